@@ -1,0 +1,1 @@
+"""Two-week surgical schedules of named patients, by goal programming."""
