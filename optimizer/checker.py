@@ -1,0 +1,198 @@
+"""The last word on any schedule: the rules it breaks, and what it achieves.
+
+It works on named cases and imports nothing but the problem, so that a mistake in the model or the
+search cannot also be a mistake here.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from math import fsum
+
+from theatreplan.optimizer.problem import GOALS, Beds, Case, Goal, Goals, Problem, Session, UnitDay
+
+ROUNDING = 1e-9
+"""A goal that misses its target by less than this has met it."""
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken rule. `message` names no patient, so it may be logged; `cases` may not."""
+
+    rule: str
+    message: str
+    cases: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Score:
+    """A schedule's goal values against their targets."""
+
+    values: Goals
+    targets: Goals
+    off: frozenset[Goal] = frozenset()
+    """Goals with nothing to measure, such as `bed_use` without a beds table. Their value is 0."""
+
+    def shortfall(self, goal: Goal) -> float:
+        """How far the goal is from being met, as a share of its target."""
+        value, target = self.values.of(goal), self.targets.of(goal)
+        miss, unit = (target - value, 1.0) if goal == "surgeries" else (value - target, 0.01)
+        return miss / (target or unit) if miss > ROUNDING else 0.0
+
+    def met(self, goal: Goal) -> bool:
+        return self.shortfall(goal) == 0
+
+    def objective(self, weights: Goals) -> float:
+        """Σ weight × shortfall ÷ target (4.25)."""
+        return fsum(weights.of(goal) * self.shortfall(goal) for goal in GOALS)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """All that the checker found."""
+
+    violations: tuple[Violation, ...]
+    score: Score
+    booked_minutes: Mapping[str, int]
+    """By session id, for every session."""
+    booked_beds: Mapping[UnitDay, int]
+    """On top of the census. A unit-day that no booked case needs is absent."""
+
+
+def check(problem: Problem, bookings: Iterable[tuple[str, str]]) -> Verdict:
+    """Judge (case id, session id) bookings, whoever made them."""
+    audit = _Audit(problem, list(bookings))
+    rules = (
+        audit.known_ids,
+        audit.booked_once,
+        audit.specialty,
+        audit.surgeon,
+        audit.earliest_date,
+        audit.availability,
+        audit.pinned_session,
+        audit.frozen_days,
+        audit.session_capacity,
+        audit.bed_capacity,
+    )
+    violations = tuple(Violation(rule.__name__, message, cases) for rule in rules for message, cases in rule())
+    beds = {unit_day: len(cases) for unit_day, cases in audit.in_bed.items()}
+    return Verdict(violations, audit.score(), audit.minutes, beds)
+
+
+Findings = Iterator[tuple[str, tuple[str, ...]]]
+
+
+class _Audit:
+    """One method for each rule, each yielding a message and the cases concerned."""
+
+    def __init__(self, problem: Problem, pairs: list[tuple[str, str]]) -> None:
+        self.problem = problem
+        self.pairs = pairs
+        self.known = [
+            (problem.case[case], problem.session[session])
+            for case, session in pairs
+            if case in problem.case and session in problem.session
+        ]
+        self.history = {
+            case.id
+            for case, session in self.known
+            if session.day < problem.frozen_days and case.pinned_session == session.id
+        }
+        self.ahead = [(case, session) for case, session in self.known if case.id not in self.history]
+        self.minutes = dict.fromkeys(problem.session, 0)
+        self.in_session: dict[str, list[str]] = defaultdict(list)
+        self.in_bed: dict[UnitDay, list[str]] = defaultdict(list)
+        for case, session in self.known:
+            self.minutes[session.id] += case.minutes
+            self.in_session[session.id].append(case.id)
+            for unit_day in self._bed_days(case, session):
+                self.in_bed[unit_day].append(case.id)
+
+    def _bed_days(self, case: Case, session: Session) -> Iterator[UnitDay]:
+        if self.problem.beds is not None:
+            for day in range(session.day - case.preop_days, session.day + case.stay_days):
+                intensive = session.day <= day < session.day + case.icu_days
+                yield self.problem.icu_unit if intensive else case.bed_unit, day
+
+    def known_ids(self) -> Findings:
+        for case, session in self.pairs:
+            if case not in self.problem.case:
+                yield "the case is not among the waiting list's valid rows", (case,)
+            elif session not in self.problem.session:
+                yield f"there is no session {session} in the horizon", (case,)
+
+    def booked_once(self) -> Findings:
+        for case, times in Counter(case for case, _ in self.pairs).items():
+            if times > 1:
+                yield f"booked {times} times", (case,)
+
+    def specialty(self) -> Findings:
+        for case, session in self.ahead:
+            if case.specialty != session.specialty:
+                yield f"session {session.id} belongs to another specialty, {session.specialty}", (case.id,)
+
+    def surgeon(self) -> Findings:
+        for case, session in self.ahead:
+            if case.surgeon and session.surgeon and case.surgeon != session.surgeon:
+                yield f"session {session.id} belongs to another surgeon", (case.id,)
+
+    def earliest_date(self) -> Findings:
+        for case, session in self.ahead:
+            if session.day < case.earliest_day:
+                yield f"session {session.id} is before the case's earliest date", (case.id,)
+
+    def availability(self) -> Findings:
+        for case, session in self.ahead:
+            if case.away and case.away[0] <= session.day <= case.away[1]:
+                yield f"the patient is away on the day of session {session.id}", (case.id,)
+
+    def pinned_session(self) -> Findings:
+        booked = dict(self.pairs)
+        for case in self.problem.cases:
+            promise = case.pinned_session
+            if promise and booked.get(case.id) != (promise if promise in self.problem.session else None):
+                yield f"promised session {promise}, and not booked there", (case.id,)
+
+    def frozen_days(self) -> Findings:
+        for case, session in self.ahead:
+            # A patient who was promised the session may have been admitted already.
+            first_day = session.day if case.pinned_session else session.day - case.preop_days
+            if self.problem.frozen_days and first_day < self.problem.frozen_days:
+                yield f"session {session.id}, or the admission for it, is on a day gone by", (case.id,)
+
+    def session_capacity(self) -> Findings:
+        for session_id, cases in self.in_session.items():
+            booked, minutes = self.minutes[session_id], self.problem.session[session_id].minutes
+            if booked > minutes and not self.history.issuperset(cases):
+                yield f"session {session_id} has {minutes} minutes, and {booked} are booked", tuple(cases)
+
+    def bed_capacity(self) -> Findings:
+        table = self.problem.beds or {}
+        for (unit, day), cases in sorted(self.in_bed.items()):
+            listed = table.get((unit, day), Beds(0, 0) if 0 <= day < self.problem.days else None)
+            gone_by = self.problem.frozen_days > 0 and day < self.problem.frozen_days
+            if listed is None or gone_by or self.history.issuperset(cases):
+                continue
+            free = max(0, listed.beds - listed.occupied)
+            if len(cases) > free:
+                when = self.problem.date_of(day)
+                yield f"unit {unit} has {free} free beds on {when}, and {len(cases)} are booked", tuple(cases)
+
+    def score(self) -> Score:
+        problem = self.problem
+        booked = {case.id for case, _ in self.known}
+        due = fsum(case.weight for case in problem.cases)
+        missed = fsum(case.weight for case in problem.cases if case.id not in booked)
+        rooms = [abs(self.minutes[s.id] / s.minutes - problem.or_utilisation) for s in problem.sessions]
+        wards = [
+            abs((occupied + len(self.in_bed.get((unit, day), ()))) / beds - problem.bed_utilisation)
+            for (unit, day), (beds, occupied) in (problem.beds or {}).items()
+            if beds and 0 <= day < problem.days and unit != problem.icu_unit
+        ]
+        values = Goals(missed / due if due else 0.0, _mean(rooms), _mean(wards), len(booked))
+        measured: dict[Goal, list[float]] = {"or_use": rooms, "bed_use": wards}
+        return Score(values, problem.targets, frozenset(goal for goal, terms in measured.items() if not terms))
+
+
+def _mean(terms: list[float]) -> float:
+    return fsum(terms) / len(terms) if terms else 0.0

@@ -1,0 +1,195 @@
+"""The problem in counts: interchangeable cases as groups, and what the pinned cases leave free.
+
+The model and the search decide how many cases of each group go into each session. `Grouping.name`
+turns those places back into patients.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple, TypeAlias
+
+from theatreplan.optimizer.problem import Case, Problem, Schedule, UnitDay
+
+Place: TypeAlias = tuple[int, int]
+"""Room for one case: the index of its group, and of the session."""
+
+
+class Shape(NamedTuple):
+    """All that a session sees of a case."""
+
+    specialty: str
+    surgeon: str
+    slots: int
+
+
+class Stay(NamedTuple):
+    """All that the wards see of a case."""
+
+    unit: str = ""
+    preop_days: int = 0
+    stay_days: int = 0
+    icu_days: int = 0
+
+
+@dataclass(frozen=True)
+class Resource:
+    """A session, counted in slots, or a unit-day, counted in beds."""
+
+    free: int
+    """What pinned cases and the census leave."""
+    excess: float = 0.0
+    """Utilisation minus its target, with nothing more booked."""
+    step: float = 0.0
+    """The utilisation that one more slot or bed adds; 0 if no goal measures this resource."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """Cases that can swap places, as long as each is ready. A surgeon or an absence splits a surgery group."""
+
+    shape: Shape
+    stay: Stay
+    cases: tuple[Case, ...]
+    """The most urgent first."""
+    days: tuple[int, ...]
+    """The days on which one of them has a session and a bed."""
+
+    def first_day(self, case: Case) -> int:
+        return next(day for day in self.days if day >= case.earliest_day)
+
+
+class Grouping:
+    """Groups, sessions and unit-days, by index."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.pinned = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
+        self.due_weight = sum(case.weight for case in problem.cases)
+        self.open_weight = sum(case.weight for case in problem.cases if case.id not in self.pinned)
+        self.sessions = self._sessions()
+        unit_days = self._unit_days()
+        self.unit_days = list(unit_days.values())
+        self.unit_day_keys = list(unit_days)
+        self.levelled = sum(1 for unit_day in self.unit_days if unit_day.step)
+        self._unit_day_index = {key: index for index, key in enumerate(unit_days)}
+        self._by_specialty: dict[str, list[int]] = defaultdict(list)
+        for index, session in enumerate(problem.sessions):
+            self._by_specialty[session.specialty].append(index)
+        self.beds_for = cache(self._beds_for)
+        self.sessions_for = cache(self._sessions_for)
+        self.session_index = {session.id: index for index, session in enumerate(problem.sessions)}
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """Only the cases that have somewhere to go."""
+        return list(self._groups())
+
+    def name(self, places: Iterable[Place]) -> Schedule:
+        """Fill each group's places in date order with its most urgent ready case, which is optimal."""
+        sessions = self.problem.sessions
+        schedule = dict(self.pinned)
+        waiting = [list(group.cases) for group in self.groups]
+        for group, session in sorted(places, key=lambda place: (sessions[place[1]].day, place)):
+            ready = (at for at, case in enumerate(waiting[group]) if case.earliest_day <= sessions[session].day)
+            if (at := next(ready, None)) is not None:
+                schedule[waiting[group].pop(at).id] = sessions[session].id
+        return schedule
+
+    def places(self, schedule: Schedule) -> list[Place]:
+        """The reverse of `name`."""
+        return [
+            (index, self.session_index[schedule[case.id]])
+            for index, group in enumerate(self.groups)
+            for case in group.cases
+            if case.id in schedule
+        ]
+
+    def shape_of(self, case: Case) -> Shape:
+        return Shape(case.specialty, case.surgeon, case.minutes // self.problem.slot_minutes)
+
+    def away_of(self, case: Case) -> range:
+        """The days of the horizon on which the patient is away."""
+        return range(max(case.away[0], 0), min(case.away[1] + 1, self.problem.days)) if case.away else range(0)
+
+    def first_day(self, case: Case) -> int:
+        """The case is ready by then, and its admission is not on a day gone by."""
+        frozen = self.problem.frozen_days
+        return max(case.earliest_day, frozen + case.preop_days if frozen else 0)
+
+    def stay_of(self, case: Case) -> Stay:
+        if self.problem.beds is None or not (case.preop_days or case.stay_days):
+            return Stay(preop_days=case.preop_days)
+        return Stay(case.bed_unit, case.preop_days, case.stay_days, case.icu_days)
+
+    def _beds_for(self, stay: Stay, day: int) -> tuple[int, ...]:
+        """The limited unit-days that surgery on `day` takes a bed in."""
+        found = (self._unit_day_index.get(key) for key in self._footprint(stay, day))
+        return tuple(index for index in found if index is not None)
+
+    def _sessions_for(self, shape: Shape) -> dict[int, list[int]]:
+        """The sessions that can take this shape, by day."""
+        found = defaultdict(list)
+        for index in self._by_specialty[shape.specialty]:
+            session = self.problem.sessions[index]
+            surgeons = {shape.surgeon, session.surgeon} - {""}
+            if len(surgeons) < 2 and shape.slots <= self.sessions[index].free:
+                found[session.day].append(index)
+        return dict(sorted(found.items()))
+
+    def _footprint(self, stay: Stay, day: int) -> list[UnitDay]:
+        return [
+            *((stay.unit, day + offset) for offset in range(-stay.preop_days, 0)),
+            *((self.problem.icu_unit, day + offset) for offset in range(stay.icu_days)),
+            *((stay.unit, day + offset) for offset in range(stay.icu_days, stay.stay_days)),
+        ]
+
+    def _sessions(self) -> list[Resource]:
+        problem = self.problem
+        promised: Counter[str] = Counter()
+        for case, session_id in self.pinned.items():
+            promised[session_id] += problem.case[case].minutes
+        return [
+            Resource(
+                free=max(0, session.minutes - promised[session.id]) // problem.slot_minutes,
+                excess=promised[session.id] / session.minutes - problem.or_utilisation,
+                step=problem.slot_minutes / session.minutes,
+            )
+            for session in problem.sessions
+        ]
+
+    def _unit_days(self) -> dict[UnitDay, Resource]:
+        problem = self.problem
+        if problem.beds is None:
+            return {}
+        taken: Counter[UnitDay] = Counter()
+        for case_id, session_id in self.pinned.items():
+            taken.update(self._footprint(self.stay_of(problem.case[case_id]), problem.session[session_id].day))
+        units = sorted({case.bed_unit for case in problem.cases} | {problem.icu_unit})
+        found = {(unit, day): Resource(free=0) for unit in units for day in range(problem.frozen_days, problem.days)}
+        for (unit, day), (beds, census) in sorted(problem.beds.items()):
+            used = census + taken[unit, day]
+            gone_by = problem.frozen_days and day < problem.frozen_days
+            free = len(problem.cases) if gone_by else max(0, beds - used)
+            if beds and 0 <= day < problem.days and unit != problem.icu_unit:
+                found[unit, day] = Resource(free, used / beds - problem.bed_utilisation, 1 / beds)
+            else:
+                found[unit, day] = Resource(free)
+        return found
+
+    def _groups(self) -> Iterator[Group]:
+        problem = self.problem
+        members: dict[tuple[Shape, Stay, range], list[Case]] = defaultdict(list)
+        for case in sorted(problem.cases, key=lambda case: case.urgency):
+            if not case.pinned_session:
+                members[self.shape_of(case), self.stay_of(case), self.away_of(case)].append(case)
+        for (shape, stay, away), cases in members.items():
+            first = min(map(self.first_day, cases))
+            days = tuple(
+                day
+                for day in self.sessions_for(shape)
+                if day >= first and day not in away and all(self.unit_days[at].free for at in self.beds_for(stay, day))
+            )
+            if days:
+                yield Group(shape, stay, tuple(case for case in cases if case.earliest_day <= days[-1]), days)

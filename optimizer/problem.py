@@ -1,0 +1,147 @@
+"""What is to be scheduled. Days are counted from the horizon's first day, which is day 0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+from hashlib import sha256
+from typing import Literal, NamedTuple, TypeAlias
+
+Goal: TypeAlias = Literal["due_dates", "or_use", "bed_use", "surgeries"]
+GOALS: tuple[Goal, ...] = ("due_dates", "or_use", "bed_use", "surgeries")
+BUCKETS = ("D0", "D1", "D2", "D3")
+
+Schedule: TypeAlias = Mapping[str, str]
+"""The session id of each booked case id."""
+
+UnitDay: TypeAlias = tuple[str, int]
+
+
+class Goals(NamedTuple):
+    """A number for each goal: its value, its target or its weight."""
+
+    due_dates: float
+    or_use: float
+    bed_use: float
+    surgeries: float
+
+    def of(self, goal: Goal) -> float:
+        return self[GOALS.index(goal)]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Case:
+    """One operation on the waiting list."""
+
+    id: str
+    specialty: str
+    minutes: int
+    """ST: expected plus turnover minutes, rounded up to the slot."""
+    expected_minutes: float
+    minutes_sd: float = 0.0
+    procedure: str = ""
+    priority: str
+    bucket: str
+    weight: float
+    """The class's weight times the bucket's."""
+    earliest_day: int = 0
+    due_day: int = 0
+    waited_days: int | None = None
+    """From the earliest date to day 0, negative if that is still to come; None if the list does not give it."""
+    stay_days: int = 0
+    preop_days: int = 0
+    icu_days: int = 0
+    bed_unit: str = ""
+    surgeon: str = ""
+    away: tuple[int, int] | None = None
+    """The first and last day on which the patient cannot be operated on."""
+    pinned_session: str = ""
+    """A promise. If that session lies outside the horizon, the case stays out of this schedule."""
+
+    @property
+    def group(self) -> str:
+        """The name of its surgery group: specialty, ST, days before and after surgery, and bed unit."""
+        beds = f"/{self.preop_days}+{self.stay_days}d" if self.preop_days or self.stay_days else ""
+        unit = f"/{self.bed_unit}" if beds and self.bed_unit else ""
+        return f"{self.specialty}/{self.minutes}min{beds}{unit}"
+
+    @property
+    def urgency(self) -> tuple[float, int, int, str]:
+        """Sorts first the heaviest case, then the one due soonest, then the longest wait."""
+        return -self.weight, self.due_day, -(self.waited_days or 0), self.id
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Session:
+    """A stretch of theatre time inside the horizon, given to one specialty."""
+
+    id: str
+    day: int
+    specialty: str
+    minutes: int
+    room: str = ""
+    start_minute: int | None = None
+    """Minutes after midnight."""
+    surgeon: str = ""
+
+
+class Beds(NamedTuple):
+    """A unit on one day: its beds, and its census of people who are not on the list."""
+
+    beds: int
+    occupied: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A validated snapshot, ready to solve. Vary it with `dataclasses.replace`."""
+
+    start: date
+    days: int
+    cases: tuple[Case, ...]
+    sessions: tuple[Session, ...]
+    beds: Mapping[UnitDay, Beds] | None
+    """None without a beds table. A missing unit-day is closed inside the horizon, and unlimited outside it."""
+    targets: Goals
+    weights: Goals
+    """They sum to 1."""
+    slot_minutes: int = 30
+    turnover_minutes: int = 0
+    or_utilisation: float = 0.85
+    bed_utilisation: float = 0.85
+    icu_unit: str = "icu"
+    frozen_days: int = 0
+    """So many first days have gone by. Cases pinned into them are history, and nothing else is booked there."""
+
+    @cached_property
+    def case(self) -> Mapping[str, Case]:
+        return {case.id: case for case in self.cases}
+
+    @cached_property
+    def session(self) -> Mapping[str, Session]:
+        return {session.id: session for session in self.sessions}
+
+    def fingerprint(self) -> str:
+        """Equal for equal problems, in any process."""
+        return sha256(repr(replace(self, beds=self.beds and dict(sorted(self.beds.items())))).encode()).hexdigest()
+
+    def as_of(self, today: date) -> "Problem":
+        """With the days before today frozen. A horizon that is wholly past is a study, and nothing is frozen."""
+        gone = (today - self.start).days
+        return replace(self, frozen_days=gone if 0 < gone < self.days else 0)
+
+    def date_of(self, day: int) -> date:
+        return self.start + timedelta(days=day)
+
+    def with_history(self, schedule: Schedule) -> "Problem":
+        """With this schedule's bookings pinned, where the operation or its admission is on a frozen day."""
+        known = ((self.case.get(case), self.session.get(session)) for case, session in schedule.items())
+        begun = {case.id: at.id for case, at in known if case and at and at.day - case.preop_days < self.frozen_days}
+        return self.pinning(begun) if self.frozen_days else self
+
+    def pinning(self, schedule: Schedule) -> "Problem":
+        """The same problem, with these bookings promised."""
+        cases = (
+            replace(case, pinned_session=schedule[case.id]) if case.id in schedule else case for case in self.cases
+        )
+        return replace(self, cases=tuple(cases))

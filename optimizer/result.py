@@ -1,0 +1,78 @@
+"""What a solve is asked for, and what it gives back."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from threading import Event
+from typing import Literal, NamedTuple
+
+from theatreplan.optimizer.checker import Score, Violation
+from theatreplan.optimizer.problem import Goals, Schedule
+
+
+class Progress(NamedTuple):
+    """Where a solve stands. It holds no patient data."""
+
+    stage: str
+    seconds: float
+    objective: float | None
+    bound: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to solve. The same problem and options give the same schedule, unless the time limit cuts in."""
+
+    time_limit: float = 60.0
+    """Seconds for all solving, model building included."""
+    threads: int = 2
+    seed: int = 0
+    polish: bool = True
+    model: Literal["corrected", "printed"] = "corrected"
+    progress: Callable[[Progress], None] | None = None
+    stop: Event = field(default_factory=Event)
+    """Set it, from any thread or a signal handler, to end with the best schedule so far."""
+
+
+class Status(StrEnum):
+    """Why solving ended. A solve that fails has no result: it raises `NoScheduleError`."""
+
+    OPTIMAL = "optimal"
+    STALLED = "stalled"
+    """More search brought nothing, but the bound is not reached."""
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A schedule that the checker has passed."""
+
+    status: Status
+    schedule: Schedule
+    score: Score
+    objective: float
+    bound: float
+    """No schedule has a lower objective."""
+    seconds: float
+    attainable: Goals
+    """For each goal on its own, a value that no schedule can beat. A target beyond it is impossible."""
+    claimed: Score | None = None
+    """What the printed model believes it achieved."""
+
+    @property
+    def gap(self) -> float:
+        return max(0.0, self.objective - self.bound)
+
+
+class NoScheduleError(Exception):
+    """Solving ended without a schedule that the checker passes. The message holds no patient data."""
+
+
+class PinConflictError(Exception):
+    """Promises that cannot all hold. The message holds no patient data; `violations` name the cases."""
+
+    def __init__(self, violations: Iterable[Violation]) -> None:
+        self.violations = tuple(violations)
+        found = "; ".join(f"{violation.rule}: {violation.message}" for violation in self.violations)
+        super().__init__(f"Pinned cases break a rule ({found}). Clear or change their pinned_session.")
