@@ -1,0 +1,1 @@
+"""Sources, validation, groups and buckets, and the store."""

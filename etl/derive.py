@@ -1,0 +1,100 @@
+"""From a validated snapshot to the problem: EPD, LDD, ST, buckets and weights."""
+
+from collections import Counter
+from datetime import date
+from math import ceil
+
+from theatreplan.etl import limits
+from theatreplan.etl.cleaning import Record
+from theatreplan.etl.settings import Settings
+from theatreplan.etl.snapshot import Snapshot
+from theatreplan.optimizer.problem import Beds, Case, Problem, Session
+
+RECENTLY_DUE_DAYS = 14
+
+
+def bucket(due_day: int, days: int) -> str:
+    """D0 inside the horizon, D1 up to 14 days before it, D2 earlier, D3 after it."""
+    if due_day >= 0:
+        return "D0" if due_day < days else "D3"
+    return "D1" if due_day >= -RECENTLY_DUE_DAYS else "D2"
+
+
+def build_problem(snapshot: Snapshot) -> Problem:
+    """Cases and sessions are sorted, so that the order of the rows cannot change the schedule."""
+    settings, model = snapshot.settings, snapshot.settings.model
+    cases = sorted((_case(record, settings) for record in snapshot.cases), key=lambda case: case.id)
+    sessions = [
+        Session(
+            id=record["session_id"],
+            day=_day(record["date"], settings),
+            specialty=record["specialty"],
+            minutes=record["minutes"],
+            room=record["room"] or "",
+            start_minute=record["start_time"],
+            surgeon=record["surgeon"] or "",
+        )
+        for record in snapshot.sessions
+    ]
+    sessions.sort(key=lambda session: (session.day, session.room, session.start_minute or 0, session.id))
+    beds = {
+        (it["bed_unit"], _day(it["date"], settings)): Beds(it["beds"], it["occupied"]) for it in snapshot.beds or ()
+    }
+
+    per_specialty = Counter(session.specialty for session in sessions)
+    kinds = {(it.specialty, it.group, it.icu_days, it.surgeon, it.away, max(0, it.earliest_day)) for it in cases}
+    choices = sum(per_specialty[kind[0]] for kind in kinds)
+    remedy = "Use a larger slot_minutes, or a shorter horizon."
+    limits.enforce(snapshot.name, choices, limits.CHOICES, "pairs of a kind of case and a session", remedy)
+    return Problem(
+        start=settings.start,
+        days=settings.horizon.days,
+        cases=tuple(cases),
+        sessions=tuple(sessions),
+        beds=None if snapshot.beds is None else beds,
+        targets=settings.targets.goals(),
+        weights=settings.weights.goals(),
+        slot_minutes=model.slot_minutes,
+        turnover_minutes=model.turnover_minutes,
+        or_utilisation=model.or_utilisation,
+        bed_utilisation=model.bed_utilisation,
+        icu_unit=snapshot.icu_unit,
+    )
+
+
+def _day(text: str, settings: Settings) -> int:
+    return (date.fromisoformat(text) - settings.start).days
+
+
+def _case(record: Record, settings: Settings) -> Case:
+    model, classes = settings.model, settings.priorities
+    priority = record["priority"] or min(classes, key=lambda name: (classes[name].weight, -classes[name].days))
+    earliest = _day(record["earliest_date"], settings) if record["earliest_date"] else 0
+    due = _day(record["due_date"], settings) if record["due_date"] else earliest + classes[priority].days
+    its_bucket = bucket(due, settings.horizon.days)
+    minutes = record["expected_minutes"]
+    away = None
+    if record["unavailable_from"] or record["unavailable_to"]:
+        first, last = record["unavailable_from"] or str(date.min), record["unavailable_to"] or str(date.max)
+        away = _day(first, settings), _day(last, settings)
+    return Case(
+        id=record["case_id"],
+        specialty=record["specialty"],
+        minutes=model.slot_minutes * ceil(round((minutes + model.turnover_minutes) / model.slot_minutes, 9)),
+        expected_minutes=minutes,
+        minutes_sd=model.default_sd_share * minutes if record["minutes_sd"] is None else record["minutes_sd"],
+        procedure=record["procedure"] or "",
+        priority=priority,
+        bucket=its_bucket,
+        weight=classes[priority].weight * getattr(settings.buckets, its_bucket),
+        earliest_day=earliest,
+        due_day=due,
+        waited_days=-earliest if record["earliest_date"] else None,
+        stay_days=record["stay_days"] or 0,
+        preop_days=record["preop_days"] or 0,
+        icu_days=min(record["icu_days"] or 0, record["stay_days"] or 0),
+        bed_unit=record["bed_unit"] or "",
+        surgeon=record["surgeon"] or "",
+        away=away,
+        pinned_session=record["pinned_session"] or "",
+    )

@@ -1,0 +1,56 @@
+"""Numbers and durations, with either decimal mark."""
+
+import re
+from collections.abc import Iterable
+
+from theatreplan.etl.tables import Column, Kind
+
+_UNIT = {Kind.MINUTES: r" ?(?:m|mins?|minutes?|')\.?$", Kind.COUNT: r" ?(?:d|days?|beds?)$", Kind.SHARE: r" ?%$"}
+_CLOCK = re.compile(r"(?:1899-12-3[01] )?(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
+_HOURS = re.compile(r"([\d.,]+) ?(?:h|hrs?|hours?) ?(?:([0-5]?\d) ?(?:m|mins?|minutes?)?)?")
+
+
+class AmbiguousError(ValueError):
+    """1.200 may be twelve hundred, or one and a fifth."""
+
+
+def _reading(text: str, decimal: str) -> float | None:
+    mark, thousands = re.escape(decimal), "[ ',]" if decimal == "." else "[ '.]"
+    if not re.fullmatch(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+)(?:{mark}\d*)?|{mark}\d+)(?:e[+-]?\d\d?)?", text
+    ):
+        return None
+    return float(re.sub(thousands, "", text).replace(decimal, "."))
+
+
+def marks_shown(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these numbers prove: 12,5 can only have a decimal comma."""
+    readable = ([mark for mark in ".," if _reading(text.lower(), mark) is not None] for text in texts)
+    return {marks[0] for marks in readable if len(marks) == 1}
+
+
+def parse_number(text: str, column: Column, decimal: str | None) -> float:
+    """`decimal` settles a number that can be read in two ways. Raises ValueError."""
+    text = text.lower().replace("−", "-")
+    if column.kind is Kind.MINUTES:
+        if found := _CLOCK.fullmatch(text):
+            return 60 * int(found[1]) + int(found[2]) + int(found[3] or 0) / 60
+        if found := _HOURS.fullmatch(text):
+            return round(60 * float(found[1].replace(",", ".")) + int(found[2] or 0), 6)
+    digits = re.sub(_UNIT[column.kind], "", text)
+    divisor = 100 if text.endswith("%") else 1
+    readings = {mark: value / divisor for mark in ".," if (value := _reading(digits, mark)) is not None}
+    if not readings:
+        raise ValueError
+    values = set(readings.values())
+    if len(values) > 1 and decimal:
+        return readings[decimal]
+    plausible = [value for value in values if _plausible(value, column)]
+    if len(plausible) > 1:
+        raise AmbiguousError
+    return plausible[0] if plausible else min(values)
+
+
+def _plausible(value: float, column: Column) -> bool:
+    low, high = column.between or (value, value)
+    return low <= value <= high and (column.kind is not Kind.COUNT or value.is_integer())  # type: ignore[operator]

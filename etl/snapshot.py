@@ -1,0 +1,72 @@
+"""A hospital on one day: as it was read, and once it is validated."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from theatreplan.etl.cleaning import Record
+from theatreplan.etl.errors import Fault
+from theatreplan.etl.expectations import Check
+from theatreplan.etl.reader import RawTable
+from theatreplan.etl.settings import Settings
+
+
+@dataclass(frozen=True)
+class RawSnapshot:
+    name: str
+    settings: Settings
+    """With the horizon's start settled."""
+    tables: dict[str, RawTable]
+    faults: list[Fault] = field(default_factory=list)
+    """Why a table is missing. They are reported together with what validation finds in the others."""
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """A waiting-list row that takes no part in the run."""
+
+    row: int
+    case_id: str
+    faults: list[Fault]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Every waiting-list row is a case, a rejection, or an exact copy of another row."""
+
+    name: str
+    settings: Settings
+    cases: list[Record]
+    rejected: list[Rejection]
+    copies: int
+    sessions: list[Record]
+    """Those inside the horizon."""
+    beds: list[Record] | None
+    icu_unit: str
+    """As the beds table spells it."""
+    checks: list[Check]
+    notes: list[str]
+    """What was inferred. Neither these nor the findings hold patient data."""
+    findings: list[str]
+    booked_earlier: int = 0
+    """Rows that the service set aside, because another horizon's schedule holds them."""
+
+    @property
+    def warnings(self) -> list[str]:
+        crowded = defaultdict(list)
+        for record in self.beds or ():
+            if record["occupied"] > record["beds"]:
+                crowded[record["bed_unit"]].append(record["date"])
+        return self.findings + [
+            f"Unit {unit} has more patients than beds on {day_list(dates)}; nobody is added then"
+            for unit, dates in crowded.items()
+        ]
+
+    @property
+    def rows(self) -> int:
+        return len(self.cases) + len(self.rejected) + self.copies + self.booked_earlier
+
+
+def day_list(dates: Iterable[str]) -> str:
+    days = sorted(dates)
+    return ", ".join(days) if len(days) <= 3 else f"{len(days)} days between {days[0]} and {days[-1]}"

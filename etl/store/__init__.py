@@ -1,0 +1,1 @@
+"""Our own schema in Postgres. Each function works inside the transaction that it is given."""

@@ -1,0 +1,49 @@
+"""Mail that is to be sent, stored in the same transaction as what it tells of."""
+
+from collections.abc import Sequence
+from email.message import EmailMessage
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection, RowMapping, text
+
+Audience = Literal["management", "engineers"]
+Status = Literal["pending", "sent", "uncertain", "refused"]
+
+
+class Queued(NamedTuple):
+    id: int
+    audience: Audience
+    message: bytes
+
+
+def enqueue(connection: Connection, key: str, audience: Audience, message: EmailMessage) -> None:
+    """A second mail with the same key is dropped."""
+    connection.execute(
+        text("""
+            INSERT INTO theatreplan.outbox (key, subject, audience, message)
+            VALUES (:key, :subject, :audience, :message)
+            ON CONFLICT (key) DO NOTHING
+        """),
+        {"key": key, "subject": str(message["Subject"]), "audience": audience, "message": message.as_bytes()},
+    )
+
+
+def pending(connection: Connection) -> list[Queued]:
+    query = text("SELECT id, audience, message FROM theatreplan.outbox WHERE status = 'pending' ORDER BY id")
+    return [Queued(row.id, row.audience, bytes(row.message)) for row in connection.execute(query)]
+
+
+def mark(connection: Connection, mail_id: int, status: Status, detail: str, *, attempted: bool = False) -> bool:
+    """False if there is no such mail."""
+    query = text("""
+        UPDATE theatreplan.outbox
+        SET status = :status, detail = :detail, attempts = attempts + :attempts, updated_at = now() WHERE id = :id
+    """)
+    values = {"id": mail_id, "status": status, "detail": detail, "attempts": int(attempted)}
+    return connection.execute(query, values).rowcount > 0
+
+
+def overview(connection: Connection, limit: int = 20) -> Sequence[RowMapping]:
+    """Whatever is not sent comes first."""
+    query = text("SELECT * FROM theatreplan.mail_status ORDER BY status = 'sent', id DESC LIMIT :limit")
+    return connection.execute(query, {"limit": limit}).mappings().all()

@@ -1,0 +1,67 @@
+"""The sweep's results for each stored list, and the reports made from them. None of it is patient data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Row, text
+
+from theatreplan.etl.database import Database, to_json
+from theatreplan.optimizer.problem import Goals
+
+
+@dataclass(frozen=True)
+class StoreShelf:
+    store: Database
+
+    def get(self, key: str) -> bytes | None:
+        with self.store.transaction() as connection:
+            query = text("SELECT pool::text FROM theatreplan.sweep_pool WHERE list_key = :key")
+            pool: str | None = connection.scalar(query, {"key": key})
+        return None if pool is None else pool.encode()
+
+    def put(self, key: str, content: bytes) -> None:
+        query = text("""
+            INSERT INTO theatreplan.sweep_pool (list_key, pool) VALUES (:key, :pool)
+            ON CONFLICT (list_key) DO UPDATE SET pool = excluded.pool, swept_at = now()
+        """)
+        with self.store.transaction() as connection:
+            connection.execute(query, {"key": key, "pool": content.decode()})
+
+
+def latest_lists(connection: Connection, count: int) -> list[int]:
+    """A run for each of the latest horizons, oldest first: the last one published before any day was frozen."""
+    query = text("""
+        SELECT DISTINCT ON (horizon_start) id FROM theatreplan.run
+        WHERE status = 'published' AND purged_at IS NULL
+        ORDER BY horizon_start DESC, (summary #>> '{horizon,frozen_days}')::integer, id DESC
+        LIMIT :count
+    """)
+    return list(connection.scalars(query, {"count": count}))[::-1]
+
+
+def last_report(connection: Connection, other_than: str) -> Row[Any] | None:
+    query = text("""
+        SELECT created_at, run_ids, weights, rates FROM theatreplan.acceptance_report
+        WHERE triggered_by <> :key ORDER BY id DESC LIMIT 1
+    """)
+    return connection.execute(query, {"key": other_than}).first()
+
+
+def add_report(
+    connection: Connection,
+    key: str,
+    run_ids: list[int],
+    weights: Goals,
+    rates: Goals,
+    acceptance: object,
+    analysis: object,
+) -> None:
+    """A second report with the same key is dropped."""
+    query = text("""
+        INSERT INTO theatreplan.acceptance_report (triggered_by, run_ids, weights, rates, acceptance, analysis)
+        VALUES (:key, :run_ids, :weights, :rates, :acceptance, :analysis) ON CONFLICT (triggered_by) DO NOTHING
+    """)
+    documents = {"acceptance": to_json(acceptance), "analysis": to_json(analysis)}
+    connection.execute(
+        query, {"key": key, "run_ids": run_ids, "weights": list(weights), "rates": list(rates), **documents}
+    )

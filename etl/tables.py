@@ -1,0 +1,242 @@
+"""Every table and column, declared once. The reader, the expectations and the data dictionary come from here."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    ID = "id"
+    """Kept exactly."""
+    TEXT = "text"
+    LABEL = "label"
+    """A name that is matched whatever its letter case and spacing."""
+    MINUTES = "minutes"
+    COUNT = "whole number"
+    SHARE = "share"
+    DATE = "date"
+    TIME = "time"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    meaning: str
+    fallback: str = ""
+    """What applies when the cell is empty or the column absent. A column without one is required."""
+    between: tuple[float, float] | tuple[date, date] | None = None
+    synonyms: str = ""
+    """Other headers, separated by commas. Letter case, spacing and punctuation never matter."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+
+    def __getitem__(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def required(self) -> list[str]:
+        return [column.name for column in self.columns if not column.fallback]
+
+
+_DATES = (date(1980, 1, 1), date(2199, 12, 31))
+_OPEN_ENDED = (_DATES[0], date.max)
+_DAY = (1, 1440)
+_FROM_PROCEDURE = "from the procedures table"
+
+_CASE_ID = Column(
+    "case_id", Kind.ID, "One operation; a patient may have several", synonyms="case, case no, case number"
+)
+_SESSION_ID = Column("session_id", Kind.ID, "The session", synonyms="session, session no, block id")
+_SPECIALTY = Column("specialty", Kind.LABEL, "Surgical specialty", synonyms="speciality, surgical specialty")
+_UNIT_SYNONYMS = "ward, unit, bed ward"
+_SURGEON_SYNONYMS = "consultant, surgeon name"
+_PROCEDURE_SYNONYMS = "operation, procedure code, procedure name"
+
+_CLINICAL = (
+    Column(
+        "expected_minutes",
+        Kind.MINUTES,
+        "Surgical time",
+        f"{_FROM_PROCEDURE}; otherwise required",
+        _DAY,
+        "expected duration, duration, minutes, estimated minutes, estimated duration, surgical time",
+    ),
+    Column(
+        "minutes_sd",
+        Kind.MINUTES,
+        "Standard deviation of the surgical time",
+        f"{_FROM_PROCEDURE}; otherwise `default_sd_share` of the expected minutes",
+        (0, 1440),
+        "duration sd, standard deviation",
+    ),
+    Column(
+        "stay_days",
+        Kind.COUNT,
+        "Days in a bed from the day of surgery on: 1 is a day case, 0 needs no bed",
+        f"{_FROM_PROCEDURE}; otherwise required, or 0 without a beds table",
+        (0, 365),
+        "length of stay, los, stay, expected los",
+    ),
+    Column(
+        "preop_days", Kind.COUNT, "Days in a bed before surgery", f"{_FROM_PROCEDURE}; otherwise 0", (0, 60), "preop"
+    ),
+    Column(
+        "icu_days",
+        Kind.COUNT,
+        "The first so many of `stay_days` are spent in the ICU unit",
+        f"{_FROM_PROCEDURE}; otherwise 0",
+        (0, 365),
+        "icu stay",
+    ),
+    Column(
+        "bed_unit",
+        Kind.LABEL,
+        "A unit of the beds table",
+        f"{_FROM_PROCEDURE}; required where a bed outside the ICU is needed",
+        synonyms=_UNIT_SYNONYMS,
+    ),
+)
+
+WAITING_LIST = Table(
+    "waiting_list",
+    ("case_id",),
+    (
+        _CASE_ID,
+        _SPECIALTY,
+        Column("procedure", Kind.TEXT, "Code or name", "none", synonyms=_PROCEDURE_SYNONYMS),
+        *_CLINICAL,
+        Column(
+            "priority",
+            Kind.LABEL,
+            "A class of `[priorities]`",
+            "the lightest class if `due_date` is given; otherwise required",
+            synonyms="priority class, urgency, urgency category",
+        ),
+        Column(
+            "earliest_date",
+            Kind.DATE,
+            "The earliest programmable date (EPD)",
+            "ready now if `due_date` is given; otherwise required",
+            _DATES,
+            "epd, ready date, earliest, earliest programmable date",
+        ),
+        Column(
+            "due_date",
+            Kind.DATE,
+            "The latest due date (LDD)",
+            "`earliest_date` plus the class's days",
+            _OPEN_ENDED,
+            "ldd, deadline, due, target date, latest date, latest due date, breach date",
+        ),
+        Column(
+            "surgeon",
+            Kind.LABEL,
+            "Goes only to this surgeon's sessions, or unnamed ones",
+            "any",
+            None,
+            _SURGEON_SYNONYMS,
+        ),
+        Column(
+            "unavailable_from",
+            Kind.DATE,
+            "First day away",
+            "available, or away until the last day",
+            _DATES,
+            "away from",
+        ),
+        Column(
+            "unavailable_to",
+            Kind.DATE,
+            "Last day away",
+            "available, or away from the first day on",
+            _OPEN_ENDED,
+            "away to",
+        ),
+        Column("pinned_session", Kind.ID, "The session already promised", "free", synonyms="pinned, promised session"),
+    ),
+)
+
+SESSIONS = Table(
+    "sessions",
+    ("session_id",),
+    (
+        _SESSION_ID,
+        Column("date", Kind.DATE, "The day on which it starts", "", _DATES, "session date, day"),
+        Column("minutes", Kind.MINUTES, "Its length", "", _DAY, "duration, length, session minutes"),
+        _SPECIALTY,
+        Column("room", Kind.LABEL, "Operating room", "none", synonyms="theatre, theater, operating room, or"),
+        Column("start_time", Kind.TIME, "Local time", "cases get an order, but no times", synonyms="start, starts"),
+        Column("surgeon", Kind.LABEL, "Whose session it is", "any surgeon's cases", synonyms=_SURGEON_SYNONYMS),
+    ),
+)
+
+BEDS = Table(
+    "beds",
+    ("bed_unit", "date"),
+    (
+        Column("bed_unit", Kind.LABEL, "Ward or unit", synonyms=_UNIT_SYNONYMS),
+        Column("date", Kind.DATE, "The day", "", _DATES, "day, census date"),
+        Column("beds", Kind.COUNT, "Staffed beds; 0 is closed", "", (0, 10_000), "capacity, total beds, staffed beds"),
+        Column(
+            "occupied",
+            Kind.COUNT,
+            "The census: beds taken by people not on the list",
+            "",
+            (0, 10_000),
+            "census, occupied beds",
+        ),
+    ),
+)
+
+PROCEDURES = Table(
+    "procedures",
+    ("procedure",),
+    (
+        Column("procedure", Kind.LABEL, "As in the waiting list", synonyms=_PROCEDURE_SYNONYMS),
+        *(replace(column, fallback="no default") for column in _CLINICAL),
+    ),
+)
+
+SNAPSHOT_TABLES = {table.name: table for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES)}
+
+INPATIENTS = Table(
+    "inpatients",
+    (),
+    (
+        Column("bed_unit", Kind.LABEL, "Where the patient lies", synonyms=_UNIT_SYNONYMS),
+        Column("expected_discharge", Kind.DATE, "The last day in the bed", "the bed stays taken", _OPEN_ENDED),
+        Column("case_id", Kind.ID, "The case for which the patient was admitted", "none"),
+    ),
+)
+
+SCHEDULE = Table(
+    "schedule",
+    ("case_id",),
+    (
+        _CASE_ID,
+        _SESSION_ID,
+        Column("start_time", Kind.TIME, "The time that the patient was given", "none"),
+        Column("case_key", Kind.ID, "`id:` and the case id, which Excel leaves alone", "none"),
+        Column("session_key", Kind.ID, "`id:` and the session id", "none"),
+    ),
+)
+
+ACCEPTANCE = Table(
+    "acceptance",
+    (),
+    (
+        Column("c", Kind.COUNT, "The weight set's number", "its position", (0, 10**9)),
+        *(Column(f"W{goal}", Kind.SHARE, "A goal's weight", "", (0, 1)) for goal in range(1, 5)),
+        *(Column(f"AR{goal}", Kind.SHARE, "A goal's acceptance rate", "", (0, 1)) for goal in range(1, 5)),
+    ),
+)

@@ -1,0 +1,81 @@
+"""Bytes to text, and names to the form in which they are compared."""
+
+import codecs
+import re
+import stat
+import unicodedata
+from pathlib import Path
+
+from theatreplan.etl import limits
+from theatreplan.etl.errors import refusal
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WESTERN_LETTERS = "À-ÖØ-öø-ÿŠšŽžŒœ"
+_WESTERN = re.compile(
+    rf"(?<=[A-Za-z])[{_WESTERN_LETTERS}]{{1,2}}|[{_WESTERN_LETTERS}]{{1,2}}(?=[A-Za-z])|(?<= )[àèé](?= )"
+    r"|(?<![^\0-\x7f])[\xa0€£°ºªµ§«»‘’“”–—…•·±×½©®](?![^\0-\x7f])"
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise refusal(path, "is not a file", "Give the path of a file.")
+        limits.enforce(path.name, status.st_size, limit, "bytes", "Export only the rows and columns that are needed.")
+        return path.read_bytes()
+    except OSError as error:
+        raise refusal(path, f"cannot be read ({error.strerror})", "Check the path and its permissions.") from None
+
+
+def decode(data: bytes, source: str, declared: str | None = None) -> tuple[str, str]:
+    """The text and its encoding. A code page is inferred only where the text reads as a Western language."""
+    encoding = _evident_encoding(data) or declared
+    try:
+        return data.decode(encoding or "utf-8"), encoding or "utf-8"
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    if encoding is None and data.decode("utf-8", "ignore").isascii():
+        text = data.decode("cp1252", "replace")
+        if _WESTERN.sub("", text).isascii():
+            return text, "cp1252"
+    raise refusal(
+        f"{source}, line {line}",
+        f"is not valid {encoding} text" if encoding else "is not UTF-8, and its encoding cannot be told for certain",
+        'Save it as UTF-8, or name its code page in hospital.toml, such as [input] encoding = "cp1251".',
+    )
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head.count(0) > len(head) / 3:
+        if head[1::2].count(0) > 9 * head[0::2].count(0):
+            return "utf-16-le"
+        if head[0::2].count(0) > 9 * head[1::2].count(0):
+            return "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def tidy(cell: str) -> str:
+    """Without padding and invisible marks, and with each accent as part of its letter."""
+    if cell.isascii():
+        return cell.replace("\0", "").strip()
+    return unicodedata.normalize("NFC", cell.replace("\0", "")).strip().strip("\ufeff\u200b\u200e\u200f").strip()
+
+
+def label_key(label: str) -> str:
+    """Equal for spellings of one name: `General  surgery`, `GENERAL_SURGERY`, `general surgery.`"""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().replace("_", " ").split()).rstrip(".")

@@ -1,0 +1,1 @@
+"""Migrations, the reference hospital schema and its extraction queries."""
