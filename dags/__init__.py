@@ -1,0 +1,1 @@
+"""The Airflow DAGs: schedule and wiring, no logic."""

@@ -1,0 +1,70 @@
+"""### Weight analytics
+
+Plans the latest stored waiting lists again under many weight sets, and mails management how often each
+target is met. It recommends; it never changes the approved weights.
+
+Each list is a mapped task, so any executor spreads them. A list that was swept before is not solved again,
+and one that cannot be read is named in the report and left out. Any failed task can simply be cleared.
+"""
+
+from datetime import timedelta
+from typing import Any
+
+from airflow.sdk import CronTriggerTimetable, dag, task
+
+from theatreplan.dags.wiring import DEFAULT_ARGS, with_service
+from theatreplan.service.environment import Environment
+
+SERVICE = Environment().settings().service
+
+
+@dag(
+    schedule=CronTriggerTimetable(
+        SERVICE.analytics_cron, timezone=SERVICE.zone.key, run_immediately=timedelta(hours=12)
+    ),
+    catchup=False,
+    max_active_runs=1,
+    dagrun_timeout=timedelta(hours=24),
+    # With no list yet the mapped tasks are skipped, and the report must still say so.
+    default_args=DEFAULT_ARGS | {"trigger_rule": "none_failed", "execution_timeout": timedelta(minutes=30)},
+    doc_md=__doc__,
+    tags=["theatreplan"],
+)
+def weight_analytics() -> None:
+    @task
+    def select() -> list[int]:
+        from theatreplan.service import analytics_job
+
+        return with_service(analytics_job.select)
+
+    @task
+    def sweep(run: int, finer: list[int]) -> None:
+        from theatreplan.service import analytics_job
+
+        with_service(lambda service: analytics_job.sweep(service, [run], finer))
+
+    @task
+    def analyse(runs: list[int]) -> list[int]:
+        from theatreplan.service import analytics_job
+
+        return with_service(lambda service: analytics_job.analyse(service, runs))
+
+    @task
+    def store(runs: list[int], finer: list[int], dag_run: Any = None) -> None:
+        from theatreplan.service import analytics_job
+
+        with_service(lambda service: analytics_job.report(service, runs, finer, dag_run.run_id))
+
+    @task
+    def mail() -> None:
+        from theatreplan.service.mail import deliver
+
+        with_service(deliver)
+
+    runs: Any = select()
+    finer: Any = analyse(runs)
+    sweep.partial(finer=[]).expand(run=runs) >> finer
+    sweep.override(task_id="refine").partial(finer=finer).expand(run=runs) >> store(runs, finer) >> mail()
+
+
+weight_analytics()

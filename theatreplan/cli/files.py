@@ -1,0 +1,235 @@
+"""Commands that read a snapshot folder, and need no database."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from theatreplan.cli import options, terminal
+
+if TYPE_CHECKING:
+    from theatreplan.etl.schedule_file import Booking
+    from theatreplan.etl.snapshot import Snapshot
+    from theatreplan.optimizer.problem import Problem
+    from theatreplan.plan import Plan
+
+app = typer.Typer()
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a commented starter snapshot."""
+    from theatreplan.outputs.starter import write_starter
+
+    write_starter(folder)
+    terminal.say(f"Wrote a small synthetic snapshot to {folder}. Put your own rows in its tables, then run:")
+    terminal.say(f"  theatreplan schedule {folder} --out out")
+
+
+@app.command()
+def validate(folder: options.Snapshot) -> None:
+    """Read and validate a snapshot, and solve nothing."""
+    from collections import Counter
+
+    from theatreplan.optimizer.engine import check_pins
+    from theatreplan.words import counted, period
+
+    snapshot, problem = read(folder)
+    terminal.say(*terminal.fault_lines([fault for rejection in snapshot.rejected for fault in rejection.faults]))
+    check_pins(problem)
+    buckets = ", ".join(
+        f"{name} {count:,}" for name, count in sorted(Counter(it.bucket for it in problem.cases).items())
+    )
+    groups = counted(len({case.group for case in problem.cases}), "surgery group")
+    terminal.say(
+        f"Valid for {period(problem.start, problem.days)}: {counted(len(problem.sessions), 'session')}, "
+        f"{counted(len({unit for unit, _ in problem.beds or ()}), 'bed unit')}.",
+        f"{counted(snapshot.rows, 'row')}: {counted(len(problem.cases), 'case')} in {groups}, "
+        f"{len(snapshot.rejected)} rejected, {snapshot.copies} copies. By bucket: {buckets or 'none'}.",
+    )
+
+
+@app.command()
+def schedule(
+    folder: options.Snapshot,
+    out: options.Out,
+    time_limit: options.TimeLimit = 60,
+    threads: options.Threads = 2,
+    seed: options.Seed = 0,
+    polish: options.Polish = True,
+    model: Annotated[
+        Literal["corrected", "printed"], typer.Option(help="printed: as in the paper, for comparison.")
+    ] = "corrected",
+) -> None:
+    """Make a schedule: files in, files out. Ctrl-C keeps the best one so far."""
+    from theatreplan.outputs.atomic import require_writable
+
+    require_writable(out)
+    _write(solved(*read(folder), time_limit=time_limit, threads=threads, seed=seed, polish=polish, model=model), out)
+
+
+@app.command()
+def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.Today = None) -> None:
+    """List the broken rules and the goal values of any schedule."""
+    from theatreplan.optimizer import checker
+    from theatreplan.plan import goal_values
+    from theatreplan.words import counted
+
+    snapshot, problem = read(folder)
+    pairs = [(booking.case_id, booking.session_id) for booking in _bookings(file, snapshot)]
+    verdict = checker.check(problem.as_of(today.date()).with_history(dict(pairs)) if today else problem, pairs)
+    terminal.say(*terminal.violation_lines(verdict.violations))
+    outcome = counted(len(verdict.violations), "broken rule") if verdict.violations else "no broken rule"
+    terminal.say(f"{counted(len(pairs), 'booking')}, {outcome}.", "")
+    terminal.goals(goal_values(verdict.score))
+    terminal.say("", f"Objective {verdict.score.objective(problem.weights):.5f}.")
+    raise typer.Exit(1 if verdict.violations else 0)
+
+
+@app.command()
+def replan(
+    folder: options.Snapshot,
+    previous: Annotated[Path, typer.Argument(metavar="PREVIOUS.csv", help="The schedule that is in force.")],
+    out: options.Out,
+    today: options.Today = None,
+    time_limit: options.TimeLimit = 8,
+    threads: options.Threads = 2,
+    seed: options.Seed = 0,
+    polish: options.Polish = True,
+) -> None:
+    """Make the schedule that disturbs the previous one least."""
+    from theatreplan.etl.errors import refusal
+    from theatreplan.outputs.atomic import require_writable
+
+    require_writable(out)
+    snapshot, problem = read(folder)
+    if today and today.date() >= problem.date_of(problem.days):
+        raise refusal(
+            "--today", "is after the horizon, so nothing is left to plan", "Schedule the next horizon instead."
+        )
+    problem = problem.as_of(today.date() if today else date.today())
+    bookings = _bookings(previous, snapshot)
+    plan = solved(snapshot, problem, bookings, time_limit=time_limit, threads=threads, seed=seed, polish=polish)
+    changes = plan.changes or ()
+    if changes:
+        terminal.table(("case", "change", "from", "to", "why"), changes[:40])
+    kept = len(bookings) - sum(1 for change in changes if change.old_session)
+    frozen = f" The days before {problem.date_of(problem.frozen_days)} are frozen." if problem.frozen_days else ""
+    terminal.say(f"{kept} of {len(bookings)} bookings stand; changes.csv has {len(changes)} changes.{frozen}", "")
+    _write(plan, out)
+
+
+@app.command()
+def explain(
+    folder: options.Snapshot,
+    file: options.ScheduleFile,
+    case_id: Annotated[str, typer.Argument(metavar="CASE_ID")],
+    today: options.Today = None,
+) -> None:
+    """Say why a case is where it is, or what booking it would cost."""
+    from theatreplan.etl.errors import Fault, InputError
+    from theatreplan.optimizer import checker
+    from theatreplan.optimizer.explain import explain
+    from theatreplan.outputs.explanation import explanation_text
+
+    snapshot, problem = read(folder)
+    if faults := [
+        fault for rejection in snapshot.rejected if rejection.case_id == case_id for fault in rejection.faults
+    ]:
+        terminal.say(f"Case {case_id} was rejected, and so never considered:", *terminal.fault_lines(faults))
+        return
+    if case_id not in problem.case:
+        remedy = "Ids are exact: 007 and 7 are two cases."
+        raise InputError([Fault(source="CASE_ID", problem="is not on the waiting list", remedy=remedy, value=case_id)])
+    pairs = [(booking.case_id, booking.session_id) for booking in _bookings(file, snapshot)]
+    problem = problem.as_of(today.date() if today else date.today()).with_history(dict(pairs))
+    if violations := checker.check(problem, pairs).violations:
+        terminal.complain(
+            "Error: the schedule breaks a rule. Mend or replan it first.", *terminal.violation_lines(violations)
+        )
+        raise typer.Exit(2)
+    terminal.say(explanation_text(problem, explain(problem, dict(pairs), case_id)))
+
+
+@app.command()
+def compare(
+    folders: options.Snapshots,
+    out: options.Out,
+    time_limit: options.TimeLimit = 15,
+    threads: options.Threads = 2,
+    seed: options.Seed = 0,
+) -> None:
+    """Solve what-if scenarios side by side, and name each one's bottleneck."""
+    from theatreplan.optimizer.bottleneck import bottlenecks
+    from theatreplan.optimizer.clock import Clock
+    from theatreplan.optimizer.problem import GOALS
+    from theatreplan.outputs.atomic import require_writable
+    from theatreplan.outputs.comparison import Scenario, write_comparison
+    from theatreplan.words import TITLES, amount
+
+    if len(folders) < 2:
+        raise typer.BadParameter("give two snapshots or more", param_hint="SNAPSHOT")
+    require_writable(out)
+    scenarios = []
+    for name, (snapshot, problem) in {name: read(folder) for name, folder in named(folders).items()}.items():
+        terminal.complain(f"... scenario {name}")
+        plan = solved(snapshot, problem, time_limit=time_limit, threads=threads, seed=seed)
+        scenarios.append(Scenario(name, plan, bottlenecks(problem, Clock(max(60, time_limit)))))
+    write_comparison(scenarios, out)
+    rows = (
+        (it.name, *(amount(goal, it.plan.summary["goals"][goal]["value"]) for goal in GOALS), it.verdict[0])
+        for it in scenarios
+    )
+    terminal.table(("scenario", *TITLES.values(), ""), rows)
+    terminal.say("", f"Open {out / 'report.html'}")
+
+
+def named(folders: Sequence[Path]) -> dict[str, Path]:
+    """By the folder's name, with a number after any that repeats."""
+    found: dict[str, Path] = {}
+    for position, folder in enumerate(folders, 1):
+        name = folder.resolve().name
+        found[f"{name} ({position})" if name in found else name] = folder
+    return found
+
+
+def read(folder: Path) -> tuple["Snapshot", "Problem"]:
+    with terminal.progress() as show:
+        show(f"reading {folder}")
+        from theatreplan.planning import load
+
+        snapshot, problem = load(folder)
+    terminal.complain(*(f"Note: {it}." for it in snapshot.notes), *(f"Warning: {it}." for it in snapshot.warnings))
+    return snapshot, problem
+
+
+def solved(
+    snapshot: "Snapshot", problem: "Problem", previous: Sequence["Booking"] | None = None, **chosen: Any
+) -> "Plan":
+    from theatreplan.optimizer.result import Options, Progress
+    from theatreplan.planning import make_plan
+
+    with terminal.progress() as show, terminal.stop_on_interrupt() as stop:
+
+        def report(at: Progress) -> None:
+            show(at.stage + ("" if at.objective is None else f" (objective {at.objective:.4f}, bound {at.bound:.4f})"))
+
+        return make_plan(snapshot, problem, Options(**chosen, progress=report, stop=stop), previous)
+
+
+def _bookings(file: Path, snapshot: "Snapshot") -> list["Booking"]:
+    from theatreplan.etl.schedule_file import read_schedule
+
+    bookings, notes = read_schedule(file, snapshot)
+    terminal.complain(*(f"Note: {note}." for note in notes))
+    return bookings
+
+
+def _write(plan: "Plan", out: Path) -> None:
+    from theatreplan.outputs.schedule_files import write_plan
+
+    write_plan(plan, out)
+    terminal.summary(plan.summary)
+    terminal.say(f"Open {out / 'report.html'}")

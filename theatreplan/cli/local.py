@@ -1,0 +1,100 @@
+"""Commands that start the whole service on this machine."""
+
+import signal
+import time
+from contextlib import suppress
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from theatreplan.cli import options, terminal
+from theatreplan.cli.service import environment
+
+MAIL_SECONDS = 300
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: demo, in THEATREPLAN_HOME]")] = None,
+) -> None:
+    """Take a synthetic hospital through the whole job, in a Postgres of its own."""
+    from theatreplan.outputs.atomic import require_writable
+    from theatreplan.service.demo import run_demo
+
+    require_writable(out := out or environment().folder("demo"))
+    with terminal.progress() as show:
+        summary = run_demo(out, show)
+    terminal.say("The coming fortnight of a synthetic hospital:")
+    terminal.summary(summary)
+    terminal.say("")
+    terminal.table(
+        ("open", ""),
+        (
+            (out / "schedule/report.html", "the booking office's report"),
+            (out / "schedule-mail.eml", "the mail that announces the schedule"),
+            (out / "acceptance-mail.eml", "the acceptance-rate mail to management"),
+            (out / "acceptance/report.html", "the same, as a page"),
+            (out / "snapshot", "the input, for the other commands"),
+        ),
+    )
+
+
+@app.command()
+def up(
+    port: Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="Of the Airflow UI, on 127.0.0.1.")] = 8080,
+    config: options.Config = None,
+    celery_workers: Annotated[int, typer.Option(min=0, max=64, metavar="N", help="Run tasks on Celery and Redis.")] = 0,
+) -> None:
+    """Run Postgres, Airflow and both DAGs on this machine, until interrupted."""
+    from theatreplan.etl.errors import InputError, ServiceError, refusal
+
+    extra = "celery" if celery_workers else "airflow"
+    if not find_spec(extra):
+        raise refusal(
+            "up", f"needs {extra.title()}, which is not installed", f"Install theatreplan with its extra [{extra}]."
+        )
+
+    from theatreplan.service import mail
+    from theatreplan.service.context import connected
+    from theatreplan.service.local_airflow import LocalAirflow
+    from theatreplan.service.postgres import embedded_postgres
+
+    here = environment(config)
+    here.settings()  # a mistake in them is told here, and not in Airflow's log
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, _leave_once)
+    with (
+        suppress(KeyboardInterrupt),
+        embedded_postgres(here) as url,
+        connected(here) as service,
+        LocalAirflow(here, url.format(database="airflow"), port, celery_workers) as airflow,
+    ):
+        with terminal.progress() as show:
+            airflow.start(show)
+        terminal.say(f"Airflow is at {airflow.url}. Log in as admin, with the password in {airflow.passwords}.")
+        terminal.say(f"For the `airflow` command, set AIRFLOW_HOME={airflow.folder}. Ctrl-C stops everything.")
+        while True:
+            for _ in range(MAIL_SECONDS):
+                airflow.require_alive()
+                time.sleep(1)
+            with suppress(InputError, ServiceError):
+                mail.deliver(service)
+    terminal.say("Stopped.")
+
+
+def _leave_once(*_: object) -> None:
+    """Further signals are ignored, so that stopping is never cut short."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+@app.command("dags-folder")
+def dags_folder() -> None:
+    """Print where the installed DAGs are."""
+    terminal.say(files("theatreplan.dags"))

@@ -1,0 +1,1 @@
+"""What people open: pages, spreadsheets, calendars and the text of mail."""

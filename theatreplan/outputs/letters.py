@@ -1,0 +1,68 @@
+"""What each mail says. They are built from totals alone, and so cannot hold patient data."""
+
+from collections.abc import Mapping
+from datetime import date
+from email.message import EmailMessage
+from email.policy import SMTP
+from email.utils import formatdate, make_msgid
+from typing import Any
+
+from theatreplan.outputs.acceptance_report import AcceptanceReport
+from theatreplan.outputs.pages import render
+from theatreplan.outputs.sweep_files import acceptance_workbook
+from theatreplan.words import counted, goal_lines, period
+
+_WORKBOOK = ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+
+
+def schedule_letter(summary: Mapping[str, Any], version: int) -> EmailMessage:
+    rows, horizon = summary["rows"], summary["horizon"]
+    when = period(date.fromisoformat(horizon["start"]), horizon["days"])
+    title = "Revised operating schedule" if version > 1 else "Operating schedule"
+    subject = f"{title}, {when}: {counted(rows['scheduled'], 'operation')}"
+    opening = [f"{rows['unscheduled']:,} keep waiting, {summary['overdue_left_waiting']:,} of them already overdue."]
+    if changes := summary.get("changes"):
+        opening.append(
+            f"Since the last version: {', '.join(f'{count} {action}' for action, count in changes.items())}."
+        )
+    cautions = []
+    if rows["rejected"]:
+        cautions.append(f"{counted(rows['rejected'], 'waiting-list row')} could not be used and must be mended.")
+    if summary["risky_sessions"]:
+        cautions.append(f"{counted(summary['risky_sessions'], 'session')} may well run over.")
+    context = {
+        "subject": subject,
+        "opening": opening,
+        "goals": goal_lines(summary["goals"]),
+        "cautions": cautions,
+        "closing": f"This is version {version}. The booking office has the names.",
+    }
+    return _letter(subject, render("schedule_mail.txt", **context), render("schedule_mail.html", **context))
+
+
+def acceptance_letter(report: AcceptanceReport) -> EmailMessage:
+    figure = make_msgid(domain="theatreplan.invalid")
+    subject = f"Theatre targets over {counted(len(report.pools), 'list')}: {report.headline.lower()}"
+    letter = _letter(subject, report.text(), report.html(f"cid:{figure[1:-1]}"))
+    page = letter.get_body(("html",))
+    assert page is not None
+    page.add_related(report.figure, "image", "png", cid=figure, disposition="inline")
+    letter.add_attachment(acceptance_workbook(report), *_WORKBOOK, filename="acceptance.xlsx")
+    return letter
+
+
+def notice(subject: str, *paragraphs: str) -> EmailMessage:
+    return _letter(
+        subject, "\n\n".join((subject, *paragraphs)), render("notice.html", subject=subject, paragraphs=paragraphs)
+    )
+
+
+def _letter(subject: str, text: str, html: str) -> EmailMessage:
+    letter = EmailMessage(SMTP.clone(cte_type="7bit"))
+    letter["Subject"] = " ".join(subject.split())
+    letter["Date"] = formatdate(usegmt=True)
+    letter["Message-ID"] = make_msgid(domain="theatreplan.invalid")
+    letter["Auto-Submitted"] = "auto-generated"
+    letter.set_content(text)
+    letter.add_alternative(html, subtype="html")
+    return letter

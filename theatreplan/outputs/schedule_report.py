@@ -1,0 +1,68 @@
+"""report.html for the booking office: one self-contained page that prints well."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from datetime import date
+from typing import NamedTuple, TypeVar
+
+from theatreplan.optimizer.checker import check
+from theatreplan.optimizer.problem import BUCKETS, Problem
+from theatreplan.optimizer.risk import RISKY
+from theatreplan.outputs.pages import render
+from theatreplan.plan import Plan
+
+LONGEST_WAITS = 15
+MOST_REJECTED = 50
+Row = TypeVar("Row")
+
+
+class BedDay(NamedTuple):
+    date: date
+    beds: int
+    census: int
+    booked: int
+
+
+def schedule_report(plan: Plan) -> str:
+    problem = plan.problem
+    by_wait = sorted(plan.waiting, key=lambda case: (-(case.days_waited or 0), case.due_date))
+    by_due_date = sorted((case for case in plan.waiting if case.days_overdue), key=lambda case: case.due_date)
+    longest = {case.case_id: case for case in (*by_wait[:LONGEST_WAITS], *by_due_date[:LONGEST_WAITS])}
+    dates = sorted({session.date for session in plan.sessions})
+    return render(
+        "schedule_report.html",
+        plan=plan,
+        summary=plan.summary,
+        risky=RISKY,
+        weeks=_grouped(dates, lambda day: day.isocalendar()[:2]).values(),
+        rooms=sorted({session.room for session in plan.sessions}, key=lambda room: (len(room), room)),
+        grid=_grouped(plan.sessions, lambda session: (session.room, session.date)),
+        anchors={session.session_id: f"s{at}" for at, session in enumerate(plan.sessions)},
+        units=_bed_days(problem, plan),
+        buckets=BUCKETS,
+        listed=Counter((case.priority, case.bucket) for case in problem.cases),
+        booked=Counter((case.priority, case.bucket) for case in plan.booked),
+        longest=sorted(longest.values(), key=lambda case: (-(case.days_waited or 0), case.due_date)),
+        rejected=plan.rejected[:MOST_REJECTED],
+        days=_grouped(plan.sessions, lambda session: session.date),
+        lists=_grouped(plan.booked, lambda case: case.session_id),
+        standby=_grouped(plan.standby, lambda case: case.session_id),
+    )
+
+
+def _grouped(rows: Iterable[Row], key: Callable[[Row], object]) -> dict[object, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return groups
+
+
+def _bed_days(problem: Problem, plan: Plan) -> dict[str, list[BedDay]]:
+    table, booked = problem.beds or {}, check(problem, plan.result.schedule.items()).booked_beds
+    return {
+        unit: [
+            BedDay(problem.date_of(day), *table.get((unit, day), (0, 0)), booked.get((unit, day), 0))
+            for day in range(problem.days)
+        ]
+        for unit in sorted({unit for unit, _ in table})
+    }

@@ -1,0 +1,109 @@
+"""The files of `sweep` and `analyse`, and the workbook for management."""
+
+from math import isnan
+from pathlib import Path
+from typing import Any
+
+from theatreplan.analytics.acceptance import Analysis, interval
+from theatreplan.optimizer.aim import Floats
+from theatreplan.optimizer.problem import GOALS
+from theatreplan.outputs.acceptance_report import AcceptanceReport
+from theatreplan.outputs.atomic import replacing
+from theatreplan.outputs.spreadsheets import Rows, workbook, write_csv, write_json
+
+_W, _AR = ([f"{prefix}{goal}" for goal in range(1, 5)] for prefix in ("W", "AR"))
+_ANALYSIS = ("report.html", "analysis.json")
+
+
+def write_analysis(report: AcceptanceReport, folder: Path) -> None:
+    with replacing(folder, _ANALYSIS) as stage:
+        _write_analysis(report, stage)
+
+
+def write_sweep(report: AcceptanceReport, folder: Path, *, keep_schedules: bool) -> None:
+    with replacing(folder, ("schedules", "acceptance.csv", "cells.csv", "acceptance.xlsx", *_ANALYSIS)) as stage:
+        cells = _cells(report)
+        if keep_schedules:
+            paths = _write_schedules(report, stage)
+            cells = Rows((*cells.header, "schedule"), [(*row, it) for row, it in zip(cells.rows, paths, strict=True)])
+        write_csv(stage / "acceptance.csv", _acceptance(report))
+        write_csv(stage / "cells.csv", cells)
+        (stage / "acceptance.xlsx").write_bytes(acceptance_workbook(report))
+        _write_analysis(report, stage)
+
+
+def acceptance_workbook(report: AcceptanceReport) -> bytes:
+    matrices = [
+        (name, weight, *row)
+        for name, rows in _matrices(report.analysis).items()
+        for weight, row in zip(_W, rows, strict=True)
+    ]
+    return workbook(
+        {
+            "acceptance": _acceptance(report),
+            "correlations": Rows(("measure", "weight", *(f"with {rate}" for rate in _AR)), matrices),
+            "cells": _cells(report),
+            "key": Rows(("goal", "weight", "acceptance rate"), list(zip(GOALS, _W, _AR, strict=True))),
+        }
+    )
+
+
+def analysis_json(report: AcceptanceReport) -> dict[str, Any]:
+    analysis, advice = report.analysis, report.advice
+    rule = report.refinement or analysis.refinement()
+    return {
+        **_matrices(analysis),
+        "non_dominated": analysis.non_dominated,
+        "weight_sets": len(analysis.weights),
+        "lists": len(report.pools) or None,
+        "mean_acceptance": analysis.means._asdict(),
+        "hardest": analysis.hardest,
+        "refinement": {"goal": rule.goal, "above": rule.above, "below": rule.below},
+        "recommended": advice.recommended.number if advice and advice.recommended else None,
+        "left_out": list(report.left_out),
+    }
+
+
+def _write_analysis(report: AcceptanceReport, stage: Path) -> None:
+    (stage / "report.html").write_text(report.html(), "utf-8")
+    write_json(stage / "analysis.json", analysis_json(report))
+
+
+def _matrices(analysis: Analysis) -> dict[str, list[list[float | None]]]:
+    def plain(matrix: Floats) -> list[list[float | None]]:
+        return [[None if isnan(value) else value for value in row] for row in matrix.tolist()]
+
+    found = {"spearman": analysis.spearman, "semipartial": analysis.semipartial}
+    return {name + end: plain(matrix) for name, it in found.items() for end, matrix in (("", it.rho), ("_p", it.p))}
+
+
+def _acceptance(report: AcceptanceReport) -> Rows:
+    analysis = report.analysis
+    rows = []
+    for number, weights in analysis.weights.items():
+        ends = (round(end, 4) for rate in analysis.rates[number] for end in interval(rate, len(report.pools)))
+        rows.append((number, *weights, *analysis.rates[number], analysis.dominated_by[number], *ends))
+    return Rows(("c", *_W, *_AR, "dominated_by", *(f"{rate}_{end}" for rate in _AR for end in ("low", "high"))), rows)
+
+
+def _cells(report: AcceptanceReport) -> Rows:
+    rows = []
+    for name, pool in report.pools.items():
+        for number, weights in report.analysis.weights.items():
+            cell = pool.cell(weights)
+            values = (None if goal in cell.score.off else cell.score.values.of(goal) for goal in GOALS)
+            rows.append((name, number, *weights, *values, cell.objective, cell.bound, tuple(sorted(cell.unsettled))))
+    return Rows(("snapshot", "c", *_W, *GOALS, "objective", "bound", "unsettled"), rows)
+
+
+def _write_schedules(report: AcceptanceReport, stage: Path) -> list[str]:
+    """Each cell's path, in the order of the cells. Cells that share a schedule share a file."""
+    (stage / "schedules").mkdir()
+    paths = []
+    for position, pool in enumerate(report.pools.values(), 1):
+        for weights in report.analysis.weights.values():
+            index = pool.cell(weights).index
+            paths.append(f"schedules/{position}-{index + 1}.csv")
+            if not (stage / paths[-1]).exists():
+                write_csv(stage / paths[-1], Rows(("case_id", "session_id"), list(pool.schedules[index].items())))
+    return paths

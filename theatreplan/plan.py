@@ -1,0 +1,277 @@
+"""A checked schedule as the rows that people and other systems read. Files and the store both take them from here."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from theatreplan.etl.snapshot import Snapshot
+from theatreplan.optimizer.checker import Score
+from theatreplan.optimizer.engine import verified
+from theatreplan.optimizer.problem import GOALS, Case, Problem, Session
+from theatreplan.optimizer.reasons import reasons
+from theatreplan.optimizer.replan import Change
+from theatreplan.optimizer.result import Result
+from theatreplan.optimizer.risk import RISKY, overrun_chance
+from theatreplan.optimizer.standby import standby
+from theatreplan.optimizer.timetable import timetable
+
+
+class Booked(NamedTuple):
+    case_id: str
+    session_id: str
+    date: dt.date
+    room: str
+    position: int
+    start_time: dt.time | None
+    end_time: dt.time | None
+    specialty: str
+    procedure: str
+    surgeon: str
+    minutes: int
+    group: str
+    priority: str
+    bucket: str
+    due_date: dt.date
+    bed_unit: str
+    admission_date: dt.date
+    discharge_date: dt.date
+    """The last day in a bed."""
+    stay_days: int
+    icu_days: int
+
+
+class Waiting(NamedTuple):
+    case_id: str
+    specialty: str
+    procedure: str
+    group: str
+    priority: str
+    bucket: str
+    due_date: dt.date
+    days_waited: int | None
+    days_overdue: int
+    reason: str
+    detail: str
+
+
+class Rejected(NamedTuple):
+    row: int
+    case_id: str
+    column: str
+    value: str
+    reason: str
+
+
+class SessionUse(NamedTuple):
+    session_id: str
+    date: dt.date
+    room: str
+    start_time: dt.time | None
+    end_time: dt.time | None
+    specialty: str
+    surgeon: str
+    minutes: int
+    booked_minutes: int
+    cases: int
+    utilisation: float
+    overrun_chance: float
+
+
+class OnStandby(NamedTuple):
+    session_id: str
+    rank: int
+    case_id: str
+    procedure: str
+    minutes: int
+    priority: str
+    bucket: str
+    replaces: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """It cannot be made from a schedule that the checker refuses."""
+
+    snapshot: Snapshot
+    problem: Problem
+    result: Result
+    changes: tuple[Change, ...] | None = None
+    """None unless this replaces an earlier schedule."""
+    promised_times: Mapping[str, int] = field(default_factory=dict)
+    """The start, in minutes after midnight, that each kept case had before."""
+
+    def __post_init__(self) -> None:
+        verified(self.problem, self.result.schedule)
+
+    @cached_property
+    def cases_in(self) -> Mapping[str, list[Case]]:
+        found: dict[str, list[Case]] = {session.id: [] for session in self.problem.sessions}
+        for case, session in self.result.schedule.items():
+            found[session].append(self.problem.case[case])
+        return found
+
+    @cached_property
+    def booked(self) -> list[Booked]:
+        """In order of date, room and time."""
+        rows = []
+        for session in self.problem.sessions:
+            cases, start = self.cases_in[session.id], session.start_minute
+            known = [case.id for case in cases if case.id in self.promised_times]
+            promised = {} if start is None else {case: (self.promised_times[case] - start) % 1440 for case in known}
+            for position, (offset, case) in enumerate(timetable(cases, session.minutes, promised), 1):
+                rows.append(self._booked(case, session, position, offset))
+        return rows
+
+    def _booked(self, case: Case, session: Session, position: int, offset: int) -> Booked:
+        on = self.problem.date_of
+        return Booked(
+            case_id=case.id,
+            session_id=session.id,
+            date=on(session.day),
+            room=session.room,
+            position=position,
+            start_time=_clock(session, offset),
+            end_time=_clock(session, offset + case.minutes),
+            specialty=case.specialty,
+            procedure=case.procedure,
+            surgeon=case.surgeon or session.surgeon,
+            minutes=case.minutes,
+            group=case.group,
+            priority=case.priority,
+            bucket=case.bucket,
+            due_date=on(case.due_day),
+            bed_unit=case.bed_unit if case.stay_days or case.preop_days else "",
+            admission_date=on(session.day - case.preop_days),
+            discharge_date=on(session.day + max(0, case.stay_days - 1)),
+            stay_days=case.stay_days,
+            icu_days=case.icu_days,
+        )
+
+    @cached_property
+    def waiting(self) -> list[Waiting]:
+        """The most urgent first. Days are counted to the horizon's first day."""
+        why = reasons(self.problem, self.result.schedule)
+        return [
+            Waiting(
+                case_id=case.id,
+                specialty=case.specialty,
+                procedure=case.procedure,
+                group=case.group,
+                priority=case.priority,
+                bucket=case.bucket,
+                due_date=self.problem.date_of(case.due_day),
+                days_waited=None if case.waited_days is None else max(0, case.waited_days),
+                days_overdue=max(0, -case.due_day),
+                reason=why[case.id].obstacle.value,
+                detail=why[case.id].detail,
+            )
+            for case in sorted(self.problem.cases, key=lambda case: case.urgency)
+            if case.id in why
+        ]
+
+    @cached_property
+    def rejected(self) -> list[Rejected]:
+        return [
+            Rejected(
+                row=rejection.row,
+                case_id=rejection.case_id,
+                column="; ".join(fault.column for fault in rejection.faults if fault.column),
+                value="; ".join(fault.value for fault in rejection.faults if fault.value),
+                reason=" ".join(f"{it.column or 'The row'} {it.problem}. {it.remedy}" for it in rejection.faults),
+            )
+            for rejection in self.snapshot.rejected
+        ]
+
+    @cached_property
+    def sessions(self) -> list[SessionUse]:
+        rows = []
+        for session in self.problem.sessions:
+            cases = sorted(self.cases_in[session.id], key=lambda case: case.id)
+            minutes = sum(case.minutes for case in cases)
+            rows.append(
+                SessionUse(
+                    session_id=session.id,
+                    date=self.problem.date_of(session.day),
+                    room=session.room,
+                    start_time=_clock(session, 0),
+                    end_time=_clock(session, session.minutes),
+                    specialty=session.specialty,
+                    surgeon=session.surgeon,
+                    minutes=session.minutes,
+                    booked_minutes=minutes,
+                    cases=len(cases),
+                    utilisation=round(minutes / session.minutes, 3),
+                    overrun_chance=round(overrun_chance(cases, session.minutes, self.problem.turnover_minutes), 3),
+                )
+            )
+        return rows
+
+    @cached_property
+    def standby(self) -> list[OnStandby]:
+        lists = defaultdict(list, standby(self.problem, self.result.schedule))
+        return [
+            OnStandby(session.id, rank, case.id, case.procedure, case.minutes, case.priority, case.bucket, replaces)
+            for session in self.problem.sessions
+            for rank, (case, replaces) in enumerate(lists[session.id], 1)
+        ]
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """Totals only: this may go into logs and to management."""
+        problem, result, snapshot = self.problem, self.result, self.snapshot
+        goals = goal_values(result.score)
+        for goal in GOALS:
+            best = None if goal in result.score.off else result.attainable.of(goal)
+            reachable = Score(result.attainable, problem.targets).met(goal)
+            goals[goal] |= {"weight": problem.weights.of(goal), "best_alone": best, "out_of_reach": not reachable}
+        summary = {
+            "status": result.status.value,
+            "objective": result.objective,
+            "bound": result.bound,
+            "gap": result.gap,
+            "seconds": round(result.seconds, 3),
+            "model": "printed" if result.claimed else "corrected",
+            "horizon": {"start": str(problem.start), "days": problem.days, "frozen_days": problem.frozen_days},
+            "goals": goals,
+            "rows": {
+                "read": snapshot.rows,
+                "scheduled": len(result.schedule),
+                "unscheduled": len(self.waiting),
+                "rejected": len(snapshot.rejected),
+                "copies": snapshot.copies,
+                "booked_earlier": snapshot.booked_earlier,
+            },
+            "overdue_left_waiting": sum(1 for case in self.waiting if case.days_overdue),
+            "reasons": dict(Counter(case.reason for case in self.waiting).most_common()),
+            "risky_sessions": sum(1 for session in self.sessions if session.overrun_chance >= RISKY),
+            "warnings": snapshot.warnings,
+            "notes": snapshot.notes,
+        }
+        if result.claimed:
+            summary["claimed"] = {
+                "objective": result.claimed.objective(problem.weights),
+                "goals": goal_values(result.claimed),
+            }
+        if self.changes is not None:
+            summary["changes"] = dict(Counter(change.action.value for change in self.changes))
+        return summary
+
+
+def goal_values(score: Score) -> dict[str, dict[str, Any]]:
+    """A goal that is off has no value, and holds nothing back."""
+    return {
+        goal: {
+            "value": None if goal in score.off else score.values.of(goal),
+            "target": score.targets.of(goal),
+            "met": score.met(goal),
+            "off": goal in score.off,
+        }
+        for goal in GOALS
+    }
+
+
+def _clock(session: Session, offset: int) -> dt.time | None:
+    return None if session.start_minute is None else dt.time(*divmod((session.start_minute + offset) % 1440, 60))

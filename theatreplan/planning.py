@@ -1,0 +1,43 @@
+"""The steps from a folder to a plan, shared by the commands, the service and the Python interface."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from theatreplan.etl.derive import build_problem
+from theatreplan.etl.errors import Fault, InputError
+from theatreplan.etl.folder import read_folder
+from theatreplan.etl.schedule_file import Booking
+from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.validation import validate
+from theatreplan.optimizer.problem import Problem
+from theatreplan.optimizer.replan import replan
+from theatreplan.optimizer.result import Options
+from theatreplan.optimizer.solve import solve
+from theatreplan.plan import Plan
+
+
+def load(folder: Path) -> tuple[Snapshot, Problem]:
+    snapshot = validate(read_folder(folder))
+    return snapshot, build_problem(snapshot)
+
+
+def make_plan(
+    snapshot: Snapshot, problem: Problem, options: Options, previous: Sequence[Booking] | None = None
+) -> Plan:
+    """A new schedule or, given a previous one, the one that disturbs it least."""
+    if previous is None:
+        return Plan(snapshot, problem, solve(problem, options))
+    sessions = {booking.case_id: booking.session_id for booking in previous}
+    if twice := [case for case, times in Counter(booking.case_id for booking in previous).items() if times > 1]:
+        problem_, remedy = "books a case more than once", "Keep the row of the session that the patient was given."
+        raise InputError(
+            Fault(source="The previous schedule", problem=problem_, remedy=remedy, value=it) for it in twice
+        )
+    new = replan(problem, sessions, options)
+    times = {
+        booking.case_id: booking.start_minute
+        for booking in previous
+        if booking.start_minute is not None and new.result.schedule.get(booking.case_id) == booking.session_id
+    }
+    return Plan(snapshot, new.problem, new.result, new.changes, times)

@@ -1,0 +1,125 @@
+"""The monthly weight analysis, step by step. Steps hand over through the store, and pass on only numbers."""
+
+import logging
+from pathlib import Path
+
+from theatreplan.analytics.acceptance import Analysis
+from theatreplan.analytics.correlation import Refinement
+from theatreplan.analytics.sweep import Pool
+from theatreplan.analytics.weight_space import REFINED_LEVEL, weight_sets
+from theatreplan.etl.derive import build_problem
+from theatreplan.etl.errors import InputError
+from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.store import approvals, outbox, runs, sweeps
+from theatreplan.failures import describe
+from theatreplan.optimizer.problem import Goals, Problem
+from theatreplan.outputs.acceptance_report import AcceptanceReport, Earlier
+from theatreplan.outputs.letters import acceptance_letter, notice
+from theatreplan.outputs.sweep_files import analysis_json, write_sweep
+from theatreplan.service import mail
+from theatreplan.service.context import Service
+from theatreplan.sweeping import Sweeper
+
+log = logging.getLogger(__name__)
+
+
+def select(service: Service) -> list[int]:
+    """The runs whose snapshots are to be swept."""
+    with service.store.transaction() as connection:
+        return sweeps.latest_lists(connection, service.settings.service.analytics_lists)
+
+
+def sweep(service: Service, run_ids: list[int], finer: list[int], jobs: int = 1) -> None:
+    """Under the first level's weight sets, the approved set, and the finer sets with these numbers."""
+    if run_ids:
+        problems = {str(run_id): problem for run_id, problem in _problems(service, run_ids).items()}
+        Sweeper(sweeps.StoreShelf(service.store), jobs).sweep(problems, [*_sets(finer).values(), _approved(service)])
+
+
+def analyse(service: Service, run_ids: list[int]) -> list[int]:
+    """The numbers of the finer weight sets that promise most for the hardest goal."""
+    pools = _pools(service, run_ids, [])
+    chosen = _rule(pools).select(weight_sets(REFINED_LEVEL)) if pools else {}
+    return sorted(chosen.keys() - weight_sets(1).keys())
+
+
+def report(service: Service, run_ids: list[int], finer: list[int], triggered_by: str) -> Path | None:
+    """Store the report and queue its mail, once for each `triggered_by`. Gives its folder, if there was a list."""
+    pools = _pools(service, run_ids, finer)
+    key, folder = f"acceptance-{triggered_by}", None
+    with service.store.transaction() as connection:
+        names = {run_id: str(runs.get(connection, run_id).horizon_start) for run_id in run_ids}
+        left_out = [f"the list of {names[it]}, which could not be read or solved." for it in run_ids if it not in pools]
+        if not pools:
+            text = "No fortnight's waiting list can be used yet. The first report follows the first published schedule."
+            letter = notice("Theatre targets: nothing to report yet", text, *(f"Left out: {it}" for it in left_out))
+        else:
+            last = sweeps.last_report(connection, triggered_by)
+            found = AcceptanceReport(
+                Analysis.of(list(pools.values()), _sets(finer)),
+                {names[run_id]: pool for run_id, pool in pools.items()},
+                current=approvals.latest(connection).weights,
+                approved=True,
+                refinement=_rule(pools) if finer else None,
+                earlier=last
+                and Earlier(last.created_at.date(), len(last.run_ids), Goals(*last.weights), Goals(*last.rates)),
+                left_out=left_out,
+            )
+            assert found.current and found.current_rates
+            table = [
+                {"c": c, "weights": it, "rates": found.analysis.rates[c]} for c, it in found.analysis.weights.items()
+            ]
+            sweeps.add_report(
+                connection, triggered_by, list(pools), found.current, found.current_rates, table, analysis_json(found)
+            )
+            letter, folder = (
+                acceptance_letter(found),
+                service.environment.folder("reports") / f"acceptance-{service.today()}",
+            )
+            write_sweep(found, folder, keep_schedules=False)
+        outbox.enqueue(connection, key, "management", letter)
+    return folder
+
+
+def run_all(service: Service, triggered_by: str, jobs: int) -> Path | None:
+    run_ids = select(service)
+    sweep(service, run_ids, [], jobs)
+    finer = analyse(service, run_ids)
+    sweep(service, run_ids, finer, jobs)
+    folder = report(service, run_ids, finer, triggered_by)
+    mail.deliver(service)
+    return folder
+
+
+def _sets(finer: list[int]) -> dict[int, Goals]:
+    return weight_sets(1) | {
+        number: weights for number, weights in weight_sets(REFINED_LEVEL).items() if number in finer
+    }
+
+
+def _approved(service: Service) -> Goals:
+    with service.store.transaction() as connection:
+        return approvals.latest(connection).weights
+
+
+def _rule(pools: dict[int, Pool]) -> Refinement:
+    return Analysis.of(list(pools.values()), weight_sets(1)).refinement()
+
+
+def _problems(service: Service, run_ids: list[int]) -> dict[int, Problem]:
+    """Those that can be read."""
+    problems = {}
+    with service.store.transaction() as connection:
+        for run_id in run_ids:
+            try:
+                problems[run_id] = build_problem(runs.load(connection, run_id, "snapshot", Snapshot))
+            except (InputError, LookupError, TypeError, ValueError) as error:
+                log.warning("The list of run %d is left out: %s", run_id, describe(error))
+    return problems
+
+
+def _pools(service: Service, run_ids: list[int], finer: list[int]) -> dict[int, Pool]:
+    """Of the lists whose sweep is complete."""
+    sweeper, wanted = Sweeper(sweeps.StoreShelf(service.store)), list(_sets(finer).values())
+    pools = {run_id: sweeper.saved(problem) for run_id, problem in _problems(service, run_ids).items()}
+    return {run_id: pool for run_id, pool in pools.items() if pool.covers(wanted)}

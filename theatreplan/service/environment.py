@@ -1,0 +1,49 @@
+"""Where things are: the THEATREPLAN_* variables. Light enough for Airflow to import at every parse."""
+
+import os
+from pathlib import Path
+
+from pydantic import SecretStr, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from theatreplan.etl.errors import refusal
+from theatreplan.etl.settings import Settings, read_settings
+
+
+class Environment(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="THEATREPLAN_", env_ignore_empty=True, frozen=True, validate_default=True
+    )
+
+    home: Path = Path("~/.theatreplan")
+    config: Path | None = None
+    database_url: SecretStr | None = None
+    source_url: SecretStr | None = None
+    smtp_url: SecretStr | None = None
+    report_to: str = ""
+    alert_to: str = ""
+    mail_from: str = "theatreplan@localhost"
+
+    @field_validator("home")
+    @classmethod
+    def _absolute(cls, path: Path) -> Path:
+        return path.expanduser().absolute()
+
+    def settings(self) -> Settings:
+        """From the file that is named, or else hospital.toml in the home folder, or else the defaults."""
+        path = self.config or self.home / "hospital.toml"
+        return read_settings(path) if self.config or path.exists() else Settings()
+
+    def folder(self, name: str) -> Path:
+        """A folder inside the home that only its owner can enter."""
+        try:
+            # Under root, the embedded server's own user must be able to pass through to its data.
+            self.home.mkdir(0o711 if is_root() else 0o700, parents=True, exist_ok=True)
+            (self.home / name).mkdir(0o700, exist_ok=True)
+        except OSError as error:
+            raise refusal(self.home, f"cannot be written ({error.strerror})", "Set THEATREPLAN_HOME.") from None
+        return self.home / name
+
+
+def is_root() -> bool:
+    return hasattr(os, "geteuid") and os.geteuid() == 0

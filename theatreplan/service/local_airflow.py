@@ -1,0 +1,172 @@
+"""Airflow on this machine: on loopback, behind a login, and gone when it is told to stop."""
+
+import json
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from base64 import urlsafe_b64encode
+from collections.abc import Callable
+from configparser import ConfigParser
+from contextlib import suppress
+from http.client import HTTPConnection
+from importlib.resources import files
+from pathlib import Path
+from typing import Self
+
+import psutil
+
+from theatreplan.etl.errors import ServiceError, refusal
+from theatreplan.service.environment import Environment
+
+HOST = "127.0.0.1"
+START_SECONDS = 180
+STOP_SECONDS = 20
+
+
+class LocalAirflow:
+    """`airflow standalone` is not used: it opens log servers on all interfaces, and leaves children behind."""
+
+    def __init__(self, environment: Environment, database_url: str, port: int, celery_workers: int) -> None:
+        self.folder = environment.folder("airflow")
+        self.url = f"http://{HOST}:{port}"
+        self.passwords = self.folder / "passwords.json"
+        self._database_url, self._port, self._workers = database_url, port, celery_workers
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        # The user's own Airflow settings must not turn this one towards their database, or open it up.
+        self._variables = {name: value for name, value in os.environ.items() if not name.startswith("AIRFLOW")} | {
+            "AIRFLOW_HOME": str(self.folder),
+            "THEATREPLAN_HOME": str(environment.home),
+            "THEATREPLAN_CONFIG": str(environment.config.absolute()) if environment.config else "",
+            "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]),
+        }
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in reversed(self._processes.values()):
+            _stop(process)
+
+    def start(self, starting: Callable[[str], None]) -> None:
+        _free_port(self._port)
+        self._configure(self._start_redis() if self._workers else None)
+        starting("preparing Airflow's database")
+        if self._airflow("migrate", "db", "migrate").wait():
+            raise ServiceError(f"Airflow could not prepare its database. See {self.folder / 'migrate.log'}.")
+        del self._processes["migrate"]
+        starting("starting the API server")
+        self._airflow("api-server", "api-server")
+        self._wait_for("metadatabase")
+        starting("starting the scheduler")
+        self._airflow("scheduler", "scheduler", "--skip-serve-logs")
+        self._airflow("dag-processor", "dag-processor")
+        for name in (f"worker-{number}" for number in range(1, self._workers + 1)):
+            own = ("--celery-hostname", f"{name}@localhost", "--pid", str(self.folder / f"{name}.pid"))
+            self._airflow(name, "celery", "worker", "--skip-serve-logs", "--concurrency", "1", *own)
+        self._wait_for("scheduler")
+        self._wait_for("dag_processor")
+
+    def require_alive(self) -> None:
+        for name, process in self._processes.items():
+            if process.poll() is not None:
+                raise ServiceError(f"Airflow's {name} has stopped. See {self.folder / name}.log.")
+
+    def _configure(self, broker_url: str | None) -> None:
+        """As a file, so that `airflow` commands with the same AIRFLOW_HOME find this Airflow."""
+        if not self.passwords.exists():
+            _write_private(self.passwords, json.dumps({"admin": secrets.token_urlsafe(16)}))
+        config = ConfigParser(interpolation=None)
+        config.read(self.folder / "airflow.cfg", "utf-8")
+        settings: dict[str, dict[str, object]] = {
+            "core": {
+                "dags_folder": files("theatreplan.dags"),
+                "executor": "CeleryExecutor" if broker_url else "LocalExecutor",
+                "parallelism": max(2, self._workers or os.cpu_count() or 1),
+                "load_examples": False,
+                "dags_are_paused_at_creation": False,
+                "execution_api_server_url": f"{self.url}/execution/",
+                "simple_auth_manager_users": "admin:admin",
+                "simple_auth_manager_passwords_file": self.passwords,
+                "fernet_key": config.get(
+                    "core", "fernet_key", fallback=urlsafe_b64encode(secrets.token_bytes(32)).decode()
+                ),
+            },
+            "database": {"sql_alchemy_conn": self._database_url},
+            "api": {"host": HOST, "port": self._port, "base_url": self.url, "secret_key": secrets.token_hex(32)},
+            "api_auth": {"jwt_secret": secrets.token_hex(64)},
+            "celery": {"broker_url": broker_url or ""},
+        }
+        lines = (
+            line
+            for section, options in settings.items()
+            for line in (f"[{section}]", *(f"{name} = {value}".replace("%", "%%") for name, value in options.items()))
+        )
+        _write_private(self.folder / "airflow.cfg", "\n".join(lines))
+
+    def _start_redis(self) -> str:
+        if not (program := shutil.which("redis-server")):
+            raise refusal("--celery-workers", "needs redis-server, which is not on the PATH", "Install Redis.")
+        port, password = _free_port(0), secrets.token_hex(16)
+        _write_private(self.folder / "redis.conf", f'bind {HOST}\nport {port}\nrequirepass {password}\nsave ""\n')
+        self._spawn("redis", program, "redis.conf")
+        return f"redis://:{password}@{HOST}:{port}/0"
+
+    def _airflow(self, name: str, *arguments: str) -> subprocess.Popen[bytes]:
+        return self._spawn(name, sys.executable, "-m", "airflow", *arguments)
+
+    def _spawn(self, name: str, *command: str) -> subprocess.Popen[bytes]:
+        with (self.folder / f"{name}.log").open("wb") as log:
+            self._processes[name] = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=self.folder,
+                env=self._variables,
+                start_new_session=True,
+            )
+        return self._processes[name]
+
+    def _wait_for(self, part: str) -> None:
+        deadline = time.monotonic() + START_SECONDS
+        while time.monotonic() < deadline:
+            self.require_alive()
+            with suppress(OSError, ValueError, KeyError):
+                connection = HTTPConnection(HOST, self._port, timeout=10)
+                connection.request("GET", "/api/v2/monitor/health")
+                if json.load(connection.getresponse())[part]["status"] == "healthy":
+                    return
+            time.sleep(0.5)
+        raise ServiceError(f"Airflow's {part} did not become healthy. Its logs are in {self.folder}.")
+
+
+def _free_port(port: int) -> int:
+    try:
+        with socket.create_server((HOST, port)) as server:
+            return int(server.getsockname()[1])
+    except OSError as error:
+        raise ServiceError(f"Port {port} cannot be used ({error.strerror}). Choose another with --port.") from None
+
+
+def _write_private(path: Path, text: str) -> None:
+    path.touch(0o600)
+    path.write_text(text, "utf-8")
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    """Ask the process to end, then end whichever of its descendants have outlived it."""
+    family: list[psutil.Process] = []
+    with suppress(psutil.NoSuchProcess):
+        family = psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
+    process.terminate()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(STOP_SECONDS)
+    process.kill()
+    process.wait()
+    for member in family:
+        with suppress(psutil.NoSuchProcess):
+            member.kill()

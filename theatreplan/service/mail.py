@@ -1,0 +1,163 @@
+"""Emptying the outbox. No message is ever sent twice without a person's word."""
+
+import logging
+import smtplib
+import ssl
+from collections.abc import Callable
+from email import message_from_bytes
+from email.policy import SMTP
+from email.utils import getaddresses
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from theatreplan.etl.errors import InputError, refusal
+from theatreplan.etl.store import outbox
+from theatreplan.outputs.atomic import write_file
+from theatreplan.service.context import Service
+from theatreplan.service.environment import Environment
+
+log = logging.getLogger(__name__)
+TIME_OUT = 20
+_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+
+
+class Outcome(NamedTuple):
+    status: outbox.Status
+    detail: str
+
+
+def deliver(service: Service) -> list[Outcome]:
+    """Try each pending mail once. What cannot be sent now stays pending."""
+
+    def mark(mail: outbox.Queued, outcome: Outcome, *, attempted: bool = False) -> None:
+        with service.store.transaction() as connection:
+            outbox.mark(connection, mail.id, *outcome, attempted=attempted)
+
+    outcomes = []
+    with service.store.lock("outbox"):
+        with service.store.transaction() as connection:
+            queue = outbox.pending(connection)
+        for mail in queue:
+            # Stored before the message goes out, so that it stands if this process dies in between.
+            in_doubt = partial(mark, mail, Outcome("uncertain", "Sending began, and its end is not known."))
+            outcomes.append(
+                outcome := send(service.environment, f"{mail.id:05}", mail.audience, mail.message, in_doubt)
+            )
+            mark(mail, outcome, attempted=True)
+            log.log(
+                logging.INFO if outcome.status == "sent" else logging.WARNING, "Mail %d is %s. %s", mail.id, *outcome
+            )
+    return outcomes
+
+
+def send(
+    environment: Environment,
+    name: str,
+    audience: outbox.Audience,
+    content: bytes,
+    handing_over: Callable[[], None] = lambda: None,
+) -> Outcome:
+    """Without a mail server, the message is saved as `name`.eml in the outbox folder."""
+    try:
+        sender, recipients = addresses(environment, audience)
+        message = message_from_bytes(content, policy=SMTP)
+        message["From"] = sender
+        message["To"] = ", ".join(recipients) or "undisclosed-recipients:;"
+        if environment.smtp_url is None:
+            write_file(path := eml_path(environment, name), message.as_bytes())
+            return Outcome("sent", f"Saved as {path}")
+        server = connect(environment)
+    except InputError as error:
+        return Outcome("pending", str(error))
+    except OSError as error:
+        return Outcome("pending", f"The mail server did not take it: {explain(error)}")
+    try:
+        return _transmit(server, sender, recipients, message.as_bytes(), handing_over)
+    finally:
+        server.close()
+
+
+def eml_path(environment: Environment, name: str) -> Path:
+    return environment.folder("outbox") / f"{name}.eml"
+
+
+def addresses(environment: Environment, audience: outbox.Audience) -> tuple[str, list[str]]:
+    """The sender and the recipients."""
+    variable = "alert_to" if audience == "engineers" and environment.alert_to else "report_to"
+    recipients = _parse(variable, getattr(environment, variable))
+    if environment.smtp_url and not recipients:
+        raise refusal("THEATREPLAN_REPORT_TO", "is not set", "Give the recipients, separated by commas.")
+    return (*_parse("mail_from", environment.mail_from), "theatreplan@localhost")[0], recipients
+
+
+def _parse(variable: str, value: str) -> list[str]:
+    found = [address for _, address in getaddresses([value.replace(";", ",").strip(", ")]) if address]
+    sound = all(address.count("@") == 1 and address.isascii() and " " not in address for address in found)
+    if not sound or not value.isprintable() or (value.strip() and not found):
+        raise refusal(f"THEATREPLAN_{variable.upper()}", "is not a list of mail addresses", "Separate them by commas.")
+    return found
+
+
+def connect(environment: Environment) -> smtplib.SMTP:
+    """Raises OSError, of which smtplib's errors are a kind."""
+    assert environment.smtp_url is not None
+    try:
+        url = urlsplit(environment.smtp_url.get_secret_value())
+        host, port = url.hostname or "", url.port or _PORTS[url.scheme]
+        if url.scheme not in _PORTS or not host or not unquote(url.netloc).isascii():
+            raise ValueError
+    except (ValueError, KeyError):
+        remedy = "Write smtp://, smtp+starttls:// or smtps://, then [user:password@]host[:port], in ASCII."
+        raise refusal("THEATREPLAN_SMTP_URL", "is not a mail server's URL", remedy) from None
+    if url.scheme == "smtps":
+        server: smtplib.SMTP = smtplib.SMTP_SSL(host, port, timeout=TIME_OUT, context=ssl.create_default_context())
+    else:
+        server = smtplib.SMTP(host, port, timeout=TIME_OUT)
+    try:
+        if url.scheme == "smtp+starttls":
+            server.starttls(context=ssl.create_default_context())
+        server.ehlo_or_helo_if_needed()
+        if url.username:
+            server.login(unquote(url.username), unquote(url.password or ""))
+    except OSError:
+        server.close()
+        raise
+    return server
+
+
+def explain(error: OSError) -> str:
+    if isinstance(error, smtplib.SMTPResponseException):
+        return f"it answered {error.smtp_code}."
+    return f"{error.strerror or error}."
+
+
+def _transmit(
+    server: smtplib.SMTP, sender: str, to: list[str], content: bytes, handing_over: Callable[[], None]
+) -> Outcome:
+    handed_over = False
+    try:
+        code, reply = server.mail(sender)
+        if code != 250:
+            raise smtplib.SMTPResponseException(code, reply)
+        refused = {address: code for address in to if (code := server.rcpt(address)[0]) not in (250, 251)}
+        # One mailbox that is busy for now holds the mail back for all, so that nobody gets it twice.
+        if refused and (len(refused) == len(to) or min(refused.values()) < 500):
+            raise smtplib.SMTPResponseException(min(refused.values()), b"")
+        handing_over()
+        handed_over = True
+        code, reply = server.data(content)
+        if code != 250:
+            raise smtplib.SMTPResponseException(code, reply)
+    except OSError as error:
+        if isinstance(error, smtplib.SMTPResponseException) and 400 <= error.smtp_code < 600:
+            return Outcome(
+                "pending" if error.smtp_code < 500 else "refused", f"The mail server did not take it: {explain(error)}"
+            )
+        if handed_over:
+            return Outcome(
+                "uncertain", "The line dropped after the message went out. Ask a recipient before resending."
+            )
+        return Outcome("pending", f"The mail server did not take it: {explain(error)}")
+    return Outcome("sent", f"Refused for {', '.join(refused)}." if refused else "")

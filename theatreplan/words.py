@@ -1,0 +1,87 @@
+"""The goals and results in plain words, the same on the terminal, on pages and in mail."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Any, NamedTuple
+
+from theatreplan.optimizer.problem import GOALS, Goal
+
+TITLES: dict[Goal, str] = {
+    "due_dates": "Due dates",
+    "or_use": "Theatre use",
+    "bed_use": "Bed use",
+    "surgeries": "Operations",
+}
+MEANINGS: dict[Goal, str] = {
+    "due_dates": "of due and overdue patients are left waiting, counting the urgent ones more",
+    "or_use": "is how far the average session is from its planned fullness",
+    "bed_use": "is how far the average ward day is from its planned fullness",
+    "surgeries": "operations are booked",
+}
+BUCKETS = {"D0": "Due in this period", "D1": "Overdue up to 14 days", "D2": "Overdue longer", "D3": "Due later"}
+
+
+class GoalLine(NamedTuple):
+    title: str
+    value: str
+    meaning: str
+    target: str
+    verdict: str
+    """Met, Missed or Off."""
+    comment: str
+
+
+def amount(goal: Goal, value: float | None, digits: int = 1) -> str:
+    if value is None:
+        return "–"
+    return f"{value:.0f}" if goal == "surgeries" else f"{value:.{digits}%}"
+
+
+def goal_lines(goals: Mapping[str, Mapping[str, Any]]) -> list[GoalLine]:
+    """From the `goals` of a summary."""
+    return [_line(goal, goals[goal]) for goal in GOALS]
+
+
+def _line(goal: Goal, it: Mapping[str, Any]) -> GoalLine:
+    bound = f"at least {it['target']:g}" if goal == "surgeries" else f"at most {it['target'] * 100:g}%"
+    if it["off"]:
+        return GoalLine(TITLES[goal], "–", "There are no open beds to measure", bound, "Off", "")
+    # A narrow miss must not be rounded onto its target.
+    digits = 2 if not it["met"] and amount(goal, it["value"]) == amount(goal, it["target"]) else 1
+    comment = ""
+    if not it["met"] and "best_alone" in it:
+        best = amount(goal, it["best_alone"])
+        comment = (
+            f"Out of reach: no schedule can do better than {best}."
+            if it["out_of_reach"]
+            else f"Traded against the other goals. On its own it could reach {best} at best."
+        )
+    verdict = "Met" if it["met"] else "Missed"
+    return GoalLine(TITLES[goal], amount(goal, it["value"], digits), MEANINGS[goal], bound, verdict, comment)
+
+
+def status_line(summary: Mapping[str, Any]) -> str:
+    gap = f"objective {summary['objective']:.4f}, at most {summary['gap']:.4f} above the best possible"
+    if summary["model"] == "printed":
+        return (
+            f"The paper's printed model claims an objective of {summary['claimed']['objective']:.4f}; the real {gap}."
+        )
+    return {
+        "optimal": f"No schedule comes closer to the targets (objective {summary['objective']:.4f}).",
+        "stalled": f"The search ended when more time brought nothing ({gap}).",
+        "time_limit": f"The search reached its time limit ({gap}).",
+        "interrupted": f"The search was interrupted ({gap}).",
+    }[summary["status"]]
+
+
+def day(value: date) -> str:
+    return f"{value:%a} {value.day} {value:%b}"
+
+
+def period(start: date, days: int) -> str:
+    end = start + timedelta(days=days - 1)
+    return f"{start.day} {start:%B} to {end.day} {end:%B %Y}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
