@@ -7,6 +7,7 @@ goes only where that is furthest from the set's bound.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import ceil
 
 from theatreplan.analytics.weight_space import EQUAL
 from theatreplan.optimizer.aim import Aim
@@ -17,7 +18,7 @@ from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule
 from theatreplan.optimizer.solve import warm_up
 
 FIRST_ROUNDS = 6
-VISITS, VISIT_ROUNDS = 24, 2
+SETS_PER_VISIT, MOST_VISITS, VISIT_ROUNDS = 3, 24, 2
 CLOSE_ENOUGH = 0.002
 """A share of the objective below which a gap is not worth a visit."""
 RESOLUTION = 0.002
@@ -89,7 +90,7 @@ class _Explorer:
         bounds = {it: self.engine.solver.bound(Aim.weighted(self.problem, it), self.clock) for it in weight_sets}
         self.pool.bounds += [(weights, max(0.0, bound or 0.0)) for weights, bound in bounds.items()]
         waiting = list(weight_sets)
-        for visit in range(min(VISITS, len(waiting))):
+        for visit in range(min(MOST_VISITS, ceil(len(waiting) / SETS_PER_VISIT))):
             # Every other visit goes by the gap as a share, or sets whose missed goals weigh little would get none.
             weights = max(waiting, key=self.relative_gap if visit % 2 else self.gap)
             if self.relative_gap(weights) > CLOSE_ENOUGH and self.clock.left:

@@ -1,11 +1,11 @@
 """The weight sets of Jones and Tamiz (2010), numbered as in the paper."""
 
-from itertools import combinations
-
 from theatreplan.optimizer.problem import Goals
 
 EQUAL = Goals(0.25, 0.25, 0.25, 0.25)
 EXTREME_SHARE = 0.99
+_SUBSETS = ("1", "2", "3", "4", "12", "13", "14", "23", "24", "34", "123", "134", "234", "124")
+"""Of the goals, in the order of the paper's Table 2."""
 REFINED_LEVEL = 3
 """Where the refinement looks for finer sets, as in the paper."""
 
@@ -33,8 +33,8 @@ def weight_sets(max_level: int, t_max: int = 3) -> dict[int, Goals]:
 
 def _extremes(t_max: int) -> list[Goals]:
     """A subset of the goals shares 0.99, and the rest share 0.01. All four together are the centre itself."""
+    subsets = [subset for subset in _SUBSETS if len(subset) <= t_max]
     return [
-        Goals._make(EXTREME_SHARE / size if goal in subset else (1 - EXTREME_SHARE) / (4 - size) for goal in range(4))
-        for size in range(1, min(t_max, 3) + 1)
-        for subset in combinations(range(4), size)
+        Goals._make(EXTREME_SHARE / len(it) if goal in it else (1 - EXTREME_SHARE) / (4 - len(it)) for goal in "1234")
+        for it in subsets
     ]

@@ -79,7 +79,7 @@ def with_census(
     return replace(snapshot, beds=beds, findings=snapshot.findings + findings)
 
 
-def _last_day(booking: Published) -> date:
+def _last_day(booking: Published) -> dt.date:
     return booking.date + dt.timedelta(days=booking.stay_days - 1)
 
 

@@ -33,6 +33,11 @@ class Score:
     off: frozenset[Goal] = frozenset()
     """Goals with nothing to measure, such as `bed_use` without a beds table. Their value is 0."""
 
+    def reported(self, goal: Goal) -> float | None:
+        """The value as outputs give it: None if the goal is off, and a count as a whole number."""
+        value = self.values.of(goal)
+        return None if goal in self.off else round(value) if goal == "surgeries" else value
+
     def shortfall(self, goal: Goal) -> float:
         """How far the goal is from being met, as a share of its target."""
         value, target = self.values.of(goal), self.targets.of(goal)

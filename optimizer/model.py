@@ -103,7 +103,7 @@ class GoalProgram:
         terms = defaultdict(list)
         for (shape, session), variable in self.seated.items():
             terms[session].append(shape.slots * variable)
-        self.slots = self._loads("slots", self.grouping.sessions, terms)
+        self.slots = self.loads("slots", self.grouping.sessions, terms)
 
     def bed_capacity(self) -> None:
         """beds[unit, day] = Σ operated whose stay covers it ≤ beds − census (4.2, 4.3, 4.5)."""
@@ -111,7 +111,7 @@ class GoalProgram:
         for (group, day), variable in self.operated.items():
             for unit_day in self.grouping.beds_for(self.grouping.groups[group].stay, day):
                 terms[unit_day].append(variable)
-        self.beds = self._loads("beds", self.grouping.unit_days, terms)
+        self.beds = self.loads("beds", self.grouping.unit_days, terms)
 
     def due_dates(self) -> None:
         """value = (weight of open cases − Σ weight × named) ÷ weight of all cases (replaces 4.7, 4.12)."""
@@ -176,7 +176,7 @@ class GoalProgram:
         value = self.model.value[goal]
         self.model.rules.add(divisor * value == total if divisor else value == 0)
 
-    def _loads(self, name: str, resources: list[Resource], terms: dict[int, list[Expression]]) -> dict[int, Expression]:
+    def loads(self, name: str, resources: list[Resource], terms: dict[int, list[Expression]]) -> dict[int, Expression]:
         loads = self.variables(name, {at: resources[at].free for at in sorted(terms)}, NonNegativeIntegers)
         rows = {at: self.model.rules.add(quicksum(terms[at]) - load == 0) for at, load in loads.items()}
         self.balances += [rows.get(at) for at in range(len(resources))]

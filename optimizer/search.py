@@ -26,12 +26,14 @@ EPOCH_MOVES = 10
 CYCLE_EPOCHS = 50
 """A cycle keeps one temperature, and widens the bands from narrow to wide."""
 HOT, COLD = 0.06, 0.1
-"""A round's first and last temperature, as shares of the dearest and the cheapest priced step."""
+"""A round cools from this share of the dearest priced step to that share of the cheapest, if that is less."""
 LOAD_BAND = np.geomspace(2.5, 8.0, CYCLE_EPOCHS)
 GOAL_BAND = np.geomspace(0.1, 0.3, CYCLE_EPOCHS)
 """How many temperatures the cost of a step may differ from its price."""
 LOAD_DRIFT, GOAL_DRIFT = 0.8, 0.5
 """How many temperatures a price moves in an epoch."""
+STIFFEN, RELAX = 1.08, 0.99
+"""No price can settle a resource that is now too full and now too empty, so its own band widens too."""
 LONGEST_CALL = 500_000
 """Moves between two looks at the clock."""
 
@@ -112,6 +114,7 @@ class _Chain:
         self.best_seats, self.best_measures = state.seats.copy(), state.measures.copy()
         self.goal_price = np.zeros(5)
         self.load_price = np.zeros(len(state.level))
+        self.stiffness = np.ones(len(state.level))
 
     def cycle(self, temperature: float, bound: float, clock: Clock) -> None:
         aim, levels, grain = self.aim, self.lots.levels, self.lots.grain()
@@ -127,7 +130,8 @@ class _Chain:
             )
             true = np.where(overloaded, np.inf, worth[measure] * rise)  # the cost of the step up to each level
             price = self.load_price[levels.resource]
-            soft = np.clip(true, price - load_band, price + load_band)
+            reach = load_band * self.stiffness[levels.resource]
+            soft = np.clip(true, price - reach, price + reach)
             self.epoch(self.state, temperature, energy, np.cumsum(soft), WALL - 1, clock)
             if aim.cost(self.best_measures) <= bound + 1e-7 or not clock.left:
                 return
@@ -136,6 +140,7 @@ class _Chain:
             too_cheap = (true[level] > soft[level]) & (level > levels.ground)
             too_dear = true[level + 1] < soft[level + 1]
             self.load_price += LOAD_DRIFT * temperature * (1.0 * too_cheap - too_dear)
+            self.stiffness = np.clip(self.stiffness * np.where(too_cheap | too_dear, STIFFEN, RELAX), 1, 100)
             drift = GOAL_DRIFT * temperature / grain * np.sign(self.state.measures - aim.target)
             self.goal_price = np.clip(self.goal_price + drift, 0, aim.penalty)
 

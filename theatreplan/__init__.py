@@ -1,1 +1,52 @@
-"""Two-week surgical schedules of named patients, by goal programming."""
+"""Two-week surgical schedules of named patients, by goal programming.
+
+The names in `__all__` are the whole Python interface. Every submodule is internal, and may change.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from theatreplan.etl.errors import InputError
+from theatreplan.optimizer import checker as _checker
+from theatreplan.optimizer.checker import Violation
+from theatreplan.optimizer.result import NoScheduleError, PinConflictError
+from theatreplan.optimizer.result import Options as _Options
+
+__all__ = ["InputError", "NoScheduleError", "Outcome", "PinConflictError", "Violation", "check", "schedule"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    bookings: Mapping[str, str]
+    """The session id of each booked case id."""
+    summary: Mapping[str, Any]
+    """As in summary.json."""
+
+
+def schedule(
+    snapshot: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    time_limit: float = 60.0,
+    threads: int = 2,
+    seed: int = 0,
+    polish: bool = True,
+) -> Outcome:
+    """A checked schedule for a snapshot folder. With `out`, the files of `theatreplan schedule` are written there."""
+    from theatreplan.outputs.schedule_files import write_plan
+    from theatreplan.planning import load, make_plan
+
+    plan = make_plan(*load(Path(snapshot)), _Options(time_limit=time_limit, threads=threads, seed=seed, polish=polish))
+    if out is not None:
+        write_plan(plan, Path(out))
+    return Outcome(dict(plan.result.schedule), plan.summary)
+
+
+def check(snapshot: str | PathLike[str], bookings: Mapping[str, str]) -> tuple[Violation, ...]:
+    """The rules that these bookings break."""
+    from theatreplan.planning import load
+
+    return _checker.check(load(Path(snapshot))[1], bookings.items()).violations

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -222,11 +222,10 @@ class Plan:
     def summary(self) -> dict[str, Any]:
         """Totals only: this may go into logs and to management."""
         problem, result, snapshot = self.problem, self.result, self.snapshot
-        goals = goal_values(result.score)
+        goals, best = goal_values(result.score), replace(result.score, values=result.attainable)
         for goal in GOALS:
-            best = None if goal in result.score.off else result.attainable.of(goal)
-            reachable = Score(result.attainable, problem.targets).met(goal)
-            goals[goal] |= {"weight": problem.weights.of(goal), "best_alone": best, "out_of_reach": not reachable}
+            goals[goal]["weight"] = problem.weights.of(goal)
+            goals[goal] |= {"best_alone": best.reported(goal), "out_of_reach": not best.met(goal)}
         summary = {
             "status": result.status.value,
             "objective": result.objective,
@@ -264,7 +263,7 @@ def goal_values(score: Score) -> dict[str, dict[str, Any]]:
     """A goal that is off has no value, and holds nothing back."""
     return {
         goal: {
-            "value": None if goal in score.off else score.values.of(goal),
+            "value": score.reported(goal),
             "target": score.targets.of(goal),
             "met": score.met(goal),
             "off": goal in score.off,

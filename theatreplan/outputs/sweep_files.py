@@ -91,7 +91,7 @@ def _cells(report: AcceptanceReport) -> Rows:
     for name, pool in report.pools.items():
         for number, weights in report.analysis.weights.items():
             cell = pool.cell(weights)
-            values = (None if goal in cell.score.off else cell.score.values.of(goal) for goal in GOALS)
+            values = map(cell.score.reported, GOALS)
             rows.append((name, number, *weights, *values, cell.objective, cell.bound, tuple(sorted(cell.unsettled))))
     return Rows(("snapshot", "c", *_W, *GOALS, "objective", "bound", "unsettled"), rows)
 
