@@ -1,0 +1,1 @@
+"""theatreplan beside stock solvers. Run it with `make benchmark`."""
