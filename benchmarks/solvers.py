@@ -114,6 +114,9 @@ def _cp_sat(matrix: Matrix, clock: Clock, found: Found) -> Answer:
         model.add_linear_constraint(cp_model.LinearExpr.weighted_sum([x[at] for at in indices], factors), low, high)
     model.minimize(cp_model.LinearExpr.weighted_sum(x, (matrix.cost / steps).tolist()))
 
+    for at in np.flatnonzero(matrix.integer):  # without the empty schedule as a hint, it finds none in a minute
+        model.add_hint(x[at], 0)
+
     class Watcher(cp_model.CpSolverSolutionCallback):
         def on_solution_callback(self) -> None:
             found(self.objective_value)

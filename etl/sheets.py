@@ -20,6 +20,7 @@ from theatreplan.etl.text import decode, read_bytes, tidy
 
 _SEPARATORS = {",": "", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Za-z]{1,9})(\d{1,12})["\'][^>]*(?<!/)>')
+_ERROR_CELL = re.compile(rb'(<(?:\w+:)?c\s[^>]*?\bt=)"e"')
 _RESAVE = "Open it in Excel and save it as .xlsx or CSV, without a password."
 
 
@@ -100,7 +101,7 @@ def _holds_rows(cell: str, separator: str) -> bool:
 def _workbook(data: bytes, source: str) -> list[Sheet]:
     try:
         _measure(data, source)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_errors_as_text(data)))
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError):
         raise refusal(source, "is not a readable workbook", _RESAVE) from None
 
@@ -116,6 +117,18 @@ def _workbook(data: bytes, source: str) -> list[Sheet]:
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     ]
+
+
+def _errors_as_text(data: bytes) -> bytes:
+    """calamine gives an error such as #N/A as an empty cell, which would then get its column's default."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    if not any(b't="e"' in part for part in parts.values()):
+        return data
+    with zipfile.ZipFile(mended := io.BytesIO(), "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, _ERROR_CELL.sub(rb'\1"str"', part))
+    return mended.getvalue()
 
 
 def _measure(data: bytes, source: str) -> None:

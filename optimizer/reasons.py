@@ -75,6 +75,8 @@ def _outranked(room: Room, case: Case, sessions: list[int]) -> str:
     if not with_time:
         return f"Other cases leave under {case.minutes} minutes in every session that could take it."
     if fitting := [at for at in with_time if room.has_beds(case, at)]:
-        session = room.problem.sessions[fitting[0]].id
-        return f"It would fit in session {session}, but was left out to keep theatre and bed use near their targets."
+        at = min(fitting, key=lambda at: len(room.strained(case, at)))
+        price = " and ".join(room.strained(case, at))
+        fits = f"It would fit in session {room.problem.sessions[at].id}"
+        return f"{fits}, but take {price} further past the planned fullness." if price else f"{fits}, at no cost."
     return "Where a session has the time, other cases hold the beds that it needs."

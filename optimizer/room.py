@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from theatreplan.optimizer.groups import Grouping
+from theatreplan.optimizer.groups import Grouping, Resource
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
@@ -35,6 +35,20 @@ class Room:
 
     def fits(self, case: Case, session: int) -> bool:
         return self.has_time(case, session) and self.has_beds(case, session)
+
+    def strained(self, case: Case, session: int) -> list[str]:
+        """Which of "the session" and "the beds" this booking would take further from the planned fullness."""
+
+        def rise(resource: Resource, left: int, added: int) -> float:
+            now = resource.excess + resource.step * (resource.free - left)
+            return abs(now + resource.step * added) - abs(now)
+
+        grouping = self.grouping
+        rises = {
+            "the session": rise(grouping.sessions[session], self.slots[session], grouping.shape_of(case).slots),
+            "the beds": sum(rise(grouping.unit_days[at], self.beds[at], 1) for at in self.beds_for(case, session)),
+        }
+        return [what for what, by in rises.items() if by > 1e-9]
 
     def own_sessions(self, case: Case) -> list[int]:
         """The sessions of its specialty and surgeon that are still to come, in date order."""

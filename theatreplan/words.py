@@ -80,7 +80,8 @@ def day(value: date) -> str:
 
 def period(start: date, days: int) -> str:
     end = start + timedelta(days=days - 1)
-    return f"{start.day} {start:%B} to {end.day} {end:%B %Y}"
+    year = f" {start.year}" if start.year != end.year else ""
+    return f"{start.day} {start:%B}{year} to {end.day} {end:%B %Y}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -47,7 +47,7 @@ def goals(values: Mapping[str, Mapping[str, Any]]) -> None:
 
 
 def summary(found: Mapping[str, Any]) -> None:
-    from theatreplan.words import status_line
+    from theatreplan.words import counted, status_line
 
     rows = found["rows"]
     parts = [
@@ -56,7 +56,7 @@ def summary(found: Mapping[str, Any]) -> None:
         if name != "read" and (count or name == "scheduled")
     ]
     say(
-        f"{rows['read']:,} rows: {', '.join(parts)}."
+        f"{counted(rows['read'], 'row')}: {', '.join(parts)}."
         if rows["read"]
         else "The waiting list is empty, so nobody is booked.",
         "",
