@@ -1,0 +1,53 @@
+import os
+import signal
+import sys
+from itertools import count
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.snapshots import write_snapshot
+from theatreplan.cli import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_environment(tmp_path_factory):
+    """No test may reach the database, the mail server or the Airflow of whoever runs it."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("THEATREPLAN_", "AIRFLOW"))]:
+            patch.delenv(name)
+        patch.setenv("THEATREPLAN_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
+class Outcome(NamedTuple):
+    status: int
+    text: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs a command in this process, through the real entry point."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["theatreplan", *map(str, arguments)])
+        before = signal.getsignal(signal.SIGTERM)
+        with pytest.raises(SystemExit) as ended:
+            main()
+        signal.signal(signal.SIGTERM, before)
+        printed = capsys.readouterr()
+        return Outcome(ended.value.code or 0, printed.out + printed.err)
+
+    return run
+
+
+@pytest.fixture
+def snapshot(tmp_path):
+    numbers = count(1)
+    return lambda settings="", **tables: write_snapshot(tmp_path / f"snapshot-{next(numbers)}", settings, **tables)

@@ -1,0 +1,57 @@
+"""The model, the search and the polish against every possible schedule of small random problems."""
+
+import pytest
+
+from tests.support.problems import broken, random_problem, valid_schedules
+from theatreplan.optimizer.aim import Aim
+from theatreplan.optimizer.checker import Score, check
+from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.engine import Engine
+from theatreplan.optimizer.problem import GOALS
+from theatreplan.optimizer.result import Options, Status
+from theatreplan.optimizer.solve import solve
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_solve_reaches_and_proves_the_optimum(seed):
+    tiny = random_problem(seed)
+    scores = [score for _, score in valid_schedules(tiny)]
+    result = solve(tiny, Options(threads=1))
+
+    assert result.status is Status.OPTIMAL
+    assert result.objective == pytest.approx(min(score.objective(tiny.weights) for score in scores), abs=1e-7)
+    for score in scores:
+        assert all(bound <= value + 1e-7 for bound, value in zip(result.attainable[:3], score.values, strict=False))
+        assert result.attainable.surgeries >= score.values.surgeries
+    no_worse = [
+        it.values for it in scores if all(it.shortfall(goal) <= result.score.shortfall(goal) + 1e-9 for goal in GOALS)
+    ]
+    best = min((round(values.due_dates, 9), -values.surgeries) for values in no_worse)
+    assert (result.score.values.due_dates, -result.score.values.surgeries) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("seed", range(120, 240))
+def test_the_model_alone_has_the_same_optimum(seed):
+    tiny = random_problem(seed, cases=6)
+    engine = Engine(tiny)
+    found = engine.solver.branch(Aim.weighted(tiny, tiny.weights), Clock(60), [])
+    optimum = min(score.objective(tiny.weights) for _, score in valid_schedules(tiny))
+
+    verdict = check(tiny, engine.grouping.name(found.places).items())
+    assert not verdict.violations
+    assert verdict.score.objective(tiny.weights) == pytest.approx(optimum, abs=1e-6)
+    assert found.bound == pytest.approx(optimum, abs=1e-5)
+    assert Score(found.values, tiny.targets).objective(tiny.weights) == pytest.approx(optimum, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_search_alone_breaks_no_rule_and_keeps_true_totals(seed):
+    tiny = random_problem(seed, cases=40, sessions=8)
+    engine, clock = Engine(tiny), Clock(60)
+    search = engine.search(Aim.weighted(tiny, tiny.weights), engine.grouping.pinned)
+    engine.guide(search, clock)
+    search.round(clock)
+
+    assert not broken(tiny, search.schedule)
+    assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.objective(tiny.weights), abs=1e-7)
+    assert search.bound <= search.cost + 1e-7

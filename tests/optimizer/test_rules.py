@@ -1,0 +1,137 @@
+"""Each rule, on a problem whose answer it changes: first with the rule biting, then with it lifted."""
+
+from dataclasses import replace
+
+import pytest
+
+from tests.support.problems import booked, broken, case, inpatient, problem, session, ward
+from theatreplan.optimizer.checker import check
+from theatreplan.optimizer.problem import Beds, Goals
+from theatreplan.optimizer.result import PinConflictError
+
+ONE = [session("s")]
+CASES = {
+    "specialty": (problem([case("a", specialty="Eyes")], ONE), problem([case("a")], ONE)),
+    "surgeon": (
+        problem([case("a", surgeon="p")], [session("s", surgeon="q")]),
+        problem([case("a", surgeon="p")], [session("s", surgeon="p")]),
+    ),
+    "surgeon, in a session that names none": (
+        problem([case("a", surgeon="p")], [session("s", surgeon="q")]),
+        problem([case("a", surgeon="p")], ONE),
+    ),
+    "earliest_date": (problem([case("a", earliest_day=1)], ONE), problem([case("a", earliest_day=0)], ONE)),
+    "availability, on the last day away": (
+        problem([case("a", away=(-3, 0))], ONE),
+        problem([case("a", away=(-3, -1))], ONE),
+    ),
+    "availability, on the first day away": (
+        problem([case("a", away=(0, 3))], ONE),
+        problem([case("a", away=(1, 3))], ONE),
+    ),
+    "pinned_session, outside the horizon": (
+        problem([case("a", pinned_session="later")], ONE),
+        problem([case("a")], ONE),
+    ),
+    "frozen_days": (problem([case("a")], ONE, frozen_days=1), problem([case("a")], ONE)),
+    "frozen_days, for the admission": (
+        problem([case("a", preop_days=1)], [session("s", 1)], frozen_days=1),
+        problem([case("a")], [session("s", 1)], frozen_days=1),
+    ),
+    "session_capacity": (
+        problem([case("a", 90)], [session("s", minutes=89)]),
+        problem([case("a", 90)], [session("s", minutes=90)]),
+    ),
+    "bed_capacity": (problem([inpatient("a")], ONE, ward(0)), problem([inpatient("a")], ONE, ward(1))),
+    "bed_capacity, with the census": (
+        problem([inpatient("a")], ONE, {("ward", 0): Beds(2, 2)}),
+        problem([inpatient("a")], ONE, {("ward", 0): Beds(2, 1)}),
+    ),
+    "bed_capacity, in the case's own unit": (
+        problem([inpatient("a")], ONE, ward(9, unit="other")),
+        problem([inpatient("a")], ONE, ward(1)),
+    ),
+    "bed_capacity, on a missing day": (
+        problem([inpatient("a", 2)], ONE, ward(1)),
+        problem([inpatient("a", 2)], ONE, ward(1, 1)),
+    ),
+    "bed_capacity, before the horizon": (
+        problem([inpatient("a", preop_days=1)], ONE, ward(0, 1, first_day=-1)),
+        problem([inpatient("a", preop_days=1)], ONE, ward(1)),
+    ),
+    "bed_capacity, after the horizon": (
+        problem([inpatient("a", 2)], ONE, ward(1, 0), days=1),
+        problem([inpatient("a", 2)], ONE, ward(1), days=1),
+    ),
+    "bed_capacity, in the ICU": (
+        problem([inpatient("a", 2, icu_days=1)], ONE, ward(1, 1) | ward(0, 1, unit="icu")),
+        problem([inpatient("a", 2, icu_days=1)], ONE, ward(0, 1) | ward(1, 0, unit="icu")),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_rule_keeps_a_case_out_and_the_checker_names_it(name):
+    biting, lifted = CASES[name]
+    assert booked(biting) == {}
+    assert booked(lifted) == {"a": "s"}
+    assert broken(biting, {"a": "s"}) == {name.split(",")[0]}
+
+
+def test_cases_share_a_sessions_minutes_and_a_units_beds():
+    cases = [inpatient("light"), inpatient("heavy", weight=5)]
+    assert booked(problem(cases, ONE, ward(2))) == {"heavy": "s"}
+    assert booked(problem(cases, [session("s", minutes=120)], ward(1))) == {"heavy": "s"}
+    assert len(booked(problem(cases, [session("s", minutes=120)], ward(2)))) == 2
+
+
+def test_pinned_session_beats_a_heavier_case():
+    tiny = problem([case("light", pinned_session="s"), case("heavy", weight=5)], ONE)
+    assert booked(tiny) == {"light": "s"}
+    assert broken(tiny, {"heavy": "s"}) == {"pinned_session"}
+
+
+def test_a_pin_that_cannot_hold_is_named_with_its_rule():
+    with pytest.raises(PinConflictError) as error:
+        booked(problem([case("secret", earliest_day=3, pinned_session="s")], ONE))
+    assert [(it.rule, it.cases) for it in error.value.violations] == [("earliest_date", ("secret",))]
+    assert "secret" not in str(error.value)
+
+
+def test_an_early_place_goes_to_a_ready_case_and_a_late_one_to_the_heaviest():
+    cases = [case("late", weight=9, earliest_day=2), case("ready"), case("spare", weight=0)]
+    assert booked(problem(cases, [session("first"), session("second", 2)])) == {"ready": "first", "late": "second"}
+
+
+def test_ties_go_to_the_earliest_due_date_and_then_the_longest_wait():
+    cases = [
+        case("a", due_day=5, waited_days=90),
+        case("b", due_day=2, waited_days=10),
+        case("c", due_day=2, waited_days=20),
+    ]
+    assert booked(problem(cases, ONE)) == {"c": "s"}
+
+
+def test_checker_catches_unknown_ids_and_double_bookings():
+    tiny = problem([case("a", 30)], ONE)
+    found = check(tiny, [("a", "s"), ("a", "s"), ("a", "nowhere"), ("nobody", "s")]).violations
+    assert [it.rule for it in found] == ["known_ids", "known_ids", "booked_once"]
+
+
+def test_goal_values_and_objective_by_hand():
+    tiny = problem(
+        [inpatient("a", 2, weight=3), inpatient("b", weight=1)],
+        [session("s", minutes=120), session("t", 1)],
+        {
+            ("ward", 0): Beds(4, 1),
+            ("ward", 1): Beds(2, 0),
+            ("ward", 2): Beds(0, 0),
+            ("ward", 9): Beds(5, 0),
+            ("icu", 0): Beds(3, 0),
+        },
+        targets=Goals(0.2, 0, 0.5, 2),
+    )
+    score = check(tiny, [("a", "s")]).score
+    assert score.values == pytest.approx((0.25, (0.35 + 0.85) / 2, 0.35, 1))
+    assert score.objective(tiny.weights) == pytest.approx((0.05 / 0.2 + 0.6 / 0.01 + 0 + 1 / 2) / 4)
+    assert check(replace(tiny, beds=None), []).score.off == {"bed_use"}

@@ -1,0 +1,66 @@
+"""Whatever happens during publishing, exactly one whole schedule is visible, and a second run completes."""
+
+import subprocess
+import sys
+import time
+
+import pytest
+
+from theatreplan.etl.errors import InputError
+from theatreplan.service import job
+from theatreplan.service.context import connected
+
+WAITING = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'"
+
+
+def start_run(hospital):
+    command = [sys.executable, "-m", "theatreplan", "run", "--start", str(hospital.first)]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
+@pytest.mark.parametrize("fault", ["killed", "connection cut"])
+def test_a_fault_in_the_middle_of_publishing(hospital, run, mail_server, fault):
+    run()
+    before = hospital.published()
+    hospital.sql("DELETE FROM hospital.waiting_list WHERE case_id = 'c12'")
+
+    # The mail is queued after the new version is written, so this lock stops the job inside that transaction.
+    with hospital.engine.begin() as blocker:
+        blocker.exec_driver_sql("LOCK theatreplan.outbox")
+        process = start_run(hospital)
+        while not (waiting := hospital.sql(WAITING)):
+            assert process.poll() is None
+            time.sleep(0.1)
+        assert hospital.published() == before
+        if fault == "killed":
+            process.kill()
+            process.wait()
+        else:
+            hospital.sql("SELECT pg_terminate_backend(:pid, 60000)", pid=waiting[0][0])
+    assert process.wait() == (-9 if fault == "killed" else 3)
+    assert hospital.published() == before
+
+    assert run().status == 0
+    assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
+    assert hospital.sql("SELECT max(version) FROM theatreplan.schedule_versions") == [(2,)]
+    assert sum("Revised" in it["Subject"] for it in mail_server.messages) == 1
+
+
+def test_two_runs_at_once_publish_once(hospital, mail_server):
+    assert [process.wait() for process in [start_run(hospital), start_run(hospital)]] == [0, 0]
+    assert hospital.sql("SELECT status FROM theatreplan.run ORDER BY id") == [("published",), ("unchanged",)]
+    assert (len(hospital.published()), len(mail_server.messages)) == (4, 1)
+
+
+def test_interleaved_runs_of_two_horizons_cannot_book_a_case_twice(hospital):
+    with connected() as service:
+        run_ids = [
+            job.extract(service, job.Request(start=it, triggered_by="test")) for it in (hospital.first, hospital.second)
+        ]
+        for name in ("validate", "group", "solve", "solve", "check", "check"):
+            for run_id in run_ids:
+                job.step(service, run_id, name)
+        assert [job.step(service, run_ids[0], "publish").status for _ in range(2)] == ["published"] * 2
+        with pytest.raises(InputError, match="another schedule was published"):
+            job.step(service, run_ids[1], "publish")
+    assert hospital.published(hospital.second) == {}

@@ -1,0 +1,120 @@
+"""Both DAGs on real Airflow, Postgres and SMTP."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+import pytest
+from openpyxl import load_workbook
+from sqlalchemy import NullPool, create_engine
+
+from tests.support.mail_server import text_of
+
+MARKER = "ZQXMARKER"
+
+
+class Airflow:
+    def __init__(self, home, url):
+        self.home, self.engine, self.log = home, create_engine(url, poolclass=NullPool), ""
+        self.variables = {
+            "AIRFLOW_HOME": str(home),
+            "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": url,
+            "AIRFLOW__CORE__DAGS_FOLDER": str(files("theatreplan.dags")),
+            "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+        }
+        self.python("-m", "airflow", "db", "migrate")
+
+    def python(self, *arguments):
+        done = subprocess.run(
+            [sys.executable, *arguments], env=os.environ | self.variables, capture_output=True, text=True
+        )
+        self.log += done.stdout + done.stderr
+        assert done.returncode == 0, self.log[-4000:]
+        return done.stdout
+
+    def run(self, *runs):
+        printed = self.python(Path(__file__).parents[1] / "support/run_dags.py", json.dumps(runs))
+        return json.loads(printed.splitlines()[-1])
+
+    def rows(self, table):
+        with self.engine.connect() as connection:
+            return connection.exec_driver_sql(f"SELECT t::text FROM {table} t").scalars().all()
+
+
+@pytest.fixture(scope="module")
+def airflow(tmp_path_factory, new_database):
+    return Airflow(tmp_path_factory.mktemp("airflow"), new_database())
+
+
+def schedule(start):
+    return "fortnightly_schedule", {"start": str(start)}
+
+
+def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, mail_server):
+    hospital.sql("UPDATE hospital.waiting_list SET case_id = :marker || case_id, procedure = :marker", marker=MARKER)
+    hospital.sql("UPDATE hospital.waiting_list SET priority = :marker WHERE case_id LIKE '%c1'", marker=MARKER)
+    hospital.sql("UPDATE hospital.bed_capacity SET beds = 1 WHERE date = :day", day=hospital.second)
+    assets = len(airflow.rows("asset_event"))
+    runs = airflow.run(
+        schedule(hospital.first), schedule(hospital.second), schedule(hospital.second), ("weight_analytics", {})
+    )
+
+    assert [state for state, _ in runs] == ["success"] * 4
+    first, second = hospital.published(), hospital.published(hospital.second)
+    assert not first.keys() & second.keys()
+    # The first fortnight's last stay holds the only bed on the second one's first day.
+    assert ("s11" in first.values(), sorted(second.values())) == (True, ["s18", "s21", "s25"])
+    assert len(airflow.rows("asset_event")) == assets + 2
+    assert [task for task, _, _ in runs[3][1]].count("sweep") == 2
+
+    *announcements, report = mail_server.messages
+    assert len(announcements) == 2
+    assert "Only 2 lists so far" in text_of(report)
+    assert 'src="cid:' in text_of(report)
+    [attachment] = report.iter_attachments()
+    cells = [
+        cell for sheet in load_workbook(io.BytesIO(attachment.get_content())) for row in sheet.values for cell in row
+    ]
+
+    assert hospital.sql("SELECT value FROM theatreplan.rejected WHERE run_id = 1") == [(MARKER,)]
+    seen = [airflow.log, *map(text_of, mail_server.messages), *map(str, cells)]
+    seen += [path.read_text() for path in airflow.home.rglob("*.log")]
+    seen += [
+        row for table in ("xcom", "log", "rendered_task_instance_fields", "asset_event") for row in airflow.rows(table)
+    ]
+    seen += [str(hospital.sql(f"SELECT * FROM theatreplan.{it}")) for it in ("run", "run_validation", "sweep_pool")]
+    assert airflow.rows("xcom")
+    assert MARKER not in "".join(seen)
+
+
+def test_bad_data_fails_without_retries_and_no_lists_are_reported_plainly(airflow, hospital, mail_server):
+    hospital.sql("UPDATE hospital.waiting_list SET priority = :marker", marker=MARKER)
+    (state, tasks), (analytics, _) = airflow.run(schedule(hospital.first), ("weight_analytics", {}))
+
+    assert (state, analytics) == ("failed", "success")
+    assert ["validate", "failed", 1] in tasks
+    failure, report = mail_server.messages
+    assert "12 of 12 rows are bad" in text_of(failure)
+    assert "nothing to report yet" in report["Subject"]
+    assert MARKER not in text_of(failure) + airflow.log
+
+
+def test_the_next_report_solves_nothing_again_shows_the_change_and_leaves_a_bad_list_out(
+    hospital, run, cli, mail_server
+):
+    run()
+    run(start=hospital.second)
+    assert cli("report", "--jobs", 1).status == 0
+    swept = hospital.sql("SELECT list_key, swept_at FROM theatreplan.sweep_pool ORDER BY 1")
+    hospital.sql("UPDATE theatreplan.run_document SET content = '{}' WHERE run_id = 1")
+    assert cli("report", "--jobs", 1).status == 0
+
+    assert hospital.sql("SELECT list_key, swept_at FROM theatreplan.sweep_pool ORDER BY 1") == swept
+    text = text_of(mail_server.messages[-1])
+    assert f"Left out: the list of {hospital.first}" in text
+    assert "Unchanged since the last report" in text
+    assert len(hospital.sql("SELECT * FROM theatreplan.weight_approval")) == 1

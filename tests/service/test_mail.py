@@ -1,0 +1,102 @@
+import ssl
+from datetime import UTC, datetime, timedelta
+from ipaddress import ip_address
+
+import pytest
+from aiosmtpd.smtp import AuthResult
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from tests.support.mail_server import MailServer, free_port, text_of
+from theatreplan.outputs.letters import notice
+from theatreplan.service.environment import Environment
+from theatreplan.service.mail import send
+
+LETTER = notice("Hello", "A paragraph.").as_bytes()
+
+
+def statuses(hospital):
+    return [status for (status,) in hospital.sql("SELECT status FROM theatreplan.mail_status")]
+
+
+def test_a_server_that_is_down_delays_the_mail_and_not_the_schedule(hospital, run, cli, mail_server, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("THEATREPLAN_SMTP_URL", f"smtp://127.0.0.1:{free_port()}")
+        assert run().status == 0
+    assert (len(hospital.published()), statuses(hospital)) == (4, ["pending"])
+    assert cli("mail", "send").status == cli("mail", "send").status == 0
+    assert len(mail_server.messages) == 1
+
+
+def test_a_dropped_line_is_uncertain_visible_and_not_resent_blindly(hospital, run, cli, mail_server):
+    mail_server.drop_line = True
+    run()
+    mail_server.drop_line = False
+    cli("mail", "send")
+    assert (statuses(hospital), len(mail_server.messages)) == (["uncertain"], 1)
+    assert "uncertain" in cli("mail", "list").text
+    assert "uncertain" in cli("doctor").text
+    cli("mail", "settle", 1, "--resend")
+    cli("mail", "send")
+    assert (statuses(hospital), len(mail_server.messages)) == (["sent"], 2)
+
+
+def test_the_failure_mail_goes_out_even_when_the_store_is_down(run, mail_server, monkeypatch):
+    monkeypatch.setenv("THEATREPLAN_DATABASE_URL", f"postgresql://127.0.0.1:{free_port()}/x")
+    monkeypatch.setenv("THEATREPLAN_ALERT_TO", "engineers@example.org")
+    assert run().status == 3
+    [message] = mail_server.messages
+    assert message["To"] == "engineers@example.org"
+    assert "did not answer" in text_of(message)
+
+
+@pytest.mark.parametrize(("reply", "status"), [("451 later", "pending"), ("554 never", "refused")])
+def test_a_refusal_is_retried_only_if_it_is_temporary(mail_server, reply, status):
+    mail_server.reply = reply
+    environment = Environment(smtp_url=f"smtp://127.0.0.1:{mail_server.port}", report_to="board@example.org")
+    assert send(environment, "1", "management", LETTER).status == status
+
+
+def test_without_a_server_the_mail_is_a_file(tmp_path):
+    assert send(Environment(home=tmp_path), "1", "management", LETTER).status == "sent"
+    assert b"A paragraph." in (tmp_path / "outbox/1.eml").read_bytes()
+
+
+def test_text_stays_text_in_headers_and_html(tmp_path):
+    letter = notice("a\r\nBcc: x@example.org", "<b>x</b>")
+    assert letter["Bcc"] is None
+    assert "&lt;b&gt;x" in letter.get_body(("html",)).get_content()
+    environment = Environment(home=tmp_path, report_to="a@example.org\nBcc: x@example.org")
+    assert send(environment, "1", "management", LETTER).status == "pending"
+
+
+def self_signed(path):
+    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=test")
+    span = datetime.now(UTC) - timedelta(days=1), datetime.now(UTC) + timedelta(days=1)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, *span)
+    builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False)
+    pem = serialization.Encoding.PEM
+    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    path.write_bytes(builder.sign(key, hashes.SHA256()).public_bytes(pem) + private)
+    return path
+
+
+@pytest.mark.filterwarnings("ignore:Session.login_data")
+@pytest.mark.parametrize(("scheme", "option"), [("smtps", "ssl_context"), ("smtp+starttls", "tls_context")])
+def test_tls_verifies_the_server_and_logs_in(tmp_path, monkeypatch, scheme, option):
+    context, logins = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), []
+    context.load_cert_chain(certificate := self_signed(tmp_path / "server.pem"))
+
+    def authenticate(*arguments):
+        logins.append(arguments[-1].password)
+        return AuthResult(success=True)
+
+    with MailServer(**{option: context}, authenticator=authenticate, auth_require_tls=False) as server:
+        environment = Environment(
+            smtp_url=f"{scheme}://me:p%40ss@127.0.0.1:{server.port}", report_to="board@example.org"
+        )
+        assert send(environment, "1", "management", LETTER).status == "pending"
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        assert send(environment, "1", "management", LETTER).status == "sent"
+    assert logins == [b"p@ss"]

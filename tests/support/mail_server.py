@@ -1,0 +1,38 @@
+"""A real SMTP server on loopback, which can be told to misbehave."""
+
+import socket
+from email import message_from_bytes, policy
+
+from aiosmtpd.controller import Controller
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class MailServer:
+    def __init__(self, **options):
+        self.messages = []
+        self.reply = "250 OK"
+        self.drop_line = False
+        self.port = free_port()
+        self._controller = Controller(self, hostname="127.0.0.1", port=self.port, ready_timeout=30, **options)
+
+    def __enter__(self):
+        self._controller.start()
+        return self
+
+    def __exit__(self, *_):
+        self._controller.stop()
+
+    async def handle_DATA(self, server, session, envelope):
+        if self.reply.startswith("250"):
+            self.messages.append(message_from_bytes(envelope.content, policy=policy.default))
+        if self.drop_line:
+            server.transport.abort()
+        return self.reply
+
+
+def text_of(message):
+    return "\n".join(part.get_content() for part in message.walk() if part.get_content_maintype() == "text")

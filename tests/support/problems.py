@@ -1,0 +1,111 @@
+"""Tiny problems, written by hand or drawn at random, and their optimum by brute force."""
+
+from datetime import date
+from itertools import product
+from random import Random
+
+from theatreplan.optimizer.checker import check
+from theatreplan.optimizer.problem import Beds, Case, Goals, Problem, Session
+from theatreplan.optimizer.result import Options
+from theatreplan.optimizer.solve import solve
+
+MONDAY = date(2027, 1, 11)
+EQUAL = Goals(0.25, 0.25, 0.25, 0.25)
+BOOK_EVERYONE = Goals(0.0, 1.0, 1.0, 99)
+
+
+def case(id, minutes=60, **given):
+    defaults = {"specialty": "ENT", "expected_minutes": minutes, "priority": "A", "bucket": "D0", "weight": 1}
+    return Case(id=id, minutes=minutes, **defaults | given)
+
+
+def inpatient(id, stay_days=1, **given):
+    return case(id, stay_days=stay_days, bed_unit="ward", **given)
+
+
+def session(id, day=0, minutes=60, **given):
+    return Session(id=id, day=day, minutes=minutes, **{"specialty": "ENT"} | given)
+
+
+def ward(*free, first_day=0, unit="ward"):
+    return {(unit, day): Beds(beds, 0) for day, beds in enumerate(free, first_day)}
+
+
+def problem(cases, sessions, beds=None, **given):
+    defaults = {"start": MONDAY, "days": 7, "targets": BOOK_EVERYONE, "weights": EQUAL}
+    return Problem(cases=tuple(cases), sessions=tuple(sessions), beds=beds, **defaults | given)
+
+
+def booked(tiny, **options):
+    return dict(solve(tiny, Options(**{"threads": 1} | options)).schedule)
+
+
+def broken(tiny, schedule):
+    return {violation.rule for violation in check(tiny, schedule.items()).violations}
+
+
+def random_problem(seed, cases=5, sessions=3):
+    """Every rule is in play, and the pins can hold."""
+    random = Random(seed)
+    pick = random.choice
+    grid = [
+        session(
+            f"s{at}",
+            pick(range(4)),
+            pick((60, 100, 120, 180)),
+            specialty=pick("XXXY"),
+            surgeon=pick(("", "", "p", "q")),
+        )
+        for at in range(sessions)
+    ]
+    beds = {
+        (unit, day): Beds(pick((0, 1, 2, 2, 3, 3)), pick((0, 0, 0, 1, 3)))
+        for unit in ("ward", "icu")
+        for day in range(-1, 6)
+        if random.random() < 0.92
+    }
+    waiting = []
+    for at in range(cases):
+        stay, away = pick((0, 1, 1, 2, 3)), pick(range(4))
+        waiting.append(
+            case(
+                f"c{at}",
+                pick((30, 30, 60, 60, 90)),
+                specialty=pick("XXXY"),
+                weight=pick((0, 2, 4, 9)),
+                earliest_day=pick((-5, 0, 0, 0, 1, 2)),
+                due_day=pick(range(-9, 9)),
+                waited_days=pick(range(40)),
+                stay_days=stay,
+                preop_days=pick((0, 0, 0, 1)),
+                icu_days=min(stay, pick((0, 0, 0, 1))),
+                bed_unit="ward",
+                surgeon=pick(("", "", "", "p")),
+                away=pick((None, None, None, (away, away + 1))),
+            )
+        )
+    weights = [pick((0, 0.01, 1, 1, 5)) for _ in range(3)] + [pick((0.01, 1))]
+    drawn = problem(
+        waiting,
+        grid,
+        pick((beds, beds, beds, None)),
+        days=4,
+        targets=Goals(pick((0, 0.15, 0.6)), pick((0, 0.1, 0.5)), pick((0.05, 0.6)), pick((0, 2, 5))),
+        weights=Goals._make(weight / sum(weights) for weight in weights),
+        frozen_days=pick((0, 0, 0, 1)),
+    )
+    pin = {"c0": pick(grid).id}
+    return drawn.pinning(pin) if random.random() < 0.5 and not broken(drawn.pinning(pin), pin) else drawn
+
+
+def valid_schedules(tiny):
+    """Every schedule that the checker passes, with its score."""
+    choices = [
+        [None, *(it.id for it in tiny.sessions if it.specialty == each.specialty or it.id == each.pinned_session)]
+        for each in tiny.cases
+    ]
+    for chosen in product(*choices):
+        schedule = {each.id: at for each, at in zip(tiny.cases, chosen, strict=True) if at}
+        verdict = check(tiny, schedule.items())
+        if not verdict.violations:
+            yield schedule, verdict.score

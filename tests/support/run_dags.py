@@ -1,0 +1,24 @@
+"""Runs DAGs under `dag.test()`, in a process of its own, because Airflow reads its settings at import.
+
+The argument is a JSON list of [dag id, conf]. The last line printed has each run's state and its tasks'.
+"""
+
+import json
+import sys
+from importlib.resources import files
+
+from airflow.dag_processing.dagbag import DagBag
+
+bag = DagBag(str(files("theatreplan.dags")))
+assert not bag.import_errors, bag.import_errors
+assert set(bag.dags) == {"fortnightly_schedule", "weight_analytics"}
+for dag in bag.dags.values():
+    assert dag.max_active_runs == 1
+    assert dag.doc_md
+    assert all(task.retries and task.execution_timeout and task.on_failure_callback for task in dag.tasks)
+
+found = []
+for dag_id, conf in json.loads(sys.argv[1]):
+    run = bag.dags[dag_id].test(logical_date=None, run_conf=conf)
+    found.append([run.state, [[it.task_id, it.state, it.try_number] for it in run.get_task_instances()]])
+print(json.dumps(found))

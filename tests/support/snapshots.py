@@ -1,0 +1,43 @@
+"""A small snapshot folder, of which a test replaces only what it is about."""
+
+import csv
+from datetime import date, timedelta
+
+WAITING_LIST = """\
+case_id,specialty,procedure,expected_minutes,stay_days,bed_unit,priority,earliest_date
+007,ENT,Tonsillectomy,90,1,ward,A,2026-12-17
+7,ENT,Myringoplasty,62.5,2,ward,B,2026-11-02
+8,Urology,Cystoscopy,30,0,,C,2026-12-05
+"""
+SESSIONS = """\
+session_id,date,room,start_time,minutes,specialty
+mon,2027-01-11,OR1,08:00,240,ENT
+thu,2027-01-14,OR1,08:00,240,Urology
+"""
+SETTINGS = "[horizon]\nstart = 2027-01-11\ndays = 7\n"
+CASE_HEADER = "case_id,specialty,expected_minutes,stay_days,bed_unit,priority,earliest_date"
+
+
+def beds_table(beds=(3,) * 7, occupied=(0,) * 10):
+    days = (date(2027, 1, 11) + timedelta(days=day) for day in range(len(beds)))
+    rows = (f"ward,{day},{count},{taken}\n" for day, count, taken in zip(days, beds, occupied, strict=False))
+    return "bed_unit,date,beds,occupied\n" + "".join(rows)
+
+
+def cases_table(*rows, more=""):
+    return "\n".join([CASE_HEADER + more, *rows]) + "\n"
+
+
+def write_snapshot(folder, settings="", **tables):
+    """A table is text or bytes; None leaves it out. `settings` is added to hospital.toml."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "hospital.toml").write_text(SETTINGS + settings, "utf-8")
+    for name, content in ({"waiting_list": WAITING_LIST, "sessions": SESSIONS, "beds": beds_table()} | tables).items():
+        if content is not None:
+            (folder / f"{name}.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
