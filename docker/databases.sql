@@ -1,0 +1,2 @@
+-- Airflow keeps its own tables apart from the store.
+CREATE DATABASE airflow;
