@@ -109,7 +109,8 @@ def _sweep(out: Path, problems: dict[str, Problem], ours_too: bool) -> str:
     )
     excess = [ours[name]["objectives"][number - 1] - cell.objective for (name, number), cell in cells.items()]
     return (
-        f"\nSweep of {len(problems)} lists x {len(sets)} sets: {seconds:.0f} s, against {one_by_one:.0f} s cell by cell "
+        f"\nSweep of {len(problems)} lists x {len(sets)} sets: {seconds:.0f} s, "
+        f"against {one_by_one:.0f} s cell by cell "
         f"(from {CELLS} random cells): {one_by_one / seconds:.0f} times faster. On those cells the objective is "
         f"{mean(excess):+.4f} on average, and {max(excess):+.4f} at worst.\n"
     )

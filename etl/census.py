@@ -33,18 +33,13 @@ def with_census(
     A booking holds while its day has not passed and its case is on the list. Once the day has passed,
     a case that still waits is open again, and one that was operated on is among the inpatients.
     """
-    listed = {case["case_id"] for case in snapshot.cases} | {rejection.case_id for rejection in snapshot.rejected}
-    ours = [it for it in published if it.horizon_start == snapshot.settings.start and it.case_id in listed]
-    held = [
-        it
-        for it in published
-        if it.horizon_start != snapshot.settings.start and it.case_id in listed and it.date >= today
-    ]
+    start, valid = snapshot.settings.start, {case["case_id"] for case in snapshot.cases}
+    listed = valid | {rejection.case_id for rejection in snapshot.rejected}
+    ours = [it for it in published if it.horizon_start == start and it.case_id in valid]
+    held = [it for it in published if it.horizon_start != start and it.case_id in listed and it.date >= today]
     held_ids = {booking.case_id for booking in held}
     # A patient who is in a bed for one of these bookings is counted through the booking.
-    admitted = {it.case_id for it in (*held, *ours) if it.admission_date <= today <= _last_day(it)} - {
-        rejection.case_id for rejection in snapshot.rejected if rejection.case_id not in held_ids
-    }
+    admitted = {it.case_id for it in (*held, *ours) if it.admission_date <= today <= _last_day(it)}
     others = [inpatient for inpatient in inpatients if inpatient["case_id"] not in admitted]
 
     cases = [case for case in snapshot.cases if case["case_id"] not in held_ids]

@@ -53,4 +53,4 @@ def parse_number(text: str, column: Column, decimal: str | None) -> float:
 
 def _plausible(value: float, column: Column) -> bool:
     low, high = column.between or (value, value)
-    return low <= value <= high and (column.kind is not Kind.COUNT or value.is_integer())  # type: ignore[operator]
+    return low <= value <= high and (column.kind is not Kind.COUNT or value.is_integer())

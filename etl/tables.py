@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import date
 from enum import StrEnum
+from typing import Any
 
 
 class Kind(StrEnum):
@@ -25,7 +26,7 @@ class Column:
     meaning: str
     fallback: str = ""
     """What applies when the cell is empty or the column absent. A column without one is required."""
-    between: tuple[float, float] | tuple[date, date] | None = None
+    between: tuple[Any, Any] | None = None
     synonyms: str = ""
     """Other headers, separated by commas. Letter case, spacing and punctuation never matter."""
 

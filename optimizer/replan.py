@@ -22,6 +22,8 @@ class Action(StrEnum):
     ADDED = "added"
     MOVED = "moved"
     DROPPED = "dropped"
+    RETIMED = "retimed"
+    """In the same session, at another time."""
     DONE = "done"
     """Its day has gone by and it has left the list."""
 

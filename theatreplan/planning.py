@@ -1,7 +1,9 @@
 """The steps from a folder to a plan, shared by the commands, the service and the Python interface."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import time
 from pathlib import Path
 
 from theatreplan.etl.derive import build_problem
@@ -11,7 +13,7 @@ from theatreplan.etl.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.validation import validate
 from theatreplan.optimizer.problem import Problem
-from theatreplan.optimizer.replan import replan
+from theatreplan.optimizer.replan import Action, Change, replan
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solve import solve
 from theatreplan.plan import Plan
@@ -40,4 +42,14 @@ def make_plan(
         for booking in previous
         if booking.start_minute is not None and new.result.schedule.get(booking.case_id) == booking.session_id
     }
-    return Plan(snapshot, new.problem, new.result, new.changes, times)
+    plan = Plan(snapshot, new.problem, new.result, new.changes, times)
+    return replace(plan, changes=(*new.changes, *_retimed(plan)))
+
+
+def _retimed(plan: Plan) -> Iterator[Change]:
+    for row in plan.booked:
+        if row.start_time is not None and row.case_id in plan.promised_times:
+            before = time(*divmod(plan.promised_times[row.case_id], 60))
+            if before != row.start_time:
+                why = f"It starts at {row.start_time:%H:%M} and not {before:%H:%M}, so that the session's cases fit."
+                yield Change(row.case_id, Action.RETIMED, row.session_id, row.session_id, why)

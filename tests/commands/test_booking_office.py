@@ -73,6 +73,16 @@ def test_replan_lists_the_changes_and_keeps_the_times_given(cli, snapshot, tmp_p
     assert not (tmp_path / "out/changes.csv").exists()
 
 
+def test_replan_lists_a_booking_whose_time_had_to_shift(cli, snapshot, tmp_path):
+    (tmp_path / "before.csv").write_text("case_id,session_id,start_time\n7,mon,09:00\n8,thu,08:00")
+    later = snapshot(waiting_list=WAITING_LIST.replace("Tonsillectomy,90", "Tonsillectomy,120"))
+    cli("replan", later, tmp_path / "before.csv", "--out", tmp_path)
+    assert {it["case_id"]: it["action"] for it in read_csv(tmp_path / "changes.csv")} == {
+        "007": "added",
+        "7": "retimed",
+    }
+
+
 def test_replan_adds_nobody_to_a_day_gone_by(cli, snapshot, bookings, tmp_path):
     assert cli("replan", snapshot(), bookings("007,mon"), "--out", tmp_path, "--today", "2027-01-12").status == 0
     assert {it["case_id"] for it in read_csv(tmp_path / "schedule.csv")} == {"007", "8"}

@@ -142,9 +142,12 @@ def test_a_misspelt_optional_column_is_pointed_out(snapshot):
 
 @pytest.mark.parametrize(
     "text",
-    ["2027/1/5", "20270105", "5.1.2027", "05/01/27", "5 Jan 2027", "05-JAN-27", "January 5th, 2027", "Tue 5 January 2027",
-     "46392", "46392.5", "2027-01-05T23:30:00+01:00", "05/01/2027 8:00 PM", "05JAN2027:00:00:00", str(datetime(2027, 1, 5))],
-)  # fmt: skip
+    [
+        *("2027/1/5", "20270105", "5.1.2027", "05/01/27", "46392", "46392.5"),
+        *("5 Jan 2027", "05-JAN-27", "January 5th, 2027", "Tue 5 January 2027"),
+        *("2027-01-05T23:30:00+01:00", "05/01/2027 8:00 PM", "05JAN2027:00:00:00", str(datetime(2027, 1, 5))),
+    ],
+)
 def test_dates(text):
     assert parse_date(text, "dmy") == date(2027, 1, 5)
 

@@ -60,7 +60,8 @@ class Hospital:
         )
         self.sql(
             """
-            INSERT INTO hospital.waiting_list (case_id, specialty, expected_minutes, stay_days, bed_unit, priority, earliest_date)
+            INSERT INTO hospital.waiting_list
+                (case_id, specialty, expected_minutes, stay_days, bed_unit, priority, earliest_date)
             SELECT 'c' || n, 'ENT', 60, 4, 'ward', 'A', :first - 30 - n FROM generate_series(1, 12) n;
             INSERT INTO hospital.sessions (session_id, date, minutes, specialty, room, start_time)
             SELECT 's' || n, :first + n, 60, 'ENT', 'OR1', '08:00' FROM generate_series(0, 27) n WHERE n % 7 IN (0, 4);

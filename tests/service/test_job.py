@@ -33,7 +33,8 @@ def own_queries(hospital, more="", **queries):
 def test_a_run_publishes_records_and_mails_totals(hospital, run, cli, mail_server):
     assert run().status == 0
     assert set(hospital.published()) == {"c9", "c10", "c11", "c12"}
-    overview = "SELECT status, version, rows_read, scheduled, unscheduled, solver_status, gap, approval_id FROM theatreplan.run_overview"
+    columns = "status, version, rows_read, scheduled, unscheduled, solver_status, gap, approval_id"
+    overview = f"SELECT {columns} FROM theatreplan.run_overview"
     assert hospital.sql(overview) == [("published", 1, 12, 4, 8, "optimal", pytest.approx(0, abs=1e-6), 1)]
     assert len(hospital.sql("SELECT * FROM theatreplan.run_timings")) == 7
     assert hospital.sql("SELECT bool_and(passed) FROM theatreplan.run_validation") == [(True,)]
@@ -108,7 +109,8 @@ def test_a_cancelled_booking_carries_no_stay_over(hospital, run):
 def test_census_of_inpatients_with_a_known_a_past_and_no_discharge(hospital):
     hospital.sql("UPDATE hospital.bed_capacity SET beds = 9, held = 1")
     hospital.sql(
-        "INSERT INTO hospital.inpatients VALUES ('Ward', :first), ('ward', :first - 30), ('ward', NULL), ('medical', NULL)",
+        "INSERT INTO hospital.inpatients VALUES "
+        "('Ward', :first), ('ward', :first - 30), ('ward', NULL), ('medical', NULL)",
         first=hospital.first,
     )
     done = run_on(hospital.first - timedelta(days=6), hospital.first)
@@ -179,7 +181,8 @@ def test_own_queries_under_a_read_only_role_in_another_database(hospital, run, c
     )
     role = f"reader_{hospital.engine.url.database}"
     hospital.sql(
-        f"CREATE ROLE {role} LOGIN; GRANT USAGE ON SCHEMA hospital TO {role}; GRANT SELECT ON ALL TABLES IN SCHEMA hospital TO {role}"
+        f"CREATE ROLE {role} LOGIN; GRANT USAGE ON SCHEMA hospital TO {role};"
+        f"GRANT SELECT ON ALL TABLES IN SCHEMA hospital TO {role}"
     )
     monkeypatch.setenv("THEATREPLAN_SOURCE_URL", hospital.url.replace("theatreplan@", f"{role}@"))
     monkeypatch.setenv("THEATREPLAN_DATABASE_URL", new_database())

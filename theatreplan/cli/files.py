@@ -115,7 +115,7 @@ def replan(
     changes = plan.changes or ()
     if changes:
         terminal.table(("case", "change", "from", "to", "why"), changes[:40])
-    kept = len(bookings) - sum(1 for change in changes if change.old_session)
+    kept = len(bookings) - sum(1 for change in changes if change.old_session not in ("", change.new_session))
     frozen = f" The days before {problem.date_of(problem.frozen_days)} are frozen." if problem.frozen_days else ""
     terminal.say(f"{kept} of {len(bookings)} bookings stand; changes.csv has {len(changes)} changes.{frozen}", "")
     _write(plan, out)

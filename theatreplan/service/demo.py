@@ -19,7 +19,8 @@ from theatreplan.service import analytics_job, job
 from theatreplan.service.context import connected
 from theatreplan.service.environment import Environment, is_root
 
-PAST_FORTNIGHTS = 5
+SEEDS = (0, 13, 10, 3, 4, 2)
+"""The coming fortnight's list, then past ones. Some meet every target, and some force a trade."""
 ROOMS = 2
 _KEPT = ("snapshot", "schedule", "acceptance", "schedule-mail.eml", "acceptance-mail.eml")
 
@@ -36,17 +37,17 @@ def run_demo(out: Path, starting: Callable[[str], None]) -> dict[str, Any]:
         with connected(Environment.model_construct(home=home, config=snapshot / SETTINGS_FILE)) as service:
             with service.store.transaction() as connection:
                 approvals.approve(connection, EQUAL, "the demo")
-            for ago in range(PAST_FORTNIGHTS, -1, -1):
+            for ago, seed in reversed(list(enumerate(SEEDS))):
                 start = next_monday - timedelta(days=14 * ago)
                 load_reference(
-                    service.source, read_folder(SyntheticHospital(seed=ago, rooms=ROOMS, start=start).write(snapshot))
+                    service.source, read_folder(SyntheticHospital(seed=seed, rooms=ROOMS, start=start).write(snapshot))
                 )
                 request = job.Request(
                     start=start, today=start - timedelta(days=1), triggered_by="demo", time_limit=3 if ago else 15
                 )
                 starting(f"scheduling the fortnight from {start}")
                 run = job.run_all(service, request)
-            starting(f"sweeping the weights over {PAST_FORTNIGHTS + 1} lists")
+            starting(f"sweeping the weights over {len(SEEDS)} lists")
             acceptance = analytics_job.run_all(service, "demo", os.cpu_count() or 1)
         assert acceptance is not None
         mails = sorted((home / "outbox").glob("*.eml"))[-2:]

@@ -65,7 +65,8 @@ class LocalAirflow:
         self._airflow("scheduler", "scheduler", "--skip-serve-logs")
         self._airflow("dag-processor", "dag-processor")
         for name in (f"worker-{number}" for number in range(1, self._workers + 1)):
-            own = ("--celery-hostname", f"{name}@localhost", "--pid", str(self.folder / f"{name}.pid"))
+            (pid_file := self.folder / f"{name}.pid").unlink(missing_ok=True)
+            own = ("--celery-hostname", f"{name}@localhost", "--pid", str(pid_file))
             self._airflow(name, "celery", "worker", "--skip-serve-logs", "--concurrency", "1", *own)
         self._wait_for("scheduler")
         self._wait_for("dag_processor")
