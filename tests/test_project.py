@@ -1,0 +1,85 @@
+"""The repository itself: its layers, its docs, and what can be said of docker/ without an engine."""
+
+import ast
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from pydantic import BaseModel
+
+from theatreplan.etl.extraction import QUERIED
+from theatreplan.etl.settings import Settings, read_settings
+from theatreplan.outputs.pages import render
+from theatreplan.service.environment import Environment
+
+ROOT = Path(__file__).parents[1]
+MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"}, "etl": {"etl", "optimizer"}}
+
+
+def imports(*paths):
+    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    modules = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    return modules | {
+        f"{node.module}.{alias.name}" for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
+    }
+
+
+def ours(names, depth=1):
+    return {name.split(".")[depth] for name in names if name.startswith("theatreplan.")}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_point_one_way(layer):
+    assert ours(imports(*(ROOT / layer).rglob("*.py"))) <= MAY_IMPORT[layer]
+
+
+def test_only_the_dags_import_airflow():
+    found = imports(*(path for layer in (*MAY_IMPORT, "theatreplan") for path in (ROOT / layer).rglob("*.py")))
+    assert not [name for name in found if name.startswith(("airflow", "theatreplan.dags"))]
+
+
+def test_the_checker_shares_only_the_problem_with_the_model():
+    assert ours(imports(ROOT / "optimizer/checker.py"), depth=2) == {"problem"}
+
+
+def test_every_package_is_in_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
+    layers = (*MAY_IMPORT, "theatreplan", "dags", "sql")
+    folders = (path.parent.relative_to(ROOT).parts for layer in layers for path in (ROOT / layer).rglob("__init__.py"))
+    assert set(listed) == {
+        ".".join(parts if parts[0] == "theatreplan" else ("theatreplan", *parts)) for parts in folders
+    }
+
+
+def test_the_data_dictionary_is_the_declared_one():
+    assert render("dictionary.txt", tables=QUERIED.values()) in (ROOT / "docs/data-dictionary.md").read_text("utf-8")
+
+
+def test_every_setting_is_documented():
+    sections = (section for _, section in Settings() if isinstance(section, BaseModel))
+    names = [key for section in sections for key, _ in section]
+    names += [f"THEATREPLAN_{name.upper()}" for name in Environment.model_fields]
+    page = (ROOT / "docs/settings.md").read_text("utf-8")
+    assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_links_in_the_docs_lead_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    links = [page.parent / link for page in pages for link in re.findall(r"\]\(([^):#]+)[)#]", page.read_text("utf-8"))]
+    assert links
+    assert [link for link in links if not link.exists()] == []
+
+
+def test_compose_file_is_whole_and_listens_on_loopback():
+    text = (ROOT / "docker/compose.yaml").read_text()
+    compose = yaml.safe_load(text)
+    assert all(f"{name}=" in (ROOT / "docker/env.example").read_text() for name in re.findall(r"\$\{(\w+)", text))
+    for service in compose["services"].values():
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
+        assert service.get("depends_on", {}).keys() <= compose["services"].keys()
+        sources = (volume.split(":")[0] for volume in service.get("volumes", ()))
+        assert all(it in compose["volumes"] or (ROOT / "docker" / it).is_file() for it in sources)
+    assert {name for name, it in compose["services"].items() if "profiles" in it} == {"redis", "worker"}
+    assert read_settings(ROOT / "docker/hospital.toml").service.anchor
