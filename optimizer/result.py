@@ -33,6 +33,10 @@ class Options:
     stop: Event = field(default_factory=Event)
     """Set it, from any thread or a signal handler, to end with the best schedule so far."""
 
+    def __post_init__(self) -> None:
+        if not self.time_limit >= 0 or self.threads < 1 or self.seed < 0:
+            raise ValueError("time_limit and seed cannot be negative, and threads must be at least 1")
+
 
 class Status(StrEnum):
     """Why solving ended. A solve that fails has no result: it raises `NoScheduleError`."""

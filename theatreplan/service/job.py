@@ -152,8 +152,8 @@ def _solve(service: Service, run: runs.Run) -> None:
         published = runs.load(connection, run.id, "extract", Extract).published
     problem = build_problem(snapshot).as_of(run.today)
     ours = [it for it in published if it.horizon_start == run.horizon_start]
-    if run.from_scratch:  # even then, days gone by stand
-        ours = [it for it in ours if (it.date - problem.start).days < problem.frozen_days]
+    if run.from_scratch:  # even then, days gone by stand, and so does a patient who has been admitted
+        ours = [it for it in ours if problem.frozen_days and it.admission_date <= run.today]
     previous = [Booking(it.case_id, it.session_id, it.start_minute) for it in ours] or None
     plan = make_plan(snapshot, problem, Options(time_limit=snapshot.settings.service.time_limit), previous)
     with service.store.transaction() as connection:
