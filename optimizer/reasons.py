@@ -65,7 +65,7 @@ def _reason(room: Room, case: Case) -> Reason:
 
 
 def _units_without_beds(room: Room, case: Case, session: int) -> set[str]:
-    """Before anyone on the list is booked, a pinned case apart."""
+    """Before anyone on the list is booked."""
     grouping = room.grouping
     return {grouping.unit_day_keys[at][0] for at in room.beds_for(case, session) if not grouping.unit_days[at].free}
 

@@ -10,13 +10,13 @@ class Room:
     """The free slots of each session and the free beds of each unit-day, by index."""
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        """A pinned case counts as a booking like any other if `schedule` holds it, and otherwise as a given."""
         self.problem = problem
-        self.grouping = grouping = Grouping(problem)
+        self.grouping = grouping = Grouping(problem.pinning(dict.fromkeys(schedule, "")))
         self.slots = [session.free for session in grouping.sessions]
         self.beds = [unit_day.free for unit_day in grouping.unit_days]
         for case, session in schedule.items():
-            if case not in grouping.pinned:
-                self.take(problem.case[case], grouping.session_index[session])
+            self.take(problem.case[case], grouping.session_index[session])
 
     def take(self, case: Case, session: int, sign: int = 1) -> None:
         """Book the case, or with sign −1 release it."""

@@ -17,8 +17,7 @@ class Standby(NamedTuple):
 
 def standby(problem: Problem, schedule: Schedule) -> dict[str, list[Standby]]:
     """By session id, the most urgent first: the two best replacements for each of its bookings."""
-    # A promised case can be cancelled like any other, so the pins of booked cases are set aside.
-    room = Room(problem.pinning(dict.fromkeys(schedule, "")), schedule)
+    room = Room(problem, schedule)
     booked: dict[int, list[Case]] = defaultdict(list)
     for case_id, session_id in schedule.items():
         booked[room.grouping.session_index[session_id]].append(problem.case[case_id])

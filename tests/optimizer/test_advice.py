@@ -52,6 +52,11 @@ def test_reasons_agree_with_the_checker(seed):
             assert ("the beds" in detail) == (after.bed_use > before.bed_use + 1e-9)
 
 
+def test_a_bed_that_a_kept_booking_holds_outranks_and_is_not_missing():
+    tiny = problem([inpatient("kept", pinned_session="s"), inpatient("waiting")], [session("s", minutes=120)], ward(1))
+    assert reasons(tiny, {"kept": "s"})["waiting"].obstacle is Obstacle.OUTRANKED
+
+
 def test_each_reason_is_given():
     cases = [
         case("booked", weight=9),

@@ -60,6 +60,7 @@ def test_up_listens_on_loopback_behind_a_login_and_leaves_nothing_running(reacha
             }
         finally:
             up.terminate()
+            up.stdout.read()
     assert up.returncode == 0
     assert not psutil.wait_procs(family.values(), timeout=30)[1]
     assert not (home / "postgres/data/postmaster.pid").exists()

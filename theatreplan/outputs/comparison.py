@@ -33,7 +33,7 @@ class Scenario:
             return ["There was no time to find the bottleneck. Raise the time limit."]
         sentences = [
             f"{'Bottleneck' if not at else 'Then'}: {it.kind} {'of' if it.kind == 'theatre time' else 'in unit'} "
-            f"{it.name}. With enough, up to {100 * it.gain:.1f} points fewer due patients would wait."
+            f"{it.name}. With enough, the due share left waiting could fall by {100 * it.gain:.1f} points."
             for at, it in enumerate(self.bottlenecks[:3])
         ] or ["No single specialty's time or unit's beds hold the due dates back."]
         reached, floor = self.plan.result.score.values.due_dates, self.plan.result.attainable.due_dates
