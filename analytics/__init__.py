@@ -1,1 +1,1 @@
-"""The weight space, the sweep, acceptance rates and correlations."""
+"""What many schedules say together. Nothing here reads or writes a file."""

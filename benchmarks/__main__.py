@@ -17,11 +17,11 @@ from typing import Any
 
 from benchmarks.solvers import SOLVERS, Measurement, measure
 from benchmarks.tables import plot, table
-from theatreplan.analytics.sweep import Pool, explore
-from theatreplan.analytics.weight_space import weight_sets
+from theatreplan.analytics.weights.space import weight_sets
+from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.optimizer.problem import Problem
-from theatreplan.optimizer.solve import warm_up
+from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.planning import load
 
 BASELINE_SECONDS = 60

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from pyomo.core import NonNegativeIntegers, quicksum
 
-from theatreplan.optimizer.aim import SENSE
-from theatreplan.optimizer.groups import Place, Resource
-from theatreplan.optimizer.model import Expression, GoalProgram
+from theatreplan.optimizer.model.goal_program import Expression, GoalProgram
+from theatreplan.optimizer.model.groups import Place, Resource
+from theatreplan.optimizer.model.objective import SENSE
 from theatreplan.optimizer.problem import Goal
 
 

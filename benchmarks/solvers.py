@@ -8,14 +8,14 @@ from importlib import import_module
 import numpy as np
 
 from benchmarks.baseline import PlainProgram
-from theatreplan.optimizer import highs as highs_interface
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.engine import verified
-from theatreplan.optimizer.groups import Grouping
-from theatreplan.optimizer.highs import Matrix
+from theatreplan.optimizer.model import highs as highs_interface
+from theatreplan.optimizer.model.groups import Grouping
+from theatreplan.optimizer.model.highs import Matrix
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.result import Options, Progress
-from theatreplan.optimizer.solve import solve, warm_up
+from theatreplan.optimizer.solving.engine import verified
+from theatreplan.optimizer.solving.solve import solve, warm_up
 
 Found = Callable[[float], None]
 Answer = tuple[Sequence[float] | None, float]

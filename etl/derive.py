@@ -5,7 +5,7 @@ from datetime import date
 from math import ceil
 
 from theatreplan.etl import limits
-from theatreplan.etl.cleaning import Record
+from theatreplan.etl.cells.cleaning import Record
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Beds, Case, Problem, Session

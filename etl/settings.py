@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from theatreplan.etl import limits
 from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
+from theatreplan.etl.files.encoding import decode, label_key, read_bytes
 from theatreplan.etl.tables import SNAPSHOT_TABLES
-from theatreplan.etl.text import decode, label_key, read_bytes
 from theatreplan.optimizer.problem import Goals
 
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from theatreplan.etl.cleaning import Record
+from theatreplan.etl.cells.cleaning import Record
 from theatreplan.etl.errors import Fault
-from theatreplan.etl.expectations import Check
-from theatreplan.etl.reader import RawTable
+from theatreplan.etl.files.reader import RawTable
 from theatreplan.etl.settings import Settings
+from theatreplan.etl.validation.expectations import Check
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, settings
 from tests.support.snapshots import write_snapshot
 from theatreplan.cli import main
 
+pytest_plugins = ["tests.support.service"]
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from pydantic import BaseModel
 
-from theatreplan.etl.extraction import QUERIED
+from theatreplan.etl.hospital.extraction import QUERIED
 from theatreplan.etl.settings import Settings, read_settings
 from theatreplan.outputs.pages import render
 from theatreplan.service.environment import Environment

@@ -8,15 +8,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from theatreplan.etl.snapshot import Snapshot
+from theatreplan.optimizer.advice.reasons import reasons
+from theatreplan.optimizer.advice.risk import RISKY, overrun_chance
+from theatreplan.optimizer.advice.standby import standby
+from theatreplan.optimizer.advice.start_times import timetable
 from theatreplan.optimizer.checker import Score
-from theatreplan.optimizer.engine import verified
 from theatreplan.optimizer.problem import GOALS, Case, Problem, Session
-from theatreplan.optimizer.reasons import reasons
-from theatreplan.optimizer.replan import Change
 from theatreplan.optimizer.result import Result
-from theatreplan.optimizer.risk import RISKY, overrun_chance
-from theatreplan.optimizer.standby import standby
-from theatreplan.optimizer.timetable import timetable
+from theatreplan.optimizer.solving.engine import verified
+from theatreplan.optimizer.solving.replan import Change
 
 
 class Booked(NamedTuple):

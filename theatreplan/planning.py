@@ -8,14 +8,14 @@ from pathlib import Path
 
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.folder import read_folder
-from theatreplan.etl.schedule_file import Booking
+from theatreplan.etl.files.folder import read_folder
+from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.validation import validate
+from theatreplan.etl.validation.rules import validate
 from theatreplan.optimizer.problem import Problem
-from theatreplan.optimizer.replan import Action, Change, replan
 from theatreplan.optimizer.result import Options
-from theatreplan.optimizer.solve import solve
+from theatreplan.optimizer.solving.replan import Action, Change, replan
+from theatreplan.optimizer.solving.solve import solve
 from theatreplan.plan import Plan
 
 

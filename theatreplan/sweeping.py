@@ -12,11 +12,11 @@ from typing import Protocol, TypeAlias
 
 from pydantic import TypeAdapter, ValidationError
 
-from theatreplan.analytics.sweep import Pool, explore
-from theatreplan.analytics.weight_space import EQUAL
+from theatreplan.analytics.weights.space import EQUAL
+from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.problem import Goals, Problem
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
-from theatreplan.optimizer.solve import warm_up
+from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.outputs.atomic import write_file
 
 POOL = TypeAdapter(Pool)

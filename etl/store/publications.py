@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, text
 
-from theatreplan.etl.census import Published
+from theatreplan.etl.hospital.census import Published
 
 
 class Publication(NamedTuple):

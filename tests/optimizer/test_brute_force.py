@@ -3,13 +3,13 @@
 import pytest
 
 from tests.support.problems import broken, random_problem, valid_schedules
-from theatreplan.optimizer.aim import Aim
 from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.engine import Engine
+from theatreplan.optimizer.model.objective import Aim
 from theatreplan.optimizer.problem import GOALS
 from theatreplan.optimizer.result import Options, Status
-from theatreplan.optimizer.solve import solve
+from theatreplan.optimizer.solving.engine import Engine
+from theatreplan.optimizer.solving.solve import solve
 
 
 @pytest.mark.parametrize("seed", range(120))

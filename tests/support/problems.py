@@ -7,7 +7,7 @@ from random import Random
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.problem import Beds, Case, Goals, Problem, Session
 from theatreplan.optimizer.result import Options
-from theatreplan.optimizer.solve import solve
+from theatreplan.optimizer.solving.solve import solve
 
 MONDAY = date(2027, 1, 11)
 EQUAL = Goals(0.25, 0.25, 0.25, 0.25)

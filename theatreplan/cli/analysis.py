@@ -32,9 +32,9 @@ def sweep(
     keep_schedules: Annotated[bool, typer.Option("--keep-schedules", help="Write each cell's schedule.")] = False,
 ) -> None:
     """Solve many lists under many weight sets. Run it again to resume."""
-    from theatreplan.analytics import weight_space
-    from theatreplan.analytics.acceptance import Analysis
-    from theatreplan.analytics.sweep import Pool
+    from theatreplan.analytics.weights import space
+    from theatreplan.analytics.weights.acceptance import Analysis
+    from theatreplan.analytics.weights.sweep import Pool
     from theatreplan.etl import limits
     from theatreplan.optimizer.problem import Goals
     from theatreplan.optimizer.result import NoScheduleError
@@ -43,7 +43,7 @@ def sweep(
     from theatreplan.outputs.sweep_files import write_sweep
     from theatreplan.sweeping import FolderShelf, Sweeper
 
-    limits.enforce("--max-level", weight_space.count(max_level, t_max), limits.WEIGHT_SETS, "weight sets", "Lower it.")
+    limits.enforce("--max-level", space.count(max_level, t_max), limits.WEIGHT_SETS, "weight sets", "Lower it.")
     require_writable(out)
     problems, left_out = _read_all(folders)
     current = list(problems.values())[-1].weights
@@ -61,11 +61,11 @@ def sweep(
                 return pools
         raise NoScheduleError("No list could be solved.")
 
-    sets, rule = weight_space.weight_sets(1 if refine else max_level, t_max), None
+    sets, rule = space.weight_sets(1 if refine else max_level, t_max), None
     pools = swept(sets)
     if refine:
         rule = Analysis.of(list(pools.values()), sets).refinement(None if refine == "hardest" else refine)
-        sets |= rule.select(weight_space.weight_sets(max_level if max_level > 1 else weight_space.REFINED_LEVEL, t_max))
+        sets |= rule.select(space.weight_sets(max_level if max_level > 1 else space.REFINED_LEVEL, t_max))
         pools = swept(sets)
     left_out += [f"{name}, which could not be solved." for name in problems if name not in pools]
     report = AcceptanceReport(
@@ -81,8 +81,8 @@ def analyse(
     out: options.Out,
 ) -> None:
     """Analyse a table of weights and acceptance rates, and solve nothing."""
-    from theatreplan.analytics.acceptance import Analysis
-    from theatreplan.etl.acceptance_file import read_acceptance
+    from theatreplan.analytics.weights.acceptance import Analysis
+    from theatreplan.etl.files.acceptance_file import read_acceptance
     from theatreplan.outputs.acceptance_report import AcceptanceReport
     from theatreplan.outputs.sweep_files import write_analysis
 
@@ -96,7 +96,7 @@ def analyse(
 def _read_all(folders: list[Path]) -> tuple[dict[str, "Problem"], list[str]]:
     """A bad snapshot is reported and left out, unless all are bad."""
     from theatreplan.failures import BAD_INPUT, describe
-    from theatreplan.optimizer.engine import check_pins
+    from theatreplan.optimizer.solving.engine import check_pins
     from theatreplan.planning import load
 
     problems, left_out = {}, list[str]()

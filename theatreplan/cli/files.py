@@ -10,7 +10,7 @@ import typer
 from theatreplan.cli import options, terminal
 
 if TYPE_CHECKING:
-    from theatreplan.etl.schedule_file import Booking
+    from theatreplan.etl.files.schedule_file import Booking
     from theatreplan.etl.snapshot import Snapshot
     from theatreplan.optimizer.problem import Problem
     from theatreplan.plan import Plan
@@ -33,7 +33,7 @@ def validate(folder: options.Snapshot) -> None:
     """Read and validate a snapshot, and solve nothing."""
     from collections import Counter
 
-    from theatreplan.optimizer.engine import check_pins
+    from theatreplan.optimizer.solving.engine import check_pins
     from theatreplan.words import counted, period
 
     snapshot, problem = read(folder)
@@ -131,7 +131,7 @@ def explain(
     """Say why a case is where it is, or what booking it would cost."""
     from theatreplan.etl.errors import Fault, InputError
     from theatreplan.optimizer import checker
-    from theatreplan.optimizer.explain import explain
+    from theatreplan.optimizer.advice.explain import explain
     from theatreplan.outputs.explanation import explanation_text
 
     snapshot, problem = read(folder)
@@ -162,7 +162,7 @@ def compare(
     seed: options.Seed = 0,
 ) -> None:
     """Solve what-if scenarios side by side, and name each one's bottleneck."""
-    from theatreplan.optimizer.bottleneck import bottlenecks
+    from theatreplan.optimizer.advice.bottleneck import bottlenecks
     from theatreplan.optimizer.clock import Clock
     from theatreplan.optimizer.problem import GOALS
     from theatreplan.outputs.atomic import require_writable
@@ -220,7 +220,7 @@ def solved(
 
 
 def _bookings(file: Path, snapshot: "Snapshot") -> list["Booking"]:
-    from theatreplan.etl.schedule_file import read_schedule
+    from theatreplan.etl.files.schedule_file import read_schedule
 
     bookings, notes = read_schedule(file, snapshot)
     terminal.complain(*(f"Note: {note}." for note in notes))

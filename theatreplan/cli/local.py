@@ -23,8 +23,8 @@ def demo(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: demo, in THEATREPLAN_HOME]")] = None,
 ) -> None:
     """Take a synthetic hospital through the whole job, in a Postgres of its own."""
+    from theatreplan.local.demo import run_demo
     from theatreplan.outputs.atomic import require_writable
-    from theatreplan.service.demo import run_demo
 
     require_writable(out := out or environment().folder("demo"))
     with terminal.progress() as show:
@@ -59,10 +59,10 @@ def up(
             "up", f"needs {extra.title()}, which is not installed", f"Install theatreplan with its extra [{extra}]."
         )
 
+    from theatreplan.local.airflow import LocalAirflow
+    from theatreplan.local.postgres import embedded_postgres
     from theatreplan.service import mail
     from theatreplan.service.context import connected
-    from theatreplan.service.local_airflow import LocalAirflow
-    from theatreplan.service.postgres import embedded_postgres
 
     here = environment(config)
     here.settings()  # a mistake in them is told here, and not in Airflow's log

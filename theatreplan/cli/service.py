@@ -163,8 +163,8 @@ def db_init() -> None:
 @db.command("load")
 def db_load(folder: options.Snapshot) -> None:
     """Replace the reference hospital's tables with a snapshot folder's."""
-    from theatreplan.etl.folder import read_folder
-    from theatreplan.etl.reference_hospital import load_reference
+    from theatreplan.etl.files.folder import read_folder
+    from theatreplan.etl.hospital.reference import load_reference
 
     raw = read_folder(folder)
     with _connected(check_schema=False) as service:
@@ -180,7 +180,7 @@ def db_serve() -> None:
     """Keep the embedded Postgres running until interrupted, and print its URL."""
     from threading import Event
 
-    from theatreplan.service.postgres import embedded_postgres
+    from theatreplan.local.postgres import embedded_postgres
 
     with embedded_postgres(environment()) as url:
         terminal.say(url.format(database="theatreplan").replace("+psycopg2", ""))

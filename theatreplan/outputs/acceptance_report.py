@@ -9,10 +9,10 @@ from functools import cached_property
 from math import isnan
 from typing import Any, NamedTuple
 
-from theatreplan.analytics.acceptance import Analysis, interval, rates
-from theatreplan.analytics.advice import Advice, Rival, advise
-from theatreplan.analytics.correlation import Refinement, stars
-from theatreplan.analytics.sweep import Pool
+from theatreplan.analytics.weights.acceptance import Analysis, interval, rates
+from theatreplan.analytics.weights.correlation import Refinement, stars
+from theatreplan.analytics.weights.recommendation import Advice, Rival, advise
+from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.optimizer.problem import GOALS, Goal, Goals
 from theatreplan.outputs.pages import render
 from theatreplan.words import TITLES, counted

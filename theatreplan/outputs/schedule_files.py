@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from theatreplan.etl.schedule_file import KEY_PREFIX
-from theatreplan.optimizer.replan import Change
+from theatreplan.etl.files.schedule_file import KEY_PREFIX
+from theatreplan.optimizer.solving.replan import Change
 from theatreplan.outputs.atomic import replacing
 from theatreplan.outputs.calendar import sessions_calendar
 from theatreplan.outputs.schedule_report import schedule_report

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from typing import NamedTuple, TypeVar
 
+from theatreplan.optimizer.advice.risk import RISKY
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.problem import BUCKETS, Problem
-from theatreplan.optimizer.risk import RISKY
 from theatreplan.outputs.pages import render
 from theatreplan.plan import Plan
 

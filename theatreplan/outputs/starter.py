@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from theatreplan.etl.errors import refusal
-from theatreplan.etl.folder import SETTINGS_FILE
+from theatreplan.etl.files.folder import SETTINGS_FILE
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.etl.tables import SNAPSHOT_TABLES

@@ -4,8 +4,8 @@ from math import isnan
 from pathlib import Path
 from typing import Any
 
-from theatreplan.analytics.acceptance import Analysis, interval
-from theatreplan.optimizer.aim import Floats
+from theatreplan.analytics.weights.acceptance import Analysis, interval
+from theatreplan.optimizer.model.objective import Floats
 from theatreplan.optimizer.problem import GOALS
 from theatreplan.outputs.acceptance_report import AcceptanceReport
 from theatreplan.outputs.atomic import replacing

@@ -1,1 +1,1 @@
-"""The unattended service: its steps, its mail, and the local servers that it can run on."""
+"""The unattended service: its steps and its mail."""

@@ -3,10 +3,10 @@
 import logging
 from pathlib import Path
 
-from theatreplan.analytics.acceptance import Analysis
-from theatreplan.analytics.correlation import Refinement
-from theatreplan.analytics.sweep import Pool
-from theatreplan.analytics.weight_space import REFINED_LEVEL, weight_sets
+from theatreplan.analytics.weights.acceptance import Analysis
+from theatreplan.analytics.weights.correlation import Refinement
+from theatreplan.analytics.weights.space import REFINED_LEVEL, weight_sets
+from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import Snapshot

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from theatreplan.etl.errors import InputError, ServiceError
-from theatreplan.etl.extraction import extract
+from theatreplan.etl.hospital.extraction import extract
 from theatreplan.etl.store import approvals, outbox, schema
 from theatreplan.etl.tables import INPATIENTS
-from theatreplan.etl.validation import validate, validated_table
+from theatreplan.etl.validation.rules import validate, validated_table
 from theatreplan.service import mail
 from theatreplan.service.context import Service
 from theatreplan.service.fortnights import Fortnights

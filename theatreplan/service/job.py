@@ -13,19 +13,20 @@ from time import perf_counter
 
 from sqlalchemy import Connection
 
-from theatreplan.etl import extraction, validation
-from theatreplan.etl.census import Published, with_census
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import Fault, InputError, ServiceError
-from theatreplan.etl.expectations import Check
-from theatreplan.etl.schedule_file import Booking
+from theatreplan.etl.files.schedule_file import Booking
+from theatreplan.etl.hospital import extraction
+from theatreplan.etl.hospital.census import Published, with_census
 from theatreplan.etl.settings import Weights
 from theatreplan.etl.snapshot import RawSnapshot, Snapshot
 from theatreplan.etl.store import approvals, publications, runs
 from theatreplan.etl.tables import INPATIENTS
+from theatreplan.etl.validation import rules
+from theatreplan.etl.validation.expectations import Check
 from theatreplan.failures import describe
-from theatreplan.optimizer.replan import Action
 from theatreplan.optimizer.result import Options
+from theatreplan.optimizer.solving.replan import Action
 from theatreplan.planning import make_plan
 from theatreplan.service import mail, publishing
 from theatreplan.service.context import Service
@@ -103,13 +104,13 @@ def _validate(service: Service, run: runs.Run) -> None:
     faults = list(_shrinkage(run, last, raw.settings.service.max_shrink))
     try:
         inpatients = list(
-            validation.validated_table(raw.tables["inpatients"], INPATIENTS, raw.settings.input).records.values()
+            rules.validated_table(raw.tables["inpatients"], INPATIENTS, raw.settings.input).records.values()
         )
     except InputError as error:
         faults += error.faults
     try:
-        snapshot = validation.validate(replace(raw, faults=faults))
-    except validation.ValidationFailedError as error:
+        snapshot = rules.validate(replace(raw, faults=faults))
+    except rules.ValidationFailedError as error:
         with service.store.transaction() as connection:
             record(connection, list(error.checks))
         raise

@@ -7,8 +7,8 @@ from sqlalchemy import Connection
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import runs
-from theatreplan.optimizer.replan import Change
 from theatreplan.optimizer.result import Result
+from theatreplan.optimizer.solving.replan import Change
 from theatreplan.plan import Plan
 
 

@@ -1,0 +1,1 @@
+"""The weight space, the sweep, acceptance rates and correlations."""

@@ -1,0 +1,1 @@
+"""Snapshots, schedules and settings, read from CSV, workbook and TOML files."""

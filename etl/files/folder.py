@@ -1,0 +1,52 @@
+"""A snapshot on disk: a folder of tables, and hospital.toml."""
+
+from pathlib import Path
+
+from theatreplan.etl.errors import Fault, InputError, refusal
+from theatreplan.etl.files.encoding import label_key
+from theatreplan.etl.files.reader import read_table
+from theatreplan.etl.settings import Settings, read_settings
+from theatreplan.etl.snapshot import RawSnapshot
+from theatreplan.etl.tables import SESSIONS, SNAPSHOT_TABLES, WAITING_LIST
+
+SETTINGS_FILE = "hospital.toml"
+_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt", ".xlsm", ".xls", ".ods")
+"""The last two are not read. They are looked for so that a table in them is refused, not overlooked."""
+
+
+def read_folder(folder: Path) -> RawSnapshot:
+    try:
+        files = sorted(folder.iterdir())
+    except OSError as error:
+        remedy = "Give the folder that holds waiting_list.csv. `theatreplan init DIR` writes one to start from."
+        raise refusal(folder, f"cannot be read as a folder ({error.strerror})", remedy) from None
+    # Notepad adds .txt, and Explorer hides that it did.
+    found = [path for path in files if path.name.lower() in (SETTINGS_FILE, f"{SETTINGS_FILE}.txt")]
+    settings = read_settings(found[0]) if found else Settings()
+
+    tables, faults = {}, list[Fault]()
+    for name, table in SNAPSHOT_TABLES.items():
+        try:
+            path = folder / settings.files[name] if name in settings.files else _find(name, files)
+            if path:
+                tables[name] = read_table(path, table, settings)
+            elif table in (WAITING_LIST, SESSIONS):
+                raise refusal(
+                    folder, f"has no {name}.csv or {name}.xlsx", f"Add it, or name it under [files] in {SETTINGS_FILE}."
+                )
+        except InputError as error:
+            faults += error.faults
+    return RawSnapshot(folder.resolve().name, settings.starting(settings.start), tables, faults)
+
+
+def _find(table: str, files: list[Path]) -> Path | None:
+    def is_it(path: Path) -> bool:
+        stem = label_key(path.name.split(".")[0]).replace("-", " ")
+        endings = [suffix.lower() for suffix in path.suffixes]
+        return stem.replace(" ", "") == table.replace("_", "") and bool(endings) and set(endings) <= set(_SUFFIXES)
+
+    found = [path for path in files if is_it(path)]
+    if len(found) > 1:
+        problem = f"is there more than once: {', '.join(path.name for path in found)}"
+        raise refusal(table, problem, f"Remove the outdated file, or choose one under [files] in {SETTINGS_FILE}.")
+    return found[0] if found else None

@@ -1,0 +1,202 @@
+"""The one reader of tables: it finds the header, and tells data from titles, footers and stray cells."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import islice
+from pathlib import Path
+
+from theatreplan.etl import limits
+from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
+from theatreplan.etl.files.encoding import label_key
+from theatreplan.etl.files.sheets import Sheet, read_sheets
+from theatreplan.etl.settings import Settings
+from theatreplan.etl.tables import Column, Kind, Table
+
+HEADER_ROWS = 100
+"""The header is looked for in so many first rows."""
+_TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|totale|sum|summe|gesamt|count|average|mean)\b", re.IGNORECASE)
+_UNITS = {Kind.MINUTES: ("min", "mins", "minutes", "hhmm"), Kind.COUNT: ("days", "d"), Kind.TIME: ("hhmm",)}
+
+
+@dataclass
+class RawTable:
+    """A table as text, under our column names. Files and queries both end here."""
+
+    source: str
+    columns: list[str]
+    rows: dict[int, list[str]] = field(default_factory=dict)
+    """By row number, as a spreadsheet shows it."""
+    faults: list[Fault] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Header:
+    sheet: Sheet
+    row: int
+    cells: list[str]
+    matches: int
+
+
+def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
+    renamed = settings.columns.get(table.name, {})
+    known = {spelling for column in table.columns for rank in _spellings(column, renamed) for spelling in rank}
+    headers = [_header(sheet, known) for sheet in read_sheets(path, settings.input.encoding)]
+    header = _choose(headers, table, path.name, settings.sheets.get(table.name))
+    raw, positions = match_columns(path.name, header.cells, table, renamed)
+    raw.notes[:0] = header.sheet.notes
+    if header.sheet.name and len(headers) > 1:
+        raw.notes.append(f"the table is on sheet {header.sheet.name}")
+    if header.row > 1:
+        raw.notes.append(f"the header is on row {header.row}")
+    if positions:
+        _collect(raw, table, header, positions)
+    return raw
+
+
+def match_columns(
+    source: str, header: Sequence[str], table: Table, renamed: Mapping[str, str]
+) -> tuple[RawTable, list[int]]:
+    """An empty table of the columns found, and their positions. A set name beats ours, and ours beats a synonym."""
+    keys = [_key(cell) for cell in header]
+    found: dict[str, int] = {}
+    faults = []
+    for rank in range(3):
+        for column in table.columns:
+            spellings = _spellings(column, renamed)[rank]
+            hits = [at for at, key in enumerate(keys) if key in spellings and at not in found.values()]
+            if column.name in found or not hits:
+                continue
+            found[column.name] = hits[0]
+            if len(hits) > 1:
+                problem = f"could be any of the columns {', '.join(header[at] for at in hits)}"
+                remedy = f"Rename one, or choose it under [columns.{table.name}] in hospital.toml."
+                faults.append(Fault(source=source, column=column.name, problem=problem, remedy=remedy))
+    for name in renamed.keys() - found.keys():
+        problem = f"hospital.toml calls it {renamed[name]}, and there is no such header"
+        faults.append(Fault(source=source, column=name, problem=problem, remedy=f"Correct [columns.{table.name}]."))
+    if faults:
+        raise InputError(faults)
+
+    raw = RawTable(source, list(found))
+    raw.notes += [
+        f"column {header[at]} is read as {name}"
+        for name, at in found.items()
+        if keys[at] != _key(name) and name not in renamed
+    ]
+    absent = {_key(name): name for name in table.names if name not in found}
+    unused = [at for at, key in enumerate(keys) if key and at not in found.values()] if len(found) > 1 else []
+    if unused and table.key:
+        raw.notes.append(f"columns not used: {', '.join(header[at] for at in unused)}")
+    for at in unused:
+        for nearest in get_close_matches(keys[at], absent, n=1, cutoff=0.85):
+            raw.warnings.append(f"column {header[at]} is not used; if it is {absent[nearest]}, rename it")
+    return raw, list(found.values())
+
+
+def _key(header: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def _spellings(column: Column, renamed: Mapping[str, str]) -> tuple[set[str], set[str], set[str]]:
+    if column.name in renamed:
+        return {_key(renamed[column.name])}, set(), set()
+    names = {_key(name) for name in (column.name, *column.synonyms.split(",")) if name}
+    return set(), {_key(column.name)}, {name + unit for name in names for unit in ("", *_UNITS.get(column.kind, ()))}
+
+
+def _header(sheet: Sheet, known: set[str]) -> _Header:
+    """The first of the rows that name the most columns."""
+    best = _Header(sheet, 1, [], 0)
+    try:
+        for number, cells in enumerate(islice(sheet.rows(), HEADER_ROWS), 1):
+            if (matches := len(known.intersection(map(_key, cells)))) > best.matches:
+                best = _Header(sheet, number, cells, matches)
+    except InputError:
+        if sheet.name:
+            raise
+        # The wrong separator can make quotes look open. With the right one, `_collect` meets the fault again.
+    return best
+
+
+def _choose(headers: list[_Header], table: Table, source: str, wanted: str | None) -> _Header:
+    if not headers:
+        raise refusal(source, "has no sheet of cells", "Export the table again.")
+    best = max(headers, key=lambda header: header.matches)
+    if not best.sheet.name:
+        if not best.matches:
+            list(islice(best.sheet.rows(), HEADER_ROWS))
+        return best
+    by_name = {label_key(header.sheet.name): header for header in headers}
+    if wanted:
+        if label_key(wanted) not in by_name:
+            raise refusal(source, f"has no sheet {wanted}", suggestion(wanted, (it.sheet.name for it in headers)))
+        return by_name[label_key(wanted)]
+    if (named := by_name.get(label_key(table.name))) and named.matches == best.matches:
+        return named
+    # A list that is split over sheets may have a column more on one of them, and must not lose the others.
+    alike = [header for header in headers if header.matches >= max(2, 0.75 * best.matches)] or [best]
+    alike = [it for it in alike if any(map(any, islice(it.sheet.rows(), it.row, None)))] or [best]
+    alike = [header for header in alike if not header.sheet.hidden] or alike
+    if len(alike) > 1:
+        problem = f"has the table on several sheets: {', '.join(header.sheet.name for header in alike)}"
+        raise refusal(source, problem, f'Merge them, or choose one in hospital.toml: [sheets] {table.name} = "...".')
+    return alike[0]
+
+
+def _collect(raw: RawTable, table: Table, header: _Header, positions: list[int]) -> None:
+    first, last = min(positions), max(positions)
+    dates = [at for at, name in enumerate(raw.columns) if table[name].kind is Kind.DATE]
+    keys = [at for at, name in enumerate(raw.columns) if name in table.key]
+    names = [header.cells[at] for at in positions]
+    width = len(header.cells)
+    skipped: list[int] = []
+    prose: list[int] = []
+    for number, row in enumerate(islice(header.sheet.rows(), header.row, None), header.row + 1):
+        limits.enforce(raw.source, number - header.row, 6 * limits.TABLE_ROWS, "lines", "Delete the empty rows.")
+        filled = [cell for cell in row[first : last + 1] if cell]
+        if not filled:
+            if any(row) and not header.sheet.name:
+                skipped.append(number)
+            continue
+        cells = [row[at] if at < len(row) else "" for at in positions]
+        undated = not any(re.match(r"\w*[\W\d]*\d", cells[at]) for at in dates)
+        sparse = len(filled) <= max(1, len(positions) // 2)
+        if (
+            cells == names
+            or (row[0].startswith(("# ", "```", "-- ")) and (sparse or (dates and undated)))
+            or (row[0].startswith("#") and len(filled) == 1 and not re.fullmatch(r"#\w*\d\w*", row[0]))
+            or (_TOTAL.match(filled[0]) and undated and (dates or sparse or not table.key))
+            or all(re.fullmatch(r"[-=+ ]+", cell) for cell in filled)
+            or (not raw.rows and _is_units(cells, keys))
+        ):
+            skipped.append(number)
+            continue
+        raw.rows[number] = cells
+        prose = [*prose, number] if len(filled) == 1 and re.search(r"\S\s+\S+\s+\S|: |^\(", filled[0]) else []
+        limits.enforce(raw.source, len(raw.rows), limits.TABLE_ROWS, "rows", "Export only what is still to come.")
+        if not header.sheet.name and any(row[width:]):
+            remedy = "Put quotes around a value that holds the separator."
+            raw.faults.append(
+                Fault(source=raw.source, row=number, problem="has more fields than the header", remedy=remedy)
+            )
+    for number in prose:
+        del raw.rows[number]
+    if skipped := sorted(skipped + prose):
+        raw.notes.append(f"not data, and left out: {row_list(skipped)}")
+
+
+def _is_units(cells: list[str], keys: list[int]) -> bool:
+    """A row such as `min, days` under the header."""
+    text = "".join(cells)
+    return not re.search(r"\d", text) and all(re.fullmatch(r"|-|[(\[].*[)\]]", cells[at]) for at in keys[:1])
+
+
+def row_list(numbers: Iterable[int], most: int = 8) -> str:
+    rows = list(numbers)
+    more = f" and {len(rows) - most} more" if len(rows) > most else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:most]))}{more}"

@@ -1,0 +1,1 @@
+"""The hospital's own database, and who lies in its beds."""

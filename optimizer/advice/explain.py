@@ -1,0 +1,66 @@
+"""What one case's booking is worth, or what booking it would cost."""
+
+from dataclasses import dataclass
+from math import inf
+
+from theatreplan.optimizer.advice.reasons import Reason, reasons
+from theatreplan.optimizer.checker import Score, check
+from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.model.spare_capacity import Room
+from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
+from theatreplan.optimizer.solving.engine import verified
+from theatreplan.optimizer.solving.kept_bookings import keep
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """The schedule with the case in this session, and nothing else changed but the fewest bookings given up."""
+
+    session: Session
+    displaced: tuple[Case, ...]
+    score: Score
+
+
+@dataclass(frozen=True)
+class Explanation:
+    case: Case
+    score: Score
+    """Of the schedule as it stands."""
+    session: Session | None
+    """Where the case is booked."""
+    without: Score
+    """Of the schedule with the case left out."""
+    reason: Reason | None
+    """Why it is not booked."""
+    alternatives: tuple[Alternative, ...]
+    """The least disturbing first."""
+
+
+def explain(problem: Problem, schedule: Schedule, case_id: str) -> Explanation:
+    """`schedule` must be one that the checker passes."""
+    case = problem.case[case_id]
+    others = {other: session for other, session in schedule.items() if other != case_id}
+    alone = Room(problem, {})
+    sessions = (
+        [] if case.pinned_session else [problem.sessions[at] for at in alone.open_to(case) if alone.fits(case, at)]
+    )
+    alternatives = [
+        _alternative(problem, others, case, session) for session in sessions if session.id != schedule.get(case_id)
+    ]
+    alternatives.sort(
+        key=lambda it: (len(it.displaced), it.score.objective(problem.weights), it.score.values.due_dates)
+    )
+    return Explanation(
+        case=case,
+        score=verified(problem, schedule),
+        session=problem.session[schedule[case_id]] if case_id in schedule else None,
+        without=check(problem, others.items()).score,
+        reason=reasons(problem, schedule).get(case_id),
+        alternatives=tuple(alternatives),
+    )
+
+
+def _alternative(problem: Problem, others: Schedule, case: Case, session: Session) -> Alternative:
+    kept = keep(problem.pinning({case.id: session.id}), others, Clock(inf))
+    displaced = tuple(problem.case[other] for other in others if other not in kept)
+    return Alternative(session, displaced, verified(problem, kept))

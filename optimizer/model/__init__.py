@@ -1,0 +1,1 @@
+"""The problem in counts, the goal program in Pyomo, and HiGHS."""

@@ -1,0 +1,200 @@
+"""The goal program in Pyomo: the one statement of the problem. The numbers are the paper's equations.
+
+Sessions see only a case's shape, and wards only its stay and day. So the paper's y[group, session] is
+split into `operated[group, day]` and `seated[shape, session]`: the same schedules, from fewer variables.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from math import floor
+from typing import Any, TypeAlias
+
+from pyomo.core import (
+    ConcreteModel,
+    ConstraintList,
+    NonNegativeIntegers,
+    NonNegativeReals,
+    Objective,
+    Reals,
+    Var,
+    quicksum,
+)
+
+from theatreplan.optimizer.model.groups import Grouping, Place, Resource, Shape
+from theatreplan.optimizer.model.objective import SENSE, scale
+from theatreplan.optimizer.problem import GOALS, Goal
+
+Expression: TypeAlias = Any
+"""Pyomo has no type annotations."""
+
+
+class GoalProgram:
+    """The corrected model, in which only a real, ready case covers a due date."""
+
+    def __init__(self, grouping: Grouping) -> None:
+        self.grouping = grouping
+        self.problem = grouping.problem
+        self.model = ConcreteModel()
+        self.model.value = Var(GOALS, domain=Reals)
+        self.model.shortfall = Var(GOALS, domain=NonNegativeReals)
+        self.model.rules = ConstraintList()
+        self.target: dict[Goal, Any] = {}
+        """The constraint that holds each goal's target."""
+        self.balances: list[Expression | None] = []
+        """The constraint that adds up each session's load, then each unit-day's; None where nothing can go."""
+        self.operated: dict[tuple[int, int], Expression] = {}
+        """Cases operated on, by group and day."""
+        self.seated: dict[tuple[Shape, int], Expression] = {}
+        """Cases in a session, by shape and session."""
+        self.assignment()
+        self.session_capacity()
+        self.bed_capacity()
+        self.due_dates()
+        self.or_use()
+        self.bed_use()
+        self.surgeries()
+        self.shortfalls()
+
+    def places(self, value: Callable[[Expression], float]) -> list[Place]:
+        """The places of a solution; of a fractional one, those that rounding down leaves."""
+        seats: dict[tuple[Shape, int], list[int]] = defaultdict(list)
+        for (shape, session), variable in self.seated.items():
+            seats[shape, self.problem.sessions[session].day] += [session] * floor(value(variable) + 1e-4)
+        places = []
+        for (group, day), variable in self.operated.items():
+            free = seats[self.grouping.groups[group].shape, day]
+            places += [(group, free.pop()) for _ in range(min(len(free), floor(value(variable) + 1e-4)))]
+        return places
+
+    def counts(self, places: list[Place]) -> Iterator[tuple[Expression, int]]:
+        """The values that these places give to the decision variables."""
+        operated = Counter((group, self.problem.sessions[session].day) for group, session in places)
+        seated = Counter((self.grouping.groups[group].shape, session) for group, session in places)
+        yield from ((variable, operated[key]) for key, variable in self.operated.items())
+        yield from ((variable, seated[key]) for key, variable in self.seated.items())
+
+    def assignment(self) -> None:
+        """For each shape and day, Σ operated over its groups = Σ seated over that day's sessions (4.20).
+
+        The rules `specialty`, `surgeon`, `availability` and `frozen_days` hold because no variable exists
+        that would break them, and `pinned_session` because pinned cases are constants.
+        """
+        grouping = self.grouping
+        by_shape = defaultdict(list)
+        for index, group in enumerate(grouping.groups):
+            for day in group.days:
+                by_shape[group.shape, day].append(index)
+        seats = {
+            (shape, session): grouping.sessions[session].free // shape.slots
+            for shape, day in by_shape
+            for session in grouping.sessions_for(shape)[day]
+        }
+        cases = {(at, day): len(group.cases) for at, group in enumerate(grouping.groups) for day in group.days}
+        self.operated = self.variables("operated", cases, NonNegativeIntegers)
+        self.seated = self.variables("seated", seats, NonNegativeIntegers)
+        for (shape, day), groups in by_shape.items():
+            self.model.rules.add(
+                quicksum(self.operated[group, day] for group in groups)
+                == quicksum(self.seated[shape, session] for session in grouping.sessions_for(shape)[day])
+            )
+
+    def session_capacity(self) -> None:
+        """slots[session] = Σ ST × seated ≤ the session's free slots (4.1, 4.4)."""
+        terms = defaultdict(list)
+        for (shape, session), variable in self.seated.items():
+            terms[session].append(shape.slots * variable)
+        self.slots = self.loads("slots", self.grouping.sessions, terms)
+
+    def bed_capacity(self) -> None:
+        """beds[unit, day] = Σ operated whose stay covers it ≤ beds − census (4.2, 4.3, 4.5)."""
+        terms = defaultdict(list)
+        for (group, day), variable in self.operated.items():
+            for unit_day in self.grouping.beds_for(self.grouping.groups[group].stay, day):
+                terms[unit_day].append(variable)
+        self.beds = self.loads("beds", self.grouping.unit_days, terms)
+
+    def due_dates(self) -> None:
+        """value = (weight of open cases − Σ weight × named) ÷ weight of all cases (replaces 4.7, 4.12)."""
+        covered = quicksum(weight * variable for (_, _, weight), variable in self.earliest_date().items())
+        self.define("due_dates", self.grouping.open_weight - covered, self.grouping.due_weight)
+
+    def earliest_date(self) -> dict[tuple[int, int, float], Expression]:
+        """named[group, first day, weight] ≤ the number of such cases, and Σ named = Σ operated per group.
+
+        For each day d, the named cases that are not ready before d ≤ Σ operated from d on (4.6).
+        """
+        groups = self.grouping.groups
+        cases = Counter(
+            (index, group.first_day(case), case.weight) for index, group in enumerate(groups) for case in group.cases
+        )
+        named = self.variables("named", cases, NonNegativeReals)
+        by_group = defaultdict(list)
+        for (index, day, _), variable in named.items():
+            by_group[index].append((day, variable))
+        for index, members in by_group.items():
+            days = groups[index].days
+            for first in sorted({day for day, _ in members}):
+                late = quicksum(variable for day, variable in members if day >= first)
+                places = quicksum(self.operated[index, day] for day in days if day >= first)
+                self.model.rules.add(late == places if first == days[0] else late <= places)
+        return named
+
+    def or_use(self) -> None:
+        """value = the mean over sessions of |utilisation − target| (4.8, 4.9, 4.13)."""
+        self._level("or_use", self.grouping.sessions, self.slots)
+
+    def bed_use(self) -> None:
+        """value = the mean over open unit-days of |utilisation − target| (4.10, 4.11, 4.14)."""
+        self._level("bed_use", self.grouping.unit_days, self.beds)
+
+    def surgeries(self) -> None:
+        """value = pinned cases + Σ operated (4.15)."""
+        self.define("surgeries", len(self.grouping.pinned) + quicksum(self.operated.values()), 1)
+
+    def shortfalls(self) -> None:
+        """shortfall ≥ the distance on the wrong side of the target (4.16 to 4.19, 4.24).
+
+        Minimise Σ weight × shortfall ÷ target (4.25).
+        """
+        model, problem = self.model, self.problem
+        for goal in GOALS:
+            excused = SENSE[goal] * model.value[goal] - model.shortfall[goal]
+            self.target[goal] = model.rules.add(excused <= SENSE[goal] * problem.targets.of(goal))
+        model.objective = Objective(
+            expr=quicksum(problem.weights.of(goal) / scale(problem, goal) * model.shortfall[goal] for goal in GOALS)
+        )
+
+    def variables(self, name: str, limits: dict[Any, int], domain: Any) -> dict[Any, Expression]:
+        """One variable for each key, between 0 and its limit."""
+        uppers = list(limits.values())
+        block = Var(range(len(uppers)), domain=domain, bounds=lambda _, index: (0, uppers[index]))
+        self.model.add_component(name, block)
+        return dict(zip(limits, block.values(), strict=True))
+
+    def define(self, goal: Goal, total: Expression, divisor: float) -> None:
+        """value × divisor = total, which keeps the row's coefficients near 1. With no divisor the value is 0."""
+        value = self.model.value[goal]
+        self.model.rules.add(divisor * value == total if divisor else value == 0)
+
+    def loads(self, name: str, resources: list[Resource], terms: dict[int, list[Expression]]) -> dict[int, Expression]:
+        loads = self.variables(name, {at: resources[at].free for at in sorted(terms)}, NonNegativeIntegers)
+        rows = {at: self.model.rules.add(quicksum(terms[at]) - load == 0) for at, load in loads.items()}
+        self.balances += [rows.get(at) for at in range(len(resources))]
+        return loads
+
+    def _level(self, goal: Goal, resources: list[Resource], loads: dict[int, Expression]) -> None:
+        """Loads are whole, so a deviation also lies above the chord between the two levels around the target."""
+        measured = [at for at, resource in enumerate(resources) if resource.step]
+        deviation = Var([at for at in measured if at in loads], domain=NonNegativeReals)
+        self.model.add_component(f"{goal}_deviation", deviation)
+        for at, variable in deviation.items():
+            excess, step = resources[at].excess, resources[at].step
+            self.model.rules.add(variable >= excess + step * loads[at])
+            self.model.rules.add(variable >= -excess - step * loads[at])
+            below = floor(-excess / step)
+            under, over = -excess - step * below, excess + step * (below + 1)
+            if below >= 0 and min(under, over) > 1e-9:
+                slope = over - under if abs(over - under) > 1e-9 else 0.0  # HiGHS refuses a coefficient near 1e-17
+                self.model.rules.add(variable >= under + slope * (loads[at] - below))
+        untouched = sum(abs(resources[at].excess) for at in measured if at not in loads)
+        self.define(goal, untouched + quicksum(deviation.values()), len(measured))

@@ -1,0 +1,1 @@
+"""Simulated annealing on the prices of the linear relaxation."""

@@ -1,0 +1,138 @@
+"""Groups as flat arrays for the compiled search, and schedules into and out of that form."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+
+import numpy as np
+
+from theatreplan.optimizer.model.groups import Grouping
+from theatreplan.optimizer.model.objective import ROOMS, WARDS
+from theatreplan.optimizer.problem import Case, Schedule
+from theatreplan.optimizer.search.kernel import NONE, WALL, Floats, Ints, Space, State
+
+
+class Levels:
+    """Every load of every resource, laid end to end. The sessions come first, then the unit-days."""
+
+    def __init__(self, grouping: Grouping) -> None:
+        resources = [*grouping.sessions, *grouping.unit_days]
+        is_bed = np.arange(len(resources)) >= len(grouping.sessions)
+        free = np.array([resource.free for resource in resources], dtype=int)
+        free = np.where(is_bed, np.minimum(free, sum(len(group.cases) for group in grouping.groups)), free)
+        # Divided like this, the deviations add up to their mean.
+        measured = np.where(is_bed, grouping.levelled or 1, len(grouping.sessions) or 1)
+        excess = np.array([resource.excess for resource in resources]) / measured
+        self.step = np.array([resource.step for resource in resources]) / measured
+        self.measure = np.where(is_bed, WARDS, ROOMS)
+        self.top = free + np.where(is_bed, 1, 2)
+        """The load that the search may reach on its way from one valid schedule to another."""
+
+        widest = max((group.shape.slots for group in grouping.groups), default=1)
+        counts = self.top + 1 + 2 * np.where(is_bed, 1, widest)  # a move is tried out before it is refused
+        self.ground = _offsets(counts)[:-1]
+        """The level of each resource when nothing is booked."""
+        self.resource = of = np.repeat(np.arange(len(resources)), counts)
+        load = np.arange(len(of)) - self.ground[of]
+        self.deviation = np.abs(excess[of] + self.step[of] * load)
+        self.overload = np.where(load > self.top[of], WALL, np.maximum(0, load - free[of])).astype(np.int32)
+
+
+class Lots:
+    """Each group's cases, by the first day on which they are ready."""
+
+    def __init__(self, grouping: Grouping) -> None:
+        self.grouping = grouping
+        self.levels = Levels(grouping)
+        members: dict[tuple[int, int], list[Case]] = defaultdict(list)
+        for index, group in enumerate(grouping.groups):
+            for case in group.cases:
+                members[index, group.first_day(case)].append(case)
+        self._keys = list(members)
+        self._cases = list(members.values())
+        self._lot_of = {case.id: lot for lot, cases in enumerate(self._cases) for case in cases}
+        self.space = self._space()
+        self.choices = len(self.space.lots)
+        """The number of (lot, session) pairs: the size of the problem, as the search feels it."""
+
+    def grain(self) -> Floats:
+        """How much each measure changes in a typical small step."""
+        space, levels = self.space, self.levels
+        steps = (levels.step[levels.measure == measure] for measure in (ROOMS, WARDS))
+        return np.array([_typical(space.case_due) / 3, *map(_typical, steps), 1.0, _typical(space.case_wait) / 3])
+
+    def state(self, schedule: Schedule) -> State:
+        grouping, space, count = self.grouping, self.space, len(self.grouping.sessions)
+        width = 1 + int(self.levels.top[:count].max(initial=0)) // int(space.lot_slots.min(initial=WALL))
+        seats, seated = np.full((count, width), NONE, np.int32), np.zeros(count, np.int32)
+        booked, level = np.zeros_like(space.lot_size), self.levels.ground.copy()
+        due, waits = grouping.open_weight / (grouping.due_weight or 1), 0.0
+        for case_id, session_id in schedule.items():
+            if case_id not in grouping.pinned:
+                lot, session = self._lot_of[case_id], grouping.session_index[session_id]
+                case, stay = space.case_from[lot] + booked[lot], space.lot_stay[lot] * space.days
+                stay += space.session_day[session]
+                due, waits = due - space.case_due[case], waits - space.case_wait[case]
+                seats[session, seated[session]] = lot
+                seated[session] += 1
+                booked[lot] += 1
+                level[session] += space.lot_slots[lot]
+                level[space.beds[space.beds_from[stay] : space.beds_from[stay + 1]]] += 1
+        deviation = space.deviation[level]
+        measures = np.array([due, deviation[:count].sum(), deviation[count:].sum(), -len(schedule), waits])
+        return State(seats, seated, booked, level, measures)
+
+    def schedule(self, seats: Ints) -> Schedule:
+        taken = np.argwhere(seats != NONE)
+        return self.grouping.name((self._keys[seats[session, at]][0], int(session)) for session, at in taken)
+
+    def _space(self) -> Space:
+        grouping, days, count = self.grouping, self.grouping.problem.days, len(self.grouping.sessions)
+        groups = [grouping.groups[index] for index, _ in self._keys]
+        stays = {stay: index for index, stay in enumerate(dict.fromkeys(group.stay for group in groups))}
+        allowed = np.zeros((len(groups), count), np.bool_)
+        sessions: dict[int, Sequence[int]] = {}
+        beds: dict[int, Sequence[int]] = {}
+        twins: dict[int, list[int]] = defaultdict(list)
+        for lot, (group, (_, first_day)) in enumerate(zip(groups, self._keys, strict=True)):
+            for day in group.days[group.days.index(first_day) :]:
+                sessions[lot * days + day] = found = grouping.sessions_for(group.shape)[day]
+                allowed[lot, found] = True
+                twins[stays[group.stay] * days + day].append(lot)
+                beds[stays[group.stay] * days + day] = [count + at for at in grouping.beds_for(group.stay, day)]
+        lots = {session: np.flatnonzero(column).tolist() for session, column in enumerate(allowed.T)}
+        cases = list(chain.from_iterable(self._cases))
+        return Space(
+            days,
+            _ints(session.day for session in grouping.problem.sessions),
+            _ints(map(len, self._cases)),
+            _ints(group.shape.slots for group in groups),
+            _ints(stays[group.stay] for group in groups),
+            _offsets(map(len, self._cases)),
+            np.array([case.weight for case in cases], dtype=float) / (grouping.due_weight or 1),
+            np.array([max(0, case.waited_days or 0) for case in cases], dtype=float),
+            allowed,
+            *_runs(lots, count),
+            *_runs(sessions, len(groups) * days),
+            *_runs(twins, len(stays) * days),
+            *_runs(beds, len(stays) * days),
+            self.levels.deviation,
+            self.levels.overload,
+        )
+
+
+def _typical(values: Floats) -> float:
+    return float(values[values > 0].mean()) if values.any() else 1.0
+
+
+def _ints(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, np.int32)
+
+
+def _offsets(lengths: Iterable[int]) -> Ints:
+    return np.cumsum([0, *lengths], dtype=np.int32)
+
+
+def _runs(lists: Mapping[int, Sequence[int]], count: int) -> tuple[Ints, Ints]:
+    runs = [lists.get(index, ()) for index in range(count)]
+    return _offsets(map(len, runs)), _ints(chain.from_iterable(runs))

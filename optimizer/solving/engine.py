@@ -1,0 +1,95 @@
+"""HiGHS and the search on one problem, with the checker at the door."""
+
+from functools import cached_property
+
+import numpy as np
+
+from theatreplan.optimizer.checker import Score, check
+from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.model.goal_program import GoalProgram
+from theatreplan.optimizer.model.groups import Grouping
+from theatreplan.optimizer.model.highs import Solver
+from theatreplan.optimizer.model.objective import COUNT, DUE, Aim, Floats
+from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.result import NoScheduleError, PinConflictError
+from theatreplan.optimizer.search.annealing import Search
+from theatreplan.optimizer.search.arrays import Lots
+
+PROOF_COLUMNS = 4000
+"""On a larger model, branch and bound spends minutes at its root and proves nothing."""
+PROOF_NODES = 200
+SMALL_COLUMNS = 400
+"""Up to this size it is done in a moment."""
+
+
+def check_pins(problem: Problem) -> None:
+    """The pinned cases alone are a schedule. If that one is valid, the problem has a solution."""
+    pins = [(case.id, case.pinned_session) for case in problem.cases if case.pinned_session in problem.session]
+    if violations := check(problem, pins).violations:
+        raise PinConflictError(violations)
+
+
+def verified(problem: Problem, schedule: Schedule) -> Score:
+    """The checker's score of a schedule of ours. One that breaks a rule goes no further."""
+    verdict = check(problem, schedule.items())
+    if verdict.violations:
+        rules = ", ".join(sorted({violation.rule for violation in verdict.violations}))
+        raise NoScheduleError(f"The checker refused the schedule ({rules}). This is a defect in theatreplan.")
+    return verdict.score
+
+
+class Engine:
+    """Built once for a problem, then used for any number of aims."""
+
+    def __init__(self, problem: Problem, *, seed: int = 0, threads: int = 1) -> None:
+        check_pins(problem)
+        self.problem = problem
+        self.grouping = Grouping(problem)
+        self.lots = Lots(self.grouping)
+        self._seed, self._seeds, self._threads = seed, np.random.SeedSequence(seed), threads
+
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(GoalProgram(self.grouping), self._seed)
+
+    def search(self, aim: Aim, start: Schedule) -> Search:
+        return Search(self.lots, aim, start, self._seeds.spawn(1)[0], self._threads)
+
+    def lowering(self, measures: tuple[int, ...], limits: Floats | None = None) -> Aim:
+        """Scaled by its grain, a step of the aim costs about 1, well above HiGHS's tolerances."""
+        return Aim.lowering(dict.fromkeys(measures, 1 / self.lots.grain()[measures[0]]), limits)
+
+    def limits(self, schedule: Schedule) -> Floats:
+        """The measures up to which no goal's shortfall is larger than in this schedule."""
+        return np.maximum(Aim.weighted(self.problem, self.problem.weights).target, self.lots.state(schedule).measures)
+
+    def guide(self, search: Search, clock: Clock) -> None:
+        """Give the search its bound and its prices, if the time allows."""
+        aim = search.aim
+        relaxation = self.solver.relax(aim, clock) if clock.left else None
+        if relaxation is None:
+            return
+        search.bound = max(search.bound, relaxation.bound)
+        # Where every target is within reach nothing has a price, so aim past the targets until something has.
+        for margin in (0.02, 0.1, 0.3):
+            if search.proven or aim.reward.any() or relaxation.bound > 1e-7:
+                break
+            target = aim.target.copy()
+            target[[DUE, COUNT]] -= margin * np.abs(target[[DUE, COUNT]])
+            relaxation = self.solver.relax(Aim(target, aim.penalty, aim.reward), clock) or relaxation
+        search.guide(relaxation, self.grouping.name(relaxation.places))
+
+    def improve(self, search: Search, rounds: int, clock: Clock) -> None:
+        """A fixed amount of guided search, finished exactly if the problem is small."""
+        self.guide(search, clock)
+        for _ in range(rounds):
+            search.round(clock)
+        self.prove(search, clock, SMALL_COLUMNS)
+
+    def prove(self, search: Search, clock: Clock, most_columns: int = PROOF_COLUMNS) -> None:
+        """Branch and bound from the search's schedule, for a fixed number of nodes."""
+        if not search.proven and clock.left and len(self.solver.matrix.cost) <= most_columns:
+            found = self.solver.branch(search.aim, clock, self.grouping.places(search.schedule), PROOF_NODES)
+            search.bound = max(search.bound, found.bound)
+            if found.places is not None:
+                search.offer(self.grouping.name(found.places))

@@ -1,0 +1,68 @@
+"""The most bookings of an earlier schedule that can stand, exactly where they are."""
+
+from collections import defaultdict
+
+from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Var, quicksum
+
+from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.model.highs import Matrix, incumbent, run
+from theatreplan.optimizer.model.spare_capacity import Room
+from theatreplan.optimizer.problem import Case, Problem, Schedule
+
+
+def keep(problem: Problem, bookings: Schedule, clock: Clock) -> dict[str, str]:
+    """The problem's pinned cases, and as many of the bookings as fit beside them: among equals, the most urgent."""
+    room = Room(problem, {})
+    index = room.grouping.session_index
+    wanted = {
+        case: index[bookings[case.id]]
+        for case in sorted(problem.cases, key=lambda case: case.urgency)
+        if bookings.get(case.id) in index
+        and not case.pinned_session
+        and _still_open(room, case, index[bookings[case.id]])
+    }
+    given_up = _give_up(room, wanted, clock)
+    kept = dict(room.grouping.pinned)
+    # If the clock cut HiGHS short, this is what makes the choice valid, and as large as urgency order allows.
+    for case in sorted(wanted, key=lambda case: case in given_up):
+        if room.fits(case, wanted[case]):
+            room.take(case, wanted[case])
+            kept[case.id] = bookings[case.id]
+    return kept
+
+
+def _still_open(room: Room, case: Case, session: int) -> bool:
+    """As `Room.open_to`, except that a booked patient may have been admitted already."""
+    day = room.problem.sessions[session].day
+    return session in room.own_sessions(case) and day >= case.earliest_day and day not in room.grouping.away_of(case)
+
+
+def _give_up(room: Room, wanted: dict[Case, int], clock: Clock) -> set[Case]:
+    """The fewest bookings whose removal clears every overloaded session and unit-day."""
+    in_session: dict[int, dict[Case, int]] = defaultdict(dict)
+    in_beds: dict[int, dict[Case, int]] = defaultdict(dict)
+    for case, session in wanted.items():
+        in_session[session][case] = room.grouping.shape_of(case).slots
+        for unit_day in room.beds_for(case, session):
+            in_beds[unit_day][case] = 1
+    demands = [(uses, room.slots[at]) for at, uses in in_session.items()]
+    demands += [(uses, room.beds[at]) for at, uses in in_beds.items()]
+    overloads = [(uses, sum(uses.values()) - free) for uses, free in demands if sum(uses.values()) > free]
+    if not overloads:
+        return set()
+
+    involved = [case for case in wanted if any(case in uses for uses, _ in overloads)]
+    model = ConcreteModel()
+    model.lost = Var(range(len(involved)), domain=Binary)
+    lost = dict(zip(involved, model.lost.values(), strict=True))
+    model.rules = ConstraintList()
+    for uses, excess in overloads:
+        model.rules.add(quicksum(use * lost[case] for case, use in uses.items()) >= excess)
+    # Each loss costs more than all the ranks together, so urgency only breaks ties.
+    count = len(involved)
+    model.cost = Objective(expr=quicksum((count**2 - rank) * lost[case] for rank, case in enumerate(involved)))
+    matrix = Matrix(model)
+    highs = matrix.highs(integer=True)
+    run(highs, clock)
+    solution = incumbent(highs)
+    return set() if solution is None else {case for case in involved if solution[matrix.column(lost[case])] > 0.5}

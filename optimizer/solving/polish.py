@@ -1,0 +1,25 @@
+"""A met target is not the best schedule: choose among those that are no worse on any goal's shortfall."""
+
+from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.model.objective import COUNT, DUE, ROOMS, WAITS, WARDS
+from theatreplan.optimizer.problem import Schedule
+from theatreplan.optimizer.search.annealing import CYCLE_EPOCHS
+from theatreplan.optimizer.solving.engine import Engine
+
+STEPS = (((DUE,), 3), ((COUNT,), 1), ((WAITS,), 0), ((ROOMS, WARDS), 0))
+"""What each step lowers, and its rounds of search. No step gives back what an earlier one gained."""
+
+
+def polish(engine: Engine, schedule: Schedule, clock: Clock) -> Schedule:
+    """Less missed due weight, then more cases, then longer-waiting ones, then smaller deviations."""
+    limits = engine.limits(schedule)
+    for lowered, rounds in STEPS:
+        if not clock.left:
+            break
+        search = engine.search(engine.lowering(lowered, limits.copy()), schedule)
+        search.descend(clock, CYCLE_EPOCHS)
+        if rounds:
+            engine.improve(search, rounds, clock)
+        schedule = search.schedule
+        limits[list(lowered)] = engine.lots.state(schedule).measures[list(lowered)]
+    return schedule

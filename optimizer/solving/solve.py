@@ -1,0 +1,136 @@
+"""From a problem to a checked schedule, within a time limit."""
+
+from dataclasses import replace
+from datetime import date
+from functools import cache
+from math import floor
+
+from theatreplan.optimizer.checker import Score
+from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.model.highs import Solver
+from theatreplan.optimizer.model.objective import COUNT, SENSE, Aim
+from theatreplan.optimizer.model.printed import PrintedProgram
+from theatreplan.optimizer.problem import GOALS, Case, Goals, Problem, Schedule, Session
+from theatreplan.optimizer.result import NoScheduleError, Options, Progress, Result, Status
+from theatreplan.optimizer.search.annealing import Search
+from theatreplan.optimizer.solving.engine import Engine, verified
+from theatreplan.optimizer.solving.polish import polish
+
+PATIENCE = 10
+"""Rounds of search without a gain, after which more time is taken to bring nothing."""
+GAIN = 1e-4
+"""A smaller fall in the objective is not worth waiting for."""
+POLISH_SHARE = 0.2
+"""Of the time limit, kept back for the polish."""
+
+
+def solve(problem: Problem, options: Options | None = None) -> Result:
+    """The best schedule found. Raises `PinConflictError`, or `NoScheduleError`."""
+    options = options or Options()
+    if options.progress:
+        options.progress(Progress("loading the search (slow only the first time)", 0.0, None, 0.0))
+    warm_up()
+    return _Run(problem, options).result()
+
+
+@cache
+def warm_up() -> None:
+    """Load the compiled search, or compile it after an installation. This is start-up, and not on the clock."""
+    case = Case(id="case", specialty="", minutes=30, expected_minutes=30, priority="", bucket="D0", weight=1)
+    session, goals = Session(id="session", day=0, specialty="", minutes=30), Goals(1, 1, 1, 1)
+    toy = Problem(start=date.min, days=1, cases=(case,), sessions=(session,), beds=None, targets=goals, weights=goals)
+    engine, clock = Engine(toy), Clock(1)
+    search = engine.search(Aim.weighted(toy, goals), {})
+    search.descend(clock, 1)
+    engine.guide(search, clock)
+
+
+class _Run:
+    """The stages of one solve."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
+        self.clock = Clock(options.time_limit, options.stop)
+        self.engine = Engine(problem, seed=options.seed, threads=options.threads)
+        self.aim = Aim.weighted(problem, problem.weights)
+        self.bound = 0.0
+        self.attainable = Goals(0.0, 0.0, 0.0, len(problem.cases))
+        self.claimed: Goals | None = None
+        self.cut_short = False
+
+    def result(self) -> Result:
+        schedule = self.printed() if self.options.model == "printed" else self.corrected()
+        score = verified(self.problem, schedule)
+        objective = score.objective(self.problem.weights)
+        claimed = None if self.claimed is None else replace(score, values=self.claimed)
+        # A bound is on the model that was solved. The printed one is a relaxation, so its bound holds for ours too.
+        reached = (claimed or score).objective(self.problem.weights)
+        return Result(
+            status=self.status(reached <= self.bound + 1e-6),
+            schedule=schedule,
+            score=score,
+            objective=objective,
+            bound=min(self.bound, objective),
+            seconds=self.clock.elapsed,
+            attainable=_no_worse_than(self.attainable, score),
+            claimed=claimed,
+        )
+
+    def status(self, proven: bool) -> Status:
+        if self.clock.stop.is_set():
+            return Status.INTERRUPTED
+        return Status.OPTIMAL if proven else Status.TIME_LIMIT if self.cut_short else Status.STALLED
+
+    def corrected(self) -> Schedule:
+        engine, clock = self.engine, self.clock.share(1 - POLISH_SHARE * self.options.polish)
+        search = engine.search(self.aim, engine.grouping.pinned)
+        search.bound = 0.0
+        search.descend(clock, 2)  # so that there is a sensible schedule, however short the limit
+        self.report("bounding", search)
+        if not search.proven:
+            engine.guide(search, clock)
+        search.round(clock)
+        self.report("bounding each goal", search)
+        self.bound_each_goal(clock)
+        idle = 0
+        while clock.left and not search.proven and idle < PATIENCE:
+            self.report("searching", search)
+            before = search.cost
+            search.round(clock)
+            idle = 0 if search.cost < before - GAIN else idle + 1
+        self.report("proving", search)
+        engine.prove(search, clock)
+        self.bound, self.cut_short = search.bound, not clock.left
+        if not self.options.polish:
+            return search.schedule
+        self.report("polishing", search)
+        schedule = polish(engine, search.schedule, self.clock)
+        while self.cut_short and self.clock.left:  # a run that the clock has shaped uses all of its time
+            schedule = polish(engine, schedule, self.clock)
+        return schedule
+
+    def printed(self) -> Schedule:
+        """Handed whole to HiGHS, as in the paper. Its places are then filled with the best real patients."""
+        self.bound_each_goal(self.clock.share(0.2))
+        found = Solver(PrintedProgram(self.engine.grouping), self.options.seed).branch(self.aim, self.clock, [])
+        self.bound, self.claimed, self.cut_short = max(0.0, found.bound), found.values, not self.clock.left
+        if found.places is None or (self.cut_short and not found.places):
+            raise NoScheduleError("HiGHS found no schedule in the time allowed. Raise the time limit.")
+        return self.engine.grouping.name(found.places)
+
+    def bound_each_goal(self, clock: Clock) -> None:
+        for measure, goal in enumerate(GOALS):
+            aim = self.engine.lowering((measure,))
+            if clock.left and (bound := self.engine.solver.bound(aim, clock)) is not None:
+                best = float(SENSE[goal] * bound / aim.reward[measure])
+                self.attainable = self.attainable._replace(**{goal: floor(best + 1e-6) if measure == COUNT else best})
+
+    def report(self, stage: str, search: Search) -> None:
+        if self.options.progress:
+            self.options.progress(Progress(stage, self.clock.elapsed, search.cost, search.bound))
+
+
+def _no_worse_than(bounds: Goals, score: Score) -> Goals:
+    """The solver's tolerances must not put a bound on the wrong side of a value that was reached."""
+    *shares, count = zip(bounds, score.values, strict=True)
+    return Goals._make([*(max(0.0, min(pair)) for pair in shares), max(count)])

@@ -1,0 +1,97 @@
+import json
+
+import pytest
+
+from tests.support.problems import EQUAL, broken, case, problem, random_problem, session, valid_schedules
+from tests.support.snapshots import cases_table, read_csv
+from theatreplan import sweeping
+from theatreplan.analytics.weights.acceptance import Analysis
+from theatreplan.analytics.weights.recommendation import advise
+from theatreplan.analytics.weights.space import weight_sets
+from theatreplan.analytics.weights.sweep import Pool, explore
+from theatreplan.optimizer.checker import Score
+from theatreplan.optimizer.problem import Goals
+from theatreplan.outputs.acceptance_report import AcceptanceReport
+from theatreplan.outputs.letters import acceptance_letter
+
+SETS = weight_sets(1)
+TARGETS = Goals(0.1, 0.1, 0.1, 100)
+TRADE_OFF = {
+    "waiting_list": cases_table("due,ENT,240,0,,A,2026-12-17", "x,ENT,90,0,,C,2027-01-01", "y,ENT,120,0,,C,2027-01-01"),
+    "settings": "[targets]\nor_use = 0.45\nbed_use = 1\nsurgeries = 2\n",
+}
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_every_cell_has_a_valid_schedule_a_valid_bound_and_the_pools_best(seed):
+    tiny = random_problem(seed, cases=6)
+    pool = explore(tiny, list(SETS.values()), Pool(), keep_schedules=True)
+    scores = [score for _, score in valid_schedules(tiny)]
+    for weights in SETS.values():
+        cell, optimum = pool.cell(weights), min(score.objective(weights) for score in scores)
+        assert not broken(tiny, pool.schedules[cell.index])
+        assert cell.bound <= optimum + 1e-6
+        assert (
+            cell.objective == min(score.objective(weights) for score in pool.scores) == pytest.approx(optimum, rel=0.01)
+        )
+
+
+def test_one_schedule_that_meets_all_targets_serves_every_set():
+    pool = explore(problem([case("a")], [session("s")], targets=Goals(0, 1, 1, 1)), [EQUAL], Pool())
+    assert len(pool.scores) == 1
+    assert pool.covers(list(weight_sets(3).values()))
+    assert pool.schedules == {}
+
+
+def two_ways(proven=True):
+    """Equal weights miss two targets narrowly; more weight on one of those misses a third instead."""
+    pool = Pool([Score(Goals(0.101, 0.101, 0, 100), TARGETS), Score(Goals(0, 0, 0.1022, 100), TARGETS)])
+    pool.bounds = [(it, pool.cell(it).objective if proven else 0.0) for it in SETS.values()]
+    return pool
+
+
+def test_a_consistent_gain_is_recommended_with_its_price_and_command():
+    pools = {str(number): two_ways() for number in range(12)}
+    report = AcceptanceReport(Analysis.of(list(pools.values()), SETS), pools, EQUAL, approved=True)
+    assert report.advice.recommended.gains == (12, 12, -12, 0)
+    letter = acceptance_letter(report)
+    for part in ("plain", "html"):
+        text = letter.get_body((part,)).get_content()
+        assert "The price: it misses bed use on 12 more lists" in text
+        assert "theatreplan weights approve 0." in text
+
+
+def test_a_gain_on_few_lists_is_not_recommended():
+    advice = advise([two_ways()] * 3, SETS, EQUAL)
+    assert advice.best.better == 3
+    assert advice.recommended is None
+
+
+def test_a_gain_within_the_solvers_gap_is_not_recommended():
+    assert two_ways(proven=False).cell(EQUAL).unsettled == {"due_dates", "or_use", "bed_use"}
+    assert advise([two_ways(proven=False)] * 30, SETS, EQUAL).recommended is None
+
+
+def test_sweep_command_writes_checked_cells_leaves_out_a_bad_list_and_resumes(cli, snapshot, tmp_path, monkeypatch):
+    folders = snapshot(**TRADE_OFF), snapshot(), snapshot(sessions="nonsense")
+    command = ("sweep", *folders, "--out", tmp_path / "out", "--keep-schedules")
+    assert cli(*command, "--jobs", 2).status == 0
+
+    cells = read_csv(tmp_path / "out/cells.csv")
+    assert len(cells) == 2 * 29
+    assert {row["surgeries"] for row in cells[:29]} == {"1", "2"}
+    assert cli("check", folders[0], tmp_path / "out" / cells[1]["schedule"]).status == 0
+    assert len(read_csv(tmp_path / "out/acceptance.csv")) == 29
+    assert "snapshot-3" in json.loads((tmp_path / "out/analysis.json").read_text())["left_out"][0]
+
+    monkeypatch.setattr(sweeping, "explore", lambda *_, **__: pytest.fail("solved again"))
+    assert cli(*command, "--jobs", 1).status == 0
+    assert read_csv(tmp_path / "out/cells.csv") == cells
+    assert cli("analyse", tmp_path / "out/acceptance.csv", "--out", tmp_path / "again").status == 0
+
+
+def test_refinement_adds_only_the_sets_that_its_rule_keeps(cli, snapshot, tmp_path):
+    assert cli("sweep", snapshot(**TRADE_OFF), "--out", tmp_path, "--refine", "due_dates").status == 0
+    added = read_csv(tmp_path / "acceptance.csv")[29:]
+    assert 0 < len(added) < 84
+    assert all(float(row["W1"]) > 0.25 for row in added)

@@ -1,0 +1,91 @@
+from dataclasses import replace
+from threading import Event
+
+import pytest
+
+from tests.support.problems import booked, broken, case, problem, session
+from theatreplan.etl.synthetic import SyntheticHospital
+from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.model.groups import Grouping
+from theatreplan.optimizer.model.objective import Aim
+from theatreplan.optimizer.problem import GOALS, Goals
+from theatreplan.optimizer.result import NoScheduleError, Options, Status
+from theatreplan.optimizer.solving.engine import Engine
+from theatreplan.optimizer.solving.solve import solve
+from theatreplan.planning import load
+
+
+@pytest.fixture(scope="module")
+def hospital(tmp_path_factory):
+    _, made = load(SyntheticHospital(seed=2, rooms=2).write(tmp_path_factory.mktemp("hospital")))
+    return replace(made, targets=Goals(0.3, 0.15, 0.1, 100))
+
+
+def test_printed_model_covers_a_due_patient_with_one_who_is_not_due():
+    tiny = problem(
+        [case("due", 240, weight=12), case("not-due", bucket="D3", weight=0)],
+        [session("s")],
+        targets=Goals(0.15, 1, 1, 1),
+    )
+    printed = solve(tiny, Options(model="printed"))
+
+    assert printed.schedule == {"not-due": "s"}
+    assert printed.claimed.values.due_dates == pytest.approx(0)
+    assert printed.score.values.due_dates == 1
+    assert solve(tiny).attainable.due_dates == pytest.approx(1)
+
+
+def test_polish_lowers_the_missed_weight_and_keeps_every_target(hospital):
+    plain, polished = (solve(hospital, Options(polish=polish)) for polish in (False, True))
+    assert all(polished.score.met(goal) for goal in GOALS)
+    assert polished.score.values.due_dates < plain.score.values.due_dates - 0.02
+
+
+def test_polish_prefers_the_longer_wait_among_cases_that_are_not_due():
+    cases = [case("new", weight=0, waited_days=3), case("old", weight=0, waited_days=50, preop_days=1)]
+    assert booked(problem(cases, [session("s")], targets=Goals(1, 1, 1, 0))) == {"old": "s"}
+
+
+def test_a_run_that_ends_before_its_limit_is_repeatable(hospital):
+    first, second = (solve(hospital, Options(seed=3, time_limit=600)) for _ in range(2))
+    assert first.status is Status.OPTIMAL
+    assert first.schedule == second.schedule
+
+
+def test_a_tiny_time_limit_gives_a_valid_schedule_that_says_so(hospital):
+    result = solve(replace(hospital, targets=Goals(0, 0, 0, 999)), Options(time_limit=0.001))
+    assert result.status is Status.TIME_LIMIT
+    assert len(result.schedule) > 50
+    assert result.gap > 0
+    assert not broken(hospital, result.schedule)
+
+
+def test_printed_model_without_time_fails_and_gives_no_empty_plan(hospital):
+    with pytest.raises(NoScheduleError):
+        solve(hospital, Options(time_limit=0.001, model="printed"))
+
+
+def test_stopping_keeps_the_best_schedule_so_far(hospital):
+    stop = Event()
+    options = Options(stop=stop, progress=lambda at: at.stage == "searching" and stop.set())
+    result = solve(replace(hospital, targets=Goals(0, 0.02, 0.01, 150)), options)
+    assert result.status is Status.INTERRUPTED
+    assert len(result.schedule) > 80
+
+
+def test_twenty_solves_on_one_solver_each_get_their_own_time_limit(hospital):
+    engine = Engine(hospital)
+    for turn in range(20):
+        assert engine.solver.bound(engine.lowering((turn % 4,)), Clock(30)) is not None
+        highs = engine.solver._relaxed
+        assert highs.getOptionValue("time_limit")[1] > 29.9
+    spent = highs.getRunTime()
+    engine.solver.bound(Aim.weighted(hospital, hospital.weights), clock := Clock(30))
+    assert highs.getOptionValue("time_limit")[1] >= spent + clock.left
+
+
+def test_no_schedule_gets_past_the_checker(monkeypatch):
+    tiny = problem([case("a"), case("b")], [session("s")])
+    monkeypatch.setattr(Grouping, "name", lambda self, places: {"a": "s", "b": "s"})
+    with pytest.raises(NoScheduleError, match="session_capacity"):
+        solve(tiny, Options(model="printed"))

@@ -1,0 +1,66 @@
+"""The servers that theatreplan starts itself."""
+
+import json
+import os
+import subprocess
+import sys
+from email import message_from_bytes, policy
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
+
+import psutil
+import pytest
+
+from tests.support.mail_server import free_port
+from theatreplan.local import postgres
+
+
+def test_the_embedded_server_keeps_its_data_stops_and_loosens_no_permission(cli, reachable, monkeypatch):
+    private = reachable / "private"
+    private.mkdir(0o700)
+    monkeypatch.setenv("THEATREPLAN_HOME", str(private / "home"))
+    monkeypatch.setattr(postgres, "ROOT_CLUSTERS", reachable / "clusters")
+    assert cli("weights", "approve", 1, 1, 1, 1, "--by", "the board").status == 0
+    assert "the board" in cli("weights", "list").text
+    assert not (private / "home/postgres/data/postmaster.pid").exists()
+    assert private.stat().st_mode & 0o777 == 0o700
+
+
+def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_database(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("THEATREPLAN_DATABASE_URL", f"postgresql://127.0.0.1:{free_port()}/real")
+    assert cli("demo", "--out", tmp_path).status == 0
+    assert cli("check", tmp_path / "snapshot", tmp_path / "schedule/schedule.csv").status == 0
+    mail = message_from_bytes((tmp_path / "acceptance-mail.eml").read_bytes(), policy=policy.default)
+    assert [it.get_filename() for it in mail.iter_attachments()] == ["acceptance.xlsx"]
+
+
+def test_up_listens_on_loopback_behind_a_login_and_leaves_nothing_running(reachable):
+    port, home, opener = free_port(), reachable / "up", build_opener(ProxyHandler({}))
+    command = [sys.executable, "-m", "theatreplan", "up", "--port", str(port)]
+    with subprocess.Popen(
+        command, env=os.environ | {"THEATREPLAN_HOME": str(home)}, stdout=subprocess.PIPE, text=True
+    ) as up:
+        try:
+            greeting = up.stdout.readline()
+            password = json.loads((home / "airflow/passwords.json").read_text())["admin"]
+            assert "Airflow is at" in greeting
+            assert password not in greeting
+            with pytest.raises(HTTPError, match="401"):
+                opener.open(f"http://127.0.0.1:{port}/api/v2/dags")
+            login = json.dumps({"username": "admin", "password": password}).encode()
+            assert (
+                opener.open(
+                    Request(f"http://127.0.0.1:{port}/auth/token", login, {"Content-Type": "application/json"})
+                ).status
+                == 201
+            )
+            family = {it.pid: it for it in psutil.Process(up.pid).children(recursive=True)}
+            assert {it.laddr.ip for it in psutil.net_connections() if it.pid in family and it.status == "LISTEN"} == {
+                "127.0.0.1"
+            }
+        finally:
+            up.terminate()
+            up.stdout.read()
+    assert up.returncode == 0
+    assert not psutil.wait_procs(family.values(), timeout=30)[1]
+    assert not (home / "postgres/data/postmaster.pid").exists()

@@ -1,0 +1,1 @@
+"""The servers that run on this machine: Postgres and Airflow, and the demo."""
