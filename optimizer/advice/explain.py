@@ -6,7 +6,7 @@ from math import inf
 from theatreplan.optimizer.advice.reasons import Reason, reasons
 from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.spare_capacity import Room
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.solving.engine import verified
 from theatreplan.optimizer.solving.kept_bookings import keep
@@ -40,7 +40,7 @@ def explain(problem: Problem, schedule: Schedule, case_id: str) -> Explanation:
     """`schedule` must be one that the checker passes."""
     case = problem.case[case_id]
     others = {other: session for other, session in schedule.items() if other != case_id}
-    alone = Room(problem, {})
+    alone = SpareCapacity(problem, {})
     sessions = (
         [] if case.pinned_session else [problem.sessions[at] for at in alone.open_to(case) if alone.fits(case, at)]
     )

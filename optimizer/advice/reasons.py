@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from theatreplan.optimizer.model.spare_capacity import Room
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
@@ -25,58 +25,58 @@ class Reason(NamedTuple):
 
 def reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
     """By case id, for every case that the schedule leaves out."""
-    room = Room(problem, schedule)
+    spare = SpareCapacity(problem, schedule)
     known: dict[object, Reason] = {}
     found = {}
     for case in problem.cases:
         if case.id not in schedule:
-            kind = room.kind(case), case.pinned_session
+            kind = spare.kind(case), case.pinned_session
             if kind not in known:
-                known[kind] = _reason(room, case)
+                known[kind] = _reason(spare, case)
             found[case.id] = known[kind]
     return found
 
 
-def _reason(room: Room, case: Case) -> Reason:
-    problem = room.problem
+def _reason(spare: SpareCapacity, case: Case) -> Reason:
+    problem = spare.problem
     if case.pinned_session:
         return Reason(Obstacle.PROMISED, f"It is pinned to session {case.pinned_session}.")
-    first_day = problem.date_of(room.grouping.first_day(case))
+    first_day = problem.date_of(spare.grouping.first_day(case))
     if case.earliest_day >= problem.days:
         return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_day}, after the horizon.")
 
     whose = f"{case.specialty} with surgeon {case.surgeon}" if case.surgeon else case.specialty
-    if not (own := room.own_sessions(case)):
+    if not (own := spare.own_sessions(case)):
         left = " left" if problem.frozen_days else ""
         return Reason(Obstacle.NO_SESSION, f"There is no session{left} for {whose} in the horizon.")
     if not (long_enough := [at for at in own if problem.sessions[at].minutes >= case.minutes]):
         longest = max(problem.sessions[at].minutes for at in own)
         return Reason(Obstacle.TOO_LONG, f"It needs {case.minutes} minutes; the longest for {whose} has {longest}.")
-    if not (ready := [at for at in long_enough if room.is_ready(case, at)]):
-        if problem.sessions[long_enough[-1]].day < room.grouping.first_day(case):
+    if not (ready := [at for at in long_enough if spare.is_ready(case, at)]):
+        if problem.sessions[long_enough[-1]].day < spare.grouping.first_day(case):
             return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_day}, after its last session.")
         return Reason(Obstacle.NOT_READY, "The patient is away on the day of every session that could take it.")
 
-    lacking = {at: _units_without_beds(room, case, at) for at in ready}
+    lacking = {at: _units_without_beds(spare, case, at) for at in ready}
     if not (possible := [at for at, units in lacking.items() if not units]):
         units = " or ".join(sorted(set().union(*lacking.values())))
         return Reason(Obstacle.NO_BED, f"Whichever session it took, unit {units} is closed or full during its stay.")
-    return Reason(Obstacle.OUTRANKED, _outranked(room, case, possible))
+    return Reason(Obstacle.OUTRANKED, _outranked(spare, case, possible))
 
 
-def _units_without_beds(room: Room, case: Case, session: int) -> set[str]:
+def _units_without_beds(spare: SpareCapacity, case: Case, session: int) -> set[str]:
     """Before anyone on the list is booked."""
-    grouping = room.grouping
-    return {grouping.unit_day_keys[at][0] for at in room.beds_for(case, session) if not grouping.unit_days[at].free}
+    grouping = spare.grouping
+    return {grouping.unit_day_keys[at][0] for at in spare.beds_for(case, session) if not grouping.unit_days[at].free}
 
 
-def _outranked(room: Room, case: Case, sessions: list[int]) -> str:
-    with_time = [at for at in sessions if room.has_time(case, at)]
+def _outranked(spare: SpareCapacity, case: Case, sessions: list[int]) -> str:
+    with_time = [at for at in sessions if spare.has_time(case, at)]
     if not with_time:
         return f"Other cases leave under {case.minutes} minutes in every session that could take it."
-    if fitting := [at for at in with_time if room.has_beds(case, at)]:
-        at = min(fitting, key=lambda at: len(room.strained(case, at)))
-        price = " and ".join(room.strained(case, at))
-        fits = f"It would fit in session {room.problem.sessions[at].id}"
+    if fitting := [at for at in with_time if spare.has_beds(case, at)]:
+        at = min(fitting, key=lambda at: len(spare.strained(case, at)))
+        price = " and ".join(spare.strained(case, at))
+        fits = f"It would fit in session {spare.problem.sessions[at].id}"
         return f"{fits}, but take {price} further past the planned fullness." if price else f"{fits}, at no cost."
     return "Where a session has the time, other cases hold the beds that it needs."

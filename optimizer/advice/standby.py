@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from theatreplan.optimizer.model.spare_capacity import Room
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 PER_BOOKING = 2
@@ -17,36 +17,36 @@ class Standby(NamedTuple):
 
 def standby(problem: Problem, schedule: Schedule) -> dict[str, list[Standby]]:
     """By session id, the most urgent first: the two best replacements for each of its bookings."""
-    room = Room(problem, schedule)
+    spare = SpareCapacity(problem, schedule)
     booked: dict[int, list[Case]] = defaultdict(list)
     for case_id, session_id in schedule.items():
-        booked[room.grouping.session_index[session_id]].append(problem.case[case_id])
+        booked[spare.grouping.session_index[session_id]].append(problem.case[case_id])
 
     lists = {}
-    for session, candidates in _candidates(room, schedule).items():
+    for session, candidates in _candidates(spare, schedule).items():
         chosen: set[Case] = set()
         replaces: dict[object, list[str]] = defaultdict(list)
         for cancelled in booked[session]:
-            room.take(cancelled, session, -1)
-            fitting = {kind: cases for kind, cases in candidates.items() if room.fits(cases[0], session)}
-            room.take(cancelled, session)
+            spare.take(cancelled, session, -1)
+            fitting = {kind: cases for kind, cases in candidates.items() if spare.fits(cases[0], session)}
+            spare.take(cancelled, session)
             for kind in fitting:
                 replaces[kind].append(cancelled.id)
             best = sorted((case for cases in fitting.values() for case in cases), key=lambda case: case.urgency)
             chosen.update(best[:PER_BOOKING])
         in_order = sorted(chosen, key=lambda case: case.urgency)
-        lists[problem.sessions[session].id] = [Standby(case, tuple(replaces[room.kind(case)])) for case in in_order]
+        lists[problem.sessions[session].id] = [Standby(case, tuple(replaces[spare.kind(case)])) for case in in_order]
     return lists
 
 
-def _candidates(room: Room, schedule: Schedule) -> dict[int, dict[object, list[Case]]]:
+def _candidates(spare: SpareCapacity, schedule: Schedule) -> dict[int, dict[object, list[Case]]]:
     """For each session, the most urgent few of each kind of waiting case that it is open to."""
     by_kind: dict[object, list[Case]] = defaultdict(list)
-    for case in sorted(room.problem.cases, key=lambda case: case.urgency):
+    for case in sorted(spare.problem.cases, key=lambda case: case.urgency):
         if case.id not in schedule and not case.pinned_session:
-            by_kind[room.kind(case)].append(case)
+            by_kind[spare.kind(case)].append(case)
     found: dict[int, dict[object, list[Case]]] = defaultdict(dict)
     for kind, cases in by_kind.items():
-        for session in room.open_to(cases[0]):
+        for session in spare.open_to(cases[0]):
             found[session][kind] = cases[:PER_BOOKING]
     return found

@@ -6,7 +6,7 @@ from theatreplan.optimizer.model.groups import Grouping, Resource
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
-class Room:
+class SpareCapacity:
     """The free slots of each session and the free beds of each unit-day, by index."""
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:

@@ -6,47 +6,47 @@ from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Var, qu
 
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import Matrix, incumbent, run
-from theatreplan.optimizer.model.spare_capacity import Room
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
 def keep(problem: Problem, bookings: Schedule, clock: Clock) -> dict[str, str]:
     """The problem's pinned cases, and as many of the bookings as fit beside them: among equals, the most urgent."""
-    room = Room(problem, {})
-    index = room.grouping.session_index
+    spare = SpareCapacity(problem, {})
+    index = spare.grouping.session_index
     wanted = {
         case: index[bookings[case.id]]
         for case in sorted(problem.cases, key=lambda case: case.urgency)
         if bookings.get(case.id) in index
         and not case.pinned_session
-        and _still_open(room, case, index[bookings[case.id]])
+        and _still_open(spare, case, index[bookings[case.id]])
     }
-    given_up = _give_up(room, wanted, clock)
-    kept = dict(room.grouping.pinned)
+    given_up = _give_up(spare, wanted, clock)
+    kept = dict(spare.grouping.pinned)
     # If the clock cut HiGHS short, this is what makes the choice valid, and as large as urgency order allows.
     for case in sorted(wanted, key=lambda case: case in given_up):
-        if room.fits(case, wanted[case]):
-            room.take(case, wanted[case])
+        if spare.fits(case, wanted[case]):
+            spare.take(case, wanted[case])
             kept[case.id] = bookings[case.id]
     return kept
 
 
-def _still_open(room: Room, case: Case, session: int) -> bool:
-    """As `Room.open_to`, except that a booked patient may have been admitted already."""
-    day = room.problem.sessions[session].day
-    return session in room.own_sessions(case) and day >= case.earliest_day and day not in room.grouping.away_of(case)
+def _still_open(spare: SpareCapacity, case: Case, session: int) -> bool:
+    """As `SpareCapacity.open_to`, except that a booked patient may have been admitted already."""
+    day = spare.problem.sessions[session].day
+    return session in spare.own_sessions(case) and day >= case.earliest_day and day not in spare.grouping.away_of(case)
 
 
-def _give_up(room: Room, wanted: dict[Case, int], clock: Clock) -> set[Case]:
+def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Clock) -> set[Case]:
     """The fewest bookings whose removal clears every overloaded session and unit-day."""
     in_session: dict[int, dict[Case, int]] = defaultdict(dict)
     in_beds: dict[int, dict[Case, int]] = defaultdict(dict)
     for case, session in wanted.items():
-        in_session[session][case] = room.grouping.shape_of(case).slots
-        for unit_day in room.beds_for(case, session):
+        in_session[session][case] = spare.grouping.shape_of(case).slots
+        for unit_day in spare.beds_for(case, session):
             in_beds[unit_day][case] = 1
-    demands = [(uses, room.slots[at]) for at, uses in in_session.items()]
-    demands += [(uses, room.beds[at]) for at, uses in in_beds.items()]
+    demands = [(uses, spare.slots[at]) for at, uses in in_session.items()]
+    demands += [(uses, spare.beds[at]) for at, uses in in_beds.items()]
     overloads = [(uses, sum(uses.values()) - free) for uses, free in demands if sum(uses.values()) > free]
     if not overloads:
         return set()
