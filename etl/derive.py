@@ -5,9 +5,8 @@ from datetime import date
 from math import ceil
 
 from theatreplan.etl import limits
-from theatreplan.etl.cells.cleaning import Record
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.snapshot import Record, Snapshot
 from theatreplan.optimizer.problem import Beds, Case, Problem, Session
 
 RECENTLY_DUE_DAYS = 14

@@ -3,12 +3,26 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
-from theatreplan.etl.cells.cleaning import Record
 from theatreplan.etl.errors import Fault
-from theatreplan.etl.files.reader import RawTable
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.validation.expectations import Check
+
+Record: TypeAlias = dict[str, Any]
+"""A row by column name, with None for an empty cell. A date is its ISO text, and a time its minutes after midnight."""
+
+
+@dataclass
+class RawTable:
+    """A table as text, under our column names. Files and queries both end here."""
+
+    source: str
+    columns: list[str]
+    rows: dict[int, list[str]] = field(default_factory=dict)
+    """By row number, as a spreadsheet shows it."""
+    faults: list[Fault] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -19,6 +33,15 @@ class RawSnapshot:
     tables: dict[str, RawTable]
     faults: list[Fault] = field(default_factory=list)
     """Why a table is missing. They are reported together with what validation finds in the others."""
+
+
+class Check(NamedTuple):
+    """A rule's outcome, without patient data."""
+
+    table: str
+    rule: str
+    rows: int
+    failed: int
 
 
 @dataclass(frozen=True)
@@ -70,3 +93,9 @@ class Snapshot:
 def day_list(dates: Iterable[str]) -> str:
     days = sorted(dates)
     return ", ".join(days) if len(days) <= 3 else f"{len(days)} days between {days[0]} and {days[-1]}"
+
+
+def row_list(numbers: Iterable[int], most: int = 8) -> str:
+    rows = list(numbers)
+    more = f" and {len(rows) - most} more" if len(rows) > most else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:most]))}{more}"

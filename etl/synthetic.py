@@ -9,8 +9,8 @@ from typing import Any
 
 import tomli_w
 
-from theatreplan.etl.cells.cleaning import Record
 from theatreplan.etl.files.folder import SETTINGS_FILE
+from theatreplan.etl.snapshot import Record
 
 # Share of the sessions, median minutes, and the share of procedures that are day cases.
 _SPECIALTIES = {

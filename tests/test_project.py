@@ -9,13 +9,23 @@ import pytest
 import yaml
 from pydantic import BaseModel
 
+from theatreplan.etl.files.settings_file import read_settings
 from theatreplan.etl.hospital.extraction import QUERIED
-from theatreplan.etl.settings import Settings, read_settings
+from theatreplan.etl.settings import Settings
 from theatreplan.outputs.pages import render
 from theatreplan.service.environment import Environment
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"}, "etl": {"etl", "optimizer"}}
+FLOORS = {
+    "optimizer": ["problem clock", "checker", "result", "model", "search", "solving", "advice"],
+    "etl": [
+        *("errors labels tables", "limits", "settings", "snapshot"),
+        *("cells database derive", "validation", "files", "hospital synthetic", "store"),
+    ],
+    "analytics": ["weights"],
+}
+"""Each layer's parts, from the bottom up. A part imports only from the floors below its own."""
 
 
 def imports(*paths):
@@ -33,6 +43,16 @@ def ours(names, depth=1):
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_point_one_way(layer):
     assert ours(imports(*(ROOT / layer).rglob("*.py"))) <= MAY_IMPORT[layer]
+
+
+@pytest.mark.parametrize("layer", FLOORS)
+def test_imports_point_down_within_a_layer(layer):
+    floor = {part: height for height, parts in enumerate(FLOORS[layer]) for part in parts.split()}
+    for path in set((ROOT / layer).rglob("*.py")) - {ROOT / layer / "__init__.py"}:
+        part = path.relative_to(ROOT / layer).with_suffix("").parts[0]
+        used = ours({name for name in imports(path) if name.startswith(f"theatreplan.{layer}.")}, depth=2)
+        assert all(other == part or floor[other] < floor[part] for other in used), path
+        assert part in floor
 
 
 def test_only_the_dags_import_airflow():

@@ -4,16 +4,13 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any
 
 from theatreplan.etl.cells import dates, numbers
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.files.reader import RawTable
-from theatreplan.etl.settings import Input
+from theatreplan.etl.settings.reading import Input
+from theatreplan.etl.snapshot import RawTable, Record
 from theatreplan.etl.tables import Column, Kind, Table
-
-Record: TypeAlias = dict[str, Any]
-"""A row by column name, with None for an empty cell. A date is its ISO text, and a time its minutes after midnight."""
 
 _NULLS = {"NULL", "\\N", "(null)"}
 _BLANKS = _NULLS | {"-", "NA", "N/A", "n/a", "null", "None", "NaN", "nan", "NaT"}

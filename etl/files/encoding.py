@@ -1,9 +1,8 @@
-"""Bytes to text, and names to the form in which they are compared."""
+"""Bytes to text."""
 
 import codecs
 import re
 import stat
-import unicodedata
 from pathlib import Path
 
 from theatreplan.etl import limits
@@ -67,15 +66,3 @@ def _evident_encoding(data: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return "utf-8"
-
-
-def tidy(cell: str) -> str:
-    """Without padding and invisible marks, and with each accent as part of its letter."""
-    if cell.isascii():
-        return cell.replace("\0", "").strip()
-    return unicodedata.normalize("NFC", cell.replace("\0", "")).strip().strip("\ufeff\u200b\u200e\u200f").strip()
-
-
-def label_key(label: str) -> str:
-    """Equal for spellings of one name: `General  surgery`, `GENERAL_SURGERY`, `general surgery.`"""
-    return " ".join(unicodedata.normalize("NFKC", label).casefold().replace("_", " ").split()).rstrip(".")

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from theatreplan.etl.errors import Fault, InputError, refusal
-from theatreplan.etl.files.encoding import label_key
 from theatreplan.etl.files.reader import read_table
-from theatreplan.etl.settings import Settings, read_settings
+from theatreplan.etl.files.settings_file import read_settings
+from theatreplan.etl.labels import label_key
+from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot
 from theatreplan.etl.tables import SESSIONS, SNAPSHOT_TABLES, WAITING_LIST
 

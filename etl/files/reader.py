@@ -2,36 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 
 from theatreplan.etl import limits
 from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
-from theatreplan.etl.files.encoding import label_key
 from theatreplan.etl.files.sheets import Sheet, read_sheets
+from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings import Settings
+from theatreplan.etl.snapshot import RawTable, row_list
 from theatreplan.etl.tables import Column, Kind, Table
 
 HEADER_ROWS = 100
 """The header is looked for in so many first rows."""
 _TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|totale|sum|summe|gesamt|count|average|mean)\b", re.IGNORECASE)
 _UNITS = {Kind.MINUTES: ("min", "mins", "minutes", "hhmm"), Kind.COUNT: ("days", "d"), Kind.TIME: ("hhmm",)}
-
-
-@dataclass
-class RawTable:
-    """A table as text, under our column names. Files and queries both end here."""
-
-    source: str
-    columns: list[str]
-    rows: dict[int, list[str]] = field(default_factory=dict)
-    """By row number, as a spreadsheet shows it."""
-    faults: list[Fault] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -194,9 +182,3 @@ def _is_units(cells: list[str], keys: list[int]) -> bool:
     """A row such as `min, days` under the header."""
     text = "".join(cells)
     return not re.search(r"\d", text) and all(re.fullmatch(r"|-|[(\[].*[)\]]", cells[at]) for at in keys[:1])
-
-
-def row_list(numbers: Iterable[int], most: int = 8) -> str:
-    rows = list(numbers)
-    more = f" and {len(rows) - most} more" if len(rows) > most else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:most]))}{more}"

@@ -16,7 +16,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from theatreplan.etl import limits
 from theatreplan.etl.errors import refusal
-from theatreplan.etl.files.encoding import decode, read_bytes, tidy
+from theatreplan.etl.files.encoding import decode, read_bytes
+from theatreplan.etl.labels import tidy
 
 _SEPARATORS = {",": "", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Za-z]{1,9})(\d{1,12})["\'][^>]*(?<!/)>')

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from theatreplan.etl.cells.cleaning import Record
-from theatreplan.etl.files.encoding import label_key
-from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.labels import label_key
+from theatreplan.etl.snapshot import Record, Snapshot
 
 
 class Published(NamedTuple):

@@ -9,10 +9,10 @@ from theatreplan.etl import limits
 from theatreplan.etl.database import SQL_FOLDER, Database
 from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
 from theatreplan.etl.files.encoding import decode, read_bytes
-from theatreplan.etl.files.reader import RawTable, match_columns
+from theatreplan.etl.files.reader import match_columns
 from theatreplan.etl.files.sheets import cell_text
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.snapshot import RawSnapshot
+from theatreplan.etl.snapshot import RawSnapshot, RawTable
 from theatreplan.etl.tables import INPATIENTS, SNAPSHOT_TABLES, Table
 
 QUERIED = SNAPSHOT_TABLES | {INPATIENTS.name: INPATIENTS}

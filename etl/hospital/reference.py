@@ -4,10 +4,10 @@ from datetime import time
 
 from sqlalchemy import text
 
-from theatreplan.etl.cells.cleaning import CleanTable, Record
+from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.database import SQL_FOLDER, Database, insert_rows, lock_transaction
 from theatreplan.etl.errors import Fault, InputError, refusal
-from theatreplan.etl.snapshot import RawSnapshot
+from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.validation.rules import read_cells
 
 _MARK = "theatreplan reference hospital"

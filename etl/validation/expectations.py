@@ -10,9 +10,10 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
-from theatreplan.etl.cells.cleaning import CleanTable, Record
+from theatreplan.etl.cells.cleaning import CleanTable
+from theatreplan.etl.snapshot import Check, Record
 from theatreplan.etl.tables import Kind, Table
 
 
@@ -27,15 +28,6 @@ class Rule:
     expectation: str
     arguments: dict[str, Any]
     value: Callable[[Record], Any]
-
-
-class Check(NamedTuple):
-    """A rule's outcome, without patient data."""
-
-    table: str
-    rule: str
-    rows: int
-    failed: int
 
 
 def required(column: str, remedy: str = "Fill it in.", unless: Callable[[Record], Any] = lambda _: False) -> Rule:

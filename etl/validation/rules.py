@@ -10,15 +10,13 @@ from datetime import date, timedelta
 from functools import cache
 
 from theatreplan.etl import limits
-from theatreplan.etl.cells.cleaning import CleanTable, Record, clean
+from theatreplan.etl.cells.cleaning import CleanTable, clean
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.files.encoding import label_key
-from theatreplan.etl.files.reader import RawTable, row_list
-from theatreplan.etl.settings import Input
-from theatreplan.etl.snapshot import RawSnapshot, Rejection, Snapshot, day_list
+from theatreplan.etl.labels import label_key
+from theatreplan.etl.settings.reading import Input
+from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Record, Rejection, Snapshot, day_list, row_list
 from theatreplan.etl.tables import PROCEDURES, SNAPSHOT_TABLES, Table
 from theatreplan.etl.validation.expectations import (
-    Check,
     Rule,
     among,
     at_most,

@@ -197,7 +197,8 @@ def weights_approve(
     note: Annotated[str, typer.Option(help="Why, or in which meeting.")] = "",
 ) -> None:
     """Record the weights that every later run uses. They are scaled to sum to 1."""
-    from theatreplan.etl.settings import Weights, validated
+    from theatreplan.etl.settings.planning import Weights
+    from theatreplan.etl.settings.section import validated
     from theatreplan.etl.store import approvals
 
     chosen = validated(Weights, dict(zip(Weights.model_fields, values, strict=True)), "The weights").goals()

@@ -7,7 +7,8 @@ from pydantic import SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from theatreplan.etl.errors import refusal
-from theatreplan.etl.settings import Settings, read_settings
+from theatreplan.etl.files.settings_file import read_settings
+from theatreplan.etl.settings import Settings
 
 
 class Environment(BaseSettings):

@@ -18,12 +18,11 @@ from theatreplan.etl.errors import Fault, InputError, ServiceError
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.hospital import extraction
 from theatreplan.etl.hospital.census import Published, with_census
-from theatreplan.etl.settings import Weights
-from theatreplan.etl.snapshot import RawSnapshot, Snapshot
+from theatreplan.etl.settings.planning import Weights
+from theatreplan.etl.snapshot import Check, RawSnapshot, Snapshot
 from theatreplan.etl.store import approvals, publications, runs
 from theatreplan.etl.tables import INPATIENTS
 from theatreplan.etl.validation import rules
-from theatreplan.etl.validation.expectations import Check
 from theatreplan.failures import describe
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import Action

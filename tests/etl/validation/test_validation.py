@@ -8,7 +8,8 @@ from tests.support.snapshots import SESSIONS, beds_table, cases_table
 from theatreplan.etl import limits
 from theatreplan.etl.derive import bucket
 from theatreplan.etl.errors import InputError
-from theatreplan.etl.settings import Settings, read_settings
+from theatreplan.etl.files.settings_file import read_settings
+from theatreplan.etl.settings import Settings
 from theatreplan.planning import load
 
 GOOD = "ENT,60,1,ward,A,2026-12-20"

@@ -1,0 +1,34 @@
+"""hospital.toml, as editors on any system save it."""
+
+import re
+import tomllib
+from pathlib import Path
+
+from theatreplan.etl import limits
+from theatreplan.etl.errors import refusal
+from theatreplan.etl.files.encoding import decode, read_bytes
+from theatreplan.etl.settings import Settings
+from theatreplan.etl.settings.section import validated
+
+
+def read_settings(path: Path) -> Settings:
+    data = read_bytes(path, limits.SETTINGS_BYTES)
+    if b"\0" not in data:  # not UTF-16, so comments in an unknown code page can simply go
+        data = re.sub(rb"""(?m)^([^#"'\r\n]*)#[^\r\n]*""", rb"\1", data)
+    text, _ = decode(data, path.name)
+    # What Windows editors and word processors leave: other line ends, no-break spaces, paths with backslashes.
+    text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+    text = re.sub(r'=\s*"([^"\'\n]*\\[^"\'\n]*\.(?:csv|tsv|txt|xlsx))"', _forward_slashes, text, flags=re.IGNORECASE)
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise refusal(path.name, f"is not valid TOML: {error}", 'Text needs straight quotes: key = "text".') from None
+    settings = validated(Settings, content, path.name)
+    if settings.service.queries is None:
+        return settings
+    service = settings.service.model_copy(update={"queries": path.parent.resolve() / settings.service.queries})
+    return settings.model_copy(update={"service": service})
+
+
+def _forward_slashes(match: re.Match[str]) -> str:
+    return '= "' + re.sub(r"\\+", "/", match[1]) + '"'

@@ -1,0 +1,82 @@
+"""The sections that shape a schedule."""
+
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from theatreplan.etl import limits
+from theatreplan.etl.settings.section import Day, Section, Share, Weight
+from theatreplan.optimizer.problem import Goals
+
+
+class Horizon(Section):
+    start: Day | None = None
+    days: int = Field(default=14, ge=1, le=limits.HORIZON_DAYS)
+
+
+class Model(Section):
+    slot_minutes: int = Field(default=30, ge=1, le=240)
+    turnover_minutes: int = Field(default=0, ge=0, le=240)
+    or_utilisation: Share = 0.85
+    bed_utilisation: Share = 0.85
+    icu_unit: str = Field(default="icu", min_length=1)
+    default_sd_share: Share = 0.25
+
+
+class Priority(Section):
+    days: int = Field(ge=0, le=3650)
+    weight: Weight
+
+
+def _classes(**days: int) -> dict[str, Priority]:
+    return {name: Priority(days=limit, weight=len(days) - at) for at, (name, limit) in enumerate(days.items())}
+
+
+PRIORITY_PRESETS = {
+    "paper": _classes(A=30, B=60, C=90),
+    "italy": _classes(A=30, B=60, C=180, D=365),
+    "australia": _classes(**{"1": 30, "2": 90, "3": 365}),
+}
+BUCKET_PRESETS = {"paper": {}, "overdue-first": {"D0": 2, "D1": 3, "D2": 4}}
+
+
+class Buckets(Section):
+    D0: Weight = 4
+    D1: Weight = 3
+    D2: Weight = 2
+    D3: Weight = 0
+
+
+class Targets(Section):
+    due_dates: Share = 0.15
+    or_use: Share = 0.10
+    bed_use: Share = 0.05
+    surgeries: int = Field(default=240, ge=0, le=limits.TABLE_ROWS)
+
+    @field_validator("due_dates", "or_use", "bed_use")
+    @classmethod
+    def _not_minute(cls, target: float) -> float:
+        if 0 < target < 1e-6:
+            raise ValueError("is too small to divide by. Write 0 instead.")
+        return target
+
+    def goals(self) -> Goals:
+        return Goals(**self.model_dump())
+
+
+class Weights(Section):
+    due_dates: Weight = 0.25
+    or_use: Weight = 0.25
+    bed_use: Weight = 0.25
+    surgeries: Weight = 0.25
+
+    @model_validator(mode="after")
+    def _not_all_zero(self) -> Self:
+        if not any(self.model_dump().values()):
+            raise ValueError("all four weights are 0. Give at least one a positive value.")
+        return self
+
+    def goals(self) -> Goals:
+        """Scaled to sum to 1."""
+        weights = Goals(**self.model_dump())
+        return Goals._make(weight / sum(weights) for weight in weights)

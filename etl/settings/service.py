@@ -1,0 +1,39 @@
+"""The sections of the unattended service."""
+
+from datetime import time
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from theatreplan.etl.settings.section import Day, Section, Share
+
+
+class Service(Section):
+    """Read by `run` and the DAGs alone."""
+
+    time_zone: str | None = None
+    anchor: Day | None = None
+    lead_days: int = Field(default=7, ge=0, le=56)
+    run_at: time = time(6)
+    time_limit: float = Field(default=60, gt=0, le=3600)
+    queries: Path | None = None
+    query_seconds: float = Field(default=60, gt=0, le=600)
+    overdue_discharge_days: int = Field(default=7, ge=1, le=365)
+    max_shrink: Share = 0.5
+    retention_days: int = Field(default=730, ge=1, le=36500)
+    analytics_cron: str = "0 5 1 * *"
+    analytics_lists: int = Field(default=30, ge=1, le=200)
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_zone(cls, name: str | None) -> str | None:
+        try:
+            ZoneInfo(name or "UTC")
+        except (KeyError, ValueError, OSError):
+            raise ValueError('is not a time zone. Use a name such as "Europe/Rome".') from None
+        return name
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone or "UTC")
