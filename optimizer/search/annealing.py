@@ -16,10 +16,10 @@ import numpy as np
 
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import Relaxation
-from theatreplan.optimizer.model.objective import COUNT, DUE, ROOMS, WAITS, WARDS, Aim
+from theatreplan.optimizer.model.objective import COUNT, DUE, ROOMS, WAITS, WARDS, Aim, Floats
 from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.arrays import Lots
-from theatreplan.optimizer.search.kernel import WALL, Floats, Slopes, State, anneal
+from theatreplan.optimizer.search.kernel import WALL, Slopes, State, anneal
 
 EPOCH_MOVES = 10
 """For each (lot, session) choice. Prices change between epochs."""
@@ -110,7 +110,7 @@ class _Chain:
     def __init__(self, lots: Lots, aim: Aim, state: State, seed: np.random.SeedSequence) -> None:
         self.lots, self.aim, self.state = lots, aim, state
         self.aim_slopes = Slopes(aim.target, aim.reward, aim.reward + aim.penalty)
-        self.random = seed.generate_state(1, np.uint64)
+        self.random = seed.generate_state(1, np.uint64).astype(np.uint64)
         self.best_seats, self.best_measures = state.seats.copy(), state.measures.copy()
         self.goal_price = np.zeros(5)
         self.load_price = np.zeros(len(state.level))

@@ -7,9 +7,9 @@ from itertools import chain
 import numpy as np
 
 from theatreplan.optimizer.model.groups import Grouping
-from theatreplan.optimizer.model.objective import ROOMS, WARDS
+from theatreplan.optimizer.model.objective import ROOMS, WARDS, Floats
 from theatreplan.optimizer.problem import Case, Schedule
-from theatreplan.optimizer.search.kernel import NONE, WALL, Floats, Ints, Space, State
+from theatreplan.optimizer.search.kernel import NONE, WALL, Ints, Space, State
 
 
 class Levels:
