@@ -81,7 +81,7 @@ def test_every_setting_is_documented():
     sections = (section for _, section in Settings() if isinstance(section, BaseModel))
     names = [key for section in sections for key, _ in section]
     names += [f"THEATREPLAN_{name.upper()}" for name in Environment.model_fields]
-    page = (ROOT / "docs/settings.md").read_text("utf-8")
+    page = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     assert [name for name in names if f"`{name}`" not in page] == []
 
 

@@ -16,23 +16,18 @@ from theatreplan.etl.settings.planning import (
     Targets,
     Weights,
 )
-from theatreplan.etl.settings.reading import Input
-from theatreplan.etl.settings.section import Section, refuse_unknown, validated, with_preset
+from theatreplan.etl.settings.reading import Reading
+from theatreplan.etl.settings.section import validated, with_preset
 from theatreplan.etl.settings.service import Service
-from theatreplan.etl.tables import SNAPSHOT_TABLES
 
 
-class Settings(Section):
+class Settings(Reading):
     horizon: Horizon = Horizon()
     model: Model = Model()
     priorities: dict[str, Priority] = Field(default=PRIORITY_PRESETS["paper"], min_length=1)
     buckets: Buckets = Buckets()
     targets: Targets = Targets()
     weights: Weights = Weights()
-    files: dict[str, str] = Field(default_factory=dict)
-    sheets: dict[str, str] = Field(default_factory=dict)
-    columns: dict[str, dict[str, str]] = Field(default_factory=dict)
-    input: Input = Input()
     service: Service = Service()
 
     @field_validator("priorities", mode="before")
@@ -47,15 +42,6 @@ class Settings(Section):
     @classmethod
     def _bucket_preset(cls, data: Any) -> Any:
         return with_preset(data, BUCKET_PRESETS)
-
-    @field_validator("files", "sheets", "columns")
-    @classmethod
-    def _known_tables(cls, data: dict[str, Any]) -> dict[str, Any]:
-        refuse_unknown(data, SNAPSHOT_TABLES)
-        for table, columns in data.items():
-            if isinstance(columns, dict):
-                refuse_unknown(columns, SNAPSHOT_TABLES[table].names)
-        return data
 
     @property
     def start(self) -> date:

@@ -1,10 +1,11 @@
 """The sections that say how a hospital's files are to be read."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from theatreplan.etl.settings.section import Section, Share
+from theatreplan.etl.settings.section import Section, Share, refuse_unknown
+from theatreplan.etl.tables import SNAPSHOT_TABLES
 
 
 class Input(Section):
@@ -22,3 +23,21 @@ class Input(Section):
         except (LookupError, ValueError):
             raise ValueError('is not an encoding. Use a name such as "cp1250" or "gbk".') from None
         return name
+
+
+class Reading(Section):
+    """The part of the settings that the readers see."""
+
+    files: dict[str, str] = Field(default_factory=dict)
+    sheets: dict[str, str] = Field(default_factory=dict)
+    columns: dict[str, dict[str, str]] = Field(default_factory=dict)
+    input: Input = Input()
+
+    @field_validator("files", "sheets", "columns")
+    @classmethod
+    def _known_tables(cls, data: dict[str, Any]) -> dict[str, Any]:
+        refuse_unknown(data, SNAPSHOT_TABLES)
+        for table, columns in data.items():
+            if isinstance(columns, dict):
+                refuse_unknown(columns, SNAPSHOT_TABLES[table].names)
+        return data
