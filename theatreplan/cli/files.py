@@ -19,16 +19,6 @@ app = typer.Typer()
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write a commented starter snapshot."""
-    from theatreplan.outputs.starter import write_starter
-
-    write_starter(folder)
-    terminal.say(f"Wrote a small synthetic snapshot to {folder}. Put your own rows in its tables, then run:")
-    terminal.say(f"  theatreplan schedule {folder} --out out")
-
-
-@app.command()
 def validate(folder: options.Snapshot) -> None:
     """Read and validate a snapshot, and solve nothing."""
     from collections import Counter
