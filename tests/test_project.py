@@ -23,7 +23,7 @@ FLOORS = {
         *("errors labels tables", "limits", "settings", "snapshot"),
         *("cells database derive", "validation", "files", "hospital synthetic", "store"),
     ],
-    "analytics": ["weights"],
+    "analytics": ["estimates", "weights"],
 }
 """Each layer's parts, from the bottom up. A part imports only from the floors below its own."""
 

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from theatreplan.etl.settings.estimates import Estimates
 from theatreplan.etl.settings.section import Section, Share, refuse_unknown
 from theatreplan.etl.tables import SNAPSHOT_TABLES
 
@@ -32,6 +33,7 @@ class Reading(Section):
     sheets: dict[str, str] = Field(default_factory=dict)
     columns: dict[str, dict[str, str]] = Field(default_factory=dict)
     input: Input = Input()
+    estimates: Estimates = Estimates()
 
     @field_validator("files", "sheets", "columns")
     @classmethod

@@ -1,0 +1,1 @@
+"""Durations and stays, learnt from a hospital's theatre log."""
