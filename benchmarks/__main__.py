@@ -19,7 +19,7 @@ from benchmarks.solvers import SOLVERS, Measurement, measure
 from benchmarks.tables import plot, table
 from theatreplan.analytics.weights.space import weight_sets
 from theatreplan.analytics.weights.sweep import Pool, explore
-from theatreplan.etl.synthetic import SyntheticHospital
+from theatreplan.etl.synthetic.hospital import SyntheticHospital
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.planning import load

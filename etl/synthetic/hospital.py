@@ -1,4 +1,4 @@
-"""Made-up hospitals for the demo, the tests and the benchmarks. Nothing here comes from a real patient."""
+"""A made-up hospital on one day: its grid, its beds and its waiting list."""
 
 import csv
 from dataclasses import dataclass

@@ -13,7 +13,7 @@ from theatreplan.etl.files.folder import SETTINGS_FILE, read_folder
 from theatreplan.etl.hospital.reference import load_reference
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.store import approvals
-from theatreplan.etl.synthetic import SyntheticHospital
+from theatreplan.etl.synthetic.hospital import SyntheticHospital
 from theatreplan.outputs.atomic import replacing
 from theatreplan.service import analytics_job, job
 from theatreplan.service.context import connected

@@ -5,7 +5,7 @@ from pathlib import Path
 from theatreplan.etl.errors import refusal
 from theatreplan.etl.files.folder import SETTINGS_FILE
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.synthetic import SyntheticHospital
+from theatreplan.etl.synthetic.hospital import SyntheticHospital
 from theatreplan.etl.tables import SNAPSHOT_TABLES
 from theatreplan.outputs.atomic import replacing
 from theatreplan.outputs.pages import render

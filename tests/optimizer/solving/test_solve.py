@@ -4,7 +4,7 @@ from threading import Event
 import pytest
 
 from tests.support.problems import booked, broken, case, problem, session
-from theatreplan.etl.synthetic import SyntheticHospital
+from theatreplan.etl.synthetic.hospital import SyntheticHospital
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.objective import Aim

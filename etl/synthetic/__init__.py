@@ -1,0 +1,1 @@
+"""Made-up hospitals for the demo, the tests and the benchmarks. Nothing here comes from a real patient."""
