@@ -1,1 +1,5 @@
 """Made-up hospitals for the demo, the tests and the benchmarks. Nothing here comes from a real patient."""
+
+from theatreplan.etl.synthetic.hospital import SyntheticHospital
+
+__all__ = ["SyntheticHospital"]

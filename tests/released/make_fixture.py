@@ -133,12 +133,8 @@ def live_a_month(service, snapshot):
 
 
 def main(target):
+    from theatreplan.etl.synthetic import SyntheticHospital
     from theatreplan.service.context import connected
-
-    try:
-        from theatreplan.etl.synthetic.hospital import SyntheticHospital
-    except ImportError:  # where f3d72f2 has it
-        from theatreplan.etl.synthetic import SyntheticHospital
 
     target.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
