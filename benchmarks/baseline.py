@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pyomo.core import NonNegativeIntegers, quicksum
 
 from theatreplan.optimizer.model.goal_program import Expression, GoalProgram
-from theatreplan.optimizer.model.groups import Place, Resource
+from theatreplan.optimizer.model.groups import Place, Resource, Terms
 from theatreplan.optimizer.model.objective import SENSE
 from theatreplan.optimizer.problem import Goal
 
@@ -30,8 +30,8 @@ class PlainProgram(GoalProgram):
         self.operated = {key: quicksum(terms) for key, terms in operated.items()}
         self.seated = {key: quicksum(terms) for key, terms in seated.items()}
 
-    def loads(self, name: str, resources: list[Resource], terms: dict[int, list[Expression]]) -> dict[int, Expression]:
-        loads = {at: quicksum(its) for at, its in terms.items()}
+    def loads(self, name: str, resources: list[Resource], terms: Terms[Expression]) -> dict[int, Expression]:
+        loads = {at: quicksum(use * it for it, use in its) for at, its in terms.items()}
         for at, load in loads.items():
             self.model.rules.add(load <= resources[at].free)
         return loads

@@ -11,7 +11,8 @@ from benchmarks.baseline import PlainProgram
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model import highs as highs_interface
 from theatreplan.optimizer.model.groups import Grouping
-from theatreplan.optimizer.model.highs import Matrix
+from theatreplan.optimizer.model.matrix import Matrix
+from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.result import Options, Progress
 from theatreplan.optimizer.solving.engine import verified
@@ -55,17 +56,17 @@ def measure(solver: str, problem: Problem, limit: float) -> Measurement:
         import_module("scipy.sparse")
         clock = Clock(limit)
         program = PlainProgram(Grouping(problem))
-        matrix = Matrix(program.model)
-        solution, bound = run(matrix, clock, lambda objective: trace.append((clock.elapsed, objective)))
+        form = StandardForm(program.model)
+        solution, bound = run(form.matrix, clock, lambda objective: trace.append((clock.elapsed, objective)))
         seconds = clock.elapsed
-        places = [] if solution is None else program.places(lambda variable: solution[matrix.column(variable)])
+        places = [] if solution is None else program.places(lambda variable: solution[form.column(variable)])
         objective = verified(problem, program.grouping.name(places)).objective(problem.weights)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return Measurement(objective, max(0.0, bound), seconds, limit, megabytes, [*trace, (seconds, objective)])
 
 
 def _highs(matrix: Matrix, clock: Clock, found: Found) -> Answer:
-    highs = matrix.highs(integer=True)
+    highs = highs_interface.holding(matrix, integer=True)
     highs.resetOptions()
     for option, value in {"output_flag": False, "threads": 1, "time_limit": clock.left}.items():
         highs.setOptionValue(option, value)
@@ -75,10 +76,9 @@ def _highs(matrix: Matrix, clock: Clock, found: Found) -> Answer:
 
 
 def _rows(matrix: Matrix) -> list[tuple[np.ndarray, np.ndarray, float, float]]:
-    rows = matrix.rows.tocsr()
-    spans = (slice(*rows.indptr[at : at + 2]) for at in range(rows.shape[0]))
+    spans = (slice(*matrix.starts[at : at + 2]) for at in range(len(matrix.row_lower)))
     limits = zip(spans, matrix.row_lower, matrix.row_upper, strict=True)
-    return [(rows.indices[span], rows.data[span], low, high) for span, low, high in limits]
+    return [(matrix.columns[span], matrix.values[span], low, high) for span, low, high in limits]
 
 
 def _scip(matrix: Matrix, clock: Clock, found: Found) -> Answer:

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.goal_program import GoalProgram
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.highs import Solver
+from theatreplan.optimizer.model.matrix import compile_directly
 from theatreplan.optimizer.model.objective import DUE, Aim
 from theatreplan.optimizer.problem import Beds, Problem, Session
 
@@ -41,7 +41,7 @@ def bottlenecks(problem: Problem, clock: Clock) -> list[Bottleneck] | None:
 
 
 def _least_missed(problem: Problem, clock: Clock) -> float | None:
-    return Solver(GoalProgram(Grouping(problem))).bound(Aim.lowering({DUE: 1.0}), clock) if clock.left else None
+    return Solver(compile_directly(Grouping(problem))).bound(Aim.lowering({DUE: 1.0}), clock) if clock.left else None
 
 
 def _lifted(problem: Problem) -> Iterator[tuple[Bottleneck, Problem]]:

@@ -4,9 +4,7 @@ Sessions see only a case's shape, and wards only its stay and day. So the paper'
 split into `operated[group, day]` and `seated[shape, session]`: the same schedules, from fewer variables.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from math import floor
+from collections import defaultdict
 from typing import Any, TypeAlias
 
 from pyomo.core import (
@@ -20,8 +18,10 @@ from pyomo.core import (
     quicksum,
 )
 
-from theatreplan.optimizer.model.groups import Grouping, Place, Resource, Shape
+from theatreplan.optimizer.model.groups import Grouping, Resource, Shape, Terms
+from theatreplan.optimizer.model.matrix import Compiled
 from theatreplan.optimizer.model.objective import SENSE, scale
+from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.problem import GOALS, Goal
 
 Expression: TypeAlias = Any
@@ -55,23 +55,18 @@ class GoalProgram:
         self.surgeries()
         self.shortfalls()
 
-    def places(self, value: Callable[[Expression], float]) -> list[Place]:
-        """The places of a solution; of a fractional one, those that rounding down leaves."""
-        seats: dict[tuple[Shape, int], list[int]] = defaultdict(list)
-        for (shape, session), variable in self.seated.items():
-            seats[shape, self.problem.sessions[session].day] += [session] * floor(value(variable) + 1e-4)
-        places = []
-        for (group, day), variable in self.operated.items():
-            free = seats[self.grouping.groups[group].shape, day]
-            places += [(group, free.pop()) for _ in range(min(len(free), floor(value(variable) + 1e-4)))]
-        return places
-
-    def counts(self, places: list[Place]) -> Iterator[tuple[Expression, int]]:
-        """The values that these places give to the decision variables."""
-        operated = Counter((group, self.problem.sessions[session].day) for group, session in places)
-        seated = Counter((self.grouping.groups[group].shape, session) for group, session in places)
-        yield from ((variable, operated[key]) for key, variable in self.operated.items())
-        yield from ((variable, seated[key]) for key, variable in self.seated.items())
+    def compiled(self) -> Compiled:
+        form, model = StandardForm(self.model), self.model
+        return Compiled(
+            self.grouping,
+            form.matrix,
+            operated={key: form.column(variable) for key, variable in self.operated.items()},
+            seated={key: form.column(variable) for key, variable in self.seated.items()},
+            value=[form.column(model.value[goal]) for goal in GOALS],
+            shortfall=[form.column(model.shortfall[goal]) for goal in GOALS],
+            target=[form.row(self.target[goal]) for goal in GOALS],
+            balances=[None if row is None else form.row(row) for row in self.balances],
+        )
 
     def assignment(self) -> None:
         """For each shape and day, Σ operated over its groups = Σ seated over that day's sessions (4.20).
@@ -80,19 +75,9 @@ class GoalProgram:
         that would break them, and `pinned_session` because pinned cases are constants.
         """
         grouping = self.grouping
-        by_shape = defaultdict(list)
-        for index, group in enumerate(grouping.groups):
-            for day in group.days:
-                by_shape[group.shape, day].append(index)
-        seats = {
-            (shape, session): grouping.sessions[session].free // shape.slots
-            for shape, day in by_shape
-            for session in grouping.sessions_for(shape)[day]
-        }
-        cases = {(at, day): len(group.cases) for at, group in enumerate(grouping.groups) for day in group.days}
-        self.operated = self.variables("operated", cases, NonNegativeIntegers)
-        self.seated = self.variables("seated", seats, NonNegativeIntegers)
-        for (shape, day), groups in by_shape.items():
+        self.operated = self.variables("operated", grouping.most_operated(), NonNegativeIntegers)
+        self.seated = self.variables("seated", grouping.most_seated(), NonNegativeIntegers)
+        for (shape, day), groups in grouping.by_shape.items():
             self.model.rules.add(
                 quicksum(self.operated[group, day] for group in groups)
                 == quicksum(self.seated[shape, session] for session in grouping.sessions_for(shape)[day])
@@ -100,18 +85,11 @@ class GoalProgram:
 
     def session_capacity(self) -> None:
         """slots[session] = Σ ST × seated ≤ the session's free slots (4.1, 4.4)."""
-        terms = defaultdict(list)
-        for (shape, session), variable in self.seated.items():
-            terms[session].append(shape.slots * variable)
-        self.slots = self.loads("slots", self.grouping.sessions, terms)
+        self.slots = self.loads("slots", self.grouping.sessions, self.grouping.session_terms(self.seated))
 
     def bed_capacity(self) -> None:
         """beds[unit, day] = Σ operated whose stay covers it ≤ beds − census (4.2, 4.3, 4.5)."""
-        terms = defaultdict(list)
-        for (group, day), variable in self.operated.items():
-            for unit_day in self.grouping.beds_for(self.grouping.groups[group].stay, day):
-                terms[unit_day].append(variable)
-        self.beds = self.loads("beds", self.grouping.unit_days, terms)
+        self.beds = self.loads("beds", self.grouping.unit_days, self.grouping.bed_terms(self.operated))
 
     def due_dates(self) -> None:
         """value = (weight of open cases − Σ weight × named) ÷ weight of all cases (replaces 4.7, 4.12)."""
@@ -124,10 +102,7 @@ class GoalProgram:
         For each day d, the named cases that are not ready before d ≤ Σ operated from d on (4.6).
         """
         groups = self.grouping.groups
-        cases = Counter(
-            (index, group.first_day(case), case.weight) for index, group in enumerate(groups) for case in group.cases
-        )
-        named = self.variables("named", cases, NonNegativeReals)
+        named = self.variables("named", self.grouping.most_named(), NonNegativeReals)
         by_group = defaultdict(list)
         for (index, day, _), variable in named.items():
             by_group[index].append((day, variable))
@@ -176,25 +151,21 @@ class GoalProgram:
         value = self.model.value[goal]
         self.model.rules.add(divisor * value == total if divisor else value == 0)
 
-    def loads(self, name: str, resources: list[Resource], terms: dict[int, list[Expression]]) -> dict[int, Expression]:
+    def loads(self, name: str, resources: list[Resource], terms: Terms[Expression]) -> dict[int, Expression]:
         loads = self.variables(name, {at: resources[at].free for at in sorted(terms)}, NonNegativeIntegers)
-        rows = {at: self.model.rules.add(quicksum(terms[at]) - load == 0) for at, load in loads.items()}
+        rows = {
+            at: self.model.rules.add(quicksum(use * it for it, use in terms[at]) - load == 0)
+            for at, load in loads.items()
+        }
         self.balances += [rows.get(at) for at in range(len(resources))]
         return loads
 
     def _level(self, goal: Goal, resources: list[Resource], loads: dict[int, Expression]) -> None:
-        """Loads are whole, so a deviation also lies above the chord between the two levels around the target."""
         measured = [at for at, resource in enumerate(resources) if resource.step]
         deviation = Var([at for at in measured if at in loads], domain=NonNegativeReals)
         self.model.add_component(f"{goal}_deviation", deviation)
         for at, variable in deviation.items():
-            excess, step = resources[at].excess, resources[at].step
-            self.model.rules.add(variable >= excess + step * loads[at])
-            self.model.rules.add(variable >= -excess - step * loads[at])
-            below = floor(-excess / step)
-            under, over = -excess - step * below, excess + step * (below + 1)
-            if below >= 0 and min(under, over) > 1e-9:
-                slope = over - under if abs(over - under) > 1e-9 else 0.0  # HiGHS refuses a coefficient near 1e-17
-                self.model.rules.add(variable >= under + slope * (loads[at] - below))
+            for height, slope in resources[at].deviation_lines():
+                self.model.rules.add(variable >= height + slope * loads[at])
         untouched = sum(abs(resources[at].excess) for at in measured if at not in loads)
         self.define(goal, untouched + quicksum(deviation.values()), len(measured))

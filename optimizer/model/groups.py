@@ -5,15 +5,19 @@ turns those places back into patients.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple, TypeAlias
+from math import floor
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from theatreplan.optimizer.problem import Case, Problem, Schedule, UnitDay
 
 Place: TypeAlias = tuple[int, int]
 """Room for one case: the index of its group, and of the session."""
+Variable = TypeVar("Variable")
+Terms: TypeAlias = dict[int, list[tuple[Variable, int]]]
+"""By resource: the variables that load it, each with how much of it one case uses."""
 
 
 class Shape(NamedTuple):
@@ -43,6 +47,20 @@ class Resource:
     """Utilisation minus its target, with nothing more booked."""
     step: float = 0.0
     """The utilisation that one more slot or bed adds; 0 if no goal measures this resource."""
+
+    def deviation_lines(self) -> list[tuple[float, float]]:
+        """The deviation is at least height + slope × load, for each of these.
+
+        Loads are whole, so it also lies above the chord between the two levels around the target.
+        """
+        excess, step = self.excess, self.step
+        lines = [(excess, step), (-excess, -step)]
+        below = floor(-excess / step)
+        under, over = -excess - step * below, excess + step * (below + 1)
+        if below >= 0 and min(under, over) > 1e-9:
+            slope = over - under if abs(over - under) > 1e-9 else 0.0  # HiGHS refuses a coefficient near 1e-17
+            lines.append((under - slope * below, slope))
+        return lines
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,48 @@ class Grouping:
     def groups(self) -> list[Group]:
         """Only the cases that have somewhere to go."""
         return list(self._groups())
+
+    @cached_property
+    def by_shape(self) -> dict[tuple[Shape, int], list[int]]:
+        """The groups of each shape that can be operated on, by day."""
+        found = defaultdict(list)
+        for index, group in enumerate(self.groups):
+            for day in group.days:
+                found[group.shape, day].append(index)
+        return found
+
+    def most_operated(self) -> dict[tuple[int, int], int]:
+        """By group and day."""
+        return {(index, day): len(group.cases) for index, group in enumerate(self.groups) for day in group.days}
+
+    def most_seated(self) -> dict[tuple[Shape, int], int]:
+        """By shape and session."""
+        return {
+            (shape, session): self.sessions[session].free // shape.slots
+            for shape, day in self.by_shape
+            for session in self.sessions_for(shape)[day]
+        }
+
+    def most_named(self) -> dict[tuple[int, int, float], int]:
+        """By group, first day and worth."""
+        return Counter(
+            (index, group.first_day(case), case.weight)
+            for index, group in enumerate(self.groups)
+            for case in group.cases
+        )
+
+    def session_terms(self, seated: Mapping[tuple[Shape, int], Variable]) -> Terms[Variable]:
+        terms = defaultdict(list)
+        for (shape, session), variable in seated.items():
+            terms[session].append((variable, shape.slots))
+        return terms
+
+    def bed_terms(self, operated: Mapping[tuple[int, int], Variable]) -> Terms[Variable]:
+        terms = defaultdict(list)
+        for (group, day), variable in operated.items():
+            for unit_day in self.beds_for(self.groups[group].stay, day):
+                terms[unit_day].append((variable, 1))
+        return terms
 
     def name(self, places: Iterable[Place]) -> Schedule:
         """Fill each group's places in date order with its most urgent ready case, which is optimal."""

@@ -1,59 +1,36 @@
 """The goal program in HiGHS, the source of every bound and proof.
 
-Pyomo compiles the model to a matrix once. After that only costs and targets change, so each solve
-starts from the basis of the one before.
+The matrix is handed over once. After that only costs and targets change, so each solve starts from the
+basis of the one before.
 """
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.goal_program import Expression, GoalProgram
-from theatreplan.optimizer.model.groups import Place
+from theatreplan.optimizer.model.groups import Place, Shape
+from theatreplan.optimizer.model.matrix import Compiled, Matrix
 from theatreplan.optimizer.model.objective import SENSE, Aim, Floats
 from theatreplan.optimizer.problem import GOALS, Goals
 
 
-class Matrix:
-    """A Pyomo model as: minimise cost·x, with row_lower ≤ rows·x ≤ row_upper and lower ≤ x ≤ upper."""
-
-    def __init__(self, model: Any) -> None:
-        form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-        side, rhs = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
-        bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
-        self.rows = form.A
-        self.cost = form.c.toarray()[0]
-        self.row_lower = np.where(side <= 0, rhs, -np.inf)
-        self.row_upper = np.where(side >= 0, rhs, np.inf)
-        self.lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
-        self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
-        self.integer = np.array([variable.is_integer() for variable in form.columns])
-        self._columns = {id(variable): index for index, variable in enumerate(form.columns)}
-        self._rows = {id(row.constraint): index for index, row in enumerate(form.rows)}
-
-    def column(self, variable: Expression) -> int:
-        return self._columns[id(variable)]
-
-    def row(self, constraint: Expression) -> int:
-        return self._rows[id(constraint)]
-
-    def highs(self, *, integer: bool, seed: int = 0) -> Any:
-        """A silent, single-threaded HiGHS that holds this matrix."""
-        highs = highspy.Highs()
-        options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-8}
-        for option, value in (options | {"random_seed": seed % 2**31}).items():
-            highs.setOptionValue(option, value)
-        height, width = self.rows.shape
-        highs.passModel(
-            *(width, height, self.rows.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
-            *(self.cost, self.lower, self.upper, self.row_lower, self.row_upper),
-            *(self.rows.indptr[:-1], self.rows.indices, self.rows.data, (self.integer & integer).astype(np.int32)),
-        )
-        return highs
+def holding(matrix: Matrix, *, integer: bool, seed: int = 0) -> Any:
+    """A silent, single-threaded HiGHS that holds this matrix."""
+    highs = highspy.Highs()
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-8}
+    for option, value in (options | {"random_seed": seed % 2**31}).items():
+        highs.setOptionValue(option, value)
+    highs.passModel(
+        *(len(matrix.cost), len(matrix.row_lower), len(matrix.values)),
+        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
+        *(matrix.cost, matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
+        *(matrix.starts[:-1], matrix.columns, matrix.values, (matrix.integer & integer).astype(np.int32)),
+    )
+    return highs
 
 
 def run(highs: Any, clock: Clock) -> bool:
@@ -104,12 +81,10 @@ class Branching:
 class Solver:
     """One goal program, solved for any number of aims."""
 
-    def __init__(self, program: GoalProgram, seed: int = 0) -> None:
+    def __init__(self, program: Compiled, seed: int = 0) -> None:
         self.program = program
-        self.matrix = matrix = Matrix(program.model)
         self._seed = seed
-        self._relaxed = matrix.highs(integer=False)
-        self._targets = [matrix.row(program.target[goal]) for goal in GOALS]
+        self._relaxed = holding(program.matrix, integer=False)
 
     def bound(self, aim: Aim, clock: Clock) -> float | None:
         """The relaxation's optimum; None if the time ran out first, or the aim's limits cannot be kept."""
@@ -121,31 +96,49 @@ class Solver:
             return None
         solution = self._relaxed.getSolution()
         duals = np.array(solution.row_dual)
-        load_prices = [0.0 if row is None else -duals[self.matrix.row(row)] for row in self.program.balances]
-        prices = np.minimum(np.append(np.abs(duals[self._targets]), 0.0), aim.penalty)
+        load_prices = [0.0 if row is None else -duals[row] for row in self.program.balances]
+        prices = np.minimum(np.append(np.abs(duals[list(self.program.target)]), 0.0), aim.penalty)
         return Relaxation(bound, prices, np.array(load_prices), self._places(np.array(solution.col_value)))
 
     def branch(self, aim: Aim, clock: Clock, start: list[Place], nodes: int = highspy.kHighsIInf) -> Branching:
-        highs = self.matrix.highs(integer=True, seed=self._seed)
+        highs = holding(self.program.matrix, integer=True, seed=self._seed)
         self._aim(highs, aim)
         highs.setOptionValue("mip_max_nodes", nodes)
-        counts = {self.matrix.column(variable): count for variable, count in self.program.counts(start)}
+        counts = self._counts(start)
         highs.setSolution(len(counts), np.array(list(counts), np.int32), np.array(list(counts.values()), float))
         optimal, solution = run(highs, clock), incumbent(highs)
         bound = highs.getObjectiveValue() if optimal else highs.getInfo().mip_dual_bound
         if solution is None:
             return Branching(bound)
-        values = Goals(*(float(solution[self.matrix.column(self.program.model.value[goal])]) for goal in GOALS))
+        values = Goals._make(float(solution[column]) for column in self.program.value)
         return Branching(bound, self._places(solution), values)
 
     def _places(self, solution: Floats) -> list[Place]:
-        return self.program.places(lambda variable: solution[self.matrix.column(variable)])
+        """The places of a solution; of a fractional one, those that rounding down leaves."""
+        program, grouping = self.program, self.program.grouping
+        counts = np.floor(solution + 1e-4).astype(int).tolist()
+        seats: dict[tuple[Shape, int], list[int]] = defaultdict(list)
+        for (shape, session), column in program.seated.items():
+            if counts[column]:
+                seats[shape, grouping.problem.sessions[session].day] += [session] * counts[column]
+        places = []
+        for (group, day), column in program.operated.items():
+            if counts[column]:
+                free = seats[grouping.groups[group].shape, day]
+                places += [(group, free.pop()) for _ in range(min(len(free), counts[column]))]
+        return places
+
+    def _counts(self, places: list[Place]) -> dict[int, int]:
+        """The values that these places give to the decision variables' columns."""
+        program, grouping = self.program, self.program.grouping
+        counts = Counter(program.operated[group, grouping.problem.sessions[at].day] for group, at in places)
+        counts.update(program.seated[grouping.groups[group].shape, at] for group, at in places)
+        return {column: counts[column] for column in (*program.operated.values(), *program.seated.values())}
 
     def _aim(self, highs: Any, aim: Aim) -> None:
-        model = self.program.model
         for at, goal in enumerate(GOALS):
-            shortfall, is_rule = self.matrix.column(model.shortfall[goal]), np.isinf(aim.penalty[at])
+            shortfall, is_rule = self.program.shortfall[at], np.isinf(aim.penalty[at])
             highs.changeColCost(shortfall, 0.0 if is_rule else aim.penalty[at])
             highs.changeColBounds(shortfall, 0.0, 0.0 if is_rule else np.inf)
-            highs.changeColCost(self.matrix.column(model.value[goal]), aim.reward[at] * SENSE[goal])
-            highs.changeRowBounds(self._targets[at], -np.inf, aim.target[at])
+            highs.changeColCost(self.program.value[at], aim.reward[at] * SENSE[goal])
+            highs.changeRowBounds(self.program.target[at], -np.inf, aim.target[at])

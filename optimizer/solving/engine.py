@@ -6,9 +6,9 @@ import numpy as np
 
 from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.goal_program import GoalProgram
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.highs import Solver
+from theatreplan.optimizer.model.matrix import compile_directly
 from theatreplan.optimizer.model.objective import COUNT, DUE, Aim, Floats
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
@@ -50,7 +50,7 @@ class Engine:
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(GoalProgram(self.grouping), self._seed)
+        return Solver(compile_directly(self.grouping), self._seed)
 
     def search(self, aim: Aim, start: Schedule) -> Search:
         return Search(self.lots, aim, start, self._seeds.spawn(1)[0], self._threads)
@@ -88,7 +88,7 @@ class Engine:
 
     def prove(self, search: Search, clock: Clock, most_columns: int = PROOF_COLUMNS) -> None:
         """Branch and bound from the search's schedule, for a fixed number of nodes."""
-        if not search.proven and clock.left and len(self.solver.matrix.cost) <= most_columns:
+        if not search.proven and clock.left and len(self.solver.program.matrix.cost) <= most_columns:
             found = self.solver.branch(search.aim, clock, self.grouping.places(search.schedule), PROOF_NODES)
             search.bound = max(search.bound, found.bound)
             if found.places is not None:

@@ -2,10 +2,8 @@
 
 from collections import defaultdict
 
-from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Var, quicksum
-
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.highs import Matrix, incumbent, run
+from theatreplan.optimizer.model.highs import holding, incumbent, run
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
@@ -51,6 +49,10 @@ def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Clock) -> set
     if not overloads:
         return set()
 
+    from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Var, quicksum
+
+    from theatreplan.optimizer.model.standard_form import StandardForm
+
     involved = [case for case in wanted if any(case in uses for uses, _ in overloads)]
     model = ConcreteModel()
     model.lost = Var(range(len(involved)), domain=Binary)
@@ -61,8 +63,8 @@ def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Clock) -> set
     # Each loss costs more than all the ranks together, so urgency only breaks ties.
     count = len(involved)
     model.cost = Objective(expr=quicksum((count**2 - rank) * lost[case] for rank, case in enumerate(involved)))
-    matrix = Matrix(model)
-    highs = matrix.highs(integer=True)
+    form = StandardForm(model)
+    highs = holding(form.matrix, integer=True)
     run(highs, clock)
     solution = incumbent(highs)
-    return set() if solution is None else {case for case in involved if solution[matrix.column(lost[case])] > 0.5}
+    return set() if solution is None else {case for case in involved if solution[form.column(lost[case])] > 0.5}

@@ -9,7 +9,6 @@ from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import Solver
 from theatreplan.optimizer.model.objective import COUNT, SENSE, Aim
-from theatreplan.optimizer.model.printed import PrintedProgram
 from theatreplan.optimizer.problem import GOALS, Case, Goals, Problem, Schedule, Session
 from theatreplan.optimizer.result import NoScheduleError, Options, Progress, Result, Status
 from theatreplan.optimizer.search.annealing import Search
@@ -111,8 +110,12 @@ class _Run:
 
     def printed(self) -> Schedule:
         """Handed whole to HiGHS, as in the paper. Its places are then filled with the best real patients."""
+        from theatreplan.optimizer.model.printed import PrintedProgram
+
         self.bound_each_goal(self.clock.share(0.2))
-        found = Solver(PrintedProgram(self.engine.grouping), self.options.seed).branch(self.aim, self.clock, [])
+        found = Solver(PrintedProgram(self.engine.grouping).compiled(), self.options.seed).branch(
+            self.aim, self.clock, []
+        )
         self.bound, self.claimed, self.cut_short = max(0.0, found.bound), found.values, not self.clock.left
         if found.places is None or (self.cut_short and not found.places):
             raise NoScheduleError("HiGHS found no schedule in the time allowed. Raise the time limit.")

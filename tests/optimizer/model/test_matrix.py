@@ -1,0 +1,29 @@
+"""The matrix that is written directly is the one that Pyomo compiles from the statement."""
+
+from dataclasses import replace
+
+import pytest
+from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
+
+from tests.support.problems import random_problem
+from theatreplan.optimizer.model.goal_program import GoalProgram
+from theatreplan.optimizer.model.groups import Grouping
+from theatreplan.optimizer.model.matrix import compile_directly
+
+
+def dense(matrix):
+    return csr_array(
+        (matrix.values, matrix.columns, matrix.starts), (len(matrix.row_lower), len(matrix.cost))
+    ).toarray()
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_both_have_the_same_rows_and_columns(seed):
+    grouping = Grouping(random_problem(seed, cases=(0, 5, 40)[min(seed % 10, 2)], sessions=8))
+    stated, direct = GoalProgram(grouping).compiled(), compile_directly(grouping)
+
+    assert replace(direct, matrix=None) == replace(stated, matrix=None)
+    assert_allclose(dense(direct.matrix), dense(stated.matrix), rtol=1e-12)
+    for part in ("cost", "lower", "upper", "integer", "row_lower", "row_upper"):
+        assert_allclose(getattr(direct.matrix, part), getattr(stated.matrix, part), rtol=1e-12, err_msg=part)
