@@ -85,8 +85,13 @@ def lock_transaction(connection: Connection, name: str) -> None:
 def insert_rows(connection: Connection, table: tuple[str, str], rows: Iterable[Mapping[str, Any]]) -> None:
     """Into (schema, table), in one statement. Keys that are not columns are ignored."""
     statement = sql.SQL("INSERT INTO {0} SELECT * FROM json_populate_recordset(NULL::{0}, %s)")
-    driver = connection.connection.dbapi_connection
-    connection.exec_driver_sql(statement.format(sql.Identifier(*table)).as_string(driver), (to_json(list(rows)),))
+    execute_composed(connection, statement.format(sql.Identifier(*table)), to_json(list(rows)))
+
+
+def execute_composed(connection: Connection, statement: sql.Composable, *values: object) -> None:
+    """For a statement with quoted identifiers, which may hold any character."""
+    written = statement.as_string(connection.connection.dbapi_connection)
+    connection.exec_driver_sql(written if values else written.replace("%", "%%"), values)
 
 
 def to_json(value: object) -> str:

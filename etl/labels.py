@@ -1,5 +1,6 @@
 """Text in the form in which it is kept, and names in the form in which they are compared."""
 
+import re
 import unicodedata
 
 
@@ -13,3 +14,8 @@ def tidy(cell: str) -> str:
 def label_key(label: str) -> str:
     """Equal for spellings of one name: `General  surgery`, `GENERAL_SURGERY`, `general surgery.`"""
     return " ".join(unicodedata.normalize("NFKC", label).casefold().replace("_", " ").split()).rstrip(".")
+
+
+def header_key(header: str) -> str:
+    """Equal for spellings of one header: `Case ID`, `case_id`, `CaseId:`"""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())

@@ -3,12 +3,14 @@
 from theatreplan.etl.errors import refusal
 
 FILE_BYTES = 50_000_000
+LOG_BYTES = 150_000_000
 SETTINGS_BYTES = 1_000_000
 UNPACKED_BYTES = 300_000_000
 SHEET_CELLS = 10_000_000
 """The rectangle from A1 to the last row and column in use."""
 LINE_CHARACTERS = 100_000
 TABLE_ROWS = 200_000
+LOG_ROWS = 500_000
 HORIZON_DAYS = 92
 SESSIONS = 10_000
 """Inside the horizon."""

@@ -23,6 +23,16 @@ class RawTable:
     faults: list[Fault] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    headers: dict[str, str] = field(default_factory=dict)
+    """What the file or the query calls each column."""
+    units: dict[str, str] = field(default_factory=dict)
+    """Those that the settings give."""
+    further: dict[str, dict[int, str]] = field(default_factory=dict)
+    """The cells of carried columns and features, by the name in the settings and the row."""
+    variants: dict[int, int] = field(default_factory=dict)
+    """Among rows that share a key, the same number means the same cells in all other columns, which are not kept."""
+    filtered: int = 0
+    """Rows that `[filter]` left out."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,8 @@ class RawSnapshot:
     tables: dict[str, RawTable]
     faults: list[Fault] = field(default_factory=list)
     """Why a table is missing. They are reported together with what validation finds in the others."""
+    unread: dict[str, list[Fault]] = field(default_factory=dict)
+    """Why a table that is read on request is missing. That stops only whoever validates this table."""
 
 
 class Check(NamedTuple):
@@ -46,7 +58,7 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Rejection:
-    """A waiting-list row that takes no part in the run."""
+    """A bad row that takes no part in the run."""
 
     row: int
     case_id: str
@@ -55,7 +67,7 @@ class Rejection:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Every waiting-list row is a case, a rejection, or an exact copy of another row."""
+    """Every waiting-list row is a case, a rejection, an exact copy of another row, or left out by the filter."""
 
     name: str
     settings: Settings
@@ -73,6 +85,11 @@ class Snapshot:
     findings: list[str]
     booked_earlier: int = 0
     """Rows that the service set aside, because another horizon's schedule holds them."""
+    filtered: int = 0
+    surgeons: list[Record] = field(default_factory=list)
+    """Their limits on the days of the horizon."""
+    carried: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By case id, the columns of `[outputs] carry`. They are for the booking office's files alone."""
 
     @property
     def warnings(self) -> list[str]:
@@ -87,7 +104,7 @@ class Snapshot:
 
     @property
     def rows(self) -> int:
-        return len(self.cases) + len(self.rejected) + self.copies + self.booked_earlier
+        return len(self.cases) + len(self.rejected) + self.copies + self.booked_earlier + self.filtered
 
 
 def day_list(dates: Iterable[str]) -> str:

@@ -17,6 +17,8 @@ class Kind(StrEnum):
     SHARE = "share"
     DATE = "date"
     TIME = "time"
+    MOMENT = "time or timestamp"
+    FLAG = "yes or no"
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Column:
     between: tuple[Any, Any] | None = None
     synonyms: str = ""
     """Other headers, separated by commas. Letter case, spacing and punctuation never matter."""
+    instead_of: str = ""
+    """The column that this one stands in for. Where that one is filled, this one is not looked at."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Table:
     name: str
     key: tuple[str, ...]
     columns: tuple[Column, ...]
+    lenient: bool = False
+    """Whether the run goes on without a bad row."""
 
     def __getitem__(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -62,6 +68,8 @@ _SPECIALTY = Column("specialty", Kind.LABEL, "Surgical specialty", synonyms="spe
 _UNIT_SYNONYMS = "ward, unit, bed ward"
 _SURGEON_SYNONYMS = "consultant, surgeon name"
 _PROCEDURE_SYNONYMS = "operation, procedure code, procedure name"
+
+_PATIENT_ID = Column("patient_id", Kind.ID, "One person's cases share no day of surgery or stay", "nobody else's")
 
 _CLINICAL = (
     Column(
@@ -164,7 +172,26 @@ WAITING_LIST = Table(
             "away to",
         ),
         Column("pinned_session", Kind.ID, "The session already promised", "free", synonyms="pinned, promised session"),
+        _PATIENT_ID,
     ),
+    lenient=True,
+)
+
+ARRIVALS = Table(
+    "arrivals",
+    ("case_id",),
+    (
+        *WAITING_LIST.columns,
+        Column(
+            "listed_date",
+            Kind.DATE,
+            "The day on which the case becomes known; also its `earliest_date`, if that is empty",
+            "`earliest_date`",
+            _DATES,
+            "listed, date listed, listed on, listing date, date added, arrival date",
+        ),
+    ),
+    lenient=True,
 )
 
 SESSIONS = Table(
@@ -173,11 +200,27 @@ SESSIONS = Table(
     (
         _SESSION_ID,
         Column("date", Kind.DATE, "The day on which it starts", "", _DATES, "session date, day"),
-        Column("minutes", Kind.MINUTES, "Its length", "", _DAY, "duration, length, session minutes"),
-        _SPECIALTY,
+        Column(
+            "minutes",
+            Kind.MINUTES,
+            "Its length",
+            "from `start_time` to `end_time`; otherwise required",
+            _DAY,
+            "duration, length, session minutes",
+        ),
+        replace(_SPECIALTY, meaning="Its specialty, or several that share it: `ENT; Dental`"),
         Column("room", Kind.LABEL, "Operating room", "none", synonyms="theatre, theater, operating room, or"),
         Column("start_time", Kind.TIME, "Local time", "cases get an order, but no times", synonyms="start, starts"),
         Column("surgeon", Kind.LABEL, "Whose session it is", "any surgeon's cases", synonyms=_SURGEON_SYNONYMS),
+        Column(
+            "end_time",
+            Kind.TIME,
+            "With `start_time`, in place of `minutes`",
+            "`minutes` is required",
+            synonyms="end, ends, finish, finish time",
+            instead_of="minutes",
+        ),
+        Column("fixed", Kind.FLAG, "`advise` leaves this session alone", "no"),
     ),
 )
 
@@ -208,7 +251,87 @@ PROCEDURES = Table(
     ),
 )
 
-SNAPSHOT_TABLES = {table.name: table for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES)}
+SURGEONS = Table(
+    "surgeons",
+    ("surgeon", "date"),
+    (
+        Column("surgeon", Kind.LABEL, "As in the waiting list", synonyms=_SURGEON_SYNONYMS),
+        Column("date", Kind.DATE, "The day; one that is not listed has no limit", "", _DATES, "day"),
+        Column(
+            "max_minutes",
+            Kind.MINUTES,
+            "The most that the surgeon operates on that day; 0 is leave",
+            "",
+            (0, 1440),
+            "minutes, maximum minutes, available minutes",
+        ),
+    ),
+)
+
+THEATRE_LOG = Table(
+    "theatre_log",
+    (),
+    (
+        replace(_CASE_ID, fallback="none", synonyms=f"{_CASE_ID.synonyms}, encounter id"),
+        Column("date", Kind.DATE, "The day of surgery", "", _DATES, "surgery date, operation date, date of surgery"),
+        replace(_SPECIALTY, fallback="none", synonyms=f"{_SPECIALTY.synonyms}, service"),
+        Column("procedure", Kind.LABEL, "As in the waiting list", "none", synonyms=f"{_PROCEDURE_SYNONYMS}, cpt code"),
+        Column("surgeon", Kind.LABEL, "Who operated", "none", synonyms=_SURGEON_SYNONYMS),
+        Column(
+            "outcome",
+            Kind.LABEL,
+            "`done`, `cancelled_by_hospital` or `cancelled_by_patient`",
+            "`done`",
+            synonyms="status, case status",
+        ),
+        Column(
+            "actual_minutes",
+            Kind.MINUTES,
+            "Time in the room",
+            "from `in_time` to `out_time`; otherwise unknown",
+            _DAY,
+            "actual duration, actual time, room time",
+        ),
+        Column(
+            "in_time",
+            Kind.MOMENT,
+            "When the patient came into the room",
+            "unknown",
+            synonyms="wheels in, time in, in room, into theatre",
+            instead_of="actual_minutes",
+        ),
+        Column(
+            "out_time",
+            Kind.MOMENT,
+            "When the patient left it",
+            "unknown",
+            synonyms="wheels out, time out, out of room, out of theatre",
+            instead_of="actual_minutes",
+        ),
+        Column(
+            "expected_minutes",
+            Kind.MINUTES,
+            "What had been planned",
+            "unknown",
+            _DAY,
+            "expected duration, estimated minutes, estimated duration, planned minutes, planned duration, booked time",
+        ),
+        Column(
+            "actual_stay_days",
+            Kind.COUNT,
+            "Counted as `stay_days` is",
+            "unknown",
+            (0, 365),
+            "actual stay, actual los, length of stay, los",
+        ),
+    ),
+    lenient=True,
+)
+
+SNAPSHOT_TABLES = {table.name: table for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES, SURGEONS)}
+"""What every command reads."""
+FOLDER_TABLES = SNAPSHOT_TABLES | {table.name: table for table in (ARRIVALS, THEATRE_LOG)}
+"""With those that are read only when a command asks for them."""
 
 INPATIENTS = Table(
     "inpatients",
@@ -217,6 +340,7 @@ INPATIENTS = Table(
         Column("bed_unit", Kind.LABEL, "Where the patient lies", synonyms=_UNIT_SYNONYMS),
         Column("expected_discharge", Kind.DATE, "The last day in the bed", "the bed stays taken", _OPEN_ENDED),
         Column("case_id", Kind.ID, "The case for which the patient was admitted", "none"),
+        replace(_PATIENT_ID, meaning="As in the waiting list", fallback="none"),
     ),
 )
 

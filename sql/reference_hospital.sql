@@ -1,11 +1,12 @@
 -- What a hospital's database might look like, and what the queries in queries/ read.
 -- Like many real ones it enforces little: validation is what catches a bad row.
+-- Running this file again brings an older schema up to date.
 
-CREATE SCHEMA hospital;
+CREATE SCHEMA IF NOT EXISTS hospital;
 COMMENT ON SCHEMA hospital IS 'theatreplan reference hospital';
 
 -- A case stays here until it is operated on or withdrawn. Being booked does not remove it.
-CREATE TABLE hospital.waiting_list (
+CREATE TABLE IF NOT EXISTS hospital.waiting_list (
     case_id          text,
     specialty        text,
     procedure        text,
@@ -24,7 +25,7 @@ CREATE TABLE hospital.waiting_list (
     pinned_session   text
 );
 
-CREATE TABLE hospital.procedures (
+CREATE TABLE IF NOT EXISTS hospital.procedures (
     procedure        text,
     expected_minutes numeric,
     minutes_sd       numeric,
@@ -35,7 +36,7 @@ CREATE TABLE hospital.procedures (
 );
 
 -- The allocation grid.
-CREATE TABLE hospital.sessions (
+CREATE TABLE IF NOT EXISTS hospital.sessions (
     session_id text,
     date       date,
     minutes    numeric,
@@ -45,7 +46,7 @@ CREATE TABLE hospital.sessions (
     surgeon    text
 );
 
-CREATE TABLE hospital.bed_capacity (
+CREATE TABLE IF NOT EXISTS hospital.bed_capacity (
     bed_unit text,
     date     date,
     beds     numeric,
@@ -53,8 +54,36 @@ CREATE TABLE hospital.bed_capacity (
 );
 
 -- Who lies in a bed now.
-CREATE TABLE hospital.inpatients (
+CREATE TABLE IF NOT EXISTS hospital.inpatients (
     bed_unit           text,
     expected_discharge date,  -- the last day in the bed
     case_id            text   -- if admitted for a case of the waiting list
 );
+
+-- A surgeon's limit on a day. 0 is leave, and a day that is not listed has no limit.
+CREATE TABLE IF NOT EXISTS hospital.surgeons (
+    surgeon     text,
+    date        date,
+    max_minutes numeric
+);
+
+-- A row for each past case.
+CREATE TABLE IF NOT EXISTS hospital.theatre_log (
+    case_id          text,
+    date             date,
+    specialty        text,
+    procedure        text,
+    surgeon          text,
+    outcome          text,     -- done, cancelled_by_hospital or cancelled_by_patient
+    actual_minutes   numeric,  -- or else the two times
+    in_time          time,
+    out_time         time,
+    expected_minutes numeric,
+    actual_stay_days numeric
+);
+
+-- Columns that an older schema lacks.
+ALTER TABLE hospital.waiting_list ADD COLUMN IF NOT EXISTS patient_id text;
+ALTER TABLE hospital.inpatients   ADD COLUMN IF NOT EXISTS patient_id text;
+ALTER TABLE hospital.sessions     ADD COLUMN IF NOT EXISTS end_time time,
+                                  ADD COLUMN IF NOT EXISTS fixed boolean;

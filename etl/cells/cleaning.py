@@ -1,28 +1,29 @@
 """Cells of text to typed values: the same for files and for Postgres."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property, partial
 from typing import Any
 
-from theatreplan.etl.cells import dates, numbers
+from theatreplan.etl.cells import clock, dates, moments, numbers, words
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import RawTable, Record
-from theatreplan.etl.tables import Column, Kind, Table
+from theatreplan.etl.tables import THEATRE_LOG, Column, Kind, Table
 
-_NULLS = {"NULL", "\\N", "(null)"}
-_BLANKS = _NULLS | {"-", "NA", "N/A", "n/a", "null", "None", "NaN", "nan", "NaT"}
-"""In a column of dates or numbers, these can only mean that there is no value."""
 _TEXTS = (Kind.ID, Kind.TEXT, Kind.LABEL)
 _NUMBERS = (Kind.MINUTES, Kind.COUNT, Kind.SHARE)
+_DATED = (Kind.DATE, Kind.MOMENT)
 _EXAMPLES = {
     Kind.MINUTES: ("a duration", "Write minutes, such as 90 or 1:30."),
     Kind.COUNT: ("a whole number", "Write one such as 3."),
     Kind.SHARE: ("a share", "Write one such as 0.85 or 85%."),
     Kind.DATE: ("a date", "Write one such as 2027-01-31."),
     Kind.TIME: ("a time of day", "Write one such as 08:30."),
+    Kind.MOMENT: ("a time or a timestamp", "Write one such as 08:30 or 2027-01-31 08:30."),
+    Kind.FLAG: ("yes or no", "Write yes, or leave it empty."),
 }
 
 
@@ -34,100 +35,148 @@ class CleanTable:
     faults: list[Fault] = field(default_factory=list)
     """Of single rows."""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def cell(self, row: int, column: str) -> str:
+        return self.raw.rows[row][self.raw.columns.index(column)] if column in self.raw.columns else ""
+
+    def cells(self, column: str) -> dict[int, str]:
+        """The filled ones, by row."""
+        if column not in self.raw.columns:
+            return {}
+        at = self.raw.columns.index(column)
+        return {row: cells[at] for row, cells in self.raw.rows.items() if cells[at]}
 
     def fault(self, row: int, column: str, problem: str, remedy: str) -> None:
-        value = self.raw.rows[row][self.raw.columns.index(column)] if column in self.raw.columns else ""
-        found = Fault(
-            source=self.raw.source, row=row, column=column, problem=problem, remedy=remedy, value=value or None
-        )
-        self.faults.append(found)
+        self.faults.append(self._fault(row, column, problem, remedy))
+
+    def refusal(self, row: int, column: str, problem: str, remedy: str) -> InputError:
+        """An error of a whole column, with this row as its example."""
+        return InputError([self._fault(row, column, problem, remedy)])
+
+    def said(self, remarks: list[str]) -> list[str]:
+        return [f"{self.raw.source}: {remark}" for remark in dict.fromkeys(remarks)]
+
+    def _fault(self, row: int, column: str, problem: str, remedy: str) -> Fault:
+        value = None if row in self._shifted else self.cell(row, column) or None
+        return Fault(source=self.raw.source, row=row, column=column, problem=problem, remedy=remedy, value=value)
+
+    @cached_property
+    def _shifted(self) -> set[int | None]:
+        """Rows whose cells may belong to other columns, such as a patient's name."""
+        return {fault.row for fault in self.raw.faults if not fault.column}
 
 
 def clean(raw: RawTable, table: Table, options: Input) -> CleanTable:
     """A cell that cannot be read is a fault of its row. One that can be read in two ways stops the run."""
-    cleaned = CleanTable(table, raw, {row: dict.fromkeys(table.names) for row in raw.rows}, list(raw.faults))
+    empty = dict.fromkeys(table.names)
+    records = {row: empty.copy() for row in raw.rows}
+    cleaned = CleanTable(table, raw, records, list(raw.faults), list(raw.notes), list(raw.warnings))
     stops: list[Fault] = []
-    for at, name in enumerate(raw.columns):
+    for column in map(table.__getitem__, raw.columns):
         try:
-            _clean_column(cleaned, table[name], at, options)
+            _Cleaner(cleaned, column, options).run()
         except InputError as error:
             stops += error.faults
     if stops:
         raise InputError(stops)
-    cleaned.notes = list(dict.fromkeys([*raw.notes, *cleaned.notes]))
     return cleaned
 
 
-def _clean_column(cleaned: CleanTable, column: Column, at: int, options: Input) -> None:
-    blanks = set() if column.name in cleaned.table.key else _NULLS if column.kind in _TEXTS else _BLANKS
-    parse = cache(_parser(cleaned, column, options))
-    for row, cells in cleaned.raw.rows.items():
-        if cells[at] in blanks:
-            cleaned.notes.append(f"{cells[at]} in {column.name} is read as empty")
-        elif cells[at]:
+class _Cleaner:
+    """Of one column."""
+
+    def __init__(self, cleaned: CleanTable, column: Column, options: Input) -> None:
+        self.cleaned, self.column, self.options = cleaned, column, options
+        self.cells = cleaned.cells(column.name)
+        if column.name not in cleaned.table.key:
+            self.drop_blanks()
+        if column.kind not in _TEXTS:
+            self.cells = {row: _plain(cell) for row, cell in self.cells.items()}
+
+    def drop_blanks(self) -> None:
+        is_blank = words.is_null if self.column.kind in _TEXTS else words.is_blank
+        if blanks := set(filter(is_blank, set(self.cells.values()))):
+            self.cleaned.notes += [f"{blank} in {self.column.name} is read as empty" for blank in sorted(blanks)]
+            self.cells = {row: cell for row, cell in self.cells.items() if cell not in blanks}
+
+    def run(self) -> None:
+        cleaned, name, parse = self.cleaned, self.column.name, self.parser()
+        principal = cleaned.cells(self.column.instead_of)
+        for row, cell in self.cells.items():
             try:
-                cleaned.records[row][column.name] = parse(cells[at])
-            except numbers.AmbiguousError:
-                remedy = 'Write it plainly, or set [input] decimal = "." or "," in hospital.toml.'
-                cleaned.fault(row, column.name, "may have a decimal or a thousands separator", remedy)
-                raise InputError(cleaned.faults[-1:]) from None
-            except (ValueError, OverflowError):
-                what, remedy = _EXAMPLES[column.kind]
-                cleaned.fault(row, column.name, f"is not {what}", remedy)
+                cleaned.records[row][name] = parse(cell)
+            except (ValueError, OverflowError) as error:
+                if row in principal and not words.is_blank(principal[row]):
+                    continue
+                if isinstance(error, numbers.AmbiguousError) and cleaned.table is not THEATRE_LOG:
+                    remedy = 'Write it plainly, or set [input] decimal = "." or "," in hospital.toml.'
+                    raise cleaned.refusal(row, name, "may have a decimal or a thousands separator", remedy) from None
+                what, remedy = _EXAMPLES[self.column.kind]
+                cleaned.fault(row, name, f"is not {what}", remedy)
+
+    def parser(self) -> Callable[[str], Any]:
+        match self.column.kind:
+            case Kind.ID | Kind.TEXT | Kind.LABEL:
+                return str
+            case Kind.FLAG:
+                return words.parse_flag
+            case Kind.TIME:
+                return cache(self.parse_time)
+            case Kind.DATE:
+                order = self.date_order()
+                return cache(lambda text: dates.parse_date(text, order).isoformat())
+            case Kind.MOMENT:
+                read_date = cache(partial(dates.parse_date, order=self.date_order()))
+                return partial(moments.parse_moment, read_date=read_date)
+            case Kind.MINUTES | Kind.COUNT | Kind.SHARE:
+                return cache(partial(self.parse_number, decimal=self.decimal_mark()))
+
+    def parse_time(self, text: str) -> int:
+        minutes = clock.parse_time(text)
+        if minutes == clock.DAY_MINUTES and self.column.name != "end_time":
+            raise ValueError
+        return minutes
+
+    def parse_number(self, text: str, decimal: str | None) -> float:
+        value = float(numbers.parse_number(text, self.column, decimal))
+        if self.column.kind is Kind.COUNT and not value.is_integer():
+            raise ValueError
+        return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+    def decimal_mark(self) -> str | None:
+        shown = numbers.marks_shown(self.texts_of(_NUMBERS))
+        if "," in shown:
+            self.cleaned.notes.append("numbers have a decimal comma")
+        return self.options.decimal or (shown.pop() if len(shown) == 1 else None)
+
+    def texts_of(self, kinds: tuple[Kind, ...]) -> set[str]:
+        """The cells of all the table's columns of these kinds."""
+        names = [name for name in self.cleaned.raw.columns if self.cleaned.table[name].kind in kinds]
+        return set(map(_plain, {cell for name in names for cell in self.cleaned.cells(name).values()}))
+
+    def date_order(self) -> str:
+        """The column's own dates decide, then the setting, then the table's other dates."""
+        cleaned, name, given = self.cleaned, self.column.name, self.options.date_order
+        days = Counter(map(cache(dates.day_part), self.cells.values()))
+        shown = dates.orders_shown(days, despite_slips=cleaned.table is THEATRE_LOG)
+        if given and (len(shown) != 1 or given == "ymd"):
+            return given
+        doubtful = set(filter(dates.needs_order, days))
+        if doubtful and not shown:
+            shown = dates.orders_shown(Counter(map(dates.day_part, self.texts_of(_DATED))))
+        if doubtful and not shown and all(day.count(".") == 2 for day in doubtful):
+            shown = {"dmy"}  # no country writes the month first with dots
+        if len(shown) == 1:
+            cleaned.notes.append(f"dates in {name} are {'day' if 'dmy' in shown else 'month'} first")
+            return shown.pop()
+        if not doubtful and not shown:
+            return "dmy"
+        row = next(row for row, cell in self.cells.items() if dates.day_part(cell) in (doubtful or days))
+        problem = "mixes day-first and month-first dates" if shown else "may be day first or month first"
+        raise cleaned.refusal(row, name, problem, 'Set [input] date_order = "dmy" or "mdy" in hospital.toml.')
 
 
 def _plain(text: str) -> str:
     """Full-width digits and no-break spaces as ordinary ones."""
-    return unicodedata.normalize("NFKC", text)
-
-
-def _parser(cleaned: CleanTable, column: Column, options: Input) -> Callable[[str], Any]:
-    if column.kind in _TEXTS:
-        return str
-    if column.kind is Kind.TIME:
-        return lambda text: dates.parse_time(_plain(text))
-    if column.kind is Kind.DATE:
-        order = _date_order(cleaned, column, options)
-        return lambda text: dates.parse_date(_plain(text), order).isoformat()
-
-    shown = numbers.marks_shown(_texts(cleaned, lambda other: other.kind in _NUMBERS))
-    if "," in shown:
-        cleaned.notes.append("numbers have a decimal comma")
-    decimal = options.decimal or (shown.pop() if len(shown) == 1 else None)
-
-    def parse(text: str) -> float:
-        value = numbers.parse_number(_plain(text), column, decimal)
-        if column.kind is Kind.COUNT and not value.is_integer():
-            raise ValueError
-        return int(value) if float(value).is_integer() and abs(value) < 1e15 else value
-
-    return parse
-
-
-def _texts(cleaned: CleanTable, wanted: Callable[[Column], bool]) -> set[str]:
-    columns = [at for at, name in enumerate(cleaned.raw.columns) if wanted(cleaned.table[name])]
-    return set(map(_plain, {cells[at] for cells in cleaned.raw.rows.values() for at in columns}))
-
-
-def _date_order(cleaned: CleanTable, column: Column, options: Input) -> str:
-    """The column's own dates decide, then the setting, then the table's other dates."""
-    texts = _texts(cleaned, lambda other: other is column)
-    shown = dates.orders_shown(texts)
-    if options.date_order and (len(shown) != 1 or options.date_order == "ymd"):
-        return options.date_order
-    doubtful = {text for text in texts if dates.needs_order(text)}
-    if doubtful and not shown:
-        shown = dates.orders_shown(_texts(cleaned, lambda other: other.kind is Kind.DATE))
-    if doubtful and not shown and all(text.split()[0].count(".") == 2 for text in doubtful):
-        shown = {"dmy"}  # no country writes the month first with dots
-    if len(shown) == 1:
-        cleaned.notes.append(f"dates in {column.name} are {'day' if 'dmy' in shown else 'month'} first")
-        return shown.pop()
-    if not doubtful and not shown:
-        return "dmy"
-
-    at = cleaned.raw.columns.index(column.name)
-    row = next(row for row, cells in cleaned.raw.rows.items() if _plain(cells[at]) in (doubtful or texts))
-    problem = "mixes day-first and month-first dates" if shown else "may be day first or month first"
-    cleaned.fault(row, column.name, problem, 'Set [input] date_order = "dmy" or "mdy" in hospital.toml.')
-    raise InputError(cleaned.faults[-1:])
+    return text if text.isascii() else unicodedata.normalize("NFKC", text)

@@ -1,8 +1,10 @@
-"""Dates and times of day, in the spellings that old systems and Excel produce."""
+"""Dates, in the spellings that old systems and Excel produce."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
 from datetime import date, timedelta
+
+from theatreplan.etl.cells.clock import split_timestamp
 
 EXCEL_EPOCH = date(1899, 12, 30)
 _MONTHS = (
@@ -15,26 +17,26 @@ _MONTH = {
     for name in names.split()
     for spelling in (name, name[:3])
 }
+_SLIPS = 0.02
+"""Up to this share of a log's dates, those in the other order are slips of the hand."""
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_CLOCK = r"(\d{1,2})[:.h](\d\d)(?:[:.]\d\d(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)? ?(?:z|utc|[+-]\d\d(?::?\d\d)?)?"
-_TRAILING_CLOCK = re.compile(rf"(?<=\d)(?:t|,? +|:(?=\d\d:\d\d:)){_CLOCK}$")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 
 
-def _day_part(text: str) -> str:
-    """The date as written. A timestamp's time of day and zone are dropped, not converted."""
-    return _TRAILING_CLOCK.sub("", _WEEKDAY.sub("", text.lower()))
+def day_part(text: str) -> str:
+    """Without the weekday before it and the time after it."""
+    return _WEEKDAY.sub("", split_timestamp(text)[0])
 
 
-def orders_shown(texts: Iterable[str]) -> set[str]:
-    """The orders that these dates prove: 17/07/2020 can only be day first."""
-    shown = set()
-    for text in texts:
-        if (found := _YEAR_LAST.fullmatch(_day_part(text))) and not _could_start_with_year(found):
+def orders_shown(days: Counter[str], *, despite_slips: bool = False) -> set[str]:
+    """The orders that these day parts prove: 17/07/2020 can only be day first."""
+    shown = Counter[str]()
+    for day, times in days.items():
+        if (found := _YEAR_LAST.fullmatch(day)) and not _could_start_with_year(found):
             first, second = int(found[1]), int(found[3])
             if min(first, second) <= 12 < max(first, second) <= 31:
-                shown.add("dmy" if first > 12 else "mdy")
-    return shown
+                shown["dmy" if first > 12 else "mdy"] += times
+    return {order for order, times in shown.items() if not despite_slips or times > _SLIPS * shown.total()}
 
 
 def _could_start_with_year(found: re.Match[str]) -> bool:
@@ -43,7 +45,7 @@ def _could_start_with_year(found: re.Match[str]) -> bool:
 
 def needs_order(text: str) -> bool:
     """Whether the date reads differently in another order."""
-    found = _YEAR_LAST.fullmatch(_day_part(text))
+    found = _YEAR_LAST.fullmatch(day_part(text))
     if found is None:
         return False
     first, second = int(found[1]), int(found[3])
@@ -51,8 +53,8 @@ def needs_order(text: str) -> bool:
 
 
 def parse_date(text: str, order: str) -> date:
-    """Raises ValueError."""
-    text = _day_part(text)
+    """The date as written, whatever time follows it. Raises ValueError."""
+    text = day_part(text)
     if found := re.fullmatch(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})", text) or re.fullmatch(
         r"(\d{4})(\d\d)(\d\d)", text
     ):
@@ -72,21 +74,3 @@ def parse_date(text: str, order: str) -> date:
 
 def _year(digits: str) -> int:
     return int(digits) + (2000 if len(digits) == 2 else 0)
-
-
-def parse_time(text: str) -> int:
-    """Minutes after midnight. Raises ValueError."""
-    text = text.lower()
-    if re.fullmatch(r"0[.,](\d|\d{3,})", text):  # Excel's fraction of a day
-        return round(float(text.replace(",", ".")) * 1440) % 1440
-    found = (
-        _TRAILING_CLOCK.search(text)
-        or re.fullmatch(_CLOCK, text)
-        or re.fullmatch(r"(\d{1,2}?)(\d\d)? ?(?:([ap])\.?m\.?|h)?", text)
-    )
-    if found is None or re.fullmatch(r"0\.\d\d", text):  # 0.25 may be 06:00 or 00:25
-        raise ValueError
-    hour, minute = int(found[1]), int(found[2] or 0)
-    if minute > 59 or hour > (12 if found[3] else 23):
-        raise ValueError
-    return 60 * (hour % 12 + 12 * (found[3] == "p") if found[3] else hour) + minute

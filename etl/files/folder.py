@@ -1,5 +1,6 @@
 """A snapshot on disk: a folder of tables, and hospital.toml."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from theatreplan.etl.errors import Fault, InputError, refusal
@@ -8,14 +9,15 @@ from theatreplan.etl.files.settings_file import read_settings
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot
-from theatreplan.etl.tables import SESSIONS, SNAPSHOT_TABLES, WAITING_LIST
+from theatreplan.etl.tables import FOLDER_TABLES, SESSIONS, SNAPSHOT_TABLES, WAITING_LIST
 
 SETTINGS_FILE = "hospital.toml"
 _SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt", ".xlsm", ".xls", ".ods")
 """The last two are not read. They are looked for so that a table in them is refused, not overlooked."""
 
 
-def read_folder(folder: Path) -> RawSnapshot:
+def read_folder(folder: Path, also: Collection[str] = ()) -> RawSnapshot:
+    """`arrivals` and `theatre_log` are read only if `also` names them."""
     try:
         files = sorted(folder.iterdir())
     except OSError as error:
@@ -25,8 +27,9 @@ def read_folder(folder: Path) -> RawSnapshot:
     found = [path for path in files if path.name.lower() in (SETTINGS_FILE, f"{SETTINGS_FILE}.txt")]
     settings = read_settings(found[0]) if found else Settings()
 
-    tables, faults = {}, list[Fault]()
-    for name, table in SNAPSHOT_TABLES.items():
+    tables, faults, unread = {}, list[Fault](), {}
+    for name in (*SNAPSHOT_TABLES, *also):
+        table = FOLDER_TABLES[name]
         try:
             path = folder / settings.files[name] if name in settings.files else _find(name, files)
             if path:
@@ -36,8 +39,11 @@ def read_folder(folder: Path) -> RawSnapshot:
                     folder, f"has no {name}.csv or {name}.xlsx", f"Add it, or name it under [files] in {SETTINGS_FILE}."
                 )
         except InputError as error:
-            faults += error.faults
-    return RawSnapshot(folder.resolve().name, settings.starting(settings.start), tables, faults)
+            if name in SNAPSHOT_TABLES:
+                faults += error.faults
+            else:
+                unread[name] = list(error.faults)
+    return RawSnapshot(folder.resolve().name, settings.starting(settings.start), tables, faults, unread)
 
 
 def _find(table: str, files: list[Path]) -> Path | None:

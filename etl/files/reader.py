@@ -1,25 +1,23 @@
 """The one reader of tables: it finds the header, and tells data from titles, footers and stray cells."""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 
 from theatreplan.etl import limits
 from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
+from theatreplan.etl.files.headers import known_headers
+from theatreplan.etl.files.intake import Intake
 from theatreplan.etl.files.sheets import Sheet, read_sheets
-from theatreplan.etl.labels import label_key
+from theatreplan.etl.labels import header_key, label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawTable, row_list
-from theatreplan.etl.tables import Column, Kind, Table
+from theatreplan.etl.tables import THEATRE_LOG, Kind, Table
 
 HEADER_ROWS = 100
 """The header is looked for in so many first rows."""
 _TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|totale|sum|summe|gesamt|count|average|mean)\b", re.IGNORECASE)
-_UNITS = {Kind.MINUTES: ("min", "mins", "minutes", "hhmm"), Kind.COUNT: ("days", "d"), Kind.TIME: ("hhmm",)}
 
 
 @dataclass(frozen=True)
@@ -32,69 +30,19 @@ class _Header:
 
 def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
     renamed = settings.columns.get(table.name, {})
-    known = {spelling for column in table.columns for rank in _spellings(column, renamed) for spelling in rank}
-    headers = [_header(sheet, known) for sheet in read_sheets(path, settings.input.encoding)]
+    sheets = read_sheets(path, settings.input.encoding, limits.LOG_BYTES if table is THEATRE_LOG else limits.FILE_BYTES)
+    headers = [_header(sheet, known_headers(table, renamed)) for sheet in sheets]
     header = _choose(headers, table, path.name, settings.sheets.get(table.name))
-    raw, positions = match_columns(path.name, header.cells, table, renamed)
-    raw.notes[:0] = header.sheet.notes
+    intake = Intake(path.name, header.cells, table, settings, renamed)
+    notes = intake.raw.notes
+    notes[:0] = header.sheet.notes
     if header.sheet.name and len(headers) > 1:
-        raw.notes.append(f"the table is on sheet {header.sheet.name}")
+        notes.append(f"the table is on sheet {header.sheet.name}")
     if header.row > 1:
-        raw.notes.append(f"the header is on row {header.row}")
-    if positions:
-        _collect(raw, table, header, positions)
-    return raw
-
-
-def match_columns(
-    source: str, header: Sequence[str], table: Table, renamed: Mapping[str, str]
-) -> tuple[RawTable, list[int]]:
-    """An empty table of the columns found, and their positions. A set name beats ours, and ours beats a synonym."""
-    keys = [_key(cell) for cell in header]
-    found: dict[str, int] = {}
-    faults = []
-    for rank in range(3):
-        for column in table.columns:
-            spellings = _spellings(column, renamed)[rank]
-            hits = [at for at, key in enumerate(keys) if key in spellings and at not in found.values()]
-            if column.name in found or not hits:
-                continue
-            found[column.name] = hits[0]
-            if len(hits) > 1:
-                problem = f"could be any of the columns {', '.join(header[at] for at in hits)}"
-                remedy = f"Rename one, or choose it under [columns.{table.name}] in hospital.toml."
-                faults.append(Fault(source=source, column=column.name, problem=problem, remedy=remedy))
-    for name in renamed.keys() - found.keys():
-        problem = f"hospital.toml calls it {renamed[name]}, and there is no such header"
-        faults.append(Fault(source=source, column=name, problem=problem, remedy=f"Correct [columns.{table.name}]."))
-    if faults:
-        raise InputError(faults)
-
-    raw = RawTable(source, list(found))
-    raw.notes += [
-        f"column {header[at]} is read as {name}"
-        for name, at in found.items()
-        if keys[at] != _key(name) and name not in renamed
-    ]
-    absent = {_key(name): name for name in table.names if name not in found}
-    unused = [at for at, key in enumerate(keys) if key and at not in found.values()] if len(found) > 1 else []
-    if unused and table.key:
-        raw.notes.append(f"columns not used: {', '.join(header[at] for at in unused)}")
-    for at in unused:
-        for nearest in get_close_matches(keys[at], absent, n=1, cutoff=0.85):
-            raw.warnings.append(f"column {header[at]} is not used; if it is {absent[nearest]}, rename it")
-    return raw, list(found.values())
-
-
-def _key(header: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
-
-
-def _spellings(column: Column, renamed: Mapping[str, str]) -> tuple[set[str], set[str], set[str]]:
-    if column.name in renamed:
-        return {_key(renamed[column.name])}, set(), set()
-    names = {_key(name) for name in (column.name, *column.synonyms.split(",")) if name}
-    return set(), {_key(column.name)}, {name + unit for name in names for unit in ("", *_UNITS.get(column.kind, ()))}
+        notes.append(f"the header is on row {header.row}")
+    if intake.positions:
+        _collect(intake, header)
+    return intake.finish()
 
 
 def _header(sheet: Sheet, known: set[str]) -> _Header:
@@ -102,7 +50,7 @@ def _header(sheet: Sheet, known: set[str]) -> _Header:
     best = _Header(sheet, 1, [], 0)
     try:
         for number, cells in enumerate(islice(sheet.rows(), HEADER_ROWS), 1):
-            if (matches := len(known.intersection(map(_key, cells)))) > best.matches:
+            if (matches := len(known.intersection(map(header_key, cells)))) > best.matches:
                 best = _Header(sheet, number, cells, matches)
     except InputError:
         if sheet.name:
@@ -136,7 +84,8 @@ def _choose(headers: list[_Header], table: Table, source: str, wanted: str | Non
     return alike[0]
 
 
-def _collect(raw: RawTable, table: Table, header: _Header, positions: list[int]) -> None:
+def _collect(intake: Intake, header: _Header) -> None:
+    raw, table, positions = intake.raw, intake.table, list(intake.positions.values())
     first, last = min(positions), max(positions)
     dates = [at for at, name in enumerate(raw.columns) if table[name].kind is Kind.DATE]
     keys = [at for at, name in enumerate(raw.columns) if name in table.key]
@@ -164,14 +113,12 @@ def _collect(raw: RawTable, table: Table, header: _Header, positions: list[int])
         ):
             skipped.append(number)
             continue
-        raw.rows[number] = cells
         prose = [*prose, number] if len(filled) == 1 and re.search(r"\S\s+\S+\s+\S|: |^\(", filled[0]) else []
-        limits.enforce(raw.source, len(raw.rows), limits.TABLE_ROWS, "rows", "Export only what is still to come.")
+        fault = None
         if not header.sheet.name and any(row[width:]):
             remedy = "Put quotes around a value that holds the separator."
-            raw.faults.append(
-                Fault(source=raw.source, row=number, problem="has more fields than the header", remedy=remedy)
-            )
+            fault = Fault(source=raw.source, row=number, problem="has more fields than the header", remedy=remedy)
+        intake.add(number, row + [""] * (width - len(row)), fault)
     for number in prose:
         del raw.rows[number]
     if skipped := sorted(skipped + prose):

@@ -53,9 +53,9 @@ def cell_text(value: object) -> str:
             return tidy(str(value))
 
 
-def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
+def read_sheets(path: Path, encoding: str | None, most_bytes: int) -> list[Sheet]:
     """The file's content decides what it is, not its name."""
-    data = read_bytes(path, limits.FILE_BYTES)
+    data = read_bytes(path, most_bytes)
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, path.name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -1,79 +1,142 @@
-"""A snapshot from the hospital's own Postgres: five queries in one read-only transaction."""
+"""A snapshot from the hospital's own Postgres: all queries in one read-only transaction."""
 
 import re
+from collections.abc import Iterator
 from datetime import date, timedelta
+from itertools import chain
+from pathlib import Path
+from time import monotonic
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, CursorResult, text
 
 from theatreplan.etl import limits
 from theatreplan.etl.database import SQL_FOLDER, Database
 from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
 from theatreplan.etl.files.encoding import decode, read_bytes
-from theatreplan.etl.files.reader import match_columns
+from theatreplan.etl.files.intake import Intake
 from theatreplan.etl.files.sheets import cell_text
+from theatreplan.etl.hospital.reference import MARK
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, RawTable
-from theatreplan.etl.tables import INPATIENTS, SNAPSHOT_TABLES, Table
+from theatreplan.etl.tables import INPATIENTS, PROCEDURES, SNAPSHOT_TABLES, SURGEONS, THEATRE_LOG, Table
 
-QUERIED = SNAPSHOT_TABLES | {INPATIENTS.name: INPATIENTS}
+QUERIED = SNAPSHOT_TABLES | {table.name: table for table in (INPATIENTS, THEATRE_LOG)}
+_OPTIONAL = (SURGEONS, THEATRE_LOG)
+"""A hospital need have neither a query nor a table for these."""
+_BATCH_ROWS = 10_000
+
+
+class _Query(NamedTuple):
+    table: Table
+    sql: str
 
 
 def extract(source: Database, settings: Settings, today: date) -> RawSnapshot:
     """All tables as they stood at one moment. Cells become text, and are cleaned as a file's are."""
-    service, start = settings.service, settings.start
+    start = settings.start
     end = start + timedelta(days=settings.horizon.days - 1)
-    session = {
-        "statement_timeout": f"{service.query_seconds * 1000:.0f}",
-        "idle_in_transaction_session_timeout": "60000",
-        "TimeZone": service.time_zone,  # so that a timestamp falls on the hospital's date
-    }
+    parameters = {"horizon_start": start, "horizon_end": end, "today": today}
     tables, faults = {}, list[Fault]()
     with source.transaction(isolation_level="REPEATABLE READ", postgresql_readonly=True) as connection:
-        for name, value in session.items():
-            if value:
-                connection.execute(text("SELECT set_config(:name, :value, true)"), {"name": name, "value": value})
-        for name, query in _queries(settings).items():
+        _set(connection, "idle_in_transaction_session_timeout", "60000")
+        _set(connection, "cursor_tuple_fraction", "1")  # plan for all the rows, not for the first
+        if zone := settings.service.time_zone:
+            _set(connection, "TimeZone", zone)  # so that a timestamp falls on the hospital's date
+        for query in _queries(connection, settings):
             try:
-                with source.errors(f"{name}.sql"), connection.begin_nested():
-                    parameters = {"horizon_start": start, "horizon_end": end, "today": today}
-                    tables[name] = _fetch(connection, query, parameters, QUERIED[name])
+                with source.errors(f"{query.table.name}.sql"), connection.begin_nested():
+                    if table := _fetch(connection, query, parameters, settings):
+                        tables[query.table.name] = table
             except InputError as error:
                 faults += error.faults
     if faults:
         raise InputError(faults)
-    if not tables["procedures"].rows:
-        del tables["procedures"]
     if not tables["beds"].rows and not _names_a_unit(tables):
         del tables["beds"]  # a hospital that plans without beds
     return RawSnapshot(str(start), settings, tables)
 
 
-def _queries(settings: Settings) -> dict[str, str]:
+def _set(connection: Connection, name: str, value: str) -> None:
+    connection.execute(text("SELECT set_config(:name, :value, true)"), {"name": name, "value": value})
+
+
+def _queries(connection: Connection, settings: Settings) -> list[_Query]:
     """The hospital's own, and the reference query wherever it has none."""
-    paths = {name: SQL_FOLDER / "queries" / f"{name}.sql" for name in QUERIED}
-    if folder := settings.service.queries:
-        if not folder.is_dir():
-            raise refusal(folder, "is not a folder", "Correct [service] queries in hospital.toml.")
-        for path in folder.glob("*.sql"):
-            if path.stem not in QUERIED:
-                raise refusal(path, "is not one of the queries", suggestion(path.name, (f"{it}.sql" for it in QUERIED)))
-            paths[path.stem] = path
-    return {name: decode(read_bytes(path, limits.SETTINGS_BYTES), path.name)[0] for name, path in paths.items()}
+    own = _own_queries(settings.service.queries)
+    queries = []
+    for name, table in QUERIED.items():
+        if name in own or table not in _OPTIONAL or _is_in_the_reference(connection, name, "waiting_list" not in own):
+            path = own.get(name, SQL_FOLDER / "queries" / f"{name}.sql")
+            queries.append(_Query(table, decode(read_bytes(path, limits.SETTINGS_BYTES), path.name)[0]))
+    return queries
 
 
-def _fetch(connection: Connection, query: str, parameters: dict[str, date], table: Table) -> RawTable:
-    source = f"{table.name}.sql"
-    # Every other colon is SQL's own, as in a cast, a time or a comment.
-    query = re.sub(rf"(?<!:):({'|'.join(parameters)})\b", r"%(\1)s", query.replace("%", "%%"))
+def _own_queries(folder: Path | None) -> dict[str, Path]:
+    if folder is None:
+        return {}
+    if not folder.is_dir():
+        raise refusal(folder, "is not a folder", "Correct [service] queries in hospital.toml.")
+    paths = {path.stem: path for path in folder.glob("*.sql")}
+    for path in (path for name, path in paths.items() if name not in QUERIED):
+        raise refusal(path, "is not one of the queries", suggestion(path.name, (f"{it}.sql" for it in QUERIED)))
+    return paths
+
+
+def _is_in_the_reference(connection: Connection, table: str, in_use: bool) -> bool:
+    """A hospital with its own queries may also have a schema `hospital` of its own, or one that it does not share."""
+    query = """
+        SELECT obj_description(s.oid, 'pg_namespace') = :mark
+               AND has_schema_privilege(s.oid, 'USAGE') AND has_table_privilege(t.oid, 'SELECT') AS is_ours
+        FROM pg_class t JOIN pg_namespace s ON s.oid = t.relnamespace
+        WHERE s.nspname = 'hospital' AND t.relname = :table
+    """
+    found = connection.execute(text(query), {"mark": MARK, "table": table}).first()
+    return found is not None and bool(in_use or found.is_ours)
+
+
+def _fetch(connection: Connection, query: _Query, parameters: dict[str, date], settings: Settings) -> RawTable | None:
+    """None for a table that the hospital can do without, if it has no rows."""
+    source = f"{query.table.name}.sql"
     try:
-        with connection.exec_driver_sql(query, parameters, {"stream_results": True}) as result:
-            raw, positions = match_columns(source, list(result.keys()), table, {})
-            for number, row in enumerate(result, 1):
-                limits.enforce(source, number, limits.TABLE_ROWS, "rows", "Narrow the query.")
-                raw.rows[number] = [cell_text(row[at]) for at in positions]
+        header, rows = _Cursor(connection, settings.service.query_seconds).run(query.sql, parameters)
+        first = next(rows, None)
+        if first is None and query.table in (PROCEDURES, *_OPTIONAL):
+            return None
+        intake = Intake(source, header, query.table, settings, {})
+        for number, row in enumerate(chain([first], rows) if first else (), 1):
+            intake.add(number, [cell_text(value) for value in row])
     except ValueError:
         raise refusal(source, "returns a date that cannot be represented", "Filter it out in the query.") from None
-    return raw
+    return intake.finish()
+
+
+class _Cursor:
+    """A query's rows in batches. Postgres limits each statement, so each gets the time that the others have left."""
+
+    def __init__(self, connection: Connection, seconds: float) -> None:
+        self._connection, self._seconds = connection, seconds
+
+    def run(self, query: str, parameters: dict[str, date]) -> tuple[list[str], Iterator[Any]]:
+        # Every other colon is SQL's own, as in a cast, a time or a comment.
+        query = re.sub(rf"(?<!:):({'|'.join(parameters)})\b", r"%(\1)s", query.replace("%", "%%"))
+        self._execute(f"DECLARE extraction NO SCROLL CURSOR FOR {query}", parameters)
+        batch = self._execute(f"FETCH {_BATCH_ROWS} FROM extraction")
+        return list(batch.keys()), self._rows(batch)
+
+    def _rows(self, batch: CursorResult[Any]) -> Iterator[Any]:
+        while rows := batch.all():
+            yield from rows
+            batch = self._execute(f"FETCH {_BATCH_ROWS} FROM extraction")
+        self._connection.exec_driver_sql("CLOSE extraction")
+
+    def _execute(self, statement: str, parameters: dict[str, date] | None = None) -> CursorResult[Any]:
+        _set(self._connection, "statement_timeout", str(max(1, round(1000 * self._seconds))))
+        began = monotonic()
+        result = self._connection.exec_driver_sql(statement, parameters)
+        self._seconds -= monotonic() - began
+        self._connection.exec_driver_sql("SET LOCAL statement_timeout TO DEFAULT")
+        return result
 
 
 def _names_a_unit(tables: dict[str, RawTable]) -> bool:

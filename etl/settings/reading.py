@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from theatreplan.etl.settings.estimates import Estimates
 from theatreplan.etl.settings.section import Section, Share, refuse_unknown
-from theatreplan.etl.tables import SNAPSHOT_TABLES
+from theatreplan.etl.tables import FOLDER_TABLES
 
 
 class Input(Section):
@@ -26,6 +26,11 @@ class Input(Section):
         return name
 
 
+class Outputs(Section):
+    carry: tuple[str, ...] = ()
+    """Further waiting-list columns, by their own headers, for the booking office's files alone."""
+
+
 class Reading(Section):
     """The part of the settings that the readers see."""
 
@@ -34,12 +39,13 @@ class Reading(Section):
     columns: dict[str, dict[str, str]] = Field(default_factory=dict)
     input: Input = Input()
     estimates: Estimates = Estimates()
+    outputs: Outputs = Outputs()
 
     @field_validator("files", "sheets", "columns")
     @classmethod
     def _known_tables(cls, data: dict[str, Any]) -> dict[str, Any]:
-        refuse_unknown(data, SNAPSHOT_TABLES)
+        refuse_unknown(data, FOLDER_TABLES)
         for table, columns in data.items():
             if isinstance(columns, dict):
-                refuse_unknown(columns, SNAPSHOT_TABLES[table].names)
+                refuse_unknown(columns, FOLDER_TABLES[table].names)
         return data

@@ -1,33 +1,61 @@
-"""The rules that a table must keep, run by Great Expectations.
+"""The rules that a table must keep: declared once, and evaluated directly or by Great Expectations."""
 
-Only counts and row numbers are taken from its results, because the results themselves hold cell values.
-"""
-
-import logging
-import os
-import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
-from typing import Any
+from functools import lru_cache
+from math import inf
+from typing import Any, Literal, Protocol
 
-from theatreplan.etl.cells.cleaning import CleanTable
-from theatreplan.etl.snapshot import Check, Record
-from theatreplan.etl.tables import Kind, Table
+from theatreplan.etl.snapshot import Record
+from theatreplan.etl.tables import Column, Kind, Table
 
 
 @dataclass(frozen=True)
 class Rule:
-    """An expectation on one value of each row. Empty values pass all but `not_be_null`."""
+    """An expectation on one value of each row. Empty values pass all but `NotBeNull`."""
 
     name: str
     column: str
     problem: str
     remedy: str
-    expectation: str
+    expectation: Literal["NotBeNull", "BeInSet", "BeBetween", "BeUnique"]
     arguments: dict[str, Any]
     value: Callable[[Record], Any]
+
+
+class Evaluator(Protocol):
+    def missing(self, columns: Sequence[str], needed: Sequence[str]) -> list[str]:
+        """The needed columns that are not there."""
+
+    def failures(self, rules: Sequence[Rule], records: Mapping[int, Record]) -> dict[str, list[int]]:
+        """The rows that break each rule, by the rule's name."""
+
+
+class Direct:
+    """Plain Python, which spares a command the seconds that importing Great Expectations takes."""
+
+    def missing(self, columns: Sequence[str], needed: Sequence[str]) -> list[str]:
+        return [name for name in needed if name not in columns]
+
+    def failures(self, rules: Sequence[Rule], records: Mapping[int, Record]) -> dict[str, list[int]]:
+        return {rule.name: self._failed(rule, {row: rule.value(it) for row, it in records.items()}) for rule in rules}
+
+    def _failed(self, rule: Rule, values: dict[int, Any]) -> list[int]:
+        given = ((row, value) for row, value in values.items() if value is not None)
+        match rule.expectation:
+            case "NotBeNull":
+                return [row for row, value in values.items() if value is None]
+            case "BeInSet":
+                allowed = set(rule.arguments["value_set"])
+                return [row for row, value in given if value not in allowed]
+            case "BeBetween":
+                low, high = rule.arguments["min_value"], rule.arguments.get("max_value", inf)
+                return [row for row, value in given if not low <= value <= high]
+            case "BeUnique":
+                times = Counter(values.values())
+                return [row for row, value in given if times[value] > 1]
 
 
 def required(column: str, remedy: str = "Fill it in.", unless: Callable[[Record], Any] = lambda _: False) -> Rule:
@@ -57,97 +85,34 @@ def at_most(column: str, other: str, problem: str, remedy: str) -> Rule:
 def declared(table: Table) -> Iterator[Rule]:
     """The rules that follow from the table's declaration: required cells, ranges, and a unique key."""
     yield from map(required, table.required)
-    for column in table.columns:
-        name = column.name
-        if column.between:
-            low, high = column.between
-            yield Rule(
-                f"{name} is in range",
-                name,
-                f"is not between {low} and {high}",
-                "Correct the value." if column.kind is not Kind.MINUTES else "Give it in minutes.",
-                "BeBetween",
-                {"min_value": _number(low), "max_value": _number(high)},
-                lambda record, name=name: None if record[name] is None else _number(record[name]),  # type: ignore[misc]
-            )
+    yield from (_in_range(column, *column.between) for column in table.columns if column.between)
     if table.key:
-        key = " and ".join(table.key)
-
-        def joined(record: Record) -> str | None:
-            return (
-                None
-                if any(record[name] is None for name in table.key)
-                else "\0".join(record[name] for name in table.key)
-            )
-
-        problem = f"another row has the same {key}, and differs"
-        yield Rule(f"{key} is unique", table.key[0], problem, "Keep only the right row.", "BeUnique", {}, joined)
+        yield _unique(table.key)
 
 
+def _in_range(column: Column, low: Any, high: Any) -> Rule:
+    name = column.name
+
+    def value(record: Record) -> float | None:
+        return None if record[name] is None else _number(record[name])
+
+    remedy = "Give it in minutes." if column.kind is Kind.MINUTES else "Correct the value."
+    arguments = {"min_value": _number(low), "max_value": _number(high)}
+    return Rule(f"{name} is in range", name, f"is not between {low} and {high}", remedy, "BeBetween", arguments, value)
+
+
+def _unique(key: tuple[str, ...]) -> Rule:
+    def joined(record: Record) -> str | None:
+        parts = [record[name] for name in key]
+        return None if None in parts else repr(parts)
+
+    names = " and ".join(key)
+    problem = f"another row has the same {names}, and differs"
+    return Rule(f"{names} is unique", key[0], problem, "Keep only the right row.", "BeUnique", {}, joined)
+
+
+@lru_cache(maxsize=10_000)
 def _number(value: float | str | date) -> float:
     if isinstance(value, str):
         value = date.fromisoformat(value)
     return value.toordinal() if isinstance(value, date) else float(value)
-
-
-def missing_columns(cleaned: CleanTable, needed: list[str]) -> tuple[list[str], Check]:
-    import pandas
-
-    expectations = [_library().expectations.ExpectColumnToExist(column=name) for name in needed]
-    results = _validate(pandas.DataFrame(columns=cleaned.raw.columns), expectations)
-    missing = [name for name in needed if not results[name].success]
-    return missing, Check(cleaned.table.name, "required columns exist", len(needed), len(missing))
-
-
-def enforce(cleaned: CleanTable, rules: list[Rule]) -> list[Check]:
-    """Add a fault to `cleaned` for each cell that breaks a rule, unless the cell has one already."""
-    import pandas
-
-    records = cleaned.records
-    values = {rule.name: [rule.value(record) for record in records.values()] for rule in rules}
-    # A rule that passes empty values has nothing to say about a column of nothing else.
-    active = [it for it in rules if records and (it.expectation == "NotBeNull" or set(values[it.name]) != {None})]
-    kinds = _library().expectations
-    expectations = [
-        getattr(kinds, f"ExpectColumnValuesTo{it.expectation}")(column=it.name, **it.arguments) for it in active
-    ]
-    results = _validate(pandas.DataFrame(values, index=list(records)), expectations) if active else {}
-
-    faulty = {(fault.row, fault.column) for fault in cleaned.faults}
-    checks = []
-    for rule in rules:
-        failed = results[rule.name].result["unexpected_index_list"] if rule.name in results else []
-        for row in failed:
-            if (row, rule.column) not in faulty:
-                faulty.add((row, rule.column))
-                cleaned.fault(int(row), rule.column, rule.problem, rule.remedy)
-        checks.append(Check(cleaned.table.name, rule.name, len(records), len(failed)))
-    return checks
-
-
-def _validate(frame: Any, expectations: list[Any]) -> dict[str, Any]:
-    with warnings.catch_warnings(action="ignore"):
-        batch = _batches().get_batch(batch_parameters={"dataframe": frame})
-        suite = _library().ExpectationSuite(name="theatreplan", expectations=expectations)
-        detail = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
-        results = batch.validate(suite, result_format=detail).results
-    return {result.expectation_config.kwargs["column"]: result for result in results}
-
-
-@cache
-def _library() -> Any:
-    """Imported on first use, because that takes seconds."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    logging.getLogger("great_expectations").setLevel(logging.CRITICAL)  # its messages can quote cells
-    with warnings.catch_warnings(action="ignore"):
-        import great_expectations
-
-    return great_expectations
-
-
-@cache
-def _batches() -> Any:
-    context = _library().get_context(mode="ephemeral")
-    context.variables.progress_bars = {"globally": False}
-    asset = context.data_sources.add_pandas("theatreplan").add_dataframe_asset("table")
-    return asset.add_batch_definition_whole_dataframe("whole")

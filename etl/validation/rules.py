@@ -3,28 +3,21 @@
 A bad waiting-list row is rejected and the run goes on. A bad row of any other table stops it.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from datetime import date, timedelta
-from functools import cache
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import timedelta
 
 from theatreplan.etl import limits
-from theatreplan.etl.cells.cleaning import CleanTable, clean
+from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Record, Rejection, Snapshot, day_list, row_list
-from theatreplan.etl.tables import PROCEDURES, SNAPSHOT_TABLES, Table
-from theatreplan.etl.validation.expectations import (
-    Rule,
-    among,
-    at_most,
-    declared,
-    enforce,
-    missing_columns,
-    required,
-)
+from theatreplan.etl.tables import SNAPSHOT_TABLES, Table
+from theatreplan.etl.validation.cases import CaseRules, add_features, carried, too_many_rejected
+from theatreplan.etl.validation.expectations import Rule, declared, required
+from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
+from theatreplan.etl.validation.names import Spellings
+from theatreplan.etl.validation.sessions import room_faults, share_sessions
 
 
 class ValidationFailedError(InputError):
@@ -33,78 +26,65 @@ class ValidationFailedError(InputError):
     checks: tuple[Check, ...] = ()
 
 
-def validate(raw: RawSnapshot) -> Snapshot:
-    return _Validation(raw).snapshot()
+def validate(
+    raw: RawSnapshot,
+    *,
+    former_sessions: Collection[str] = (),
+    estimated: bool = False,
+    great_expectations: bool = False,
+) -> Snapshot:
+    """Raises ValidationFailedError.
+
+    A pin to one of `former_sessions` that has left the grid is cleared, where any other unknown pin rejects its row.
+    With `estimated`, a case may lack its minutes and its stay, for the estimates to fill in.
+    """
+    return _Validation(raw, Inspector(great_expectations=great_expectations), former_sessions, estimated).snapshot()
 
 
-def validated_table(raw: RawTable, table: Table, options: Input) -> CleanTable:
+def validated_table(raw: RawTable, table: Table, options: Input, *, great_expectations: bool = False) -> CleanTable:
     """A table that stands alone, and may have no fault. Repeated keys are left for the caller to judge."""
-    cleaned = clean(raw, table, options)
-    _require_columns(cleaned, table.required, [])
-    enforce(cleaned, list(declared(replace(table, key=()))))
-    if cleaned.faults:
-        raise InputError(cleaned.faults)
-    return cleaned
-
-
-def read_cells(raw: RawSnapshot, name: str, checks: list[Check]) -> CleanTable:
-    """One table of a snapshot as typed values, provided that it has the columns it needs."""
-    cleaned = clean(raw.tables[name], SNAPSHOT_TABLES[name], raw.settings.input)
-    needed = cleaned.table.required
-    if name == "waiting_list":
-        if "procedures" not in raw.tables:
-            needed += ["expected_minutes", "stay_days"] if "beds" in raw.tables else ["expected_minutes"]
-        if "due_date" not in cleaned.raw.columns:
-            needed += ["priority", "earliest_date"]
-    _require_columns(cleaned, needed, checks)
-    return cleaned
-
-
-def _require_columns(cleaned: CleanTable, needed: list[str], checks: list[Check]) -> None:
-    missing, check = missing_columns(cleaned, needed)
-    checks.append(check)
-    if missing:
-        problem = f"lacks the column{'s' * (len(missing) > 1)} {', '.join(missing)}"
-        remedy = f"It needs a header row, and a row for each {' and '.join(cleaned.table.key) or 'entry'}."
-        if cleaned.table.name in SNAPSHOT_TABLES:
-            remedy += f" Other headers can be mapped under [columns.{cleaned.table.name}] in hospital.toml."
-        raise InputError([Fault(source=cleaned.raw.source, problem=problem, remedy=remedy)])
+    return Inspector(great_expectations=great_expectations).read_alone(raw, table, options)
 
 
 class _Validation:
-    def __init__(self, raw: RawSnapshot) -> None:
-        self.raw, self.settings = raw, raw.settings
+    def __init__(self, raw: RawSnapshot, inspector: Inspector, former: Collection[str], estimated: bool) -> None:
+        self.raw, self.settings, self.inspector = raw, raw.settings, inspector
+        self.former_sessions, self.estimated = set(former), estimated
         self.horizon = [str(raw.settings.start + timedelta(days=day)) for day in range(raw.settings.horizon.days)]
         self.stops = list(raw.faults)
-        self.checks: list[Check] = []
-        self.warnings: list[str] = []
         self.tables: dict[str, CleanTable] = {}
-        self.session_ids: set[str] = set()
+        self.specialties = Spellings("specialty")
 
     def snapshot(self) -> Snapshot:
         for name in filter(self.raw.tables.get, SNAPSHOT_TABLES):
             try:
-                self.tables[name] = cleaned = read_cells(self.raw, name, self.checks)
-                self.warnings += [f"{cleaned.raw.source}: {warning}" for warning in cleaned.raw.warnings]
+                self.tables[name] = self.inspector.read(self.raw, name, estimated=self.estimated)
             except InputError as error:
                 self.stops += error.faults
-        self.unify("specialty", ("sessions", "waiting_list"))
-        self.unify("surgeon", ("sessions", "waiting_list"))
-        self.unify("room", ("sessions",))
-        self.unify("priority", ("waiting_list",), self.settings.priorities)
-        self.unify("procedure", ("procedures",))
-        units = self.unify("bed_unit", ("beds", "procedures", "waiting_list"))
-        icu_unit = units.get(label_key(self.settings.model.icu_unit), self.settings.model.icu_unit)
-        copies = {name: self.drop_copies(cleaned) for name, cleaned in self.tables.items()}
-
+        icu_unit = self.unify_names()
+        copies = {name: drop_copies(cleaned, cleaned.table.key) for name, cleaned in self.tables.items()}
+        case_rules = CaseRules(
+            settings=self.settings,
+            procedures=self.records("procedures"),
+            session_ids=self.values("sessions", "session_id") if "sessions" in self.tables else None,
+            units=self.values("beds", "bed_unit"),
+            icu_unit=icu_unit,
+            estimated=self.estimated,
+        )
         self.check_sessions()
         self.check_beds()
         self.check_strictly("procedures")
-        rejected = self.check_cases(icu_unit)
+        self.check_surgeons()
+        rejected = self.check_cases(case_rules)
         if self.stops:
             failure = ValidationFailedError(self.stops)
-            failure.checks = tuple(self.checks)
+            failure.checks = tuple(self.inspector.checks)
             raise failure
+
+        cases = self.tables["waiting_list"]
+        findings = [warning for cleaned in self.tables.values() for warning in cleaned.said(cleaned.warnings)]
+        if "beds" not in self.tables:
+            findings.append("There is no beds table: beds limit nothing, and the bed goal is off")
         return Snapshot(
             name=self.raw.name,
             settings=self.settings,
@@ -114,164 +94,117 @@ class _Validation:
             sessions=self.records("sessions"),
             beds=self.records("beds") if "beds" in self.tables else None,
             icu_unit=icu_unit,
-            checks=self.checks,
-            notes=[f"{cleaned.raw.source}: {note}" for cleaned in self.tables.values() for note in cleaned.notes],
-            findings=self.warnings,
+            checks=self.inspector.checks,
+            notes=[note for cleaned in self.tables.values() for note in cleaned.said(cleaned.notes)],
+            findings=findings,
+            filtered=cases.raw.filtered,
+            surgeons=self.records("surgeons"),
+            carried=carried(cases, self.settings),
         )
 
     def records(self, table: str) -> list[Record]:
         return list(self.tables[table].records.values()) if table in self.tables else []
 
-    def unify(self, column: str, tables: tuple[str, ...], given: Iterable[str] = ()) -> dict[str, str]:
-        """Give every spelling of a name one form: the given one, or the commonest in the first table that has it."""
-        key = cache(label_key)
-        names = {key(name): name for name in given}
-        for table in tables:
-            records = [record for record in self.records(table) if record[column]]
-            spellings = Counter(record[column] for record in records)
-            for spelling, _ in spellings.most_common():
-                names.setdefault(key(spelling), spelling)
-            for record in records:
-                record[column] = names[key(record[column])]
-            if respelt := sum(count for spelling, count in spellings.items() if names[key(spelling)] != spelling):
-                self.tables[table].notes.append(f"{column} is matched despite letter case or spacing ({respelt} rows)")
-        return names
+    def values(self, table: str, column: str) -> set[str]:
+        return {record[column] for record in self.records(table)} - {None}
 
-    def drop_copies(self, cleaned: CleanTable) -> int:
-        faulty = {fault.row for fault in cleaned.faults}
-        first: dict[tuple[object, ...], int] = {}
-        copies = [
-            row
-            for row, record in cleaned.records.items()
-            if row not in faulty
-            and all(record[name] for name in cleaned.table.key)
-            and first.setdefault(tuple(record.values()), row) != row
-        ]
-        for row in copies:
-            del cleaned.records[row]
-        if copies:
-            self.warnings.append(f"{cleaned.raw.source}: exact copies of an earlier row count once: {row_list(copies)}")
-        return len(copies)
+    def unify_names(self) -> str:
+        """Gives the ICU unit, as the tables spell it."""
+        cases, grid, beds, procedures, surgeons = map(self.tables.get, SNAPSHOT_TABLES)
+        self.specialties.unify(grid, cases)
+        Spellings("surgeon").unify(grid, cases, surgeons)
+        Spellings("room").unify(grid)
+        Spellings("priority", self.settings.priorities).unify(cases)
+        Spellings("procedure").unify(procedures)
+        (units := Spellings("bed_unit")).unify(beds, procedures, cases)
+        return units.of(self.settings.model.icu_unit)
 
     def check_strictly(self, table: str, *rules: Rule) -> bool:
         """Whether the table is there and sound."""
         if (cleaned := self.tables.get(table)) is None:
             return False
-        self.checks += enforce(cleaned, [*declared(cleaned.table), *rules])
+        self.inspector.enforce(cleaned, [*declared(cleaned.table), *rules])
         self.stops += sorted(cleaned.faults, key=lambda fault: fault.row or 0)
         return not cleaned.faults
+
+    def keep_to_the_horizon(self, cleaned: CleanTable) -> list[str]:
+        """Drop the other days' rows with their faults, and give their dates."""
+        records = cleaned.records
+        outside = {row: it["date"] for row, it in records.items() if it["date"] and it["date"] not in self.horizon}
+        cleaned.records = {row: record for row, record in records.items() if row not in outside}
+        cleaned.faults = [fault for fault in cleaned.faults if fault.row not in outside]
+        return list(outside.values())
 
     def check_sessions(self) -> None:
         if (grid := self.tables.get("sessions")) is None:
             return
-        self.session_ids = {record["session_id"] for record in grid.records.values()} - {None}
-        outside = {row: it["date"] for row, it in grid.records.items() if it["date"] and it["date"] not in self.horizon}
-        grid.records = {row: record for row, record in grid.records.items() if row not in outside}
-        grid.faults = [fault for fault in grid.faults if fault.row not in outside]
-        if outside:
+        share_sessions(grid, self.values("waiting_list", "specialty"), self.specialties)
+        if outside := self.keep_to_the_horizon(grid):
             grid.notes.append(f"sessions outside the horizon are ignored ({len(outside)} rows)")
         if not grid.records:
-            span = f"; its sessions run from {min(outside.values())} to {max(outside.values())}" if outside else ""
+            span = f"; its sessions run from {min(outside)} to {max(outside)}" if outside else ""
             problem = f"has no session from {self.horizon[0]} to {self.horizon[-1]}{span}"
             self.stops.append(Fault(source=grid.raw.source, problem=problem, remedy="Check the horizon's start."))
         limits.enforce(grid.raw.source, len(grid.records), limits.SESSIONS, "sessions", "Shorten the horizon.")
-        for row, record in grid.records.items():
-            if isinstance(record["minutes"], float):
-                grid.fault(row, "minutes", "is not a whole number of minutes", "Round it.")
-        self.check_strictly("sessions")
-        self.stops += _overlaps(grid)
+        for session in grid.records.values():
+            session["fixed"] = bool(session["fixed"])
+        _require_whole_minutes(grid, "minutes")
+        self.check_strictly("sessions", required("minutes", "Fill it in, or give start_time and end_time."))
+        self.stops += room_faults(grid)
 
     def check_beds(self) -> None:
-        if "beds" not in self.raw.tables:
-            self.warnings.append("There is no beds table: beds limit nothing, and the bed goal is off")
         if not self.check_strictly("beds"):
             return
-        source, listed = self.tables["beds"].raw.source, defaultdict(set)
-        for record in self.records("beds"):
+        beds, listed = self.tables["beds"], defaultdict(set)
+        for record in beds.records.values():
             listed[record["bed_unit"]].add(record["date"])
         if not listed:
             remedy = "Fill it in, or remove it to schedule without beds."
-            self.stops.append(Fault(source=source, problem="has no rows", remedy=remedy))
+            self.stops.append(Fault(source=beds.raw.source, problem="has no rows", remedy=remedy))
         for unit, days in listed.items():
             if missing := set(self.horizon) - days:
-                self.warnings.append(
-                    f"{source}: unit {unit} has no row for {day_list(missing)}, and is taken as closed"
-                )
+                beds.warnings.append(f"unit {unit} has no row for {day_list(missing)}, and is taken as closed")
 
-    def check_cases(self, icu_unit: str) -> list[Rejection]:
+    def check_surgeons(self) -> None:
+        if (surgeons := self.tables.get("surgeons")) is None:
+            return
+        self.keep_to_the_horizon(surgeons)
+        _require_whole_minutes(surgeons, "max_minutes")
+        self.check_strictly("surgeons")
+        named = self.values("sessions", "surgeon") | self.values("waiting_list", "surgeon")
+        if strangers := [row for row, record in surgeons.records.items() if record["surgeon"] not in named]:
+            surgeons.warnings.append(f"no case or session names the surgeon of {row_list(strangers)}")
+
+    def check_cases(self, case_rules: CaseRules) -> list[Rejection]:
         if (cases := self.tables.get("waiting_list")) is None:
             return []
-        self.fill_from_procedures(cases)
-        self.checks += enforce(cases, [*declared(cases.table), *self.case_rules(icu_unit)])
-        by_row = defaultdict(list)
-        for fault in cases.faults:
-            by_row[fault.row or 0].append(fault)
-        rejected = [Rejection(row, cases.records.pop(row)["case_id"] or "", by_row[row]) for row in sorted(by_row)]
-
-        options, source, total = self.settings.input, cases.raw.source, len(cases.raw.rows)
-        if len(rejected) > max(options.max_rejected_rows, options.max_rejected_share * total):
-            problem = f"{len(rejected)} of {total} rows are bad, more than {options.max_rejected_share * 100:g}%"
-            remedy = "Mend the rows below, or raise [input] max_rejected_share in hospital.toml."
-            self.stops.append(Fault(source=source, problem=problem, remedy=remedy))
+        case_rules.complete(cases)
+        _clear_pins(cases, self.former_sessions.difference(case_rules.session_ids or ()))
+        self.inspector.enforce(cases, case_rules.rules(cases))
+        rejected = reject_faulty(cases)
+        self.stops += too_many_rejected(cases, rejected, self.settings)
         if self.stops:
             self.stops += [fault for rejection in rejected for fault in rejection.faults]
         if rejected:
-            self.warnings.append(f"{source}: rejected, and in no session: {row_list(it.row for it in rejected)}")
-        if not total:
-            self.warnings.append(f"{source}: the waiting list is empty")
-        specialties = {session["specialty"] for session in self.records("sessions")}
+            cases.warnings.append(f"rejected, and in no session: {row_list(it.row for it in rejected)}")
+        if not cases.raw.rows:
+            cases.warnings.append("the waiting list is empty")
+        specialties = {name for session in self.records("sessions") for name in session["specialties"]}
         if homeless := [row for row, case in cases.records.items() if case["specialty"] not in specialties]:
-            self.warnings.append(f"{source}: no session in the horizon has the specialty of {row_list(homeless)}")
+            cases.warnings.append(f"no session in the horizon has the specialty of {row_list(homeless)}")
+        if self.settings.estimates.features:
+            add_features(cases, self.settings)
         return rejected
 
-    def fill_from_procedures(self, cases: CleanTable) -> None:
-        defaults = {label_key(record["procedure"] or ""): record for record in self.records("procedures")}
-        for case in cases.records.values() if defaults else ():
-            default = defaults.get(label_key(case["procedure"] or ""), {})
-            case.update({name: default.get(name) for name in PROCEDURES.names[1:] if case[name] is None})
 
-    def case_rules(self, icu_unit: str) -> Iterator[Rule]:
-        def has_due_date(case: Record) -> bool:
-            return case["due_date"] is not None
-
-        def needs_ward(case: Record) -> bool:
-            return bool(case["preop_days"]) or (case["stay_days"] or 0) > (case["icu_days"] or 0)
-
-        classes = self.settings.priorities
-        either = "Fill it in, here or in the procedures table."
-        yield required("expected_minutes", either)
-        yield required("priority", "Give a class or a due_date.", has_due_date)
-        yield required("earliest_date", "Give it or a due_date.", has_due_date)
-        yield among("priority", classes, "a known class", f"Use one of {', '.join(classes)}, or set [priorities].")
-        yield at_most("earliest_date", "due_date", "is after the due_date", "Correct one of the two.")
-        yield at_most("unavailable_from", "unavailable_to", "is after unavailable_to", "Correct one of the two.")
-        yield at_most("icu_days", "stay_days", "is more than stay_days", "stay_days includes the days in the ICU.")
-        if "sessions" in self.tables:
-            yield among("pinned_session", self.session_ids, "in the sessions table", "Correct the pin, or clear it.")
-        if units := {record["bed_unit"] for record in self.records("beds")} - {None}:
-            yield required("stay_days", either)
-            yield required("bed_unit", either, lambda case: not needs_ward(case))
-            remedy = "Correct it, or add the unit's beds."
-            yield among(
-                "bed_unit", units, "in the beds table", remedy, lambda it: it["bed_unit"] if needs_ward(it) else None
-            )
-            what, remedy = "covered by an ICU unit in the beds table", f"Add beds for unit {icu_unit}, or set icu_unit."
-            yield among("icu_days", units, what, remedy, lambda case: icu_unit if case["icu_days"] else None)
+def _require_whole_minutes(cleaned: CleanTable, column: str) -> None:
+    for row, record in cleaned.records.items():
+        if isinstance(record[column], float):
+            cleaned.fault(row, column, "is not a whole number of minutes", "Round it.")
 
 
-def _overlaps(grid: CleanTable) -> Iterator[Fault]:
-    faulty = {fault.row for fault in grid.faults}
-    by_room = defaultdict(list)
-    for row, it in grid.records.items():
-        if row not in faulty and it["room"] and it["start_time"] is not None:
-            start = 1440 * date.fromisoformat(it["date"]).toordinal() + it["start_time"]
-            by_room[it["room"]].append((start, start + it["minutes"], row, it["session_id"]))
-    for room, spans in by_room.items():
-        busy_until, busy_with = 0, ""
-        for start, end, row, session in sorted(spans):
-            if start < busy_until:
-                problem = f"sessions {busy_with} and {session} overlap in room {room}"
-                yield Fault(
-                    source=grid.raw.source, row=row, problem=problem, remedy="Correct a time, a length or a room."
-                )
-            busy_until, busy_with = max((busy_until, busy_with), (end, session))
+def _clear_pins(cases: CleanTable, removed: set[str]) -> None:
+    if rows := [row for row, case in cases.records.items() if case["pinned_session"] in removed]:
+        cases.warnings.append(f"pins to a session that has been removed are cleared: {row_list(rows)}")
+    for row in rows:
+        cases.records[row]["pinned_session"] = None

@@ -1,4 +1,4 @@
 -- Everyone who lies in a bed now.
-SELECT bed_unit, expected_discharge, case_id
+SELECT *
 FROM hospital.inpatients
-ORDER BY bed_unit, expected_discharge
+ORDER BY bed_unit, expected_discharge, case_id

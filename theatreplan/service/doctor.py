@@ -62,7 +62,7 @@ def _weights(service: Service) -> str:
 def _queries(service: Service) -> str:
     settings = service.settings.starting(service.default_start())
     raw = extract(service.source, settings, service.today())
-    snapshot = validate(raw)
+    snapshot = validate(raw, great_expectations=True)
     validated_table(raw.tables["inpatients"], INPATIENTS, settings.input)
     rows = ", ".join(f"{name} {len(table.rows)}" for name, table in raw.tables.items())
     return f"Rows for the horizon from {settings.start}: {rows}. {len(snapshot.rejected)} would be rejected."

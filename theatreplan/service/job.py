@@ -102,13 +102,12 @@ def _validate(service: Service, run: runs.Run) -> None:
     raw = extracted.raw
     faults = list(_shrinkage(run, last, raw.settings.service.max_shrink))
     try:
-        inpatients = list(
-            rules.validated_table(raw.tables["inpatients"], INPATIENTS, raw.settings.input).records.values()
-        )
+        lying = rules.validated_table(raw.tables["inpatients"], INPATIENTS, raw.settings.input, great_expectations=True)
+        inpatients = list(lying.records.values())
     except InputError as error:
         faults += error.faults
     try:
-        snapshot = rules.validate(replace(raw, faults=faults))
+        snapshot = rules.validate(replace(raw, faults=faults), great_expectations=True)
     except rules.ValidationFailedError as error:
         with service.store.transaction() as connection:
             record(connection, list(error.checks))

@@ -1,0 +1,48 @@
+"""When a patient came into the room or left it, and the minutes in between."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+from theatreplan.etl.cells.clock import DAY_MINUTES, Clock, parse_clock, split_timestamp
+
+_LONGEST_OVERNIGHT = 16 * 60
+"""Without dates, a longer span across midnight is more likely two times in the wrong order."""
+_EXCEL_STAMP = re.compile(r"(\d{5})[.,](\d+)")
+_FIRST_REAL_YEAR = 1971
+"""A time without a date is exported on the first day of the system's calendar."""
+
+
+class Moment(NamedTuple):
+    day: int | None
+    """The date's ordinal, where the cell has one."""
+    seconds: int
+    offset: int | None
+
+
+def parse_moment(text: str, read_date: Callable[[str], date]) -> Moment:
+    """Raises ValueError."""
+    day, written = split_timestamp(text)
+    if written:
+        clock = parse_clock(written)
+    elif serial := _EXCEL_STAMP.fullmatch(day):
+        day, clock = serial[1], Clock(round(float(f"0.{serial[2]}") * 86_400))
+    elif re.fullmatch(r"\d{4}-\d\d-\d\d", day):
+        clock = Clock(0)  # a workbook gives midnight as a bare date
+    else:
+        return Moment(None, *parse_clock(day))
+    found = read_date(day)
+    return Moment(found.toordinal() if found.year >= _FIRST_REAL_YEAR else None, *clock)
+
+
+def minutes_between(first: Moment, last: Moment) -> float:
+    """Negative where they are in the wrong order."""
+    minutes = (last.seconds - first.seconds) / 60
+    if first.offset is not None and last.offset is not None:
+        minutes -= last.offset - first.offset
+    if first.day is not None and last.day is not None:
+        minutes += DAY_MINUTES * (last.day - first.day)
+    elif minutes < 0 and minutes + DAY_MINUTES <= _LONGEST_OVERNIGHT:
+        minutes += DAY_MINUTES
+    return int(minutes) if float(minutes).is_integer() else round(minutes, 2)

@@ -1,0 +1,64 @@
+"""Which of a file's or a query's columns are which of ours."""
+
+from collections.abc import Collection, Mapping, Sequence
+from difflib import get_close_matches
+
+from theatreplan.etl.errors import Fault, InputError
+from theatreplan.etl.labels import header_key
+from theatreplan.etl.snapshot import RawTable
+from theatreplan.etl.tables import Column, Kind, Table
+
+_UNITS = {Kind.MINUTES: ("min", "mins", "minutes", "hhmm"), Kind.COUNT: ("days", "d"), Kind.TIME: ("hhmm",)}
+
+
+def known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:
+    return {spelling for column in table.columns for rank in _spellings(column, renamed) for spelling in rank}
+
+
+def match_columns(source: str, header: Sequence[str], table: Table, renamed: Mapping[str, str]) -> dict[str, int]:
+    """The position of each column found. A set name beats ours, and ours beats a synonym."""
+    keys = [header_key(cell) for cell in header]
+    found: dict[str, int] = {}
+    faults = []
+    for rank in zip(*(_spellings(column, renamed) for column in table.columns), strict=True):
+        for column, spellings in zip(table.columns, rank, strict=True):
+            hits = [at for at, key in enumerate(keys) if key in spellings and at not in found.values()]
+            if column.name in found or not hits or (len(hits) > 1 and column.instead_of in found):
+                continue
+            found[column.name] = hits[0]
+            if len(hits) > 1:
+                problem = f"could be any of the columns {', '.join(header[at] for at in hits)}"
+                remedy = f"Rename one, or choose it under [columns.{table.name}] in hospital.toml."
+                faults.append(Fault(source=source, column=column.name, problem=problem, remedy=remedy))
+    for name in (name for name in renamed if name not in found):
+        problem = f"hospital.toml calls it {renamed[name]}, and there is no such header"
+        faults.append(Fault(source=source, column=name, problem=problem, remedy=f"Correct [columns.{table.name}]."))
+    if faults:
+        raise InputError(faults)
+    return found
+
+
+def remark_on_headers(raw: RawTable, table: Table, renamed: Collection[str], unused: Sequence[str]) -> None:
+    """Say which synonyms were taken, and which headers were not."""
+    raw.notes += [
+        f"column {header} is read as {name}"
+        for name, header in raw.headers.items()
+        if header_key(header) != header_key(name) and name not in renamed
+    ]
+    if len(raw.columns) < 2:
+        return  # what was taken for the header may be a patient's row
+    if unused and (table.key or table.lenient):
+        raw.notes.append(f"columns not used: {', '.join(unused)}")
+    absent = {header_key(name): name for name in table.names if name not in raw.columns}
+    for header in unused:
+        for nearest in get_close_matches(header_key(header), absent, n=1, cutoff=0.85):
+            raw.warnings.append(f"column {header} is not used; if it is {absent[nearest]}, rename it")
+
+
+def _spellings(column: Column, renamed: Mapping[str, str]) -> tuple[set[str], ...]:
+    """By rank."""
+    if column.name in renamed:
+        return {header_key(renamed[column.name])}, set(), set()
+    names = {header_key(name) for name in (column.name, *column.synonyms.split(",")) if name}
+    with_units = {name + unit for name in names for unit in ("", *_UNITS.get(column.kind, ()))}
+    return set(), {header_key(column.name)}, with_units

@@ -1,0 +1,63 @@
+import pytest
+
+from theatreplan.etl.errors import InputError
+from theatreplan.etl.files.folder import read_folder
+from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.validation.theatre_log import validate_log
+
+
+def log_of(folder):
+    return validate_log(read_folder(folder, also=("theatre_log",)))
+
+
+def test_times_in_and_out_give_the_minutes(snapshot):
+    table = """\
+Encounter ID,Date,Service,Wheels In,Wheels Out
+1,3/14/26,ENT,3/14/26 7:05,3/14/26 9:17
+2,3/2/26,ent,3/2/26 11:30 PM,3/3/26 12:45 AM
+3,3/2/26,ENT,23:30,00:10
+"""
+    found = log_of(snapshot(theatre_log=table))
+    assert [(it["date"], it["specialty"], it["actual_minutes"]) for it in found.records] == [
+        ("2026-03-14", "ENT", 132),
+        ("2026-03-02", "ENT", 75),
+        ("2026-03-02", "ENT", 40),
+    ]
+
+
+def test_a_slip_costs_the_figure_and_only_a_row_without_a_day_or_an_outcome_is_rejected(snapshot):
+    table = """\
+case_id,date,outcome,actual_minutes
+a,2026-03-02,Completed,9000
+b,2026-03-02,DNA,0
+b,2026-03-09,Cancelled by hospital,
+c,,done,50
+d,2026-03-02,perhaps,50
+"""
+    found = log_of(snapshot(theatre_log=table))
+    assert [(it["outcome"], it["actual_minutes"]) for it in found.records] == [
+        ("done", None),
+        ("cancelled_by_patient", None),
+        ("cancelled_by_hospital", None),
+    ]
+    assert [it.row for it in found.rejected] == [5, 6]
+    assert "taken as unknown (1 rows): row 2" in found.warnings[0]
+
+
+def test_features_are_kept_for_the_log_and_the_list(snapshot):
+    tables = {
+        "theatre_log": "date,actual_minutes,Age\n2026-03-02,50,71\n",
+        "waiting_list": "case_id,specialty,expected_minutes,due_date,age\na,ENT,60,2027-01-12,8\n",
+    }
+    raw = read_folder(snapshot('[estimates]\nfeatures = ["age"]', beds=None, **tables), also=("theatre_log",))
+    assert (validate_log(raw).records[0]["features"], validate(raw).cases[0]["features"]) == (
+        {"age": "71"},
+        {"age": "8"},
+    )
+
+
+def test_an_unreadable_log_stops_only_whoever_needs_it(snapshot):
+    raw = read_folder(snapshot(theatre_log=""), also=("theatre_log",))
+    assert len(validate(raw).cases) == 3
+    with pytest.raises(InputError, match=r"theatre_log\.csv: is empty"):
+        validate_log(raw)
