@@ -241,6 +241,7 @@ class Plan:
                 "unscheduled": len(self.waiting),
                 "rejected": len(snapshot.rejected),
                 "copies": snapshot.copies,
+                "filtered": snapshot.filtered,
                 "booked_earlier": snapshot.booked_earlier,
             },
             "overdue_left_waiting": sum(1 for case in self.waiting if case.days_overdue),
