@@ -1,5 +1,6 @@
 """A real SMTP server on loopback, which can be told to misbehave."""
 
+import asyncio
 import socket
 from email import message_from_bytes, policy
 
@@ -16,6 +17,7 @@ class MailServer:
         self.messages = []
         self.reply = "250 OK"
         self.drop_line = False
+        self.delay = 0
         self.port = free_port()
         self._controller = Controller(self, hostname="127.0.0.1", port=self.port, ready_timeout=30, **options)
 
@@ -27,6 +29,7 @@ class MailServer:
         self._controller.stop()
 
     async def handle_DATA(self, server, session, envelope):
+        await asyncio.sleep(self.delay)
         if self.reply.startswith("250"):
             self.messages.append(message_from_bytes(envelope.content, policy=policy.default))
         if self.drop_line:

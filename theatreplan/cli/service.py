@@ -242,7 +242,9 @@ def mail_send() -> None:
     from theatreplan.service.mail import deliver
 
     with _connected() as service:
-        statuses = [outcome.status for outcome in deliver(service)]
+        outcomes = deliver(service)
+    statuses = [outcome.status for outcome in outcomes]
+    terminal.say(*dict.fromkeys(outcome.detail for outcome in outcomes if outcome.status != "sent"))
     terminal.say(f"Sent {statuses.count('sent')} of {len(statuses)} pending.")
     raise typer.Exit(0 if set(statuses) <= {"sent"} else 3)
 

@@ -1,16 +1,16 @@
 """Emptying the outbox. No message is ever sent twice without a person's word."""
 
 import logging
+import re
 import smtplib
 import ssl
 from collections.abc import Callable
 from email import message_from_bytes
 from email.policy import SMTP
-from email.utils import getaddresses
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import unquote, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
 
 from theatreplan.etl.errors import InputError, refusal
 from theatreplan.etl.store import outbox
@@ -20,7 +20,13 @@ from theatreplan.service.environment import Environment
 
 log = logging.getLogger(__name__)
 TIME_OUT = 20
+DELIVERY_TIME_OUT = 600
+"""For the reply to the message itself, which a server may scan first (RFC 5321, 4.5.3.2.6)."""
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+_ENTRY = re.compile(r'(?:"[^"]*"|[^,;])+')
+_ATOMS = r"[\w!#$%&'*+/=?^`{|}~-]+(?:\.[\w!#$%&'*+/=?^`{|}~-]+)*"
+_ADDRESS = rf"{_ATOMS}@(?:[\w-]+(?:\.[\w-]+)*|\[[\w.:]+\])"
+_MAILBOX = re.compile(rf'({_ADDRESS})|(?:"[^"]*" *|[^<>@"]*)<({_ADDRESS})>', re.ASCII)
 
 
 class Outcome(NamedTuple):
@@ -93,24 +99,43 @@ def addresses(environment: Environment, audience: outbox.Audience) -> tuple[str,
 
 
 def _parse(variable: str, value: str) -> list[str]:
-    found = [address for _, address in getaddresses([value.replace(";", ",").strip(", ")]) if address]
-    sound = all(address.count("@") == 1 and address.isascii() and " " not in address for address in found)
-    if not sound or not value.isprintable() or (value.strip() and not found):
-        raise refusal(f"THEATREPLAN_{variable.upper()}", "is not a list of mail addresses", "Separate them by commas.")
+    """Stricter than `email.utils.getaddresses`, which drops a malformed address without a word."""
+    found = []
+    for entry in filter(None, map(str.strip, _ENTRY.findall(value))):
+        if not (entry.isprintable() and (mailbox := _MAILBOX.fullmatch(entry))):
+            remedy = "Write each as name@host, and separate them by commas."
+            raise refusal(f"THEATREPLAN_{variable.upper()}", f"{entry!r} is not a mail address", remedy)
+        found.append(mailbox[1] or mailbox[2])
     return found
+
+
+def _server_url(written: str) -> SplitResult:
+    """No message quotes a part of it: where the URL is malformed, any part may be the password."""
+    source = "THEATREPLAN_SMTP_URL"
+    if re.search(r"://.*[/#?\[\]].*@", written):
+        remedy = "Percent-encode it: / is %2F, # is %23, ? is %3F, [ is %5B and ] is %5D."
+        raise refusal(source, "has a reserved character in its user name or password", remedy)
+    try:
+        url = urlsplit(written)
+        sound = url.scheme in _PORTS and url.hostname and url.port != 0 and unquote(url.netloc).isascii()
+    except ValueError:
+        sound = False
+    if not sound:
+        remedy = "Write smtp://, smtp+starttls:// or smtps://, then [user:password@]host[:port], in ASCII."
+        raise refusal(source, "is not a mail server's URL", remedy)
+    try:
+        (url.hostname or "").encode("idna")
+    except UnicodeError:
+        remedy = "Look for a doubled dot, or a part of more than 63 characters."
+        raise refusal(source, "has a malformed host name", remedy) from None
+    return url
 
 
 def connect(environment: Environment) -> smtplib.SMTP:
     """Raises OSError, of which smtplib's errors are a kind."""
     assert environment.smtp_url is not None
-    try:
-        url = urlsplit(environment.smtp_url.get_secret_value())
-        host, port = url.hostname or "", url.port or _PORTS[url.scheme]
-        if url.scheme not in _PORTS or not host or not unquote(url.netloc).isascii():
-            raise ValueError
-    except (ValueError, KeyError):
-        remedy = "Write smtp://, smtp+starttls:// or smtps://, then [user:password@]host[:port], in ASCII."
-        raise refusal("THEATREPLAN_SMTP_URL", "is not a mail server's URL", remedy) from None
+    url = _server_url(environment.smtp_url.get_secret_value())
+    host, port = url.hostname or "", url.port or _PORTS[url.scheme]
     if url.scheme == "smtps":
         server: smtplib.SMTP = smtplib.SMTP_SSL(host, port, timeout=TIME_OUT, context=ssl.create_default_context())
     else:
@@ -147,6 +172,8 @@ def _transmit(
             raise smtplib.SMTPResponseException(min(refused.values()), b"")
         handing_over()
         handed_over = True
+        assert server.sock is not None
+        server.sock.settimeout(DELIVERY_TIME_OUT)
         code, reply = server.data(content)
         if code != 250:
             raise smtplib.SMTPResponseException(code, reply)

@@ -10,6 +10,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.support.mail_server import MailServer, free_port, text_of
 from theatreplan.outputs.letters import notice
+from theatreplan.service import mail
 from theatreplan.service.environment import Environment
 from theatreplan.service.mail import send
 
@@ -56,6 +57,41 @@ def test_a_refusal_is_retried_only_if_it_is_temporary(mail_server, reply, status
     mail_server.reply = reply
     environment = Environment(smtp_url=f"smtp://127.0.0.1:{mail_server.port}", report_to="board@example.org")
     assert send(environment, "1", "management", LETTER).status == status
+
+
+def test_a_slow_reply_to_the_message_is_waited_for(mail_server, monkeypatch):
+    monkeypatch.setattr(mail, "TIME_OUT", 2)
+    mail_server.delay = 3
+    environment = Environment(smtp_url=f"smtp://127.0.0.1:{mail_server.port}", report_to="board@example.org")
+    assert send(environment, "1", "management", LETTER).status == "sent"
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("smtp://me:hunter2@127.0..1", "doubled dot"),
+        ("smtp://me:hunter2#x@127.0.0.1", "%23"),
+        ("smtp://me:12/hunter2@127.0.0.1", "%2F"),
+        ("smtp://me:hunter2@127.0.0.1:port", "host[:port]"),
+    ],
+)
+def test_a_malformed_url_delays_the_mail_and_names_the_cause(url, cause):
+    status, detail = send(Environment(smtp_url=url, report_to="board@example.org"), "1", "management", LETTER)
+    assert (status, cause in detail, "hunter2" in detail) == ("pending", True, False)
+
+
+@pytest.mark.parametrize("bad", ["b@", "b@example.org c@example.org", "b@example..org"])
+def test_doctor_and_send_name_a_bad_address(hospital, run, cli, mail_server, monkeypatch, bad):
+    monkeypatch.setenv("THEATREPLAN_REPORT_TO", f"a@example.org, {bad}")
+    assert run().status == 0
+    assert f"{bad!r} is not a mail address" in cli("doctor").text
+    assert f"{bad!r} is not a mail address" in cli("mail", "send").text
+    assert not mail_server.messages
+
+
+def test_addresses_may_have_names():
+    environment = Environment(report_to='"Rossi, M" <m@example.org>; Müller <u@example.org>,o\'b@example.org,')
+    assert mail.addresses(environment, "management")[1] == ["m@example.org", "u@example.org", "o'b@example.org"]
 
 
 def test_without_a_server_the_mail_is_a_file(tmp_path):
