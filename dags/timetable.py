@@ -1,6 +1,6 @@
 """The fortnightly calendar as an Airflow timetable. The package's entry point registers the plugin."""
 
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, ClassVar
 
 import pendulum
@@ -25,7 +25,14 @@ class FortnightlyTimetable(Timetable):
         self, *, last_automated_data_interval: DataInterval | None, restriction: TimeRestriction
     ) -> DagRunInfo | None:
         last = last_automated_data_interval.end if last_automated_data_interval else None
-        return DagRunInfo.exact(pendulum.instance(self.fortnights.next_firing(last, datetime.now(UTC))))
+        firings = [] if restriction.earliest is None else [self.fortnights.first_firing(restriction.earliest)]
+        if restriction.catchup and (last or firings):
+            firings += [self.fortnights.first_firing(last + timedelta.resolution)] if last else []
+        else:
+            firings.append(self.fortnights.next_firing(last, datetime.now(UTC)))
+        if restriction.latest is not None and max(firings) > restriction.latest:
+            return None
+        return DagRunInfo.exact(pendulum.instance(max(firings)))
 
     def infer_manual_data_interval(self, *, run_after: pendulum.DateTime) -> DataInterval:
         return DataInterval.exact(run_after)

@@ -48,6 +48,11 @@ class Fortnights:
             self.start_due(moment) if scheduled else self.next_start(moment.astimezone(ZoneInfo(self.time_zone)).date())
         )
 
+    def first_firing(self, moment: datetime) -> datetime:
+        """At or after this moment."""
+        due = self.start_due(moment)
+        return self.fires_at(due if self.fires_at(due) == moment else due + timedelta(days=self.days))
+
     def next_firing(self, last: datetime | None, now: datetime) -> datetime:
         """After an outage, only the latest missed firing is made up. Switching on makes up none."""
         due = self.start_due(now)
