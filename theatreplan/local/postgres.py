@@ -18,12 +18,8 @@ from theatreplan.service.environment import Environment, is_root
 
 ROOT_CLUSTERS = Path("/var/lib/theatreplan")
 """Where root's data goes if the server's user cannot reach the home. The home then holds a link to it."""
-_SETTINGS = """
-listen_addresses = ''
-# A failed statement's text and details can quote patient data.
-log_min_error_statement = panic
-log_error_verbosity = terse
-"""
+_DISCREET = "-c log_min_messages=log -c log_min_error_statement=panic -c log_error_verbosity=terse"
+"""A failed statement's text, details and very message can quote patient data. The level `log` ranks above `error`."""
 
 
 @contextmanager
@@ -85,7 +81,7 @@ class _Cluster:
         socket = Path(tempfile.mkdtemp(prefix="theatreplan-", dir="/tmp"))
         self._own(socket)
         log = self.folder / "server.log"
-        self._require("pg_ctl", "start", "--wait", "-D", self.data, "-l", log, "-o", f"-k {socket}")
+        self._require("pg_ctl", "start", "--wait", "-D", self.data, "-l", log, "-o", f"-k {socket} {_DISCREET}")
         return socket
 
     def stop(self) -> None:
@@ -100,7 +96,7 @@ class _Cluster:
         access = ("--username=theatreplan", "--auth-local=trust", "--auth-host=reject")
         self._require("initdb", "-D", fresh, "--encoding=UTF8", "--locale=C", *access)
         with (fresh / "postgresql.conf").open("a", encoding="utf-8") as file:
-            file.write(_SETTINGS)
+            file.write("\nlisten_addresses = ''\n")
         for database in ("theatreplan", "airflow"):
             self._require("postgres", "--single", "-D", fresh, "postgres", input=f"CREATE DATABASE {database}\n")
         fresh.rename(self.data)

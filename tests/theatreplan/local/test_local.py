@@ -10,6 +10,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import psutil
 import pytest
+from sqlalchemy.exc import DataError
 
 from tests.support.mail_server import free_port
 from theatreplan.local import postgres
@@ -24,6 +25,14 @@ def test_the_embedded_server_keeps_its_data_stops_and_loosens_no_permission(cli,
     assert "the board" in cli("weights", "list").text
     assert not (private / "home/postgres/data/postmaster.pid").exists()
     assert private.stat().st_mode & 0o777 == 0o700
+
+
+def test_the_embedded_servers_log_quotes_no_cell_of_a_failed_statement(hospital, reachable):
+    hospital.sql("UPDATE hospital.waiting_list SET case_id = 'ZQXMARKER'")
+    with pytest.raises(DataError, match="ZQXMARKER"):
+        hospital.sql("SELECT case_id::integer FROM hospital.waiting_list")
+    log = (reachable / "server/postgres/server.log").read_text()
+    assert ("ready to accept connections" in log, "ZQXMARKER" in log) == (True, False)
 
 
 def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_database(cli, tmp_path, monkeypatch):
