@@ -1,0 +1,90 @@
+"""A linear mixed model: y = Σ X_t β_t + noise, where each term's effects β_t scatter about 0.
+
+The effects minimise Σ w (y − X β)² + Σ ‖β_t‖² ÷ size_t², so one that few cases speak for stays near 0.
+A term's size is the standard deviation of its effects, in units of the noise's. The data chooses it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+from scipy.sparse.linalg import LinearOperator, cg
+
+from theatreplan.analytics.estimates.cases import Codes, Floats
+
+_SIZING_ROWS = 6_000
+_SIZING_ROUNDS = 6
+_PROBES = 3
+_STEPS = 200
+
+
+class Term(NamedTuple):
+    name: str
+    """The column of the log that it rests on."""
+    matrix: csr_array
+    """A row for each case, and a column for each effect."""
+    size: float
+    """Until the data says otherwise."""
+
+
+class Regression:
+    """Learns from the first `len(y)` rows of the terms. An effect that none of those rows has is 0."""
+
+    def __init__(self, terms: Sequence[Term], y: Floats) -> None:
+        self.y = y
+        self.matrices = [term.matrix[:, _in_use(term.matrix[: len(y)])] for term in terms]
+        self.term_of = np.repeat(np.arange(len(terms)), [matrix.shape[1] for matrix in self.matrices])
+        self.x = hstack(self.matrices, format="csr")[: len(y)]
+        self.usual_sizes = self.sizes = np.array([term.size for term in terms])
+
+    def effects(self, weights: Floats, start: Floats | None = None) -> Floats:
+        """A column of effects for each column of weights."""
+        right = self.x.T @ (weights * self.y[:, None])
+        return _solve(self.x, weights, self.sizes[self.term_of], right, start)
+
+    def contributions(self, effects: Floats) -> list[Floats]:
+        """What each term adds to each row, those not learnt from included."""
+        return [matrix @ effects[self.term_of == at] for at, matrix in enumerate(self.matrices)]
+
+    def choose_sizes(self, weights: Floats) -> None:
+        """By MacKay's fixed point for the marginal likelihood: size² = ‖β‖² ÷ noise² ÷ the effects determined.
+
+        The usual size counts as one more effect. The number determined is a trace, found by Hutchinson's probes.
+        """
+        rows = np.arange(0, len(self.y), -(-len(self.y) // _SIZING_ROWS))
+        columns = _in_use(self.x[rows])
+        x, y, w, term_of = self.x[rows][:, columns], self.y[rows], weights[rows], self.term_of[columns]
+        probes = np.random.default_rng(0).choice((-1.0, 1.0), (len(columns), _PROBES))
+        solved = None
+        for _ in range(_SIZING_ROUNDS):
+            sizes = self.sizes[term_of][:, None]
+            right = x.T @ (w[:, None] * np.column_stack([y, x @ (sizes * probes)]))
+            solved = _solve(x, w[:, None], sizes[:, 0], right, solved, tolerance=1e-3)
+            shares = (probes * solved[:, 1:] / sizes).mean(axis=1)
+            determined = np.bincount(term_of, shares, len(self.sizes)).clip(0)
+            noise = max(1e-4, w @ (y - x @ solved[:, 0]) ** 2 / max(1, np.count_nonzero(w) - determined.sum()))
+            squares = np.bincount(term_of, solved[:, 0] ** 2, len(self.sizes))
+            self.sizes = np.sqrt((squares / noise + self.usual_sizes**2) / (determined + 1))
+
+
+def _in_use(matrix: csr_array) -> Codes:
+    return np.flatnonzero(np.bincount(matrix.indices[matrix.data != 0], minlength=1))
+
+
+def _solve(
+    x: csr_array, weights: Floats, sizes: Floats, right: Floats, start: Floats | None, tolerance: float = 1e-4
+) -> Floats:
+    """(Xᵀ W X + sizes⁻²) β = right, for all columns at once, by conjugate gradients on a unit diagonal."""
+    scale = (x.power(2).T @ weights.mean(axis=1) + sizes**-2)[:, None] ** -0.5
+    scaled = csr_array((x.data * scale[x.indices, 0], x.indices, x.indptr), shape=x.shape)
+    transposed, penalty = scaled.T, (scale / sizes[:, None]) ** 2
+
+    def product(flat: Floats) -> Floats:
+        columns = flat.reshape(right.shape)
+        return np.ravel(transposed @ (weights * (scaled @ columns)) + penalty * columns)
+
+    operator = LinearOperator((right.size, right.size), product, dtype=np.float64)
+    first = None if start is None else np.broadcast_to(start / scale, right.shape).ravel()
+    solution, _ = cg(operator, (scale * right).ravel(), first, rtol=tolerance, maxiter=_STEPS)
+    return np.asarray(scale * solution.reshape(right.shape))
