@@ -90,6 +90,10 @@ class Snapshot:
     """Their limits on the days of the horizon."""
     carried: dict[str, dict[str, str]] = field(default_factory=dict)
     """By case id, the columns of `[outputs] carry`. They are for the booking office's files alone."""
+    case_rows: dict[str, int] = field(default_factory=dict)
+    """Each case's row, if estimates are to fill it in: a case that they cannot fill is rejected later."""
+    estimates: dict[str, Record] | None = None
+    """By case id, what was taken from the theatre log. None if no log was consulted."""
 
     @property
     def warnings(self) -> list[str]:

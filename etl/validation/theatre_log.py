@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -39,6 +40,8 @@ class TheatreLog:
     warnings: list[str]
     checks: list[Check]
     filtered: int = 0
+    rows: Sequence[int] = ()
+    """The number of each record's row."""
 
 
 def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> TheatreLog | None:
@@ -59,7 +62,8 @@ def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> Theat
     copies = drop_copies(log, ("case_id",))  # without an id, two like rows may well be two patients
     add_features(log, raw.settings)
     notes, warnings = log.said(log.notes), log.said(log.warnings)
-    return TheatreLog(list(log.records.values()), rejected, copies, notes, warnings, inspector.checks, log.raw.filtered)
+    records, rows = list(log.records.values()), list(log.records)
+    return TheatreLog(records, rejected, copies, notes, warnings, inspector.checks, log.raw.filtered, rows)
 
 
 def forgive_slips(log: CleanTable) -> None:
