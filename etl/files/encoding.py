@@ -17,8 +17,9 @@ _MARKS = (
 )
 _WESTERN_LETTERS = "À-ÖØ-öø-ÿŠšŽžŒœ"
 _WESTERN = re.compile(
-    rf"(?<=[A-Za-z])[{_WESTERN_LETTERS}]{{1,2}}|[{_WESTERN_LETTERS}]{{1,2}}(?=[A-Za-z])|(?<= )[àèé](?= )"
-    r"|(?<![^\0-\x7f])[\xa0€£°ºªµ§«»‘’“”–—…•·±×½©®](?![^\0-\x7f])"
+    rf"(?<=[A-Za-z])[{_WESTERN_LETTERS}]{{1,2}}|[{_WESTERN_LETTERS}]{{1,2}}(?=[A-Za-z])"
+    rf"|(?<=[A-Za-z] )[{_WESTERN_LETTERS}](?![^\0-\x7f])|(?<![^\0-\x7f])[àèéÀÈÉ](?![^\0-\x7f])"
+    r"|(?<![^\0-\x7f])[\xa0€£°ºªµ§«»‘’“”–—…•·±×½¼²´©®™](?![^\0-\x7f])"
 )
 
 

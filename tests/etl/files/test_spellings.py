@@ -167,3 +167,10 @@ def test_a_number_that_reads_two_ways_is_not_guessed():
     with pytest.raises(AmbiguousError):
         parse_number("1.200", CASES["expected_minutes"], None)
     assert parse_number("1.200", CASES["expected_minutes"], ",") == 1200
+
+
+@pytest.mark.parametrize("name", ["Biopsia, se c'è", "Il lato è", "È", "Kontroll av ø", "Plastie à"])
+def test_one_accent_at_the_end_of_a_cell_is_western(snapshot, name):
+    text = f'case_id,specialty,expected_minutes,due_date,procedure\na,ENT,30,2027-01-12,"{name}"'
+    for saved in (text, text.replace('"', "") if "," not in name else text + "\r\n"):
+        assert load(snapshot(waiting_list=saved.encode("cp1252"), beds=None))[1].case["a"].procedure == name
