@@ -49,10 +49,11 @@ class Intake:
             alike[number] = hash(tuple(row[at].casefold() for at in self._others))
 
     def finish(self) -> RawTable:
+        self.raw.rows = dict(sorted(self.raw.rows.items()))
         for alike in self._seen.values():
             first: dict[int, int] = {}
             if len(alike) > 1:
-                self.raw.variants.update((row, first.setdefault(digest, row)) for row, digest in alike.items())
+                self.raw.variants.update((row, first.setdefault(alike[row], row)) for row in sorted(alike))
         return self.raw
 
     def _find_further(self, settings: Settings) -> dict[str, int]:

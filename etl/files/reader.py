@@ -1,6 +1,5 @@
-"""The one reader of tables: it finds the header, and tells data from titles, footers and stray cells."""
+"""The one reader of tables: it finds the sheet and the header, and takes in the entries."""
 
-import re
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -9,15 +8,15 @@ from theatreplan.etl import limits
 from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
 from theatreplan.etl.files.headers import known_headers
 from theatreplan.etl.files.intake import Intake
+from theatreplan.etl.files.lines import Lines
 from theatreplan.etl.files.sheets import Sheet, read_sheets
 from theatreplan.etl.labels import header_key, label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawTable, row_list
-from theatreplan.etl.tables import THEATRE_LOG, Kind, Table
+from theatreplan.etl.tables import THEATRE_LOG, Table
 
 HEADER_ROWS = 100
 """The header is looked for in so many first rows."""
-_TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|totale|sum|summe|gesamt|count|average|mean)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -85,47 +84,43 @@ def _choose(headers: list[_Header], table: Table, source: str, wanted: str | Non
 
 
 def _collect(intake: Intake, header: _Header) -> None:
-    raw, table, positions = intake.raw, intake.table, list(intake.positions.values())
-    first, last = min(positions), max(positions)
-    dates = [at for at, name in enumerate(raw.columns) if table[name].kind is Kind.DATE]
-    keys = [at for at, name in enumerate(raw.columns) if name in table.key]
-    names = [header.cells[at] for at in positions]
-    width = len(header.cells)
-    skipped: list[int] = []
-    prose: list[int] = []
-    for number, row in enumerate(islice(header.sheet.rows(), header.row, None), header.row + 1):
-        limits.enforce(raw.source, number - header.row, 6 * limits.TABLE_ROWS, "lines", "Delete the empty rows.")
-        filled = [cell for cell in row[first : last + 1] if cell]
-        if not filled:
-            if any(row) and not header.sheet.name:
-                skipped.append(number)
-            continue
-        cells = [row[at] if at < len(row) else "" for at in positions]
-        undated = not any(re.match(r"\w*[\W\d]*\d", cells[at]) for at in dates)
-        sparse = len(filled) <= max(1, len(positions) // 2)
-        if (
-            cells == names
-            or (row[0].startswith(("# ", "```", "-- ")) and (sparse or (dates and undated)))
-            or (row[0].startswith("#") and len(filled) == 1 and not re.fullmatch(r"#\w*\d\w*", row[0]))
-            or (_TOTAL.match(filled[0]) and undated and (dates or sparse or not table.key))
-            or all(re.fullmatch(r"[-=+ ]+", cell) for cell in filled)
-            or (not raw.rows and _is_units(cells, keys))
-        ):
-            skipped.append(number)
-            continue
-        prose = [*prose, number] if len(filled) == 1 and re.search(r"\S\s+\S+\s+\S|: |^\(", filled[0]) else []
+    raw, width = intake.raw, len(header.cells)
+    lines = Lines(intake.table, header.cells, intake.positions)
+    doubtful: dict[int, list[str]] = {}
+    aside: list[int] = []
+    last_entry = header.row
+
+    def add(number: int, row: list[str]) -> None:
         fault = None
         if not header.sheet.name and any(row[width:]):
             remedy = "Put quotes around a value that holds the separator."
             fault = Fault(source=raw.source, row=number, problem="has more fields than the header", remedy=remedy)
-        intake.add(number, row + [""] * (width - len(row)), fault)
-    for number in prose:
-        del raw.rows[number]
-    if skipped := sorted(skipped + prose):
-        raw.notes.append(f"not data, and left out: {row_list(skipped)}")
+        intake.add(number, row, fault)
 
+    for number, row in enumerate(header.sheet.rows(), 1):
+        limits.enforce(raw.source, number - header.row, 6 * limits.TABLE_ROWS, "lines", "Delete the empty rows.")
+        row += [""] * (width - len(row))
+        if lines.is_empty(row):
+            if any(row) and number > header.row and not header.sheet.name:
+                aside.append(number)
+        elif number > header.row and lines.is_plain_entry(row):
+            add(number, row)
+            last_entry = number
+        elif number == header.row + 1 and lines.is_units(row):
+            aside.append(number)
+        elif number != header.row:
+            doubtful[number] = row
 
-def _is_units(cells: list[str], keys: list[int]) -> bool:
-    """A row such as `min, days` under the header."""
-    text = "".join(cells)
-    return not re.search(r"\d", text) and all(re.fullmatch(r"|-|[(\[].*[)\]]", cells[at]) for at in keys[:1])
+    if doubtful:
+        lines.learn(raw.rows.values())
+    for number, row in reversed(doubtful.items()):
+        if number < header.row:
+            if lines.is_entry_above_the_header(row):
+                add(number, row)
+        elif lines.is_decoration(row, at_the_end=number > last_entry):
+            aside.append(number)
+        else:
+            add(number, row)
+            last_entry = max(last_entry, number)
+    if aside:
+        raw.notes.append(f"not data, and left out: {row_list(sorted(aside))}")

@@ -3,6 +3,9 @@
 import csv
 from datetime import date, timedelta
 
+from theatreplan.etl.files.folder import read_folder
+from theatreplan.etl.validation.rules import validate
+
 WAITING_LIST = """\
 case_id,specialty,procedure,expected_minutes,stay_days,bed_unit,priority,earliest_date
 007,ENT,Tonsillectomy,90,1,ward,A,2026-12-17
@@ -36,6 +39,10 @@ def write_snapshot(folder, settings="", **tables):
         if content is not None:
             (folder / f"{name}.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     return folder
+
+
+def checked(folder, **options):
+    return validate(read_folder(folder), **options)
 
 
 def read_csv(path):
