@@ -19,3 +19,9 @@ def label_key(label: str) -> str:
 def header_key(header: str) -> str:
     """Equal for spellings of one header: `Case ID`, `case_id`, `CaseId:`"""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def header_words(header: str) -> list[str]:
+    """In lower case: `DurationHrs` and `duration_hrs` both have two."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", header))
+    return re.findall(r"[^\W_]+", spaced.casefold())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.settings import Settings
+from theatreplan.etl.tables import Unit
 
 Record: TypeAlias = dict[str, Any]
 """A row by column name, with None for an empty cell. A date is its ISO text, and a time its minutes after midnight."""
@@ -25,7 +26,7 @@ class RawTable:
     warnings: list[str] = field(default_factory=list)
     headers: dict[str, str] = field(default_factory=dict)
     """What the file or the query calls each column."""
-    units: dict[str, str] = field(default_factory=dict)
+    units: dict[str, Unit] = field(default_factory=dict)
     """Those that the settings give."""
     further: dict[str, dict[int, str]] = field(default_factory=dict)
     """The cells of carried columns and features, by the name in the settings and the row."""

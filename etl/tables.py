@@ -21,6 +21,16 @@ class Kind(StrEnum):
     FLAG = "yes or no"
 
 
+class Unit(StrEnum):
+    MINUTES = "minutes"
+    HOURS = "hours"
+    HHMM = "hhmm"
+    SECONDS = "seconds"
+    DAYS = "days"
+    NIGHTS = "nights"
+    WEEKS = "weeks"
+
+
 @dataclass(frozen=True)
 class Column:
     name: str
@@ -33,6 +43,15 @@ class Column:
     """Other headers, separated by commas. Letter case, spacing and punctuation never matter."""
     instead_of: str = ""
     """The column that this one stands in for. Where that one is filled, this one is not looked at."""
+
+    @property
+    def units(self) -> tuple[Unit, ...]:
+        """Those in which an export may give it, with ours first."""
+        if self.kind is Kind.MINUTES:
+            return Unit.MINUTES, Unit.HOURS, Unit.HHMM, Unit.SECONDS, Unit.DAYS
+        if self.name.endswith("_days"):
+            return Unit.DAYS, Unit.NIGHTS
+        return (Unit.DAYS, Unit.WEEKS) if self.name == "days_waited" else ()
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from typing import Any
 
-from theatreplan.etl.cells import clock, dates, moments, numbers, words
+from theatreplan.etl.cells import clock, dates, moments, numbers, units, words
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import RawTable, Record
-from theatreplan.etl.tables import THEATRE_LOG, Column, Kind, Table
+from theatreplan.etl.tables import THEATRE_LOG, Column, Kind, Table, Unit
 
 _TEXTS = (Kind.ID, Kind.TEXT, Kind.LABEL)
 _NUMBERS = (Kind.MINUTES, Kind.COUNT, Kind.SHARE)
@@ -25,6 +25,11 @@ _EXAMPLES = {
     Kind.MOMENT: ("a time or a timestamp", "Write one such as 08:30 or 2027-01-31 08:30."),
     Kind.FLAG: ("yes or no", "Write yes, or leave it empty."),
 }
+_UNIT_NOTES = {
+    Unit.HOURS: ", so 1.5 is 90 minutes",
+    Unit.HHMM: ", so 1.30 and 130 are 90 minutes",
+    Unit.NIGHTS: ", so one night is two days in a bed",
+}
 
 
 @dataclass
@@ -36,6 +41,8 @@ class CleanTable:
     """Of single rows."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    units: dict[str, Unit] = field(default_factory=dict)
+    """In which each duration was given."""
 
     def cell(self, row: int, column: str) -> str:
         return self.raw.rows[row][self.raw.columns.index(column)] if column in self.raw.columns else ""
@@ -48,16 +55,16 @@ class CleanTable:
         return {row: cells[at] for row, cells in self.raw.rows.items() if cells[at]}
 
     def fault(self, row: int, column: str, problem: str, remedy: str) -> None:
-        self.faults.append(self._fault(row, column, problem, remedy))
+        self.faults.append(self.fault_of(row, column, problem, remedy))
 
     def refusal(self, row: int, column: str, problem: str, remedy: str) -> InputError:
         """An error of a whole column, with this row as its example."""
-        return InputError([self._fault(row, column, problem, remedy)])
+        return InputError([self.fault_of(row, column, problem, remedy)])
 
     def said(self, remarks: list[str]) -> list[str]:
         return [f"{self.raw.source}: {remark}" for remark in dict.fromkeys(remarks)]
 
-    def _fault(self, row: int, column: str, problem: str, remedy: str) -> Fault:
+    def fault_of(self, row: int, column: str, problem: str, remedy: str) -> Fault:
         value = None if row in self._shifted else self.cell(row, column) or None
         return Fault(source=self.raw.source, row=row, column=column, problem=problem, remedy=remedy, value=value)
 
@@ -130,7 +137,7 @@ class _Cleaner:
                 read_date = cache(partial(dates.parse_date, order=self.date_order()))
                 return partial(moments.parse_moment, read_date=read_date)
             case Kind.MINUTES | Kind.COUNT | Kind.SHARE:
-                return cache(partial(self.parse_number, decimal=self.decimal_mark()))
+                return cache(partial(self.parse_number, decimal=self.decimal_mark(), bare=self.scale()))
 
     def parse_time(self, text: str) -> int:
         minutes = clock.parse_time(text)
@@ -138,11 +145,29 @@ class _Cleaner:
             raise ValueError
         return minutes
 
-    def parse_number(self, text: str, decimal: str | None) -> float:
-        value = float(numbers.parse_number(text, self.column, decimal))
+    def parse_number(self, text: str, decimal: str | None, bare: units.Scale) -> float:
+        value = float(numbers.parse_number(text, self.column, decimal, bare))
         if self.column.kind is Kind.COUNT and not value.is_integer():
             raise ValueError
         return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+    def scale(self) -> units.Scale:
+        """The setting decides, then the header."""
+        cleaned, column = self.cleaned, self.column
+        if not column.units:
+            return float
+        named = units.unit_named(cleaned.raw.headers.get(column.name, ""))
+        if column.kind is Kind.MINUTES and named in (Unit.DAYS, Unit.NIGHTS, Unit.WEEKS):
+            named = None  # as in "Theatre time (7 days)"
+        unit = cleaned.units[column.name] = cleaned.raw.units.get(column.name) or named or column.units[0]
+        if unit not in column.units and self.cells:
+            remedy = f"Give it in {' or '.join(column.units)}. If it is, say so under [units] in hospital.toml."
+            raise cleaned.refusal(min(self.cells), column.name, f"has a header that says {unit}", remedy)
+        if unit is column.units[0] or not self.cells:
+            return float
+        meaning = _UNIT_NOTES.get(unit, "") if column.name != "preop_days" else ""
+        cleaned.notes.append(f"{column.name} is given in {unit}{meaning}")
+        return units.scale(column, unit, set(self.cells.values()))
 
     def decimal_mark(self) -> str | None:
         shown = numbers.marks_shown(self.texts_of(_NUMBERS))

@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import product
 
+from theatreplan.etl.cells import units
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.labels import header_key
+from theatreplan.etl.labels import header_key, header_words
 from theatreplan.etl.snapshot import RawTable
-from theatreplan.etl.tables import Column, Kind, Table
+from theatreplan.etl.tables import Column, Kind, Table, Unit
 
-_UNITS = {Kind.MINUTES: ("min", "mins", "minutes", "hhmm"), Kind.COUNT: ("days", "d"), Kind.TIME: ("hhmm",)}
+_SUFFIXES = {Kind.MINUTES: ("min", "mins", "minutes", "hhmm"), Kind.COUNT: ("days", "d"), Kind.TIME: ("hhmm",)}
 
 
 def known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:
@@ -20,9 +22,13 @@ def match_columns(source: str, header: Sequence[str], table: Table, renamed: Map
     keys = [header_key(cell) for cell in header]
     found: dict[str, int] = {}
     faults = []
-    for rank in zip(*(_spellings(column, renamed) for column in table.columns), strict=True):
+    ranks = [*zip(*(_spellings(column, renamed) for column in table.columns), strict=True)]
+    # One header serves two columns where the settings say so, or where a required one would go without.
+    for sharing, rank in product((False, True), ranks):
         for column, spellings in zip(table.columns, rank, strict=True):
-            hits = [at for at, key in enumerate(keys) if key in spellings and at not in found.values()]
+            may_share = column.name in renamed or (sharing and not column.fallback)
+            taken = {at for name, at in found.items() if not (may_share and name in renamed)}
+            hits = [at for at, key in enumerate(keys) if key in spellings and at not in taken]
             if column.name in found or not hits or (len(hits) > 1 and column.instead_of in found):
                 continue
             found[column.name] = hits[0]
@@ -58,7 +64,18 @@ def remark_on_headers(raw: RawTable, table: Table, renamed: Collection[str], unu
 def _spellings(column: Column, renamed: Mapping[str, str]) -> tuple[set[str], ...]:
     """By rank."""
     if column.name in renamed:
-        return {header_key(renamed[column.name])}, set(), set()
-    names = {header_key(name) for name in (column.name, *column.synonyms.split(",")) if name}
-    with_units = {name + unit for name in names for unit in ("", *_UNITS.get(column.kind, ()))}
-    return set(), {header_key(column.name)}, with_units
+        return {header_key(renamed[column.name])}, set(), set(), set()
+    names = [name for name in (column.name, *column.synonyms.split(",")) if name]
+    synonyms = {header_key(name) + unit for name in names for unit in ("", *_SUFFIXES.get(column.kind, ()))}
+    return set(), {header_key(column.name)}, synonyms, _in_other_units(column, names)
+
+
+def _in_other_units(column: Column, names: Sequence[str]) -> set[str]:
+    """`Expected hours` and `Duration in hrs` for expected_minutes, `LOS (nights)` for stay_days."""
+    if not column.units:
+        return set()
+    ours, *others = (unit for unit in column.units if unit is not Unit.DAYS or column.kind is Kind.COUNT)
+    stems = {"".join(word for word in header_words(name) if word not in units.WORDS[ours]) for name in names} - {""}
+    words = [word for unit in (ours, *others) for word in units.WORDS[unit]]
+    spellings = {it for stem in stems for word in words for it in (stem + word, f"{stem}in{word}", word + stem)}
+    return spellings | ({str(others[0])} if column.name in ("expected_minutes", "minutes", "stay_days") else set())

@@ -21,6 +21,7 @@ class Intake:
         self.table, self.header = table, header
         self.positions = match_columns(source, header, table, renamed)
         self.raw = RawTable(source, list(self.positions), headers={it: header[at] for it, at in self.positions.items()})
+        self.raw.units = dict(settings.units.get(table.name, {}))
         self._further = self._find_further(settings) if self.positions else {}
         self.raw.further.update((name, {}) for name in self._further)
         self._others = [at for at, cell in enumerate(header) if header_key(cell) and at not in self.positions.values()]
@@ -34,6 +35,12 @@ class Intake:
     def kept(self) -> set[int]:
         """The positions whose cells are read."""
         return {*self.positions.values(), *self._further.values()}
+
+    def add_units(self, row: Sequence[str]) -> None:
+        """From a second line of the header."""
+        for name, at in self.positions.items():
+            if row[at] not in ("", self.header[at]):
+                self.raw.headers[name] += f" ({row[at]})"
 
     def add(self, number: int, row: Sequence[str], fault: Fault | None = None) -> None:
         """`row` is at least as wide as the header."""

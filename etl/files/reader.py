@@ -30,7 +30,8 @@ class _Header:
 def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
     renamed = settings.columns.get(table.name, {})
     sheets = read_sheets(path, settings.input.encoding, limits.LOG_BYTES if table is THEATRE_LOG else limits.FILE_BYTES)
-    headers = [_header(sheet, known_headers(table, renamed)) for sheet in sheets]
+    known = known_headers(table, renamed)
+    headers = [_header(sheet, known) for sheet in sheets]
     header = _choose(headers, table, path.name, settings.sheets.get(table.name))
     intake = Intake(path.name, header.cells, table, settings, renamed)
     notes = intake.raw.notes
@@ -107,6 +108,7 @@ def _collect(intake: Intake, header: _Header) -> None:
             add(number, row)
             last_entry = number
         elif number == header.row + 1 and lines.is_units(row):
+            intake.add_units(row)
             aside.append(number)
         elif number != header.row:
             doubtful[number] = row

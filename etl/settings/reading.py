@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from theatreplan.etl.settings.estimates import Estimates
 from theatreplan.etl.settings.section import Section, Share, refuse_unknown
-from theatreplan.etl.tables import FOLDER_TABLES
+from theatreplan.etl.tables import FOLDER_TABLES, Unit
 
 
 class Input(Section):
@@ -37,15 +37,26 @@ class Reading(Section):
     files: dict[str, str] = Field(default_factory=dict)
     sheets: dict[str, str] = Field(default_factory=dict)
     columns: dict[str, dict[str, str]] = Field(default_factory=dict)
+    units: dict[str, dict[str, Unit]] = Field(default_factory=dict)
     input: Input = Input()
     estimates: Estimates = Estimates()
     outputs: Outputs = Outputs()
 
-    @field_validator("files", "sheets", "columns")
+    @field_validator("files", "sheets", "columns", "units")
     @classmethod
     def _known_tables(cls, data: dict[str, Any]) -> dict[str, Any]:
         refuse_unknown(data, FOLDER_TABLES)
         for table, columns in data.items():
             if isinstance(columns, dict):
                 refuse_unknown(columns, FOLDER_TABLES[table].names)
+        return data
+
+    @field_validator("units")
+    @classmethod
+    def _fitting_units(cls, data: dict[str, dict[str, Unit]]) -> dict[str, dict[str, Unit]]:
+        for table, units in data.items():
+            for name, unit in units.items():
+                if unit not in (fitting := FOLDER_TABLES[table][name].units):
+                    remedy = f"Use one of: {', '.join(fitting)}." if fitting else "It has no unit: remove the key."
+                    raise ValueError(f"{table}.{name} cannot be in {unit}. {remedy}")
         return data

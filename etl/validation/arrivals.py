@@ -9,6 +9,7 @@ from theatreplan.etl.validation.cases import CaseRules, add_features, too_many_r
 from theatreplan.etl.validation.expectations import required
 from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
+from theatreplan.etl.validation.plausibility import flag_stray_hours
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
         icu_unit=snapshot.icu_unit,
         estimated=estimated,
     )
+    flag_stray_hours(arrivals)
     case_rules.complete(arrivals)
     inspector.enforce(arrivals, [required("listed_date", "Give it or an earliest_date."), *case_rules.rules(arrivals)])
     waiting = {case["case_id"] for case in snapshot.cases} | {rejection.case_id for rejection in snapshot.rejected}

@@ -9,7 +9,7 @@ from theatreplan.etl.errors import Fault
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Rejection
-from theatreplan.etl.tables import PROCEDURES
+from theatreplan.etl.tables import PROCEDURES, Unit
 from theatreplan.etl.validation.expectations import Rule, among, at_most, declared, required
 
 _EITHER = "Fill it in, here or in the procedures table."
@@ -34,6 +34,9 @@ class CaseRules:
         for case in cases.records.values() if defaults else ():
             default = defaults.get(label_key(case["procedure"] or ""), {})
             case.update({name: default.get(name) for name in PROCEDURES.names[1:] if case[name] is None})
+        for case in cases.records.values() if cases.units.get("stay_days") is Unit.NIGHTS else ():
+            if case["stay_days"] == 1 and not case["bed_unit"] and not case["icu_days"]:
+                case["stay_days"] = 0  # no night, and no unit to spend the day in
 
     def rules(self, cases: CleanTable) -> Iterator[Rule]:
         def has_due_date(case: Record) -> bool:

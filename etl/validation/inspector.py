@@ -10,7 +10,8 @@ from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Rejection, row_list
 from theatreplan.etl.tables import ARRIVALS, FOLDER_TABLES, SESSIONS, WAITING_LIST, Table
 from theatreplan.etl.validation.expectations import Direct, Evaluator, Rule, declared
-from theatreplan.etl.validation.stand_ins import resolve_stand_ins
+from theatreplan.etl.validation.plausibility import judge_columns
+from theatreplan.etl.validation.stand_ins import in_the_unit_of_their_spans, resolve_stand_ins
 from theatreplan.etl.validation.suite import GreatExpectations
 
 
@@ -27,6 +28,9 @@ class Inspector:
             raise InputError(raw.unread[name])
         cleaned = clean(raw.tables[name], FOLDER_TABLES[name], raw.settings.input)
         self._require_columns(cleaned, _needed(cleaned, raw, estimated))
+        if cleaned.table is SESSIONS:
+            cleaned = in_the_unit_of_their_spans(cleaned, raw.settings.input)
+        judge_columns(cleaned)
         resolve_stand_ins(cleaned, raw.settings.input)
         return cleaned
 

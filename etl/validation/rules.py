@@ -17,6 +17,7 @@ from theatreplan.etl.validation.cases import CaseRules, add_features, carried, t
 from theatreplan.etl.validation.expectations import Rule, declared, required
 from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
+from theatreplan.etl.validation.plausibility import flag_stray_hours, longer_than_the_sessions
 from theatreplan.etl.validation.sessions import room_faults, share_sessions
 
 
@@ -179,6 +180,8 @@ class _Validation:
     def check_cases(self, case_rules: CaseRules) -> list[Rejection]:
         if (cases := self.tables.get("waiting_list")) is None:
             return []
+        flag_stray_hours(cases)
+        self.stops += longer_than_the_sessions(cases, (it["minutes"] for it in self.records("sessions")))
         case_rules.complete(cases)
         _clear_pins(cases, self.former_sessions.difference(case_rules.session_ids or ()))
         self.inspector.enforce(cases, case_rules.rules(cases))

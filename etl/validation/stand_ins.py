@@ -1,11 +1,18 @@
 """Values that an export gives in another form: two times for a length, or a listing day for a date."""
 
-from theatreplan.etl.cells.cleaning import CleanTable
+from contextlib import suppress
+from dataclasses import replace
+
+from theatreplan.etl.cells.cleaning import CleanTable, clean
 from theatreplan.etl.cells.clock import DAY_MINUTES
 from theatreplan.etl.cells.moments import minutes_between
+from theatreplan.etl.errors import InputError
 from theatreplan.etl.settings.reading import Input
-from theatreplan.etl.snapshot import row_list
+from theatreplan.etl.snapshot import Record, row_list
 from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG
+
+_LONGEST_NIGHT = 14 * 60
+"""A longer session across midnight is more likely 5:00 for 17:00."""
 
 
 def resolve_stand_ins(cleaned: CleanTable, options: Input) -> None:
@@ -18,14 +25,41 @@ def resolve_stand_ins(cleaned: CleanTable, options: Input) -> None:
         _listing_days(cleaned)
 
 
+def in_the_unit_of_their_spans(grid: CleanTable, options: Input) -> CleanTable:
+    """Where the sessions' starts and ends show the unit of their lengths, nobody need be asked."""
+    if "minutes" in grid.raw.units or not {"minutes", "start_time", "end_time"} <= set(grid.raw.columns):
+        return grid
+    if _lengths_are_spans(grid):
+        return grid
+    for unit in SESSIONS["minutes"].units:
+        with suppress(InputError):
+            other = clean(replace(grid.raw, units={"minutes": unit}), SESSIONS, options)
+            if _lengths_are_spans(other):
+                return other
+    return grid
+
+
+def _lengths_are_spans(grid: CleanTable) -> bool:
+    agree = [it["minutes"] == _span(it) for row, it in grid.records.items() if _span(it) and grid.cell(row, "minutes")]
+    return 2 * sum(agree) > len(agree)
+
+
+def _span(session: Record) -> int | None:
+    start, end = session["start_time"], session["end_time"]
+    return None if start is None or end is None else (end - start) % DAY_MINUTES or end - start
+
+
 def _session_lengths(grid: CleanTable) -> None:
     too_long = []
     for row, session in grid.records.items():
-        if session["start_time"] is None or session["end_time"] is None:
+        if (span := _span(session)) is None:
             continue
-        span = (session["end_time"] - session["start_time"]) % DAY_MINUTES
         if session["minutes"] is None:
-            session["minutes"] = span or session["end_time"] - session["start_time"]
+            session["minutes"] = span
+            if span == 0 or (0 < session["end_time"] < session["start_time"] and span > _LONGEST_NIGHT):
+                remedy = "Use the 24-hour clock. For a session that does run so long, give its minutes."
+                grid.fault(row, "end_time", "is not after start_time", remedy)
+                session["minutes"] = span or DAY_MINUTES
         elif session["minutes"] > span > 0:
             too_long.append(row)
     if too_long:
