@@ -9,6 +9,7 @@ from theatreplan.etl.validation.cases import CaseRules, add_features, too_many_r
 from theatreplan.etl.validation.expectations import required
 from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
+from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import flag_stray_hours
 
 
@@ -30,13 +31,19 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
     inspector, settings = Inspector(), snapshot.settings
     arrivals = inspector.read(raw, "arrivals", estimated=estimated)
     procedures = inspector.read(raw, "procedures") if "procedures" in raw.tables else None
+    session_ids = set(inspector.read(raw, "sessions").cells("session_id").values())
+    units = {record["bed_unit"] for record in snapshot.beds or ()}
+    clear_placeholders(arrivals, "surgeon", (record["surgeon"] for record in snapshot.surgeons))
+    clear_placeholders(arrivals, "bed_unit", units)
+    clear_placeholders(arrivals, "patient_id")
+    clear_placeholders(arrivals, "pinned_session", session_ids)
     _spell_as(snapshot, arrivals, procedures)
     copies = drop_copies(arrivals, arrivals.table.key)
     case_rules = CaseRules(
         settings=settings,
         procedures=list(procedures.records.values()) if procedures else [],
-        session_ids=set(inspector.read(raw, "sessions").cells("session_id").values()),
-        units={record["bed_unit"] for record in snapshot.beds or ()},
+        session_ids=session_ids,
+        units=units,
         icu_unit=snapshot.icu_unit,
         estimated=estimated,
     )

@@ -17,8 +17,9 @@ from theatreplan.etl.validation.cases import CaseRules, add_features, carried, t
 from theatreplan.etl.validation.expectations import Rule, declared, required
 from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
+from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import flag_stray_hours, longer_than_the_sessions
-from theatreplan.etl.validation.sessions import room_faults, share_sessions
+from theatreplan.etl.validation.sessions import room_faults, share_sessions, surgeon_warnings, without_their_surgeon
 
 
 class ValidationFailedError(InputError):
@@ -62,6 +63,7 @@ class _Validation:
                 self.tables[name] = self.inspector.read(self.raw, name, estimated=self.estimated)
             except InputError as error:
                 self.stops += error.faults
+        self.clear_placeholders()
         icu_unit = self.unify_names()
         copies = {name: drop_copies(cleaned, cleaned.table.key) for name, cleaned in self.tables.items()}
         case_rules = CaseRules(
@@ -110,6 +112,16 @@ class _Validation:
     def values(self, table: str, column: str) -> set[str]:
         return {record[column] for record in self.records(table)} - {None}
 
+    def clear_placeholders(self) -> None:
+        cases, grid, _, procedures, _ = map(self.tables.get, SNAPSHOT_TABLES)
+        for table in (cases, grid):
+            clear_placeholders(table, "surgeon", self.values("surgeons", "surgeon"))
+        for table in (cases, procedures):
+            clear_placeholders(table, "bed_unit", self.values("beds", "bed_unit"))
+        clear_placeholders(grid, "room")
+        clear_placeholders(cases, "patient_id")
+        clear_placeholders(cases, "pinned_session", self.values("sessions", "session_id"))
+
     def unify_names(self) -> str:
         """Gives the ICU unit, as the tables spell it."""
         cases, grid, beds, procedures, surgeons = map(self.tables.get, SNAPSHOT_TABLES)
@@ -153,6 +165,7 @@ class _Validation:
         _require_whole_minutes(grid, "minutes")
         self.check_strictly("sessions", required("minutes", "Fill it in, or give start_time and end_time."))
         self.stops += room_faults(grid)
+        grid.warnings += surgeon_warnings(grid)
 
     def check_beds(self) -> None:
         if not self.check_strictly("beds"):
@@ -196,6 +209,8 @@ class _Validation:
         specialties = {name for session in self.records("sessions") for name in session["specialties"]}
         if homeless := [row for row, case in cases.records.items() if case["specialty"] not in specialties]:
             cases.warnings.append(f"no session in the horizon has the specialty of {row_list(homeless)}")
+        if rows := without_their_surgeon(cases, self.records("sessions")):
+            cases.warnings.append(f"no session in the horizon is open to the surgeon of {row_list(rows)}")
         if self.settings.estimates.features:
             add_features(cases, self.settings)
         return rejected

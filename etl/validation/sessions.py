@@ -2,14 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.cells.clock import DAY_MINUTES
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.labels import label_key
-from theatreplan.etl.snapshot import Record, row_list
+from theatreplan.etl.snapshot import Record, day_list, row_list
 from theatreplan.etl.validation.names import Spellings
 
 _SEPARATOR = re.compile(r"[;|\n]")
@@ -52,8 +52,42 @@ def room_faults(grid: CleanTable) -> Iterator[Fault]:
     remedy = "Correct a time, a length or a room."
     for room, sessions in _sound_by("room", grid).items():
         for row, earlier in _overlaps(sessions):
-            problem = f"sessions {earlier} and {sessions[row]['session_id']} overlap in room {room}"
+            session = sessions[row]
+            problem = f"sessions {earlier} and {session['session_id']} overlap in room {room} on {session['date']}"
             yield Fault(source=grid.raw.source, row=row, problem=problem, remedy=remedy)
+        for row, minutes in _overfull_days(sessions):
+            problem = f"room {room} has {minutes:,} minutes of sessions on {sessions[row]['date']}, more than 24 hours"
+            yield Fault(source=grid.raw.source, row=row, problem=problem, remedy=remedy)
+
+
+def surgeon_warnings(grid: CleanTable) -> Iterator[str]:
+    """Some hospitals do staff two rooms under one name. The schedule never has that surgeon in both at once."""
+    for surgeon, sessions in _sound_by("surgeon", grid).items():
+        if rows := sorted({row for row, _ in (*_overlaps(sessions), *_overfull_days(sessions))}):
+            days = day_list({sessions[row]["date"] for row in rows})
+            yield f"surgeon {surgeon} has two sessions at once on {days}: {row_list(rows)}"
+
+
+def without_their_surgeon(cases: CleanTable, sessions: Sequence[Record]) -> list[int]:
+    """Rows whose surgeon the grid does not know, in a specialty whose every session is someone's."""
+    named = {None, *(session["surgeon"] for session in sessions)}
+    closed = {name for session in sessions for name in session["specialties"]}
+    closed -= {name for session in sessions if not session["surgeon"] for name in session["specialties"]}
+    return [row for row, it in cases.records.items() if it["specialty"] in closed and it["surgeon"] not in named]
+
+
+def _overfull_days(sessions: dict[int, Record]) -> Iterator[tuple[int, int]]:
+    """The last row and the minutes of each day that holds too many, where no start times show an overlap."""
+    by_day = defaultdict(list)
+    for row, session in sessions.items():
+        by_day[session["date"]].append(row)
+    for rows in by_day.values():
+        starts = [sessions[row]["start_time"] for row in rows]
+        minutes = sum(
+            min(sessions[row]["minutes"], DAY_MINUTES - (at or 0)) for row, at in zip(rows, starts, strict=True)
+        )
+        if minutes > DAY_MINUTES and None in starts:
+            yield rows[-1], minutes
 
 
 def _sound_by(column: str, grid: CleanTable) -> dict[str, dict[int, Record]]:

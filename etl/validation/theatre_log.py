@@ -14,6 +14,7 @@ from theatreplan.etl.validation.cases import add_features
 from theatreplan.etl.validation.expectations import among, declared
 from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
+from theatreplan.etl.validation.placeholders import clear_placeholders
 
 DONE, BY_HOSPITAL, BY_PATIENT = OUTCOMES = ("done", "cancelled_by_hospital", "cancelled_by_patient")
 _BY_SOMEONE = "cancelled"
@@ -51,6 +52,7 @@ def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> Theat
     inspector = Inspector(great_expectations=great_expectations)
     log = inspector.read(raw, THEATRE_LOG.name)
     for column in ("specialty", "procedure", "surgeon"):
+        clear_placeholders(log, column)
         Spellings(column).unify(log)
     _name_outcomes(log)
     known = among("outcome", OUTCOMES, "a known outcome", f"Use one of {', '.join(OUTCOMES)}.")
