@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
 from theatreplan.etl.errors import Fault
@@ -28,6 +29,10 @@ class RawTable:
     """What the file or the query calls each column."""
     units: dict[str, Unit] = field(default_factory=dict)
     """Those that the settings give."""
+    time_zone: str | None = None
+    """The hospital's, into which timestamps are converted."""
+    as_of: date | None = None
+    """The day on which `days_waited` was counted."""
     further: dict[str, dict[int, str]] = field(default_factory=dict)
     """The cells of carried columns and features, by the name in the settings and the row."""
     variants: dict[int, int] = field(default_factory=dict)

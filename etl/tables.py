@@ -192,6 +192,15 @@ WAITING_LIST = Table(
         ),
         Column("pinned_session", Kind.ID, "The session already promised", "free", synonyms="pinned, promised session"),
         _PATIENT_ID,
+        Column(
+            "days_waited",
+            Kind.COUNT,
+            "In place of `earliest_date`: the days from it to `[input] as_of`",
+            "`earliest_date` is used",
+            (0, 10_000),
+            "days waiting, waiting days, wait days, days on list, days on waiting list",
+            instead_of="earliest_date",
+        ),
     ),
     lenient=True,
 )

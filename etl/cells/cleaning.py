@@ -1,13 +1,15 @@
 """Cells of text to typed values: the same for files and for Postgres."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cache, cached_property, partial
 from typing import Any
 
-from theatreplan.etl.cells import clock, dates, moments, numbers, units, words
+from theatreplan.etl.cells import clock, dates, moments, numbers, units, words, zones
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import RawTable, Record
@@ -80,7 +82,8 @@ def clean(raw: RawTable, table: Table, options: Input) -> CleanTable:
     records = {row: empty.copy() for row in raw.rows}
     cleaned = CleanTable(table, raw, records, list(raw.faults), list(raw.notes), list(raw.warnings))
     stops: list[Fault] = []
-    for column in map(table.__getitem__, raw.columns):
+    # Dates come first, because a time in another zone needs its day.
+    for column in sorted(map(table.__getitem__, raw.columns), key=lambda it: it.kind is not Kind.DATE):
         try:
             _Cleaner(cleaned, column, options).run()
         except InputError as error:
@@ -102,10 +105,22 @@ class _Cleaner:
             self.cells = {row: _plain(cell) for row, cell in self.cells.items()}
 
     def drop_blanks(self) -> None:
-        is_blank = words.is_null if self.column.kind in _TEXTS else words.is_blank
-        if blanks := set(filter(is_blank, set(self.cells.values()))):
+        if blanks := set(filter(self.says_none, set(self.cells.values()))):
             self.cleaned.notes += [f"{blank} in {self.column.name} is read as empty" for blank in sorted(blanks)]
             self.cells = {row: cell for row, cell in self.cells.items() if cell not in blanks}
+
+    def says_none(self, cell: str) -> bool:
+        column = self.column
+        if column.kind in _TEXTS:
+            return words.is_null(cell)
+        if words.is_blank(cell) or (column.name == "due_date" and words.is_undecided(cell)):
+            return True
+        if column.kind is not Kind.DATE or not column.fallback or not dates.is_placeholder(cell):
+            return False
+        if column.name == "unavailable_to" and dates.is_never(cell):
+            # Where other rows say "none" with an empty cell, this one says "away for good".
+            return len(self.cells) == len(self.cleaned.records)
+        return not dates.is_never(cell) or column.name in ("due_date", "unavailable_from")
 
     def run(self) -> None:
         cleaned, name, parse = self.cleaned, self.column.name, self.parser()
@@ -121,6 +136,32 @@ class _Cleaner:
                     raise cleaned.refusal(row, name, "may have a decimal or a thousands separator", remedy) from None
                 what, remedy = _EXAMPLES[self.column.kind]
                 cleaned.fault(row, name, f"is not {what}", remedy)
+        if self.column.kind in (Kind.DATE, Kind.TIME):
+            self.convert_zones()
+
+    def convert_zones(self) -> None:
+        cleaned, name, zone = self.cleaned, self.column.name, self.cleaned.raw.time_zone
+        is_time = self.column.kind is Kind.TIME
+        clocks = zones.zoned_clocks(set(self.cells.values()), alone=is_time)
+        if not clocks or (not is_time and zones.are_plain_dates(clocks.values())):
+            return
+        if zone is None:
+            if any(it.offset == 0 if is_time else zones.may_change_day(it) for it in clocks.values()):
+                cleaned.warnings.append(
+                    f"{name} is in UTC, and taken as written; set [service] time_zone to convert it"
+                )
+            return
+        changed = 0
+        for row, cell in self.cells.items():
+            record = cleaned.records[row]
+            day = record.get("date" if is_time else name)
+            if cell in clocks and day and record[name] is not None and "0002" < day < "9999":
+                convert = zones.local_minutes if is_time else zones.local_date
+                value = convert(date.fromisoformat(day), clocks[cell], zone)
+                changed += value != record[name]
+                record[name] = value
+        if changed:
+            cleaned.notes.append(f"{name} is converted to the time of {zone}, which changes {changed} of its rows")
 
     def parser(self) -> Callable[[str], Any]:
         match self.column.kind:
@@ -184,6 +225,15 @@ class _Cleaner:
         """The column's own dates decide, then the setting, then the table's other dates."""
         cleaned, name, given = self.cleaned, self.column.name, self.options.date_order
         days = Counter(map(cache(dates.day_part), self.cells.values()))
+        if given != "ymd" and dates.looks_swapped(days):
+            problem = "has real dates only up to the 12th, and text for later days: a spreadsheet swapped day and month"
+            remedy = (
+                "Export it again, and import the column as text or in its own date order. Or write all dates alike."
+            )
+            raise cleaned.refusal(min(self.cells), name, problem, remedy)
+        if days and all(re.fullmatch(r"\d{1,3}", day) for day in days) and name == "earliest_date":
+            remedy = "If they are days of waiting, read the column as days_waited, and set [input] as_of."
+            raise cleaned.refusal(min(self.cells), name, "holds numbers, and not dates", remedy)
         shown = dates.orders_shown(days, despite_slips=cleaned.table is THEATRE_LOG)
         if given and (len(shown) != 1 or given == "ymd"):
             return given

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
+from contextlib import suppress
 from datetime import date, timedelta
 
 from theatreplan.etl.cells.clock import split_timestamp
@@ -21,11 +23,44 @@ _SLIPS = 0.02
 """Up to this share of a log's dates, those in the other order are slips of the hand."""
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
+_BEGINNING_OF_TIME = re.compile(
+    r"[0\W]*0[0\W]*|-infinity|0?[01]\W0?[01]\W1900|(0001|1753|1800|1900|1901|1970)\W?0?1\W?0?[01]"
+    r"|(0?1|jan)\W(0?1|jan)\W(0001|1753|1800|1900|1901|1970)|1899\W?12\W?3[01]|(3[01]\W(12|dec)|12\W3[01])\W1899"
+)
+_LAST_DAYS = {date(2079, 6, 6), date(2049, 12, 31)}
+_ROUND_DAYS = {(1, 1), (9, 9), (12, 30), (12, 31)}
 
 
 def day_part(text: str) -> str:
     """Without the weekday before it and the time after it."""
     return _WEEKDAY.sub("", split_timestamp(text)[0])
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether this is how a system that must have a date writes none: its first day, its last, or zeros."""
+    return is_never(text) or bool(_BEGINNING_OF_TIME.fullmatch(day_part(text)))
+
+
+def is_never(text: str) -> bool:
+    """The last day of some system's calendar, or one so far off that nobody means it."""
+    day = day_part(text)
+    for order in ("dmy", "mdy"):
+        with suppress(ValueError, OverflowError):
+            found = parse_date(day, order)
+            is_round = (found.month, found.day) in _ROUND_DAYS
+            return found in _LAST_DAYS or found.year >= (2099 if is_round else 2200)
+    return day in ("infinity", "2958465") or bool(re.fullmatch(r"9{6,8}|99\W99\W99(99)?|9999\W99\W99", day))
+
+
+def looks_swapped(days: Collection[str]) -> bool:
+    """A spreadsheet in another locale converts only what it can: 05/01 becomes the 1st of May, and 17/01 stays text."""
+    as_text = [day for day in days if _YEAR_LAST.fullmatch(day)]
+    converted = []
+    for day in set(days).difference(as_text):
+        with suppress(ValueError, OverflowError):
+            converted.append(parse_date(day, "dmy"))
+    left_alone = bool(as_text) and all(orders_shown(Counter([day])) for day in as_text)
+    return left_alone and all(it.day <= 12 for it in converted) and any(it.day != it.month for it in converted)
 
 
 def orders_shown(days: Counter[str], *, despite_slips: bool = False) -> set[str]:

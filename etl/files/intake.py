@@ -1,40 +1,52 @@
 """Rows under a header, from a file or a query, into a table of the cells that we use."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from sys import intern
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import Fault, InputError
+from theatreplan.etl.errors import Fault, InputError, refusal
 from theatreplan.etl.files.headers import match_columns, remark_on_headers
+from theatreplan.etl.files.status import Filter, Leavers
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.snapshot import RawTable
-from theatreplan.etl.tables import ARRIVALS, THEATRE_LOG, WAITING_LIST, Table
+from theatreplan.etl.snapshot import RawTable, row_list
+from theatreplan.etl.tables import ARRIVALS, BEDS, SESSIONS, THEATRE_LOG, WAITING_LIST, Table
 
 
 class Intake:
     """The cells of other columns may be names. They are compared here, and go no further."""
 
-    def __init__(
-        self, source: str, header: Sequence[str], table: Table, settings: Settings, renamed: Mapping[str, str]
-    ) -> None:
+    def __init__(self, source: str, header: Sequence[str], table: Table, settings: Settings) -> None:
+        renamed, wanted = settings.columns.get(table.name, {}), settings.filter.get(table.name, {})
         self.table, self.header = table, header
         self.positions = match_columns(source, header, table, renamed)
-        self.raw = RawTable(source, list(self.positions), headers={it: header[at] for it, at in self.positions.items()})
-        self.raw.units = dict(settings.units.get(table.name, {}))
-        self._further = self._find_further(settings) if self.positions else {}
+        self.raw = RawTable(
+            source,
+            list(self.positions),
+            headers={name: header[at] for name, at in self.positions.items()},
+            units=dict(settings.units.get(table.name, {})),
+            time_zone=settings.service.time_zone,
+            as_of=settings.input.as_of,
+        )
+        self._further = self._find_further(settings)
         self.raw.further.update((name, {}) for name in self._further)
         self._others = [at for at, cell in enumerate(header) if header_key(cell) and at not in self.positions.values()]
         self._key = [self.positions[name] for name in table.key if name in self.positions]
         self._seen: dict[tuple[str, ...], dict[int, int]] = {}
         self._most_rows = limits.LOG_ROWS if table is THEATRE_LOG else limits.TABLE_ROWS
-        unused = [header[at] for at in self._others if at not in self._further.values()]
-        remark_on_headers(self.raw, table, renamed, unused)
+
+        filtered = self._find((name, f"[filter.{table.name}]") for name in wanted)
+        self._filter = Filter({at: wanted[name] for name, at in filtered.items()}, header)
+        unfiltered = [at for at in self._others if at not in filtered.values()]
+        self._leavers = Leavers({at: header[at] for at in unfiltered if table in (WAITING_LIST, ARRIVALS, SESSIONS)})
+        remark_on_headers(
+            self.raw, table, renamed, [header[at] for at in unfiltered if at not in self._further.values()]
+        )
 
     @property
-    def kept(self) -> set[int]:
+    def used(self) -> set[int]:
         """The positions whose cells are read."""
-        return {*self.positions.values(), *self._further.values()}
+        return {*self.positions.values(), *self._further.values(), *self._filter.positions}
 
     def add_units(self, row: Sequence[str]) -> None:
         """From a second line of the header."""
@@ -46,7 +58,10 @@ class Intake:
         """`row` is at least as wide as the header."""
         raw = self.raw
         if fault:
-            raw.faults.append(fault)
+            raw.faults.append(fault)  # its cells may have shifted, so the filter cannot judge it
+        elif not self._filter.keeps(number, row):
+            return
+        self._leavers.watch(number, row)
         raw.rows[number] = [intern(row[at]) for at in self.positions.values()]
         limits.enforce(raw.source, len(raw.rows), self._most_rows, "rows", "Export only the rows that are needed.")
         for name, at in self._further.items():
@@ -56,12 +71,19 @@ class Intake:
             alike[number] = hash(tuple(row[at].casefold() for at in self._others))
 
     def finish(self) -> RawTable:
-        self.raw.rows = dict(sorted(self.raw.rows.items()))
+        raw, left_out = self.raw, sorted(self._filter.left_out)
+        raw.rows, raw.filtered = dict(sorted(raw.rows.items())), len(left_out)
+        if left_out and not raw.rows and self.table in (WAITING_LIST, SESSIONS, BEDS):
+            problem = f"[filter.{self.table.name}] leaves out all of its rows"
+            raise refusal(raw.source, problem, "List the values to keep, as the table spells them.")
+        if left_out:
+            raw.notes.append(f"[filter] leaves out {len(left_out):,} of the rows: {row_list(left_out)}")
+        raw.warnings += [*self._filter.warnings(), *self._leavers.warnings(self.table.name)]
         for alike in self._seen.values():
             first: dict[int, int] = {}
             if len(alike) > 1:
-                self.raw.variants.update((row, first.setdefault(alike[row], row)) for row in sorted(alike))
-        return self.raw
+                raw.variants.update((row, first.setdefault(alike[row], row)) for row in sorted(alike))
+        return raw
 
     def _find_further(self, settings: Settings) -> dict[str, int]:
         wanted = {}
@@ -74,7 +96,7 @@ class Intake:
     def _find(self, wanted: Iterable[tuple[str, str]]) -> dict[str, int]:
         """The positions of columns that a setting names, by their own headers or else by our names for them."""
         found, faults = {}, []
-        for name, setting in wanted:
+        for name, setting in wanted if self.positions else ():
             hits = [at for at, cell in enumerate(self.header) if cell == name]
             hits = hits or [at for at, cell in enumerate(self.header) if header_key(cell) == header_key(name) != ""]
             hits = hits or [at for ours, at in self.positions.items() if ours == name]

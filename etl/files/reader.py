@@ -33,7 +33,7 @@ def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
     known = known_headers(table, renamed)
     headers = [_header(sheet, known) for sheet in sheets]
     header = _choose(headers, table, path.name, settings.sheets.get(table.name))
-    intake = Intake(path.name, header.cells, table, settings, renamed)
+    intake = Intake(path.name, header.cells, table, settings)
     notes = intake.raw.notes
     notes[:0] = header.sheet.notes
     if header.sheet.name and len(headers) > 1:

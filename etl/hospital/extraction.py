@@ -103,7 +103,9 @@ def _fetch(connection: Connection, query: _Query, parameters: dict[str, date], s
         first = next(rows, None)
         if first is None and query.table in (PROCEDURES, *_OPTIONAL):
             return None
-        intake = Intake(source, header, query.table, settings, {})
+        intake = Intake(
+            source, header, query.table, settings.model_copy(update={"columns": {}, "units": {}, "filter": {}})
+        )
         for number, row in enumerate(chain([first], rows) if first else (), 1):
             intake.add(number, [cell_text(value) for value in row])
     except ValueError:

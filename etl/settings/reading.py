@@ -1,11 +1,11 @@
 """The sections that say how a hospital's files are to be read."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from theatreplan.etl.settings.estimates import Estimates
-from theatreplan.etl.settings.section import Section, Share, refuse_unknown
+from theatreplan.etl.settings.section import Day, Section, Share, refuse_unknown
 from theatreplan.etl.tables import FOLDER_TABLES, Unit
 
 
@@ -13,6 +13,8 @@ class Input(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    as_of: Day | None = None
+    """The day on which `days_waited` was counted."""
     max_rejected_share: Share = 0.05
     max_rejected_rows: int = Field(default=5, ge=0)
 
@@ -24,6 +26,17 @@ class Input(Section):
         except (LookupError, ValueError):
             raise ValueError('is not an encoding. Use a name such as "cp1250" or "gbk".') from None
         return name
+
+
+def _as_texts(values: Any) -> Any:
+    """One value stands for a list of one. Numbers, flags and dates are compared as they are written."""
+    return [
+        it if isinstance(it, dict | list) else str(it)
+        for it in (values if isinstance(values, list | tuple) else [values])
+    ]
+
+
+Values = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
 
 
 class Outputs(Section):
@@ -38,6 +51,7 @@ class Reading(Section):
     sheets: dict[str, str] = Field(default_factory=dict)
     columns: dict[str, dict[str, str]] = Field(default_factory=dict)
     units: dict[str, dict[str, Unit]] = Field(default_factory=dict)
+    filter: dict[str, dict[str, Values]] = Field(default_factory=dict)
     input: Input = Input()
     estimates: Estimates = Estimates()
     outputs: Outputs = Outputs()
@@ -49,6 +63,12 @@ class Reading(Section):
         for table, columns in data.items():
             if isinstance(columns, dict):
                 refuse_unknown(columns, FOLDER_TABLES[table].names)
+        return data
+
+    @field_validator("filter")
+    @classmethod
+    def _filtered_tables(cls, data: dict[str, Any]) -> dict[str, Any]:
+        refuse_unknown(data, FOLDER_TABLES)
         return data
 
     @field_validator("units")

@@ -31,7 +31,7 @@ class Inspector:
         if cleaned.table is SESSIONS:
             cleaned = in_the_unit_of_their_spans(cleaned, raw.settings.input)
         judge_columns(cleaned)
-        resolve_stand_ins(cleaned, raw.settings.input)
+        resolve_stand_ins(cleaned)
         return cleaned
 
     def read_alone(self, raw: RawTable, table: Table, options: Input) -> CleanTable:

@@ -1,7 +1,8 @@
-"""Values that an export gives in another form: two times for a length, or a listing day for a date."""
+"""Values that an export gives in another form: two times for a length, or days of waiting for a date."""
 
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 
 from theatreplan.etl.cells.cleaning import CleanTable, clean
 from theatreplan.etl.cells.clock import DAY_MINUTES
@@ -9,18 +10,20 @@ from theatreplan.etl.cells.moments import minutes_between
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Record, row_list
-from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG
+from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG, WAITING_LIST
 
 _LONGEST_NIGHT = 14 * 60
 """A longer session across midnight is more likely 5:00 for 17:00."""
 
 
-def resolve_stand_ins(cleaned: CleanTable, options: Input) -> None:
+def resolve_stand_ins(cleaned: CleanTable) -> None:
     """Fill each empty cell for which another column stands in."""
     if cleaned.table is SESSIONS:
         _session_lengths(cleaned)
     if cleaned.table is THEATRE_LOG:
         _times_in_the_room(cleaned)
+    if cleaned.table in (WAITING_LIST, ARRIVALS):
+        _days_waited(cleaned)
     if cleaned.table is ARRIVALS:
         _listing_days(cleaned)
 
@@ -71,6 +74,29 @@ def _times_in_the_room(log: CleanTable) -> None:
         came, left = record.pop("in_time"), record.pop("out_time")
         if record["actual_minutes"] is None and came and left:
             record["actual_minutes"] = minutes_between(came, left)
+
+
+def _days_waited(cases: CleanTable) -> None:
+    """The count itself is dropped, since it grows from one export to the next while the case stays the same."""
+    low, high = cases.table["days_waited"].between or (0, 0)
+    as_of, undated = cases.raw.as_of, []
+    for row, case in cases.records.items():
+        waited, case["days_waited"] = case["days_waited"], None
+        if waited is None or case["earliest_date"]:
+            continue
+        if as_of is None:
+            undated.append(row)
+        elif low <= waited <= high:
+            case["earliest_date"] = str(as_of - timedelta(days=waited))
+        else:
+            cases.fault(row, "days_waited", f"is not between {low} and {high}", "Correct the value.")
+    remedy = "Set [input] as_of in hospital.toml to the day of the export."
+    if needed := [
+        row for row in undated if not (cases.records[row]["due_date"] or cases.records[row].get("listed_date"))
+    ]:
+        raise cases.refusal(needed[0], "days_waited", "does not say on which day it was counted", remedy)
+    if undated:
+        cases.warnings.append("days_waited is not used, because [input] as_of does not say when it was counted")
 
 
 def _listing_days(arrivals: CleanTable) -> None:

@@ -37,7 +37,8 @@ def validate(folder: options.Snapshot) -> None:
         f"Valid for {period(problem.start, problem.days)}: {counted(len(problem.sessions), 'session')}, "
         f"{counted(len({unit for unit, _ in problem.beds or ()}), 'bed unit')}.",
         f"{counted(snapshot.rows, 'row')}: {counted(len(problem.cases), 'case')} in {groups}, "
-        f"{len(snapshot.rejected)} rejected, {snapshot.copies} copies. By bucket: {buckets or 'none'}.",
+        f"{len(snapshot.rejected)} rejected, {snapshot.copies} copies"
+        f"{f', {snapshot.filtered} filtered out' if snapshot.filtered else ''}. By bucket: {buckets or 'none'}.",
     )
 
 
