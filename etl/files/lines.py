@@ -65,7 +65,8 @@ class Lines:
             return not _FOOTER.match(filled[0].casefold())
         text = " ".join(filled).casefold()
         marked = _COMMENT.match(filled[0]) or _FOOTER.match(text) or _HAS_STATISTIC.search(text)
-        return len(filled) > 1 and not marked and any(row[at][:1].isdigit() for at in self._figures)
+        has_id = any(_has_digit(row[at]) and row[at] != self._header[at] for at in self._ids)
+        return len(filled) > 1 and not marked and (has_id or any(row[at][:1].isdigit() for at in self._figures))
 
     def learn(self, entries: Iterable[Sequence[str]]) -> None:
         """From the plain entries' cells, in the order of the positions."""

@@ -6,10 +6,13 @@ from pathlib import Path
 
 from theatreplan.etl import limits
 from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
+from theatreplan.etl.files.delimited import read_delimited
+from theatreplan.etl.files.encoding import read_bytes
 from theatreplan.etl.files.headers import known_headers
 from theatreplan.etl.files.intake import Intake
 from theatreplan.etl.files.lines import Lines
-from theatreplan.etl.files.sheets import Sheet, read_sheets
+from theatreplan.etl.files.sheets import Sheet
+from theatreplan.etl.files.workbook import RESAVE, read_workbook
 from theatreplan.etl.labels import header_key, label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawTable, row_list
@@ -42,7 +45,18 @@ def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
         notes.append(f"the header is on row {header.row}")
     if intake.positions:
         _collect(intake, header)
+        _remark_on_the_sheet(intake, header.sheet)
     return intake.finish()
+
+
+def read_sheets(path: Path, encoding: str | None, most_bytes: int) -> list[Sheet]:
+    """The file's content decides what it is, not its name."""
+    data = read_bytes(path, most_bytes)
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(data, path.name)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise refusal(path.name, "is an old or password-protected workbook", RESAVE)
+    return read_delimited(data, path.name, encoding)
 
 
 def _header(sheet: Sheet, known: set[str]) -> _Header:
@@ -126,3 +140,22 @@ def _collect(intake: Intake, header: _Header) -> None:
             last_entry = max(last_entry, number)
     if aside:
         raw.notes.append(f"not data, and left out: {row_list(sorted(aside))}")
+
+
+def _remark_on_the_sheet(intake: Intake, sheet: Sheet) -> None:
+    """Whoever looks at the workbook should see what we read."""
+    raw, used = intake.raw, intake.used
+    if merged := sorted({row for row, at in sheet.merged if row in raw.rows and at in used}):
+        raw.notes.append(f"a merged cell counts for each row that it spans: {row_list(merged)}")
+    if sheet.hidden:
+        raw.warnings.append(f"sheet {sheet.name} is hidden, and is read all the same")
+    if sheet.hidden_cells is None:
+        return
+    hidden = sheet.hidden_cells()
+    if rows := sorted(hidden.rows.intersection(raw.rows)):
+        raw.warnings.append(
+            f"{len(rows)} hidden row{'s are' if len(rows) > 1 else ' is'} read all the same: {row_list(rows)}; "
+            "delete what is not wanted, or leave it out with [filter]"
+        )
+    if columns := [intake.header[at] for at in sorted(hidden.columns & used)]:
+        raw.warnings.append(f"hidden columns are read all the same: {', '.join(columns)}")

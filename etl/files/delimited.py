@@ -1,0 +1,55 @@
+"""A CSV file as rows of text, at each separator that it may have."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from theatreplan.etl import limits
+from theatreplan.etl.errors import refusal
+from theatreplan.etl.files.encoding import decode
+from theatreplan.etl.files.sheets import Sheet
+from theatreplan.etl.labels import tidy
+
+_SEPARATORS = {",": "", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
+
+
+def read_delimited(data: bytes, source: str, encoding: str | None) -> list[Sheet]:
+    text, encoding = decode(data, source, encoding)
+    if not text.strip():
+        raise refusal(source, "is empty", "Export it again: even a table without rows needs its header.")
+    notes = () if encoding.startswith("utf-8") else (f"read as {encoding} text",)
+    declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE)
+    return [
+        Sheet(
+            partial(_csv_rows, text.rstrip("\x1a"), separator, source),
+            notes=(*notes, f"fields are separated by {name}") if (name := _SEPARATORS.get(separator)) else notes,
+        )
+        for separator in ([declared[1]] if declared and declared[1] not in '"\r ' else _SEPARATORS)
+    ]
+
+
+def _csv_rows(text: str, separator: str, source: str) -> Iterator[list[str]]:
+    def lines() -> Iterator[str]:
+        for line in io.StringIO(text.replace("\r\r\n", "\n"), newline=None):
+            limits.enforce(source, len(line), limits.LINE_CHARACTERS, "characters in a line", "Export it again.")
+            # A quote in a comment must not swallow the lines below it.
+            yield line.replace('"', "") if line.startswith("# ") and line.count('"') % 2 else line
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if reader.line_num > line and any(_holds_rows(cell, separator) for cell in row):
+                raise csv.Error
+            line = reader.line_num + 1
+            yield [tidy(cell) for cell in row]
+    except csv.Error:
+        problem = "opens a quotation mark that swallows the rows below it"
+        raise refusal(f"{source}, line {line}", problem, "Close the quotation mark, or remove it.") from None
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    """Whether a cell of several lines looks like rows of a table, and not like a note."""
+    return any(len(re.findall(re.escape(separator) + r"(?! [^\W\d])", line)) >= 3 for line in cell.split("\n")[1:])
