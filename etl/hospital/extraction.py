@@ -1,22 +1,26 @@
 """A snapshot from the hospital's own Postgres: all queries in one read-only transaction."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from itertools import chain
+from math import ceil
 from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
 
+from psycopg2.errors import QueryCanceled
 from sqlalchemy import Connection, CursorResult, text
+from sqlalchemy.exc import OperationalError
 
 from theatreplan.etl import limits
 from theatreplan.etl.database import SQL_FOLDER, Database
-from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
+from theatreplan.etl.errors import Fault, InputError, ServiceError, refusal, suggestion
 from theatreplan.etl.files.encoding import decode, read_bytes
 from theatreplan.etl.files.intake import Intake
-from theatreplan.etl.files.sheets import cell_text
+from theatreplan.etl.hospital.answers import Answers
 from theatreplan.etl.hospital.reference import MARK
+from theatreplan.etl.labels import header_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, RawTable
 from theatreplan.etl.tables import INPATIENTS, PROCEDURES, SNAPSHOT_TABLES, SURGEONS, THEATRE_LOG, Table
@@ -30,6 +34,7 @@ _BATCH_ROWS = 10_000
 class _Query(NamedTuple):
     table: Table
     sql: str
+    is_own: bool
 
 
 def extract(source: Database, settings: Settings, today: date) -> RawSnapshot:
@@ -41,6 +46,7 @@ def extract(source: Database, settings: Settings, today: date) -> RawSnapshot:
     with source.transaction(isolation_level="REPEATABLE READ", postgresql_readonly=True) as connection:
         _set(connection, "idle_in_transaction_session_timeout", "60000")
         _set(connection, "cursor_tuple_fraction", "1")  # plan for all the rows, not for the first
+        _set(connection, "IntervalStyle", "postgres")  # the only one that the driver reads
         if zone := settings.service.time_zone:
             _set(connection, "TimeZone", zone)  # so that a timestamp falls on the hospital's date
         for query in _queries(connection, settings):
@@ -68,7 +74,7 @@ def _queries(connection: Connection, settings: Settings) -> list[_Query]:
     for name, table in QUERIED.items():
         if name in own or table not in _OPTIONAL or _is_in_the_reference(connection, name, "waiting_list" not in own):
             path = own.get(name, SQL_FOLDER / "queries" / f"{name}.sql")
-            queries.append(_Query(table, decode(read_bytes(path, limits.SETTINGS_BYTES), path.name)[0]))
+            queries.append(_Query(table, decode(read_bytes(path, limits.SETTINGS_BYTES), path.name)[0], name in own))
     return queries
 
 
@@ -98,47 +104,77 @@ def _is_in_the_reference(connection: Connection, table: str, in_use: bool) -> bo
 def _fetch(connection: Connection, query: _Query, parameters: dict[str, date], settings: Settings) -> RawTable | None:
     """None for a table that the hospital can do without, if it has no rows."""
     source = f"{query.table.name}.sql"
-    try:
-        header, rows = _Cursor(connection, settings.service.query_seconds).run(query.sql, parameters)
-        first = next(rows, None)
-        if first is None and query.table in (PROCEDURES, *_OPTIONAL):
-            return None
-        intake = Intake(
-            source, header, query.table, settings.model_copy(update={"columns": {}, "units": {}, "filter": {}})
-        )
-        for number, row in enumerate(chain([first], rows) if first else (), 1):
-            intake.add(number, [cell_text(value) for value in row])
-    except ValueError:
-        raise refusal(source, "returns a date that cannot be represented", "Filter it out in the query.") from None
+    cursor = _Cursor(connection, source, settings.service.query_seconds)
+    header, type_ids = cursor.open(query.sql, parameters)
+    rows = cursor.rows()
+    if (first := next(rows, None)) is None and query.table in (PROCEDURES, *_OPTIONAL):
+        return None
+    intake = Intake(source, header, query.table, _settings_of(query, header, settings))
+    intake.raw.as_of = intake.raw.as_of or parameters["today"]
+    answers = Answers(connection, type_ids, intake)
+    for number, row in enumerate(chain([first], rows) if first else (), 1):
+        intake.add(number, answers.as_text(number, row))
     return intake.finish()
+
+
+def _settings_of(query: _Query, header: list[str], settings: Settings) -> Settings:
+    """A query names its columns itself. The reference tables hold what `db load` has converted and filtered already."""
+    if query.is_own:
+        return settings.model_copy(update={"columns": {}})
+    table, present = query.table, set(map(header_key, header))
+    units = {name: unit for name, unit in settings.units.get(table.name, {}).items() if unit is table[name].units[0]}
+    wanted = {
+        name: values for name, values in settings.filter.get(table.name, {}).items() if header_key(name) in present
+    }
+    return settings.model_copy(update={"columns": {}, "units": {table.name: units}, "filter": {table.name: wanted}})
 
 
 class _Cursor:
     """A query's rows in batches. Postgres limits each statement, so each gets the time that the others have left."""
 
-    def __init__(self, connection: Connection, seconds: float) -> None:
-        self._connection, self._seconds = connection, seconds
+    def __init__(self, connection: Connection, source: str, seconds: float) -> None:
+        self._connection, self._source, self._seconds = connection, source, seconds
+        self._deadline = monotonic() + seconds
 
-    def run(self, query: str, parameters: dict[str, date]) -> tuple[list[str], Iterator[Any]]:
+    def open(self, query: str, parameters: dict[str, date]) -> tuple[list[str], list[int]]:
+        """Gives the columns' names and the ids of their types."""
         # Every other colon is SQL's own, as in a cast, a time or a comment.
         query = re.sub(rf"(?<!:):({'|'.join(parameters)})\b", r"%(\1)s", query.replace("%", "%%"))
         self._execute(f"DECLARE extraction NO SCROLL CURSOR FOR {query}", parameters)
-        batch = self._execute(f"FETCH {_BATCH_ROWS} FROM extraction")
-        return list(batch.keys()), self._rows(batch)
+        with self._execute("FETCH 0 FROM extraction") as nothing:
+            columns: Any = nothing.cursor.description
+        return [column[0] for column in columns], [column[1] for column in columns]
 
-    def _rows(self, batch: CursorResult[Any]) -> Iterator[Any]:
-        while rows := batch.all():
-            yield from rows
-            batch = self._execute(f"FETCH {_BATCH_ROWS} FROM extraction")
+    def rows(self) -> Iterator[Any]:
+        while batch := self._batch():
+            yield from batch
         self._connection.exec_driver_sql("CLOSE extraction")
 
+    def _batch(self) -> Sequence[Any]:
+        try:
+            return self._execute(f"FETCH {_BATCH_ROWS} FROM extraction").all()
+        except (ValueError, OverflowError):
+            problem = "returns a date or an interval that cannot be represented"
+            raise refusal(self._source, problem, "Filter it out in the query.") from None
+
     def _execute(self, statement: str, parameters: dict[str, date] | None = None) -> CursorResult[Any]:
-        _set(self._connection, "statement_timeout", str(max(1, round(1000 * self._seconds))))
-        began = monotonic()
-        result = self._connection.exec_driver_sql(statement, parameters)
-        self._seconds -= monotonic() - began
+        if (left := self._deadline - monotonic()) <= 0:
+            raise self._too_slow()
+        _set(self._connection, "statement_timeout", str(ceil(1000 * left)))
+        try:
+            result = self._connection.exec_driver_sql(statement, parameters)
+        except OperationalError as error:
+            if isinstance(error.orig, QueryCanceled) and monotonic() >= self._deadline:
+                raise self._too_slow() from None
+            raise
         self._connection.exec_driver_sql("SET LOCAL statement_timeout TO DEFAULT")
         return result
+
+    def _too_slow(self) -> ServiceError:
+        return ServiceError(
+            f"{self._source} did not answer: statement timeout after {self._seconds:g} s. "
+            "Make the query quicker, or raise [service] query_seconds."
+        )
 
 
 def _names_a_unit(tables: dict[str, RawTable]) -> bool:
