@@ -166,7 +166,7 @@ def db_load(folder: options.Snapshot) -> None:
     from theatreplan.etl.files.folder import read_folder
     from theatreplan.etl.hospital.reference import load_reference
 
-    raw = read_folder(folder)
+    raw = read_folder(folder, also=("theatre_log",))
     with _connected(check_schema=False) as service:
         rows, faults = load_reference(service.source, raw)
     if faults:
