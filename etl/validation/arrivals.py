@@ -56,7 +56,7 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
             arrivals.fault(row, "case_id", "is on the waiting list already", "Keep the case in one of the two tables.")
 
     rejected = reject_faulty(arrivals)
-    if stops := too_many_rejected(arrivals, rejected, settings):
+    if stops := too_many_rejected(arrivals.raw.source, len(arrivals.raw.rows), rejected, settings):
         raise InputError([*stops, *(fault for rejection in rejected for fault in rejection.faults)])
     if rejected:
         arrivals.warnings.append(f"rejected, and left out: {row_list(it.row for it in rejected)}")

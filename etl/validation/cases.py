@@ -76,13 +76,13 @@ class CaseRules:
         yield among("icu_days", self.units, what, remedy, lambda case: self.icu_unit if case["icu_days"] else None)
 
 
-def too_many_rejected(cases: CleanTable, rejected: Sequence[Rejection], settings: Settings) -> list[Fault]:
-    options, total = settings.input, len(cases.raw.rows)
+def too_many_rejected(source: str, total: int, rejected: Sequence[Rejection], settings: Settings) -> list[Fault]:
+    options = settings.input
     if len(rejected) <= max(options.max_rejected_rows, options.max_rejected_share * total):
         return []
     problem = f"{len(rejected)} of {total} rows are bad, more than {options.max_rejected_share * 100:g}%"
     remedy = "Mend the rows below, or raise [input] max_rejected_share in hospital.toml."
-    return [Fault(source=cases.raw.source, problem=problem, remedy=remedy)]
+    return [Fault(source=source, problem=problem, remedy=remedy)]
 
 
 def add_features(cleaned: CleanTable, settings: Settings) -> None:

@@ -199,7 +199,7 @@ class _Validation:
         _clear_pins(cases, self.former_sessions.difference(case_rules.session_ids or ()))
         self.inspector.enforce(cases, case_rules.rules(cases))
         rejected = reject_faulty(cases)
-        self.stops += too_many_rejected(cases, rejected, self.settings)
+        self.stops += too_many_rejected(cases.raw.source, len(cases.raw.rows), rejected, self.settings)
         if self.stops:
             self.stops += [fault for rejection in rejected for fault in rejection.faults]
         if rejected:
