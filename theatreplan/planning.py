@@ -6,12 +6,13 @@ from dataclasses import replace
 from datetime import time
 from pathlib import Path
 
+from theatreplan.estimating import estimated_snapshot
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import Fault, InputError
+from theatreplan.etl.files.estimates_file import read_estimates_beside
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.validation.rules import validate
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import Action, Change, replan
@@ -19,8 +20,10 @@ from theatreplan.optimizer.solving.solve import solve
 from theatreplan.plan import Plan
 
 
-def load(folder: Path) -> tuple[Snapshot, Problem]:
-    snapshot = validate(read_folder(folder))
+def load(folder: Path, schedule: Path | None = None) -> tuple[Snapshot, Problem]:
+    """The bookings of `schedule` keep the estimates that they were made with."""
+    frozen = read_estimates_beside(schedule) if schedule else None
+    snapshot = estimated_snapshot(read_folder(folder, also=("theatre_log",)), frozen)
     return snapshot, build_problem(snapshot)
 
 

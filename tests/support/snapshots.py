@@ -31,6 +31,16 @@ def cases_table(*rows, more=""):
     return "\n".join([CASE_HEADER + more, *rows]) + "\n"
 
 
+def log_table(*kinds, each=90):
+    """A kind is `specialty,procedure,planned minutes,stay` and its mean minutes. Each is done once a day."""
+    rows = (
+        f"{date(2026, 9, 1) + timedelta(days=day)},{kind},{minutes + (-4, 0, 4)[day % 3]}\n"
+        for day in range(each)
+        for kind, minutes in kinds
+    )
+    return "date,specialty,procedure,expected_minutes,actual_stay_days,actual_minutes\n" + "".join(rows)
+
+
 def write_snapshot(folder, settings="", **tables):
     """A table is text or bytes; None leaves it out. `settings` is added to hospital.toml."""
     folder.mkdir(parents=True, exist_ok=True)

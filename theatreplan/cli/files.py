@@ -68,7 +68,7 @@ def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.T
     from theatreplan.plan import goal_values
     from theatreplan.words import counted
 
-    snapshot, problem = read(folder)
+    snapshot, problem = read(folder, file)
     pairs = [(booking.case_id, booking.session_id) for booking in _bookings(file, snapshot)]
     verdict = checker.check(problem.as_of(today.date()).with_history(dict(pairs)) if today else problem, pairs)
     terminal.say(*terminal.violation_lines(verdict.violations))
@@ -95,7 +95,7 @@ def replan(
     from theatreplan.outputs.atomic import require_writable
 
     require_writable(out)
-    snapshot, problem = read(folder)
+    snapshot, problem = read(folder, previous)
     if today and today.date() >= problem.date_of(problem.days):
         raise refusal(
             "--today", "is after the horizon, so nothing is left to plan", "Schedule the next horizon instead."
@@ -125,7 +125,7 @@ def explain(
     from theatreplan.optimizer.advice.explain import explain
     from theatreplan.outputs.explanation import explanation_text
 
-    snapshot, problem = read(folder)
+    snapshot, problem = read(folder, file)
     if faults := [
         fault for rejection in snapshot.rejected if rejection.case_id == case_id for fault in rejection.faults
     ]:
@@ -186,12 +186,12 @@ def named(folders: Sequence[Path]) -> dict[str, Path]:
     return found
 
 
-def read(folder: Path) -> tuple["Snapshot", "Problem"]:
+def read(folder: Path, schedule: Path | None = None) -> tuple["Snapshot", "Problem"]:
     with terminal.progress() as show:
         show(f"reading {folder}")
         from theatreplan.planning import load
 
-        snapshot, problem = load(folder)
+        snapshot, problem = load(folder, schedule)
     terminal.complain(*(f"Note: {it}." for it in snapshot.notes), *(f"Warning: {it}." for it in snapshot.warnings))
     return snapshot, problem
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from theatreplan.etl.files.estimates_file import ESTIMATES_FILE
 from theatreplan.etl.files.schedule_file import KEY_PREFIX
 from theatreplan.optimizer.solving.replan import Change
 from theatreplan.outputs.atomic import replacing
@@ -12,7 +13,8 @@ from theatreplan.plan import Booked, OnStandby, Plan, Rejected, SessionUse, Wait
 from theatreplan.words import GoalLine, goal_lines
 
 _TABLES = ("schedule", "unscheduled", "rejected", "standby", "changes")
-_NAMES = (*(f"{name}.csv" for name in _TABLES), "schedule.xlsx", "sessions.ics", "report.html", "summary.json")
+_OTHERS = (ESTIMATES_FILE, "schedule.xlsx", "sessions.ics", "report.html", "summary.json")
+_NAMES = (*(f"{name}.csv" for name in _TABLES), *_OTHERS)
 
 
 def write_plan(plan: Plan, folder: Path) -> None:
@@ -32,6 +34,8 @@ def write_plan(plan: Plan, folder: Path) -> None:
     with replacing(folder, _NAMES) as stage:
         for name, table in (tables | {"schedule": Rows((*Booked._fields, "case_key", "session_key"), keyed)}).items():
             write_csv(stage / f"{name}.csv", table)
+        if (used := plan.snapshot.estimates) is not None:
+            write_json(stage / ESTIMATES_FILE, {row.case_id: used.get(row.case_id, {}) for row in plan.booked})
         (stage / "schedule.xlsx").write_bytes(workbook(tables | extras))
         (stage / "sessions.ics").write_bytes(sessions_calendar(plan))
         (stage / "report.html").write_text(schedule_report(plan), "utf-8")
