@@ -7,16 +7,7 @@ from math import ceil
 from theatreplan.etl import limits
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Snapshot
-from theatreplan.optimizer.problem import Beds, Case, Problem, Session
-
-RECENTLY_DUE_DAYS = 14
-
-
-def bucket(due_day: int, days: int) -> str:
-    """D0 inside the horizon, D1 up to 14 days before it, D2 earlier, D3 after it."""
-    if due_day >= 0:
-        return "D0" if due_day < days else "D3"
-    return "D1" if due_day >= -RECENTLY_DUE_DAYS else "D2"
+from theatreplan.optimizer.problem import Beds, Case, Problem, Session, bucket
 
 
 def build_problem(snapshot: Snapshot) -> Problem:
@@ -86,6 +77,7 @@ def _case(record: Record, settings: Settings) -> Case:
         priority=priority,
         bucket=its_bucket,
         weight=classes[priority].weight * getattr(settings.buckets, its_bucket),
+        class_weight=classes[priority].weight,
         earliest_day=earliest,
         due_day=due,
         waited_days=-earliest if record["earliest_date"] else None,

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from math import fsum
 
-from theatreplan.optimizer.problem import GOALS, Beds, Case, Goal, Goals, Problem, Session, UnitDay
+from theatreplan.optimizer.problem import BED_GIVE, GOALS, Beds, Case, Goal, Goals, Problem, Session, UnitDay
 
 ROUNDING = 1e-9
 """A goal that misses its target by less than this has met it."""
@@ -32,6 +32,8 @@ class Score:
     targets: Goals
     off: frozenset[Goal] = frozenset()
     """Goals with nothing to measure, such as `bed_use` without a beds table. Their value is 0."""
+    harm: float | None = None
+    """The due-date goal of the preset `patients`, whose target is 0. None under `paper`."""
 
     def reported(self, goal: Goal) -> float | None:
         """The value as outputs give it: None if the goal is off, and a count as a whole number."""
@@ -50,6 +52,14 @@ class Score:
     def objective(self, weights: Goals) -> float:
         """Σ weight × shortfall ÷ target (4.25)."""
         return fsum(weights.of(goal) * self.shortfall(goal) for goal in GOALS)
+
+    def cost(self, weights: Goals) -> float:
+        """What the preset minimises: the objective, with the harm in place of the due dates' shortfall."""
+        if self.harm is None:
+            return self.objective(weights)
+        return weights.due_dates * self.harm + self.objective(
+            weights._replace(due_dates=0, bed_use=weights.bed_use / BED_GIVE)
+        )
 
 
 @dataclass(frozen=True)
@@ -196,7 +206,16 @@ class _Audit:
         ]
         values = Goals(missed / due if due else 0.0, _mean(rooms), _mean(wards), len(booked))
         measured: dict[Goal, list[float]] = {"or_use": rooms, "bed_use": wards}
-        return Score(values, problem.targets, frozenset(goal for goal, terms in measured.items() if not terms))
+        off = frozenset(goal for goal, terms in measured.items() if not terms)
+        return Score(values, problem.targets, off, self.harm())
+
+    def harm(self) -> float | None:
+        if self.problem.harm_unit is None:
+            return None
+        day = {case.id: session.day for case, session in self.known}
+        harms = ((case.harm, day.get(case.id)) for case in self.problem.cases if case.harm)
+        total = fsum(it.waiting if on is None else it.on_day[on] if it.on_day else 0.0 for it, on in harms)
+        return total / self.problem.harm_unit
 
 
 def _mean(terms: list[float]) -> float:

@@ -10,6 +10,10 @@ from typing import Literal, NamedTuple, TypeAlias
 Goal: TypeAlias = Literal["due_dates", "or_use", "bed_use", "surgeries"]
 GOALS: tuple[Goal, ...] = ("due_dates", "or_use", "bed_use", "surgeries")
 BUCKETS = ("D0", "D1", "D2", "D3")
+RECENTLY_DUE_DAYS = 14
+Preset: TypeAlias = Literal["patients", "paper"]
+BED_GIVE = 1.5
+"""Under the preset `patients`, the shortfall of `bed_use` is divided by this too."""
 
 Schedule: TypeAlias = Mapping[str, str]
 """The session id of each booked case id."""
@@ -29,6 +33,24 @@ class Goals(NamedTuple):
         return self[GOALS.index(goal)]
 
 
+def bucket(due_day: int, days: int) -> str:
+    """D0 inside the horizon, D1 up to 14 days before it, D2 earlier, D3 after it."""
+    if due_day >= 0:
+        return "D0" if due_day < days else "D3"
+    return "D1" if due_day >= -RECENTLY_DUE_DAYS else "D2"
+
+
+class Harm(NamedTuple):
+    """What the preset `patients` counts against a schedule for one case. `policy.py` sets it."""
+
+    need: float
+    """How pressing the case is, whatever its size, on a logarithmic scale. Patients are ranked by this."""
+    waiting: float
+    """If it is not booked."""
+    on_day: tuple[float, ...] = ()
+    """If it is booked on each day of the horizon. Empty if it is on time on all of them."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Case:
     """One operation on the waiting list."""
@@ -44,6 +66,9 @@ class Case:
     bucket: str
     weight: float
     """The class's weight times the bucket's."""
+    class_weight: float = 1.0
+    harm: Harm | None = None
+    """None under the preset `paper`."""
     earliest_day: int = 0
     due_day: int = 0
     waited_days: int | None = None
@@ -66,9 +91,14 @@ class Case:
         return f"{self.specialty}/{self.minutes}min{beds}{unit}"
 
     @property
+    def worth(self) -> float:
+        """What leaving it out costs, under the problem's preset."""
+        return self.harm.waiting if self.harm else self.weight
+
+    @property
     def urgency(self) -> tuple[float, int, int, str]:
-        """Sorts first the heaviest case, then the one due soonest, then the longest wait."""
-        return -self.weight, self.due_day, -(self.waited_days or 0), self.id
+        """Sorts first the case that the preset finds most pressing, then the one due soonest, then the longest wait."""
+        return -(self.harm.need if self.harm else self.weight), self.due_day, -(self.waited_days or 0), self.id
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -83,6 +113,10 @@ class Session:
     start_minute: int | None = None
     """Minutes after midnight."""
     surgeon: str = ""
+
+    @property
+    def specialties(self) -> tuple[str, ...]:
+        return (self.specialty,)
 
 
 class Beds(NamedTuple):
@@ -112,6 +146,12 @@ class Problem:
     icu_unit: str = "icu"
     frozen_days: int = 0
     """So many first days have gone by. Cases pinned into them are history, and nothing else is booked there."""
+    harm_unit: float | None = None
+    """The harm that adds 1 to the objective at full weight. None under the preset `paper`."""
+
+    @property
+    def preset(self) -> Preset:
+        return "paper" if self.harm_unit is None else "patients"
 
     @cached_property
     def case(self) -> Mapping[str, Case]:

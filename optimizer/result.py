@@ -7,7 +7,7 @@ from threading import Event
 from typing import Literal, NamedTuple
 
 from theatreplan.optimizer.checker import Score, Violation
-from theatreplan.optimizer.problem import Goals, Schedule
+from theatreplan.optimizer.problem import Goal, Goals, Schedule
 
 
 class Progress(NamedTuple):
@@ -28,6 +28,8 @@ class Options:
     threads: int = 2
     seed: int = 0
     polish: bool = True
+    quick: bool = False
+    """A small, fixed amount of search and none of the report's bounds, for those who plan many fortnights."""
     model: Literal["corrected", "printed"] = "corrected"
     progress: Callable[[Progress], None] | None = None
     stop: Event = field(default_factory=Event)
@@ -48,6 +50,13 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
 
 
+class Optimised(NamedTuple):
+    """The value of what the preset minimises, and a bound on it."""
+
+    objective: float
+    bound: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """A schedule that the checker has passed."""
@@ -56,6 +65,7 @@ class Result:
     schedule: Schedule
     score: Score
     objective: float
+    """The paper's, under either preset."""
     bound: float
     """No schedule has a lower objective."""
     seconds: float
@@ -63,10 +73,18 @@ class Result:
     """For each goal on its own, a value that no schedule can beat. A target beyond it is impossible."""
     claimed: Score | None = None
     """What the printed model believes it achieved."""
+    own: Optimised | None = None
+    """None where the paper's objective is what was minimised."""
+    unbounded: frozenset[Goal] = frozenset()
+    """Goals whose bound was not finished in time. Their `attainable` is only the trivial one."""
+
+    @property
+    def optimised(self) -> Optimised:
+        return self.own or Optimised(self.objective, self.bound)
 
     @property
     def gap(self) -> float:
-        return max(0.0, self.objective - self.bound)
+        return max(0.0, self.optimised.objective - self.optimised.bound)
 
 
 class NoScheduleError(Exception):

@@ -18,12 +18,12 @@ from theatreplan.service.environment import Environment
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"}, "etl": {"etl", "optimizer"}}
 FLOORS = {
-    "optimizer": ["problem clock", "checker", "result", "model", "search", "solving", "advice"],
+    "optimizer": ["problem clock", "checker policy", "result", "model", "search", "solving", "advice"],
     "etl": [
         *("errors labels tables", "limits", "settings", "snapshot"),
         *("cells database derive", "validation", "files", "hospital synthetic", "store"),
     ],
-    "analytics": ["estimates", "weights"],
+    "analytics": ["estimates replay", "weights"],
 }
 """Each layer's parts, from the bottom up. A part imports only from the floors below its own."""
 

@@ -12,6 +12,7 @@ from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.highs import Solver
 from theatreplan.optimizer.model.matrix import compile_directly
 from theatreplan.optimizer.model.objective import DUE, Aim
+from theatreplan.optimizer.policy import under
 from theatreplan.optimizer.problem import Beds, Problem, Session
 
 NOTICEABLE = 0.001
@@ -28,7 +29,8 @@ class Bottleneck(NamedTuple):
 def bottlenecks(problem: Problem, clock: Clock) -> list[Bottleneck] | None:
     """The tightest first; None if the time ran out."""
     # Cases without weight cannot change the answer.
-    problem = replace(problem, cases=tuple(case for case in problem.cases if case.weight or case.pinned_session))
+    cases = tuple(case for case in problem.cases if case.weight or case.pinned_session)
+    problem = under(replace(problem, cases=cases), "paper")
     floor = _least_missed(problem, clock)
     found = []
     for bottleneck, lifted in _lifted(problem):

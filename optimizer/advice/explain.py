@@ -47,9 +47,7 @@ def explain(problem: Problem, schedule: Schedule, case_id: str) -> Explanation:
     alternatives = [
         _alternative(problem, others, case, session) for session in sessions if session.id != schedule.get(case_id)
     ]
-    alternatives.sort(
-        key=lambda it: (len(it.displaced), it.score.objective(problem.weights), it.score.values.due_dates)
-    )
+    alternatives.sort(key=lambda it: (len(it.displaced), it.score.cost(problem.weights), it.score.values.due_dates))
     return Explanation(
         case=case,
         score=verified(problem, schedule),

@@ -20,7 +20,7 @@ from pyomo.core import (
 
 from theatreplan.optimizer.model.groups import Grouping, Resource, Shape, Terms
 from theatreplan.optimizer.model.matrix import Compiled
-from theatreplan.optimizer.model.objective import SENSE, scale
+from theatreplan.optimizer.model.objective import SENSE, scale, target
 from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.problem import GOALS, Goal
 
@@ -92,12 +92,17 @@ class GoalProgram:
         self.beds = self.loads("beds", self.grouping.unit_days, self.grouping.bed_terms(self.operated))
 
     def due_dates(self) -> None:
-        """value = (weight of open cases − Σ weight × named) ÷ weight of all cases (replaces 4.7, 4.12)."""
-        covered = quicksum(weight * variable for (_, _, weight), variable in self.earliest_date().items())
-        self.define("due_dates", self.grouping.open_weight - covered, self.grouping.due_weight)
+        """value = (the cost of booking nobody − Σ worth × named + Σ delay × operated) ÷ its unit (replaces 4.7, 4.12).
+
+        Under `paper` a case's worth is its weight, no day has a delay, and the unit is the weight of all cases.
+        """
+        grouping = self.grouping
+        covered = quicksum(worth * variable for (_, _, worth), variable in self.earliest_date().items())
+        delays = quicksum(grouping.groups[group].delay[day] * it for (group, day), it in self.operated.items())
+        self.define("due_dates", grouping.open_cost - covered + delays, grouping.due_unit)
 
     def earliest_date(self) -> dict[tuple[int, int, float], Expression]:
-        """named[group, first day, weight] ≤ the number of such cases, and Σ named = Σ operated per group.
+        """named[group, first day, worth] ≤ the number of such cases, and Σ named = Σ operated per group.
 
         For each day d, the named cases that are not ready before d ≤ Σ operated from d on (4.6).
         """
@@ -134,7 +139,7 @@ class GoalProgram:
         model, problem = self.model, self.problem
         for goal in GOALS:
             excused = SENSE[goal] * model.value[goal] - model.shortfall[goal]
-            self.target[goal] = model.rules.add(excused <= SENSE[goal] * problem.targets.of(goal))
+            self.target[goal] = model.rules.add(excused <= target(problem, goal))
         model.objective = Objective(
             expr=quicksum(problem.weights.of(goal) / scale(problem, goal) * model.shortfall[goal] for goal in GOALS)
         )

@@ -65,7 +65,7 @@ class Resource:
 
 @dataclass(frozen=True)
 class Group:
-    """Cases that can swap places, as long as each is ready. A surgeon or an absence splits a surgery group."""
+    """Cases that can swap places, if each is ready. A surgeon, an absence or a delay splits a surgery group."""
 
     shape: Shape
     stay: Stay
@@ -73,6 +73,8 @@ class Group:
     """The most urgent first."""
     days: tuple[int, ...]
     """The days on which one of them has a session and a bed."""
+    delay: tuple[float, ...]
+    """The harm of operating on one of them, on each day of the horizon."""
 
     def first_day(self, case: Case) -> int:
         return next(day for day in self.days if day >= case.earliest_day)
@@ -84,8 +86,13 @@ class Grouping:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.pinned = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
-        self.due_weight = sum(case.weight for case in problem.cases)
-        self.open_weight = sum(case.weight for case in problem.cases if case.id not in self.pinned)
+        self._no_delay = (0.0,) * problem.days
+        self.due_unit = problem.harm_unit or sum(case.weight for case in problem.cases)
+        self.open_cost = sum(
+            self.delay_of(case)[problem.session[case.pinned_session].day] if case.id in self.pinned else case.worth
+            for case in problem.cases
+        )
+        """Of the due dates, with only the pinned cases booked."""
         self.sessions = self._sessions()
         unit_days = self._unit_days()
         self.unit_days = list(unit_days.values())
@@ -128,7 +135,7 @@ class Grouping:
     def most_named(self) -> dict[tuple[int, int, float], int]:
         """By group, first day and worth."""
         return Counter(
-            (index, group.first_day(case), case.weight)
+            (index, group.first_day(case), case.worth)
             for index, group in enumerate(self.groups)
             for case in group.cases
         )
@@ -168,6 +175,9 @@ class Grouping:
 
     def shape_of(self, case: Case) -> Shape:
         return Shape(case.specialty, case.surgeon, case.minutes // self.problem.slot_minutes)
+
+    def delay_of(self, case: Case) -> tuple[float, ...]:
+        return (case.harm and case.harm.on_day) or self._no_delay
 
     def away_of(self, case: Case) -> range:
         """The days of the horizon on which the patient is away."""
@@ -240,11 +250,11 @@ class Grouping:
 
     def _groups(self) -> Iterator[Group]:
         problem = self.problem
-        members: dict[tuple[Shape, Stay, range], list[Case]] = defaultdict(list)
+        members: dict[tuple[Shape, Stay, range, tuple[float, ...]], list[Case]] = defaultdict(list)
         for case in sorted(problem.cases, key=lambda case: case.urgency):
             if not case.pinned_session:
-                members[self.shape_of(case), self.stay_of(case), self.away_of(case)].append(case)
-        for (shape, stay, away), cases in members.items():
+                members[self.shape_of(case), self.stay_of(case), self.away_of(case), self.delay_of(case)].append(case)
+        for (shape, stay, away, delay), cases in members.items():
             first = min(map(self.first_day, cases))
             days = tuple(
                 day
@@ -252,4 +262,4 @@ class Grouping:
                 if day >= first and day not in away and all(self.unit_days[at].free for at in self.beds_for(stay, day))
             )
             if days:
-                yield Group(shape, stay, tuple(case for case in cases if case.earliest_day <= days[-1]), days)
+                yield Group(shape, stay, tuple(case for case in cases if case.earliest_day <= days[-1]), days, delay)

@@ -79,7 +79,8 @@ class _Writer:
         named = self.earliest_date(operated)
         due, rooms, wards, count = value = list(self.variables(dict.fromkeys(GOALS, inf), integer=False).values())
         terms = [(column, worth) for (_, _, worth), column in named.items()]
-        self.define(due, terms, grouping.open_weight, grouping.due_weight)
+        terms += [(column, -grouping.groups[group].delay[day]) for (group, day), column in operated.items()]
+        self.define(due, terms, grouping.open_cost, grouping.due_unit)
         self.level(rooms, grouping.sessions, slots)
         self.level(wards, grouping.unit_days, beds)
         self.define(count, [(column, -1) for column in operated.values()], len(grouping.pinned), 1)

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem
+from theatreplan.optimizer.problem import BED_GIVE, GOALS, Goal, Goals, Problem
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -19,9 +19,15 @@ DUE, ROOMS, WARDS, COUNT, WAITS = range(5)
 SENSE: dict[Goal, int] = {"due_dates": 1, "or_use": 1, "bed_use": 1, "surgeries": -1}
 
 
+def target(problem: Problem, goal: Goal) -> float:
+    """Signed as its measure is. No harm is tolerated."""
+    return 0.0 if goal == "due_dates" and problem.preset == "patients" else SENSE[goal] * problem.targets.of(goal)
+
+
 def scale(problem: Problem, goal: Goal) -> float:
     """What a goal's shortfall is divided by in the objective."""
-    return problem.targets.of(goal) or (1.0 if goal == "surgeries" else 0.01)
+    paper = problem.targets.of(goal) or (1.0 if goal == "surgeries" else 0.01)
+    return {"due_dates": 1.0, "bed_use": BED_GIVE * paper}.get(goal, paper) if problem.preset == "patients" else paper
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class Aim:
     def weighted(cls, problem: Problem, weights: Goals) -> "Aim":
         """The objective (4.25) under these weights."""
         return cls(
-            target=np.array([*(SENSE[goal] * problem.targets.of(goal) for goal in GOALS), 0.0]),
+            target=np.array([*(target(problem, goal) for goal in GOALS), 0.0]),
             penalty=np.array([*(weights.of(goal) / scale(problem, goal) for goal in GOALS), 0.0]),
             reward=np.zeros(5),
         )

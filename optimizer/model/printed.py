@@ -30,4 +30,4 @@ class PrintedProgram(GoalProgram):
             up_to = [(priority, earlier) for earlier in BUCKETS[: BUCKETS.index(bucket) + 1]]
             covered = labelled[priority] + quicksum(missed[key] for key in up_to if key in missed)
             self.model.rules.add(covered >= sum(cases[key] for key in up_to))
-        self.define("due_dates", quicksum(weight[key] * missed[key] for key in cases), self.grouping.due_weight)
+        self.define("due_dates", quicksum(weight[key] * missed[key] for key in cases), self.grouping.due_unit)

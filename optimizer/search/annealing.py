@@ -21,8 +21,8 @@ from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.arrays import Lots
 from theatreplan.optimizer.search.kernel import WALL, Slopes, State, anneal
 
-EPOCH_MOVES = 10
-"""For each (lot, session) choice. Prices change between epochs."""
+EPOCH_MOVES, QUICK_MOVES = 10, 1
+"""For each (lot, session) choice, in a full and in a quick round. Prices change between epochs."""
 CYCLE_EPOCHS = 50
 """A cycle keeps one temperature, and widens the bands from narrow to wide."""
 HOT, COLD = 0.06, 0.1
@@ -73,24 +73,24 @@ class Search:
             chain.state = self.lots.state(rounded)
             chain.goal_price, chain.load_price = relaxation.prices.copy(), relaxation.load_prices.copy()
 
-    def round(self, clock: Clock) -> None:
+    def round(self, clock: Clock, moves: int = EPOCH_MOVES) -> None:
         """A cycle at each temperature, then a descent from the best schedule."""
         with ThreadPoolExecutor(len(self._chains)) as pool:
             for temperature in self._temperatures:
                 if self.proven or not clock.left:
                     return
-                cycles = [pool.submit(chain.cycle, temperature, self.bound, clock) for chain in self._chains]
+                cycles = [pool.submit(chain.cycle, temperature, moves, self.bound, clock) for chain in self._chains]
                 for chain, cycle in zip(self._chains, cycles, strict=True):
                     cycle.result()
                     self._collect(chain)
-        self.descend(clock, CYCLE_EPOCHS // 2)
+        self.descend(clock, CYCLE_EPOCHS // 2, moves)
 
-    def descend(self, clock: Clock, epochs: int) -> None:
+    def descend(self, clock: Clock, epochs: int, moves: int = EPOCH_MOVES) -> None:
         """Anneal on the true costs, overloading nothing. The first epoch runs even when the time is up."""
         chain, state = self._chains[0], self.lots.state(self.schedule)
         toll = np.zeros(len(self.lots.levels.resource))
         for temperature in np.geomspace(0.3, 0.01, epochs) * self._finest_step():
-            chain.epoch(state, temperature, chain.aim_slopes, toll, 0, clock)
+            chain.epoch(state, temperature, chain.aim_slopes, toll, 0, moves, clock)
             if not clock.left:
                 break
         self._collect(chain)
@@ -116,7 +116,7 @@ class _Chain:
         self.load_price = np.zeros(len(state.level))
         self.stiffness = np.ones(len(state.level))
 
-    def cycle(self, temperature: float, bound: float, clock: Clock) -> None:
+    def cycle(self, temperature: float, moves: int, bound: float, clock: Clock) -> None:
         aim, levels, grain = self.aim, self.lots.levels, self.lots.grain()
         rise, overloaded = np.diff(levels.deviation, prepend=0), levels.overload > 0
         measure = levels.measure[levels.resource]
@@ -132,7 +132,7 @@ class _Chain:
             price = self.load_price[levels.resource]
             reach = load_band * self.stiffness[levels.resource]
             soft = np.clip(true, price - reach, price + reach)
-            self.epoch(self.state, temperature, energy, np.cumsum(soft), WALL - 1, clock)
+            self.epoch(self.state, temperature, energy, np.cumsum(soft), WALL - 1, moves, clock)
             if aim.cost(self.best_measures) <= bound + 1e-7 or not clock.left:
                 return
 
@@ -144,8 +144,10 @@ class _Chain:
             drift = GOAL_DRIFT * temperature / grain * np.sign(self.state.measures - aim.target)
             self.goal_price = np.clip(self.goal_price + drift, 0, aim.penalty)
 
-    def epoch(self, state: State, heat: float, energy: Slopes, toll: Floats, overload: int, clock: Clock) -> None:
-        moves, best = EPOCH_MOVES * self.lots.choices, (self.aim_slopes, self.best_seats, self.best_measures)
+    def epoch(
+        self, state: State, heat: float, energy: Slopes, toll: Floats, overload: int, each: int, clock: Clock
+    ) -> None:
+        moves, best = each * self.lots.choices, (self.aim_slopes, self.best_seats, self.best_measures)
         for done in range(0, moves, LONGEST_CALL):
             batch = min(LONGEST_CALL, moves - done)
             anneal(self.lots.space, state, self.random, batch, heat, energy, toll, overload, *best)

@@ -59,20 +59,23 @@ class Lots:
         """How much each measure changes in a typical small step."""
         space, levels = self.space, self.levels
         steps = (levels.step[levels.measure == measure] for measure in (ROOMS, WARDS))
-        return np.array([_typical(space.case_due) / 3, *map(_typical, steps), 1.0, _typical(space.case_wait) / 3])
+        harm_unit = self.grouping.problem.harm_unit
+        due = 1 / harm_unit if harm_unit else _typical(space.case_due)  # a marginal patient's harm is 1
+        return np.array([due / 3, *map(_typical, steps), 1.0, _typical(space.case_wait) / 3])
 
     def state(self, schedule: Schedule) -> State:
         grouping, space, count = self.grouping, self.space, len(self.grouping.sessions)
         width = 1 + int(self.levels.top[:count].max(initial=0)) // int(space.lot_slots.min(initial=WALL))
         seats, seated = np.full((count, width), NONE, np.int32), np.zeros(count, np.int32)
         booked, level = np.zeros_like(space.lot_size), self.levels.ground.copy()
-        due, waits = grouping.open_weight / (grouping.due_weight or 1), 0.0
+        due, waits = grouping.open_cost / (grouping.due_unit or 1), 0.0
         for case_id, session_id in schedule.items():
             if case_id not in grouping.pinned:
                 lot, session = self._lot_of[case_id], grouping.session_index[session_id]
-                case, stay = space.case_from[lot] + booked[lot], space.lot_stay[lot] * space.days
-                stay += space.session_day[session]
-                due, waits = due - space.case_due[case], waits - space.case_wait[case]
+                case, day = space.case_from[lot] + booked[lot], space.session_day[session]
+                stay = space.lot_stay[lot] * space.days + day
+                due += space.lot_delay[lot, day] - space.case_due[case]
+                waits -= space.case_wait[case]
                 seats[session, seated[session]] = lot
                 seated[session] += 1
                 booked[lot] += 1
@@ -108,8 +111,9 @@ class Lots:
             _ints(map(len, self._cases)),
             _ints(group.shape.slots for group in groups),
             _ints(stays[group.stay] for group in groups),
+            np.array([group.delay for group in groups]).reshape(-1, days) / (grouping.due_unit or 1),
             _offsets(map(len, self._cases)),
-            np.array([case.weight for case in cases], dtype=float) / (grouping.due_weight or 1),
+            np.array([case.worth for case in cases], dtype=float) / (grouping.due_unit or 1),
             np.array([max(0, case.waited_days or 0) for case in cases], dtype=float),
             allowed,
             *_runs(lots, count),

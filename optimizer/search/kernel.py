@@ -40,6 +40,8 @@ class Space(NamedTuple):
     lot_size: Ints
     lot_slots: Ints
     lot_stay: Ints
+    lot_delay: Floats
+    """By lot and day."""
     case_from: Ints
     """By lot."""
     case_due: Floats
@@ -301,14 +303,15 @@ def _book(space: Space, state: State, toll: Floats, seat: Seat, sign: int) -> Ef
     new = state.level[session] = old + sign * space.lot_slots[lot]
     rooms, wards = space.deviation[new] - space.deviation[old], 0.0
     paid, overload = toll[new] - toll[old], space.overload[new] - space.overload[old]
-    run = space.lot_stay[lot] * space.days + space.session_day[session]
+    day = space.session_day[session]
+    run = space.lot_stay[lot] * space.days + day
     for index in range(space.beds_from[run], space.beds_from[run + 1]):
         old = state.level[space.beds[index]]
         new = state.level[space.beds[index]] = old + sign
         wards += space.deviation[new] - space.deviation[old]
         paid += toll[new] - toll[old]
         overload += space.overload[new] - space.overload[old]
-    due, waits = -sign * space.case_due[case], -sign * space.case_wait[case]
+    due, waits = sign * (space.lot_delay[lot, day] - space.case_due[case]), -sign * space.case_wait[case]
     return Effect(due, rooms, wards, float(-sign), waits, paid, float(overload))
 
 

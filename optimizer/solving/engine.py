@@ -12,7 +12,7 @@ from theatreplan.optimizer.model.matrix import compile_directly
 from theatreplan.optimizer.model.objective import COUNT, DUE, Aim, Floats
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
-from theatreplan.optimizer.search.annealing import Search
+from theatreplan.optimizer.search.annealing import EPOCH_MOVES, Search
 from theatreplan.optimizer.search.arrays import Lots
 
 PROOF_COLUMNS = 4000
@@ -79,11 +79,11 @@ class Engine:
             relaxation = self.solver.relax(Aim(target, aim.penalty, aim.reward), clock) or relaxation
         search.guide(relaxation, self.grouping.name(relaxation.places))
 
-    def improve(self, search: Search, rounds: int, clock: Clock) -> None:
+    def improve(self, search: Search, rounds: int, clock: Clock, moves: int = EPOCH_MOVES) -> None:
         """A fixed amount of guided search, finished exactly if the problem is small."""
         self.guide(search, clock)
         for _ in range(rounds):
-            search.round(clock)
+            search.round(clock, moves)
         self.prove(search, clock, SMALL_COLUMNS)
 
     def prove(self, search: Search, clock: Clock, most_columns: int = PROOF_COLUMNS) -> None:

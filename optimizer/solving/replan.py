@@ -62,7 +62,8 @@ def _rebook(problem: Problem, previous: Schedule, options: Options, clock: Clock
     """The pinned cases, and as many as possible of those who lost their booking, before anyone new is considered."""
     cases = tuple(case for case in problem.cases if case.pinned_session or case.id in previous)
     engine = Engine(replace(problem, cases=cases), seed=options.seed)
-    search = engine.search(Aim.lowering({COUNT: 1.0, DUE: 0.9}), engine.grouping.pinned)  # the due share is at most 1
+    at_stake = max(1.0, engine.grouping.open_cost / (engine.grouping.due_unit or 1))  # one more case outweighs it all
+    search = engine.search(Aim.lowering({COUNT: 1.0, DUE: 0.9 / at_stake}), engine.grouping.pinned)
     if engine.lots.choices:
         search.descend(clock, 10)
         engine.prove(search, clock)

@@ -3,23 +3,23 @@
 from dataclasses import replace
 from datetime import date
 from functools import cache
-from math import floor
 
-from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import Solver
-from theatreplan.optimizer.model.objective import COUNT, SENSE, Aim
-from theatreplan.optimizer.problem import GOALS, Case, Goals, Problem, Schedule, Session
-from theatreplan.optimizer.result import NoScheduleError, Options, Progress, Result, Status
-from theatreplan.optimizer.search.annealing import Search
-from theatreplan.optimizer.solving.engine import Engine, verified
+from theatreplan.optimizer.model.objective import Aim
+from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.problem import Case, Goals, Problem, Schedule, Session
+from theatreplan.optimizer.result import NoScheduleError, Optimised, Options, Progress, Result, Status
+from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
+from theatreplan.optimizer.solving.bounds import PaperBounds
+from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine, verified
 from theatreplan.optimizer.solving.polish import polish
 
 PATIENCE = 10
 """Rounds of search without a gain, after which more time is taken to bring nothing."""
-GAIN = 1e-4
+GAIN = {"paper": 1e-4, "patients": 1e-3}
 """A smaller fall in the objective is not worth waiting for."""
-POLISH_SHARE = 0.2
+POLISH_SHARE = {"paper": 0.2, "patients": 0.05}
 """Of the time limit, kept back for the polish."""
 
 
@@ -29,7 +29,7 @@ def solve(problem: Problem, options: Options | None = None) -> Result:
     if options.progress:
         options.progress(Progress("loading the search (slow only the first time)", 0.0, None, 0.0))
     warm_up()
-    return _Run(problem, options).result()
+    return _Run(under(problem, "paper") if options.model == "printed" else problem, options).result()
 
 
 @cache
@@ -53,26 +53,28 @@ class _Run:
         self.engine = Engine(problem, seed=options.seed, threads=options.threads)
         self.aim = Aim.weighted(problem, problem.weights)
         self.bound = 0.0
-        self.attainable = Goals(0.0, 0.0, 0.0, len(problem.cases))
+        self.paper = PaperBounds(self.engine)
         self.claimed: Goals | None = None
         self.cut_short = False
 
     def result(self) -> Result:
         schedule = self.printed() if self.options.model == "printed" else self.corrected()
-        score = verified(self.problem, schedule)
-        objective = score.objective(self.problem.weights)
+        score, weights = verified(self.problem, schedule), self.problem.weights
         claimed = None if self.claimed is None else replace(score, values=self.claimed)
         # A bound is on the model that was solved. The printed one is a relaxation, so its bound holds for ours too.
-        reached = (claimed or score).objective(self.problem.weights)
+        optimised = Optimised(score.cost(weights), min(self.bound, score.cost(weights)))
+        is_paper = self.problem.preset == "paper"
         return Result(
-            status=self.status(reached <= self.bound + 1e-6),
+            status=self.status((claimed or score).cost(weights) <= self.bound + 1e-6),
             schedule=schedule,
             score=score,
-            objective=objective,
-            bound=min(self.bound, objective),
+            objective=score.objective(weights),
+            bound=optimised.bound if is_paper else min(self.paper.objective, score.objective(weights)),
             seconds=self.clock.elapsed,
-            attainable=_no_worse_than(self.attainable, score),
+            attainable=self.paper.attainable(score),
             claimed=claimed,
+            own=None if is_paper else optimised,
+            unbounded=self.paper.unbounded,
         )
 
     def status(self, proven: bool) -> Status:
@@ -81,38 +83,48 @@ class _Run:
         return Status.OPTIMAL if proven else Status.TIME_LIMIT if self.cut_short else Status.STALLED
 
     def corrected(self) -> Schedule:
-        engine, clock = self.engine, self.clock.share(1 - POLISH_SHARE * self.options.polish)
+        engine, options = self.engine, self.options
+        clock = self.clock.share(1 - POLISH_SHARE[self.problem.preset] * options.polish)
         search = engine.search(self.aim, engine.grouping.pinned)
         search.bound = 0.0
         search.descend(clock, 2)  # so that there is a sensible schedule, however short the limit
         self.report("bounding", search)
         if not search.proven:
             engine.guide(search, clock)
+        if options.quick:
+            search.round(clock, QUICK_MOVES)
+            engine.prove(search, clock, SMALL_COLUMNS)
+        else:
+            self.persevere(search, clock)
+        self.bound, self.cut_short = search.bound, not clock.left
+        if not options.polish:
+            return search.schedule
+        self.report("polishing", search)
+        schedule = polish(engine, search.schedule, self.clock, quick=options.quick)
+        while self.cut_short and self.clock.left:  # a run that the clock has shaped uses all of its time
+            schedule = polish(engine, schedule, self.clock)
+        return schedule
+
+    def persevere(self, search: Search, clock: Clock) -> None:
+        if self.problem.preset == "patients":
+            search.round(clock, QUICK_MOVES)
         search.round(clock)
         self.report("bounding each goal", search)
-        self.bound_each_goal(clock)
+        self.paper.find(clock)
         idle = 0
         while clock.left and not search.proven and idle < PATIENCE:
             self.report("searching", search)
             before = search.cost
             search.round(clock)
-            idle = 0 if search.cost < before - GAIN else idle + 1
+            idle = 0 if search.cost < before - GAIN[self.problem.preset] else idle + 1
         self.report("proving", search)
-        engine.prove(search, clock)
-        self.bound, self.cut_short = search.bound, not clock.left
-        if not self.options.polish:
-            return search.schedule
-        self.report("polishing", search)
-        schedule = polish(engine, search.schedule, self.clock)
-        while self.cut_short and self.clock.left:  # a run that the clock has shaped uses all of its time
-            schedule = polish(engine, schedule, self.clock)
-        return schedule
+        self.engine.prove(search, clock)
 
     def printed(self) -> Schedule:
         """Handed whole to HiGHS, as in the paper. Its places are then filled with the best real patients."""
         from theatreplan.optimizer.model.printed import PrintedProgram
 
-        self.bound_each_goal(self.clock.share(0.2))
+        self.paper.find(self.clock.share(0.2))
         found = Solver(PrintedProgram(self.engine.grouping).compiled(), self.options.seed).branch(
             self.aim, self.clock, []
         )
@@ -121,19 +133,6 @@ class _Run:
             raise NoScheduleError("HiGHS found no schedule in the time allowed. Raise the time limit.")
         return self.engine.grouping.name(found.places)
 
-    def bound_each_goal(self, clock: Clock) -> None:
-        for measure, goal in enumerate(GOALS):
-            aim = self.engine.lowering((measure,))
-            if clock.left and (bound := self.engine.solver.bound(aim, clock)) is not None:
-                best = float(SENSE[goal] * bound / aim.reward[measure])
-                self.attainable = self.attainable._replace(**{goal: floor(best + 1e-6) if measure == COUNT else best})
-
     def report(self, stage: str, search: Search) -> None:
         if self.options.progress:
             self.options.progress(Progress(stage, self.clock.elapsed, search.cost, search.bound))
-
-
-def _no_worse_than(bounds: Goals, score: Score) -> Goals:
-    """The solver's tolerances must not put a bound on the wrong side of a value that was reached."""
-    *shares, count = zip(bounds, score.values, strict=True)
-    return Goals._make([*(max(0.0, min(pair)) for pair in shares), max(count)])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.problems import broken, random_problem, valid_schedules
+from tests.support.problems import PRESETS, broken, random_problem, valid_schedules
 from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.objective import Aim
@@ -30,28 +30,42 @@ def test_solve_reaches_and_proves_the_optimum(seed):
     assert (result.score.values.due_dates, -result.score.values.surgeries) == pytest.approx(best)
 
 
-@pytest.mark.parametrize("seed", range(120, 240))
+@pytest.mark.parametrize("seed", range(80))
+def test_the_preset_patients_is_proven_optimal_and_still_bounds_the_papers_objective(seed):
+    tiny = random_problem(seed, preset="patients")
+    scores = [score for _, score in valid_schedules(tiny)]
+    result = solve(tiny, Options(threads=1))
+
+    assert result.status is Status.OPTIMAL
+    assert result.optimised.objective == pytest.approx(min(it.cost(tiny.weights) for it in scores), abs=1e-6)
+    assert result.objective == result.score.objective(tiny.weights)
+    assert result.bound <= min(it.objective(tiny.weights) for it in scores) + 1e-7
+    assert result.attainable.due_dates <= min(it.values.due_dates for it in scores) + 1e-7
+
+
+@pytest.mark.parametrize("seed", range(120, 300))
 def test_the_model_alone_has_the_same_optimum(seed):
-    tiny = random_problem(seed, cases=6)
+    tiny = random_problem(seed, cases=6, preset=PRESETS[seed >= 240])
     engine = Engine(tiny)
     found = engine.solver.branch(Aim.weighted(tiny, tiny.weights), Clock(60), [])
-    optimum = min(score.objective(tiny.weights) for _, score in valid_schedules(tiny))
+    optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
 
     verdict = check(tiny, engine.grouping.name(found.places).items())
     assert not verdict.violations
-    assert verdict.score.objective(tiny.weights) == pytest.approx(optimum, abs=1e-6)
+    assert verdict.score.cost(tiny.weights) == pytest.approx(optimum, abs=1e-6)
     assert found.bound == pytest.approx(optimum, abs=1e-5)
-    assert Score(found.values, tiny.targets).objective(tiny.weights) == pytest.approx(optimum, abs=1e-5)
+    believed = Score(found.values, tiny.targets, harm=found.values.due_dates if tiny.harm_unit else None)
+    assert believed.cost(tiny.weights) == pytest.approx(optimum, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(60))
 def test_the_search_alone_breaks_no_rule_and_keeps_true_totals(seed):
-    tiny = random_problem(seed, cases=40, sessions=8)
+    tiny = random_problem(seed, cases=40, sessions=8, preset=PRESETS[seed >= 40])
     engine, clock = Engine(tiny), Clock(60)
     search = engine.search(Aim.weighted(tiny, tiny.weights), engine.grouping.pinned)
     engine.guide(search, clock)
     search.round(clock)
 
     assert not broken(tiny, search.schedule)
-    assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.objective(tiny.weights), abs=1e-7)
+    assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights), abs=1e-7)
     assert search.bound <= search.cost + 1e-7

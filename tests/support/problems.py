@@ -1,16 +1,19 @@
 """Tiny problems, written by hand or drawn at random, and their optimum by brute force."""
 
+from dataclasses import replace
 from datetime import date
 from itertools import product
 from random import Random
 
 from theatreplan.optimizer.checker import check
+from theatreplan.optimizer.policy import under
 from theatreplan.optimizer.problem import Beds, Case, Goals, Problem, Session
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
 
 MONDAY = date(2027, 1, 11)
 EQUAL = Goals(0.25, 0.25, 0.25, 0.25)
+PRESETS = ("paper", "patients")
 BOOK_EVERYONE = Goals(0.0, 1.0, 1.0, 99)
 
 
@@ -44,7 +47,7 @@ def broken(tiny, schedule):
     return {violation.rule for violation in check(tiny, schedule.items()).violations}
 
 
-def random_problem(seed, cases=5, sessions=3):
+def random_problem(seed, cases=5, sessions=3, preset="paper"):
     """Every rule is in play, and the pins can hold."""
     random = Random(seed)
     pick = random.choice
@@ -94,6 +97,8 @@ def random_problem(seed, cases=5, sessions=3):
         weights=Goals._make(weight / sum(weights) for weight in weights),
         frozen_days=pick((0, 0, 0, 1)),
     )
+    classes = (replace(it, class_weight=1 + at % 3) for at, it in enumerate(drawn.cases))
+    drawn = under(replace(drawn, cases=tuple(classes)), preset)
     pin = {"c0": pick(grid).id}
     return drawn.pinning(pin) if random.random() < 0.5 and not broken(drawn.pinning(pin), pin) else drawn
 

@@ -1,0 +1,79 @@
+"""The preset `patients`, on each of the ways in which the paper's due-date goal fails a patient."""
+
+import pytest
+
+from tests.support.problems import booked, case, problem, session
+from theatreplan.optimizer.advice.standby import standby
+from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.problem import Goals
+from theatreplan.optimizer.result import Options
+from theatreplan.optimizer.solving.replan import replan
+from theatreplan.optimizer.solving.solve import solve
+
+EASY = Goals(0.15, 1, 1, 0)
+
+
+def patients(cases, sessions, **given):
+    return under(problem(cases, sessions, **{"days": 14, "targets": EASY} | given), "patients")
+
+
+def test_a_case_is_operated_on_by_its_due_date_and_not_just_within_the_horizon():
+    tiny = patients([case("a", due_day=11), case("b", due_day=2)], [session("early", 1), session("late", 10)])
+    assert booked(tiny) == {"b": "early", "a": "late"}
+
+
+def test_a_long_case_that_loses_to_three_short_ones_wins_once_it_has_waited():
+    def winners(due_day):
+        cases = [case("long", 180, due_day=due_day), *(case(name, due_day=5) for name in "abc")]
+        return set(booked(patients(cases, [session("s", minutes=180)])))
+
+    assert winners(5) == set("abc")
+    assert winners(-9) == {"long"}
+
+
+def test_spare_room_goes_to_whoever_is_due_next():
+    cases = [case("next", 120, due_day=16), case("a", due_day=80), case("b", due_day=80)]
+    assert booked(patients(cases, [session("s", minutes=120)])) == {"next": "s"}
+
+
+def test_the_class_decides_between_equals_and_lateness_overtakes_it():
+    def winner(due_day):
+        return booked(patients([case("a", class_weight=3), case("c", due_day=due_day)], [session("s")]))
+
+    assert winner(-2) == {"a": "s"}
+    assert winner(-20) == {"c": "s"}
+
+
+def test_only_the_ratios_of_the_classes_count():
+    def harms(factor):
+        cases = [case("a", class_weight=3 * factor), case("b", due_day=30, class_weight=factor)]
+        return [it.harm.waiting for it in patients(cases, [session("s")]).cases]
+
+    assert harms(100) == pytest.approx(harms(1))
+
+
+def test_one_specialtys_backlog_of_years_leaves_another_its_due_dates():
+    backlog = [case(f"old{at}", due_day=-20_000 + at) for at in range(40)]
+    eyes = [case("due", 120, specialty="Eyes", due_day=0), *(case(it, specialty="Eyes", due_day=80) for it in "ab")]
+    grid = [session("s", minutes=600), session("e", minutes=120, specialty="Eyes")]
+    found = booked(patients([*backlog, *eyes], grid, targets=EASY._replace(surgeries=12)))
+    assert set(found) == {"due", *(f"old{at}" for at in range(10))}
+
+
+def test_replans_and_standby_lists_rank_as_the_policy_does():
+    cases = [case("booked"), case("newly-due", weight=4, due_day=9), case("overdue", weight=2, due_day=-60)]
+    for preset, first in (("paper", "newly-due"), ("patients", "overdue")):
+        tiny = under(problem(cases, [session("s")], days=14), preset)
+        assert standby(tiny, {"booked": "s"})["s"][0].case.id == first
+        assert replan(tiny, dict.fromkeys(("newly-due", "overdue"), "s"), Options()).result.schedule == {first: "s"}
+        assert replan(tiny, dict.fromkeys(("newly-due", "overdue"), "gone"), Options()).result.schedule == {first: "s"}
+
+
+def test_an_empty_list_and_an_empty_grid_are_planned():
+    assert booked(patients([], [session("s")])) == booked(patients([case("a", class_weight=0)], [])) == {}
+
+
+def test_a_bound_that_was_not_finished_is_marked():
+    tiny = patients([case("a")], [session("s")])
+    assert not solve(tiny).unbounded
+    assert len(solve(tiny, Options(time_limit=0)).unbounded) == 4
