@@ -7,6 +7,7 @@ from math import ceil
 from theatreplan.etl import limits
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Snapshot
+from theatreplan.optimizer.policy import under
 from theatreplan.optimizer.problem import Beds, Case, Problem, Session, bucket
 
 
@@ -36,7 +37,7 @@ def build_problem(snapshot: Snapshot) -> Problem:
     choices = sum(per_specialty[kind[0]] for kind in kinds)
     remedy = "Use a larger slot_minutes, or a shorter horizon."
     limits.enforce(snapshot.name, choices, limits.CHOICES, "pairs of a kind of case and a session", remedy)
-    return Problem(
+    problem = Problem(
         start=settings.start,
         days=settings.horizon.days,
         cases=tuple(cases),
@@ -50,6 +51,7 @@ def build_problem(snapshot: Snapshot) -> Problem:
         bed_utilisation=model.bed_utilisation,
         icu_unit=snapshot.icu_unit,
     )
+    return under(problem, settings.preset)
 
 
 def _day(text: str, settings: Settings) -> int:

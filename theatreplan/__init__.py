@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from theatreplan.etl.errors import InputError
 from theatreplan.optimizer import checker as _checker
@@ -34,12 +34,14 @@ def schedule(
     threads: int = 2,
     seed: int = 0,
     polish: bool = True,
+    policy: Literal["patients", "paper"] | None = None,
 ) -> Outcome:
     """A checked schedule for a snapshot folder. With `out`, the files of `theatreplan schedule` are written there."""
     from theatreplan.outputs.schedule_files import write_plan
     from theatreplan.planning import load, make_plan
 
-    plan = make_plan(*load(Path(snapshot)), _Options(time_limit=time_limit, threads=threads, seed=seed, polish=polish))
+    options = _Options(time_limit=time_limit, threads=threads, seed=seed, polish=polish)
+    plan = make_plan(*load(Path(snapshot), policy=policy), options)
     if out is not None:
         write_plan(plan, Path(out))
     return Outcome(dict(plan.result.schedule), plan.summary)

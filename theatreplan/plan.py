@@ -12,11 +12,11 @@ from theatreplan.optimizer.advice.reasons import reasons
 from theatreplan.optimizer.advice.risk import RISKY, overrun_chance
 from theatreplan.optimizer.advice.standby import standby
 from theatreplan.optimizer.advice.start_times import timetable
-from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.problem import GOALS, Case, Problem, Session
 from theatreplan.optimizer.result import Result
 from theatreplan.optimizer.solving.engine import verified
 from theatreplan.optimizer.solving.replan import Change
+from theatreplan.totals import goal_values, patient_counts
 
 
 class Booked(NamedTuple):
@@ -225,7 +225,8 @@ class Plan:
         goals, best = goal_values(result.score), replace(result.score, values=result.attainable)
         for goal in GOALS:
             goals[goal]["weight"] = problem.weights.of(goal)
-            goals[goal] |= {"best_alone": best.reported(goal), "out_of_reach": not best.met(goal)}
+            known = goal not in result.unbounded
+            goals[goal] |= {"best_alone": best.reported(goal) if known else None, "out_of_reach": not best.met(goal)}
         summary = {
             "status": result.status.value,
             "objective": result.objective,
@@ -233,6 +234,11 @@ class Plan:
             "gap": result.gap,
             "seconds": round(result.seconds, 3),
             "model": "printed" if result.claimed else "corrected",
+            "policy": {
+                "preset": "patients" if result.score.harm is not None else "paper",
+                **result.optimised._asdict(),
+            },
+            "patients": patient_counts(problem, result.schedule),
             "horizon": {"start": str(problem.start), "days": problem.days, "frozen_days": problem.frozen_days},
             "goals": goals,
             "rows": {
@@ -258,19 +264,6 @@ class Plan:
         if self.changes is not None:
             summary["changes"] = dict(Counter(change.action.value for change in self.changes))
         return summary
-
-
-def goal_values(score: Score) -> dict[str, dict[str, Any]]:
-    """A goal that is off has no value, and holds nothing back."""
-    return {
-        goal: {
-            "value": score.reported(goal),
-            "target": score.targets.of(goal),
-            "met": score.met(goal),
-            "off": goal in score.off,
-        }
-        for goal in GOALS
-    }
 
 
 def _clock(session: Session, offset: int) -> dt.time | None:

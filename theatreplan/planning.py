@@ -13,17 +13,18 @@ from theatreplan.etl.files.estimates_file import read_estimates_beside
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.optimizer.problem import Problem
+from theatreplan.optimizer.problem import Preset, Problem
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import Action, Change, replan
 from theatreplan.optimizer.solving.solve import solve
 from theatreplan.plan import Plan
 
 
-def load(folder: Path, schedule: Path | None = None) -> tuple[Snapshot, Problem]:
+def load(folder: Path, schedule: Path | None = None, *, policy: Preset | None = None) -> tuple[Snapshot, Problem]:
     """The bookings of `schedule` keep the estimates that they were made with."""
     frozen = read_estimates_beside(schedule) if schedule else None
-    snapshot = estimated_snapshot(read_folder(folder, also=("theatre_log",)), frozen)
+    raw = read_folder(folder, also=("theatre_log",))
+    snapshot = estimated_snapshot(replace(raw, settings=raw.settings.under(policy)), frozen)
     return snapshot, build_problem(snapshot)
 
 

@@ -18,6 +18,12 @@ MEANINGS: dict[Goal, str] = {
     "bed_use": "is how far the average ward day is from its planned fullness",
     "surgeries": "operations are booked",
 }
+PATIENTS = {
+    "booked_on_time": "Booked on time",
+    "booked_late": "Booked late",
+    "left_overdue": "Left overdue",
+    "longest_wait_days": "Longest wait",
+}
 BUCKETS = {"D0": "Due in this period", "D1": "Overdue up to 14 days", "D2": "Overdue longer", "D3": "Due later"}
 
 
@@ -37,6 +43,25 @@ def amount(goal: Goal, value: float | None, digits: int = 1) -> str:
     return f"{value:.0f}" if goal == "surgeries" else f"{value:.{digits}%}"
 
 
+class PatientLine(NamedTuple):
+    title: str
+    value: str
+    meaning: str
+
+
+def patient_lines(patients: Mapping[str, int | None]) -> list[PatientLine]:
+    """From the `patients` of a summary."""
+    *counts, wait = (patients[key] for key in PATIENTS)
+    values = *(f"{count:,}" for count in counts), "unknown" if wait is None else counted(wait, "day")
+    meanings = (
+        "operated on by their due date",
+        "operated on after their due date",
+        "not booked, and due by the end of this period",
+        "so far, among those not booked",
+    )
+    return list(map(PatientLine, PATIENTS.values(), values, meanings))
+
+
 def goal_lines(goals: Mapping[str, Mapping[str, Any]]) -> list[GoalLine]:
     """From the `goals` of a summary."""
     return [_line(goal, goals[goal]) for goal in GOALS]
@@ -49,7 +74,7 @@ def _line(goal: Goal, it: Mapping[str, Any]) -> GoalLine:
     # A narrow miss must not be rounded onto its target.
     digits = 2 if not it["met"] and amount(goal, it["value"]) == amount(goal, it["target"]) else 1
     comment = ""
-    if not it["met"] and "best_alone" in it:
+    if not it["met"] and it.get("best_alone") is not None:
         best = amount(goal, it["best_alone"])
         comment = (
             f"Out of reach: no schedule can do better than {best}."
@@ -61,17 +86,25 @@ def _line(goal: Goal, it: Mapping[str, Any]) -> GoalLine:
 
 
 def status_line(summary: Mapping[str, Any]) -> str:
-    gap = f"objective {summary['objective']:.4f}, at most {summary['gap']:.4f} above the best possible"
+    policy = summary.get("policy", {"preset": "paper", "objective": summary["objective"]})
+    objective = f"{'objective' if policy['preset'] == 'paper' else 'cost'} {policy['objective']:.4f}"
+    gap = f"{objective}, at most {summary['gap']:.4f} above the best possible"
     if summary["model"] == "printed":
         return (
             f"The paper's printed model claims an objective of {summary['claimed']['objective']:.4f}; the real {gap}."
         )
     return {
-        "optimal": f"No schedule comes closer to the targets (objective {summary['objective']:.4f}).",
+        "optimal": f"No schedule does better ({objective}).",
         "stalled": f"The search ended when more time brought nothing ({gap}).",
         "time_limit": f"The search reached its time limit ({gap}).",
         "interrupted": f"The search was interrupted ({gap}).",
     }[summary["status"]]
+
+
+def policy_line(summary: Mapping[str, Any]) -> str:
+    if summary["policy"]["preset"] == "paper":
+        return "Planned by the paper's policy, which aims at these four targets."
+    return "The planner weighs each patient's own lateness, and lets these targets give way to it."
 
 
 def day(value: date) -> str:

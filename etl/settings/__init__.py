@@ -12,6 +12,7 @@ from theatreplan.etl.settings.planning import (
     Buckets,
     Horizon,
     Model,
+    Policy,
     Priority,
     Targets,
     Weights,
@@ -19,11 +20,13 @@ from theatreplan.etl.settings.planning import (
 from theatreplan.etl.settings.reading import Reading
 from theatreplan.etl.settings.section import validated, with_preset
 from theatreplan.etl.settings.service import Service
+from theatreplan.optimizer.problem import Preset
 
 
 class Settings(Reading):
     horizon: Horizon = Horizon()
     model: Model = Model()
+    policy: Policy = Policy()
     priorities: dict[str, Priority] = Field(default=PRIORITY_PRESETS["paper"], min_length=1)
     buckets: Buckets = Buckets()
     targets: Targets = Targets()
@@ -42,6 +45,23 @@ class Settings(Reading):
     @classmethod
     def _bucket_preset(cls, data: Any) -> Any:
         return with_preset(data, BUCKET_PRESETS)
+
+    @property
+    def preset(self) -> Preset:
+        return self.policy.preset or ("paper" if self.buckets.model_fields_set else "patients")
+
+    @property
+    def notes(self) -> list[str]:
+        """What was inferred from the settings themselves."""
+        if self.policy.preset or self.preset == "patients":
+            return []
+        return [
+            'The policy is paper, because [buckets] is set. For the default, write preset = "patients" under [policy]'
+        ]
+
+    def under(self, preset: Preset | None) -> "Settings":
+        """With this policy, if one is given."""
+        return self.model_copy(update={"policy": validated(Policy, {"preset": preset}, "policy")}) if preset else self
 
     @property
     def start(self) -> date:

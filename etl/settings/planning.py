@@ -2,11 +2,11 @@
 
 from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_serializer, model_validator
 
 from theatreplan.etl import limits
 from theatreplan.etl.settings.section import Day, Section, Share, Weight
-from theatreplan.optimizer.problem import Goals
+from theatreplan.optimizer.problem import Goals, Preset
 
 
 class Horizon(Section):
@@ -37,7 +37,7 @@ PRIORITY_PRESETS = {
     "italy": _classes(A=30, B=60, C=180, D=365),
     "australia": _classes(**{"1": 30, "2": 90, "3": 365}),
 }
-BUCKET_PRESETS = {"paper": {}, "overdue-first": {"D0": 2, "D1": 3, "D2": 4}}
+BUCKET_PRESETS = {"paper": {"D0": 4, "D1": 3, "D2": 2}, "overdue-first": {"D0": 2, "D1": 3, "D2": 4}}
 
 
 class Buckets(Section):
@@ -45,6 +45,15 @@ class Buckets(Section):
     D1: Weight = 3
     D2: Weight = 2
     D3: Weight = 0
+
+    @model_serializer
+    def _as_set(self) -> dict[str, float]:
+        """Whether a key is set decides the policy, so stored settings must not gain one."""
+        return {name: weight for name, weight in self if name in self.model_fields_set}
+
+
+class Policy(Section):
+    preset: Preset | None = None
 
 
 class Targets(Section):

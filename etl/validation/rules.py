@@ -98,7 +98,8 @@ class _Validation:
             beds=self.records("beds") if "beds" in self.tables else None,
             icu_unit=icu_unit,
             checks=self.inspector.checks,
-            notes=[note for cleaned in self.tables.values() for note in cleaned.said(cleaned.notes)],
+            notes=[note for cleaned in self.tables.values() for note in cleaned.said(cleaned.notes)]
+            + self.raw.settings.notes,
             findings=findings,
             filtered=cases.raw.filtered,
             surgeons=self.records("surgeons"),

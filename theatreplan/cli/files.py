@@ -12,7 +12,7 @@ from theatreplan.cli import options, terminal
 if TYPE_CHECKING:
     from theatreplan.etl.files.schedule_file import Booking
     from theatreplan.etl.snapshot import Snapshot
-    from theatreplan.optimizer.problem import Problem
+    from theatreplan.optimizer.problem import Preset, Problem
     from theatreplan.plan import Plan
 
 app = typer.Typer()
@@ -53,19 +53,23 @@ def schedule(
     model: Annotated[
         Literal["corrected", "printed"], typer.Option(help="printed: as in the paper, for comparison.")
     ] = "corrected",
+    policy: options.Policy = None,
 ) -> None:
     """Make a schedule: files in, files out. Ctrl-C keeps the best one so far."""
     from theatreplan.outputs.atomic import require_writable
 
+    if model == "printed" and policy == "patients":
+        raise typer.BadParameter("the printed model has only the paper's policy", param_hint="--policy")
     require_writable(out)
-    _write(solved(*read(folder), time_limit=time_limit, threads=threads, seed=seed, polish=polish, model=model), out)
+    inputs = read(folder, policy="paper" if model == "printed" else policy)
+    _write(solved(*inputs, time_limit=time_limit, threads=threads, seed=seed, polish=polish, model=model), out)
 
 
 @app.command()
 def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.Today = None) -> None:
     """List the broken rules and the goal values of any schedule."""
     from theatreplan.optimizer import checker
-    from theatreplan.plan import goal_values
+    from theatreplan.totals import goal_values, patient_counts
     from theatreplan.words import counted
 
     snapshot, problem = read(folder, file)
@@ -74,6 +78,7 @@ def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.T
     terminal.say(*terminal.violation_lines(verdict.violations))
     outcome = counted(len(verdict.violations), "broken rule") if verdict.violations else "no broken rule"
     terminal.say(f"{counted(len(pairs), 'booking')}, {outcome}.", "")
+    terminal.patients(patient_counts(problem, dict(pairs)))
     terminal.goals(goal_values(verdict.score))
     terminal.say("", f"Objective {verdict.score.objective(problem.weights):.5f}.")
     raise typer.Exit(1 if verdict.violations else 0)
@@ -89,13 +94,14 @@ def replan(
     threads: options.Threads = 2,
     seed: options.Seed = 0,
     polish: options.Polish = True,
+    policy: options.Policy = None,
 ) -> None:
     """Make the schedule that disturbs the previous one least."""
     from theatreplan.etl.errors import refusal
     from theatreplan.outputs.atomic import require_writable
 
     require_writable(out)
-    snapshot, problem = read(folder, previous)
+    snapshot, problem = read(folder, previous, policy=policy)
     if today and today.date() >= problem.date_of(problem.days):
         raise refusal(
             "--today", "is after the horizon, so nothing is left to plan", "Schedule the next horizon instead."
@@ -118,6 +124,7 @@ def explain(
     file: options.ScheduleFile,
     case_id: Annotated[str, typer.Argument(metavar="CASE_ID")],
     today: options.Today = None,
+    policy: options.Policy = None,
 ) -> None:
     """Say why a case is where it is, or what booking it would cost."""
     from theatreplan.etl.errors import Fault, InputError
@@ -125,7 +132,7 @@ def explain(
     from theatreplan.optimizer.advice.explain import explain
     from theatreplan.outputs.explanation import explanation_text
 
-    snapshot, problem = read(folder, file)
+    snapshot, problem = read(folder, file, policy=policy)
     if faults := [
         fault for rejection in snapshot.rejected if rejection.case_id == case_id for fault in rejection.faults
     ]:
@@ -151,6 +158,7 @@ def compare(
     time_limit: options.TimeLimit = 15,
     threads: options.Threads = 2,
     seed: options.Seed = 0,
+    policy: options.Policy = None,
 ) -> None:
     """Solve what-if scenarios side by side, and name each one's bottleneck."""
     from theatreplan.optimizer.advice.bottleneck import bottlenecks
@@ -158,22 +166,29 @@ def compare(
     from theatreplan.optimizer.problem import GOALS
     from theatreplan.outputs.atomic import require_writable
     from theatreplan.outputs.comparison import Scenario, write_comparison
-    from theatreplan.words import TITLES, amount
+    from theatreplan.words import PATIENTS, TITLES, amount
 
     if len(folders) < 2:
         raise typer.BadParameter("give two snapshots or more", param_hint="SNAPSHOT")
     require_writable(out)
     scenarios = []
-    for name, (snapshot, problem) in {name: read(folder) for name, folder in named(folders).items()}.items():
+    for name, (snapshot, problem) in {
+        name: read(folder, policy=policy) for name, folder in named(folders).items()
+    }.items():
         terminal.complain(f"... scenario {name}")
         plan = solved(snapshot, problem, time_limit=time_limit, threads=threads, seed=seed)
         scenarios.append(Scenario(name, plan, bottlenecks(problem, Clock(max(60, time_limit)))))
     write_comparison(scenarios, out)
     rows = (
-        (it.name, *(amount(goal, it.plan.summary["goals"][goal]["value"]) for goal in GOALS), it.verdict[0])
+        (
+            it.name,
+            *it.plan.summary["patients"].values(),
+            *(amount(goal, it.plan.summary["goals"][goal]["value"]) for goal in GOALS),
+            it.verdict[0],
+        )
         for it in scenarios
     )
-    terminal.table(("scenario", *TITLES.values(), ""), rows)
+    terminal.table(("scenario", *PATIENTS.values(), *TITLES.values(), ""), rows)
     terminal.say("", f"Open {out / 'report.html'}")
 
 
@@ -186,12 +201,12 @@ def named(folders: Sequence[Path]) -> dict[str, Path]:
     return found
 
 
-def read(folder: Path, schedule: Path | None = None) -> tuple["Snapshot", "Problem"]:
+def read(folder: Path, schedule: Path | None = None, *, policy: "Preset | None" = None) -> tuple["Snapshot", "Problem"]:
     with terminal.progress() as show:
         show(f"reading {folder}")
         from theatreplan.planning import load
 
-        snapshot, problem = load(folder, schedule)
+        snapshot, problem = load(folder, schedule, policy=policy)
     terminal.complain(*(f"Note: {it}." for it in snapshot.notes), *(f"Warning: {it}." for it in snapshot.warnings))
     return snapshot, problem
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from math import isfinite
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -26,6 +26,9 @@ Threads = Annotated[int, typer.Option(min=1, max=64, metavar="N", help="Independ
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Lists solved at once.  [default: all cores]")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives another, equally good schedule.")]
 Polish = Annotated[bool, typer.Option(help="Improve the schedule beyond its targets.")]
+Policy = Annotated[
+    Literal["patients", "paper"] | None, typer.Option(help="How due dates count.  [default: the settings' policy]")
+]
 Today = Annotated[
     datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="The days before this one are frozen.")
 ]

@@ -37,6 +37,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     say(*("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells))
 
 
+def patients(counts: Mapping[str, int | None]) -> None:
+    from theatreplan.words import patient_lines
+
+    say(f"{'. '.join(f'{it.title}: {it.value}' for it in patient_lines(counts))}.", "")
+
+
 def goals(values: Mapping[str, Mapping[str, Any]]) -> None:
     from theatreplan.words import goal_lines
 
@@ -61,6 +67,8 @@ def summary(found: Mapping[str, Any]) -> None:
         else "The waiting list is empty, so nobody is booked.",
         "",
     )
+    if "patients" in found:  # a released version's stored summary has none
+        patients(found["patients"])
     goals(found["goals"])
     say("", f"{status_line(found)} Solving took {found['seconds']:.1f} s.")
 

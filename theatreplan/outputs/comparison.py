@@ -11,7 +11,7 @@ from theatreplan.outputs.pages import render
 from theatreplan.outputs.schedule_files import write_plan
 from theatreplan.outputs.spreadsheets import Rows, write_csv, write_json
 from theatreplan.plan import Plan
-from theatreplan.words import amount
+from theatreplan.words import PATIENTS, amount
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Scenario:
             for at, it in enumerate(self.bottlenecks[:3])
         ] or ["No single specialty's time or unit's beds hold the due dates back."]
         reached, floor = self.plan.result.score.values.due_dates, self.plan.result.attainable.due_dates
-        if reached - floor >= 0.01:
+        if reached - floor >= 0.01 and "due_dates" not in self.plan.result.unbounded:
             sentences.append(f"Giving up the other targets could take it to {amount('due_dates', floor)} at best.")
         return sentences
 
@@ -51,10 +51,15 @@ def write_comparison(scenarios: Sequence[Scenario], folder: Path) -> None:
         "Bed-days": [
             sum(beds for (_, day), (beds, _) in (it.beds or {}).items() if 0 <= day < it.days) for it in problems
         ],
-        "Overdue and not booked": [scenario.plan.summary["overdue_left_waiting"] for scenario in scenarios],
     }
     rows = [
-        (it.name, *(it.plan.summary["goals"][goal]["value"] for goal in GOALS), it.plan.result.objective, it.verdict[0])
+        (
+            it.name,
+            *(it.plan.summary["goals"][goal]["value"] for goal in GOALS),
+            it.plan.result.objective,
+            it.verdict[0],
+            *it.plan.summary["patients"].values(),
+        )
         for it in scenarios
     ]
     summaries = [
@@ -68,6 +73,6 @@ def write_comparison(scenarios: Sequence[Scenario], folder: Path) -> None:
     with replacing(folder, ("scenarios", "comparison.csv", "report.html", "comparison.json")) as stage:
         for number, scenario in enumerate(scenarios, 1):
             write_plan(scenario.plan, stage / "scenarios" / str(number))
-        write_csv(stage / "comparison.csv", Rows(("scenario", *GOALS, "objective", "bottleneck"), rows))
+        write_csv(stage / "comparison.csv", Rows(("scenario", *GOALS, "objective", "bottleneck", *PATIENTS), rows))
         (stage / "report.html").write_text(render("comparison.html", scenarios=scenarios, facts=facts.items()), "utf-8")
         write_json(stage / "comparison.json", {"scenarios": summaries})

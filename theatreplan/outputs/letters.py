@@ -10,7 +10,7 @@ from typing import Any
 from theatreplan.outputs.acceptance_report import AcceptanceReport
 from theatreplan.outputs.pages import render
 from theatreplan.outputs.sweep_files import acceptance_workbook
-from theatreplan.words import counted, goal_lines, period
+from theatreplan.words import counted, goal_lines, patient_lines, period, policy_line
 
 _WORKBOOK = ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet")
 
@@ -20,7 +20,7 @@ def schedule_letter(summary: Mapping[str, Any], version: int) -> EmailMessage:
     when = period(date.fromisoformat(horizon["start"]), horizon["days"])
     title = "Revised operating schedule" if version > 1 else "Operating schedule"
     subject = f"{title}, {when}: {counted(rows['scheduled'], 'operation')}"
-    opening = [f"{rows['unscheduled']:,} keep waiting, {summary['overdue_left_waiting']:,} of them already overdue."]
+    opening = [f"{rows['unscheduled']:,} keep waiting."]
     if changes := summary.get("changes"):
         opening.append(
             f"Since the last version: {', '.join(f'{count} {action}' for action, count in changes.items())}."
@@ -32,7 +32,9 @@ def schedule_letter(summary: Mapping[str, Any], version: int) -> EmailMessage:
         cautions.append(f"{counted(summary['risky_sessions'], 'session')} may well run over.")
     context = {
         "subject": subject,
+        "patients": patient_lines(summary["patients"]),
         "opening": opening,
+        "policy": policy_line(summary),
         "goals": goal_lines(summary["goals"]),
         "cautions": cautions,
         "closing": f"This is version {version}. The booking office has the names.",
