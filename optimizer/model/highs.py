@@ -5,7 +5,9 @@ basis of the one before.
 """
 
 from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from threading import Event
 from typing import Any
 
 import highspy
@@ -16,6 +18,8 @@ from theatreplan.optimizer.model.groups import Place, Shape
 from theatreplan.optimizer.model.matrix import Compiled, Matrix
 from theatreplan.optimizer.model.objective import SENSE, Aim, Floats
 from theatreplan.optimizer.problem import GOALS, Goals
+
+_CUT_SHORT = ("kTimeLimit", "kSolutionLimit", "kIterationLimit", "kInterrupt")
 
 
 def holding(matrix: Matrix, *, integer: bool, seed: int = 0) -> Any:
@@ -34,24 +38,48 @@ def holding(matrix: Matrix, *, integer: bool, seed: int = 0) -> Any:
 
 
 def run(highs: Any, clock: Clock) -> bool:
-    """Solve within the clock's time, and say whether the optimum was reached."""
+    """Solve within the clock's time, and say whether the optimum was reached.
+
+    highspy swallows whatever a callback raises, and Python raises a signal's exception in whichever code the main
+    thread is running. So HiGHS and its callbacks get a thread of their own, and the caller only waits.
+    """
+    left_early, failures = Event(), list[BaseException]()
 
     def interrupt(event: Any) -> None:
-        event.interrupt(not clock.left)
+        try:
+            event.interrupt(left_early.is_set() or not clock.left)
+        except BaseException as error:
+            failures.append(error)
+            event.interrupt()
 
+    highs.setOptionValue("time_limit", highs.getRunTime() + clock.left)  # HiGHS's own clock adds up over solves
     callbacks = (highs.cbSimplexInterrupt, highs.cbMipInterrupt)
     for callback in callbacks:
         callback.subscribe(interrupt)
-    highs.setOptionValue("time_limit", highs.getRunTime() + clock.left)  # HiGHS's own clock adds up over solves
-    highs.run()
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            thread.submit(highs.run).result()
+        finally:
+            left_early.set()
     for callback in callbacks:
         callback.clear()
+    if failures:
+        raise failures[0]
     return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+
+def proven_bound(highs: Any) -> float:
+    """Of branch and bound. After an error HiGHS reports 0, which bounds nothing."""
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == highspy.HighsModelStatus.kOptimal:
+        return float(highs.getObjectiveValue())
+    return float(info.mip_dual_bound) if info.valid and status.name in _CUT_SHORT else -np.inf
 
 
 def incumbent(highs: Any) -> Floats | None:
     """The best solution found, if there is one."""
-    feasible = highs.getInfo().primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+    info = highs.getInfo()
+    feasible = info.valid and info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     return np.array(highs.getSolution().col_value) if feasible else None
 
 
@@ -106,8 +134,8 @@ class Solver:
         highs.setOptionValue("mip_max_nodes", nodes)
         counts = self._counts(start)
         highs.setSolution(len(counts), np.array(list(counts), np.int32), np.array(list(counts.values()), float))
-        optimal, solution = run(highs, clock), incumbent(highs)
-        bound = highs.getObjectiveValue() if optimal else highs.getInfo().mip_dual_bound
+        run(highs, clock)
+        bound, solution = proven_bound(highs), incumbent(highs)
         if solution is None:
             return Branching(bound)
         values = Goals._make(float(solution[column]) for column in self.program.value)
