@@ -6,8 +6,9 @@ from collections.abc import Callable
 from pyomo.core import NonNegativeIntegers, quicksum
 
 from theatreplan.optimizer.model.goal_program import Expression, GoalProgram
-from theatreplan.optimizer.model.groups import Place, Resource, Terms
+from theatreplan.optimizer.model.groups import Place, Terms
 from theatreplan.optimizer.model.objective import SENSE
+from theatreplan.optimizer.model.resources import Resource
 from theatreplan.optimizer.problem import Goal
 
 

@@ -15,8 +15,8 @@ from theatreplan.optimizer.model.matrix import Matrix
 from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.result import Options, Progress
-from theatreplan.optimizer.solving.engine import verified
 from theatreplan.optimizer.solving.solve import solve, warm_up
+from theatreplan.optimizer.verify import verified
 
 Found = Callable[[float], None]
 Answer = tuple[Sequence[float] | None, float]

@@ -14,7 +14,7 @@ from theatreplan.optimizer.problem import Beds, Case, Problem, Session, bucket
 def build_problem(snapshot: Snapshot) -> Problem:
     """Cases and sessions are sorted, so that the order of the rows cannot change the schedule."""
     settings, model = snapshot.settings, snapshot.settings.model
-    cases = sorted((_case(record, settings) for record in snapshot.cases), key=lambda case: case.id)
+    cases = sorted((case_of(record, settings) for record in snapshot.cases), key=lambda case: case.id)
     sessions = [
         Session(
             id=record["session_id"],
@@ -24,6 +24,9 @@ def build_problem(snapshot: Snapshot) -> Problem:
             room=record["room"] or "",
             start_minute=record["start_time"],
             surgeon=record["surgeon"] or "",
+            shared_by=tuple(shared)
+            if (shared := record.get("specialties")) != [record["specialty"]] and shared
+            else (),
         )
         for record in snapshot.sessions
     ]
@@ -32,7 +35,7 @@ def build_problem(snapshot: Snapshot) -> Problem:
         (it["bed_unit"], _day(it["date"], settings)): Beds(it["beds"], it["occupied"]) for it in snapshot.beds or ()
     }
 
-    per_specialty = Counter(session.specialty for session in sessions)
+    per_specialty = Counter(specialty for session in sessions for specialty in session.specialties)
     kinds = {(it.specialty, it.group, it.icu_days, it.surgeon, it.away, max(0, it.earliest_day)) for it in cases}
     choices = sum(per_specialty[kind[0]] for kind in kinds)
     remedy = "Use a larger slot_minutes, or a shorter horizon."
@@ -50,6 +53,9 @@ def build_problem(snapshot: Snapshot) -> Problem:
         or_utilisation=model.or_utilisation,
         bed_utilisation=model.bed_utilisation,
         icu_unit=snapshot.icu_unit,
+        surgeon_minutes=dict(
+            sorted(((it["surgeon"], _day(it["date"], settings)), it["max_minutes"]) for it in snapshot.surgeons)
+        ),
     )
     return under(problem, settings.preset)
 
@@ -58,7 +64,8 @@ def _day(text: str, settings: Settings) -> int:
     return (date.fromisoformat(text) - settings.start).days
 
 
-def _case(record: Record, settings: Settings) -> Case:
+def case_of(record: Record, settings: Settings) -> Case:
+    """Only the service, which knows a patient's past, adds `busy`, `own_beds` and `rebook_by` to a record."""
     model, classes = settings.model, settings.priorities
     priority = record["priority"] or min(classes, key=lambda name: (classes[name].weight, -classes[name].days))
     earliest = _day(record["earliest_date"], settings) if record["earliest_date"] else 0
@@ -90,4 +97,8 @@ def _case(record: Record, settings: Settings) -> Case:
         surgeon=record["surgeon"] or "",
         away=away,
         pinned_session=record["pinned_session"] or "",
+        patient=record.get("patient_id") or "",
+        busy=tuple(_day(day, settings) for day in record.get("busy", ())),
+        own_beds=tuple((unit, _day(day, settings)) for unit, day in record.get("own_beds", ())),
+        rebook_by=_day(record["rebook_by"], settings) if record.get("rebook_by") else None,
     )

@@ -7,6 +7,7 @@ search cannot also be a mistake here.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from math import fsum
 
 from theatreplan.optimizer.problem import BED_GIVE, GOALS, Beds, Case, Goal, Goals, Problem, Session, UnitDay
@@ -74,9 +75,12 @@ class Verdict:
     """On top of the census. A unit-day that no booked case needs is absent."""
 
 
-def check(problem: Problem, bookings: Iterable[tuple[str, str]]) -> Verdict:
-    """Judge (case id, session id) bookings, whoever made them."""
-    audit = _Audit(problem, list(bookings))
+def check(problem: Problem, bookings: Iterable[tuple[str, str]], starts: Mapping[str, int] | None = None) -> Verdict:
+    """Judge (case id, session id) bookings, whoever made them.
+
+    `starts` has each case's minutes from the start of its session. The rules about times need it.
+    """
+    audit = _Audit(problem, list(bookings), starts or {})
     rules = (
         audit.known_ids,
         audit.booked_once,
@@ -88,6 +92,11 @@ def check(problem: Problem, bookings: Iterable[tuple[str, str]]) -> Verdict:
         audit.frozen_days,
         audit.session_capacity,
         audit.bed_capacity,
+        audit.notice,
+        audit.patient,
+        audit.surgeon_minutes,
+        audit.start_times,
+        audit.surgeon_overlap,
     )
     violations = tuple(Violation(rule.__name__, message, cases) for rule in rules for message, cases in rule())
     beds = {unit_day: len(cases) for unit_day, cases in audit.in_bed.items()}
@@ -100,7 +109,7 @@ Findings = Iterator[tuple[str, tuple[str, ...]]]
 class _Audit:
     """One method for each rule, each yielding a message and the cases concerned."""
 
-    def __init__(self, problem: Problem, pairs: list[tuple[str, str]]) -> None:
+    def __init__(self, problem: Problem, pairs: list[tuple[str, str]], starts: Mapping[str, int]) -> None:
         self.problem = problem
         self.pairs = pairs
         self.known = [
@@ -114,6 +123,7 @@ class _Audit:
             if session.day < problem.frozen_days and case.pinned_session == session.id
         }
         self.ahead = [(case, session) for case, session in self.known if case.id not in self.history]
+        self.timed = [(case, session, starts[case.id]) for case, session in self.ahead if case.id in starts]
         self.minutes = dict.fromkeys(problem.session, 0)
         self.in_session: dict[str, list[str]] = defaultdict(list)
         self.in_bed: dict[UnitDay, list[str]] = defaultdict(list)
@@ -127,7 +137,9 @@ class _Audit:
         if self.problem.beds is not None:
             for day in range(session.day - case.preop_days, session.day + case.stay_days):
                 intensive = session.day <= day < session.day + case.icu_days
-                yield self.problem.icu_unit if intensive else case.bed_unit, day
+                unit_day = self.problem.icu_unit if intensive else case.bed_unit, day
+                if unit_day not in case.own_beds:
+                    yield unit_day
 
     def known_ids(self) -> Findings:
         for case, session in self.pairs:
@@ -143,7 +155,7 @@ class _Audit:
 
     def specialty(self) -> Findings:
         for case, session in self.ahead:
-            if case.specialty != session.specialty:
+            if case.specialty not in session.specialties:
                 yield f"session {session.id} belongs to another specialty, {session.specialty}", (case.id,)
 
     def surgeon(self) -> Findings:
@@ -171,7 +183,7 @@ class _Audit:
     def frozen_days(self) -> Findings:
         for case, session in self.ahead:
             # A patient who was promised the session may have been admitted already.
-            first_day = session.day if case.pinned_session else session.day - case.preop_days
+            first_day = session.day if case.pinned_session or case.own_beds else session.day - case.preop_days
             if self.problem.frozen_days and first_day < self.problem.frozen_days:
                 yield f"session {session.id}, or the admission for it, is on a day gone by", (case.id,)
 
@@ -192,6 +204,66 @@ class _Audit:
             if len(cases) > free:
                 when = self.problem.date_of(day)
                 yield f"unit {unit} has {free} free beds on {when}, and {len(cases)} are booked", tuple(cases)
+
+    def notice(self) -> Findings:
+        first = self.problem.first_admission
+        for case, session in self.ahead:
+            admitted = session.day if case.own_beds else session.day - case.preop_days
+            if first is not None and admitted < first and not case.pinned_session:
+                yield f"session {session.id} needs an admission before {self.problem.date_of(first)}", (case.id,)
+
+    def patient(self) -> Findings:
+        in_hospital = defaultdict(list)
+        for case, session in self.known:
+            days = set(range(session.day - case.preop_days, session.day + case.stay_days)) | {session.day}
+            if days.intersection(case.busy) and not case.pinned_session:
+                yield f"around session {session.id}, the patient is in hospital for something else", (case.id,)
+            if case.patient:
+                in_hospital[case.patient].append((case.id, days))
+        for stays in in_hospital.values():
+            for (one, days), (other, its_days) in combinations(stays, 2):
+                if one != other and days & its_days and not self.history >= {one, other}:
+                    when = self.problem.date_of(min(days & its_days))
+                    yield f"one patient is in hospital for two cases on {when}", (one, other)
+
+    def surgeon_minutes(self) -> Findings:
+        lists = defaultdict(list)
+        for case, session in self.ahead:
+            lists[case.surgeon or session.surgeon, session.day].append(case)
+        for (surgeon, day), cases in lists.items():
+            booked, most = sum(case.minutes for case in cases), self.problem.surgeon_minutes.get((surgeon, day))
+            if most is not None and booked > most:
+                message = (
+                    f"surgeon {surgeon} has {most} minutes on {self.problem.date_of(day)}, and {booked} are booked"
+                )
+                yield message, tuple(case.id for case in cases)
+
+    def start_times(self) -> Findings:
+        spans = defaultdict(list)
+        for case, session, start in self.timed:
+            if self.minutes[session.id] <= session.minutes:  # otherwise session_capacity has said so
+                spans[session.id].append((start, start + case.minutes, case.id))
+                if not 0 <= start <= session.minutes - case.minutes:
+                    yield f"its time lies outside session {session.id}", (case.id,)
+        for session_id, its in spans.items():
+            for _, cases in _overlaps(its):
+                yield f"two cases have the same time in session {session_id}", cases
+
+    def surgeon_overlap(self) -> Findings:
+        spans = defaultdict(list)
+        for case, session, start in self.timed:
+            if session.start_minute is not None and (surgeon := case.surgeon or session.surgeon):
+                begins = 1440 * session.day + session.start_minute + start
+                spans[surgeon].append((begins, begins + case.minutes, case.id))
+        booked = dict(self.pairs)
+        for surgeon, its in spans.items():
+            for moment, (one, other) in _overlaps(its):
+                if booked[one] != booked[other]:
+                    where = f"sessions {booked[one]} and {booked[other]}"
+                    yield (
+                        f"surgeon {surgeon} is in {where} at once, on {self.problem.date_of(moment // 1440)}",
+                        (one, other),
+                    )
 
     def score(self) -> Score:
         problem = self.problem
@@ -216,6 +288,13 @@ class _Audit:
         harms = ((case.harm, day.get(case.id)) for case in self.problem.cases if case.harm)
         total = fsum(it.waiting if on is None else it.on_day[on] if it.on_day else 0.0 for it, on in harms)
         return total / self.problem.harm_unit
+
+
+def _overlaps(spans: Iterable[tuple[int, int, str]]) -> Iterator[tuple[int, tuple[str, str]]]:
+    """Of (start, end, case id): when each overlap begins, and its two cases."""
+    for (_, end, one), (start, _, other) in combinations(sorted(spans), 2):
+        if start < end and one != other:
+            yield start, (one, other)
 
 
 def _mean(terms: list[float]) -> float:

@@ -1,7 +1,7 @@
 """What is to be scheduled. Days are counted from the horizon's first day, which is day 0."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 from hashlib import sha256
@@ -82,6 +82,14 @@ class Case:
     """The first and last day on which the patient cannot be operated on."""
     pinned_session: str = ""
     """A promise. If that session lies outside the horizon, the case stays out of this schedule."""
+    patient: str = ""
+    """The person, where known. One person's cases share no day in hospital."""
+    busy: tuple[int, ...] = ()
+    """Days on which that person is in hospital for something else."""
+    own_beds: tuple[UnitDay, ...] = ()
+    """Where the census already counts that person, who so needs neither an admission nor another bed there."""
+    rebook_by: int | None = None
+    """The hospital cancelled it. It is booked before any other, and by this day if that can be done."""
 
     @property
     def group(self) -> str:
@@ -103,7 +111,7 @@ class Case:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Session:
-    """A stretch of theatre time inside the horizon, given to one specialty."""
+    """A stretch of theatre time inside the horizon, given to one specialty or shared by several."""
 
     id: str
     day: int
@@ -113,10 +121,12 @@ class Session:
     start_minute: int | None = None
     """Minutes after midnight."""
     surgeon: str = ""
+    shared_by: tuple[str, ...] = ()
+    """If there are several specialties, which `specialty` then names as the hospital does."""
 
     @property
     def specialties(self) -> tuple[str, ...]:
-        return (self.specialty,)
+        return self.shared_by or (self.specialty,)
 
 
 class Beds(NamedTuple):
@@ -146,6 +156,10 @@ class Problem:
     icu_unit: str = "icu"
     frozen_days: int = 0
     """So many first days have gone by. Cases pinned into them are history, and nothing else is booked there."""
+    first_admission: int | None = None
+    """Nobody is admitted before this day, unless pinned. It may lie before the horizon."""
+    surgeon_minutes: Mapping[tuple[str, int], int] = field(default_factory=dict)
+    """The most ST for a surgeon on a day, where there is a limit."""
     harm_unit: float | None = None
     """The harm that adds 1 to the objective at full weight. None under the preset `paper`."""
 

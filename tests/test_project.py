@@ -18,7 +18,16 @@ from theatreplan.service.environment import Environment
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"}, "etl": {"etl", "optimizer"}}
 FLOORS = {
-    "optimizer": ["problem clock", "checker policy", "result", "model", "search", "solving", "advice"],
+    "optimizer": [
+        "problem clock",
+        "checker policy start_times",
+        "result",
+        "verify",
+        "model",
+        "search",
+        "solving",
+        "advice",
+    ],
     "etl": [
         *("errors labels tables", "limits", "settings", "snapshot"),
         *("cells database derive", "validation", "files", "hospital synthetic", "store"),

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 from theatreplan.etl.errors import InputError
-from theatreplan.optimizer import checker as _checker
 from theatreplan.optimizer.checker import Violation
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
 from theatreplan.optimizer.result import Options as _Options
@@ -49,6 +48,7 @@ def schedule(
 
 def check(snapshot: str | PathLike[str], bookings: Mapping[str, str]) -> tuple[Violation, ...]:
     """The rules that these bookings break."""
+    from theatreplan.optimizer.verify import judge
     from theatreplan.planning import load
 
-    return _checker.check(load(Path(snapshot))[1], bookings.items()).violations
+    return judge(load(Path(snapshot))[1], bookings.items()).violations

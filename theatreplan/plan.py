@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.advice.reasons import reasons
-from theatreplan.optimizer.advice.risk import RISKY, overrun_chance
 from theatreplan.optimizer.advice.standby import standby
-from theatreplan.optimizer.advice.start_times import timetable
+from theatreplan.optimizer.model.risk import RISKY, overrun_chance
 from theatreplan.optimizer.problem import GOALS, Case, Problem, Session
 from theatreplan.optimizer.result import Result
-from theatreplan.optimizer.solving.engine import verified
 from theatreplan.optimizer.solving.replan import Change
+from theatreplan.optimizer.start_times import start_times
+from theatreplan.optimizer.verify import offsets, verified
 from theatreplan.totals import goal_values, patient_counts
 
 
@@ -104,7 +104,13 @@ class Plan:
     """The start, in minutes after midnight, that each kept case had before."""
 
     def __post_init__(self) -> None:
-        verified(self.problem, self.result.schedule)
+        verified(self.problem, self.result.schedule, self.starts)
+
+    @cached_property
+    def starts(self) -> Mapping[str, int]:
+        """Each case's minutes from the start of its session."""
+        problem, schedule = self.problem, self.result.schedule
+        return start_times(problem, schedule, offsets(problem, schedule, self.promised_times))
 
     @cached_property
     def cases_in(self) -> Mapping[str, list[Case]]:
@@ -118,11 +124,8 @@ class Plan:
         """In order of date, room and time."""
         rows = []
         for session in self.problem.sessions:
-            cases, start = self.cases_in[session.id], session.start_minute
-            known = [case.id for case in cases if case.id in self.promised_times]
-            promised = {} if start is None else {case: (self.promised_times[case] - start) % 1440 for case in known}
-            for position, (offset, case) in enumerate(timetable(cases, session.minutes, promised), 1):
-                rows.append(self._booked(case, session, position, offset))
+            for position, case in enumerate(sorted(self.cases_in[session.id], key=lambda it: self.starts[it.id]), 1):
+                rows.append(self._booked(case, session, position, self.starts[case.id]))
         return rows
 
     def _booked(self, case: Case, session: Session, position: int, offset: int) -> Booked:

@@ -14,8 +14,9 @@ from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.objective import Aim
 from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule
-from theatreplan.optimizer.solving.engine import Engine, verified
+from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.solve import warm_up
+from theatreplan.optimizer.verify import verified
 
 FIRST_ROUNDS = 6
 SETS_PER_VISIT, MOST_VISITS, VISIT_ROUNDS = 3, 24, 2

@@ -8,8 +8,8 @@ from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
-from theatreplan.optimizer.solving.engine import verified
 from theatreplan.optimizer.solving.kept_bookings import keep
+from theatreplan.optimizer.verify import verified
 
 
 @dataclass(frozen=True)

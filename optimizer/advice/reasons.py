@@ -3,6 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from theatreplan.optimizer.model.resources import PERSON
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
@@ -14,6 +15,7 @@ class Obstacle(StrEnum):
     NOT_READY = "not ready"
     NO_SESSION = "no session"
     TOO_LONG = "too long"
+    NO_SURGEON = "no surgeon"
     NO_BED = "no bed"
     OUTRANKED = "outranked"
 
@@ -30,7 +32,7 @@ def reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
     found = {}
     for case in problem.cases:
         if case.id not in schedule:
-            kind = spare.kind(case), case.pinned_session
+            kind = spare.kind(case), case.pinned_session, bool(case.busy)
             if kind not in known:
                 known[kind] = _reason(spare, case)
             found[case.id] = known[kind]
@@ -55,7 +57,12 @@ def _reason(spare: SpareCapacity, case: Case) -> Reason:
     if not (ready := [at for at in long_enough if spare.is_ready(case, at)]):
         if problem.sessions[long_enough[-1]].day < spare.grouping.first_day(case):
             return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_day}, after its last session.")
-        return Reason(Obstacle.NOT_READY, "The patient is away on the day of every session that could take it.")
+        where = "away, or in hospital for something else," if case.busy else "away"
+        return Reason(Obstacle.NOT_READY, f"The patient is {where} on the day of every session that could take it.")
+    if not (ready := [at for at in ready if _surgeon_could(problem, case, at)]):
+        return Reason(
+            Obstacle.NO_SURGEON, "Its surgeon is on leave, or has too few minutes, whichever session it took."
+        )
 
     lacking = {at: _units_without_beds(spare, case, at) for at in ready}
     if not (possible := [at for at, units in lacking.items() if not units]):
@@ -64,19 +71,32 @@ def _reason(spare: SpareCapacity, case: Case) -> Reason:
     return Reason(Obstacle.OUTRANKED, _outranked(spare, case, possible))
 
 
+def _surgeon_could(problem: Problem, case: Case, at: int) -> bool:
+    session = problem.sessions[at]
+    return case.minutes <= problem.surgeon_minutes.get((case.surgeon or session.surgeon, session.day), case.minutes)
+
+
 def _units_without_beds(spare: SpareCapacity, case: Case, session: int) -> set[str]:
     """Before anyone on the list is booked."""
     grouping = spare.grouping
-    return {grouping.unit_day_keys[at][0] for at in spare.beds_for(case, session) if not grouping.unit_days[at].free}
+    full = {grouping.unit_day_keys[at][0] for at in spare.beds_for(case, session) if not grouping.unit_days[at].free}
+    return {unit for unit in full if not unit.startswith(PERSON)}
 
 
 def _outranked(spare: SpareCapacity, case: Case, sessions: list[int]) -> str:
     with_time = [at for at in sessions if spare.has_time(case, at)]
     if not with_time:
         return f"Other cases leave under {case.minutes} minutes in every session that could take it."
+    if not (with_time := [at for at in with_time if spare.has_surgeon(case, at)]):
+        return "Where a session has the time, its surgeon is taken up with other cases."
     if fitting := [at for at in with_time if spare.has_beds(case, at)]:
         at = min(fitting, key=lambda at: len(spare.strained(case, at)))
         price = " and ".join(spare.strained(case, at))
         fits = f"It would fit in session {spare.problem.sessions[at].id}"
         return f"{fits}, but take {price} further past the planned fullness." if price else f"{fits}, at no cost."
+    taken = (
+        spare.grouping.unit_day_keys[it][0] for at in with_time for it in spare.beds_for(case, at) if spare.beds[it] < 1
+    )
+    if any(unit.startswith(PERSON) for unit in taken):
+        return "Where a session has the time, the patient is in for another operation, or other cases hold the beds."
     return "Where a session has the time, other cases hold the beds that it needs."

@@ -1,6 +1,8 @@
 """Whom to phone when a booked case is cancelled."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import islice
 from typing import NamedTuple
 
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
@@ -24,19 +26,24 @@ def standby(problem: Problem, schedule: Schedule) -> dict[str, list[Standby]]:
 
     lists = {}
     for session, candidates in _candidates(spare, schedule).items():
+        waiting = sorted((case for cases in candidates.values() for case in cases), key=lambda case: case.urgency)
         chosen: set[Case] = set()
-        replaces: dict[object, list[str]] = defaultdict(list)
         for cancelled in booked[session]:
-            spare.take(cancelled, session, -1)
-            fitting = {kind: cases for kind, cases in candidates.items() if spare.fits(cases[0], session)}
-            spare.take(cancelled, session)
-            for kind in fitting:
-                replaces[kind].append(cancelled.id)
-            best = sorted((case for cases in fitting.values() for case in cases), key=lambda case: case.urgency)
-            chosen.update(best[:PER_BOOKING])
+            chosen.update(_replacements(spare, cancelled, session, waiting, PER_BOOKING))
+        replaces = defaultdict(list)
+        for cancelled in booked[session]:
+            for case in _replacements(spare, cancelled, session, chosen, len(chosen)):
+                replaces[case].append(cancelled.id)
         in_order = sorted(chosen, key=lambda case: case.urgency)
-        lists[problem.sessions[session].id] = [Standby(case, tuple(replaces[spare.kind(case)])) for case in in_order]
+        lists[problem.sessions[session].id] = [Standby(case, tuple(replaces[case])) for case in in_order]
     return lists
+
+
+def _replacements(spare: SpareCapacity, cancelled: Case, session: int, cases: Iterable[Case], most: int) -> list[Case]:
+    spare.take(cancelled, session, -1)
+    fitting = list(islice((case for case in cases if spare.fits(case, session)), most))
+    spare.take(cancelled, session)
+    return fitting
 
 
 def _candidates(spare: SpareCapacity, schedule: Schedule) -> dict[int, dict[object, list[Case]]]:

@@ -18,9 +18,10 @@ from pyomo.core import (
     quicksum,
 )
 
-from theatreplan.optimizer.model.groups import Grouping, Resource, Shape, Terms
+from theatreplan.optimizer.model.groups import Grouping, Terms
 from theatreplan.optimizer.model.matrix import Compiled
 from theatreplan.optimizer.model.objective import SENSE, scale, target
+from theatreplan.optimizer.model.resources import Resource, Shape
 from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.problem import GOALS, Goal
 
@@ -41,7 +42,7 @@ class GoalProgram:
         self.target: dict[Goal, Any] = {}
         """The constraint that holds each goal's target."""
         self.balances: list[Expression | None] = []
-        """The constraint that adds up each session's load, then each unit-day's; None where nothing can go."""
+        """The constraint that adds up the load of each session, unit-day and limit; None where nothing can go."""
         self.operated: dict[tuple[int, int], Expression] = {}
         """Cases operated on, by group and day."""
         self.seated: dict[tuple[Shape, int], Expression] = {}
@@ -49,6 +50,7 @@ class GoalProgram:
         self.assignment()
         self.session_capacity()
         self.bed_capacity()
+        self.limits()
         self.due_dates()
         self.or_use()
         self.bed_use()
@@ -71,8 +73,8 @@ class GoalProgram:
     def assignment(self) -> None:
         """For each shape and day, Σ operated over its groups = Σ seated over that day's sessions (4.20).
 
-        The rules `specialty`, `surgeon`, `availability` and `frozen_days` hold because no variable exists
-        that would break them, and `pinned_session` because pinned cases are constants.
+        The rules `specialty`, `surgeon`, `availability`, `notice` and `frozen_days` hold because no variable
+        exists that would break them, and `pinned_session` because pinned cases are constants.
         """
         grouping = self.grouping
         self.operated = self.variables("operated", grouping.most_operated(), NonNegativeIntegers)
@@ -88,8 +90,15 @@ class GoalProgram:
         self.slots = self.loads("slots", self.grouping.sessions, self.grouping.session_terms(self.seated))
 
     def bed_capacity(self) -> None:
-        """beds[unit, day] = Σ operated whose stay covers it ≤ beds − census (4.2, 4.3, 4.5)."""
+        """beds[unit, day] = Σ operated whose stay covers it ≤ beds − census (4.2, 4.3, 4.5).
+
+        The rule `patient` is the same, with each person as a unit of one bed.
+        """
         self.beds = self.loads("beds", self.grouping.unit_days, self.grouping.bed_terms(self.operated))
+
+    def limits(self) -> None:
+        """Σ ST × seated over a surgeon's cases ≤ the day's limit, and ≤ the length of each stretch of sessions."""
+        self.loads("limited", self.grouping.limits.resources, self.grouping.limit_terms(self.seated))
 
     def due_dates(self) -> None:
         """value = (the cost of booking nobody − Σ worth × named + Σ delay × operated) ÷ its unit (replaces 4.7, 4.12).

@@ -8,9 +8,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from math import floor
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
+from theatreplan.optimizer.model.clashes import Clashes
+from theatreplan.optimizer.model.limits import Limits
+from theatreplan.optimizer.model.resources import PERSON, Resource, Shape, Stay
 from theatreplan.optimizer.problem import Case, Problem, Schedule, UnitDay
 
 Place: TypeAlias = tuple[int, int]
@@ -18,49 +20,6 @@ Place: TypeAlias = tuple[int, int]
 Variable = TypeVar("Variable")
 Terms: TypeAlias = dict[int, list[tuple[Variable, int]]]
 """By resource: the variables that load it, each with how much of it one case uses."""
-
-
-class Shape(NamedTuple):
-    """All that a session sees of a case."""
-
-    specialty: str
-    surgeon: str
-    slots: int
-
-
-class Stay(NamedTuple):
-    """All that the wards see of a case."""
-
-    unit: str = ""
-    preop_days: int = 0
-    stay_days: int = 0
-    icu_days: int = 0
-
-
-@dataclass(frozen=True)
-class Resource:
-    """A session, counted in slots, or a unit-day, counted in beds."""
-
-    free: int
-    """What pinned cases and the census leave."""
-    excess: float = 0.0
-    """Utilisation minus its target, with nothing more booked."""
-    step: float = 0.0
-    """The utilisation that one more slot or bed adds; 0 if no goal measures this resource."""
-
-    def deviation_lines(self) -> list[tuple[float, float]]:
-        """The deviation is at least height + slope × load, for each of these.
-
-        Loads are whole, so it also lies above the chord between the two levels around the target.
-        """
-        excess, step = self.excess, self.step
-        lines = [(excess, step), (-excess, -step)]
-        below = floor(-excess / step)
-        under, over = -excess - step * below, excess + step * (below + 1)
-        if below >= 0 and min(under, over) > 1e-9:
-            slope = over - under if abs(over - under) > 1e-9 else 0.0  # HiGHS refuses a coefficient near 1e-17
-            lines.append((under - slope * below, slope))
-        return lines
 
 
 @dataclass(frozen=True)
@@ -81,7 +40,7 @@ class Group:
 
 
 class Grouping:
-    """Groups, sessions and unit-days, by index."""
+    """Groups, sessions, unit-days and further limits, by index."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -93,7 +52,9 @@ class Grouping:
             for case in problem.cases
         )
         """Of the due dates, with only the pinned cases booked."""
+        self._cases_of = Counter(case.patient for case in problem.cases if case.patient)
         self.sessions = self._sessions()
+        self.limits, self.clashes = Limits(problem, self.pinned), Clashes(problem, self.pinned)
         unit_days = self._unit_days()
         self.unit_days = list(unit_days.values())
         self.unit_day_keys = list(unit_days)
@@ -101,7 +62,8 @@ class Grouping:
         self._unit_day_index = {key: index for index, key in enumerate(unit_days)}
         self._by_specialty: dict[str, list[int]] = defaultdict(list)
         for index, session in enumerate(problem.sessions):
-            self._by_specialty[session.specialty].append(index)
+            for specialty in session.specialties:
+                self._by_specialty[specialty].append(index)
         self.beds_for = cache(self._beds_for)
         self.sessions_for = cache(self._sessions_for)
         self.session_index = {session.id: index for index, session in enumerate(problem.sessions)}
@@ -153,6 +115,13 @@ class Grouping:
                 terms[unit_day].append((variable, 1))
         return terms
 
+    def limit_terms(self, seated: Mapping[tuple[Shape, int], Variable]) -> Terms[Variable]:
+        terms = defaultdict(list)
+        for (shape, session), variable in seated.items() if self.limits.resources else ():
+            for limit, use in self.limits.uses(shape, session):
+                terms[limit].append((variable, use))
+        return terms
+
     def name(self, places: Iterable[Place]) -> Schedule:
         """Fill each group's places in date order with its most urgent ready case, which is optimal."""
         sessions = self.problem.sessions
@@ -174,24 +143,31 @@ class Grouping:
         ]
 
     def shape_of(self, case: Case) -> Shape:
-        return Shape(case.specialty, case.surgeon, case.minutes // self.problem.slot_minutes)
+        return Shape.of(self.problem, case)
 
     def delay_of(self, case: Case) -> tuple[float, ...]:
         return (case.harm and case.harm.on_day) or self._no_delay
 
-    def away_of(self, case: Case) -> range:
-        """The days of the horizon on which the patient is away."""
-        return range(max(case.away[0], 0), min(case.away[1] + 1, self.problem.days)) if case.away else range(0)
+    def away_of(self, case: Case) -> frozenset[int]:
+        """The days of the horizon on which the patient is away, or a stay would run into another."""
+        if not (case.away or case.busy):
+            return frozenset()
+        first, last = case.away or (0, -1)
+        stay = range(-case.preop_days, max(1, case.stay_days))
+        days = range(self.problem.days)
+        return frozenset(day for day in days if first <= day <= last or any(it - day in stay for it in case.busy))
 
     def first_day(self, case: Case) -> int:
-        """The case is ready by then, and its admission is not on a day gone by."""
-        frozen = self.problem.frozen_days
-        return max(case.earliest_day, frozen + case.preop_days if frozen else 0)
+        """The case is ready by then, and its admission is neither on a day gone by nor at too short notice."""
+        problem, lead = self.problem, 0 if case.own_beds else case.preop_days
+        first = max(case.earliest_day, problem.frozen_days + lead if problem.frozen_days else 0)
+        return first if problem.first_admission is None else max(first, problem.first_admission + lead)
 
     def stay_of(self, case: Case) -> Stay:
-        if self.problem.beds is None or not (case.preop_days or case.stay_days):
-            return Stay(preop_days=case.preop_days)
-        return Stay(case.bed_unit, case.preop_days, case.stay_days, case.icu_days)
+        patient = case.patient if self._cases_of.get(case.patient, 0) > 1 else ""
+        if not patient and (self.problem.beds is None or not (case.preop_days or case.stay_days)):
+            return Stay(preop_days=0 if case.own_beds else case.preop_days)
+        return Stay(case.bed_unit, case.preop_days, case.stay_days, case.icu_days, patient, case.own_beds)
 
     def _beds_for(self, stay: Stay, day: int) -> tuple[int, ...]:
         """The limited unit-days that surgery on `day` takes a bed in."""
@@ -204,16 +180,19 @@ class Grouping:
         for index in self._by_specialty[shape.specialty]:
             session = self.problem.sessions[index]
             surgeons = {shape.surgeon, session.surgeon} - {""}
-            if len(surgeons) < 2 and shape.slots <= self.sessions[index].free:
+            if len(surgeons) < 2 and shape.slots <= self.sessions[index].free and self.limits.admit(shape, index):
                 found[session.day].append(index)
         return dict(sorted(found.items()))
 
     def _footprint(self, stay: Stay, day: int) -> list[UnitDay]:
-        return [
+        beds = [
             *((stay.unit, day + offset) for offset in range(-stay.preop_days, 0)),
             *((self.problem.icu_unit, day + offset) for offset in range(stay.icu_days)),
             *((stay.unit, day + offset) for offset in range(stay.icu_days, stay.stay_days)),
         ]
+        in_hospital = range(-stay.preop_days, max(1, stay.stay_days)) if stay.patient else ()
+        person = ((PERSON + stay.patient, day + offset) for offset in in_hospital)
+        return [*(unit_day for unit_day in beds if unit_day not in stay.own_beds), *person]
 
     def _sessions(self) -> list[Resource]:
         problem = self.problem
@@ -231,11 +210,18 @@ class Grouping:
 
     def _unit_days(self) -> dict[UnitDay, Resource]:
         problem = self.problem
-        if problem.beds is None:
-            return {}
         taken: Counter[UnitDay] = Counter()
         for case_id, session_id in self.pinned.items():
             taken.update(self._footprint(self.stay_of(problem.case[case_id]), problem.session[session_id].day))
+        # Two stays that overlap share a day between the two operations, so the horizon's days keep them apart.
+        people = {
+            (PERSON + patient, day): Resource(free=int(not taken[PERSON + patient, day]))
+            for patient, cases in self._cases_of.items()
+            if cases > 1
+            for day in range(problem.days)
+        }
+        if problem.beds is None:
+            return people
         units = sorted({case.bed_unit for case in problem.cases} | {problem.icu_unit})
         found = {(unit, day): Resource(free=0) for unit in units for day in range(problem.frozen_days, problem.days)}
         for (unit, day), (beds, census) in sorted(problem.beds.items()):
@@ -246,11 +232,11 @@ class Grouping:
                 found[unit, day] = Resource(free, used / beds - problem.bed_utilisation, 1 / beds)
             else:
                 found[unit, day] = Resource(free)
-        return found
+        return found | people
 
     def _groups(self) -> Iterator[Group]:
         problem = self.problem
-        members: dict[tuple[Shape, Stay, range, tuple[float, ...]], list[Case]] = defaultdict(list)
+        members: dict[tuple[Shape, Stay, frozenset[int], tuple[float, ...]], list[Case]] = defaultdict(list)
         for case in sorted(problem.cases, key=lambda case: case.urgency):
             if not case.pinned_session:
                 members[self.shape_of(case), self.stay_of(case), self.away_of(case), self.delay_of(case)].append(case)

@@ -14,11 +14,13 @@ import highspy
 import numpy as np
 
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.groups import Place, Shape
+from theatreplan.optimizer.model.groups import Place
 from theatreplan.optimizer.model.matrix import Compiled, Matrix
 from theatreplan.optimizer.model.objective import SENSE, Aim, Floats
+from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.problem import GOALS, Goals
 
+CUT_ROUNDS = 60
 _CUT_SHORT = ("kTimeLimit", "kSolutionLimit", "kIterationLimit", "kInterrupt")
 
 
@@ -91,7 +93,7 @@ class Relaxation:
     prices: Floats
     """What a unit of each measure is worth there, on top of the aim's reward."""
     load_prices: Floats
-    """What a slot of each session is worth, then a bed of each unit-day."""
+    """What a slot of each session is worth, a bed of each unit-day, then a unit of each limit."""
     places: list[Place]
     """The solution, rounded down."""
 
@@ -128,18 +130,39 @@ class Solver:
         prices = np.minimum(np.append(np.abs(duals[list(self.program.target)]), 0.0), aim.penalty)
         return Relaxation(bound, prices, np.array(load_prices), self._places(np.array(solution.col_value)))
 
-    def branch(self, aim: Aim, clock: Clock, start: list[Place], nodes: int = highspy.kHighsIInf) -> Branching:
+    def branch(
+        self, aim: Aim, clock: Clock, start: list[Place], nodes: int = highspy.kHighsIInf, rounds: int = CUT_ROUNDS
+    ) -> Branching:
+        """Each round cuts off the clashes of the one before. The last one's places may still have some."""
         highs = holding(self.program.matrix, integer=True, seed=self._seed)
         self._aim(highs, aim)
         highs.setOptionValue("mip_max_nodes", nodes)
         counts = self._counts(start)
         highs.setSolution(len(counts), np.array(list(counts), np.int32), np.array(list(counts.values()), float))
-        run(highs, clock)
-        bound, solution = proven_bound(highs), incumbent(highs)
+        bound, solution = -np.inf, None
+        for _ in range(rounds):
+            run(highs, clock)
+            bound, solution = max(bound, proven_bound(highs)), incumbent(highs)
+            if solution is None or not clock.left or not self._cut(highs, self._places(solution)):
+                break
         if solution is None:
             return Branching(bound)
         values = Goals._make(float(solution[column]) for column in self.program.value)
         return Branching(bound, self._places(solution), values)
+
+    def _cut(self, highs: Any, places: list[Place]) -> bool:
+        """For each clash: of one of its shapes, one of its sessions must hold fewer. Says whether there was any."""
+        grouping, upper = self.program.grouping, self.program.matrix.upper
+        clashes = list(grouping.clashes.of(grouping.name(places)))
+        for clash in clashes:
+            seats = Counter((grouping.shape_of(case), grouping.session_index[session.id]) for case, session in clash)
+            fewer = []
+            for seat, count in seats.items():
+                column, flag = self.program.seated[seat], highs.addBinary().index
+                highs.addRow(-np.inf, upper[column], 2, [column, flag], [1, upper[column] - count + 1])
+                fewer.append(flag)
+            highs.addRow(1, np.inf, len(fewer), fewer, [1] * len(fewer))
+        return bool(clashes)
 
     def _places(self, solution: Floats) -> list[Place]:
         """The places of a solution; of a fractional one, those that rounding down leaves."""

@@ -13,8 +13,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from theatreplan.optimizer.model.groups import Grouping, Resource, Shape, Terms
+from theatreplan.optimizer.model.groups import Grouping, Terms
 from theatreplan.optimizer.model.objective import SENSE, Aim, Floats
+from theatreplan.optimizer.model.resources import Resource, Shape
 from theatreplan.optimizer.problem import GOALS
 
 Key = TypeVar("Key")
@@ -76,6 +77,7 @@ class _Writer:
         operated, seated = self.assignment()
         slots = self.loads(grouping.sessions, grouping.session_terms(seated))
         beds = self.loads(grouping.unit_days, grouping.bed_terms(operated))
+        self.loads(grouping.limits.resources, grouping.limit_terms(seated))
         named = self.earliest_date(operated)
         due, rooms, wards, count = value = list(self.variables(dict.fromkeys(GOALS, inf), integer=False).values())
         terms = [(column, worth) for (_, _, worth), column in named.items()]

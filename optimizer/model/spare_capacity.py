@@ -1,8 +1,11 @@
 """What a schedule leaves free, and whether one more case would fit."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
-from theatreplan.optimizer.model.groups import Grouping, Resource
+from theatreplan.optimizer.model.clashes import Booking
+from theatreplan.optimizer.model.groups import Grouping
+from theatreplan.optimizer.model.resources import Resource
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
@@ -15,6 +18,8 @@ class SpareCapacity:
         self.grouping = grouping = Grouping(problem.pinning(dict.fromkeys(schedule, "")))
         self.slots = [session.free for session in grouping.sessions]
         self.beds = [unit_day.free for unit_day in grouping.unit_days]
+        self.limits = [limit.free for limit in grouping.limits.resources]
+        self._bookings: dict[frozenset[str], list[Booking]] = defaultdict(list)
         for case, session in schedule.items():
             self.take(problem.case[case], grouping.session_index[session])
 
@@ -23,6 +28,14 @@ class SpareCapacity:
         self.slots[session] -= sign * self.grouping.shape_of(case).slots
         for unit_day in self.beds_for(case, session):
             self.beds[unit_day] -= sign
+        for limit, use in self.limits_for(case, session):
+            self.limits[limit] -= sign * use
+        where = self.problem.sessions[session]
+        if together := self.grouping.clashes.together.get(where.id):
+            (self._bookings[together].append if sign > 0 else self._bookings[together].remove)((case, where))
+
+    def limits_for(self, case: Case, session: int) -> list[tuple[int, int]]:
+        return self.grouping.limits.uses(self.grouping.shape_of(case), session) if self.limits else []
 
     def beds_for(self, case: Case, session: int) -> tuple[int, ...]:
         return self.grouping.beds_for(self.grouping.stay_of(case), self.problem.sessions[session].day)
@@ -33,8 +46,15 @@ class SpareCapacity:
     def has_beds(self, case: Case, session: int) -> bool:
         return all(self.beds[unit_day] > 0 for unit_day in self.beds_for(case, session))
 
+    def has_surgeon(self, case: Case, session: int) -> bool:
+        if any(use > self.limits[limit] for limit, use in self.limits_for(case, session)):
+            return False
+        where, clashes = self.problem.sessions[session], self.grouping.clashes
+        together = clashes.together.get(where.id)
+        return not (together and clashes.among([*self._bookings[together], (case, where)], together))
+
     def fits(self, case: Case, session: int) -> bool:
-        return self.has_time(case, session) and self.has_beds(case, session)
+        return self.has_time(case, session) and self.has_beds(case, session) and self.has_surgeon(case, session)
 
     def strained(self, case: Case, session: int) -> list[str]:
         """Which of "the session" and "the beds" this booking would take further from the planned fullness."""
@@ -61,7 +81,7 @@ class SpareCapacity:
         return day >= self.grouping.first_day(case) and day not in self.grouping.away_of(case)
 
     def open_to(self, case: Case) -> Iterator[int]:
-        """The sessions that only a lack of minutes or beds could keep it out of."""
+        """The sessions that only a lack of minutes, beds or its surgeon could keep it out of."""
         return (session for session in self.own_sessions(case) if self.is_ready(case, session))
 
     def kind(self, case: Case) -> object:

@@ -56,6 +56,7 @@ class Search:
         return self.cost <= self.bound + 1e-7
 
     def offer(self, schedule: Schedule) -> None:
+        schedule = self.lots.grouping.clashes.mended(schedule)
         cost = self.aim.cost(self.lots.state(schedule).measures)
         if cost < self.cost - 1e-12:
             self.schedule, self.cost = schedule, cost
@@ -98,6 +99,9 @@ class Search:
     def _collect(self, chain: "_Chain") -> None:
         if self.aim.cost(chain.best_measures) < self.cost - 1e-12:
             self.offer(self.lots.schedule(chain.best_seats))
+            if self.aim.cost(chain.best_measures) < self.cost - 1e-9:  # it had a clash, and must not remain the record
+                best = self.lots.state(self.schedule)
+                chain.best_seats, chain.best_measures = best.seats, best.measures
 
     def _finest_step(self) -> float:
         steps = (self.aim.reward + np.where(np.isfinite(self.aim.penalty), self.aim.penalty, 0)) * self.lots.grain()

@@ -8,16 +8,18 @@ import numpy as np
 
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.objective import ROOMS, WARDS, Floats
+from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.problem import Case, Schedule
 from theatreplan.optimizer.search.kernel import NONE, WALL, Ints, Space, State
 
 
 class Levels:
-    """Every load of every resource, laid end to end. The sessions come first, then the unit-days."""
+    """Every load of every resource, laid end to end. The sessions come first, then the unit-days, then the limits."""
 
     def __init__(self, grouping: Grouping) -> None:
-        resources = [*grouping.sessions, *grouping.unit_days]
-        is_bed = np.arange(len(resources)) >= len(grouping.sessions)
+        kinds = grouping.sessions, grouping.unit_days, grouping.limits.resources
+        resources = list(chain(*kinds))
+        is_bed = np.repeat([False, True, False], list(map(len, kinds)))
         free = np.array([resource.free for resource in resources], dtype=int)
         free = np.where(is_bed, np.minimum(free, sum(len(group.cases) for group in grouping.groups)), free)
         # Divided like this, the deviations add up to their mean.
@@ -81,6 +83,10 @@ class Lots:
                 booked[lot] += 1
                 level[session] += space.lot_slots[lot]
                 level[space.beds[space.beds_from[stay] : space.beds_from[stay + 1]]] += 1
+                if len(space.limits):
+                    run = space.lot_shape[lot] * count + session
+                    limits = slice(*space.limits_from[run : run + 2])
+                    level[space.limits[limits]] += space.uses[limits]
         deviation = space.deviation[level]
         measures = np.array([due, deviation[:count].sum(), deviation[count:].sum(), -len(schedule), waits])
         return State(seats, seated, booked, level, measures)
@@ -120,9 +126,23 @@ class Lots:
             *_runs(sessions, len(groups) * days),
             *_runs(twins, len(stays) * days),
             *_runs(beds, len(stays) * days),
+            *self._limits([group.shape for group in groups]),
             self.levels.deviation,
             self.levels.overload,
         )
+
+    def _limits(self, lot_shapes: list[Shape]) -> tuple[Ints, Ints, Ints, Ints]:
+        grouping, count = self.grouping, len(self.grouping.sessions)
+        shapes = {shape: index for index, shape in enumerate(dict.fromkeys(lot_shapes))}
+        limits: dict[int, Sequence[int]] = {}
+        uses: dict[int, Sequence[int]] = {}
+        for shape, index in shapes.items() if grouping.limits.resources else ():
+            for session in chain.from_iterable(grouping.sessions_for(shape).values()):
+                found = grouping.limits.uses(shape, session)
+                limits[index * count + session] = [count + len(grouping.unit_days) + at for at, _ in found]
+                uses[index * count + session] = [use for _, use in found]
+        runs = len(shapes) * count if limits else 0
+        return _ints(shapes[shape] for shape in lot_shapes), *_runs(limits, runs), _runs(uses, runs)[1]
 
 
 def _typical(values: Floats) -> float:

@@ -1,7 +1,7 @@
 """The inner loop of the search, compiled by numba: simulated annealing on running totals.
 
 A lot is the cases of a group that are ready from the same day, so booking k of a lot books its k most
-urgent. A move takes up to two bookings out and puts up to two in. Sessions and unit-days are both
+urgent. A move takes up to two bookings out and puts up to two in. Sessions, unit-days and limits are all
 resources: every load that one can have is a level, and tables by level give its deviation, overload and toll.
 
 Everything compiled lives in this file, because numba's cache notices changes to one file only.
@@ -60,6 +60,11 @@ class Space(NamedTuple):
     beds_from: Ints
     """By stay × days + day: those beds, as resources."""
     beds: Ints
+    lot_shape: Ints
+    limits_from: Ints
+    """By shape × sessions + session: the further limits, as resources, and how much a case uses of each."""
+    limits: Ints
+    uses: Ints
     deviation: Floats
     overload: Ints
 
@@ -311,6 +316,13 @@ def _book(space: Space, state: State, toll: Floats, seat: Seat, sign: int) -> Ef
         wards += space.deviation[new] - space.deviation[old]
         paid += toll[new] - toll[old]
         overload += space.overload[new] - space.overload[old]
+    if len(space.limits):
+        run = space.lot_shape[lot] * len(state.seated) + session
+        for index in range(space.limits_from[run], space.limits_from[run + 1]):
+            old = state.level[space.limits[index]]
+            new = state.level[space.limits[index]] = old + sign * space.uses[index]
+            paid += toll[new] - toll[old]
+            overload += space.overload[new] - space.overload[old]
     due, waits = sign * (space.lot_delay[lot, day] - space.case_due[case]), -sign * space.case_wait[case]
     return Effect(due, rooms, wards, float(-sign), waits, paid, float(overload))
 

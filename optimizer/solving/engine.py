@@ -4,38 +4,21 @@ from functools import cached_property
 
 import numpy as np
 
-from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.groups import Grouping
-from theatreplan.optimizer.model.highs import Solver
+from theatreplan.optimizer.model.highs import CUT_ROUNDS, Solver
 from theatreplan.optimizer.model.matrix import compile_directly
 from theatreplan.optimizer.model.objective import COUNT, DUE, Aim, Floats
 from theatreplan.optimizer.problem import Problem, Schedule
-from theatreplan.optimizer.result import NoScheduleError, PinConflictError
 from theatreplan.optimizer.search.annealing import EPOCH_MOVES, Search
 from theatreplan.optimizer.search.arrays import Lots
+from theatreplan.optimizer.verify import check_pins
 
 PROOF_COLUMNS = 4000
 """On a larger model, branch and bound spends minutes at its root and proves nothing."""
 PROOF_NODES = 200
 SMALL_COLUMNS = 400
 """Up to this size it is done in a moment."""
-
-
-def check_pins(problem: Problem) -> None:
-    """The pinned cases alone are a schedule. If that one is valid, the problem has a solution."""
-    pins = [(case.id, case.pinned_session) for case in problem.cases if case.pinned_session in problem.session]
-    if violations := check(problem, pins).violations:
-        raise PinConflictError(violations)
-
-
-def verified(problem: Problem, schedule: Schedule) -> Score:
-    """The checker's score of a schedule of ours. One that breaks a rule goes no further."""
-    verdict = check(problem, schedule.items())
-    if verdict.violations:
-        rules = ", ".join(sorted({violation.rule for violation in verdict.violations}))
-        raise NoScheduleError(f"The checker refused the schedule ({rules}). This is a defect in theatreplan.")
-    return verdict.score
 
 
 class Engine:
@@ -45,8 +28,11 @@ class Engine:
         check_pins(problem)
         self.problem = problem
         self.grouping = Grouping(problem)
-        self.lots = Lots(self.grouping)
         self._seed, self._seeds, self._threads = seed, np.random.SeedSequence(seed), threads
+
+    @cached_property
+    def lots(self) -> Lots:
+        return Lots(self.grouping)
 
     @cached_property
     def solver(self) -> Solver:
@@ -88,8 +74,9 @@ class Engine:
 
     def prove(self, search: Search, clock: Clock, most_columns: int = PROOF_COLUMNS) -> None:
         """Branch and bound from the search's schedule, for a fixed number of nodes."""
-        if not search.proven and clock.left and len(self.solver.program.matrix.cost) <= most_columns:
-            found = self.solver.branch(search.aim, clock, self.grouping.places(search.schedule), PROOF_NODES)
+        if not search.proven and clock.left and (columns := len(self.solver.program.matrix.cost)) <= most_columns:
+            rounds = CUT_ROUNDS if columns <= SMALL_COLUMNS else 1
+            found = self.solver.branch(search.aim, clock, self.grouping.places(search.schedule), PROOF_NODES, rounds)
             search.bound = max(search.bound, found.bound)
             if found.places is not None:
                 search.offer(self.grouping.name(found.places))

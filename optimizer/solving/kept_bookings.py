@@ -31,20 +31,24 @@ def keep(problem: Problem, bookings: Schedule, clock: Clock) -> dict[str, str]:
 
 def _still_open(spare: SpareCapacity, case: Case, session: int) -> bool:
     """As `SpareCapacity.open_to`, except that a booked patient may have been admitted already."""
-    day = spare.problem.sessions[session].day
-    return session in spare.own_sessions(case) and day >= case.earliest_day and day not in spare.grouping.away_of(case)
+    day, (leaves, returns) = spare.problem.sessions[session].day, case.away or (0, -1)
+    return session in spare.own_sessions(case) and day >= case.earliest_day and not leaves <= day <= returns
 
 
 def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Clock) -> set[Case]:
-    """The fewest bookings whose removal clears every overloaded session and unit-day."""
+    """The fewest bookings whose removal clears every overloaded session, unit-day and limit."""
     in_session: dict[int, dict[Case, int]] = defaultdict(dict)
     in_beds: dict[int, dict[Case, int]] = defaultdict(dict)
+    in_limit: dict[int, dict[Case, int]] = defaultdict(dict)
     for case, session in wanted.items():
         in_session[session][case] = spare.grouping.shape_of(case).slots
         for unit_day in spare.beds_for(case, session):
             in_beds[unit_day][case] = 1
+        for limit, use in spare.limits_for(case, session):
+            in_limit[limit][case] = use
     demands = [(uses, spare.slots[at]) for at, uses in in_session.items()]
     demands += [(uses, spare.beds[at]) for at, uses in in_beds.items()]
+    demands += [(uses, spare.limits[at]) for at, uses in in_limit.items()]
     overloads = [(uses, sum(uses.values()) - free) for uses, free in demands if sum(uses.values()) > free]
     if not overloads:
         return set()

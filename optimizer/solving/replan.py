@@ -1,21 +1,20 @@
 """A new schedule that disturbs the previous one least.
 
-In order of importance: days gone by stand; every booking that can be kept is kept; as many of the
-others as possible get another session; and what is left is filled for the goals.
+In order of importance: days gone by stand; every booking that can be kept is kept; whoever the hospital
+cancelled is rebooked; as many of the displaced as possible get another session; and the rest is filled for the goals.
 """
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
-from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.objective import COUNT, DUE, Aim
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import Options, Result
-from theatreplan.optimizer.solving.engine import Engine, check_pins
+from theatreplan.optimizer.solving.first_in_line import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.kept_bookings import keep
 from theatreplan.optimizer.solving.solve import solve, warm_up
+from theatreplan.optimizer.verify import check_pins, judge
 
 
 class Action(StrEnum):
@@ -52,22 +51,11 @@ def replan(problem: Problem, previous: Schedule, options: Options) -> Replan:
     problem = problem.pinning({case: session for case, session in previous.items() if session in gone_by})
     check_pins(problem)
     kept = keep(problem, previous, clock.share(0.25))
-    fixed = _rebook(problem.pinning(kept), previous, options, clock.share(0.5))
+    owed = rebook_cancelled(problem.pinning(kept), options.seed, clock.share(0.4))
+    fixed = book_first(owed, previous, options.seed, clock.share(0.5))
     result = solve(problem.pinning(fixed), replace(options, time_limit=clock.left))
     changes = _changes(problem.pinning(kept), previous, result.schedule, gone_by)
     return Replan(replace(result, seconds=clock.elapsed), problem.pinning(fixed), changes)
-
-
-def _rebook(problem: Problem, previous: Schedule, options: Options, clock: Clock) -> Schedule:
-    """The pinned cases, and as many as possible of those who lost their booking, before anyone new is considered."""
-    cases = tuple(case for case in problem.cases if case.pinned_session or case.id in previous)
-    engine = Engine(replace(problem, cases=cases), seed=options.seed)
-    at_stake = max(1.0, engine.grouping.open_cost / (engine.grouping.due_unit or 1))  # one more case outweighs it all
-    search = engine.search(Aim.lowering({COUNT: 1.0, DUE: 0.9 / at_stake}), engine.grouping.pinned)
-    if engine.lots.choices:
-        search.descend(clock, 10)
-        engine.prove(search, clock)
-    return search.schedule
 
 
 def _changes(problem: Problem, previous: Schedule, schedule: Schedule, gone_by: set[str]) -> tuple[Change, ...]:
@@ -92,5 +80,5 @@ def _changes(problem: Problem, previous: Schedule, schedule: Schedule, gone_by: 
 
 
 def _why_not(problem: Problem, bookings: Schedule, case: str) -> str:
-    broken = (found.message for found in check(problem, bookings.items()).violations if case in found.cases)
+    broken = (found.message for found in judge(problem, bookings.items()).violations if case in found.cases)
     return f"Its booking could not stand: {next(broken)}."

@@ -12,8 +12,10 @@ from theatreplan.optimizer.problem import Case, Goals, Problem, Schedule, Sessio
 from theatreplan.optimizer.result import NoScheduleError, Optimised, Options, Progress, Result, Status
 from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
 from theatreplan.optimizer.solving.bounds import PaperBounds
-from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine, verified
+from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
+from theatreplan.optimizer.solving.first_in_line import rebook_cancelled
 from theatreplan.optimizer.solving.polish import polish
+from theatreplan.optimizer.verify import verified
 
 PATIENCE = 10
 """Rounds of search without a gain, after which more time is taken to bring nothing."""
@@ -50,7 +52,8 @@ class _Run:
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
         self.clock = Clock(options.time_limit, options.stop)
-        self.engine = Engine(problem, seed=options.seed, threads=options.threads)
+        owed = rebook_cancelled(problem, options.seed, self.clock.share(0.2))
+        self.engine = Engine(owed, seed=options.seed, threads=options.threads)
         self.aim = Aim.weighted(problem, problem.weights)
         self.bound = 0.0
         self.paper = PaperBounds(self.engine)
@@ -65,7 +68,7 @@ class _Run:
         optimised = Optimised(score.cost(weights), min(self.bound, score.cost(weights)))
         is_paper = self.problem.preset == "paper"
         return Result(
-            status=self.status((claimed or score).cost(weights) <= self.bound + 1e-6),
+            status=self.status((claimed or score).cost(weights) <= self.bound + 2e-6 * max(1, self.bound)),
             schedule=schedule,
             score=score,
             objective=score.objective(weights),
@@ -131,7 +134,7 @@ class _Run:
         self.bound, self.claimed, self.cut_short = max(0.0, found.bound), found.values, not self.clock.left
         if found.places is None or (self.cut_short and not found.places):
             raise NoScheduleError("HiGHS found no schedule in the time allowed. Raise the time limit.")
-        return self.engine.grouping.name(found.places)
+        return self.engine.grouping.clashes.mended(self.engine.grouping.name(found.places))
 
     def report(self, stage: str, search: Search) -> None:
         if self.options.progress:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.problems import PRESETS, broken, random_problem, valid_schedules
+from tests.support.problems import PRESETS, broken, random_problem, tangled_problem, valid_schedules
 from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.objective import Aim
@@ -69,3 +69,32 @@ def test_the_search_alone_breaks_no_rule_and_keeps_true_totals(seed):
     assert not broken(tiny, search.schedule)
     assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights), abs=1e-7)
     assert search.bound <= search.cost + 1e-7
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_surgeons_shared_sessions_and_people_reach_the_optimum(seed):
+    tiny = tangled_problem(seed, preset=PRESETS[seed % 2])
+    optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
+    result = solve(tiny, Options(threads=1, polish=False))
+    assert result.status is Status.OPTIMAL
+    assert result.optimised.objective == pytest.approx(optimum, abs=1e-6)
+
+    engine = Engine(tiny)
+    found = engine.solver.branch(Aim.weighted(tiny, tiny.weights), Clock(60), [])
+    assert not broken(tiny, engine.grouping.name(found.places))
+    assert found.bound == pytest.approx(optimum, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_search_alone_keeps_surgeons_and_people_apart(seed):
+    tiny = tangled_problem(seed, cases=40, sessions=6, preset=PRESETS[seed % 2])
+    engine, clock = Engine(tiny), Clock(60)
+    search = engine.search(Aim.weighted(tiny, tiny.weights), engine.grouping.pinned)
+    engine.guide(search, clock)
+    search.round(clock)
+    assert not broken(tiny, search.schedule)
+    assert (
+        search.bound - 1e-7
+        <= search.cost
+        == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights))
+    )

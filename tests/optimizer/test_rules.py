@@ -38,6 +38,34 @@ CASES = {
         problem([case("a", preop_days=1)], [session("s", 1)], frozen_days=1),
         problem([case("a")], [session("s", 1)], frozen_days=1),
     ),
+    "specialty, in a shared session": (
+        problem([case("a")], [session("s", shared_by=("Eyes", "Dental"))]),
+        problem([case("a")], [session("s", specialty="Eyes; ENT", shared_by=("Eyes", "ENT"))]),
+    ),
+    "surgeon_minutes": (
+        problem([case("a", surgeon="p")], ONE, surgeon_minutes={("p", 0): 59}),
+        problem([case("a", surgeon="p")], ONE, surgeon_minutes={("p", 0): 60, ("p", 1): 0, ("q", 0): 0}),
+    ),
+    "surgeon_minutes, of the session's surgeon": (
+        problem([case("a")], [session("s", surgeon="p")], surgeon_minutes={("p", 0): 0}),
+        problem([case("a")], ONE, surgeon_minutes={("p", 0): 0}),
+    ),
+    "notice": (
+        problem([case("a", preop_days=2)], ONE, first_admission=-1),
+        problem([case("a", preop_days=2)], ONE, first_admission=-2),
+    ),
+    "notice, for someone already in a bed": (
+        problem([case("a", preop_days=2)], ONE, first_admission=0),
+        problem([case("a", preop_days=2, own_beds=(("ward", 0),))], ONE, first_admission=0),
+    ),
+    "patient, in hospital for something else": (
+        problem([inpatient("a", 2, busy=(1,))], ONE),
+        problem([inpatient("a", 2, busy=(-1, 2))], ONE),
+    ),
+    "bed_capacity, where the bed is the patient's own": (
+        problem([inpatient("a")], ONE, {("ward", 0): Beds(2, 2)}),
+        problem([inpatient("a", own_beds=(("ward", 0),))], ONE, {("ward", 0): Beds(2, 2)}),
+    ),
     "session_capacity": (
         problem([case("a", 90)], [session("s", minutes=89)]),
         problem([case("a", 90)], [session("s", minutes=90)]),
@@ -135,3 +163,34 @@ def test_goal_values_and_objective_by_hand():
     assert score.values == pytest.approx((0.25, (0.35 + 0.85) / 2, 0.35, 1))
     assert score.objective(tiny.weights) == pytest.approx((0.05 / 0.2 + 0.6 / 0.01 + 0 + 1 / 2) / 4)
     assert check(replace(tiny, beds=None), []).score.off == {"bed_use"}
+
+
+def test_one_persons_cases_share_no_day():
+    cases = [inpatient("first", 2, patient="p", weight=5), case("second", patient="p", earliest_day=1)]
+    grid = [session("s", minutes=120), session("t", 1)]
+    assert set(booked(problem(cases, grid))) == {"first"}
+    assert booked(problem(cases, [grid[0], session("u", 2)])) == {"first": "s", "second": "u"}
+    assert broken(problem(cases, grid), {"first": "s", "second": "t"}) == {"patient"}
+
+
+def test_a_surgeon_is_in_one_room_at_a_time():
+    cases = [case("a", 120, surgeon="p", weight=5), case("b", 120, surgeon="p")]
+
+    def rooms(second_start):
+        return problem(cases, [session("s", 0, 180, start_minute=480), session("t", 0, 120, start_minute=second_start)])
+
+    assert set(booked(rooms(540))) == {"a"}
+    assert broken(rooms(540), {"a": "s", "b": "t"}) == {"surgeon_overlap"}
+    assert set(booked(rooms(600))) == {"a", "b"}
+
+
+def test_a_clash_that_no_sum_of_minutes_shows_is_found():
+    cases = [case("long", 180, surgeon="p"), case("short", surgeon="p", specialty="Eyes", weight=5)]
+    grid = [session("s", 0, 300, start_minute=480), session("t", 0, 60, start_minute=600, specialty="Eyes")]
+    assert booked(problem(cases, grid)) == {"short": "t"}
+
+
+def test_whoever_the_hospital_cancelled_comes_first_and_soonest():
+    cases = [case("cancelled", 120, weight=0, rebook_by=3), *(case(name, weight=9) for name in "abcd")]
+    grid = [session("soon", 1, 120), session("later", 2, 120)]
+    assert booked(problem(cases, grid))["cancelled"] == "soon"

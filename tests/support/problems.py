@@ -5,11 +5,11 @@ from datetime import date
 from itertools import product
 from random import Random
 
-from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.policy import under
 from theatreplan.optimizer.problem import Beds, Case, Goals, Problem, Session
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
+from theatreplan.optimizer.verify import judge
 
 MONDAY = date(2027, 1, 11)
 EQUAL = Goals(0.25, 0.25, 0.25, 0.25)
@@ -44,7 +44,7 @@ def booked(tiny, **options):
 
 
 def broken(tiny, schedule):
-    return {violation.rule for violation in check(tiny, schedule.items()).violations}
+    return {violation.rule for violation in judge(tiny, schedule.items()).violations}
 
 
 def random_problem(seed, cases=5, sessions=3, preset="paper"):
@@ -103,14 +103,51 @@ def random_problem(seed, cases=5, sessions=3, preset="paper"):
     return drawn.pinning(pin) if random.random() < 0.5 and not broken(drawn.pinning(pin), pin) else drawn
 
 
+def tangled_problem(seed, cases=5, sessions=3, preset="paper"):
+    """A crowded grid, with shared sessions, surgeons in several rooms, and people with several cases."""
+    pick, plain = Random(-seed).choice, random_problem(seed, cases, sessions)
+    grid = [
+        replace(
+            it,
+            day=pick((1, 1, 1, 2)),
+            start_minute=pick((480, 480, 510, 540, None)),
+            surgeon=pick(("", "", "", "p")),
+            shared_by=pick(((), (), ("X", "Y"))),
+        )
+        for it in plain.sessions
+    ]
+    waiting = [
+        replace(
+            it,
+            pinned_session="",
+            surgeon=pick(("", "p", "p", "q")),
+            patient=pick(("", "", "", "ann", "bob")),
+            busy=pick(((), (), (), (3,))),
+            own_beds=pick(((), (), (), (("ward", 0), ("ward", 1)))),
+            earliest_day=min(1, it.earliest_day),
+        )
+        for it in plain.cases
+    ]
+    drawn = replace(
+        plain,
+        cases=tuple(waiting),
+        sessions=tuple(sorted(grid, key=lambda it: it.day)),
+        beds=pick((plain.beds, None)),
+        first_admission=pick((None, None, 0, 1)),
+        surgeon_minutes={(name, day): pick((0, 90, 150)) for name in "pq" for day in (1, 2) if pick((0, 0, 1))},
+    )
+    drawn, pin = under(drawn, preset), {"c0": pick(grid).id}
+    return drawn.pinning(pin) if pick((0, 1)) and not broken(drawn.pinning(pin), pin) else drawn
+
+
 def valid_schedules(tiny):
     """Every schedule that the checker passes, with its score."""
     choices = [
-        [None, *(it.id for it in tiny.sessions if it.specialty == each.specialty or it.id == each.pinned_session)]
+        [None, *(it.id for it in tiny.sessions if each.specialty in it.specialties or it.id == each.pinned_session)]
         for each in tiny.cases
     ]
     for chosen in product(*choices):
         schedule = {each.id: at for each, at in zip(tiny.cases, chosen, strict=True) if at}
-        verdict = check(tiny, schedule.items())
+        verdict = judge(tiny, schedule.items())
         if not verdict.violations:
             yield schedule, verdict.score

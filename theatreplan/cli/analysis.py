@@ -96,7 +96,7 @@ def analyse(
 def _read_all(folders: list[Path]) -> tuple[dict[str, "Problem"], list[str]]:
     """A bad snapshot is reported and left out, unless all are bad."""
     from theatreplan.failures import BAD_INPUT, describe
-    from theatreplan.optimizer.solving.engine import check_pins
+    from theatreplan.optimizer.verify import check_pins
     from theatreplan.planning import load
 
     problems, left_out = {}, list[str]()

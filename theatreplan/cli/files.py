@@ -23,7 +23,7 @@ def validate(folder: options.Snapshot) -> None:
     """Read and validate a snapshot, and solve nothing."""
     from collections import Counter
 
-    from theatreplan.optimizer.solving.engine import check_pins
+    from theatreplan.optimizer.verify import check_pins
     from theatreplan.words import counted, period
 
     snapshot, problem = read(folder)
@@ -68,13 +68,15 @@ def schedule(
 @app.command()
 def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.Today = None) -> None:
     """List the broken rules and the goal values of any schedule."""
-    from theatreplan.optimizer import checker
+    from theatreplan.optimizer.verify import judge
     from theatreplan.totals import goal_values, patient_counts
     from theatreplan.words import counted
 
     snapshot, problem = read(folder, file)
-    pairs = [(booking.case_id, booking.session_id) for booking in _bookings(file, snapshot)]
-    verdict = checker.check(problem.as_of(today.date()).with_history(dict(pairs)) if today else problem, pairs)
+    bookings = _bookings(file, snapshot)
+    pairs = [(booking.case_id, booking.session_id) for booking in bookings]
+    told = {booking.case_id: booking.start_minute for booking in bookings if booking.start_minute is not None}
+    verdict = judge(problem.as_of(today.date()).with_history(dict(pairs)) if today else problem, pairs, told)
     terminal.say(*terminal.violation_lines(verdict.violations))
     outcome = counted(len(verdict.violations), "broken rule") if verdict.violations else "no broken rule"
     terminal.say(f"{counted(len(pairs), 'booking')}, {outcome}.", "")
@@ -128,8 +130,8 @@ def explain(
 ) -> None:
     """Say why a case is where it is, or what booking it would cost."""
     from theatreplan.etl.errors import Fault, InputError
-    from theatreplan.optimizer import checker
     from theatreplan.optimizer.advice.explain import explain
+    from theatreplan.optimizer.verify import judge
     from theatreplan.outputs.explanation import explanation_text
 
     snapshot, problem = read(folder, file, policy=policy)
@@ -143,7 +145,7 @@ def explain(
         raise InputError([Fault(source="CASE_ID", problem="is not on the waiting list", remedy=remedy, value=case_id)])
     pairs = [(booking.case_id, booking.session_id) for booking in _bookings(file, snapshot)]
     problem = problem.as_of(today.date() if today else date.today()).with_history(dict(pairs))
-    if violations := checker.check(problem, pairs).violations:
+    if violations := judge(problem, pairs).violations:
         terminal.complain(
             "Error: the schedule breaks a rule. Mend or replan it first.", *terminal.violation_lines(violations)
         )

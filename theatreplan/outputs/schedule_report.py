@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from typing import NamedTuple, TypeVar
 
-from theatreplan.optimizer.advice.risk import RISKY
 from theatreplan.optimizer.checker import check
+from theatreplan.optimizer.model.risk import RISKY
 from theatreplan.optimizer.problem import BUCKETS, Problem
 from theatreplan.outputs.pages import render
 from theatreplan.plan import Plan

@@ -14,27 +14,30 @@ from tests.support.problems import (
     problem,
     random_problem,
     session,
+    tangled_problem,
     valid_schedules,
     ward,
 )
 from theatreplan.optimizer.advice.bottleneck import bottlenecks
 from theatreplan.optimizer.advice.explain import explain
 from theatreplan.optimizer.advice.reasons import Obstacle, reasons
-from theatreplan.optimizer.advice.risk import overrun_chance
 from theatreplan.optimizer.advice.standby import standby
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.model.risk import overrun_chance
 
+NOT_READY = {"earliest_date", "availability", "notice", "patient"}
 RULES = {
+    Obstacle.NO_SURGEON: {"specialty", "surgeon", "frozen_days", "session_capacity", "surgeon_minutes", *NOT_READY},
     Obstacle.NO_SESSION: {"specialty", "surgeon", "frozen_days"},
     Obstacle.TOO_LONG: {"specialty", "surgeon", "frozen_days", "session_capacity"},
-    Obstacle.NOT_READY: {"specialty", "surgeon", "frozen_days", "session_capacity", "earliest_date", "availability"},
+    Obstacle.NOT_READY: {"specialty", "surgeon", "frozen_days", "session_capacity", *NOT_READY},
 }
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(90))
 def test_reasons_agree_with_the_checker(seed):
-    tiny = random_problem(seed, cases=14).pinning({"c0": ""})
+    tiny = (random_problem if seed < 60 else tangled_problem)(seed, cases=14).pinning({"c0": ""})
     schedule = booked(tiny, polish=False)
     found = reasons(tiny, schedule)
     assert found.keys() == tiny.case.keys() - schedule.keys()
@@ -71,9 +74,9 @@ def test_each_reason_is_given():
     assert {name: reason.obstacle for name, reason in found.items()} == {it.id: it.id for it in cases[1:]}
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(90))
 def test_standby_lists_agree_with_the_checker(seed):
-    tiny = random_problem(seed, cases=14)
+    tiny = (random_problem if seed < 60 else tangled_problem)(seed, cases=14)
     schedule = booked(tiny, polish=False)
     lists = standby(tiny, schedule)
     for cancelled, at in schedule.items():

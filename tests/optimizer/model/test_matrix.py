@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
-from tests.support.problems import PRESETS, random_problem
+from tests.support.problems import PRESETS, random_problem, tangled_problem
 from theatreplan.optimizer.model.goal_program import GoalProgram
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.matrix import compile_directly
@@ -21,7 +21,9 @@ def dense(matrix):
 @pytest.mark.parametrize("seed", range(60))
 def test_both_have_the_same_rows_and_columns(seed):
     grouping = Grouping(
-        random_problem(seed, cases=(0, 5, 40)[min(seed % 10, 2)], sessions=8, preset=PRESETS[seed % 3 > 0])
+        (random_problem, tangled_problem)[seed % 4 == 3](
+            seed, cases=(0, 5, 40)[min(seed % 10, 2)], sessions=8, preset=PRESETS[seed % 3 > 0]
+        )
     )
     stated, direct = GoalProgram(grouping).compiled(), compile_directly(grouping)
 

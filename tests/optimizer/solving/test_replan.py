@@ -13,9 +13,9 @@ from tests.support.problems import (
     valid_schedules,
     ward,
 )
-from theatreplan.optimizer.advice.start_times import timetable
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import replan
+from theatreplan.optimizer.start_times import timetable
 
 OPTIONS = Options(threads=1)
 

@@ -17,7 +17,7 @@ from theatreplan.planning import load
 
 @pytest.fixture(scope="module")
 def hospital(tmp_path_factory):
-    _, made = load(SyntheticHospital(seed=2, rooms=2).write(tmp_path_factory.mktemp("hospital")))
+    _, made = load(SyntheticHospital(seed=2, rooms=2).write(tmp_path_factory.mktemp("hospital")), policy="paper")
     return replace(made, targets=Goals(0.3, 0.15, 0.1, 100))
 
 

@@ -1,0 +1,57 @@
+"""The rules that no linear row states exactly, tested on named cases.
+
+Leaving a case out never breaks one of them. So a schedule can be mended by leaving cases out, and a set of
+bookings that clashes can be cut from the model without losing any valid schedule.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TypeAlias
+
+from theatreplan.optimizer.model.limits import overlapping, sessions_by_surgeon
+from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
+from theatreplan.optimizer.start_times import can_be_timed
+
+Booking: TypeAlias = tuple[Case, Session]
+
+
+class Clashes:
+    def __init__(self, problem: Problem, pinned: Schedule) -> None:
+        self.problem = problem
+        self.together: dict[str, frozenset[str]] = {}
+        """For each session in which a clash is possible, the sessions that may take part in it."""
+        for own in sessions_by_surgeon(problem).values():
+            for run in overlapping(problem, own):
+                ids = [problem.sessions[at].id for at in run]
+                joined = frozenset(ids).union(*(self.together.get(it, ()) for it in ids))
+                self.together |= dict.fromkeys(joined, joined)
+        self._pinned, self._promised = pinned, self._by_sessions(pinned)
+
+    def among(self, bookings: Iterable[Booking], sessions: frozenset[str]) -> bool:
+        """Whether these bookings, all in one set of `together`, clash with each other or with its pinned cases."""
+        lists = defaultdict(list)
+        for case, session in (*bookings, *self._promised.get(sessions, ())):
+            lists[session].append(case)
+        return not can_be_timed(lists)
+
+    def of(self, schedule: Schedule) -> Iterator[list[Booking]]:
+        """At most one in each set of sessions, the most urgent case first. Without any one of its cases, it is none."""
+        free = {case: at for case, at in schedule.items() if at in self.together and case not in self._pinned}
+        for sessions, bookings in self._by_sessions(free).items():
+            if self.among(bookings, sessions):
+                for booking in bookings:
+                    if self.among(rest := [it for it in bookings if it is not booking], sessions):
+                        bookings = rest
+                yield bookings
+
+    def mended(self, schedule: Schedule) -> Schedule:
+        while self.together and (lost := {clash[-1][0].id for clash in self.of(schedule)}):
+            schedule = {case: session for case, session in schedule.items() if case not in lost}
+        return schedule
+
+    def _by_sessions(self, schedule: Schedule) -> Mapping[frozenset[str], list[Booking]]:
+        found = defaultdict(list)
+        for case in sorted((self.problem.case[it] for it in schedule), key=lambda case: case.urgency):
+            if schedule[case.id] in self.together:
+                found[self.together[schedule[case.id]]].append((case, self.problem.session[schedule[case.id]]))
+        return found

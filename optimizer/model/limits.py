@@ -1,0 +1,81 @@
+"""Linear limits on what sessions hold, beyond their own minutes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import cache
+
+from theatreplan.optimizer.model.resources import Resource, Shape
+from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.start_times import span
+
+
+class Limits:
+    """Each is a surgeon's minutes in some sessions: those of a day, or those that lie within a stretch of time.
+
+    The second kind is all that can be said linearly of `surgeon_overlap`. `Clashes` has the rest.
+    """
+
+    def __init__(self, problem: Problem, pinned: Schedule) -> None:
+        self.problem = problem
+        self.resources: list[Resource] = []
+        self._of_surgeon: dict[tuple[str, int], list[int]] = defaultdict(list)
+        index = {session.id: at for at, session in enumerate(problem.sessions)}
+        promised: Counter[tuple[str, int]] = Counter()
+        for case_id, session_id in pinned.items():
+            case, session = problem.case[case_id], problem.session[session_id]
+            promised[case.surgeon or session.surgeon, index[session_id]] += case.minutes
+        for surgeon, sessions, minutes in self._surgeons_times():
+            for session_index in sessions:
+                self._of_surgeon[surgeon, session_index].append(len(self.resources))
+            left = minutes - sum(promised[surgeon, at] for at in sessions)
+            self.resources.append(Resource(max(0, left) // problem.slot_minutes))
+        self.uses = cache(self._uses)
+
+    def admit(self, shape: Shape, session: int) -> bool:
+        """Whether one such case could go there, beside the pinned ones."""
+        return not self.resources or all(use <= self.resources[at].free for at, use in self.uses(shape, session))
+
+    def _uses(self, shape: Shape, session: int) -> list[tuple[int, int]]:
+        """The limits that one case counts towards, and by how much."""
+        surgeon = shape.surgeon or self.problem.sessions[session].surgeon
+        return [(limit, shape.slots) for limit in self._of_surgeon.get((surgeon, session), ())]
+
+    def _surgeons_times(self) -> Iterator[tuple[str, list[int], int]]:
+        problem, sessions = self.problem, self.problem.sessions
+        for surgeon, own in sessions_by_surgeon(problem).items():
+            for day in sorted({sessions[at].day for at in own}):
+                if (minutes := problem.surgeon_minutes.get((surgeon, day))) is not None:
+                    yield surgeon, [at for at in own if sessions[at].day == day], minutes
+            for together in overlapping(problem, own):
+                spans = {at: span(sessions[at]) for at in together}
+                starts, ends = (sorted(set(moments)) for moments in zip(*spans.values(), strict=True))
+                for start, end in ((start, end) for start in starts for end in ends if start < end):
+                    within = [at for at, (opens, closes) in spans.items() if start <= opens and closes <= end]
+                    if sum(sessions[at].minutes for at in within) > end - start:
+                        yield surgeon, within, end - start
+
+
+def sessions_by_surgeon(problem: Problem) -> dict[str, list[int]]:
+    """The sessions still to come in which each surgeon might operate."""
+    named, found = defaultdict(set), defaultdict(list)
+    for case in problem.cases:
+        if case.surgeon:
+            named[case.specialty].add(case.surgeon)
+    for at, session in enumerate(problem.sessions):
+        anyone = {surgeon for specialty in session.specialties for surgeon in named[specialty]}
+        for surgeon in [session.surgeon] if session.surgeon else sorted(anyone):
+            if session.day >= problem.frozen_days:
+                found[surgeon].append(at)
+    return found
+
+
+def overlapping(problem: Problem, sessions: list[int]) -> list[list[int]]:
+    """The runs of two or more of these sessions, in which each begins before the earlier ones have all ended."""
+    runs, over = list[list[int]](), 0
+    timed = (at for at in sessions if problem.sessions[at].start_minute is not None)
+    for (start, end), at in sorted((span(problem.sessions[at]), at) for at in timed):
+        if start >= over:
+            runs.append([])
+        runs[-1].append(at)
+        over = max(over, end)
+    return [run for run in runs if len(run) > 1]
