@@ -1,11 +1,12 @@
-"""A made-up hospital on one day: its grid, its beds and its waiting list."""
+"""A made-up hospital: its grid, its beds, and its waiting list."""
 
 import csv
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, TypeAlias
 
 import tomli_w
 
@@ -27,6 +28,10 @@ _SPECIALTIES = {
     "Maxillofacial": (2, 105, 0.2),
 }
 _CLASS_DAYS = {"A": 30, "B": 60, "C": 90}
+CLASS_SHARES = (13, 28, 59)
+
+Catalogue: TypeAlias = dict[str, list[Record]]
+"""The procedures of each specialty."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +53,7 @@ class SyntheticHospital:
         random = Random(self.seed)
         sessions = self._sessions(random)
         procedures = self._procedures()
-        tables = {"sessions": sessions, "beds": self._beds(), "waiting_list": self._cases(random, procedures, sessions)}
+        tables = {"sessions": sessions, **self._patients(random, procedures, sessions)}
         if self.complications:
             tables["procedures"] = [procedure for its in procedures.values() for procedure in its]
         for name, rows in tables.items():
@@ -63,11 +68,15 @@ class SyntheticHospital:
     def _specialties(self) -> dict[str, tuple[int, int, float]]:
         return dict(list(_SPECIALTIES.items())[: 4 if self.long_stays else 3 * self.rooms])
 
+    @property
+    def _turnover(self) -> int:
+        return 10 if self.complications else 0
+
     def _settings(self) -> dict[str, Any]:
         surgeries = self.rooms * (26 if self.long_stays else 54 if self.complications else 60)
         return {
             "horizon": {"start": self.start},
-            "model": {"turnover_minutes": 10 if self.complications else 0},
+            "model": {"turnover_minutes": self._turnover},
             "targets": {"due_dates": 0.15, "or_use": 0.10, "bed_use": 0.05, "surgeries": surgeries},
             "weights": dict.fromkeys(("due_dates", "or_use", "bed_use", "surgeries"), 0.25),
         }
@@ -96,23 +105,28 @@ class SyntheticHospital:
     def _surgeon(self, random: Random, specialty: str, chance: float) -> str:
         return f"{specialty[:3].upper()}-{random.randint(1, 2)}" if random.random() < chance else ""
 
-    def _beds(self) -> list[Record]:
+    def _patients(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> dict[str, list[Record]]:
         size = 18 * self.rooms if self.long_stays else round(3.5 * self.rooms)
         units = {"ward": size} if self.long_stays else {"day": size, "week": size, "ward": size}
         units |= {"icu": max(1, self.rooms // 2)} if self.complications else {}
+        beds = self._beds(units, 0.85 if self.long_stays else 0.6)
+        return {"beds": beds, "waiting_list": self._cases(random, procedures, sessions)}
+
+    def _beds(self, units: Mapping[str, int], staying: float) -> list[Record]:
+        """This share of the ward's inpatients is still there a day later."""
         rows = []
         for unit, beds in units.items():
             for day in self._days(-2, 14 * self.fortnights + 14):
                 closed = unit in ("day", "week") and day.weekday() >= 5
-                left = (0.85 if self.long_stays else 0.6) ** max(0, (day - self.start).days + 1)
+                left = staying ** max(0, (day - self.start).days + 1)
                 census = round(0.75 * beds * left) if unit == "ward" else 0
                 rows.append({"bed_unit": unit, "date": day, "beds": 0 if closed else beds, "occupied": census})
         return rows
 
-    def _procedures(self) -> dict[str, list[Record]]:
+    def _procedures(self) -> Catalogue:
         """The catalogue is the hospital's, so it stays the same from list to list."""
         random = Random(self.long_stays)
-        catalogue: dict[str, list[Record]] = {}
+        catalogue: Catalogue = {}
         for specialty, (share, median, day_cases) in self._specialties.items():
             catalogue[specialty] = []
             for number in range(1, (150 if self.long_stays else 8 + 2 * share) + 1):
@@ -135,13 +149,13 @@ class SyntheticHospital:
                 )
         return catalogue
 
-    def _cases(self, random: Random, procedures: dict[str, list[Record]], sessions: list[Record]) -> list[Record]:
+    def _cases(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> list[Record]:
         pressure = random.uniform(0.8, 1.2)
         count = round(self.rooms * pressure * (200 if self.long_stays else 400))
         shares = [share for share, _, _ in self._specialties.values()]
         cases = []
         for number, specialty in enumerate(random.choices(list(self._specialties), shares, k=count), 1):
-            priority = random.choices("ABC", (13, 28, 59))[0]
+            priority = random.choices("ABC", CLASS_SHARES)[0]
             waited = round(random.expovariate(1 / (0.42 * pressure * _CLASS_DAYS[priority]))) - random.choice((0, 0, 6))
             procedure = random.choice(procedures[specialty])
             case = {"case_id": f"S{self.seed}-{number:05}", "specialty": specialty, "priority": priority}
@@ -151,9 +165,7 @@ class SyntheticHospital:
             self._complicate(random, cases, procedures, sessions)
         return cases
 
-    def _complicate(
-        self, random: Random, cases: list[Record], procedures: dict[str, list[Record]], sessions: list[Record]
-    ) -> None:
+    def _complicate(self, random: Random, cases: list[Record], procedures: Catalogue, sessions: list[Record]) -> None:
         day_cases = {it["procedure"] for its in procedures.values() for it in its if it["bed_unit"] == "day"}
         unpromised = sessions[:: 2 * self.rooms + 1]
         for case in cases:
