@@ -25,8 +25,12 @@ def read_folder(folder: Path, also: Collection[str] = ()) -> RawSnapshot:
         raise refusal(folder, f"cannot be read as a folder ({error.strerror})", remedy) from None
     # Notepad adds .txt, and Explorer hides that it did.
     found = [path for path in files if path.name.lower() in (SETTINGS_FILE, f"{SETTINGS_FILE}.txt")]
-    settings = read_settings(found[0]) if found else Settings()
+    return read_tables(folder, read_settings(found[0]) if found else Settings(), also)
 
+
+def read_tables(folder: Path, settings: Settings, also: Collection[str] = ()) -> RawSnapshot:
+    """As `read_folder` would under these settings."""
+    files = sorted(folder.glob("*"))
     tables, faults, unread = {}, list[Fault](), {}
     for name in (*SNAPSHOT_TABLES, *also):
         table = FOLDER_TABLES[name]

@@ -17,31 +17,36 @@ def known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:
     return {spelling for column in table.columns for rank in _spellings(column, renamed) for spelling in rank}
 
 
-def match_columns(source: str, header: Sequence[str], table: Table, renamed: Mapping[str, str]) -> dict[str, int]:
-    """The position of each column found. A set name beats ours, and ours beats a synonym."""
+def possible_columns(header: Sequence[str], table: Table, renamed: Mapping[str, str]) -> dict[str, list[int]]:
+    """The positions that each column may have. A set name beats ours, and ours beats a synonym."""
     keys = [header_key(cell) for cell in header]
-    found: dict[str, int] = {}
-    faults = []
+    found: dict[str, list[int]] = {}
     ranks = [*zip(*(_spellings(column, renamed) for column in table.columns), strict=True)]
     # One header serves two columns where the settings say so, or where a required one would go without.
     for sharing, rank in product((False, True), ranks):
         for column, spellings in zip(table.columns, rank, strict=True):
             may_share = column.name in renamed or (sharing and not column.fallback)
-            taken = {at for name, at in found.items() if not (may_share and name in renamed)}
+            taken = {hits[0] for name, hits in found.items() if not (may_share and name in renamed)}
             hits = [at for at, key in enumerate(keys) if key in spellings and at not in taken]
-            if column.name in found or not hits or (len(hits) > 1 and column.instead_of in found):
-                continue
-            found[column.name] = hits[0]
-            if len(hits) > 1:
-                problem = f"could be any of the columns {', '.join(header[at] for at in hits)}"
-                remedy = f"Rename one, or choose it under [columns.{table.name}] in hospital.toml."
-                faults.append(Fault(source=source, column=column.name, problem=problem, remedy=remedy))
+            if hits and not (len(hits) > 1 and column.instead_of in found):
+                found.setdefault(column.name, hits)
+    return found
+
+
+def match_columns(source: str, header: Sequence[str], table: Table, renamed: Mapping[str, str]) -> dict[str, int]:
+    """The position of each column found. Raises InputError."""
+    found, faults = possible_columns(header, table, renamed), []
+    for name, hits in found.items():
+        if len(hits) > 1:
+            problem = f"could be any of the columns {', '.join(header[at] for at in hits)}"
+            remedy = f"Rename one, or choose it under [columns.{table.name}] in hospital.toml."
+            faults.append(Fault(source=source, column=name, problem=problem, remedy=remedy))
     for name in (name for name in renamed if name not in found):
         problem = f"hospital.toml calls it {renamed[name]}, and there is no such header"
         faults.append(Fault(source=source, column=name, problem=problem, remedy=f"Correct [columns.{table.name}]."))
     if faults:
         raise InputError(faults)
-    return found
+    return {name: hits[0] for name, hits in found.items()}
 
 
 def remark_on_headers(raw: RawTable, table: Table, renamed: Collection[str], unused: Sequence[str]) -> None:
@@ -58,7 +63,8 @@ def remark_on_headers(raw: RawTable, table: Table, renamed: Collection[str], unu
     absent = {header_key(name): name for name in table.names if name not in raw.columns}
     for header in unused:
         for nearest in get_close_matches(header_key(header), absent, n=1, cutoff=0.85):
-            raw.warnings.append(f"column {header} is not used; if it is {absent[nearest]}, rename it")
+            if nearest != f"{header_key(header)}id":  # `Patient` is more likely a name
+                raw.warnings.append(f"column {header} is not used; if it is {absent[nearest]}, rename it")
 
 
 def _spellings(column: Column, renamed: Mapping[str, str]) -> tuple[set[str], ...]:

@@ -58,6 +58,12 @@ def is_status(header: str) -> bool:
     return bool(found & _STATUS) and not found & _OTHER_STATUS
 
 
+def says_gone(status: str) -> str:
+    """The word of this status which says that the row has left the list, if there is one."""
+    found = re.search(rf"(?<!not )(?<!yet )(?<!be )\b({_GONE}|{_OVER})\b", status.replace("_", " "), re.IGNORECASE)
+    return found[1] if found else ""
+
+
 class Leavers:
     """Watches the columns that we do not use for signs that a row has left the list."""
 
@@ -76,7 +82,7 @@ class Leavers:
             yield (
                 f"column {self._columns[at]} holds {' or '.join(sorted(set(signs.values())))} in "
                 f"{row_list(sorted(signs))}, and they are planned all the same; "
-                f"to leave them out, set {table}.{self._columns[at]} under [filter] to the values to keep"
+                f'to leave them out, list the values to keep under [filter], as {table}."{self._columns[at]}" = [...]'
             )
 
     def _sign(self, at: int, cell: str) -> str:
@@ -85,8 +91,7 @@ class Leavers:
         if found := re.match(rf"(?:patient |pt )?({_GONE})\b", text, re.IGNORECASE):
             return found[1]
         if is_status(header):
-            found = re.search(rf"(?<!not )(?<!yet )(?<!be )\b({_GONE}|{_OVER})\b", text, re.IGNORECASE)
-            return found[1] if found else ""
+            return says_gone(cell)
         named = header_words(header)
         if " ".join(named) in _STAYING:
             return "no" if words.is_no(cell) else ""

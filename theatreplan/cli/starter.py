@@ -10,11 +10,39 @@ from theatreplan.cli import terminal
 app = typer.Typer()
 
 
-@app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Write a commented starter snapshot."""
+@app.command(context_settings={"allow_extra_args": True})
+def init(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    exports: Annotated[
+        list[Path] | None,
+        typer.Option("--from", metavar="FILE...", help="Your own exports: draft a hospital.toml that reads them."),
+    ] = None,
+) -> None:
+    """Write a commented starter snapshot, or the settings for your own exports."""
+    if context.args and not exports:
+        raise typer.BadParameter("give one folder, and any exports after --from", param_hint="DIR")
+    if exports:
+        _draft(folder, [*exports, *map(Path, context.args)])  # an option takes one value, and the rest are left over
+        return
     from theatreplan.outputs.starter import write_starter
 
     write_starter(folder)
     terminal.say(f"Wrote a small synthetic snapshot to {folder}. Put your own rows in its tables, then run:")
     terminal.say(f"  theatreplan schedule {folder} --out out")
+
+
+def _draft(folder: Path, paths: list[Path]) -> None:
+    from theatreplan.outputs.draft import write_draft
+    from theatreplan.words import counted
+
+    if folder.is_file():
+        raise typer.BadParameter("is a file. Write: init DIR --from FILE...", param_hint="DIR")
+    exports, questions = write_draft(folder, paths)
+    terminal.table(
+        ("table", "file", "columns known", "guessed"),
+        ((it.table.name, it.path.name, len(it.known), ", ".join(it.guessed)) for it in exports),
+    )
+    terminal.say("", *(f"{number}. {question}" for number, question in enumerate(questions, 1)))
+    terminal.say(f"Wrote {folder / 'hospital.toml'}, with {counted(len(questions), 'question')}. Check it, then run:")
+    terminal.say(f"  theatreplan validate {folder}")

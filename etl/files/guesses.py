@@ -1,0 +1,100 @@
+"""Which of an export's headers may be which of our columns. These are for a person to check: no reader uses them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from theatreplan.etl.cells import clock, dates, numbers, words
+from theatreplan.etl.labels import header_words
+from theatreplan.etl.tables import Column, Kind, Table
+
+_ID = r"(?:id|no|nr|num|number|ref|reference|code|key)"
+_LENGTH = r"duration|minutes|mins?|hours|hrs|length|durata|dauer|dur[ée]e"
+_AWAY = r"unavail\w*|away|absent|suspen\w*|holiday"
+_HINTS = {
+    "patient_id": rf"(?:patient|pt|hospital|nhs|person) {_ID}|mrn|urn",
+    "case_id": rf"(?:case|referral|pathway|episode|booking|request|order|entry|list\w*|waitlist|wl|encounter) {_ID}"
+    rf"|^(?:{_ID}|referral|episode|pratica)$",
+    "session_id": rf"(?:session|block|slot|list) {_ID}|^(?:{_ID}|block|slot|list|seduta)$",
+    "unavailable_from": rf"(?:{_AWAY}) (?:from|start)",
+    "unavailable_to": rf"(?:{_AWAY}) (?:to|until|end)",
+    "due_date": r"due|deadline|target|breach|treat by|latest|guarantee|scadenza|frist",
+    "earliest_date": r"listed|listing|added|ready|decision|dta|on list|since|clock start|registered|inserimento",
+    "listed_date": r"listed|listing|added|arriv\w*|known",
+    "date": r"date|day|data|datum|when",
+    "days_waited": r"wait\w*|attesa",
+    "icu_days": r"icu|itu|intensive",
+    "preop_days": r"pre ?op\w*",
+    "stay_days": r"stay|los|nights?|bed days|degenza",
+    "actual_stay_days": r"stay|los|nights?|degenza",
+    "minutes_sd": r"sd|stdev|deviation",
+    "actual_minutes": rf"actual (?:\w+ )?(?:{_LENGTH}|time)",
+    "expected_minutes": rf"{_LENGTH}|(?:theatre|op|operating|surgery|procedure|planned|booked|est\w*) time",
+    "max_minutes": rf"{_LENGTH}|max\w*|limit",
+    "start_time": r"start\w*|begins?|from|opens|inizio|beginn",
+    "end_time": r"end\w*|finish\w*|to|until|closes|fine",
+    "minutes": _LENGTH,
+    "in_time": r"in|into|enter\w*",
+    "out_time": r"out|left|exit",
+    "occupied": r"occup\w*|taken|in use|census",
+    "beds": r"beds|capacity|staffed|letti|betten",
+    "surgeon": r"surgeon|consultant|clinician|doctor|operator|chirurgo|operateur",
+    "priority": r"priorit\w*|urgen\w*|category|cat|class|classe|triage|dringlichkeit",
+    "specialty": r"sp[ée]cial\w*|spec|service|discipline|department|dept|treatment function|reparto|fach\w*",
+    "bed_unit": r"ward|unit|station",
+    "room": r"room|theat(?:re|er)|suite|sala|saal",
+    "procedure": r"procedure|proc|operation|surgery|opcs|cpt|intervento|eingriff",
+}
+"""Words of a header, for the columns in the order in which they choose."""
+_MOSTLY = 0.8
+
+
+def candidates(table: Table, unused: Mapping[str, Sequence[str]], found: Sequence[str]) -> dict[str, list[str]]:
+    """For each column that is not `found`, the headers whose words and cells fit. A sole one is offered to no other."""
+    left, offered = dict(unused), {}
+    for name in (name for name in _HINTS if name in table.names and name not in found):
+        fitting = [header for header, cells in left.items() if _hints_at(name, header) and _fits(table, name, cells)]
+        if fitting:
+            offered[name] = fitting
+        if len(fitting) == 1:
+            del left[fitting[0]]
+    return offered
+
+
+def is_hint(header: str) -> bool:
+    return len(header) < 60 and any(_hints_at(name, header) for name in _HINTS)
+
+
+def _hints_at(name: str, header: str) -> bool:
+    return bool(re.search(rf"\b(?:{_HINTS[name]})\b", " ".join(header_words(header.replace("#", " no ")))))
+
+
+def _fits(table: Table, name: str, cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell and not words.is_blank(cell)]
+    if table.key == (name,) and len(set(filled)) < _MOSTLY * len(filled):
+        return False
+    return sum(_could_be(table[name], cell) for cell in filled) >= _MOSTLY * len(filled)
+
+
+def _could_be(column: Column, cell: str) -> bool:
+    is_date = not cell.isdigit() and _is_date(cell)
+    try:
+        match column.kind:
+            case Kind.DATE:
+                return _is_date(cell) or dates.is_placeholder(cell)
+            case Kind.TIME | Kind.MOMENT:
+                clock.parse_time(cell)
+            case Kind.MINUTES | Kind.COUNT:
+                numbers.parse_number(cell, column, ".")
+            case _:
+                return not is_date
+    except (ValueError, OverflowError):
+        return False
+    return True
+
+
+def _is_date(cell: str) -> bool:
+    for order in ("dmy", "mdy"):
+        with suppress(ValueError, OverflowError):
+            return bool(dates.parse_date(cell, order))
+    return False

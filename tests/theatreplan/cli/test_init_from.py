@@ -1,0 +1,80 @@
+"""`init --from` drafts the settings for a hospital's own exports."""
+
+import re
+import tomllib
+
+import pytest
+from openpyxl import Workbook
+
+from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, checked
+
+PTL = '''\
+Northfield General - patients waiting;;
+Pathway ref;Patient;Treatment function;"Op ""time""\n(hrs)";Urgency;Date added;WL status;Surgeon code;Lead clinician
+P-1;Ada Quill;ENT;1,5;Soon;17/11/2026;Waiting;C1;Li
+P-2;Bo Quill;ENT;0,75;Routine;03/12/2026;Waiting;C1;Li
+P-3;Cy Quill;ENT;2;Routine;04/12/2026;Removed;C2;Roy
+'''
+
+
+@pytest.fixture
+def exports(tmp_path):
+    (tmp_path / "extract 7.csv").write_text(PTL, "cp1252")
+    book = Workbook()
+    book.active.append(["Contact the theatre manager"])
+    sheet = book.create_sheet("Q1")
+    sheet.append(["Slot", "List date", "Suite", "Opens", "Closes", "Service"])
+    sheet.append(["A1", "2035-01-08", "Blue", "08:30", "12:30", "ENT"])
+    book.save(tmp_path / "plan.xlsx")
+    return tmp_path / "plan.xlsx", tmp_path / "extract 7.csv"
+
+
+def test_the_draft_has_the_mappings_and_the_questions_and_no_patient(cli, exports, tmp_path):
+    outcome = cli("init", tmp_path / "new", "--from", *exports)
+    text = (path := tmp_path / "new/hospital.toml").read_text("utf-8")
+    draft = tomllib.loads(text)
+    assert outcome.status == 0
+    assert (draft["sheets"], str(draft["horizon"]["start"])) == ({"sessions": "Q1"}, "2035-01-08")
+    assert 'case_id = "Pathway ref"  # guessed' in text
+    assert all(it in outcome.text for it in ("which column is surgeon", "is not a known class", "holds Removed"))
+    assert not re.search("Quill|P-1", text + outcome.text)
+
+    answered = re.sub(r'# (\[priorities|"Soon|"Routine|"WL status|surgeon = "Lead)', r"\1", text).replace("= ?", "= 30")
+    path.write_text(answered, "utf-8")
+    found = checked(path.parent)
+    assert [(it["expected_minutes"], it["earliest_date"], it["surgeon"]) for it in found.cases] == [
+        (90, "2026-11-17", "Li"),
+        (45, "2026-12-03", "Li"),
+    ]
+    assert (found.filtered, found.sessions[0]["minutes"], found.sessions[0]["room"]) == (1, 240, "Blue")
+
+
+def test_exports_in_our_own_words_need_no_answer(cli, tmp_path):
+    tables = {"a.csv": beds_table(), "b.csv": SESSIONS, "c.csv": WAITING_LIST, "d.csv": "date,wheels in,wheels out\n"}
+    for name, text in tables.items():
+        (tmp_path / name).write_text(text)
+    assert cli("init", tmp_path, "--from", *(tmp_path / name for name in tables)).status == 0
+    files = tomllib.loads((tmp_path / "hospital.toml").read_text())["files"]
+    assert files == {"beds": "a.csv", "sessions": "b.csv", "waiting_list": "c.csv", "theatre_log": "d.csv"}
+    assert len(checked(tmp_path).cases) == 3
+
+
+def test_what_is_missing_or_doubtful_is_asked(cli, tmp_path):
+    (tmp_path / "list.csv").write_text("case,specialty,duration,due\n1,ENT,1.5,2027-01-12\n")
+    (tmp_path / "rows.csv").write_text("1,Ada Quill,Day surgery unit,Hernia operation\n")
+    text = cli("init", tmp_path / "new", "--from", tmp_path / "list.csv", "--from", tmp_path / "rows.csv").text
+    assert all(it in text for it in ("rows.csv has no header row", "has no sessions.csv", "[units]"))
+    assert "Quill" not in text
+
+
+def test_nothing_is_overwritten_and_a_missing_file_is_named(cli, exports, snapshot, tmp_path):
+    assert "already holds hospital.toml" in cli("init", snapshot(), "--from", *exports).text
+    outcome = cli("init", tmp_path / "new", "--from", tmp_path / "gone.csv")
+    assert (outcome.status, "gone.csv: cannot be read" in outcome.text, (tmp_path / "new").exists()) == (2, True, False)
+
+
+def test_a_guess_that_the_other_table_contradicts_is_only_a_question(cli, tmp_path):
+    (tmp_path / "list.csv").write_text("case,specialty,duration,due,Doctor\n1,ENT,60,2027-01-12,D07\n")
+    (tmp_path / "grid.csv").write_text("session,date,minutes,specialty,surgeon\ns,2027-01-11,240,ENT,Okafor\n")
+    assert "is Doctor the surgeon?" in cli("init", tmp_path, "--from", *tmp_path.glob("*.csv")).text
+    assert checked(tmp_path).cases[0]["surgeon"] is None
