@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from theatreplan.estimating import estimated_snapshot
 from theatreplan.etl.derive import build_problem
@@ -15,9 +16,10 @@ from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Preset, Problem
 from theatreplan.optimizer.result import Options
-from theatreplan.optimizer.solving.replan import Action, Change, replan
-from theatreplan.optimizer.solving.solve import solve
-from theatreplan.plan import Plan
+
+if TYPE_CHECKING:  # the solvers take a second to import, which a command that only reads need not wait for
+    from theatreplan.optimizer.solving.replan import Change
+    from theatreplan.plan import Plan
 
 
 def load(folder: Path, schedule: Path | None = None, *, policy: Preset | None = None) -> tuple[Snapshot, Problem]:
@@ -30,8 +32,12 @@ def load(folder: Path, schedule: Path | None = None, *, policy: Preset | None = 
 
 def make_plan(
     snapshot: Snapshot, problem: Problem, options: Options, previous: Sequence[Booking] | None = None
-) -> Plan:
+) -> "Plan":
     """A new schedule or, given a previous one, the one that disturbs it least."""
+    from theatreplan.optimizer.solving.replan import replan
+    from theatreplan.optimizer.solving.solve import solve
+    from theatreplan.plan import Plan
+
     if previous is None:
         return Plan(snapshot, problem, solve(problem, options))
     sessions = {booking.case_id: booking.session_id for booking in previous}
@@ -50,7 +56,9 @@ def make_plan(
     return replace(plan, changes=(*new.changes, *_retimed(plan)))
 
 
-def _retimed(plan: Plan) -> Iterator[Change]:
+def _retimed(plan: "Plan") -> Iterator["Change"]:
+    from theatreplan.optimizer.solving.replan import Action, Change
+
     for row in plan.booked:
         if row.start_time is not None and row.case_id in plan.promised_times:
             before = time(*divmod(plan.promised_times[row.case_id], 60))
