@@ -10,6 +10,7 @@ Cases with a figure of the hospital's get a second such model, which starts from
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -119,14 +120,15 @@ def _fit(quantity: Quantity, past: Codes, coming: Codes, *, from_figure: bool) -
 
     start = terms.from_figure(cases, np.log(figure), taught) if from_figure else terms.from_level(cases, np.log(actual))
     all_terms = [*start.terms, *terms.case_terms(cases, taught), *terms.drift_terms(cases, age_days, taught)]
-    fitted, added = _held_out(all_terms, cases, np.log(actual) - start.value[:taught], recency)
+    fitted, added, unseen_variance = _held_out(all_terms, cases, np.log(actual) - start.value[:taught], recency)
     added[terms.FIGURE] += start.from_own_figure
     factors = [np.expm1(added[name] - _usual(added[name], cases, taught)) for name in terms.factor_names(cases)]
 
-    mean, sd, p10, p90 = _distribution(cases, np.exp(start.value + fitted), actual, recency, quantity.in_days)
+    distribution = partial(_distribution, cases, actual, recency, unseen_variance, quantity.in_days)
+    mean, sd, p10, p90 = distribution(np.exp(start.value + fitted))
     source = np.full(len(rows), Source.MODEL_FROM_FIGURE if from_figure else Source.MODEL)
     if from_figure and _stands(figure, mean, actual):
-        _, sd, p10, p90 = _distribution(cases, figure, actual, recency, quantity.in_days)
+        _, sd, p10, p90 = distribution(figure)
         mean, source[:] = figure, Source.FIGURE
     elif _stands(plain := _plain_means(cases.procedure, actual), mean, actual):
         is_ordinary = np.abs(mean / plain - 1) < _SLIGHT_DEPARTURE
@@ -154,8 +156,8 @@ def _ages(days: Floats) -> Floats:
 
 
 def _folds(taught: int, count: int) -> Codes:
-    """The coming cases have a fold of their own."""
-    return np.append(np.arange(taught) % _FOLDS, np.full(count - taught, _FOLDS))
+    """Shuffled, since lists repeat from week to week. The coming cases have a fold of their own."""
+    return np.append(np.random.default_rng(0).permutation(taught) % _FOLDS, np.full(count - taught, _FOLDS))
 
 
 def _in_other_folds(procedure: Codes, taught: int, values: Floats | None = None) -> Floats:
@@ -164,8 +166,15 @@ def _in_other_folds(procedure: Codes, taught: int, values: Floats | None = None)
     return totals(procedure, slice(taught), values) - totals(same_fold, slice(taught), values)
 
 
-def _held_out(all_terms: list[Term], cases: Columns, y: Floats, recency: Floats) -> tuple[Floats, dict[str, Floats]]:
-    """Each case's estimate of y from a fit that did not see it, and what the terms of each name add."""
+class _HeldOut(NamedTuple):
+    fitted: Floats
+    """Each case's estimate, from a fit that did not see it."""
+    added: dict[str, Floats]
+    """What the terms of each name add to each case."""
+    unseen_variance: Floats
+
+
+def _held_out(all_terms: list[Term], cases: Columns, y: Floats, recency: Floats) -> _HeldOut:
     regression, taught = Regression(all_terms, y), len(y)
     rough = regression.effects(recency[:, None])
     trust = _trust(y - regression.x @ rough[:, 0], cases)
@@ -180,7 +189,8 @@ def _held_out(all_terms: list[Term], cases: Columns, y: Floats, recency: Floats)
     for name, is_unknown in terms.unknowns(cases, taught).items():
         added[name] = np.where(is_unknown, _usual(added[name], cases, taught), added[name])
     coming = np.sum(list(added.values()), axis=0)[taught:]
-    return np.append((regression.x @ effects)[np.arange(taught), fold], coming), added
+    fitted = np.append((regression.x @ effects)[np.arange(taught), fold], coming)
+    return _HeldOut(fitted, added, regression.unseen_variance())
 
 
 def _trust(residuals: Floats, cases: Columns) -> Floats:
@@ -199,11 +209,14 @@ def _usual(values: Floats, cases: Columns, taught: int) -> Floats:
     return average
 
 
-def _distribution(cases: Columns, typical: Floats, actual: Floats, recency: Floats, in_days: bool) -> scatter.Moments:
+def _distribution(
+    cases: Columns, actual: Floats, recency: Floats, unseen_variance: Floats, in_days: bool, typical: Floats
+) -> scatter.Moments:
     past, errors = slice(len(actual)), np.log(actual / typical[: len(actual)])
     rarity = np.digitize(_in_other_folds(cases.procedure, len(actual)), _RARITY_BANDS)
     length = np.digitize(typical, np.quantile(typical[past], (0.1, 0.3, 0.7, 0.9)))
     width = scatter.widths(errors, (rarity, cases.specialty, length, cases.procedure), len(cases))
+    width = scatter.widened(width, rarity == 0, len(actual), unseen_variance)
 
     is_sound = in_days | (np.abs(errors) <= np.maximum(_SLIP_WIDTHS * width[past], np.log(_SLIP_FACTOR)))
     mean, sd, p10, p90 = (typical * it for it in scatter.moments((errors / width[past])[is_sound], width))

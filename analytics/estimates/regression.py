@@ -34,7 +34,8 @@ class Regression:
     """Learns from the first `len(y)` rows of the terms. An effect that none of those rows has is 0."""
 
     def __init__(self, terms: Sequence[Term], y: Floats) -> None:
-        self.y = y
+        self.terms, self.y = terms, y
+        self.noise_variance = 0.0
         self.matrices = [term.matrix[:, _in_use(term.matrix[: len(y)])] for term in terms]
         self.term_of = np.repeat(np.arange(len(terms)), [matrix.shape[1] for matrix in self.matrices])
         self.x = hstack(self.matrices, format="csr")[: len(y)]
@@ -50,6 +51,13 @@ class Regression:
     def contributions(self, effects: Floats) -> list[Floats]:
         """What each term adds to each row, those not learnt from included."""
         return [matrix @ effects[self.term_of == at] for at, matrix in enumerate(self.matrices)]
+
+    def unseen_variance(self) -> Floats:
+        """Of each row about its estimate: the noise, and the effects of which nothing was learnt."""
+        variance = np.ones(self.matrices[0].shape[0])
+        for term, seen, size in zip(self.terms, self.matrices, self.sizes, strict=True):
+            variance += size**2 * (term.matrix.power(2).sum(axis=1) - seen.power(2).sum(axis=1))
+        return self.noise_variance * variance
 
     def choose_sizes(self, weights: Floats) -> None:
         """By MacKay's fixed point for the marginal likelihood: size² = ‖β‖² ÷ noise² ÷ the effects determined.
@@ -67,9 +75,10 @@ class Regression:
             solved = _solve(x, w[:, None], sizes[:, 0], right, solved, _COARSE)
             shares = (probes * solved[:, 1:] / sizes).mean(axis=1)
             determined = np.bincount(term_of, shares, len(self.sizes)).clip(0)
-            noise = max(1e-4, w @ (y - x @ solved[:, 0]) ** 2 / max(1, np.count_nonzero(w) - determined.sum()))
+            freedom = max(1, np.count_nonzero(w) - determined.sum())
+            self.noise_variance = max(1e-4, w @ (y - x @ solved[:, 0]) ** 2 / freedom)
             squares = np.bincount(term_of, solved[:, 0] ** 2, len(self.sizes))
-            self.sizes = np.sqrt((squares / noise + self.usual_sizes**2) / (determined + 1))
+            self.sizes = np.sqrt((squares / self.noise_variance + self.usual_sizes**2) / (determined + 1))
 
 
 def _in_use(matrix: csr_array) -> Codes:

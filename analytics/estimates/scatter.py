@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from theatreplan.analytics.estimates.cases import Codes, Floats, totals
+from theatreplan.analytics.estimates.cases import Codes, Floats, Mask, totals
 
 _USUAL_WIDTH = 0.28
 """The mean absolute error on the log scale, until the log says more."""
-_NARROWEST = 0.005
+_NARROWEST, _WIDEST = 0.005, 0.6
 _BORROWED_CASES = 12
 """A group's own errors count for as much as its parent's once it has this many."""
 _POINTS = 200
@@ -40,6 +40,12 @@ def widths(errors: Floats, groupings: Iterable[Codes], count: int) -> Floats:
         others = totals(groups, past) - is_past
         width *= (totals(groups, past, ratios[past]) - ratios + _BORROWED_CASES) / (others + _BORROWED_CASES)
     return width.clip(_NARROWEST)
+
+
+def widened(width: Floats, is_new: Mask, taught: int, variance: Floats) -> Floats:
+    """A log with few new procedures cannot show how wrong one may be, so the model's own `variance` speaks for it."""
+    share = _BORROWED_CASES / (_BORROWED_CASES + is_new[:taught].sum())
+    return np.asarray(width + is_new * share * (np.sqrt(variance * 2 / np.pi).clip(max=_WIDEST) - width).clip(0))
 
 
 def moments(errors_in_widths: Floats, width: Floats) -> Moments:

@@ -99,6 +99,14 @@ def test_a_new_procedure_takes_its_specialtys_time_with_more_doubt():
     assert new.sd / new.mean > 1.2 * known.sd / known.mean
 
 
+def test_new_procedures_are_covered_though_the_log_has_only_common_ones():
+    random = Random(2)
+    kinds = [(Case("ENT", f"P{at}"), random.lognormvariate(4.5, 0.4)) for at in range(330)]
+    log, later = history(kinds[:30], each=20, scatter=0.05), history(kinds[30:], each=1, scatter=0.05)
+    found = minutes(log, *(it.case for it in later))
+    assert 0.7 < mean(it.p10 <= done.minutes <= it.p90 for it, done in zip(found, later, strict=True)) < 0.9
+
+
 def test_a_new_or_unnamed_surgeon_is_an_average_one():
     log = history([(Case("ENT", "Tonsils", "Quick"), 80), (Case("ENT", "Tonsils", "Slow"), 120)])
     quick, slow, new, unnamed = minutes(log, *(Case("ENT", "Tonsils", it) for it in ("Quick", "Slow", "New", "")))
