@@ -126,3 +126,7 @@ def row_list(numbers: Iterable[int], most: int = 8) -> str:
     rows = list(numbers)
     more = f" and {len(rows) - most} more" if len(rows) > most else ""
     return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:most]))}{more}"
+
+
+def row_count(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"

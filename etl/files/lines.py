@@ -62,7 +62,7 @@ class Lines:
         """Whether it is one whatever the other lines hold."""
         filled = [cell for cell in row[: self._end] if cell]
         if len(filled) > 2 and any(_DATE.search(row[at]) for at in self._dates):
-            return not _FOOTER.match(filled[0].casefold())
+            return len(filled) > 3 or not _FOOTER.match(filled[0].casefold())
         text = " ".join(filled).casefold()
         marked = _COMMENT.match(filled[0]) or _FOOTER.match(text) or _HAS_STATISTIC.search(text)
         has_id = any(_has_digit(row[at]) and row[at] != self._header[at] for at in self._ids)

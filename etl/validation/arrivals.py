@@ -36,6 +36,7 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
     clear_placeholders(arrivals, "surgeon", (record["surgeon"] for record in snapshot.surgeons))
     clear_placeholders(arrivals, "bed_unit", units)
     clear_placeholders(arrivals, "patient_id")
+    clear_placeholders(arrivals, "priority", settings.priorities)
     clear_placeholders(arrivals, "pinned_session", session_ids)
     _spell_as(snapshot, arrivals, procedures)
     copies = drop_copies(arrivals, arrivals.table.key)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.labels import label_key
+from theatreplan.etl.snapshot import row_count
 
 
 class Spellings:
@@ -30,4 +31,4 @@ class Spellings:
             for record in table.records.values():
                 record[column] = respelt.get(record[column], record[column])
             rows = sum(map(counts.__getitem__, respelt))
-            table.notes.append(f"{column} is matched despite letter case or spacing ({rows} rows)")
+            table.notes.append(f"{column} is matched despite letter case or spacing ({row_count(rows)})")

@@ -40,7 +40,10 @@ def _faults(cleaned: CleanTable) -> Iterator[Fault]:
             continue
         is_set = column.name in cleaned.raw.units
         if cleaned.table is SESSIONS and not is_set and _holds_end_times(cleaned, values):
-            remedy = f"Read it as end_time under [columns.sessions]. If they are lengths: {_ask(cleaned, column)}"
+            remedy = (
+                "Call the column end_time, in the file or under [columns.sessions]. "
+                'If they are lengths, say so under [units]: sessions.minutes = "hhmm" or "minutes".'
+            )
             yield cleaned.fault_of(min(values), column.name, "holds times of day, and not lengths", remedy)
             continue
         doubts: list[Doubt] = [_too_large]

@@ -11,7 +11,17 @@ from theatreplan.etl import limits
 from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
-from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Record, Rejection, Snapshot, day_list, row_list
+from theatreplan.etl.snapshot import (
+    Check,
+    RawSnapshot,
+    RawTable,
+    Record,
+    Rejection,
+    Snapshot,
+    day_list,
+    row_count,
+    row_list,
+)
 from theatreplan.etl.tables import SNAPSHOT_TABLES, Table
 from theatreplan.etl.validation.cases import CaseRules, add_features, carried, too_many_rejected
 from theatreplan.etl.validation.expectations import Rule, declared, required
@@ -121,6 +131,7 @@ class _Validation:
             clear_placeholders(table, "bed_unit", self.values("beds", "bed_unit"))
         clear_placeholders(grid, "room")
         clear_placeholders(cases, "patient_id")
+        clear_placeholders(cases, "priority", self.settings.priorities)
         clear_placeholders(cases, "pinned_session", self.values("sessions", "session_id"))
 
     def unify_names(self) -> str:
@@ -155,7 +166,7 @@ class _Validation:
             return
         share_sessions(grid, self.values("waiting_list", "specialty"), self.specialties)
         if outside := self.keep_to_the_horizon(grid):
-            grid.notes.append(f"sessions outside the horizon are ignored ({len(outside)} rows)")
+            grid.notes.append(f"sessions outside the horizon are ignored ({row_count(len(outside))})")
         if not grid.records:
             span = f"; its sessions run from {min(outside)} to {max(outside)}" if outside else ""
             problem = f"has no session from {self.horizon[0]} to {self.horizon[-1]}{span}"

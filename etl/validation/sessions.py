@@ -9,7 +9,7 @@ from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.cells.clock import DAY_MINUTES
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.labels import label_key
-from theatreplan.etl.snapshot import Record, day_list, row_list
+from theatreplan.etl.snapshot import Record, day_list, row_count, row_list
 from theatreplan.etl.validation.names import Spellings
 
 _SEPARATOR = re.compile(r"[;|\n]")
@@ -37,7 +37,7 @@ def share_sessions(grid: CleanTable, listed: Iterable[str], spellings: Spellings
     for session in grid.records.values():
         session["specialties"] = list(shares.get(session["specialty"], ()))
     if shared := sum(len(session["specialties"]) > 1 for session in grid.records.values()):
-        grid.notes.append(f"sessions are shared by several specialties ({shared} rows)")
+        grid.notes.append(f"sessions are shared by several specialties ({row_count(shared)})")
     if rows := [row for row, session in grid.records.items() if session["specialty"] in doubtful]:
         grid.warnings.append(
             f"specialty is read as one name in {row_list(rows)}; if several share the session, put ; between them"

@@ -79,9 +79,7 @@ def forgive_slips(log: CleanTable) -> None:
             record[figure] = None
     log.faults = [fault for fault in log.faults if fault.column not in _FIGURES]
     for figure, rows in slips.items():
-        log.warnings.append(
-            f"{figure} is unreadable or out of range, and taken as unknown ({len(rows)} rows): {row_list(sorted(rows))}"
-        )
+        log.warnings.append(f"{figure} is unreadable or out of range, and taken as unknown: {row_list(sorted(rows))}")
 
 
 def _name_outcomes(log: CleanTable) -> None:

@@ -98,3 +98,9 @@ def test_the_other_tables_lose_no_row_either(snapshot):
         "sessions": SESSIONS + "Total,,,,480\n",
     }
     assert checked(snapshot(beds=None, **tables)).cases[0]["expected_minutes"] == 200
+
+
+def test_entries_that_all_begin_as_a_footer_might_are_read(snapshot):
+    table = "Origin,case_id,specialty,procedure,due_date\nCreated in clinic,a,ENT,Grommets,2027-01-12\n"
+    procedures = "procedure,expected_minutes\nGrommets,20\n"
+    assert len(checked(snapshot(waiting_list=table, procedures=procedures, beds=None)).cases) == 1

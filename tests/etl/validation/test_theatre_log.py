@@ -41,7 +41,7 @@ d,2026-03-02,perhaps,50
         ("cancelled_by_hospital", None),
     ]
     assert [it.row for it in found.rejected] == [5, 6]
-    assert "taken as unknown (1 rows): row 2" in found.warnings[0]
+    assert "taken as unknown: row 2" in found.warnings[0]
 
 
 def test_features_are_kept_for_the_log_and_the_list(snapshot):
