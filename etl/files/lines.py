@@ -4,7 +4,7 @@ A line is set aside only where it cannot be an entry. Whatever is in doubt is re
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.tables import Kind, Table
@@ -48,6 +48,7 @@ class Lines:
         self._figures = [at for name, at in positions.items() if table[name].kind not in (Kind.ID, *_NAMES)]
         self._names = [at for name, at in positions.items() if table[name].kind in _NAMES]
         self._seen: dict[int, set[str]] = {at: set() for at in positions.values()}
+        self._entries = 0
         self._first, self._end = min(positions.values()), max(positions.values()) + 1
         while self._first and header[self._first - 1]:
             self._first -= 1
@@ -68,8 +69,9 @@ class Lines:
         has_id = any(_has_digit(row[at]) and row[at] != self._header[at] for at in self._ids)
         return len(filled) > 1 and not marked and (has_id or any(row[at][:1].isdigit() for at in self._figures))
 
-    def learn(self, entries: Iterable[Sequence[str]]) -> None:
+    def learn(self, entries: Collection[Sequence[str]]) -> None:
         """From the plain entries' cells, in the order of the positions."""
+        self._entries = len(entries)
         for at, cells in zip(self._positions.values(), zip(*entries, strict=True), strict=False):
             self._seen[at] |= {self._likeness(at, cell) for cell in set(cells) if cell}
 
@@ -92,7 +94,8 @@ class Lines:
             return True
         if self._is_total(filled):
             return True
-        if any(self._is_familiar(at, row[at]) for at in (*self._ids, *self._names)):
+        known = (*self._ids, *self._names)
+        if any(self._is_familiar(at, row[at]) or self._is_familiar(at, row[at].lstrip("#-/ ")) for at in known):
             return False
         at, first = next(iter(filled.items()))
         if _FOOTER.match(first.casefold()):
@@ -108,6 +111,8 @@ class Lines:
         words = {at: cell.casefold() for at, cell in filled.items() if not _NUMBER.fullmatch(cell)}
         if any(self._is_familiar(at, words[at]) for at in self._ids if at in words):
             return False
+        if len(filled) == 2 and any(self._is_familiar(at, it) for at, it in filled.items() if at in self._ids):
+            return str(self._entries) in filled.values() and bool(_HAS_STATISTIC.fullmatch(" ".join(words.values())))
         text = " ".join(words.values())
         has_id = any(at in filled and not _HAS_STATISTIC.search(words.get(at, "")) for at in self._ids)
         if not re.search(rf"\b(?:{_TOTAL if has_id else _STATISTIC})\b", text):
@@ -122,7 +127,8 @@ class Lines:
         return at in self._names and at != self._positions.get("procedure") and group in self._seen[at]
 
     def _is_prose(self, at: int, cell: str) -> bool:
-        if not _PROSE.search(cell) or _UNSPLIT.search(cell) or at == self._positions.get("procedure"):
+        is_an_operation = at == self._positions.get("procedure") or re.fullmatch(r"(?i)(sub)?total[a-z ]+", cell)
+        if is_an_operation or not _PROSE.search(cell) or _UNSPLIT.search(cell):
             return False
         if at in self._ids:
             return not self._is_familiar(at, cell.split()[0]) or bool(_SENTENCE.search(cell))

@@ -20,7 +20,7 @@ CELLS = {
     "priority": st.just("A"),
     "earliest_date": st.sampled_from(["2026-12-17", "tbc"]),
 }
-DECORATIONS = ["", "Total,,,,420", "Page 1 of 2", "# checked, by the office", "-----", "(3 rows affected)"]
+DECORATIONS = ["", "Page 1 of 2", "# checked, by the office", "-----", "(3 rows affected)"]
 
 
 @st.composite
@@ -29,12 +29,13 @@ def exports(draw):
     header, id_pattern = draw(st.permutations(list(CELLS))), draw(CELLS["case_id"])
     lines, cases = [",".join(header)], []
     whole = {"procedure": "Grommets", "expected_minutes": "60", "earliest_date": "2026-12-17", "name": "Bo"}
+    total = ",".join(["Total", *("420" * (name == "expected_minutes") for name in header[1:])])
     for number in range(draw(st.integers(2, 5))):
         row = {name: draw(cells) for name, cells in CELLS.items()} | {"case_id": id_pattern.format(100 + number)}
         kept = {draw(st.sampled_from(["case_id", "specialty"]))} | draw(st.sets(st.sampled_from(header)))
         lines.append(",".join(row[name] * (name in kept) if number else (row | whole)[name] for name in header))
         cases.append(len(lines))
-        lines += draw(st.lists(st.sampled_from([*DECORATIONS, lines[0]]), max_size=1))
+        lines += draw(st.lists(st.sampled_from([*DECORATIONS, total, lines[0]]), max_size=1))
     return lines, cases
 
 
@@ -58,6 +59,8 @@ def test_every_line_with_an_id_or_a_specialty_is_a_case_or_rejected(tmp_path, ex
         "Average risk colonoscopy,b,,,",
         "Grommets;b;ENT;left and right;30",
         ",b2 ENT 30 2027-01-12",
+        ",Total shoulder replacement",
+        ",# b2,Eyes",
     ],
 )
 @pytest.mark.parametrize("first", [True, False])
@@ -104,3 +107,8 @@ def test_entries_that_all_begin_as_a_footer_might_are_read(snapshot):
     table = "Origin,case_id,specialty,procedure,due_date\nCreated in clinic,a,ENT,Grommets,2027-01-12\n"
     procedures = "procedure,expected_minutes\nGrommets,20\n"
     assert len(checked(snapshot(waiting_list=table, procedures=procedures, beds=None)).cases) == 1
+
+
+def test_a_number_among_the_ids_is_a_total_only_if_it_counts_them(snapshot):
+    table = "procedure,case_id,specialty,minutes,due\nGrommets,7,ENT,30,2027-01-12\nTotal,{}\n"
+    assert [checked(snapshot(waiting_list=table.format(it), beds=None)).rows for it in (1, 8)] == [1, 2]
