@@ -36,15 +36,15 @@ def judge_columns(cleaned: CleanTable) -> None:
 
 def _faults(cleaned: CleanTable) -> Iterator[Fault]:
     for column in (it for it in map(cleaned.table.__getitem__, cleaned.raw.columns) if it.units):
-        if not (values := _positive(cleaned, column.name)):
-            continue
         is_set = column.name in cleaned.raw.units
-        if cleaned.table is SESSIONS and not is_set and _holds_end_times(cleaned, values):
+        if cleaned.table is SESSIONS and not is_set and (ends := _end_times(cleaned)):
             remedy = (
                 "Call the column end_time, in the file or under [columns.sessions]. "
                 'If they are lengths, say so under [units]: sessions.minutes = "hhmm" or "minutes".'
             )
-            yield cleaned.fault_of(min(values), column.name, "holds times of day, and not lengths", remedy)
+            yield cleaned.fault_of(ends[0], column.name, "holds times of day, and not lengths", remedy)
+            continue
+        if not (values := _positive(cleaned, column.name)):
             continue
         doubts: list[Doubt] = [_too_large]
         if not is_set:
@@ -72,19 +72,20 @@ def _bare(cleaned: CleanTable, column: Column) -> list[str]:
     return [cell for cell in cleaned.cells(column.name).values() if re.fullmatch(r"\d*[.,]?\d+", cell)]
 
 
-def _holds_end_times(grid: CleanTable, values: Values) -> bool:
+def _end_times(grid: CleanTable) -> list[int]:
+    """The rows whose length is a later time of day, if they are at least half."""
     header = grid.raw.headers.get("minutes", "")
     says_so = bool(_ENDS.intersection(header_words(header))) and "start" not in header.casefold()
-    ends = 0
-    for row in values:
-        cell, session = grid.cell(row, "minutes"), grid.records[row]
+    cells, rows = grid.cells("minutes"), []
+    for row, cell in cells.items():
+        session = grid.records[row]
         with suppress(ValueError):
             end, start = parse_time(cell), session["start_time"] or 0
-            as_a_clock = bool(re.fullmatch(r"\d\d[:.]\d\d(:00)?|\d{4}|.*[ap]m", cell.casefold())) and cell != "1440"
-            is_the_span = session["end_time"] is not None and values[row] <= session["end_time"] - start
+            as_a_clock = bool(re.search(r"\d[:.]\d\d|^\d{4}$|[ap]m$", cell.casefold())) and cell != str(DAY_MINUTES)
             late = as_a_clock and _HALF_A_DAY <= end < DAY_MINUTES
-            ends += end > start and not is_the_span and (says_so or late)
-    return 2 * ends >= len(values)
+            fits = session["end_time"] is not None and 0 < (session["minutes"] or 0) <= session["end_time"] - start
+            rows += [row] * (end > start and not fits and (says_so or late))
+    return rows if 2 * len(rows) >= len(cells) else []
 
 
 def _too_large(cleaned: CleanTable, column: Column, values: Values) -> str | None:
@@ -97,7 +98,8 @@ def _too_large(cleaned: CleanTable, column: Column, values: Values) -> str | Non
 
 def _too_short(cleaned: CleanTable, column: Column, values: Values) -> str | None:
     """Hours, or fractions of a day, that claim to be minutes."""
-    if cleaned.units[column.name] is not Unit.MINUTES or not _bare(cleaned, column):
+    says_minutes = all(re.search(r"[a-z']", cell.casefold()) for cell in cleaned.cells(column.name).values())
+    if cleaned.units[column.name] is not Unit.MINUTES or says_minutes:
         return None
     usual, most = median(values.values()), max(values.values())
     if column.name in _OPERATIONS:
@@ -121,7 +123,7 @@ def _hhmm_as_minutes(cleaned: CleanTable, column: Column, values: Values) -> str
         return None
     witnesses = {number for number in numbers if number > 100 and number % 100 in (15, 30, 45) and number % 15}
     on_quarters = all(number % 100 % 15 == 0 for number in numbers if number >= 100)
-    padded = all(len(cell) == 4 for cell in cells) and max(numbers, default=0) >= 100
+    padded = all(len(cell) == 4 for cell in cells) and any(100 <= number < 1000 for number in numbers)
     if padded or (on_quarters and len(witnesses) > 1):
         return "looks like hours and minutes, with 130 for an hour and a half"
     return None
@@ -183,7 +185,7 @@ def flag_stray_hours(cases: CleanTable) -> None:
 
 def longer_than_the_sessions(cases: CleanTable, lengths: Iterable[float | None]) -> list[Fault]:
     """Seconds, say, that are small enough to pass for minutes."""
-    values = _positive(cases, "expected_minutes")
+    values = {row: value for row, value in _positive(cases, "expected_minutes").items() if value <= DAY_MINUTES}
     if len(values) < _A_FEW or median(values.values()) <= max([_HALF_A_DAY, *filter(None, lengths)]):
         return []
     problem = "is mostly over 12 hours, and longer than every session"

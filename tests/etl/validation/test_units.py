@@ -131,6 +131,7 @@ def test_a_sessions_length(snapshot, header, rows):
         ("", "start,duration", ("08:00,13:00", "14:00,18:00"), "end_time"),
         ("", "start,duration", ("0800,1230",), "end_time"),
         ("", "duration", ("17:00:00",), "end_time"),
+        ("", "start,duration", ("08:00,1:30 PM", "08:00,2027-01-12 13:00"), "end_time"),
         ('[columns.sessions]\nminutes = "Until"', "start,Until", ("08:00,11:30",), "end_time"),
         ("", "start,end", ("08:00,5:00",), "is not after start_time"),
         ("", "duration", ("4", "8"), r"\[units\]"),
@@ -146,3 +147,8 @@ def test_one_header_may_serve_two_columns(snapshot):
     sessions = "session_id,Begins,minutes,Specialty\ns,2027-01-11 08:30,240,ENT\n"
     session = checked(snapshot(settings, sessions=sessions)).sessions[0]
     assert [session[it] for it in ("date", "start_time", "room", "specialty")] == ["2027-01-11", 510, "ENT", "ENT"]
+
+
+def test_minutes_and_seconds_are_not_taken_for_operations(snapshot):
+    with pytest.raises(InputError, match="too short to be minutes"):
+        checked(snapshot(**cases("duration", "00:01:30 00:02:00")))
