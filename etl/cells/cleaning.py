@@ -165,8 +165,10 @@ class _Cleaner:
 
     def parser(self) -> Callable[[str], Any]:
         match self.column.kind:
-            case Kind.ID | Kind.TEXT | Kind.LABEL:
+            case Kind.ID | Kind.LABEL:
                 return str
+            case Kind.TEXT:
+                return lambda text: text.replace("\xa0", " ")
             case Kind.FLAG:
                 return words.parse_flag
             case Kind.TIME:
@@ -188,6 +190,8 @@ class _Cleaner:
 
     def parse_number(self, text: str, decimal: str | None, bare: units.Scale) -> float:
         value = float(numbers.parse_number(text, self.column, decimal, bare))
+        if self.column.name == "days_waited":  # often a difference of timestamps, or weeks to one decimal
+            return round(value)
         if self.column.kind is Kind.COUNT and not value.is_integer():
             raise ValueError
         return int(value) if value.is_integer() and abs(value) < 1e15 else value

@@ -13,12 +13,10 @@ _GONE = (
     r"cancell?ed|removed|deleted|withdrawn|deceased|died|suspended|on hold|"
     r"annullat[oa]|cancellat[oa]|decedut[oa]|sospes[oa]|storniert|abgesagt|annulée?|cancelad[oa]"
 )
-_OVER = (
-    r"completed?|done|closed|operated|treated|discharged|transferred|declined|inactive|not ready|unfit|deferred|void"
-)
+_OVER = r"completed?|done|closed|operated|treated|discharged|transferred|declined|inactive|not ready|unfit|canc|void"
 """These could also be said of a consent form or an assessment, so they count only in a status."""
-_STATUS = {"status", "state", "stato", "statut", "estado", "outcome", "disposition"}
-_OTHER_STATUS = {"consent", "assessment", "preop", "op", "poa", "marital", "smoking", "funding", "referral", "asa"}
+_STATUS = {"status", "state", "stato", "statut", "estado", "stage", "outcome", "disposition"}
+_OTHER_STATUS = {"consent", "assessment", "preop", "op", "poa", "marital", "smoking", "funding", "asa"}
 _LEAVING = re.compile(rf"\b(?:{_GONE}|removal|cancell?ation|cancel|death|dod|deletion|withdrawal|off list)\b")
 _HISTORY = {"previous", "previously", "prior", "prev", "last", "times", "count", "number", "no", "risk"}
 _STAYING = {"active", "is active", "waiting", "still waiting", "on list"}

@@ -16,7 +16,7 @@ _WHO = r"(?:surgeons?|consultants?|doctor|clinician|list|case|team)"
 _ANYBODY = (
     rf".*\bpooled\b.*|(?:general |surgical |shared |{_WHO} )?pool(?: {_WHO})?|no (?:named )?{_WHO}|no preference|"
     rf"(?:any|all|generic|shared|various|unnamed|open|(?:any|next|first) available)(?: {_WHO})?|"
-    r"any ?(?:one|body)|team|nobody|qualsiasi"
+    rf"any ?(?:one|body)|team|nobody|qualsiasi|vacant|other|on call(?: {_WHO})?|{_WHO} tb[acd]"
 )
 _PATTERNS = {
     "surgeon": rf"{_NOT_YET}|{_ANYBODY}",

@@ -107,6 +107,11 @@ def test_names_match_whatever_their_case_and_spacing(snapshot, clean):
     assert load(snapshot(waiting_list=text))[1] == clean
 
 
+def test_a_no_break_space_in_a_procedure_is_a_space(snapshot):
+    text = WAITING_LIST.replace("Cystoscopy", "Rigid\xa0cystoscopy")
+    assert load(snapshot(waiting_list=text))[1].case["8"].procedure == "Rigid cystoscopy"
+
+
 def test_a_western_code_page_is_inferred_and_any_other_must_be_named(snapshot):
     def procedure(name, encoding, settings=""):
         return (

@@ -38,7 +38,9 @@ def test_an_export_that_has_no_empty_dates_says_available_with_placeholders(snap
     assert [case.away for case in load(snapshot(waiting_list=table))[1].cases] == [None, (1, 2)]
 
 
-@pytest.mark.parametrize(("header", "cell"), [("Days waiting", "21"), ("Weeks waited", "3"), ("days_waited", "3 wks")])
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Days waiting", "21"), ("Weeks waited", "3.05"), ("days_waited", "3 wks")]
+)
 def test_time_waited_counts_back_from_the_day_of_the_export(snapshot, header, cell):
     tables = {"waiting_list": f"case_id,specialty,minutes,priority,{header}\na,ENT,60,A,{cell}\n", "beds": None}
     assert checked(snapshot("[input]\nas_of = 2026-12-31", **tables)).cases[0]["earliest_date"] == "2026-12-10"

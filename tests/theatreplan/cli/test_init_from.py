@@ -8,13 +8,13 @@ from openpyxl import Workbook
 
 from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, checked
 
-PTL = '''\
+PTL = """\
 Northfield General - patients waiting;;
 Pathway ref;Patient;Treatment function;"Op ""time""\n(hrs)";Urgency;Date added;WL status;Surgeon code;Lead clinician
 P-1;Ada Quill;ENT;1,5;Soon;17/11/2026;Waiting;C1;Li
 P-2;Bo Quill;ENT;0,75;Routine;03/12/2026;Waiting;C1;Li
 P-3;Cy Quill;ENT;2;Routine;04/12/2026;Removed;C2;Roy
-'''
+"""
 
 
 @pytest.fixture
