@@ -53,6 +53,7 @@ def build_problem(snapshot: Snapshot) -> Problem:
         or_utilisation=model.or_utilisation,
         bed_utilisation=model.bed_utilisation,
         icu_unit=snapshot.icu_unit,
+        max_overrun=settings.risk.max_overrun,
         surgeon_minutes=dict(
             sorted(((it["surgeon"], _day(it["date"], settings)), it["max_minutes"]) for it in snapshot.surgeons)
         ),
@@ -91,6 +92,7 @@ def case_of(record: Record, settings: Settings) -> Case:
         due_day=due,
         waited_days=-earliest if record["earliest_date"] else None,
         stay_days=record["stay_days"] or 0,
+        stay_sd=settings.risk.stay_sd_share * max(0, (record["stay_days"] or 0) - 1),
         preop_days=record["preop_days"] or 0,
         icu_days=min(record["icu_days"] or 0, record["stay_days"] or 0),
         bed_unit=record["bed_unit"] or "",

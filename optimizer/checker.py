@@ -6,9 +6,9 @@ search cannot also be a mistake here.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
-from math import fsum
+from math import erf, exp, fsum, hypot, log1p, sqrt
 
 from theatreplan.optimizer.problem import BED_GIVE, GOALS, Beds, Case, Goal, Goals, Problem, Session, UnitDay
 
@@ -35,6 +35,8 @@ class Score:
     """Goals with nothing to measure, such as `bed_use` without a beds table. Their value is 0."""
     harm: float | None = None
     """The due-date goal of the preset `patients`, whose target is 0. None under `paper`."""
+    idle: float | None = None
+    """The part of `or_use` that lies below the planned fullness. None unless the risk is limited."""
 
     def reported(self, goal: Goal) -> float | None:
         """The value as outputs give it: None if the goal is off, and a count as a whole number."""
@@ -55,12 +57,12 @@ class Score:
         return fsum(weights.of(goal) * self.shortfall(goal) for goal in GOALS)
 
     def cost(self, weights: Goals) -> float:
-        """What the preset minimises: the objective, with the harm in place of the due dates' shortfall."""
+        """What is minimised: the objective, with the harm and the idle share in their goals' places, if they count."""
+        counted = self if self.idle is None else replace(self, values=self.values._replace(or_use=self.idle))
         if self.harm is None:
-            return self.objective(weights)
-        return weights.due_dates * self.harm + self.objective(
-            weights._replace(due_dates=0, bed_use=weights.bed_use / BED_GIVE)
-        )
+            return counted.objective(weights)
+        others = weights._replace(due_dates=0, bed_use=weights.bed_use / BED_GIVE)
+        return weights.due_dates * self.harm + counted.objective(others)
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def check(problem: Problem, bookings: Iterable[tuple[str, str]], starts: Mapping
         audit.surgeon_minutes,
         audit.start_times,
         audit.surgeon_overlap,
+        audit.overrun_risk,
     )
     violations = tuple(Violation(rule.__name__, message, cases) for rule in rules for message, cases in rule())
     beds = {unit_day: len(cases) for unit_day, cases in audit.in_bed.items()}
@@ -265,6 +268,16 @@ class _Audit:
                         (one, other),
                     )
 
+    def overrun_risk(self) -> Findings:
+        problem = self.problem
+        for session_id, ids in self.in_session.items() if problem.max_overrun is not None else ():
+            cases = [problem.case[case] for case in ids]
+            minutes = problem.session[session_id].minutes - problem.turnover_minutes * (len(cases) - 1)
+            if all(case.pinned_session for case in cases):
+                continue
+            if (chance := _chance_of_outlasting(cases, minutes)) > (problem.max_overrun or 0):
+                yield f"session {session_id} has a chance of {chance:.1%} of running over", tuple(ids)
+
     def score(self) -> Score:
         problem = self.problem
         booked = {case.id for case, _ in self.known}
@@ -279,7 +292,8 @@ class _Audit:
         values = Goals(missed / due if due else 0.0, _mean(rooms), _mean(wards), len(booked))
         measured: dict[Goal, list[float]] = {"or_use": rooms, "bed_use": wards}
         off = frozenset(goal for goal, terms in measured.items() if not terms)
-        return Score(values, problem.targets, off, self.harm())
+        idle = [max(0.0, problem.or_utilisation - self.minutes[s.id] / s.minutes) for s in problem.sessions]
+        return Score(values, problem.targets, off, self.harm(), None if problem.max_overrun is None else _mean(idle))
 
     def harm(self) -> float | None:
         if self.problem.harm_unit is None:
@@ -295,6 +309,32 @@ def _overlaps(spans: Iterable[tuple[int, int, str]]) -> Iterator[tuple[int, tupl
     for (_, end, one), (start, _, other) in combinations(sorted(spans), 2):
         if start < end and one != other:
             yield start, (one, other)
+
+
+def _chance_of_outlasting(cases: list[Case], minutes: float) -> float:
+    """For independent lognormal times, by Fourier transform. Each time is counted from the least that it can be."""
+    import numpy as np
+
+    minutes -= fsum(case.expected_minutes for case in cases if not case.minutes_sd)
+    shapes = [
+        (it.expected_minutes, sqrt(log1p((it.minutes_sd / it.expected_minutes) ** 2))) for it in cases if it.minutes_sd
+    ]
+    shapes = [(mean * exp(-(spread**2) / 2), max(spread, 1e-9)) for mean, spread in shapes]
+    least, most = (fsum(median * exp(reach * spread) for median, spread in shapes) for reach in (-7, 7))
+    if not least <= minutes < most:
+        return float(minutes < least)
+    step = min(hypot(*(case.minutes_sd for case in cases)), (minutes - least) / 5 + 1e-6) / 50
+    edges = step * (np.arange(int((minutes - least) / step) + 3) - 0.5)
+    size = 1 << (len(edges) * len(shapes)).bit_length()
+    total = np.ones(size // 2 + 1, complex)
+    for median, spread in shapes:
+        scores = np.log(np.maximum(edges / median + exp(-7 * spread), 1e-300)) / spread
+        chances = np.diff([erf(score) / 2 for score in (scores / sqrt(2)).tolist()])
+        total *= np.fft.rfft(chances, size)
+        if median * spread < step:  # so narrow that the grid has shifted its mean
+            minutes += chances @ (edges[1:] - step / 2) - median * (exp(spread**2 / 2) - exp(-7 * spread))
+    in_time = np.append(0, np.cumsum(np.fft.irfft(total, size)[: len(edges) - 1]))
+    return 1 - float(np.interp(minutes - least, edges, in_time))
 
 
 def _mean(terms: list[float]) -> float:

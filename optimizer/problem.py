@@ -75,6 +75,7 @@ class Case:
     """From the earliest date to day 0, negative if that is still to come; None if the list does not give it."""
     stay_days: int = 0
     preop_days: int = 0
+    stay_sd: float = 0.0
     icu_days: int = 0
     bed_unit: str = ""
     surgeon: str = ""
@@ -160,6 +161,8 @@ class Problem:
     """Nobody is admitted before this day, unless pinned. It may lie before the horizon."""
     surgeon_minutes: Mapping[tuple[str, int], int] = field(default_factory=dict)
     """The most ST for a surgeon on a day, where there is a limit."""
+    max_overrun: float | None = None
+    """No session is booked past this chance of running over. It takes the place of the upper side of `or_use`."""
     harm_unit: float | None = None
     """The harm that adds 1 to the objective at full weight. None under the preset `paper`."""
 

@@ -14,6 +14,7 @@ from theatreplan.etl.settings.planning import (
     Model,
     Policy,
     Priority,
+    Risk,
     Targets,
     Weights,
 )
@@ -27,6 +28,7 @@ class Settings(Reading):
     horizon: Horizon = Horizon()
     model: Model = Model()
     policy: Policy = Policy()
+    risk: Risk = Risk()
     priorities: dict[str, Priority] = Field(default=PRIORITY_PRESETS["paper"], min_length=1)
     buckets: Buckets = Buckets()
     targets: Targets = Targets()

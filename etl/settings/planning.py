@@ -23,6 +23,11 @@ class Model(Section):
     default_sd_share: Share = 0.25
 
 
+class Risk(Section):
+    max_overrun: float | None = Field(default=None, ge=0.001, lt=1)
+    stay_sd_share: float = Field(default=0.5, ge=0, le=3)
+
+
 class Priority(Section):
     days: int = Field(ge=0, le=3650)
     weight: Weight

@@ -30,7 +30,7 @@ def bottlenecks(problem: Problem, clock: Clock) -> list[Bottleneck] | None:
     """The tightest first; None if the time ran out."""
     # Cases without weight cannot change the answer.
     cases = tuple(case for case in problem.cases if case.weight or case.pinned_session)
-    problem = under(replace(problem, cases=cases), "paper")
+    problem = under(replace(problem, cases=cases, max_overrun=None), "paper")
     floor = _least_missed(problem, clock)
     found = []
     for bottleneck, lifted in _lifted(problem):

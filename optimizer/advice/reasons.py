@@ -4,6 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from theatreplan.optimizer.model.resources import PERSON
+from theatreplan.optimizer.model.risk import Spread, too_risky
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
@@ -54,6 +55,11 @@ def _reason(spare: SpareCapacity, case: Case) -> Reason:
     if not (long_enough := [at for at in own if problem.sessions[at].minutes >= case.minutes]):
         longest = max(problem.sessions[at].minutes for at in own)
         return Reason(Obstacle.TOO_LONG, f"It needs {case.minutes} minutes; the longest for {whose} has {longest}.")
+    safe = (at for at in long_enough if not too_risky(problem, [Spread.of(case)], problem.sessions[at].minutes))
+    if not (long_enough := list(safe)):
+        return Reason(
+            Obstacle.TOO_LONG, f"Even alone it is too likely to outlast any session for {whose}. Pin it to accept that."
+        )
     if not (ready := [at for at in long_enough if spare.is_ready(case, at)]):
         if problem.sessions[long_enough[-1]].day < spare.grouping.first_day(case):
             return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_day}, after its last session.")
@@ -87,7 +93,9 @@ def _outranked(spare: SpareCapacity, case: Case, sessions: list[int]) -> str:
     with_time = [at for at in sessions if spare.has_time(case, at)]
     if not with_time:
         return f"Other cases leave under {case.minutes} minutes in every session that could take it."
-    if not (with_time := [at for at in with_time if spare.has_surgeon(case, at)]):
+    if not (with_time := [at for at in with_time if not spare.is_risky(case, at)]):
+        return "Where a session has the time, it would become too likely to run over."
+    if not (with_time := [at for at in with_time if not spare.clashes(case, at)]):
         return "Where a session has the time, its surgeon is taken up with other cases."
     if fitting := [at for at in with_time if spare.has_beds(case, at)]:
         at = min(fitting, key=lambda at: len(spare.strained(case, at)))

@@ -68,6 +68,9 @@ class GoalProgram:
             shortfall=[form.column(model.shortfall[goal]) for goal in GOALS],
             target=[form.row(self.target[goal]) for goal in GOALS],
             balances=[None if row is None else form.row(row) for row in self.balances],
+            advisory=[
+                form.column(it) for at, it in self.limited.items() if self.grouping.limits.resources[at].advisory
+            ],
         )
 
     def assignment(self) -> None:
@@ -97,8 +100,11 @@ class GoalProgram:
         self.beds = self.loads("beds", self.grouping.unit_days, self.grouping.bed_terms(self.operated))
 
     def limits(self) -> None:
-        """Σ ST × seated over a surgeon's cases ≤ the day's limit, and ≤ the length of each stretch of sessions."""
-        self.loads("limited", self.grouping.limits.resources, self.grouping.limit_terms(self.seated))
+        """Σ ST × seated over a surgeon's cases ≤ the day's limit, and ≤ the length of each stretch of sessions.
+
+        Σ share of the risk × seated ≤ 1 for each session, where the risk is limited.
+        """
+        self.limited = self.loads("limited", self.grouping.limits.resources, self.grouping.limit_terms(self.seated))
 
     def due_dates(self) -> None:
         """value = (the cost of booking nobody − Σ worth × named + Σ delay × operated) ÷ its unit (replaces 4.7, 4.12).
@@ -181,5 +187,5 @@ class GoalProgram:
         for at, variable in deviation.items():
             for height, slope in resources[at].deviation_lines():
                 self.model.rules.add(variable >= height + slope * loads[at])
-        untouched = sum(abs(resources[at].excess) for at in measured if at not in loads)
+        untouched = sum(resources[at].deviation(0) for at in measured if at not in loads)
         self.define(goal, untouched + quicksum(deviation.values()), len(measured))

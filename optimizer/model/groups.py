@@ -204,6 +204,7 @@ class Grouping:
                 free=max(0, session.minutes - promised[session.id]) // problem.slot_minutes,
                 excess=promised[session.id] / session.minutes - problem.or_utilisation,
                 step=problem.slot_minutes / session.minutes,
+                may_exceed=problem.max_overrun is not None,
             )
             for session in problem.sessions
         ]

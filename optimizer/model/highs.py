@@ -114,27 +114,29 @@ class Solver:
     def __init__(self, program: Compiled, seed: int = 0) -> None:
         self.program = program
         self._seed = seed
-        self._relaxed = holding(program.matrix, integer=False)
+        self._relaxed = self._holding(integer=False)
+        self._advised = holding(program.matrix, integer=False) if program.advisory else self._relaxed
 
     def bound(self, aim: Aim, clock: Clock) -> float | None:
         """The relaxation's optimum; None if the time ran out first, or the aim's limits cannot be kept."""
-        self._aim(self._relaxed, aim)
-        return float(self._relaxed.getObjectiveValue()) if clock.left and run(self._relaxed, clock) else None
+        return self._optimum(self._relaxed, aim, clock)
 
     def relax(self, aim: Aim, clock: Clock) -> Relaxation | None:
-        if (bound := self.bound(aim, clock)) is None:
+        if (optimum := self._optimum(self._advised, aim, clock)) is None:
             return None
-        solution = self._relaxed.getSolution()
+        solution = self._advised.getSolution()
         duals = np.array(solution.row_dual)
         load_prices = [0.0 if row is None else -duals[row] for row in self.program.balances]
         prices = np.minimum(np.append(np.abs(duals[list(self.program.target)]), 0.0), aim.penalty)
-        return Relaxation(bound, prices, np.array(load_prices), self._places(np.array(solution.col_value)))
+        bound = self.bound(aim, clock) if self.program.advisory else optimum
+        places = self._places(np.array(solution.col_value))
+        return Relaxation(-np.inf if bound is None else bound, prices, np.array(load_prices), places)
 
     def branch(
         self, aim: Aim, clock: Clock, start: list[Place], nodes: int = highspy.kHighsIInf, rounds: int = CUT_ROUNDS
     ) -> Branching:
         """Each round cuts off the clashes of the one before. The last one's places may still have some."""
-        highs = holding(self.program.matrix, integer=True, seed=self._seed)
+        highs = self._holding(integer=True, seed=self._seed)
         self._aim(highs, aim)
         highs.setOptionValue("mip_max_nodes", nodes)
         counts = self._counts(start)
@@ -149,6 +151,17 @@ class Solver:
             return Branching(bound)
         values = Goals._make(float(solution[column]) for column in self.program.value)
         return Branching(bound, self._places(solution), values)
+
+    def _holding(self, *, integer: bool, seed: int = 0) -> Any:
+        """Without the advisory limits, so that it has every valid schedule."""
+        highs = holding(self.program.matrix, integer=integer, seed=seed)
+        for column in self.program.advisory:
+            highs.changeColBounds(column, 0.0, np.inf)
+        return highs
+
+    def _optimum(self, highs: Any, aim: Aim, clock: Clock) -> float | None:
+        self._aim(highs, aim)
+        return float(highs.getObjectiveValue()) if clock.left and run(highs, clock) else None
 
     def _cut(self, highs: Any, places: list[Place]) -> bool:
         """For each clash: of one of its shapes, one of its sessions must hold fewer. Says whether there was any."""

@@ -3,16 +3,21 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
+from math import ceil
 
 from theatreplan.optimizer.model.resources import Resource, Shape
+from theatreplan.optimizer.model.risk import Spread, share_of_session, too_risky
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.start_times import span
 
+RISK_MINUTES = 2
+"""The unit of a session's risk. Shares are rounded up to it, which makes up for their being slightly too small."""
+
 
 class Limits:
-    """Each is a surgeon's minutes in some sessions: those of a day, or those that lie within a stretch of time.
+    """A surgeon's minutes on a day, or within a stretch of time; and the cases' shares of a session's risk.
 
-    The second kind is all that can be said linearly of `surgeon_overlap`. `Clashes` has the rest.
+    The last two are all that can be said linearly of `surgeon_overlap` and `overrun_risk`. `Clashes` has the rest.
     """
 
     def __init__(self, problem: Problem, pinned: Schedule) -> None:
@@ -21,24 +26,42 @@ class Limits:
         self._of_surgeon: dict[tuple[str, int], list[int]] = defaultdict(list)
         index = {session.id: at for at, session in enumerate(problem.sessions)}
         promised: Counter[tuple[str, int]] = Counter()
+        self._promised_times: dict[int, list[Spread]] = defaultdict(list)
         for case_id, session_id in pinned.items():
             case, session = problem.case[case_id], problem.session[session_id]
             promised[case.surgeon or session.surgeon, index[session_id]] += case.minutes
+            self._promised_times[index[session_id]].append(Spread.of(case))
         for surgeon, sessions, minutes in self._surgeons_times():
             for session_index in sessions:
                 self._of_surgeon[surgeon, session_index].append(len(self.resources))
             left = minutes - sum(promised[surgeon, at] for at in sessions)
             self.resources.append(Resource(max(0, left) // problem.slot_minutes))
+        self._first_risk = len(self.resources)
+        for at in range(len(problem.sessions)) if problem.max_overrun is not None else ():
+            whole = (problem.sessions[at].minutes + problem.turnover_minutes) // RISK_MINUTES
+            free = max(1, whole - sum(self._risk(time, at) for time in self._promised_times[at]))
+            self.resources.append(Resource(free, advisory=True, width=ceil(problem.slot_minutes / RISK_MINUTES)))
         self.uses = cache(self._uses)
 
     def admit(self, shape: Shape, session: int) -> bool:
         """Whether one such case could go there, beside the pinned ones."""
-        return not self.resources or all(use <= self.resources[at].free for at, use in self.uses(shape, session))
+        if not self.resources or not shape.slots:
+            return True
+        minutes = self.problem.sessions[session].minutes
+        if shape.time and too_risky(self.problem, [shape.time, *self._promised_times[session]], minutes):
+            return False
+        return all(use <= self.resources[at].free for at, use in self.uses(shape, session))
 
     def _uses(self, shape: Shape, session: int) -> list[tuple[int, int]]:
         """The limits that one case counts towards, and by how much."""
-        surgeon = shape.surgeon or self.problem.sessions[session].surgeon
-        return [(limit, shape.slots) for limit in self._of_surgeon.get((surgeon, session), ())]
+        surgeon, risk = shape.surgeon or self.problem.sessions[session].surgeon, self._first_risk + session
+        uses = [(limit, shape.slots) for limit in self._of_surgeon.get((surgeon, session), ())]
+        return [*uses, (risk, min(self._risk(shape.time, session), self.resources[risk].free))] if shape.time else uses
+
+    def _risk(self, time: Spread, session: int) -> int:
+        minutes, turnover = self.problem.sessions[session].minutes, self.problem.turnover_minutes
+        share = share_of_session(time, minutes, turnover, self.problem.max_overrun)
+        return ceil(share * (minutes + turnover) / RISK_MINUTES - 1e-6)
 
     def _surgeons_times(self) -> Iterator[tuple[str, list[int], int]]:
         problem, sessions = self.problem, self.problem.sessions

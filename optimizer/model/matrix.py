@@ -52,6 +52,8 @@ class Compiled:
     """Each goal's two columns, and its row."""
     balances: Sequence[int | None]
     """The row that adds up each resource's load; None where nothing can go."""
+    advisory: Sequence[int]
+    """The columns of the loads whose upper limit only steers the search."""
 
 
 def compile_directly(grouping: Grouping) -> Compiled:
@@ -77,7 +79,8 @@ class _Writer:
         operated, seated = self.assignment()
         slots = self.loads(grouping.sessions, grouping.session_terms(seated))
         beds = self.loads(grouping.unit_days, grouping.bed_terms(operated))
-        self.loads(grouping.limits.resources, grouping.limit_terms(seated))
+        limited = self.loads(grouping.limits.resources, grouping.limit_terms(seated))
+        advisory = [column for at, column in limited.items() if grouping.limits.resources[at].advisory]
         named = self.earliest_date(operated)
         due, rooms, wards, count = value = list(self.variables(dict.fromkeys(GOALS, inf), integer=False).values())
         terms = [(column, worth) for (_, _, worth), column in named.items()]
@@ -99,7 +102,7 @@ class _Writer:
             *(cost, lower, np.array(self.upper, dtype=float), np.array(self.integer), row_lower, row_upper),
             *(np.array(self.starts, np.int32), np.array(self.columns, np.int32), np.array(self.values, dtype=float)),
         )
-        return Compiled(grouping, matrix, operated, seated, value, shortfall, target, self.balances)
+        return Compiled(grouping, matrix, operated, seated, value, shortfall, target, self.balances, advisory)
 
     def assignment(self) -> tuple[dict[tuple[int, int], int], dict[tuple[Shape, int], int]]:
         grouping = self.grouping
@@ -134,7 +137,7 @@ class _Writer:
         for at, column in deviation.items():
             for height, slope in resources[at].deviation_lines():
                 self.row([(loads[at], slope), (column, -1)], -inf, -height)
-        untouched = sum(abs(resources[at].excess) for at in measured if at not in loads)
+        untouched = sum(resources[at].deviation(0) for at in measured if at not in loads)
         self.define(value, [(column, -1) for column in deviation.values()], untouched, len(measured))
 
     def define(self, value: int, terms: Iterable[tuple[int, float]], constant: float, divisor: float) -> None:

@@ -5,37 +5,84 @@ Surgical times are taken as independent and lognormal, with the case's expected 
 minutes between cases. Cases follow each other without waiting for their booked times.
 """
 
-from collections.abc import Sequence
-from math import log, sqrt
+from collections.abc import Iterable
+from functools import lru_cache
+from math import erfc, exp, log, sqrt
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from theatreplan.optimizer.model.objective import Floats
-from theatreplan.optimizer.problem import Case
+from theatreplan.optimizer.problem import Case, Problem
 
 RISKY = 0.25
 """From this chance on, a session stands out in the report."""
+MARGIN = 0.99
+"""The checker computes the chance in another way, so the limit is kept by a little more than the two can differ."""
 
 
-def overrun_chance(cases: Sequence[Case], session_minutes: int, turnover_minutes: int) -> float:
-    """By convolving the cases' distributions, minute by minute."""
-    certain = sum(case.expected_minutes for case in cases if not case.minutes_sd)
-    minutes = session_minutes - turnover_minutes * max(0, len(cases) - 1) - certain
+class Spread(NamedTuple):
+    """A lognormal quantity."""
+
+    mean: float
+    sd: float
+
+    @classmethod
+    def of(cls, case: Case) -> "Spread":
+        return cls(case.expected_minutes, case.minutes_sd)
+
+    @property
+    def logarithm(self) -> NormalDist:
+        variance = max(log(1 + (self.sd / self.mean) ** 2), 1e-18)
+        return NormalDist(log(self.mean) - variance / 2, sqrt(variance))
+
+    def below(self, values: Floats) -> Floats:
+        normal = self.logarithm
+        distances = (normal.mean - np.log(np.maximum(values, 1e-9))) / (normal.stdev * sqrt(2))
+        return np.array([erfc(distance) / 2 for distance in distances.tolist()])
+
+
+def overrun_chance(cases: Iterable[Case], session_minutes: int, turnover_minutes: int) -> float:
+    return _chance(tuple(sorted(map(Spread.of, cases))), session_minutes, turnover_minutes)
+
+
+def too_risky(problem: Problem, times: Iterable[Spread], session_minutes: int) -> bool:
+    limit = problem.max_overrun
+    return (
+        limit is not None and _chance(tuple(sorted(times)), session_minutes, problem.turnover_minutes) > MARGIN * limit
+    )
+
+
+@lru_cache(1 << 16)
+def share_of_session(time: Spread, session_minutes: int, turnover_minutes: int, chance: float) -> float:
+    """One over the number of such cases that a session holds at this chance of running over.
+
+    Mixed lists whose shares add up to 1 have very nearly that chance too, which makes the rule all but linear.
+    """
+    count = (session_minutes + turnover_minutes) / (time.mean + turnover_minutes)
+    for _ in range(5):
+        each = exp(Spread(time.mean, time.sd / sqrt(count)).logarithm.inv_cdf(1 - chance))
+        count = (session_minutes + turnover_minutes) / (each + turnover_minutes)
+    return 1 / count
+
+
+@lru_cache(1 << 16)
+def _chance(times: tuple[Spread, ...], session_minutes: int, turnover_minutes: int) -> float:
+    """By convolving the cases' distributions, minute by minute, or more finely if one of them is narrow."""
+    minutes = session_minutes - turnover_minutes * max(0, len(times) - 1) - sum(it.mean for it in times if not it.sd)
     if minutes < 0:
         return 1.0
-    uncertain = [case for case in cases if case.minutes_sd]
-    if not uncertain:
+    if not (uncertain := [time for time in times if time.sd]):
         return 0.0
-    # The chance of each whole number of minutes, to the nearest, for all but the last case.
-    edges = np.arange(-0.5, int(minutes) + 1, dtype=np.float64)
-    total = np.ones(1)
-    for case in uncertain[:-1]:
-        total = np.convolve(total, np.diff(_done_by(case, edges)))[: len(edges) - 1]
-    return max(0.0, 1.0 - float(total @ _done_by(uncertain[-1], minutes - np.arange(len(total), dtype=float))))
+    step = 1.0 if min(time.sd for time in uncertain) >= 2 else 0.1
+    count, total = int(minutes / step) + 1, np.ones(1)
+    for time in uncertain[:-1]:
+        total = np.convolve(total, _steps(time, step, count))[:count]
+    return max(0.0, 1.0 - float(total @ uncertain[-1].below(minutes - step * np.arange(len(total)))))
 
 
-def _done_by(case: Case, minutes: Floats) -> Floats:
-    variance = max(log(1 + (case.minutes_sd / case.expected_minutes) ** 2), 1e-18)
-    centre = log(case.expected_minutes) - variance / 2
-    return np.asarray(ndtr((np.log(np.maximum(minutes, 1e-9)) - centre) / sqrt(variance)))
+@lru_cache(4096)
+def _steps(time: Spread, step: float, count: int) -> Floats:
+    """The chance of each number of steps, to the nearest."""
+    return np.diff(time.below(step * (np.arange(count + 1) - 0.5)))

@@ -1,7 +1,7 @@
 """What a schedule leaves free, and whether one more case would fit."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from theatreplan.optimizer.model.clashes import Booking
 from theatreplan.optimizer.model.groups import Grouping
@@ -35,7 +35,9 @@ class SpareCapacity:
             (self._bookings[together].append if sign > 0 else self._bookings[together].remove)((case, where))
 
     def limits_for(self, case: Case, session: int) -> list[tuple[int, int]]:
-        return self.grouping.limits.uses(self.grouping.shape_of(case), session) if self.limits else []
+        limits = self.grouping.limits
+        uses = limits.uses(self.grouping.shape_of(case), session) if self.limits else []
+        return [(limit, use) for limit, use in uses if not limits.resources[limit].advisory]
 
     def beds_for(self, case: Case, session: int) -> tuple[int, ...]:
         return self.grouping.beds_for(self.grouping.stay_of(case), self.problem.sessions[session].day)
@@ -46,22 +48,27 @@ class SpareCapacity:
     def has_beds(self, case: Case, session: int) -> bool:
         return all(self.beds[unit_day] > 0 for unit_day in self.beds_for(case, session))
 
-    def has_surgeon(self, case: Case, session: int) -> bool:
-        if any(use > self.limits[limit] for limit, use in self.limits_for(case, session)):
-            return False
-        where, clashes = self.problem.sessions[session], self.grouping.clashes
-        together = clashes.together.get(where.id)
-        return not (together and clashes.among([*self._bookings[together], (case, where)], together))
+    def is_risky(self, case: Case, session: int) -> bool:
+        return self._meets(self.grouping.clashes.risky, case, session)
+
+    def clashes(self, case: Case, session: int) -> bool:
+        """Whether its surgeon or the limit on the risk keeps it out."""
+        overworked = any(use > self.limits[limit] for limit, use in self.limits_for(case, session))
+        return overworked or self._meets(self.grouping.clashes.among, case, session)
 
     def fits(self, case: Case, session: int) -> bool:
-        return self.has_time(case, session) and self.has_beds(case, session) and self.has_surgeon(case, session)
+        return self.has_time(case, session) and self.has_beds(case, session) and not self.clashes(case, session)
+
+    def _meets(self, test: Callable[[list[Booking], frozenset[str]], bool], case: Case, session: int) -> bool:
+        where = self.problem.sessions[session]
+        together = self.grouping.clashes.together.get(where.id)
+        return together is not None and test([*self._bookings[together], (case, where)], together)
 
     def strained(self, case: Case, session: int) -> list[str]:
         """Which of "the session" and "the beds" this booking would take further from the planned fullness."""
 
         def rise(resource: Resource, left: int, added: int) -> float:
-            now = resource.excess + resource.step * (resource.free - left)
-            return abs(now + resource.step * added) - abs(now)
+            return resource.deviation(resource.free - left + added) - resource.deviation(resource.free - left)
 
         grouping = self.grouping
         rises = {

@@ -134,7 +134,7 @@ class _Chain:
             )
             true = np.where(overloaded, np.inf, worth[measure] * rise)  # the cost of the step up to each level
             price = self.load_price[levels.resource]
-            reach = load_band * self.stiffness[levels.resource]
+            reach = load_band * self.stiffness[levels.resource] * levels.give
             soft = np.clip(true, price - reach, price + reach)
             self.epoch(self.state, temperature, energy, np.cumsum(soft), WALL - 1, moves, clock)
             if aim.cost(self.best_measures) <= bound + 1e-7 or not clock.left:
@@ -143,7 +143,7 @@ class _Chain:
             level = self.state.level
             too_cheap = (true[level] > soft[level]) & (level > levels.ground)
             too_dear = true[level + 1] < soft[level + 1]
-            self.load_price += LOAD_DRIFT * temperature * (1.0 * too_cheap - too_dear)
+            self.load_price += LOAD_DRIFT * temperature * (1.0 * too_cheap - too_dear) / levels.width
             self.stiffness = np.clip(self.stiffness * np.where(too_cheap | too_dear, STIFFEN, RELAX), 1, 100)
             drift = GOAL_DRIFT * temperature / grain * np.sign(self.state.measures - aim.target)
             self.goal_price = np.clip(self.goal_price + drift, 0, aim.penalty)

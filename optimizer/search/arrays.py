@@ -27,17 +27,24 @@ class Levels:
         excess = np.array([resource.excess for resource in resources]) / measured
         self.step = np.array([resource.step for resource in resources]) / measured
         self.measure = np.where(is_bed, WARDS, ROOMS)
-        self.top = free + np.where(is_bed, 1, 2)
+        width = np.array([resource.width for resource in resources], dtype=int)
+        self.top = free + np.where(is_bed, 1, 2) * width
         """The load that the search may reach on its way from one valid schedule to another."""
 
         widest = max((group.shape.slots for group in grouping.groups), default=1)
-        counts = self.top + 1 + 2 * np.where(is_bed, 1, widest)  # a move is tried out before it is refused
+        advisory = np.array([resource.advisory for resource in resources], dtype=bool)
+        # A move is tried out before it is refused.
+        counts = self.top + 1 + 2 * np.where(is_bed, 1, np.where(advisory, free, widest))
         self.ground = _offsets(counts)[:-1]
         """The level of each resource when nothing is booked."""
         self.resource = of = np.repeat(np.arange(len(resources)), counts)
         load = np.arange(len(of)) - self.ground[of]
-        self.deviation = np.abs(excess[of] + self.step[of] * load)
+        over, counts_over = excess[of] + self.step[of] * load, np.array([not it.may_exceed for it in resources])
+        self.deviation = np.maximum(-over, over * counts_over[of])
         self.overload = np.where(load > self.top[of], WALL, np.maximum(0, load - free[of])).astype(np.int32)
+        self.width = width
+        self.give = np.where(self.overload == 1, 1, 1 / width[of])
+        """The part of a slot that the step up to each level is. The first step past a limit counts as a whole one."""
 
 
 class Lots:

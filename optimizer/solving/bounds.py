@@ -1,5 +1,6 @@
 """What no schedule can beat, by the paper's definitions. Reports give these under either preset."""
 
+from dataclasses import replace
 from functools import cached_property
 from math import floor
 
@@ -18,18 +19,20 @@ class PaperBounds:
         self._solving = solving
         self._best: dict[Goal, float] = {}
         self.objective = 0.0
+        self.are_own = solving.problem.preset == "paper" and solving.problem.max_overrun is None
+        """Whether the paper's objective is the one that is being minimised."""
 
     @cached_property
     def engine(self) -> Engine:
-        paper = under(self._solving.problem, "paper")
-        return self._solving if paper is self._solving.problem else Engine(paper)
+        problem = self._solving.problem
+        return self._solving if self.are_own else Engine(replace(under(problem, "paper"), max_overrun=None))
 
     @property
     def unbounded(self) -> frozenset[Goal]:
         return frozenset(goal for goal in GOALS if goal not in self._best)
 
     def find(self, clock: Clock) -> None:
-        if clock.left and self.engine is not self._solving:
+        if clock.left and not self.are_own:
             problem = self.engine.problem
             self.objective = max(0.0, self.engine.solver.bound(Aim.weighted(problem, problem.weights), clock) or 0.0)
         for measure, goal in enumerate(GOALS):

@@ -74,6 +74,8 @@ class Engine:
 
     def prove(self, search: Search, clock: Clock, most_columns: int = PROOF_COLUMNS) -> None:
         """Branch and bound from the search's schedule, for a fixed number of nodes."""
+        if self.problem.max_overrun is not None:  # it would learn the limit one session at a time
+            most_columns = min(most_columns, SMALL_COLUMNS)
         if not search.proven and clock.left and (columns := len(self.solver.program.matrix.cost)) <= most_columns:
             rounds = CUT_ROUNDS if columns <= SMALL_COLUMNS else 1
             found = self.solver.branch(search.aim, clock, self.grouping.places(search.schedule), PROOF_NODES, rounds)

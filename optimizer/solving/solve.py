@@ -66,7 +66,7 @@ class _Run:
         claimed = None if self.claimed is None else replace(score, values=self.claimed)
         # A bound is on the model that was solved. The printed one is a relaxation, so its bound holds for ours too.
         optimised = Optimised(score.cost(weights), min(self.bound, score.cost(weights)))
-        is_paper = self.problem.preset == "paper"
+        is_paper = self.paper.are_own
         return Result(
             status=self.status((claimed or score).cost(weights) <= self.bound + 2e-6 * max(1, self.bound)),
             schedule=schedule,

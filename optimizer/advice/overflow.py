@@ -1,0 +1,41 @@
+"""The chance that a ward has more patients than beds, when stays differ from the plan.
+
+Stays are taken as independent and lognormal, rounded to whole days, and never shorter than the days in the ICU or
+than one day. The census is taken as known.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from theatreplan.optimizer.model.risk import Spread
+from theatreplan.optimizer.problem import Problem, Schedule, UnitDay
+
+
+def overflow_chances(problem: Problem, schedule: Schedule) -> dict[UnitDay, float]:
+    """For each open unit-day of the horizon."""
+    present = defaultdict(list)
+    for case_id, session_id in schedule.items():
+        case, operated = problem.case[case_id], problem.session[session_id].day
+        days = np.arange(-case.preop_days, problem.days - operated, dtype=np.float64)
+        chances = (days < case.stay_days).astype(float)
+        if case.stay_sd:
+            chances = np.where(
+                days < max(1, case.icu_days), 1, 1 - Spread(case.stay_days, case.stay_sd).below(days + 0.5)
+            )
+        for day, chance in enumerate(chances.tolist(), -case.preop_days):
+            unit_day = problem.icu_unit if 0 <= day < case.icu_days else case.bed_unit, operated + day
+            if chance and unit_day not in case.own_beds:
+                present[unit_day].append(chance)
+    return {
+        (unit, day): _more_than(beds - occupied, present[unit, day])
+        for (unit, day), (beds, occupied) in sorted((problem.beds or {}).items())
+        if beds and problem.frozen_days <= day < problem.days
+    }
+
+
+def _more_than(free: int, chances: list[float]) -> float:
+    count = np.ones(1)
+    for chance in chances:
+        count = np.convolve(count, [1 - chance, chance])
+    return min(1.0, float(count[max(0, free + 1) :].sum()))
