@@ -18,7 +18,7 @@ from theatreplan.optimizer.problem import Case, Problem
 
 RISKY = 0.25
 """From this chance on, a session stands out in the report."""
-MARGIN = 0.99
+MARGIN = 0.995
 """The checker computes the chance in another way, so the limit is kept by a little more than the two can differ."""
 
 
