@@ -1,14 +1,11 @@
 """A sweep over many lists: on all cores, and able to resume."""
 
-import multiprocessing
-import signal
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -16,8 +13,8 @@ from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.problem import Goals, Problem
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
-from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.outputs.atomic import write_file
+from theatreplan.workers import Step, side_by_side
 
 POOL = TypeAdapter(Pool)
 
@@ -68,11 +65,9 @@ class Sweeper:
         todo = [name for name, pool in pools.items() if not pool.covers(weight_sets)]
         for _ in range(len(pools) - len(todo)):
             self.done()
-        with _workers(min(self.jobs, len(todo))) as submit:
-            work = partial(explore, keep_schedules=self.keep_schedules)
-            for name, outcome in submit(
-                {name: partial(work, problems[name], weight_sets, pools[name]) for name in todo}
-            ):
+        work = {name: partial(_explore, problems[name], weight_sets, pools[name], self.keep_schedules) for name in todo}
+        with closing(side_by_side(work, self.jobs)) as outcomes:
+            for name, outcome in outcomes:
                 try:
                     pools[name] = outcome()
                     self.shelf.put(list_key(problems[name]), POOL.dump_json(pools[name]))
@@ -82,27 +77,5 @@ class Sweeper:
         return pools
 
 
-Jobs: TypeAlias = Mapping[str, Callable[[], Pool]]
-
-
-@contextmanager
-def _workers(count: int) -> Iterator[Callable[[Jobs], Iterable[tuple[str, Callable[[], Pool]]]]]:
-    """A way to run jobs, which gives each job's name and a call for its outcome. One worker is this process."""
-    if count <= 1:
-        yield lambda jobs: jobs.items()
-        return
-    warm_up()  # so that the workers load the compiled search, and do not each compile it
-    others = set(multiprocessing.active_children())
-    context, deaf = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-    with ProcessPoolExecutor(count, context, signal.signal, deaf) as workers:
-
-        def submit(jobs: Jobs) -> Iterable[tuple[str, Callable[[], Pool]]]:
-            names = {workers.submit(job): name for name, job in jobs.items()}
-            return ((names[future], future.result) for future in as_completed(names))
-
-        try:
-            yield submit
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-            raise
+def _explore(problem: Problem, weight_sets: Sequence[Goals], pool: Pool, keep_schedules: bool, _: Step) -> Pool:
+    return explore(problem, weight_sets, pool, keep_schedules=keep_schedules)
