@@ -1,0 +1,1 @@
+"""A year lived fortnight by fortnight, to see what a policy does to patients."""

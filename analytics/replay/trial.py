@@ -1,0 +1,73 @@
+"""One year under one policy and one seed: the unit of work, which may run in another process."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from math import sqrt
+from statistics import fmean, stdev
+from typing import Literal, NamedTuple, TypeAlias
+
+from theatreplan.analytics.replay.chance import Chance
+from theatreplan.analytics.replay.clerk import due_date_first
+from theatreplan.analytics.replay.demand import with_arrivals
+from theatreplan.analytics.replay.outcome import Outcome
+from theatreplan.analytics.replay.simulation import live
+from theatreplan.analytics.replay.year import Year
+from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.result import Options
+from theatreplan.optimizer.solving.solve import solve
+
+Policy: TypeAlias = Literal["patients", "paper", "due-date-first"]
+POLICIES: tuple[Policy, ...] = ("patients", "paper", "due-date-first")
+QUICK_SECONDS = 60.0
+"""It binds only on very large hospitals."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    year: Year
+    policy: Policy
+    seed: int = 0
+    chance: Chance = field(default_factory=Chance)
+    time_limit: float | None = None
+    """For each horizon. Without one, each gets the same small effort, and the outcome is repeatable."""
+
+    def run(self, planned: Callable[[], None] = lambda: None) -> Outcome:
+        """`planned` is called after each horizon."""
+
+        def planner(problem: Problem) -> Schedule:
+            schedule = self._plan(problem)
+            planned()
+            return schedule
+
+        year = with_arrivals(self.year, self.seed)
+        return Outcome.of(year, live(year, planner, self.chance, self.seed))
+
+    def _plan(self, problem: Problem) -> Schedule:
+        if self.policy == "due-date-first":
+            return due_date_first(problem, self.year.table_order)
+        limit = self.time_limit or QUICK_SECONDS
+        options = Options(time_limit=limit, threads=1, seed=self.seed, quick=self.time_limit is None)
+        return solve(under(problem, self.policy), options).schedule
+
+
+Runner: TypeAlias = Callable[[list[Trial]], list[Outcome]]
+"""Runs trials, perhaps side by side, and gives their outcomes in order."""
+
+
+class Mean(NamedTuple):
+    """Over the seeds, with Student's 95% interval if there are several."""
+
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+    @classmethod
+    def of(cls, values: Iterable[float | None]) -> "Mean | None":
+        known = [value for value in values if value is not None]
+        if len(known) < 2:
+            return cls(known[0]) if known else None
+        from scipy.special import stdtrit
+
+        mean, half = fmean(known), float(stdtrit(len(known) - 1, 0.975)) * stdev(known) / sqrt(len(known))
+        return cls(mean, mean - half, mean + half)
