@@ -209,7 +209,7 @@ def read(folder: Path, schedule: Path | None = None, *, policy: "Preset | None" 
         from theatreplan.planning import load
 
         snapshot, problem = load(folder, schedule, policy=policy)
-    terminal.complain(*(f"Note: {it}." for it in snapshot.notes), *(f"Warning: {it}." for it in snapshot.warnings))
+    terminal.remarks(snapshot)
     return snapshot, problem
 
 

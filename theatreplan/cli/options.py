@@ -8,13 +8,13 @@ from typing import Annotated, Literal
 import typer
 
 
-def _positive(seconds: float | None) -> float | None:
+def positive(seconds: float | None) -> float | None:
     if seconds is not None and not (isfinite(seconds) and 0 < seconds <= 86_400):
         raise typer.BadParameter("give more than 0 seconds, and at most a day")
     return seconds
 
 
-_TIME_LIMIT = typer.Option(metavar="S", callback=_positive, help="Seconds for all solving.")
+_TIME_LIMIT = typer.Option(metavar="S", callback=positive, help="Seconds for all solving.")
 
 Snapshot = Annotated[Path, typer.Argument(metavar="SNAPSHOT", help="A folder of tables and hospital.toml.")]
 Snapshots = Annotated[list[Path], typer.Argument(metavar="SNAPSHOT...", help="Folders of tables and hospital.toml.")]
@@ -23,7 +23,9 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to."
 TimeLimit = Annotated[float, _TIME_LIMIT]
 OptionalTimeLimit = Annotated[float | None, _TIME_LIMIT]
 Threads = Annotated[int, typer.Option(min=1, max=64, metavar="N", help="Independent searches, side by side.")]
-Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Lists solved at once.  [default: all cores]")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Lists or years solved at once.  [default: all cores]")
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives another, equally good schedule.")]
 Polish = Annotated[bool, typer.Option(help="Improve the schedule beyond its targets.")]
 Policy = Annotated[

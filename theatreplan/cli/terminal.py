@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from theatreplan.etl.errors import Fault
+    from theatreplan.etl.snapshot import Snapshot
     from theatreplan.optimizer.checker import Violation
 
 MOST_FAULTS = 60
@@ -28,6 +29,10 @@ def say(*lines: object) -> None:
 def complain(*lines: object) -> None:
     for line in lines:
         print(_printable(line), file=sys.stderr, flush=True)
+
+
+def remarks(snapshot: "Snapshot") -> None:
+    complain(*(f"Note: {it}." for it in snapshot.notes), *(f"Warning: {it}." for it in snapshot.warnings))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -111,6 +116,11 @@ def progress() -> Iterator[Callable[[str], None]]:
             complain(f"... {text}")
 
     yield show
+
+
+def counting(show: Callable[[str], None], doing: str, things: str) -> Callable[[int, int], None]:
+    """For `progress`. Away from a terminal it gives a line for each tenth."""
+    return lambda done, total: show(f"{doing}, {10 * (10 * done // max(1, total))}% ({done} of {total} {things})")
 
 
 @contextmanager

@@ -1,0 +1,53 @@
+import json
+from collections import Counter
+
+import pytest
+
+from tests.support.snapshots import cases_table, read_csv
+from theatreplan.etl.synthetic import SyntheticYear
+
+
+@pytest.fixture(scope="module")
+def busy_hospital(tmp_path_factory):
+    return SyntheticYear(seed=7, rooms=1, demand=1.15, list_weeks=9).write(tmp_path_factory.mktemp("year"))
+
+
+def test_patients_do_better_than_under_the_clerk_and_treated_csv_bears_the_figures_out(cli, busy_hospital, tmp_path):
+    ran = cli("replay", busy_hospital, "--out", tmp_path, "--fortnights", 10, "--jobs", 2)
+    assert ran.status == 0
+    assert "30 of 30 horizons" in ran.text
+    found = json.loads((tmp_path / "replay.json").read_text())["policies"]
+    assert found["patients"]["on_time"] > found["due-date-first"]["on_time"] + 0.05
+    assert found["patients"]["days_late_max"] < found["paper"]["days_late_max"]
+
+    rows = read_csv(tmp_path / "treated.csv")
+    assert Counter(row["policy"] for row in rows) == {policy: it["treated"] for policy, it in found.items()}
+    assert len({(row["policy"], row["case_id"]) for row in rows}) == len(rows)
+    for name in ("report.html", "replay.json"):
+        assert rows[0]["case_id"] not in (tmp_path / name).read_text()
+
+
+def test_without_arrivals_they_are_drawn_with_intervals_and_the_page_says_so(cli, snapshot, tmp_path):
+    folder = snapshot(waiting_list=cases_table(*(f"c{at},<b>ENT,60,0,,A,2026-12-{1 + at % 28:02}" for at in range(40))))
+    arguments = ("--policy", "due-date-first", "--fortnights", 4, "--jobs", 1, "--vary", "--withdrawals", 0.1)
+    assert cli("replay", folder, "--out", tmp_path, *arguments).status == 0
+    found = json.loads((tmp_path / "replay.json").read_text())
+    low, high = found["policies"]["due-date-first"]["intervals"]["waiting_at_end"]
+    assert (found["arrivals"], found["seeds"], list(found["policies"])) == ("estimated", 5, ["due-date-first"])
+    assert low < found["policies"]["due-date-first"]["waiting_at_end"] < high
+    page = (tmp_path / "report.html").read_text()
+    assert "neither growing nor shrinking" in page
+    assert "<b>ENT" not in page
+
+
+def test_an_empty_list_is_replayed_and_arrivals_that_end_early_are_named(cli, snapshot, tmp_path):
+    assert (
+        cli("replay", snapshot(waiting_list=cases_table()), "--out", tmp_path, "--fortnights", 2, "--jobs", 1).status
+        == 0
+    )
+    arrivals = cases_table("new,ENT,60,0,,A,2027-01-12,2027-01-12", more=",listed_date")
+    ran = cli("replay", snapshot(arrivals=arrivals), "--out", tmp_path, "--policy", "patients", "--time-limit", 0.5)
+    assert "The arrivals end on 2027-01-12" in ran.text
+    assert {"policy": "patients", "seed": "0", "case_id": "new", "date": "2027-01-25"} in read_csv(
+        tmp_path / "treated.csv"
+    )
