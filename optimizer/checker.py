@@ -214,6 +214,8 @@ class _Audit:
             admitted = session.day if case.own_beds else session.day - case.preop_days
             if first is not None and admitted < first and not case.pinned_session:
                 yield f"session {session.id} needs an admission before {self.problem.date_of(first)}", (case.id,)
+            elif session.day < self.problem.first_surgery and not case.pinned_session:
+                yield f"session {session.id} is no longer on offer", (case.id,)
 
     def patient(self) -> Findings:
         in_hospital = defaultdict(list)

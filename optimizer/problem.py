@@ -159,6 +159,8 @@ class Problem:
     """So many first days have gone by. Cases pinned into them are history, and nothing else is booked there."""
     first_admission: int | None = None
     """Nobody is admitted before this day, unless pinned. It may lie before the horizon."""
+    first_surgery: int = 0
+    """Nor is anybody operated on before this one, unless pinned."""
     surgeon_minutes: Mapping[tuple[str, int], int] = field(default_factory=dict)
     """The most ST for a surgeon on a day, where there is a limit."""
     max_overrun: float | None = None

@@ -160,7 +160,7 @@ class Grouping:
     def first_day(self, case: Case) -> int:
         """The case is ready by then, and its admission is neither on a day gone by nor at too short notice."""
         problem, lead = self.problem, 0 if case.own_beds else case.preop_days
-        first = max(case.earliest_day, problem.frozen_days + lead if problem.frozen_days else 0)
+        first = max(case.earliest_day, problem.first_surgery, problem.frozen_days + lead if problem.frozen_days else 0)
         return first if problem.first_admission is None else max(first, problem.first_admission + lead)
 
     def stay_of(self, case: Case) -> Stay:

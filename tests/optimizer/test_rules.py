@@ -54,6 +54,10 @@ CASES = {
         problem([case("a", preop_days=2)], ONE, first_admission=-1),
         problem([case("a", preop_days=2)], ONE, first_admission=-2),
     ),
+    "notice, of the operation itself": (
+        problem([case("a")], ONE, first_surgery=1),
+        problem([case("a", pinned_session="s")], ONE, first_surgery=1),
+    ),
     "notice, for someone already in a bed": (
         problem([case("a", preop_days=2)], ONE, first_admission=0),
         problem([case("a", preop_days=2, own_beds=(("ward", 0),))], ONE, first_admission=0),

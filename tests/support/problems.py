@@ -134,6 +134,7 @@ def tangled_problem(seed, cases=5, sessions=3, preset="paper"):
         sessions=tuple(sorted(grid, key=lambda it: it.day)),
         beds=pick((plain.beds, None)),
         first_admission=pick((None, None, 0, 1)),
+        first_surgery=seed % 5 // 4,
         surgeon_minutes={(name, day): pick((0, 90, 150)) for name in "pq" for day in (1, 2) if pick((0, 0, 1))},
     )
     drawn, pin = under(drawn, preset), {"c0": pick(grid).id}
