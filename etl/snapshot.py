@@ -97,9 +97,11 @@ class Snapshot:
     carried: dict[str, dict[str, str]] = field(default_factory=dict)
     """By case id, the columns of `[outputs] carry`. They are for the booking office's files alone."""
     case_rows: dict[str, int] = field(default_factory=dict)
-    """Each case's row, if estimates are to fill it in: a case that they cannot fill is rejected later."""
+    """Each case's row, for whoever rejects it later: the estimates, or the theatre log."""
     estimates: dict[str, Record] | None = None
     """By case id, what was taken from the theatre log. None if no log was consulted."""
+    restored: list[str] = field(default_factory=list)
+    """Cases that the service keeps on their last good values. Their rows count among the rejected."""
 
     @property
     def warnings(self) -> list[str]:
@@ -114,7 +116,14 @@ class Snapshot:
 
     @property
     def rows(self) -> int:
-        return len(self.cases) + len(self.rejected) + self.copies + self.booked_earlier + self.filtered
+        return (
+            len(self.cases)
+            - len(self.restored)
+            + len(self.rejected)
+            + self.copies
+            + self.booked_earlier
+            + self.filtered
+        )
 
 
 def day_list(dates: Iterable[str]) -> str:

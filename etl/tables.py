@@ -381,6 +381,10 @@ SCHEDULE = Table(
         Column("start_time", Kind.TIME, "The time that the patient was given", "none"),
         Column("case_key", Kind.ID, "`id:` and the case id, which Excel leaves alone", "none"),
         Column("session_key", Kind.ID, "`id:` and the session id", "none"),
+        *(
+            Column(name, Kind.ID, "What the patient was told, for the list of changes", "taken as unchanged")
+            for name in ("date", "admission_date", "room", "bed_unit")
+        ),
     ),
 )
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from theatreplan.etl.hospital.matters import Matter
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.advice.reasons import reasons
 from theatreplan.optimizer.advice.standby import standby
@@ -89,6 +90,15 @@ class OnStandby(NamedTuple):
     priority: str
     bucket: str
     replaces: tuple[str, ...]
+    booked_for: dt.date | None
+    """The day that the case has in a later horizon: it would be brought forward."""
+
+
+class Reserve(NamedTuple):
+    """Whom the standby lists draw on, where that is not just the problem's waiting cases."""
+
+    cases: tuple[Case, ...]
+    booked_for: Mapping[str, dt.date]
 
 
 @dataclass(frozen=True)
@@ -102,6 +112,10 @@ class Plan:
     """None unless this replaces an earlier schedule."""
     promised_times: Mapping[str, int] = field(default_factory=dict)
     """The start, in minutes after midnight, that each kept case had before."""
+    past: tuple[Booked, ...] = ()
+    """Operations that have been done. These rows stand, whatever has become of their sessions."""
+    matters: tuple[Matter, ...] = ()
+    reserve: Reserve | None = None
 
     def __post_init__(self) -> None:
         verified(self.problem, self.result.schedule, self.starts)
@@ -126,7 +140,10 @@ class Plan:
         for session in self.problem.sessions:
             for position, case in enumerate(sorted(self.cases_in[session.id], key=lambda it: self.starts[it.id]), 1):
                 rows.append(self._booked(case, session, position, self.starts[case.id]))
-        return rows
+        done = {row.case_id for row in self.past}
+        rows = [*self.past, *(row for row in rows if row.case_id not in done)]
+        order = {session.id: at for at, session in enumerate(self.problem.sessions)}
+        return sorted(rows, key=lambda row: (row.date, row.room, order.get(row.session_id, -1), row.position))
 
     def _booked(self, case: Case, session: Session, position: int, offset: int) -> Booked:
         on = self.problem.date_of
@@ -214,12 +231,20 @@ class Plan:
 
     @cached_property
     def standby(self) -> list[OnStandby]:
-        lists = defaultdict(list, standby(self.problem, self.result.schedule))
-        return [
-            OnStandby(session.id, rank, case.id, case.procedure, case.minutes, case.priority, case.bucket, replaces)
-            for session in self.problem.sessions
-            for rank, (case, replaces) in enumerate(lists[session.id], 1)
-        ]
+        """A standby patient comes at short notice, so none is asked for."""
+        problem, schedule = self.problem, self.result.schedule
+        others, booked_for = self.reserve or Reserve(problem.cases, {})
+        cases = (*map(problem.case.__getitem__, schedule), *(case for case in others if case.id not in schedule))
+        lists = defaultdict(
+            list, standby(replace(problem, cases=cases, first_admission=None, first_surgery=0), schedule)
+        )
+        done, rows = {row.case_id for row in self.past}, []
+        for session in problem.sessions:
+            useful = ((case, tuple(it for it in replaces if it not in done)) for case, replaces in lists[session.id])
+            for rank, (case, replaces) in enumerate((it for it in useful if it[1]), 1):
+                about = (case.id, case.procedure, case.minutes, case.priority, case.bucket)
+                rows.append(OnStandby(session.id, rank, *about, replaces, booked_for.get(case.id)))
+        return rows
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -230,6 +255,7 @@ class Plan:
             goals[goal]["weight"] = problem.weights.of(goal)
             known = goal not in result.unbounded
             goals[goal] |= {"best_alone": best.reported(goal) if known else None, "out_of_reach": not best.met(goal)}
+        not_rows = {*snapshot.restored, *(row.case_id for row in self.past)}
         summary = {
             "status": result.status.value,
             "objective": result.objective,
@@ -246,13 +272,14 @@ class Plan:
             "goals": goals,
             "rows": {
                 "read": snapshot.rows,
-                "scheduled": len(result.schedule),
-                "unscheduled": len(self.waiting),
+                "scheduled": len(result.schedule.keys() - not_rows),
+                "unscheduled": sum(case.case_id not in not_rows for case in self.waiting),
                 "rejected": len(snapshot.rejected),
                 "copies": snapshot.copies,
                 "filtered": snapshot.filtered,
                 "booked_earlier": snapshot.booked_earlier,
             },
+            "operations": len(self.booked),
             "overdue_left_waiting": sum(1 for case in self.waiting if case.days_overdue),
             "reasons": dict(Counter(case.reason for case in self.waiting).most_common()),
             "risky_sessions": sum(1 for session in self.sessions if session.overrun_chance >= RISKY),
@@ -266,6 +293,8 @@ class Plan:
             }
         if self.changes is not None:
             summary["changes"] = dict(Counter(change.action.value for change in self.changes))
+        if self.matters:
+            summary["attention"] = dict(Counter(matter.kind.value for matter in self.matters))
         return summary
 
 

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,7 +17,6 @@ from theatreplan.optimizer.problem import Preset, Problem
 from theatreplan.optimizer.result import Options
 
 if TYPE_CHECKING:  # the solvers take a second to import, which a command that only reads need not wait for
-    from theatreplan.optimizer.solving.replan import Change
     from theatreplan.plan import Plan
 
 
@@ -34,7 +32,8 @@ def make_plan(
     snapshot: Snapshot, problem: Problem, options: Options, previous: Sequence[Booking] | None = None
 ) -> "Plan":
     """A new schedule or, given a previous one, the one that disturbs it least."""
-    from theatreplan.optimizer.solving.replan import replan
+    from theatreplan.changes import differences
+    from theatreplan.optimizer.solving.replan import Action, replan
     from theatreplan.optimizer.solving.solve import solve
     from theatreplan.plan import Plan
 
@@ -46,22 +45,29 @@ def make_plan(
         raise InputError(
             Fault(source="The previous schedule", problem=problem_, remedy=remedy, value=it) for it in twice
         )
-    new = replan(problem, sessions, options)
+    new = replan(problem, sessions, options, dict(_too_soon(problem, previous)))
     times = {
         booking.case_id: booking.start_minute
         for booking in previous
         if booking.start_minute is not None and new.result.schedule.get(booking.case_id) == booking.session_id
     }
-    plan = Plan(snapshot, new.problem, new.result, new.changes, times)
-    return replace(plan, changes=(*new.changes, *_retimed(plan)))
+    plan = Plan(snapshot, new.problem, new.result, (), times)
+    whys = {change.case_id: change.why for change in new.changes}
+    done = {change.case_id for change in new.changes if change.action is Action.DONE}
+    changes = differences(previous, plan.booked, whys)
+    return replace(plan, changes=tuple(it._replace(action=Action.DONE) if it.case_id in done else it for it in changes))
 
 
-def _retimed(plan: "Plan") -> Iterator["Change"]:
-    from theatreplan.optimizer.solving.replan import Action, Change
-
-    for row in plan.booked:
-        if row.start_time is not None and row.case_id in plan.promised_times:
-            before = time(*divmod(plan.promised_times[row.case_id], 60))
-            if before != row.start_time:
-                why = f"It starts at {row.start_time:%H:%M} and not {before:%H:%M}, so that the session's cases fit."
-                yield Change(row.case_id, Action.RETIMED, row.session_id, row.session_id, why)
+def _too_soon(problem: Problem, previous: Sequence[Booking]) -> Iterator[tuple[str, str]]:
+    """The bookings whose session or admission has been brought forward, further than a new one could be."""
+    for told in previous:
+        case, session = problem.case.get(told.case_id), problem.session.get(told.session_id)
+        if case is None or session is None or case.pinned_session:
+            continue
+        day, admission = problem.date_of(session.day), problem.date_of(session.day - case.preop_days)
+        if told.date not in (None, day) and session.day < max(problem.frozen_days, problem.first_surgery):
+            yield case.id, f"session {session.id} is now on {day}, which is too soon"
+        elif problem.first_admission is not None and session.day >= problem.frozen_days and not case.own_beds:
+            first = problem.date_of(problem.first_admission)
+            if admission < min(first, told.admission_date or admission):
+                yield case.id, f"its admission would now be on {admission}, which is too soon"

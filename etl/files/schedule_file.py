@@ -1,7 +1,9 @@
 """A schedule read back from a file, perhaps after a person or Excel has been at it."""
 
+import datetime as dt
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +11,7 @@ from typing import NamedTuple
 from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.reader import read_table
+from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.tables import SCHEDULE
 from theatreplan.etl.validation.rules import validated_table
@@ -20,9 +23,15 @@ _DATE = re.compile(rf"(?:\d{{1,4}}|{_MONTH})(?:[-/. ](?:\d{{1,4}}|{_MONTH})){{1,
 
 
 class Booking(NamedTuple):
+    """What a patient was told. None is not known."""
+
     case_id: str
     session_id: str
     start_minute: int | None = None
+    date: dt.date | None = None
+    admission_date: dt.date | None = None
+    room: str | None = None
+    bed_unit: str | None = None
 
 
 def read_schedule(path: Path, snapshot: Snapshot) -> tuple[list[Booking], list[str]]:
@@ -34,8 +43,23 @@ def read_schedule(path: Path, snapshot: Snapshot) -> tuple[list[Booking], list[s
     case_ids, session_ids = _restored(cleaned, "case", cases), _restored(cleaned, "session", sessions)
     if cleaned.faults:
         raise InputError(cleaned.faults)
-    bookings = [Booking(case_ids[row], session_ids[row], it["start_time"]) for row, it in cleaned.records.items()]
+    bookings = []
+    for row, it in cleaned.records.items():
+        day, admission = (_day_near(snapshot.settings, it[name] or "") for name in ("date", "admission_date"))
+        told = it["start_time"], day, admission, it["room"], it["bed_unit"]
+        bookings.append(Booking(case_ids[row], session_ids[row], *told))
     return bookings, [f"{raw.source}: {note}" for note in cleaned.notes if not note.startswith("columns not used")]
+
+
+def _day_near(settings: Settings, written: str) -> dt.date | None:
+    """Excel saves dates in its own order. One that cannot be told for sure is unknown, and stops nothing."""
+    readings = set()
+    for order in ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y"):
+        with suppress(ValueError):
+            readings.add(dt.datetime.strptime(re.sub("[./]", "-", re.split("[ T]", written)[0]), order).date())
+    span = range(-7, settings.horizon.days)
+    near = readings if len(readings) == 1 else {day for day in readings if (day - settings.start).days in span}
+    return near.pop() if len(near) == 1 else None
 
 
 def _restored(cleaned: CleanTable, what: str, known: Collection[str]) -> dict[int, str]:

@@ -4,25 +4,28 @@ In order of importance: days gone by stand; every booking that can be kept is ke
 cancelled is rebooked; as many of the displaced as possible get another session; and the rest is filled for the goals.
 """
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from datetime import date, time
 from enum import StrEnum
 from typing import NamedTuple
 
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.problem import Problem, Schedule
-from theatreplan.optimizer.result import Options, Result
+from theatreplan.optimizer.result import Optimised, Options, Result, Status
 from theatreplan.optimizer.solving.first_in_line import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.kept_bookings import keep
 from theatreplan.optimizer.solving.solve import solve, warm_up
-from theatreplan.optimizer.verify import check_pins, judge
+from theatreplan.optimizer.verify import check_pins, judge, verified
 
 
 class Action(StrEnum):
     ADDED = "added"
     MOVED = "moved"
+    """To another session, day, room or ward."""
     DROPPED = "dropped"
     RETIMED = "retimed"
-    """In the same session, at another time."""
+    """In the same place, with another start or admission."""
     DONE = "done"
     """Its day has gone by and it has left the list."""
 
@@ -33,6 +36,12 @@ class Change(NamedTuple):
     old_session: str
     new_session: str
     why: str
+    old_date: date | None = None
+    new_date: date | None = None
+    old_time: time | None = None
+    new_time: time | None = None
+    old_admission: date | None = None
+    new_admission: date | None = None
 
 
 @dataclass(frozen=True)
@@ -43,22 +52,36 @@ class Replan:
     changes: tuple[Change, ...]
 
 
-def replan(problem: Problem, previous: Schedule, options: Options) -> Replan:
-    """`problem.frozen_days` says how much of the horizon has gone by."""
+def replan(problem: Problem, previous: Schedule, options: Options, void: Mapping[str, str] | None = None) -> Replan:
+    """`problem.frozen_days` says how much of the horizon has gone by. `void` says why some bookings cannot be kept."""
     warm_up()
-    clock = Clock(options.time_limit, options.stop)
+    clock, void = Clock(options.time_limit, options.stop), void or {}
+    standing = {case: session for case, session in previous.items() if case not in void}
     gone_by = {session.id for session in problem.sessions if session.day < problem.frozen_days}
-    problem = problem.pinning({case: session for case, session in previous.items() if session in gone_by})
+    problem = problem.pinning({case: session for case, session in standing.items() if session in gone_by})
     check_pins(problem)
-    kept = keep(problem, previous, clock.share(0.25))
+    kept = keep(problem, standing, clock.share(0.25))
     owed = rebook_cancelled(problem.pinning(kept), options.seed, clock.share(0.4))
     fixed = book_first(owed, previous, options.seed, clock.share(0.5))
     result = solve(problem.pinning(fixed), replace(options, time_limit=clock.left))
-    changes = _changes(problem.pinning(kept), previous, result.schedule, gone_by)
+    changes = _changes(problem.pinning(kept), previous, result.schedule, gone_by, void)
     return Replan(replace(result, seconds=clock.elapsed), problem.pinning(fixed), changes)
 
 
-def _changes(problem: Problem, previous: Schedule, schedule: Schedule, gone_by: set[str]) -> tuple[Change, ...]:
+def without(result: Result, problem: Problem, case_ids: Collection[str]) -> Result:
+    """The same schedule, less these cases. Nothing is solved, so only the trivial bound is known."""
+    schedule = {case: session for case, session in result.schedule.items() if case not in case_ids}
+    score = verified(problem, schedule)
+    own = result.own and Optimised(score.cost(problem.weights), 0.0)
+    objective = score.objective(problem.weights)
+    return replace(
+        result, status=Status.STALLED, schedule=schedule, score=score, objective=objective, bound=0.0, own=own
+    )
+
+
+def _changes(
+    problem: Problem, previous: Schedule, schedule: Schedule, gone_by: set[str], void: Mapping[str, str]
+) -> tuple[Change, ...]:
     """Each reason is the checker's: what putting the old booking back among the kept ones would break."""
     kept = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
     changes = []
@@ -70,15 +93,20 @@ def _changes(problem: Problem, previous: Schedule, schedule: Schedule, gone_by: 
             action = Action.DONE if old in gone_by else Action.DROPPED
             changes.append(Change(case, action, old, "", "It is no longer among the waiting list's valid rows."))
         else:
-            why = _why_not(problem.pinning({case: problem.case[case].pinned_session or old}), kept | {case: old}, case)
+            pin = problem.case[case].pinned_session
+            cause = "" if pin else void.get(case) or _why_not(problem, kept, case, old)
+            why = f"It is pinned to session {pin}." if pin else f"Its booking is unable to hold: {cause}."
             changes.append(Change(case, Action.MOVED if new else Action.DROPPED, old, new, why))
     for case, new in schedule.items():
         if case not in previous:
-            why = "It is pinned to this session." if case in kept else "It takes time and beds that were free."
-            changes.append(Change(case, Action.ADDED, "", new, why))
+            owed = problem.case[case].rebook_by is not None
+            why = "The hospital had cancelled it." if owed else "It takes time and beds that were free."
+            changes.append(
+                Change(case, Action.ADDED, "", new, "It is pinned to this session." if case in kept else why)
+            )
     return tuple(changes)
 
 
-def _why_not(problem: Problem, bookings: Schedule, case: str) -> str:
-    broken = (found.message for found in judge(problem, bookings.items()).violations if case in found.cases)
-    return f"Its booking could not stand: {next(broken)}."
+def _why_not(problem: Problem, kept: dict[str, str], case: str, session: str) -> str:
+    violations = judge(problem.pinning({case: session}), (kept | {case: session}).items()).violations
+    return next(found.message for found in violations if case in found.cases)

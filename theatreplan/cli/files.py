@@ -1,6 +1,7 @@
 """Commands that read a snapshot folder, and need no database."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -101,6 +102,7 @@ def replan(
     """Make the schedule that disturbs the previous one least."""
     from theatreplan.etl.errors import refusal
     from theatreplan.outputs.atomic import require_writable
+    from theatreplan.outputs.calendar import CALENDAR
 
     require_writable(out)
     snapshot, problem = read(folder, previous, policy=policy)
@@ -108,16 +110,18 @@ def replan(
         raise refusal(
             "--today", "is after the horizon, so nothing is left to plan", "Schedule the next horizon instead."
         )
-    problem = problem.as_of(today.date() if today else date.today())
+    day = today.date() if today else date.today()
+    if day < problem.date_of(problem.days):
+        problem = replace(problem.as_of(day), first_admission=(day - problem.start).days)
     bookings = _bookings(previous, snapshot)
     plan = solved(snapshot, problem, bookings, time_limit=time_limit, threads=threads, seed=seed, polish=polish)
     changes = plan.changes or ()
     if changes:
-        terminal.table(("case", "change", "from", "to", "why"), changes[:40])
-    kept = len(bookings) - sum(1 for change in changes if change.old_session not in ("", change.new_session))
+        terminal.table(("case", "change", "from", "to", "why"), (change[:5] for change in changes[:40]))
+    kept = len(bookings) - sum(1 for change in changes if change.action not in ("added", "retimed"))
     frozen = f" The days before {problem.date_of(problem.frozen_days)} are frozen." if problem.frozen_days else ""
     terminal.say(f"{kept} of {len(bookings)} bookings stand; changes.csv has {len(changes)} changes.{frozen}", "")
-    _write(plan, out)
+    _write(plan, out, previous.with_name(CALENDAR))
 
 
 @app.command()
@@ -235,9 +239,9 @@ def _bookings(file: Path, snapshot: "Snapshot") -> list["Booking"]:
     return bookings
 
 
-def _write(plan: "Plan", out: Path) -> None:
+def _write(plan: "Plan", out: Path, previous_calendar: Path | None = None) -> None:
     from theatreplan.outputs.schedule_files import write_plan
 
-    write_plan(plan, out)
+    write_plan(plan, out, previous_calendar)
     terminal.summary(plan.summary)
     terminal.say(f"Open {out / 'report.html'}")

@@ -1,13 +1,16 @@
 """What each mail says. They are built from totals alone, and so cannot hold patient data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate, make_msgid
+from pathlib import Path
 from typing import Any
 
+from theatreplan.etl.hospital.matters import Kind, Matter
 from theatreplan.outputs.acceptance_report import AcceptanceReport
+from theatreplan.outputs.matters import matter_lines
 from theatreplan.outputs.pages import render
 from theatreplan.outputs.sweep_files import acceptance_workbook
 from theatreplan.words import counted, goal_lines, patient_lines, period, policy_line
@@ -15,17 +18,16 @@ from theatreplan.words import counted, goal_lines, patient_lines, period, policy
 _WORKBOOK = ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet")
 
 
-def schedule_letter(summary: Mapping[str, Any], version: int) -> EmailMessage:
-    rows, horizon = summary["rows"], summary["horizon"]
-    when = period(date.fromisoformat(horizon["start"]), horizon["days"])
+def schedule_letter(summary: Mapping[str, Any], version: int, news: Iterable[Matter] = ()) -> EmailMessage:
+    rows = summary["rows"]
     title = "Revised operating schedule" if version > 1 else "Operating schedule"
-    subject = f"{title}, {when}: {counted(rows['scheduled'], 'operation')}"
+    subject = f"{title}, {_period(summary)}: {counted(summary['operations'], 'operation')}"
     opening = [f"{rows['unscheduled']:,} keep waiting."]
     if changes := summary.get("changes"):
         opening.append(
             f"Since the last version: {', '.join(f'{count} {action}' for action, count in changes.items())}."
         )
-    cautions = []
+    cautions = matter_lines(matter for matter in news if matter.kind is not Kind.BAD_ROW)
     if rows["rejected"]:
         cautions.append(f"{counted(rows['rejected'], 'waiting-list row')} could not be used and must be mended.")
     if summary["risky_sessions"]:
@@ -40,6 +42,16 @@ def schedule_letter(summary: Mapping[str, Any], version: int) -> EmailMessage:
         "closing": f"This is version {version}. The booking office has the names.",
     }
     return _letter(subject, render("schedule_mail.txt", **context), render("schedule_mail.html", **context))
+
+
+def attention_letter(news: Sequence[Matter], summary: Mapping[str, Any], folder: Path) -> EmailMessage:
+    subject = f"Booking office, {_period(summary)}: {counted(len(news), 'new matter')} to see to"
+    where = f"The names are in attention.csv, and near the top of report.html, in {folder}."
+    return notice(subject, *matter_lines(news), where, "Each matter is mailed once, and stays listed until it is over.")
+
+
+def _period(summary: Mapping[str, Any]) -> str:
+    return period(date.fromisoformat(summary["horizon"]["start"]), summary["horizon"]["days"])
 
 
 def acceptance_letter(report: AcceptanceReport) -> EmailMessage:

@@ -45,7 +45,8 @@ def schedule_report(plan: Plan) -> str:
         longest=sorted(longest.values(), key=lambda case: (-(case.days_waited or 0), case.due_date)),
         rejected=plan.rejected[:MOST_REJECTED],
         days=_grouped(plan.sessions, lambda session: session.date),
-        lists=_grouped(plan.booked, lambda case: case.session_id),
+        lists=_grouped(plan.booked, lambda case: (case.session_id, case.date)),
+        done={row.case_id for row in plan.past},
         standby=_grouped(plan.standby, lambda case: case.session_id),
     )
 

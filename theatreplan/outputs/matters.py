@@ -1,0 +1,29 @@
+"""What needs a person, in words that name no patient."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from theatreplan.etl.hospital.matters import Kind, Matter
+from theatreplan.words import counted
+
+_WORDS = {
+    Kind.CANCELLED: ("operation", "cancelled or unable to hold, and without a new place"),
+    Kind.BREACH: ("cancelled operation", "in breach of the rebooking limit"),
+    Kind.URGENT: ("urgent case", "without a place"),
+    Kind.UNCONFIRMED: ("case", "still on the list after the booked day: check whether operated on or cancelled"),
+    Kind.OPERATED: ("case", "already operated on, and still on the waiting list"),
+    Kind.PIN: ("pin", "unable to hold"),
+    Kind.BAD_ROW: ("waiting-list row", "rejected, and to be mended"),
+}
+
+
+def matter_lines(matters: Iterable[Matter]) -> list[str]:
+    """A line for each kind, the most pressing first."""
+    matters, lines = list(matters), []
+    counts = Counter(matter.kind for matter in matters)
+    for kind in filter(counts.get, Kind):
+        noun, state = _WORDS[kind]
+        displaced = {case for matter in matters if matter.kind is kind for case in matter.displaces}
+        price = f" Making room would displace {counted(len(displaced), 'booked patient')}." if displaced else ""
+        lines.append(f"{counted(counts[kind], noun)} {state}.{price}")
+    return lines
