@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from tests.support.snapshots import write_snapshot
 from theatreplan.cli import main
 
-pytest_plugins = ["tests.support.service"]
+pytest_plugins = ["tests.support.service", "tests.support.days"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -1,83 +1,161 @@
-"""The bed census of the service: beds held for others, plus inpatients, plus our own earlier bookings."""
+"""The bed census of the service. It counts people: each is in one bed on each day, however we know of them."""
 
-import datetime as dt
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from datetime import date, timedelta
+from typing import NamedTuple, TypeAlias
 
+from theatreplan.etl.hospital.bookings import Entry
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import Record, Snapshot
 
-
-class Published(NamedTuple):
-    """A booking of a current schedule."""
-
-    horizon_start: dt.date
-    case_id: str
-    session_id: str
-    date: dt.date
-    start_minute: int | None
-    bed_unit: str
-    admission_date: dt.date
-    stay_days: int
-    icu_days: int
+DAY = timedelta(days=1)
+Person: TypeAlias = tuple[str, object]
 
 
-def with_census(
-    snapshot: Snapshot, inpatients: Sequence[Record], published: Sequence[Published], today: dt.date
-) -> Snapshot:
-    """Set aside the cases that another horizon's schedule still holds, and count everyone's beds.
+class _Place(NamedTuple):
+    unit: str
+    """Empty for an operation that needs no bed."""
+    case_id: str | None
+    """What the person is there for."""
 
-    A booking holds while its day has not passed and its case is on the list. Once the day has passed,
-    a case that still waits is open again, and one that was operated on is among the inpatients.
+
+def with_census(snapshot: Snapshot, inpatients: Sequence[Record], entries: Sequence[Entry], today: date) -> Snapshot:
+    """Add to `occupied` everyone whom this horizon's plan does not place, and tell each case where its patient is.
+
+    A case gains `own_beds`, in which the census has its patient already, and `busy`, the days of their other cases.
     """
-    start, valid = snapshot.settings.start, {case["case_id"] for case in snapshot.cases}
-    listed = valid | {rejection.case_id for rejection in snapshot.rejected}
-    ours = [it for it in published if it.horizon_start == start and it.case_id in valid]
-    held = [it for it in published if it.horizon_start != start and it.case_id in listed and it.date >= today]
-    held_ids = {booking.case_id for booking in held}
-    # A patient who is in a bed for one of these bookings is counted through the booking.
-    admitted = {it.case_id for it in (*held, *ours) if it.admission_date <= today <= _last_day(it)}
-    others = [inpatient for inpatient in inpatients if inpatient["case_id"] not in admitted]
-
-    cases = [case for case in snapshot.cases if case["case_id"] not in held_ids]
-    snapshot = replace(snapshot, cases=cases, booked_earlier=len(snapshot.cases) - len(cases))
-    if snapshot.beds is None:
-        return snapshot
-    taken = Counter(unit_day for booking in held for unit_day in _bed_days(booking, snapshot.icu_unit))
-    grace = str(today + dt.timedelta(days=snapshot.settings.service.overdue_discharge_days))
-    leaving: dict[str, list[str]] = {label_key(record["bed_unit"]): [] for record in snapshot.beds}
-    unknown = overdue = elsewhere = 0
-    for inpatient in others:
-        last_day, unit = inpatient["expected_discharge"], label_key(inpatient["bed_unit"])
-        if unit not in leaving:
-            elsewhere += 1
-            continue
-        unknown += last_day is None
-        overdue += (is_past := last_day is not None and last_day < str(today))
-        leaving[unit].append(grace if is_past else last_day or str(dt.date.max))
-
-    def census(record: Record) -> int:
-        unit, day = label_key(record["bed_unit"]), record["date"]
-        lying = sum(str(today) <= day <= last_day for last_day in leaving[unit])
-        return int(record["occupied"] + taken[unit, day] + lying)
-
-    doubts = {
-        "have no expected discharge, and keep their beds throughout": unknown,
-        f"are past their expected discharge, and keep their beds until {grace}": overdue,
-        "lie in units that the beds table does not have, and are not counted": elsewhere,
-    }
-    findings = [f"{count} of the inpatients {doubt}" for doubt, count in doubts.items() if count]
-    beds = [record | {"occupied": census(record)} for record in snapshot.beds]
-    return replace(snapshot, beds=beds, findings=snapshot.findings + findings)
+    census = _Census(snapshot, inpatients, entries, today)
+    taken = Counter((label_key(place.unit), str(day)) for days in census.places.values() for day, place in days.items())
+    return replace(
+        snapshot,
+        cases=[case | census.whereabouts(case) for case in snapshot.cases],
+        beds=snapshot.beds
+        and [it | {"occupied": it["occupied"] + taken[label_key(it["bed_unit"]), it["date"]]} for it in snapshot.beds],
+        findings=snapshot.findings + [f"{count} of the inpatients {doubt}" for doubt, count in census.doubts.items()],
+    )
 
 
-def _last_day(booking: Published) -> dt.date:
-    return booking.date + dt.timedelta(days=booking.stay_days - 1)
+class _Census:
+    def __init__(self, snapshot: Snapshot, inpatients: Sequence[Record], entries: Sequence[Entry], today: date) -> None:
+        self.settings, self.icu, self.today = snapshot.settings, snapshot.icu_unit, today
+        self.units = {label_key(it["bed_unit"]): it["bed_unit"] for it in snapshot.beds or ()}
+        self.end = self.settings.start + (self.settings.horizon.days - 1) * DAY
+        self.reach = max([self.end, *(date.fromisoformat(it["date"]) for it in snapshot.beds or ())])
+        known = (*(entry.record for entry in entries), *inpatients, *snapshot.cases)
+        self.patients = {it["case_id"]: it["patient_id"] for it in known if it.get("case_id") and it.get("patient_id")}
+        self.places: dict[Person, dict[date, _Place]] = defaultdict(dict)
+        self.spared: dict[str, dict[date, str]] = {}
+        """By case id: days of its booking for which the ward has the patient in another bed."""
+        self.doubts = Counter[str]()
+
+        self.entries_of: dict[Person, list[Entry]] = defaultdict(list)
+        for entry in entries:
+            self.entries_of[self.person(entry.case_id)].append(entry)
+            self.place_as_planned(entry)
+        # Of two rows for one person, the ICU's is where they lie, and the ward's the bed that is kept for them.
+        by_person = defaultdict(list)
+        for number, row in enumerate(sorted(inpatients, key=lambda row: not self.is_icu(row["bed_unit"]))):
+            anonymous = ("patient", row["patient_id"]) if row.get("patient_id") else ("row", number)
+            by_person[self.person(row["case_id"]) if row["case_id"] else anonymous].append(row)
+        for person, rows in by_person.items():
+            self.place_as_reported(person, rows)
+
+    def person(self, case_id: str) -> Person:
+        return ("patient", self.patients[case_id]) if case_id in self.patients else ("case", case_id)
+
+    def is_icu(self, unit: str) -> bool:
+        return label_key(unit) == label_key(self.icu)
+
+    def is_being_planned(self, entry: Entry) -> bool:
+        return entry.live and entry.horizon_start == self.settings.start
+
+    def place_as_planned(self, entry: Entry) -> None:
+        """Whoever was operated on before today, and is not among the inpatients, has gone home."""
+        if entry.status in ("booked", "done") and not self.is_being_planned(entry):
+            for day, unit in ({entry.date: ""} | entry.bed_days(self.icu)).items():
+                if day < self.today or entry.date >= self.today:
+                    self.places[self.person(entry.case_id)][day] = _Place(unit, entry.case_id)
+
+    def place_as_reported(self, person: Person, rows: list[Record]) -> None:
+        entry, places = self.admitted_for(person, rows[0]["case_id"]), self.places[person]
+        reported: dict[date, str] = {}
+        for row in rows:
+            reported = dict.fromkeys(_days(self.today, self.last_day(row, entry)), str(row["bed_unit"])) | reported
+        if entry:
+            reported = self.with_what_follows(reported, entry)
+            if not entry.live:
+                for day in [day for day, it in places.items() if day >= self.today and it.case_id == entry.case_id]:
+                    del places[day]
+            self.spared[entry.case_id] = {day: it for day, it in entry.bed_days(self.icu).items() if day in reported}
+        case_id = entry.case_id if entry else rows[0]["case_id"]
+        places.update({day: _Place(unit, case_id) for day, unit in reported.items()})
+
+    def admitted_for(self, person: Person, case_id: str | None) -> Entry | None:
+        """The booking whose stay this is: one that is under way, or else the case's next."""
+
+        def is_under_way(entry: Entry) -> bool:
+            may_be_operated = entry.status == "done" or entry.basis == "inferred"
+            named = entry.case_id == case_id or (case_id is None and self.today <= entry.discharge_date)
+            return named and (may_be_operated or entry.live) and entry.admission_date <= self.today
+
+        entries = self.entries_of[person]
+        begun = max(filter(is_under_way, entries), key=lambda entry: entry.date, default=None)
+        coming = next((entry for entry in entries if entry.live and entry.case_id == case_id), None)
+        return coming if coming and not (begun and self.today <= begun.discharge_date) else begun
+
+    def last_day(self, row: Record, entry: Entry | None) -> date:
+        """As the ward expects it. Where the ward does not say, as we planned it."""
+        unit, expected = row["bed_unit"], row["expected_discharge"] and date.fromisoformat(row["expected_discharge"])
+        counted = label_key(unit) in self.units
+        if self.units and not counted:
+            self.doubts["lie in units that the beds table does not have, and are not counted"] += 1
+        if expected and expected >= self.today:
+            return min(expected, self.reach)
+        if entry and (entry.live or not expected):
+            planned = entry.date + (entry.icu_days - 1) * DAY if self.is_icu(unit) else entry.discharge_date
+            if planned >= self.today:
+                return planned
+        grace = self.today + self.settings.service.overdue_discharge_days * DAY
+        if counted and expected:
+            self.doubts[f"are past their expected discharge, and keep their beds until {grace}"] += 1
+        elif counted:
+            self.doubts["have no expected discharge, and keep their beds throughout"] += 1
+        return grace if expected else self.reach
+
+    def with_what_follows(self, reported: dict[date, str], entry: Entry) -> dict[date, str]:
+        """A ward reports on its own bed. The booking knows of the operation, and of the units that come after it."""
+        if not reported:
+            return reported
+        last = max(reported)
+        if entry.date <= self.today and self.is_icu(reported[last]):
+            ward_days = entry.stay_days - entry.icu_days
+            leaving = max(entry.discharge_date, last + ward_days * DAY) if ward_days else last
+            return reported | dict.fromkeys(_days(last + DAY, leaving), entry.bed_unit)
+        if entry.date < self.today:
+            return reported
+        for day, unit in entry.bed_days(self.icu).items():
+            moves = day >= entry.date and label_key(unit) != label_key(reported.get(day, unit))
+            if moves and self.is_being_planned(entry):
+                del reported[day]  # the plan itself counts that bed
+            elif moves and (entry.live or self.is_icu(unit)):
+                reported[day] = unit
+        return reported
+
+    def whereabouts(self, case: Record) -> Record:
+        case_id, last = case["case_id"], self.end + (case["stay_days"] or 0) * DAY
+        person = self.person(case_id)
+        places = {day: place for day, place in self.places.get(person, {}).items() if self.today <= day <= last}
+        busy = {day for day, place in places.items() if place.case_id not in (None, case_id)}
+        # A stay for something else is no bed for this case, except where its booking has run into that stay.
+        booked = {day for it in self.entries_of[person] if it.live and it.case_id == case_id for day in it.bed_days("")}
+        beds = [(day, place.unit) for day, place in places.items() if day not in busy - booked]
+        beds += self.spared.get(case_id, {}).items()
+        own = {(self.units[label_key(unit)], str(day)) for day, unit in beds if label_key(unit) in self.units}
+        found: Record = {"own_beds": sorted(own), "busy": sorted(map(str, busy))}
+        return {name: days for name, days in found.items() if days}
 
 
-def _bed_days(booking: Published, icu_unit: str) -> Iterator[tuple[str, str]]:
-    for offset in range((booking.admission_date - booking.date).days, booking.stay_days):
-        unit = icu_unit if 0 <= offset < booking.icu_days else booking.bed_unit
-        yield label_key(unit), str(booking.date + dt.timedelta(days=offset))
+def _days(first: date, last: date) -> Iterator[date]:
+    return (first + at * DAY for at in range((last - first).days + 1))

@@ -20,8 +20,11 @@ class Service(Section):
     queries: Path | None = None
     query_seconds: float = Field(default=60, gt=0, le=600)
     overdue_discharge_days: int = Field(default=7, ge=1, le=365)
+    notice_days: int = Field(default=2, ge=0, le=56)
+    rebook_days: int = Field(default=28, ge=1, le=365)
     max_shrink: Share = 0.5
     retention_days: int = Field(default=730, ge=1, le=36500)
+    nightly_cron: str = "0 22 * * *"
     analytics_cron: str = "0 5 1 * *"
     analytics_lists: int = Field(default=30, ge=1, le=200)
 

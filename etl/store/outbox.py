@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, RowMapping, text
 
-Audience = Literal["management", "engineers"]
+Audience = Literal["management", "office", "engineers"]
 Status = Literal["pending", "sent", "uncertain", "refused"]
 
 

@@ -1,11 +1,10 @@
 """Which run's schedule is the current one of each horizon. Earlier versions are kept."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, text
-
-from theatreplan.etl.hospital.census import Published
 
 
 class Publication(NamedTuple):
@@ -46,20 +45,31 @@ def overlapping(connection: Connection, start: date, days: int) -> date | None:
     return found
 
 
-def bookings(connection: Connection, horizon_start: date, today: date) -> list[Published]:
-    """Those of this horizon, and those of any other that are still to come."""
+def horizons(connection: Connection) -> dict[date, date]:
+    """The last day of each published horizon by its first, in order."""
     query = text("""
-        SELECT horizon_start, case_id, session_id, date, (extract(epoch FROM start_time) / 60)::integer,
-               bed_unit, admission_date, stay_days, icu_days
-        FROM theatreplan.published_schedule
-        WHERE horizon_start = :start OR date >= :today
-        ORDER BY date, case_id
+        SELECT v.horizon_start, v.horizon_start + r.horizon_days - 1 AS last_day
+        FROM theatreplan.schedule_versions v JOIN theatreplan.run r ON r.id = v.run_id
+        WHERE v.is_current ORDER BY v.horizon_start
     """)
-    return [Published(*row) for row in connection.execute(query, {"start": horizon_start, "today": today})]
+    return {row.horizon_start: row.last_day for row in connection.execute(query)}
+
+
+def open_horizons(connection: Connection, today: date) -> dict[date, date]:
+    return {first: last for first, last in horizons(connection).items() if last >= today}
+
+
+def holding(connection: Connection, case_ids: Collection[str], today: date) -> dict[date, list[str]]:
+    """By horizon, those of these cases that its current version has on a day that is not over."""
+    query = text("""
+        SELECT horizon_start, array_agg(case_id ORDER BY case_id) AS cases FROM theatreplan.published_schedule
+        WHERE case_id = ANY(:cases) AND date >= :today GROUP BY horizon_start ORDER BY horizon_start
+    """)
+    return {it.horizon_start: it.cases for it in connection.execute(query, {"cases": list(case_ids), "today": today})}
 
 
 def rows_of(connection: Connection, run_id: int) -> list[dict[str, Any]]:
-    query = text("SELECT * FROM theatreplan.booking WHERE run_id = :run_id")
+    query = text("SELECT * FROM theatreplan.booking WHERE run_id = :run_id ORDER BY date, room, position")
     return [dict(row) for row in connection.execute(query, {"run_id": run_id}).mappings()]
 
 

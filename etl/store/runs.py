@@ -1,19 +1,19 @@
 """Each run's record: its state, its documents, its rows and its timings."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
-from sqlalchemy import Connection, RowMapping, column, delete, func, insert, select, table, text, update
+from sqlalchemy import ColumnElement, Connection, RowMapping, column, delete, func, insert, select, table, text, update
 from sqlalchemy.dialects.postgresql import JSONB
 
 from theatreplan.etl.database import insert_rows
 from theatreplan.etl.errors import refusal
 
 Document = TypeVar("Document")
-Kind = Literal["extract", "snapshot", "solution"]
-PATIENT_TABLES = ("run_document", "booking", "unscheduled", "rejected", "booking_change")
+Kind = Literal["extract", "log", "snapshot", "standing", "solution"]
+_ADAPTERS: dict[type, TypeAdapter[Any]] = {}
 
 
 class Run(NamedTuple):
@@ -28,38 +28,91 @@ class Run(NamedTuple):
     based_on: int | None
     fingerprint: str | None
     summary: dict[str, Any]
+    nightly: bool
+    ledger_mark: int | None
 
     @property
     def finished(self) -> bool:
         return self.status in ("published", "unchanged")
 
+    @property
+    def inputs(self) -> tuple[object, ...]:
+        """What it read from the hospital and from the store. Once it has published, the store as it left it."""
+        return self.fingerprint, self.based_on, self.ledger_mark
 
-_JSON = ("settings", "extracted_rows", "summary")
+    @property
+    def too_late(self) -> bool:
+        """Whether its horizon had ended."""
+        return (self.today - self.horizon_start).days >= self.horizon_days
+
+
+_JSON = ("settings", "extracted_rows", "summary", "accuracy")
 _RUN = table(
     "run",
     *(
         column(name)
-        for name in (*Run._fields, "triggered_by", "error", "finished_at", "approval_id")
+        for name in (*Run._fields, "triggered_by", "error", "finished_at", "approval_id", "expected_until")
         if name not in _JSON
     ),
     *(column(name, JSONB) for name in _JSON),
     schema="theatreplan",
 )
 _SELECT = select(*(_RUN.c[name] for name in Run._fields))
+_FINISHED = _RUN.c.status.in_(("published", "unchanged"))
 
 
 def begin(connection: Connection, **values: Any) -> int:
     return int(connection.execute(insert(_RUN).values(values).returning(_RUN.c.id)).scalar_one())
 
 
+def copy(connection: Connection, run_id: int, triggered_by: str, today: date) -> int:
+    """Begin a run that has another's settings, approval and snapshot."""
+    query = text("""
+        WITH copied AS (
+            INSERT INTO theatreplan.run (horizon_start, horizon_days, today, triggered_by, settings, accept_shrink,
+                                         from_scratch, nightly, approval_id)
+            SELECT horizon_start, horizon_days, :today, :by, settings, false, false, nightly, approval_id
+            FROM theatreplan.run WHERE id = :id RETURNING id
+        )
+        INSERT INTO theatreplan.run_document
+        SELECT copied.id, kind, content FROM copied, theatreplan.run_document WHERE run_id = :id AND kind = 'snapshot'
+        RETURNING run_id
+    """)
+    return int(connection.scalar(query, {"id": run_id, "by": triggered_by, "today": today}))
+
+
+def lock_name(run_id: int) -> str:
+    """`run_overview` shows an unfinished run as abandoned, unless this lock is held or the run is expected."""
+    return f"run {run_id}"
+
+
+def expect(connection: Connection, run_id: int, within: timedelta | None) -> None:
+    """Say how soon some process will go on with the run. None while one holds its lock."""
+    record(connection, run_id, expected_until=within and func.now() + within)
+
+
 def get(connection: Connection, run_id: int) -> Run:
     return Run(*connection.execute(_SELECT.where(_RUN.c.id == run_id)).one())
 
 
-def last_finished(connection: Connection, horizon_start: date | None = None) -> Run | None:
-    """The newest run that ended well, of this horizon or of any."""
-    query = _SELECT.where(_RUN.c.status.in_(("published", "unchanged"))).order_by(_RUN.c.finished_at.desc()).limit(1)
-    row = connection.execute(query.where(_RUN.c.horizon_start == horizon_start) if horizon_start else query).first()
+def last_finished(connection: Connection, horizon_start: date) -> Run | None:
+    """The horizon's newest run that ended well."""
+    return _newest(connection, _FINISHED & (_RUN.c.horizon_start == horizon_start))
+
+
+def last_solved(connection: Connection, horizon_start: date) -> Run | None:
+    """The horizon's newest run that ended well and made a plan. Its bookings are those of the current version."""
+    return _newest(connection, _FINISHED & (_RUN.c.horizon_start == horizon_start) & _RUN.c.summary.is_not(None))
+
+
+def last_believed(connection: Connection, horizon_start: date | None = None) -> Run | None:
+    """The newest run, of this horizon or of any, that ended well or whose extract a person vouched for."""
+    believed = (_FINISHED | _RUN.c.accept_shrink) & (_RUN.c.extracted_rows["waiting_list"].as_integer() > 0)
+    return _newest(connection, believed & (_RUN.c.horizon_start == horizon_start) if horizon_start else believed)
+
+
+def _newest(connection: Connection, condition: ColumnElement[bool]) -> Run | None:
+    row = connection.execute(_SELECT.where(condition).order_by(_RUN.c.id.desc()).limit(1)).first()
     return None if row is None else Run(*row)
 
 
@@ -90,16 +143,50 @@ def save(connection: Connection, run_id: int, kind: Kind, document: object) -> N
             INSERT INTO theatreplan.run_document VALUES (:run_id, :kind, :content)
             ON CONFLICT (run_id, kind) DO UPDATE SET content = excluded.content
         """),
-        {"run_id": run_id, "kind": kind, "content": TypeAdapter(type(document)).dump_json(document).decode()},
+        {"run_id": run_id, "kind": kind, "content": _adapter(type(document)).dump_json(document).decode()},
     )
 
 
 def load(connection: Connection, run_id: int, kind: Kind, shape: type[Document]) -> Document:
     query = text("SELECT content::text FROM theatreplan.run_document WHERE run_id = :run_id AND kind = :kind")
     try:
-        return TypeAdapter(shape).validate_json(connection.scalar(query, {"run_id": run_id, "kind": kind}) or "")
+        return _adapter(shape).validate_json(connection.scalar(query, {"run_id": run_id, "kind": kind}) or "")
     except ValidationError:
         raise refusal(f"Run {run_id}", f"its {kind} is missing, purged or damaged", "Start a new run.") from None
+
+
+def discard(connection: Connection, run_id: int, kind: Kind) -> None:
+    query = text("DELETE FROM theatreplan.run_document WHERE run_id = :run_id AND kind = :kind")
+    connection.execute(query, {"run_id": run_id, "kind": kind})
+
+
+def _adapter(shape: type[Document]) -> TypeAdapter[Document]:
+    if shape not in _ADAPTERS:
+        _ADAPTERS[shape] = TypeAdapter(shape)
+    return _ADAPTERS[shape]
+
+
+def due_cases(connection: Connection, run_id: int) -> set[str]:
+    """Those that a run booked, or left waiting though they fall due by its horizon's end."""
+    query = text("""
+        SELECT case_id FROM theatreplan.booking WHERE run_id = :id
+        UNION SELECT case_id FROM theatreplan.unscheduled WHERE run_id = :id AND bucket <> 'D3'
+    """)
+    return set(connection.scalars(query, {"id": run_id}))
+
+
+def arrivals(connection: Connection) -> dict[int, list[str]]:
+    """By run id, the cases that no earlier run had seen. The oldest run that is kept has its whole list."""
+    query = text("""
+        SELECT first_run, array_agg(case_id ORDER BY case_id) AS cases
+        FROM (SELECT case_id, min(run_id) AS first_run
+              FROM (SELECT run_id, case_id FROM theatreplan.booking
+                    UNION ALL SELECT run_id, case_id FROM theatreplan.unscheduled) seen
+              JOIN theatreplan.run r ON r.id = run_id AND r.status IN ('published', 'unchanged')
+              GROUP BY case_id) first_seen
+        GROUP BY first_run ORDER BY first_run
+    """)
+    return {row.first_run: row.cases for row in connection.execute(query)}
 
 
 def replace_rows(connection: Connection, name: str, run_id: int, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -126,17 +213,3 @@ def details(connection: Connection, run_id: int) -> tuple[Sequence[RowMapping], 
     return connection.execute(timings, {"id": run_id}).mappings().all(), connection.execute(
         checks, {"id": run_id}
     ).mappings().all()
-
-
-def purge(connection: Connection, before: date) -> list[int]:
-    """Delete the patient rows of runs that were made, and whose horizon ended, before this day. Totals stay."""
-    query = text("""
-        UPDATE theatreplan.run SET purged_at = now()
-        WHERE purged_at IS NULL AND horizon_start + horizon_days <= :before AND today < :before
-        RETURNING id
-    """)
-    run_ids = list(connection.scalars(query, {"before": before}))
-    for run_id in run_ids:
-        for name in PATIENT_TABLES:
-            replace_rows(connection, name, run_id, ())
-    return run_ids

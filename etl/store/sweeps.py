@@ -29,10 +29,10 @@ class StoreShelf:
 
 
 def latest_lists(connection: Connection, count: int) -> list[int]:
-    """A run for each of the latest horizons, oldest first: the last one published before any day was frozen."""
+    """A run for each of the latest horizons, oldest first: its last planned version before any day was frozen."""
     query = text("""
         SELECT DISTINCT ON (horizon_start) id FROM theatreplan.run
-        WHERE status = 'published' AND purged_at IS NULL
+        WHERE status = 'published' AND NOT nightly AND purged_at IS NULL
         ORDER BY horizon_start DESC, (summary #>> '{horizon,frozen_days}')::integer, id DESC
         LIMIT :count
     """)

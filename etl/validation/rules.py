@@ -114,7 +114,7 @@ class _Validation:
             filtered=cases.raw.filtered,
             surgeons=self.records("surgeons"),
             carried=carried(cases, self.settings),
-            case_rows={case["case_id"]: row for row, case in cases.records.items() if self.estimated},
+            case_rows={case["case_id"]: row for row, case in cases.records.items()},
         )
 
     def records(self, table: str) -> list[Record]:

@@ -4,13 +4,14 @@ import os
 from contextlib import AbstractContextManager
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from theatreplan.cli import options, terminal
 
 if TYPE_CHECKING:
+    from theatreplan.etl.store.runs import Run
     from theatreplan.service.context import Service
     from theatreplan.service.environment import Environment
 
@@ -43,38 +44,65 @@ def run(
     accept_shrink: Annotated[
         bool, typer.Option("--accept-shrink", help="Go on although the extract has shrunk.")
     ] = False,
+    today: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Run as on this day.")
+    ] = None,
+    open_horizons: Annotated[
+        bool, typer.Option("--open-horizons", help="Replan every published horizon that has not ended.")
+    ] = False,
+    policy: options.Policy = None,
 ) -> None:
-    """Run the fortnightly job in one process. A horizon that is already published is replanned."""
-    from theatreplan.etl.store import publications
+    """Run the fortnightly job, or the nightly one, in one process. A published horizon is replanned."""
+    from theatreplan.etl.errors import refusal
     from theatreplan.failures import BAD_INPUT, describe
     from theatreplan.service import job
     from theatreplan.service.alerts import alert
-    from theatreplan.service.publishing import report_folder
+    from theatreplan.service.nightly import replan_open_horizons
 
+    if open_horizons and (start or from_scratch):
+        raise refusal("--open-horizons", "goes with neither --start nor --from-scratch", "Give one or the other.")
     try:
         with _connected(config) as service:
-            request = job.Request(
-                start=start.date() if start else service.default_start(),
-                triggered_by="theatreplan run",
-                time_limit=time_limit,
-                from_scratch=from_scratch,
-                accept_shrink=accept_shrink,
-            )
+            day = today.date() if today else service.today()
+            how: dict[str, Any] = {
+                "today": day,
+                "time_limit": time_limit,
+                "accept_shrink": accept_shrink,
+                "policy": policy,
+            }
             with terminal.progress() as show:
-                done = job.run_all(service, request, show)
-            with service.store.transaction() as connection:
-                current = publications.current(connection, request.start)
+                if open_horizons:
+                    done = replan_open_horizons(service, "theatreplan run --open-horizons", show, **how)
+                else:
+                    first = start.date() if start else service.default_start(day)
+                    request = job.Request(start=first, triggered_by="theatreplan run", from_scratch=from_scratch, **how)
+                    done = [job.run_all(service, request, show)]
+            for each in done:
+                _tell(service, each)
     except Exception as error:
         # Under cron this output is a log, so it gets the same words as the mail: none from a patient's row.
         terminal.complain(f"Error: {describe(error)}")
-        alert(environment(config), "the fortnightly run", describe(error))
+        alert(environment(config), "the nightly replan" if open_horizons else "the fortnightly run", describe(error))
         raise typer.Exit(2 if isinstance(error, BAD_INPUT) else 3) from None
+    if all(each.too_late for each in done):
+        terminal.say("No published horizon is open.")
+
+
+def _tell(service: "Service", done: "Run") -> None:
+    from theatreplan.etl.store import matters, publications
+    from theatreplan.outputs.matters import matter_lines
+    from theatreplan.service.reports import report_folder
+
+    if done.too_late:
+        return
+    with service.store.transaction() as connection:
+        current, news = publications.current(connection, done.horizon_start), matters.raised_by(connection, done.id)
     assert current is not None
     if done.status == "published":
         terminal.summary(done.summary)
-    outcome = "is published" if done.status == "published" else "stands: nothing has changed"
-    terminal.say(f"Run {done.id}: version {current.version} of the horizon from {request.start} {outcome}.")
-    terminal.say(f"Open {report_folder(service, current) / 'report.html'}")
+    outcome = "is published" if done.status == "published" else "stands" if news else "stands: nothing has changed"
+    terminal.say(f"Run {done.id}: version {current.version} of the horizon from {done.horizon_start} {outcome}.")
+    terminal.say(*matter_lines(news), f"Open {report_folder(service, current) / 'report.html'}")
 
 
 @app.command()
@@ -143,7 +171,7 @@ def doctor(config: options.Config = None) -> None:
 @app.command()
 def purge(config: options.Config = None) -> None:
     """Delete the patient rows and reports that are past the retention period."""
-    from theatreplan.service.publishing import purge
+    from theatreplan.service.reports import purge
 
     with _connected(config) as service:
         count, days = purge(service), service.settings.service.retention_days

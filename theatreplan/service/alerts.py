@@ -1,6 +1,9 @@
 """The mail that tells the engineers of a failure, even when the failure is the store's."""
 
 import logging
+from contextlib import suppress
+from datetime import date
+from urllib.parse import quote
 from uuid import uuid4
 
 from theatreplan.etl.errors import InputError, ServiceError
@@ -13,8 +16,10 @@ from theatreplan.service.environment import Environment
 log = logging.getLogger(__name__)
 
 
-def alert(environment: Environment, what: str, cause: str) -> None:
-    """`cause` must be free of patient data."""
+def alert(environment: Environment, what: str, cause: str, *, daily: bool = False) -> None:
+    """`cause` must be free of patient data. What is tried every few minutes is told only `daily`."""
+    if daily and _told_today(environment, what):
+        return
     letter = notice(
         f"theatreplan: {what} failed",
         cause,
@@ -31,3 +36,13 @@ def alert(environment: Environment, what: str, cause: str) -> None:
     except (InputError, ServiceError):
         if not stored and (outcome := mail.send(environment, key, "engineers", letter.as_bytes())).status != "sent":
             log.warning("The failure mail is %s. %s", *outcome)
+
+
+def _told_today(environment: Environment, what: str) -> bool:
+    """Remembered in a file, since the store may be what has failed."""
+    with suppress(InputError, OSError):
+        path, today = environment.folder("alerts") / quote(what, safe=""), str(date.today())
+        if path.exists() and path.read_text("utf-8") == today:
+            return True
+        path.write_text(today, "utf-8")
+    return False

@@ -29,9 +29,9 @@ class Service:
     def today(self) -> date:
         return datetime.now(self.settings.service.zone).date()
 
-    def default_start(self) -> date:
+    def default_start(self, today: date | None = None) -> date:
         """For a command that is given none: the start in the settings, or else the next horizon's."""
-        return self.settings.horizon.start or Fortnights.of(self.settings).next_start(self.today())
+        return self.settings.horizon.start or Fortnights.of(self.settings).next_start(today or self.today())
 
 
 @contextmanager

@@ -7,11 +7,10 @@ from typing import NamedTuple
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.hospital.extraction import extract
 from theatreplan.etl.store import approvals, outbox, schema
-from theatreplan.etl.tables import INPATIENTS
-from theatreplan.etl.validation.rules import validate, validated_table
 from theatreplan.service import mail
 from theatreplan.service.context import Service
 from theatreplan.service.fortnights import Fortnights
+from theatreplan.service.intake import validated
 
 
 class Finding(NamedTuple):
@@ -62,8 +61,7 @@ def _weights(service: Service) -> str:
 def _queries(service: Service) -> str:
     settings = service.settings.starting(service.default_start())
     raw = extract(service.source, settings, service.today())
-    snapshot = validate(raw, great_expectations=True)
-    validated_table(raw.tables["inpatients"], INPATIENTS, settings.input)
+    snapshot, _, _ = validated(raw, [])
     rows = ", ".join(f"{name} {len(table.rows)}" for name, table in raw.tables.items())
     return f"Rows for the horizon from {settings.start}: {rows}. {len(snapshot.rejected)} would be rejected."
 
@@ -71,6 +69,7 @@ def _queries(service: Service) -> str:
 def _mail_server(service: Service) -> str:
     environment = service.environment
     mail.addresses(environment, "engineers")
+    mail.addresses(environment, "office")
     _, recipients = mail.addresses(environment, "management")
     if environment.smtp_url is None:
         return f"None is set, so mail is saved in {environment.home / 'outbox'}."

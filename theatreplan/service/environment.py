@@ -22,6 +22,7 @@ class Environment(BaseSettings):
     source_url: SecretStr | None = None
     smtp_url: SecretStr | None = None
     report_to: str = ""
+    office_to: str = ""
     alert_to: str = ""
     mail_from: str = "theatreplan@localhost"
 

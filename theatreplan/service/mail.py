@@ -23,6 +23,7 @@ TIME_OUT = 20
 DELIVERY_TIME_OUT = 600
 """For the reply to the message itself, which a server may scan first (RFC 5321, 4.5.3.2.6)."""
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+_VARIABLES = {"management": "report_to", "office": "office_to", "engineers": "alert_to"}
 _ENTRY = re.compile(r'(?:"[^"]*"|[^,;])+')
 _ATOMS = r"[\w!#$%&'*+/=?^`{|}~-]+(?:\.[\w!#$%&'*+/=?^`{|}~-]+)*"
 _ADDRESS = rf"{_ATOMS}@(?:[\w-]+(?:\.[\w-]+)*|\[[\w.:]+\])"
@@ -91,7 +92,7 @@ def eml_path(environment: Environment, name: str) -> Path:
 
 def addresses(environment: Environment, audience: outbox.Audience) -> tuple[str, list[str]]:
     """The sender and the recipients."""
-    variable = "alert_to" if audience == "engineers" and environment.alert_to else "report_to"
+    variable = _VARIABLES[audience] if getattr(environment, _VARIABLES[audience]) else "report_to"
     recipients = _parse(variable, getattr(environment, variable))
     if environment.smtp_url and not recipients:
         raise refusal("THEATREPLAN_REPORT_TO", "is not set", "Give the recipients, separated by commas.")

@@ -1,20 +1,26 @@
-"""Making a checked schedule the current one, and keeping it no longer than allowed."""
+"""The step `publish`: a checked plan becomes the ledger's and, if it differs, the horizon's current version."""
 
 import logging
-import shutil
-from datetime import date, timedelta
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
 
 from sqlalchemy import Connection
 
+from theatreplan.changes import as_told, differences
 from theatreplan.etl.database import lock_transaction
 from theatreplan.etl.errors import refusal
-from theatreplan.etl.store import outbox, publications, runs
-from theatreplan.outputs.letters import schedule_letter
-from theatreplan.outputs.schedule_files import write_plan
+from theatreplan.etl.hospital.matters import Matter
+from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.store import ledger, matters, outbox, publications, runs, totals
+from theatreplan.optimizer.solving.replan import without
+from theatreplan.outputs.letters import attention_letter, notice, schedule_letter
+from theatreplan.plan import Booked, Plan
+from theatreplan.service.bookkeeping import entries_after
 from theatreplan.service.context import Service
-from theatreplan.service.solution import stored_plan
+from theatreplan.service.reports import report_folder
+from theatreplan.service.solution import Solution, published_rows, store_rows, stored_plan
+from theatreplan.service.standing import Standing
 
 log = logging.getLogger(__name__)
 _TOLD = ("case_id", "session_id", "date", "room", "start_time", "end_time", "surgeon", "bed_unit", "icu_days")
@@ -22,42 +28,113 @@ _STAY = ("admission_date", "discharge_date", "stay_days")
 
 
 def publish(service: Service, run: runs.Run) -> None:
-    """One transaction: the new version, its mail and the run's end, or none of them."""
+    """One transaction: the ledger, the new versions, their mail and the run's end, or none of them."""
     with service.store.transaction() as connection:
         lock_transaction(connection, "publish")
-        if runs.get(connection, run.id).finished or end_if_repeated(connection, run):
+        if runs.get(connection, run.id).finished:
             return
-        if publications.newest_id(connection) != run.based_on:
+        if (publications.newest_id(connection), ledger.mark(connection)) != (run.based_on, run.ledger_mark):
             problem = "another schedule was published after this run read its data"
             raise refusal(f"Run {run.id}", problem, "Start a new run, which will take that one into account.")
-        if not (rows := publications.rows_of(connection, run.id)):
-            remedy = "An empty schedule is never published. The table theatreplan.unscheduled has each case's reason."
-            raise refusal(f"Run {run.id}", "no case could be booked", remedy)
-        current = publications.current(connection, run.horizon_start)
-        if current and _told(rows) == _told(publications.rows_of(connection, current.run_id)):
-            runs.set_status(connection, run.id, "unchanged")
-            log.info("The bookings are those of version %d, which stands.", current.version)
-            return
-        version = publications.add(connection, run.horizon_start, run.id)
-        outbox.enqueue(connection, f"schedule-{run.id}", "management", schedule_letter(run.summary, version))
-        runs.set_status(connection, run.id, "published")
-    log.info("Published version %d of the horizon from %s: %d cases.", version, run.horizon_start, len(rows))
+        standing = runs.load(connection, run.id, "standing", Standing)
+        if run.too_late:
+            ledger.write(connection, run.id, standing.settled)
+            differs = False
+        else:
+            differs = _adopt(service, connection, run, stored_plan(connection, run), standing)
+        runs.set_status(connection, run.id, "published" if differs else "unchanged")
+        runs.record(
+            connection, run.id, based_on=publications.newest_id(connection), ledger_mark=ledger.mark(connection)
+        )
 
 
-def _told(rows: list[dict[str, Any]]) -> set[tuple[Any, ...]]:
+def _adopt(service: Service, connection: Connection, run: runs.Run, plan: Plan, standing: Standing) -> bool:
+    """Gives whether there is a new version."""
+    _refuse_if_empty(run, plan, standing)
+    ledger.write(connection, run.id, entries_after(plan, standing))
+    totals.record_sessions(connection, run.horizon_start, plan.snapshot.sessions, run.today)
+    coming = {row.case_id: row for row in plan.booked if row not in plan.past}
+    others = [start for start in publications.open_horizons(connection, run.today) if start != run.horizon_start]
+    news = matters.update(connection, run.id, run.horizon_start, others, plan.matters, coming)
+
+    differs = standing.published is None or _told(plan.booked) != _told(standing.published)
+    if differs:
+        _add_version(connection, run.id, plan, news)
+    if standing.published is None:
+        totals.add_list_total(connection, _list_total(plan))
+    for start, case_ids in publications.holding(connection, coming, run.today).items():
+        if start != run.horizon_start:
+            _hand_over(connection, run, start, [coming[case] for case in case_ids])
+
+    current = publications.current(connection, run.horizon_start)
+    assert current is not None
+    # A new version's mail has the news already, which will do unless the office has an address of its own.
+    if news and (not differs or service.environment.office_to):
+        letter = attention_letter(news, plan.summary, report_folder(service, current))
+        outbox.enqueue(connection, f"attention-{run.id}", "office", letter)
+    if differs and not coming and any(entry.horizon_start == run.horizon_start for entry in standing.live):
+        subject = f"theatreplan: every booking of the horizon from {run.horizon_start} is unable to hold"
+        advice = "If the beds and the sessions are not really gone, mend the data at once: patients are being phoned."
+        outbox.enqueue(connection, f"emptied-{run.id}", "engineers", notice(subject, advice))
+    if not differs:
+        log.info("The bookings are those of version %d, which stands.", current.version)
+    return differs
+
+
+def _refuse_if_empty(run: runs.Run, plan: Plan, standing: Standing) -> None:
+    """Closed beds can empty a published schedule. A grid that has nothing to do with the list is a broken feed."""
+    served = {specialty for session in plan.problem.sessions for specialty in session.specialties}
+    is_plausible = standing.published is not None and any(case.specialty in served for case in plan.problem.cases)
+    if not plan.booked and not is_plausible:
+        remedy = "Nothing is published. The table theatreplan.unscheduled has each case's reason."
+        raise refusal(f"Run {run.id}", "no case could be booked", remedy)
+
+
+def _told(rows: Iterable[Booked]) -> set[tuple[object, ...]]:
     """What the patients, theatres and wards are told. Nothing else is worth a new version."""
-    return {tuple(row[name] for name in _TOLD + _STAY) for row in rows}
+    return {tuple(getattr(row, name) for name in _TOLD + _STAY) for row in rows}
 
 
-def end_if_repeated(connection: Connection, run: runs.Run) -> bool:
-    """End the run as unchanged if the last good run of its horizon had the very same problem."""
-    last = runs.last_finished(connection, run.horizon_start)
-    if last is None or last.fingerprint != run.fingerprint or (run.from_scratch and not last.from_scratch):
-        return False
-    runs.set_status(connection, run.id, "unchanged")
-    runs.record(connection, run.id, from_scratch=last.from_scratch)
-    log.info("The inputs are those of run %d, so the published schedule stands.", last.id)
-    return True
+def _add_version(connection: Connection, run_id: int, plan: Plan, news: Iterable[Matter] = ()) -> None:
+    start = plan.problem.start
+    version = publications.add(connection, start, run_id)
+    outbox.enqueue(connection, f"schedule-{run_id}", "management", schedule_letter(plan.summary, version, news))
+    log.info("Published version %d of the horizon from %s: %d cases.", version, start, len(plan.booked))
+
+
+def _hand_over(connection: Connection, taker: runs.Run, start: date, taken: list[Booked]) -> None:
+    """Give another horizon a version without these cases, and change nothing else in it."""
+    last = runs.last_solved(connection, start)
+    assert last is not None
+    run_id = runs.copy(connection, last.id, f"run {taker.id}", last.today)
+    snapshot = runs.load(connection, last.id, "snapshot", Snapshot)
+    solution = runs.load(connection, last.id, "solution", Solution)
+    plan, gone = solution.plan(snapshot, last.today), {row.case_id: row.session_id for row in taken}
+    before = [as_told(row) for row in published_rows(connection, start) or () if row.case_id in gone]
+    solution = replace(
+        solution,
+        result=without(plan.result, plan.problem.pinning(gone), gone),
+        pins=solution.pins | gone,
+        changes=differences(before, taken, dict.fromkeys(gone, f"The horizon from {taker.horizon_start} has it now.")),
+        promised_times={
+            it.case_id: minute for it in map(as_told, plan.booked) if (minute := it.start_minute) is not None
+        },
+    )
+    runs.save(connection, run_id, "solution", solution)
+    store_rows(connection, run_id, plan := solution.plan(snapshot, last.today))
+    _add_version(connection, run_id, plan)
+    runs.set_status(connection, run_id, "published")
+
+
+def _list_total(plan: Plan) -> totals.ListTotal:
+    snapshot = plan.snapshot
+    return totals.ListTotal(
+        horizon_start=plan.problem.start,
+        waiting=snapshot.rows - snapshot.copies - snapshot.filtered,
+        overdue=sum(case.due_day < 0 for case in plan.problem.cases),
+        booked=len(plan.booked),
+        **{name: count for name, count in plan.summary["patients"].items() if name in totals.ListTotal._fields},
+    )
 
 
 def refuse_overlap(connection: Connection, run: runs.Run) -> None:
@@ -66,28 +143,3 @@ def refuse_overlap(connection: Connection, run: runs.Run) -> None:
         raise refusal(
             f"The horizon from {run.horizon_start}", problem, f"To change that schedule, run with start {other}."
         )
-
-
-def report_folder(service: Service, publication: publications.Publication) -> Path:
-    return service.environment.folder("reports") / str(publication.horizon_start) / f"v{publication.version}"
-
-
-def write_report(service: Service, horizon_start: date) -> None:
-    """The booking office's files for the current version, unless they are there."""
-    with service.store.transaction() as connection:
-        current = publications.current(connection, horizon_start)
-        if current is None or current in publications.purged(connection):
-            return
-        folder = report_folder(service, current)
-        if not (folder / "summary.json").exists():
-            write_plan(stored_plan(connection, runs.get(connection, current.run_id)), folder)
-
-
-def purge(service: Service) -> int:
-    """Delete the patient rows and report files that are past the retention period. Gives the number of runs."""
-    with service.store.transaction() as connection:
-        run_ids = runs.purge(connection, service.today() - timedelta(days=service.settings.service.retention_days))
-        for publication in publications.purged(connection):
-            if (folder := report_folder(service, publication)).exists():
-                shutil.rmtree(folder)
-    return len(run_ids)

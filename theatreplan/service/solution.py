@@ -1,15 +1,20 @@
 """A plan as it is stored between the steps of a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from theatreplan.etl.derive import build_problem
-from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import runs
+from theatreplan.etl.hospital.matters import Matter
+from theatreplan.etl.snapshot import Record, Snapshot
+from theatreplan.etl.store import publications, runs
 from theatreplan.optimizer.result import Result
 from theatreplan.optimizer.solving.replan import Change
-from theatreplan.plan import Plan
+from theatreplan.plan import Booked, Plan
+from theatreplan.service.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -20,17 +25,39 @@ class Solution:
     pins: dict[str, str]
     changes: tuple[Change, ...] | None
     promised_times: dict[str, int]
+    frame: Frame | None = None
+    """None in the first release's documents."""
+    later: tuple[Record, ...] = ()
+    """Cases of later horizons, for the standby lists."""
+    matters: tuple[Matter, ...] = ()
 
-    @classmethod
-    def of(cls, plan: Plan) -> "Solution":
-        pins = {case.id: case.pinned_session for case in plan.problem.cases if case.pinned_session}
-        return cls(plan.result, pins, plan.changes, dict(plan.promised_times))
+    def plan(self, snapshot: Snapshot, today: date) -> Plan:
+        problem = self.frame.problem(snapshot) if self.frame else build_problem(snapshot).as_of(today)
+        problem, past = problem.pinning(self.pins), self.frame.past if self.frame else ()
+        return Plan(snapshot, problem, self.result, self.changes, self.promised_times, past, self.matters)
 
 
 def stored_plan(connection: Connection, run: runs.Run) -> Plan:
-    snapshot, solution = (
-        runs.load(connection, run.id, "snapshot", Snapshot),
-        runs.load(connection, run.id, "solution", Solution),
-    )
-    problem = build_problem(snapshot).as_of(run.today).pinning(solution.pins)
-    return Plan(snapshot, problem, solution.result, solution.changes, solution.promised_times)
+    snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
+    return runs.load(connection, run.id, "solution", Solution).plan(snapshot, run.today)
+
+
+def store_rows(connection: Connection, run_id: int, plan: Plan) -> None:
+    tables: dict[str, Sequence[NamedTuple]] = {
+        "booking": plan.booked,
+        "unscheduled": plan.waiting,
+        "rejected": plan.rejected,
+        "booking_change": plan.changes or (),
+    }
+    for name, rows in tables.items():
+        runs.replace_rows(connection, name, run_id, (row._asdict() for row in rows))
+    runs.record(connection, run_id, summary=plan.summary)
+
+
+def stored_rows(connection: Connection, run_id: int) -> list[Booked]:
+    return [Booked(*(row[name] for name in Booked._fields)) for row in publications.rows_of(connection, run_id)]
+
+
+def published_rows(connection: Connection, horizon_start: date) -> list[Booked] | None:
+    current = publications.current(connection, horizon_start)
+    return None if current is None else stored_rows(connection, current.run_id)

@@ -79,7 +79,7 @@ def test_only_from_scratch_gives_up_bookings_for_a_more_urgent_case(hospital, ru
     )
     run()
     assert "c1" not in hospital.published()
-    run("--from-scratch")
+    run("--from-scratch", "--policy", "paper")
     assert "c1" in hospital.published()
 
 

@@ -1,0 +1,93 @@
+"""The list's trend and the plans' outcomes, for management. What is read here holds no patient data."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import NamedTuple
+
+from sqlalchemy import Connection, text
+
+from theatreplan.etl.database import insert_rows
+from theatreplan.etl.snapshot import Record
+
+
+class ListTotal(NamedTuple):
+    """The waiting list as a horizon's first version found it. None is what a purged run did not record."""
+
+    horizon_start: date
+    waiting: int
+    overdue: int | None
+    """On the horizon's first day."""
+    booked: int
+    booked_on_time: int | None
+    booked_late: int | None
+    left_overdue: int | None
+    """Due by the horizon's last day, and not booked."""
+    longest_wait_days: int | None
+    """Of those who are not booked."""
+
+
+class PlanOutcome(NamedTuple):
+    """How a horizon that has ended turned out. Minutes and errors are None without a theatre log."""
+
+    horizon_start: date
+    horizon_days: int
+    bookings: int
+    done: int
+    done_on_time: int
+    cancelled_by_hospital: int
+    cancelled_by_patient: int
+    withdrawn: int
+    moved: int
+    inferred: int
+    """Outcomes that no log confirms."""
+    sessions: int
+    sessions_measured: int
+    measured_minutes: float | None
+    """The length of the measured sessions, to which the next three refer."""
+    overruns: int
+    overrun_minutes: float | None
+    idle_minutes: float | None
+    cases_measured: int
+    minutes_error: float | None
+    """The mean absolute error of the expected minutes."""
+    minutes_bias: float | None
+    """The mean of actual minus expected minutes."""
+    stay_error: float | None
+
+
+class Treated(NamedTuple):
+    cases: int
+    on_time: int
+
+
+def waiting_list_trend(connection: Connection) -> list[ListTotal]:
+    rows = connection.execute(text("SELECT * FROM theatreplan.waiting_list_trend ORDER BY horizon_start"))
+    return [ListTotal(**row) for row in rows.mappings()]
+
+
+def plan_outcomes(connection: Connection) -> list[PlanOutcome]:
+    rows = connection.execute(text("SELECT * FROM theatreplan.plan_outcomes ORDER BY horizon_start"))
+    return [PlanOutcome(**row) for row in rows.mappings()]
+
+
+def treated(connection: Connection, first: date, last: date) -> Treated:
+    """The operations of these days, and how many of them were done by their due date."""
+    query = text("""
+        SELECT count(*), count(*) FILTER (WHERE date <= due_date) FROM theatreplan.ledger
+        WHERE status = 'done' AND date BETWEEN :first AND :last
+    """)
+    return Treated(*connection.execute(query, {"first": first, "last": last}).one())
+
+
+def add_list_total(connection: Connection, total: ListTotal) -> None:
+    insert_rows(connection, ("theatreplan", "list_total"), [total._asdict()])
+
+
+def record_sessions(connection: Connection, horizon_start: date, sessions: Iterable[Record], today: date) -> None:
+    """The grid from today on. Days gone by keep the grid that they had."""
+    connection.execute(
+        text("DELETE FROM theatreplan.horizon_session WHERE horizon_start = :start AND date >= :today"),
+        {"start": horizon_start, "today": today},
+    )
+    rows = (session | {"horizon_start": horizon_start} for session in sessions if session["date"] >= str(today))
+    insert_rows(connection, ("theatreplan", "horizon_session"), rows)

@@ -1,0 +1,114 @@
+"""A hospital that a test builds row by row and lives in day by day. Days are counted from the first horizon's start."""
+
+from datetime import date, timedelta
+
+import pytest
+
+from tests.support.mail_server import text_of
+from tests.support.service import Hospital
+from tests.support.snapshots import read_csv
+
+FIRST = date(2027, 3, 1)
+SETTINGS = "[targets]\nor_use = 1\nbed_use = 1\nsurgeries = 50\n"
+_DATES = ("date", "earliest_date", "due_date", "unavailable_from", "unavailable_to", "expected_discharge")
+
+
+def day(number):
+    return FIRST + timedelta(days=number)
+
+
+class Days(Hospital):
+    def __init__(self, url, home, cli=None, mail_server=None):
+        super().__init__(url, home)
+        self.first, self.second, self.cli, self.mail_server = FIRST, day(14), cli, mail_server
+
+    def configure(self, more=""):
+        (self.home / "hospital.toml").write_text(SETTINGS + more)
+
+    def insert(self, table, **cells):
+        cells = _dated(cells)
+        self.sql(f"INSERT INTO hospital.{table} ({', '.join(cells)}) VALUES (:{', :'.join(cells)})", **cells)
+
+    def update(self, table, key, **cells):
+        column = {"sessions": "session_id", "bed_capacity": "bed_unit"}.get(table, "case_id")
+        changes = ", ".join(f"{name} = :{name}" for name in cells)
+        self.sql(f"UPDATE hospital.{table} SET {changes} WHERE {column} = :key", key=key, **_dated(cells))
+
+    def case(self, *ids, **cells):
+        usual = {"specialty": "ENT", "expected_minutes": 60, "stay_days": 0, "bed_unit": "ward", "priority": "B"}
+        for case_id in ids:
+            self.insert("waiting_list", case_id=case_id, **usual | {"earliest_date": -55} | cells)
+
+    def sessions(self, minutes=60, **days):
+        for name, number in days.items():
+            cells = {"date": number, "minutes": minutes, "specialty": "ENT", "room": name, "start_time": "08:00"}
+            self.insert("sessions", session_id=name, **cells)
+
+    def beds(self, unit, beds, first=-10, last=200):
+        span = {"unit": unit, "first": day(first), "last": day(last)}
+        self.sql(
+            """
+            DELETE FROM hospital.bed_capacity WHERE bed_unit = :unit AND date BETWEEN :first AND :last;
+            INSERT INTO hospital.bed_capacity SELECT :unit, :first + n, :beds, 0
+            FROM generate_series(0, :last - :first) n
+            """,
+            beds=beds,
+            **span,
+        )
+
+    def leaves(self, *ids):
+        self.sql("DELETE FROM hospital.waiting_list WHERE case_id = ANY(:ids)", ids=list(ids))
+
+    def close(self, *ids):
+        self.sql("DELETE FROM hospital.sessions WHERE session_id = ANY(:ids)", ids=list(ids))
+
+    def run(self, today, *arguments, start=0, status=0):
+        """With `start=None`, the nightly replan."""
+        which = ("--open-horizons",) if start is None else ("--start", day(start))
+        outcome = self.cli("run", "--today", day(today), *which, *arguments)
+        assert outcome.status == status, outcome.text
+        return outcome.text
+
+    def night(self, today, **options):
+        return self.run(today, start=None, **options)
+
+    def live(self):
+        return dict(self.sql("SELECT case_id, session_id FROM theatreplan.bookings WHERE status = 'booked'"))
+
+    def story(self, case_id, columns="session_id, status"):
+        return self.sql(
+            f"SELECT {columns} FROM theatreplan.bookings WHERE case_id = :id ORDER BY booking_id", id=case_id
+        )
+
+    def folder(self, start=0):
+        return max((self.home / "reports" / str(day(start))).iterdir(), key=lambda path: int(path.name[1:]))
+
+    def table(self, name, start=0):
+        """A file of the current version, by case id."""
+        return {row["case_id"]: row for row in read_csv(self.folder(start) / f"{name}.csv")}
+
+    def changes(self, start=0):
+        return {case: row["action"] for case, row in self.table("changes", start).items()}
+
+    def matters(self):
+        return set(self.sql("SELECT kind, case_id FROM theatreplan.attention WHERE closed_on IS NULL"))
+
+    def new_mail(self):
+        texts = [text_of(message) for message in self.mail_server.messages]
+        self.mail_server.messages.clear()
+        return texts
+
+
+def _dated(cells):
+    return {name: day(it) if name in _DATES and isinstance(it, int) else it for name, it in cells.items()}
+
+
+@pytest.fixture
+def days(hospital, cli, mail_server):
+    """A ward of nine beds, no sessions, and some cases for which there will be none, so that the list never empties."""
+    made = Days(hospital.url, hospital.home, cli, mail_server)
+    made.sql("DELETE FROM hospital.waiting_list; DELETE FROM hospital.sessions; DELETE FROM hospital.bed_capacity")
+    made.configure()
+    made.beds("ward", 9)
+    made.case("eye1", "eye2", "eye3", "eye4", specialty="Eyes", priority="C", earliest_date=-10)
+    return made

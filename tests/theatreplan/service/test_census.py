@@ -1,0 +1,74 @@
+"""Each person is in one bed on each day, and what the ward reports beats what was planned."""
+
+import pytest
+
+
+@pytest.fixture
+def ward(days):
+    days.beds("ward", 1)
+    return days
+
+
+def lies(days, case_id, unit="ward", until=None, **more):
+    days.insert("inpatients", case_id=case_id, bed_unit=unit, expected_discharge=until, **more)
+
+
+def test_a_patient_who_is_admitted_early_keeps_the_operation_and_frees_the_ward_while_in_the_icu(ward):
+    ward.beds("icu", 1)
+    ward.sessions(120, tuesday=1)
+    ward.case("early", stay_days=3, icu_days=1)
+    ward.case("day-case", stay_days=1)
+    ward.run(-7)
+    lies(ward, "early", until=3)
+    assert "nothing has changed" in ward.run(0)
+    assert ward.live() == {"early": "tuesday", "day-case": "tuesday"}
+
+
+@pytest.mark.parametrize("known_by", [{"case_id": "inside"}, {"case_id": None, "patient_id": "p"}])
+def test_an_inpatient_in_a_full_ward_can_be_booked_into_their_own_bed(ward, known_by):
+    ward.sessions(120, tuesday=1)
+    ward.case("inside", stay_days=2, patient_id="p")
+    ward.case("outside", stay_days=2, priority="A")
+    lies(ward, **known_by)
+    ward.run(-1)
+    assert ward.live() == {"inside": "tuesday"}
+
+
+@pytest.mark.parametrize(
+    ("unit", "until", "first_free"),
+    [("icu", 1, "day-5"), ("icu", 3, "day-7"), ("ward", 6, "day-7"), ("ward", 2, "day-3"), ("ward", None, "day-5")],
+    ids=["ward days follow", "a longer ICU stay", "a late discharge", "an early one", "as planned"],
+)
+def test_an_operated_patient_keeps_the_beds_that_are_still_to_come(ward, unit, until, first_free):
+    ward.beds("icu", 1)
+    ward.sessions(monday=0)
+    ward.case("operated", stay_days=5, icu_days=2)
+    ward.run(-7)
+    ward.leaves("operated")
+    lies(ward, "operated", unit, until)
+    ward.sessions(**{f"day-{number}": number for number in (2, 3, 4, 5, 6, 7)})
+    ward.case(*"abcdef", stay_days=1)
+    ward.run(1)
+    in_the_ward = {session for session in ward.live().values() if unit == "ward" or session > f"day-{until}"}
+    assert min(in_the_ward) == first_free
+
+
+def test_a_late_discharge_counts_for_a_patient_who_is_not_yet_operated_on(ward):
+    ward.sessions(tuesday=1, next=14)
+    ward.case("admitted", preop_days=1, stay_days=2)
+    ward.run(-7)
+    lies(ward, "admitted", until=14)
+    ward.case("new", stay_days=1)
+    assert "no case could be booked" in ward.run(0, start=14, status=2)
+
+
+def test_an_admitted_patient_whose_session_is_removed_keeps_the_bed(ward):
+    ward.sessions(120, tuesday=1)
+    ward.case("admitted", preop_days=1, stay_days=3, expected_minutes=120)
+    ward.run(-7)
+    ward.close("tuesday")
+    ward.sessions(wednesday=2, friday=4)
+    ward.case("one", "other", stay_days=1)
+    lies(ward, "admitted", until=3)
+    ward.run(0)
+    assert (list(ward.live().values()), ward.story("admitted")) == (["friday"], [("tuesday", "cancelled")])
