@@ -19,17 +19,16 @@ A horizon that is already published is *replanned*: its bookings are kept wherev
 from datetime import date, timedelta
 from typing import Any
 
-from airflow.sdk import Asset, Param, dag, task
+from airflow.sdk import Param, dag, task
 from airflow.sdk.exceptions import AirflowSkipException
 
 from theatreplan.dags.timetable import FortnightlyTimetable
-from theatreplan.dags.wiring import DEFAULT_ARGS, with_service
+from theatreplan.dags.wiring import PUBLISHED_SCHEDULE, dag_options, with_service
 from theatreplan.service.environment import Environment
 from theatreplan.service.fortnights import Fortnights
 
 SETTINGS = Environment().settings()
 FORTNIGHTS = Fortnights.of(SETTINGS)
-PUBLISHED_SCHEDULE = Asset("theatreplan.published_schedule")
 
 
 def run_step(name: str, run: int) -> str:
@@ -40,17 +39,17 @@ def run_step(name: str, run: int) -> str:
 
 @dag(
     schedule=FortnightlyTimetable(FORTNIGHTS),
-    catchup=False,
-    max_active_runs=1,
     dagrun_timeout=timedelta(hours=6),
-    default_args=DEFAULT_ARGS,
     doc_md=__doc__,
-    tags=["theatreplan"],
     params={
         "start": Param(None, type=["null", "string"], format="date", description="The horizon's first day."),
         "from_scratch": Param(False, type="boolean", description="Give up the published bookings, and plan afresh."),
         "accept_shrink": Param(False, type="boolean", description="Go on although the extract has shrunk sharply."),
+        "policy": Param(
+            None, enum=[None, "patients", "paper"], type=["null", "string"], description="In place of the settings'."
+        ),
     },
+    **dag_options(),
 )
 def fortnightly_schedule() -> None:
     @task
@@ -63,6 +62,7 @@ def fortnightly_schedule() -> None:
             triggered_by=dag_run.run_id,
             from_scratch=params["from_scratch"],
             accept_shrink=params["accept_shrink"],
+            policy=params["policy"],
         )
         return with_service(lambda service: job.extract(service, request))
 

@@ -12,23 +12,21 @@ from typing import Any
 
 from airflow.sdk import CronTriggerTimetable, dag, task
 
-from theatreplan.dags.wiring import DEFAULT_ARGS, with_service
+from theatreplan.dags.wiring import DEFAULT_ARGS, dag_options, with_service
 from theatreplan.service.environment import Environment
 
 SERVICE = Environment().settings().service
+# With no list yet the mapped tasks are skipped, and the report must still say so.
+TASKS = DEFAULT_ARGS | {"trigger_rule": "none_failed", "execution_timeout": timedelta(minutes=30)}
 
 
 @dag(
     schedule=CronTriggerTimetable(
         SERVICE.analytics_cron, timezone=SERVICE.zone.key, run_immediately=timedelta(hours=12)
     ),
-    catchup=False,
-    max_active_runs=1,
     dagrun_timeout=timedelta(hours=24),
-    # With no list yet the mapped tasks are skipped, and the report must still say so.
-    default_args=DEFAULT_ARGS | {"trigger_rule": "none_failed", "execution_timeout": timedelta(minutes=30)},
     doc_md=__doc__,
-    tags=["theatreplan"],
+    **dag_options(default_args=TASKS),
 )
 def weight_analytics() -> None:
     @task

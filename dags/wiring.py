@@ -1,4 +1,4 @@
-"""What both DAGs share: how a task fails, and who hears of it.
+"""What all DAGs share: how a task fails, and who hears of it.
 
 The application is imported inside tasks, because Airflow parses the DAG files every few seconds.
 """
@@ -7,14 +7,14 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from airflow.sdk import Asset
 from airflow.sdk.exceptions import AirflowFailException, AirflowTaskTimeout
-
-from theatreplan.service.environment import Environment
 
 if TYPE_CHECKING:
     from theatreplan.service.context import Service
 
 Returned = TypeVar("Returned")
+PUBLISHED_SCHEDULE = Asset("theatreplan.published_schedule")
 
 
 class StepError(Exception):
@@ -23,20 +23,19 @@ class StepError(Exception):
 
 def with_service(step: Callable[["Service"], Returned]) -> Returned:
     """Run a step. Bad data fails without retries, and no exception carries patient data into the log."""
+    from theatreplan.dags.connections import environment
     from theatreplan.failures import BAD_INPUT, describe
     from theatreplan.service.context import connected
 
     try:
-        with connected() as service:
+        with connected(environment()) as service:
             return step(service)
     except Exception as error:
         failure = (AirflowFailException if isinstance(error, BAD_INPUT) else StepError)(describe(error))
     raise failure  # outside the handler, so that the original is not chained to it
 
 
-def mail_failure(context: Any) -> None:
-    from theatreplan.service.alerts import alert
-
+def mail_failure(context: Any, *, daily: bool = False) -> None:
     error, task = context.get("exception"), context["ti"]
     if isinstance(error, AirflowTaskTimeout):
         cause = "The task ran into its time-out."
@@ -44,7 +43,21 @@ def mail_failure(context: Any) -> None:
         cause = str(error)
     else:
         cause = "The task was killed, or lost its worker."
-    alert(Environment(), f"{task.dag_id}, task {task.task_id},", f"{cause}\n\nAirflow run: {context['run_id']}")
+    _alert(f"{task.dag_id}, task {task.task_id},", cause, context["run_id"], daily)
+
+
+def mail_time_out(context: Any, *, daily: bool = False) -> None:
+    """When a whole run times out, Airflow skips its tasks and calls none of their callbacks."""
+    if context.get("reason") == "timed_out":
+        dag = context["dag"]
+        _alert(dag.dag_id, f"The run was not finished within {dag.dagrun_timeout}.", context["run_id"], daily)
+
+
+def _alert(what: str, cause: str, run_id: str, daily: bool) -> None:
+    from theatreplan.dags.connections import environment
+    from theatreplan.service.alerts import alert
+
+    alert(environment(), what, f"{cause}\n\nAirflow run: {run_id}", daily=daily)
 
 
 DEFAULT_ARGS = {
@@ -54,3 +67,8 @@ DEFAULT_ARGS = {
     "execution_timeout": timedelta(minutes=15),
     "on_failure_callback": mail_failure,
 }
+
+
+def dag_options(**own: Any) -> dict[str, Any]:
+    common = {"catchup": False, "max_active_runs": 1, "tags": ["theatreplan"]}
+    return common | {"default_args": DEFAULT_ARGS, "on_failure_callback": mail_time_out} | own

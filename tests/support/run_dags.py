@@ -11,10 +11,10 @@ from airflow.dag_processing.dagbag import DagBag
 
 bag = DagBag(str(files("theatreplan.dags")))
 assert not bag.import_errors, bag.import_errors
-assert set(bag.dags) == {"fortnightly_schedule", "weight_analytics"}
+assert set(bag.dags) == {"fortnightly_schedule", "nightly_replan", "mail_delivery", "weight_analytics"}
 for dag in bag.dags.values():
     assert dag.max_active_runs == 1
-    assert dag.doc_md
+    assert dag.doc_md and dag.dagrun_timeout and dag.on_failure_callback
     assert all(task.retries and task.execution_timeout and task.on_failure_callback for task in dag.tasks)
 
 found = []

@@ -13,8 +13,6 @@ import typer
 from theatreplan.cli import options, terminal
 from theatreplan.cli.service import environment
 
-MAIL_SECONDS = 300
-
 app = typer.Typer()
 
 
@@ -50,8 +48,8 @@ def up(
     config: options.Config = None,
     celery_workers: Annotated[int, typer.Option(min=0, max=64, metavar="N", help="Run tasks on Celery and Redis.")] = 0,
 ) -> None:
-    """Run Postgres, Airflow and both DAGs on this machine, until interrupted."""
-    from theatreplan.etl.errors import InputError, ServiceError, refusal
+    """Run Postgres, Airflow and the DAGs on this machine, until interrupted."""
+    from theatreplan.etl.errors import refusal
 
     extra = "celery" if celery_workers else "airflow"
     if not find_spec(extra):
@@ -61,7 +59,6 @@ def up(
 
     from theatreplan.local.airflow import LocalAirflow
     from theatreplan.local.postgres import embedded_postgres
-    from theatreplan.service import mail
     from theatreplan.service.context import connected
 
     here = environment(config)
@@ -71,7 +68,7 @@ def up(
     with (
         suppress(KeyboardInterrupt),
         embedded_postgres(here) as url,
-        connected(here) as service,
+        connected(here),
         LocalAirflow(here, url.format(database="airflow"), port, celery_workers) as airflow,
     ):
         with terminal.progress() as show:
@@ -79,11 +76,8 @@ def up(
         terminal.say(f"Airflow is at {airflow.url}. Log in as admin, with the password in {airflow.passwords}.")
         terminal.say(f"For the `airflow` command, set AIRFLOW_HOME={airflow.folder}. Ctrl-C stops everything.")
         while True:
-            for _ in range(MAIL_SECONDS):
-                airflow.require_alive()
-                time.sleep(1)
-            with suppress(InputError, ServiceError):
-                mail.deliver(service)
+            airflow.require_alive()
+            time.sleep(1)
     terminal.say("Stopped.")
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -37,7 +38,10 @@ class LocalAirflow:
         self._database_url, self._port, self._workers = database_url, port, celery_workers
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         # The user's own Airflow settings must not turn this one towards their database, or open it up.
-        self._variables = {name: value for name, value in os.environ.items() if not name.startswith("AIRFLOW")} | {
+        inherited = {
+            name: value for name, value in os.environ.items() if not re.match("AIRFLOW(?!_CONN_THEATREPLAN_)", name)
+        }
+        self._variables = inherited | {
             "AIRFLOW_HOME": str(self.folder),
             "THEATREPLAN_HOME": str(environment.home),
             "THEATREPLAN_CONFIG": str(environment.config.absolute()) if environment.config else "",
