@@ -11,6 +11,9 @@ x-theatreplan: &theatreplan
     THEATREPLAN_SOURCE_URL: ${THEATREPLAN_SOURCE_URL:-}
     THEATREPLAN_SMTP_URL: ${THEATREPLAN_SMTP_URL:-smtp://mail:1025}
     THEATREPLAN_REPORT_TO: ${THEATREPLAN_REPORT_TO:?set it in .env}
+    THEATREPLAN_OFFICE_TO: ${THEATREPLAN_OFFICE_TO:-}
+    THEATREPLAN_ALERT_TO: ${THEATREPLAN_ALERT_TO:-}
+    THEATREPLAN_MAIL_FROM: ${THEATREPLAN_MAIL_FROM:-}
     AIRFLOW_PASSWORD: ${AIRFLOW_PASSWORD:?set it in .env}
     AIRFLOW__CORE__EXECUTOR: ${EXECUTOR:-LocalExecutor}
     AIRFLOW__CORE__PARALLELISM: "4"
@@ -25,6 +28,8 @@ x-theatreplan: &theatreplan
     AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379/0
   volumes:
     - ./hospital.toml:/etc/theatreplan/hospital.toml:ro
+    - ./queries:/etc/theatreplan/queries:ro
+    - ./snapshot:/srv/snapshot:ro
     - reports:/var/lib/theatreplan
     - airflow:/var/lib/airflow
   depends_on:
@@ -37,8 +42,8 @@ services:
     environment:
       POSTGRES_USER: theatreplan
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD}
-    # A failed statement's text and details can quote patient data.
-    command: [postgres, -c, log_min_error_statement=panic, -c, log_error_verbosity=terse]
+    # A failed statement's text, details and very message can quote patient data.
+    command: [postgres, -c, log_min_messages=log, -c, log_min_error_statement=panic, -c, log_error_verbosity=terse]
     volumes:
       - ./databases.sql:/docker-entrypoint-initdb.d/databases.sql:ro
       - postgres:/var/lib/postgresql/data
@@ -80,10 +85,6 @@ services:
   dag-processor:
     <<: *theatreplan
     command: [airflow, dag-processor]
-
-  outbox:
-    <<: *theatreplan
-    command: [sh, -c, "while sleep 300; do theatreplan mail send; done"]
 
   redis:
     image: redis:7.2

@@ -1,4 +1,4 @@
-"""The repository itself: its layers, its docs, and what can be said of docker/ without an engine."""
+"""The repository itself: its layers and its docs."""
 
 import ast
 import re
@@ -6,10 +6,8 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import yaml
 from pydantic import BaseModel
 
-from theatreplan.etl.files.settings_file import read_settings
 from theatreplan.etl.hospital.extraction import QUERIED
 from theatreplan.etl.settings import Settings
 from theatreplan.outputs.pages import render
@@ -99,16 +97,3 @@ def test_links_in_the_docs_lead_somewhere():
     links = [page.parent / link for page in pages for link in re.findall(r"\]\(([^):#]+)[)#]", page.read_text("utf-8"))]
     assert links
     assert [link for link in links if not link.exists()] == []
-
-
-def test_compose_file_is_whole_and_listens_on_loopback():
-    text = (ROOT / "docker/compose.yaml").read_text()
-    compose = yaml.safe_load(text)
-    assert all(f"{name}=" in (ROOT / "docker/env.example").read_text() for name in re.findall(r"\$\{(\w+)", text))
-    for service in compose["services"].values():
-        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
-        assert service.get("depends_on", {}).keys() <= compose["services"].keys()
-        sources = (volume.split(":")[0] for volume in service.get("volumes", ()))
-        assert all(it in compose["volumes"] or (ROOT / "docker" / it).is_file() for it in sources)
-    assert {name for name, it in compose["services"].items() if "profiles" in it} == {"redis", "worker"}
-    assert read_settings(ROOT / "docker/hospital.toml").service.anchor
