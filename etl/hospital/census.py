@@ -1,7 +1,7 @@
 """The bed census of the service. It counts people: each is in one bed on each day, however we know of them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple, TypeAlias
@@ -25,6 +25,7 @@ def with_census(snapshot: Snapshot, inpatients: Sequence[Record], entries: Seque
     """Add to `occupied` everyone whom this horizon's plan does not place, and tell each case where its patient is.
 
     A case gains `own_beds`, in which the census has its patient already, and `busy`, the days of their other cases.
+    `vacates` are beds that an inpatient would keep, but for a booking that takes them to another unit.
     """
     census = _Census(snapshot, inpatients, entries, today)
     taken = Counter((label_key(place.unit), str(day)) for days in census.places.values() for day, place in days.items())
@@ -35,6 +36,18 @@ def with_census(snapshot: Snapshot, inpatients: Sequence[Record], entries: Seque
         and [it | {"occupied": it["occupied"] + taken[label_key(it["bed_unit"]), it["date"]]} for it in snapshot.beds],
         findings=snapshot.findings + [f"{count} of the inpatients {doubt}" for doubt, count in census.doubts.items()],
     )
+
+
+def staying_put(snapshot: Snapshot, case_ids: Container[str]) -> Snapshot:
+    """These inpatients have lost their bookings, and so keep the beds that they were to vacate."""
+    cases, kept = [], Counter[tuple[str, str]]()
+    for case in snapshot.cases:
+        if case["case_id"] in case_ids:
+            kept.update(beds := [(unit, day) for unit, day in case["vacates"]])
+            case = case | {"own_beds": [*case.get("own_beds", ()), *beds], "vacates": []}
+        cases.append(case)
+    beds_now = [it | {"occupied": it["occupied"] + kept[it["bed_unit"], it["date"]]} for it in snapshot.beds or ()]
+    return replace(snapshot, cases=cases, beds=beds_now)
 
 
 class _Census:
@@ -48,6 +61,7 @@ class _Census:
         self.places: dict[Person, dict[date, _Place]] = defaultdict(dict)
         self.spared: dict[str, dict[date, str]] = {}
         """By case id: days of its booking for which the ward has the patient in another bed."""
+        self.vacated: dict[str, dict[date, str]] = defaultdict(dict)
         self.doubts = Counter[str]()
 
         self.entries_of: dict[Person, list[Entry]] = defaultdict(list)
@@ -137,10 +151,10 @@ class _Census:
             return reported
         for day, unit in entry.bed_days(self.icu).items():
             moves = day >= entry.date and label_key(unit) != label_key(reported.get(day, unit))
-            if moves and self.is_being_planned(entry):
-                del reported[day]  # the plan itself counts that bed
-            elif moves and (entry.live or self.is_icu(unit)):
-                reported[day] = unit
+            if moves and (entry.live or self.is_icu(unit)):
+                self.vacated[entry.case_id][day] = reported.pop(day)
+                if not self.is_being_planned(entry):  # or else the plan itself counts the other bed
+                    reported[day] = unit
         return reported
 
     def whereabouts(self, case: Record) -> Record:
@@ -152,9 +166,16 @@ class _Census:
         booked = {day for it in self.entries_of[person] if it.live and it.case_id == case_id for day in it.bed_days("")}
         beds = [(day, place.unit) for day, place in places.items() if day not in busy - booked]
         beds += self.spared.get(case_id, {}).items()
-        own = {(self.units[label_key(unit)], str(day)) for day, unit in beds if label_key(unit) in self.units}
-        found: Record = {"own_beds": sorted(own), "busy": sorted(map(str, busy))}
+        found: Record = {
+            "own_beds": self.counted(beds),
+            "vacates": self.counted(self.vacated[case_id].items()),
+            "busy": sorted(map(str, busy)),
+        }
         return {name: days for name, days in found.items() if days}
+
+    def counted(self, beds: Iterable[tuple[date, str]]) -> list[tuple[str, str]]:
+        """Those in the beds table's units, as it spells them."""
+        return sorted({(self.units[label_key(unit)], str(day)) for day, unit in beds if label_key(unit) in self.units})
 
 
 def _days(first: date, last: date) -> Iterator[date]:

@@ -11,7 +11,7 @@ from theatreplan.plan import Booked, Plan
 from theatreplan.service.standing import Standing
 
 _TERMS = ("room", "start_time", "end_time", "bed_unit", "admission_date", "discharge_date", "stay_days", "icu_days")
-_OF_THE_DAY = ("busy", "own_beds", "rebook_by")
+_OF_THE_DAY = ("busy", "own_beds", "vacates", "rebook_by")
 """What each run works out anew, and adds to a record."""
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from theatreplan.changes import as_told, differences
+from theatreplan.etl.hospital.census import staying_put
 from theatreplan.etl.hospital.matters import Kind, Matter
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import matters, runs
@@ -12,7 +13,9 @@ from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.kept_bookings import keep
+from theatreplan.optimizer.solving.replan import Change
 from theatreplan.optimizer.verify import check_pins
+from theatreplan.plan import Plan
 from theatreplan.planning import make_plan
 from theatreplan.service.attention import without_a_place
 from theatreplan.service.context import Service
@@ -21,7 +24,6 @@ from theatreplan.service.solution import Solution
 from theatreplan.service.standing import Standing
 
 log = logging.getLogger(__name__)
-_AFRESH = "The horizon was planned from scratch."
 
 
 def solve(service: Service, run: runs.Run) -> None:
@@ -30,37 +32,65 @@ def solve(service: Service, run: runs.Run) -> None:
         standing = runs.load(connection, run.id, "standing", Standing)
         last = runs.last_solved(connection, run.horizon_start)
         known, told = last and runs.due_cases(connection, last.id), matters.still_open(connection)
-    frame, lost_pins = _framed(snapshot, standing, run)
-    problem = frame.problem(snapshot)
-
-    # Even from scratch, what is done stands, and so does the booking of a patient who has been admitted.
-    ours = [entry for entry in standing.live if entry.horizon_start == run.horizon_start]
-    binding = {it.case_id for it in ours if not run.from_scratch or it.admission_date <= run.today}
-    binding.update(case for case in standing.done if case in problem.case)
-    published = [as_told(row) for row in standing.published or ()]
-    promises = None if standing.published is None else [it for it in published if it.case_id in binding]
-    plan = make_plan(snapshot, problem, Options(time_limit=snapshot.settings.service.time_limit), promises)
-    plan = replace(plan, past=frame.past)
-
-    taken = [as_told(it) for it in standing.live if it not in ours and it.case_id in plan.result.schedule]
-    whys = {change.case_id: change.why for change in plan.changes or ()}
-    whys |= {entry.case_id: _AFRESH for entry in ours if entry.case_id not in binding}
-    whys |= standing.ended | {it.case_id: "It is pinned to this session." for it in taken}
-    before = {it.case_id: it for it in (*taken, *published)}
-    rows = [row for row in plan.booked if standing.published is not None or row.case_id in before]
-    changes = differences(list(before.values()), rows, whys)
+    while True:
+        frame, lost_pins = _framed(snapshot, standing, run)
+        problem = frame.problem(snapshot)
+        plan = _planned(snapshot, problem, frame, standing, run)
+        if not (stranded := _stranded(plan, standing)):
+            break
+        snapshot = staying_put(snapshot, stranded)
     solution = Solution(
         plan.result,
         {case.id: case.pinned_session for case in plan.problem.cases if case.pinned_session},
-        None if standing.published is None and not changes else changes,
+        plan.changes,
         dict(plan.promised_times),
         frame,
         tuple(standing.later),
         (*standing.matters, *lost_pins, *without_a_place(plan, problem, standing, run.today, known, told)),
     )
     with service.store.transaction() as connection:
+        runs.save(connection, run.id, "snapshot", snapshot)
         runs.save(connection, run.id, "solution", solution)
     log.info("Solved: %s, objective %.4f, gap %.4f.", plan.result.status, plan.result.objective, plan.result.gap)
+
+
+def _planned(snapshot: Snapshot, problem: Problem, frame: Frame, standing: Standing, run: runs.Run) -> Plan:
+    """Even from scratch, what is done stands, and so does the booking of a patient who has been admitted."""
+    ours = (entry for entry in standing.live if entry.horizon_start == run.horizon_start)
+    binding = {entry.case_id for entry in ours if not run.from_scratch or entry.admission_date <= run.today}
+    binding.update(case for case in standing.done if case in problem.case)
+    rows = standing.published
+    promises = None if rows is None else [as_told(row) for row in rows if row.case_id in binding]
+    plan = make_plan(snapshot, problem, Options(time_limit=snapshot.settings.service.time_limit), promises)
+    changes = _changes(plan := replace(plan, past=frame.past), standing, binding)
+    return replace(plan, changes=None if rows is None and not changes else changes)
+
+
+def _stranded(plan: Plan, standing: Standing) -> set[str]:
+    """Inpatients whose bed was counted free for days in another unit, by a booking that has not held."""
+    days = {row.case_id: row.date for row in plan.booked}
+    held = {
+        entry.case_id
+        for entry in standing.live
+        if days.get(entry.case_id) == entry.date
+        or (entry.horizon_start != plan.problem.start and entry.case_id not in days)
+    }
+    return {case["case_id"] for case in plan.snapshot.cases if case.get("vacates")} - held
+
+
+def _changes(plan: Plan, standing: Standing, binding: set[str]) -> tuple[Change, ...]:
+    """The plan knows only of the bookings that bound it. The ledger knows what else the patients had been told."""
+    start, whys = plan.problem.start, {}
+    told = {row.case_id: as_told(row) for row in standing.published or () if row.case_id not in binding}
+    for entry in standing.live:
+        if entry.horizon_start == start:
+            whys[entry.case_id] = "The horizon was planned from scratch."
+        elif entry.case_id in plan.result.schedule:
+            told.setdefault(entry.case_id, as_told(entry))
+            whys[entry.case_id] = "It is pinned to this session."
+    rows = [row for row in plan.booked if row.case_id in told]
+    own = (it for it in plan.changes or () if it.case_id not in told and it.case_id not in standing.done)
+    return (*differences(list(told.values()), rows, standing.ended | whys), *own)
 
 
 def _framed(snapshot: Snapshot, standing: Standing, run: runs.Run) -> tuple[Frame, list[Matter]]:

@@ -72,3 +72,16 @@ def test_an_admitted_patient_whose_session_is_removed_keeps_the_bed(ward):
     lies(ward, "admitted", until=3)
     ward.run(0)
     assert (list(ward.live().values()), ward.story("admitted")) == (["friday"], [("tuesday", "cancelled")])
+
+
+def test_an_inpatient_whose_way_to_the_icu_is_closed_keeps_the_ward_bed(ward):
+    ward.beds("icu", 1)
+    ward.sessions(tuesday=1)
+    ward.case("admitted", preop_days=1, stay_days=3, icu_days=2)
+    ward.run(-7)
+    lies(ward, "admitted", until=3)
+    ward.beds("icu", 0)
+    ward.sessions(wednesday=2, friday=4)
+    ward.case("one", "other", stay_days=1)
+    ward.run(0)
+    assert list(ward.live().values()) == ["friday"]
