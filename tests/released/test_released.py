@@ -15,6 +15,7 @@ from tests.released import make_fixture as recorded
 from tests.released.make_fixture import FIRST, SECOND
 from tests.support.service import Hospital
 from theatreplan.etl.store import runs
+from theatreplan.optimizer.problem import GOALS
 from theatreplan.service import job
 from theatreplan.service.context import connected
 from theatreplan.service.solution import stored_plan
@@ -86,6 +87,43 @@ def test_a_replan_keeps_the_released_bookings_and_the_pending_mail_goes_out(upgr
     assert upgraded.published(FIRST) == first
     assert second.items() - upgraded.published(SECOND).items() == {(withdrawn, second[withdrawn])}
     assert [it["Subject"].split()[0] for it in mail_server.messages[:2]] == ["Theatre", "Revised"]
+
+
+def test_the_ledger_has_every_booking_that_was_ever_published_with_what_became_of_it(upgraded):
+    columns = "horizon_start, case_id, session_id, date"
+    ever = upgraded.sql(f"SELECT DISTINCT {columns} FROM theatreplan.schedule_history")
+    status = {row[:4]: row[4] for row in upgraded.sql(f"SELECT {columns}, status FROM theatreplan.bookings")}
+    assert sorted(status) == sorted(ever)
+
+    current = set(upgraded.sql(f"SELECT {columns} FROM theatreplan.published_schedule"))
+    listed = {case for (case,) in upgraded.sql("SELECT case_id FROM hospital.waiting_list")}
+    rebooked = {(start, case) for start, case, _, _ in current}
+    for (start, case, session, day), found in status.items():
+        if (start, case, session, day) in current:
+            assert found == ("booked" if case in listed else "done")
+        else:
+            assert found == (
+                "withdrawn" if case not in listed else "moved" if (start, case) in rebooked else "cancelled"
+            )
+    assert {"booked", "done", "withdrawn"} < set(status.values())
+    assert upgraded.sql("SELECT count(*) FROM theatreplan.bookings WHERE expected_minutes IS NULL") == [(0,)]
+
+
+def test_the_views_for_dashboards_are_filled_from_the_released_store(upgraded):
+    [(rates, analysis)] = upgraded.sql("SELECT acceptance, analysis FROM theatreplan.acceptance_report")
+    shown = upgraded.sql(
+        "SELECT weight_set, or_use_weight, bed_use_rate, non_dominated FROM theatreplan.acceptance_rates"
+    )
+    assert shown == [(it["c"], it["weights"][1], it["rates"][2], it["c"] in analysis["non_dominated"]) for it in rates]
+    pairs = upgraded.sql("SELECT weight, rate, spearman FROM theatreplan.weight_correlations")
+    assert {it[:2]: it[2] for it in pairs} == {
+        (weight, rate): analysis["spearman"][row][column]
+        for row, weight in enumerate(GOALS)
+        for column, rate in enumerate(GOALS)
+    }
+    trend = "SELECT horizon_start, booked, booked_on_time + booked_late FROM theatreplan.waiting_list_trend ORDER BY 1"
+    firsts = "SELECT horizon_start, count(*), count(*) FROM theatreplan.schedule_history WHERE version = 1 GROUP BY 1"
+    assert upgraded.sql(trend) == sorted(upgraded.sql(firsts))
 
 
 def test_commands_and_flags_stay(interface):

@@ -1,12 +1,15 @@
 """A hospital that a test builds row by row and lives in day by day. Days are counted from the first horizon's start."""
 
 from datetime import date, timedelta
+from functools import partial
 
 import pytest
 
 from tests.support.mail_server import text_of
 from tests.support.service import Hospital
 from tests.support.snapshots import read_csv
+from theatreplan.etl.validation import inspector
+from theatreplan.service import replanning
 
 FIRST = date(2027, 3, 1)
 SETTINGS = "[targets]\nor_use = 1\nbed_use = 1\nsurgeries = 50\n"
@@ -104,7 +107,14 @@ def _dated(cells):
 
 
 @pytest.fixture
-def days(hospital, cli, mail_server):
+def brisk(monkeypatch):
+    """For tests of many runs: the same rules without Great Expectations, and a short search, exact at this size."""
+    monkeypatch.setattr(inspector, "GreatExpectations", inspector.Direct)
+    monkeypatch.setattr(replanning, "Options", partial(replanning.Options, quick=True, threads=1))
+
+
+@pytest.fixture
+def days(hospital, cli, mail_server, brisk):
     """A ward of nine beds, no sessions, and some cases for which there will be none, so that the list never empties."""
     made = Days(hospital.url, hospital.home, cli, mail_server)
     made.sql("DELETE FROM hospital.waiting_list; DELETE FROM hospital.sessions; DELETE FROM hospital.bed_capacity")

@@ -11,6 +11,7 @@ from theatreplan.service import job
 from theatreplan.service.context import connected
 
 WAITING = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'"
+STATUS = "SELECT status FROM theatreplan.run_overview WHERE run_id = 2"
 
 
 def start_run(hospital):
@@ -31,7 +32,7 @@ def test_a_fault_in_the_middle_of_publishing(hospital, run, mail_server, fault):
         while not (waiting := hospital.sql(WAITING)):
             assert process.poll() is None
             time.sleep(0.1)
-        assert hospital.published() == before
+        assert (hospital.published(), hospital.sql(STATUS)) == (before, [("running",)])
         if fault == "killed":
             process.kill()
             process.wait()
@@ -39,8 +40,10 @@ def test_a_fault_in_the_middle_of_publishing(hospital, run, mail_server, fault):
             hospital.sql("SELECT pg_terminate_backend(:pid, 60000)", pid=waiting[0][0])
     assert process.wait() == (-9 if fault == "killed" else 3)
     assert hospital.published() == before
+    assert hospital.sql("SELECT count(*) FROM theatreplan.booking_history") == [(4,)]
 
     assert run().status == 0
+    assert hospital.sql(STATUS) == [("abandoned" if fault == "killed" else "failed",)]
     assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
     assert hospital.sql("SELECT max(version) FROM theatreplan.schedule_versions") == [(2,)]
     assert sum("Revised" in it["Subject"] for it in mail_server.messages) == 1
@@ -57,6 +60,7 @@ def test_interleaved_runs_of_two_horizons_cannot_book_a_case_twice(hospital):
         run_ids = [
             job.extract(service, job.Request(start=it, triggered_by="test")) for it in (hospital.first, hospital.second)
         ]
+        assert hospital.sql(STATUS) == [("running",)]  # between two of Airflow's tasks
         for name in ("validate", "group", "solve", "solve", "check", "check"):
             for run_id in run_ids:
                 job.step(service, run_id, name)
