@@ -1,0 +1,453 @@
+"""A hospital that Hypothesis drives through its days, and what must be true of the service whatever happens.
+
+HOSPITAL_DAYS=2000 pytest -s tests/theatreplan/service/test_day_by_day.py lives at least so many, under new seeds.
+"""
+
+import os
+from collections import Counter, defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count, pairwise
+
+import pytest
+from hypothesis import Phase, note, seed, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
+from sqlalchemy import QueuePool, event, text
+
+from tests.support.days import FIRST, Days, day
+from theatreplan.analytics.weights.space import EQUAL
+from theatreplan.etl.database import SQL_FOLDER
+from theatreplan.etl.store import approvals, schema
+from theatreplan.optimizer.result import PinConflictError
+from theatreplan.service import job
+from theatreplan.service.context import connected
+from theatreplan.service.environment import Environment
+from theatreplan.service.nightly import replan_open_horizons
+
+WEEK, LEAD, NOTICE = 7, 4, 2
+BEDS = {"ward": 3, "icu": 1}
+SETTINGS = f"""
+[horizon]\ndays = {WEEK}
+[service]\nmax_shrink = 1\nrebook_days = 10\nnotice_days = {NOTICE}\ntime_limit = 2
+[input]\nmax_rejected_share = 1
+"""
+STAYS = [(0, 0, 0), (0, 1, 0), (0, 3, 0), (1, 2, 0), (2, 4, 0), (1, 4, 2), (0, 1, 1)]
+"""Days before surgery, from surgery on, and of those in the ICU."""
+TOLD = ("session_id", "date", "start_time", "admission_date", "room", "bed_unit")
+any_one = st.integers(0, 99)
+
+
+class Killed(BaseException):
+    pass
+
+
+@dataclass
+class Inpatient:
+    unit: str
+    until: int
+    ward_days_to_follow: int = 0
+
+
+def number(date):
+    return (date - FIRST).days
+
+
+def bed_days(booking):
+    first = number(booking.date)
+    for at in range(number(booking.admission_date), first + booking.stay_days):
+        yield "icu" if first <= at < first + booking.icu_days else "ward", at
+
+
+class HospitalDays(RuleBasedStateMachine):
+    def __init__(self, url, home, tally):
+        super().__init__()
+        self.it, self.tally, self.ids = Days(url, home), tally, count()
+        self.it.configure(SETTINGS)
+        with connected(Environment(home=home, database_url=url), check_schema=False) as self.service:
+            with self.service.store.transaction() as connection:
+                connection.exec_driver_sql("DROP SCHEMA IF EXISTS theatreplan, hospital CASCADE")
+                connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text())
+                schema.migrate(connection)
+                approvals.approve(connection, EQUAL, "the test")
+        self.today, self.waiting, self.inpatients, self.operated = -LEAD, set(), {}, set()
+        self.history, self.versions, self.done_rows = [], {}, set()
+        self.people, self.gone_on_the_eve = {}, set()
+        self.replanned_on = None
+        self.is_calm = True
+        """Whether nothing has happened since the last night that could cost anyone a booking."""
+
+    @initialize(keeps_a_log=st.booleans())
+    def open(self, keeps_a_log):
+        self.keeps_a_log = keeps_a_log
+        for unit, beds in BEDS.items():
+            self.it.beds(unit, beds, last=2 * WEEK)
+        self.it.case("never", specialty="Skin", due_date=900)
+        for stay in STAYS * 2:
+            self.a_patient_arrives(stay, 60, 20, None)
+        self.plan_the_next_week()
+
+    def teardown(self):
+        """Hypothesis shows this with the steps that failed."""
+        note(f"Day {day(self.today)}, with {self.inpatients}")
+        recent = """
+            SELECT recorded_on, run_id, case_id, session_id, admission_date, date, status, why
+            FROM theatreplan.booking_history WHERE date >= :day ORDER BY line
+        """
+        for line in self.rows(recent, day=day(self.today - 2)):
+            note(" ".join(map(str, line)))
+        for engine in (self.it.engine, self.service.store._engine, self.service.source._engine):
+            engine.dispose()
+
+    def rows(self, query, **values):
+        with self.it.engine.connect() as connection:
+            return connection.execute(text(query), values).all()
+
+    def live(self):
+        return self.rows("""
+            SELECT p.* FROM theatreplan.published_schedule p
+            JOIN theatreplan.bookings b USING (horizon_start, case_id, session_id, date)
+            WHERE b.status = 'booked' ORDER BY case_id
+        """)
+
+    def pick(self, things, at):
+        return (things := sorted(things)) and things[at % len(things)]
+
+    def sessions_to_come(self):
+        return [
+            it
+            for (it,) in self.rows("SELECT session_id FROM hospital.sessions WHERE date >= :day", day=day(self.today))
+        ]
+
+    def promised(self):
+        return [it.case_id for it in self.live() if it.case_id in self.waiting]
+
+    # What happens to the list, the grid and the wards.
+
+    @rule(
+        stay=st.sampled_from(STAYS),
+        minutes=st.sampled_from([30, 60, 90]),
+        due_in=st.integers(0, 30),
+        twin=st.none() | any_one,
+    )
+    def a_patient_arrives(self, stay, minutes, due_in, twin):
+        case = f"c{next(self.ids):03}"
+        self.people[case] = person = (
+            self.people.get((twin is not None and self.pick(self.waiting, twin)) or None) or f"p-{case}"
+        )
+        self.waiting.add(case)
+        days = dict(zip(("preop_days", "stay_days", "icu_days"), stay, strict=True))
+        dates = {"earliest_date": self.today - 1, "due_date": self.today + due_in}
+        self.it.case(case, patient_id=person, expected_minutes=minutes, **days, **dates)
+
+    @rule(at=any_one)
+    def a_booked_patient_withdraws(self, at):
+        if booking := self.pick((it for it in self.live() if number(it.date) > self.today), at):
+            self.it.leaves(booking.case_id)
+            self.waiting.discard(booking.case_id)
+            if number(booking.date) == self.today + 1:  # by the next run, that looks like an operation
+                self.gone_on_the_eve.add((booking.case_id, booking.date))
+
+    @rule(at=any_one, priority=st.sampled_from("ZZB"))
+    def a_row_gets_a_typo_or_is_mended(self, at, priority):
+        if case := self.pick(self.promised(), at):
+            self.it.update("waiting_list", case, priority=priority)
+            self.is_calm &= priority == "Z"  # a mended row may bring to light what was changed meanwhile
+
+    @rule(at=any_one, change=st.sampled_from([{"preop_days": 1}, {"expected_minutes": 90}, {"unavailable_to": 3}]))
+    def a_booked_case_changes(self, at, change):
+        if case := self.pick(self.promised(), at):
+            cells = {name: value + self.today * (name == "unavailable_to") for name, value in change.items()}
+            self.it.update("waiting_list", case, **cells)
+            self.is_calm = False
+
+    @rule(at=any_one, where=any_one)
+    def the_office_pins_a_case(self, at, where):
+        if (case := self.pick(self.waiting, at)) and (session := self.pick(self.sessions_to_come(), where)):
+            self.it.update("waiting_list", case, pinned_session=session)
+            self.is_calm = False
+
+    @rule(at=any_one, shift=st.sampled_from([None, -1, 1, 3]))
+    def a_session_closes_or_moves(self, at, shift):
+        if (session := self.pick(self.sessions_to_come(), at)) and not session.startswith("eyes"):
+            if shift:
+                self.it.sql(
+                    "UPDATE hospital.sessions SET date = date + :by WHERE session_id = :id", by=shift, id=session
+                )
+            else:
+                self.it.close(session)
+            self.is_calm = False
+
+    @rule(unit=st.sampled_from(list(BEDS)), beds=st.integers(0, 3), ahead=st.integers(0, 8), length=st.integers(0, 4))
+    def beds_close_or_open(self, unit, beds, ahead, length):
+        self.it.beds(unit, beds, self.today + ahead, self.today + ahead + length)
+        self.is_calm = False
+
+    @rule(at=any_one, shift=st.sampled_from([-2, -1, 1, 3]))
+    def a_discharge_comes_early_or_late(self, at, shift):
+        if case := self.pick(self.inpatients, at):
+            self.inpatients[case].until = max(self.today, self.inpatients[case].until + shift)
+            self.is_calm &= shift < 0
+            self.report_the_wards()
+
+    @rule(at=any_one)
+    def a_patient_is_admitted_early(self, at):
+        soon = [it for it in self.live() if number(it.admission_date) == self.today + 1 and it.stay_days]
+        if booking := self.pick(soon, at):
+            self.admit(booking)
+            self.is_calm = False
+            self.report_the_wards()
+
+    def admit(self, booking):
+        if booking.case_id in self.waiting and all(
+            self.people[it] != self.people[booking.case_id] for it in self.inpatients
+        ):
+            self.inpatients[booking.case_id] = Inpatient("ward", number(booking.date) + booking.stay_days - 1)
+
+    def report_the_wards(self):
+        self.it.sql("DELETE FROM hospital.inpatients")
+        for case, it in self.inpatients.items():
+            self.it.insert("inpatients", case_id=case, bed_unit=it.unit, expected_discharge=it.until)
+
+    # The days.
+
+    @rule(cancels=st.sampled_from([None, None, "hospital", "patient"]), kill=st.none() | st.integers(1, 260))
+    def a_day_passes(self, cancels, kill):
+        self.today += 1
+        self.tally["days"] += 1
+        self.see_to_the_wards()
+        self.a_patient_arrives(STAYS[self.today % len(STAYS)], 60, 12, None)
+        for booking in self.live():
+            if booking.case_id in self.waiting and number(booking.admission_date) == self.today < number(booking.date):
+                self.admit(booking)
+            elif booking.case_id in self.waiting and number(booking.date) == self.today:
+                self.operate(booking, cancels)
+                cancels = None
+        self.report_the_wards()
+        if kill:
+            self.night_with_a_kill(kill)
+        self.night()
+        if (self.today + LEAD) % WEEK == 0:
+            self.plan_the_next_week()
+
+    @rule(days=st.integers(1, 3))
+    def quiet_days_pass(self, days):
+        for _ in range(days):
+            self.a_day_passes(None, None)
+
+    @rule(at=any_one, from_scratch=st.sampled_from([False, False, True]))
+    def someone_replans_by_hand(self, at, from_scratch):
+        starts = {it.horizon_start for it in self.live() if number(it.date) > self.today}
+        if self.replanned_on != self.today and (start := self.pick(starts, at)):
+            self.replanned_on = self.today
+            with suppress(PinConflictError):
+                self.run(start, from_scratch=from_scratch)
+
+    def see_to_the_wards(self):
+        for case, it in list(self.inpatients.items()):
+            if it.until < self.today and it.ward_days_to_follow:
+                self.inpatients[case] = Inpatient("ward", it.until + it.ward_days_to_follow)
+            elif it.until < self.today:
+                del self.inpatients[case]
+
+    def operate(self, booking, cancelled_by):
+        case = booking.case_id
+        if self.keeps_a_log:
+            outcome = f"cancelled_by_{cancelled_by}" if cancelled_by else "done"
+            self.it.insert(
+                "theatre_log", case_id=case, date=self.today, outcome=outcome, actual_minutes=booking.minutes
+            )
+        self.tally["cancellations" if cancelled_by else "operations"] += 1
+        if cancelled_by:
+            self.is_calm = False
+            return
+        for other in [it for it in self.inpatients if self.people[it] == self.people[case]]:
+            del self.inpatients[other]
+            self.is_calm &= other == case
+        if booking.icu_days:
+            self.inpatients[case] = Inpatient(
+                "icu", self.today + booking.icu_days - 1, booking.stay_days - booking.icu_days
+            )
+        elif booking.stay_days:
+            self.inpatients[case] = Inpatient("ward", number(booking.discharge_date))
+        self.operated.add((case, booking.date))
+        self.it.leaves(case)
+        self.waiting.remove(case)
+
+    def run(self, start, **options):
+        job.run_all(self.service, job.Request(start=start, today=day(self.today), triggered_by="test", **options))
+        self.check_the_record()
+
+    def plan_the_next_week(self):
+        start = self.today + LEAD
+        self.it.sql("DELETE FROM hospital.bed_capacity WHERE date < :day", day=day(self.today - 2 * WEEK))
+        for unit, beds in BEDS.items():
+            self.it.beds(unit, beds, start + 2 * WEEK, start + 3 * WEEK)
+        self.it.sessions(120, **{f"s{at}": at for at in (start, start + 1, start + 3, start + 4, start + 6)})
+        self.it.insert("sessions", session_id=f"eyes{start}", date=start, minutes=30, specialty="Eyes")
+        self.it.case(f"sure{start}", specialty="Eyes", expected_minutes=30, earliest_date=start, due_date=start)
+        self.people[f"sure{start}"] = f"p-sure{start}"
+        self.waiting.add(f"sure{start}")
+        try:
+            self.run(day(start))
+        except PinConflictError:
+            self.it.sql("UPDATE hospital.waiting_list SET pinned_session = NULL")
+            self.run(day(start))
+
+    def night_with_a_kill(self, statements):
+        """From some statement on, the process reaches the store no more."""
+        left = count(statements, -1)
+
+        def cut(*_):
+            if next(left) <= 0:
+                raise Killed
+
+        event.listen(self.service.store._engine, "before_cursor_execute", cut)
+        try:
+            replan_open_horizons(self.service, "test", today=day(self.today))
+        except Killed:
+            self.tally["kills"] += 1
+        finally:
+            event.remove(self.service.store._engine, "before_cursor_execute", cut)
+        self.check_the_record()
+
+    def night(self):
+        before = {it.case_id: it for it in self.live()}
+        replan_open_horizons(self.service, "test", today=day(self.today))
+        self.check_the_record()
+        live = {it.case_id: it for it in self.live()}
+        self.check_the_ledger_against_the_truth(live)
+        self.check_the_minutes()
+        self.check_the_beds(live.values())
+        self.check_the_promises(before, live)
+        self.is_calm = True
+
+    # What must hold.
+
+    def check_the_record(self):
+        """After any run, however it ended."""
+        assert not self.rows(
+            "SELECT FROM theatreplan.bookings WHERE status = 'booked' GROUP BY case_id HAVING count(*) > 1"
+        )
+        coming = "SELECT case_id FROM theatreplan.published_schedule WHERE date > :day GROUP BY 1 HAVING count(*) > 1"
+        assert not self.rows(coming, day=day(self.today))
+        assert len(self.live()) == len(self.it.live())
+
+        history = self.rows("SELECT * FROM theatreplan.booking_history ORDER BY line")
+        assert history[: len(self.history)] == self.history
+        self.history = history
+        versions = {
+            tuple(it): {} for it in self.rows("SELECT horizon_start, version FROM theatreplan.schedule_versions")
+        }
+        for it in self.rows("SELECT * FROM theatreplan.schedule_history"):
+            versions[it.horizon_start, it.version][it.case_id] = tuple(getattr(it, name) for name in TOLD)
+        assert {key: versions[key] for key in self.versions} == self.versions
+        for start, version in versions.keys() - self.versions.keys():
+            self.tally["versions"] += 1
+            if version > 1:
+                old, new = versions[start, version - 1], versions[start, version]
+                query = "SELECT case_id FROM theatreplan.published_changes WHERE (horizon_start, version) = (:s, :v)"
+                listed = {case for (case,) in self.rows(query, s=start, v=version)}
+                assert listed == {case for case in old | new if old.get(case) != new.get(case)}
+        self.versions = versions
+
+        done = set(
+            self.rows(f"""
+            SELECT case_id, {", ".join(f"p.{name}" for name in TOLD)} FROM theatreplan.published_schedule p
+            JOIN theatreplan.bookings b USING (horizon_start, case_id, session_id, date) WHERE b.status = 'done'
+        """)
+        )
+        assert done >= self.done_rows
+        self.done_rows = done
+
+    def check_the_ledger_against_the_truth(self, live):
+        done = self.rows("SELECT case_id, date, inferred FROM theatreplan.bookings WHERE status = 'done'")
+        operated = {(case, date, not self.keeps_a_log) for case, date in self.operated}
+        assert operated <= set(done) <= operated | {(case, date, True) for case, date in self.gone_on_the_eve}
+        assert live.keys() <= self.waiting
+        assert all(number(it.date) >= self.today for it in live.values())
+        published = self.rows(
+            "SELECT case_id FROM theatreplan.published_schedule WHERE date > :day", day=day(self.today)
+        )
+        assert {case for (case,) in published} <= live.keys()
+
+    def check_the_minutes(self):
+        lists = defaultdict(list)
+        query = """
+            SELECT p.*, s.date AS its_date, s.start_time + s.minutes * interval '1 minute' AS closes
+            FROM theatreplan.published_schedule p LEFT JOIN hospital.sessions s USING (session_id)
+            WHERE p.date >= :day AND p.start_time IS NOT NULL ORDER BY p.start_time
+        """
+        for it in self.rows(query, day=day(self.today)):
+            lists[it.session_id, it.date].append(it)
+            assert it.case_id not in self.waiting or (it.date == it.its_date and it.end_time <= it.closes)
+        assert all(one.end_time <= other.start_time for rows in lists.values() for one, other in pairwise(rows))
+
+    def check_the_beds(self, live):
+        """A unit may overflow with those who lie in it, but then nobody else is booked into it."""
+        lying, booked = {}, {}
+        for case, it in self.inpatients.items():
+            for at in range(self.today, it.until + it.ward_days_to_follow + 1):
+                lying[self.people[case], at] = it.unit if at <= it.until else "ward"
+        for booking in live:
+            for unit, at in bed_days(booking):
+                assert booked.setdefault((self.people[booking.case_id], at), unit) is unit
+        capacity = {(it.bed_unit, number(it.date)): it.beds for it in self.rows("SELECT * FROM hospital.bed_capacity")}
+        taken = Counter((unit, at) for (_, at), unit in (lying | booked).items())
+        for (person, at), unit in booked.items():
+            assert at < self.today or lying.get((person, at)) == unit or taken[unit, at] <= capacity[unit, at]
+
+    def check_the_promises(self, before, live):
+        pinned = dict(self.rows("SELECT case_id, pinned_session FROM hospital.waiting_list"))
+        in_a_bed = {self.people[case] for case in self.inpatients}
+        for case, now in live.items():
+            is_new = case not in before or now.admission_date < before[case].admission_date
+            if is_new and pinned[case] != now.session_id and self.people[case] not in in_a_bed:
+                assert number(now.admission_date) >= self.today + NOTICE
+        placed = {case: it.session_id for case, it in before.items()}
+        a_pin_came_true = any(placed.get(case) != it.session_id == pinned[case] for case, it in live.items())
+        for case, was in before.items():
+            if self.is_calm and not a_pin_came_true and case in self.waiting and number(was.date) >= self.today:
+                assert [getattr(live[case], name) for name in TOLD] == [getattr(was, name) for name in TOLD]
+        days = Counter(
+            (self.people[it.case_id], at)
+            for it in live.values()
+            for at in {number(it.date), *(at for _, at in bed_days(it))}
+        )
+        assert all(times == 1 for (person, _), times in days.items())
+
+
+@pytest.fixture
+def reused_connections(monkeypatch):
+    """Connecting would take most of the time. One that is put back lets go of its locks, as a closed one does."""
+
+    class Reusing(QueuePool):
+        pass
+
+    @event.listens_for(Reusing, "checkin")
+    def unlock(connection, _):
+        if connection:
+            connection.cursor().execute("SELECT pg_advisory_unlock_all()")
+            connection.rollback()
+
+    monkeypatch.setattr("theatreplan.etl.database.NullPool", Reusing)
+    monkeypatch.setattr("tests.support.service.NullPool", Reusing)
+
+
+def test_whatever_happens_nobody_is_booked_twice_and_the_past_stands(new_database, tmp_path, brisk, reused_connections):
+    wanted, tally, url = int(os.environ.get("HOSPITAL_DAYS", 0)), Counter(), new_database()
+    homes = (tmp_path / str(at) for at in count())
+
+    def hospital():
+        (home := next(homes)).mkdir()
+        return HospitalDays(url, home, tally)
+
+    effort = settings(
+        max_examples=8 if wanted else 3, stateful_step_count=100 if wanted else 40, phases=[Phase.generate]
+    )
+    for each in count(int(os.environ.get("HOSPITAL_SEED", 0))):
+        run_state_machine_as_test(seed(each)(lambda: hospital()), settings=effort)
+        print(f"seed {each}: {dict(tally)}", flush=True)
+        if tally["days"] >= (wanted or 20):
+            break
+    assert tally["operations"]
