@@ -14,7 +14,7 @@ from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
 from theatreplan.estimating import Spreads, estimated_snapshot, spreads, with_estimates
 from theatreplan.etl.derive import build_problem, case_of
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.snapshot import Record, Snapshot
+from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot
 from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.theatre_log import validate_log
 from theatreplan.optimizer.model.risk import Spread
@@ -33,7 +33,11 @@ class Hospital(NamedTuple):
 def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = None, vary: bool = False) -> Hospital:
     """With `vary`, each case gets the spreads that the folder's theatre log expects."""
     raw = read_folder(folder, also=("arrivals", "theatre_log"))
-    raw = replace(raw, settings=raw.settings.under(policy))
+    snapshot, year = hospital_of(replace(raw, settings=raw.settings.under(policy)), fortnights, vary=vary)
+    return Hospital(replace(snapshot, findings=snapshot.findings + _ends_early(year)), year)
+
+
+def hospital_of(raw: RawSnapshot, fortnights: int, *, vary: bool = False) -> Hospital:
     snapshot = estimated_snapshot(raw)
     estimated = "theatre_log" in raw.tables and raw.settings.estimates.use != "never"
     arrivals = validate_arrivals(raw, snapshot, estimated=estimated)
@@ -50,7 +54,7 @@ def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = Non
     truth = spreads(replace(snapshot, cases=snapshot.cases + (coming or [])), log) if log and vary else {}
     year = year_of(snapshot, coming, fortnights, truth)
     check_pins(year.first)
-    return Hospital(replace(snapshot, findings=snapshot.findings + _ends_early(year)), year)
+    return Hospital(snapshot, year)
 
 
 def year_of(

@@ -34,6 +34,8 @@ class Outcome:
     by_class: Mapping[str, Cohort]
     by_specialty: Mapping[str, Cohort]
     by_size: Mapping[str, Cohort]
+    by_unit: Mapping[str, Cohort]
+    """Those who need a bed there."""
     treated: list[tuple[str, int]]
     """Each case id, with its day."""
 
@@ -43,12 +45,14 @@ class Outcome:
         everyone = patients.cohort(np.ones(len(cases), bool))
         everyone.figures.update(_theatres_and_wards(year, history))
         sizes = {"long_cases": [it.minutes for it in cases], "long_stays": [it.stay_days for it in cases]}
+        units = [{unit for unit, _ in year.stay_of(case)} for case in cases]
         days = zip(cases, history.treated_on.tolist(), strict=True)
         return cls(
             everyone,
             patients.cohorts(case.priority for case in cases),
             patients.cohorts(case.specialty for case in cases),
             {name: patients.cohort(np.array(its) >= np.quantile(its or [0], LONG)) for name, its in sizes.items()},
+            {unit: patients.cohort(np.array([unit in it for it in units], bool)) for unit in year.units},
             sorted(((case.id, int(day)) for case, day in days if day < year.end), key=lambda it: it[::-1]),
         )
 

@@ -66,6 +66,11 @@ class Year:
         held = min(table.get((unit, other), Beds(0, 0)).occupied for other in alike)
         return Beds(beds, max(held, table.get((unit, day), Beds(0, 0)).occupied))
 
+    def stay_of(self, case: Case) -> tuple[UnitDay, ...]:
+        """Its beds, by days from surgery."""
+        offsets = () if self.first.beds is None else range(-case.preop_days, case.stay_days)
+        return tuple((self.first.icu_unit if 0 <= it < case.icu_days else case.bed_unit, it) for it in offsets)
+
     def horizon(self, start: int, waiting: Iterable[Case], taken: Mapping[UnitDay, int]) -> Problem:
         """The problem that a planner is given for the horizon from this day, with these beds already promised."""
         cases = tuple(self._seen_from(start, case) for case in waiting)
