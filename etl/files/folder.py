@@ -30,13 +30,11 @@ def read_folder(folder: Path, also: Collection[str] = ()) -> RawSnapshot:
 
 def read_tables(folder: Path, settings: Settings, also: Collection[str] = ()) -> RawSnapshot:
     """As `read_folder` would under these settings."""
-    files = sorted(folder.glob("*"))
     tables, faults, unread = {}, list[Fault](), {}
     for name in (*SNAPSHOT_TABLES, *also):
         table = FOLDER_TABLES[name]
         try:
-            path = folder / settings.files[name] if name in settings.files else _find(name, files)
-            if path:
+            if path := table_path(folder, settings, name):
                 tables[name] = read_table(path, table, settings)
             elif table in (WAITING_LIST, SESSIONS):
                 raise refusal(
@@ -48,6 +46,10 @@ def read_tables(folder: Path, settings: Settings, also: Collection[str] = ()) ->
             else:
                 unread[name] = list(error.faults)
     return RawSnapshot(folder.resolve().name, settings.starting(settings.start), tables, faults, unread)
+
+
+def table_path(folder: Path, settings: Settings, table: str) -> Path | None:
+    return folder / settings.files[table] if table in settings.files else _find(table, sorted(folder.glob("*")))
 
 
 def _find(table: str, files: list[Path]) -> Path | None:

@@ -35,9 +35,14 @@ def _joined(value: Any) -> Any:
     return "; ".join(map(str, value)) if isinstance(value, tuple) else value
 
 
+def is_formula(value: Any) -> bool:
+    """Whether a spreadsheet would take this for one, in a CSV file."""
+    return isinstance(value, str) and value.startswith(_FORMULA_STARTS)
+
+
 def _csv_cell(value: Any) -> Any:
     value = _joined(value)
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+    if is_formula(value):
         return f"'{value}"
     return f"{value:%H:%M}" if isinstance(value, time) else value
 
