@@ -30,7 +30,7 @@ FLOORS = {
         *("errors labels tables", "limits", "settings", "snapshot"),
         *("cells database derive", "validation", "files", "hospital synthetic", "store"),
     ],
-    "analytics": ["estimates replay", "weights"],
+    "analytics": ["estimates replay", "capacity weights"],
 }
 """Each layer's parts, from the bottom up. A part imports only from the floors below its own."""
 
