@@ -1,0 +1,86 @@
+"""Before against after: the same drawn years are lived under both, and the differences give the interval."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from statistics import fmean
+
+from theatreplan.analytics.capacity.demand import drawn
+from theatreplan.analytics.replay.outcome import Cohort, Outcome
+from theatreplan.analytics.replay.trial import Mean, Policy, Runner, Trial
+from theatreplan.analytics.replay.year import Year
+from theatreplan.optimizer.problem import Problem
+
+NOTICEABLE = 2
+"""Patients. A smaller gain is none, however sure."""
+
+
+class Replays:
+    """Variants of one hospital, each given by its first horizon. No year is lived twice."""
+
+    def __init__(self, year: Year, policy: Policy, runner: Callable[[str], Runner]) -> None:
+        """`runner` is told what the replays are for."""
+        self.policy, self.runner = policy, runner
+        self._drawn = cache(partial(drawn, year))
+        self._lived: dict[tuple[str, int], Outcome] = {}
+
+    def __len__(self) -> int:
+        return len(self._lived)
+
+    def of(self, variants: Sequence[Problem], seeds: range, purpose: str) -> list[list[Outcome]]:
+        """By variant, then seed."""
+        named = [(variant.fingerprint(), variant) for variant in variants]
+        trials = {
+            (name, seed): self._trial(variant, seed)
+            for name, variant in named
+            for seed in seeds
+            if (name, seed) not in self._lived
+        }
+        if trials:
+            self._lived.update(zip(trials, self.runner(purpose)(list(trials.values())), strict=True))
+        return [[self._lived[name, seed] for seed in seeds] for name, _ in named]
+
+    def _trial(self, variant: Problem, seed: int) -> Trial:
+        year = self._drawn(seed)
+        order = tuple(dict.fromkeys((*year.table_order, *variant.session)))  # an added session comes last
+        return Trial(replace(year, first=variant, table_order=order), self.policy, seed)
+
+
+def late(cohort: Cohort) -> float:
+    """Those who fell due, and were not treated by then."""
+    return round((cohort.figures["due"] or 0) * (1 - (cohort.figures["on_time"] or 0)))
+
+
+def on_time(cohorts: Sequence[Cohort]) -> float | None:
+    """The share, over all of these years."""
+    due = sum(it.figures["due"] or 0 for it in cohorts)
+    return 1 - sum(map(late, cohorts)) / due if due else None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    before: Sequence[Outcome]
+    after: Sequence[Outcome]
+
+    @property
+    def gain(self) -> Mean:
+        """More patients treated on time."""
+        return self._fall(late)
+
+    @property
+    def late_before(self) -> float:
+        return fmean(late(it.everyone) for it in self.before)
+
+    @property
+    def is_clear(self) -> bool:
+        """The whole interval is a gain, and it is not bought by letting some wait far longer."""
+        return (self.gain.low or 0) > 0 and self.gain.value >= NOTICEABLE and not self.abandons
+
+    @property
+    def abandons(self) -> bool:
+        """Whether clearly more patients are over 60 days late."""
+        return (self._fall(lambda it: it.figures["over_60_days_late"] or 0).high or 0) < 0
+
+    def _fall(self, figure: Callable[[Cohort], float]) -> Mean:
+        pairs = zip(self.before, self.after, strict=True)
+        return Mean.of(figure(before.everyone) - figure(after.everyone) for before, after in pairs) or Mean(0.0)
