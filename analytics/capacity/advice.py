@@ -1,0 +1,146 @@
+"""From a hospital's year to advice. The model nominates, some drawn years choose, and other years judge the choice."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
+
+from theatreplan.analytics.capacity.additions import Addition, promising
+from theatreplan.analytics.capacity.binding import Binds, binds
+from theatreplan.analytics.capacity.demand import beyond_chance, streams
+from theatreplan.analytics.capacity.evidence import NOTICEABLE, Comparison, Replays, on_time
+from theatreplan.analytics.capacity.flows import Flows
+from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Change, Grid, changed
+from theatreplan.analytics.capacity.model import GridModel
+from theatreplan.analytics.capacity.standing import Standing, standings
+from theatreplan.analytics.replay.outcome import Outcome
+from theatreplan.analytics.replay.trial import Policy, Runner
+from theatreplan.analytics.replay.year import Year
+
+NOMINATIONS = ((1 / 3, 1.1), (2 / 3, 1.0), (1, 1.1), (1, 1.3))
+"""The share of the changes allowed, and the factor on the beds. The list absorbs a shortage of beds for months,
+which a steady state cannot show, so the model is also asked what it would do with easier wards."""
+CHOOSING_SEEDS = range(1000, 1002)
+NEARLY = 0.95
+"""Fewer changes are preferred if they keep this share of the best gain."""
+LEAST_CUT = 0.05
+"""A grid is not changed for less than this share of the late patients."""
+ADDITIONS = 3
+
+
+class Proposal(NamedTuple):
+    changes: tuple[Change, ...]
+    evidence: Comparison
+
+    @property
+    def is_worthwhile(self) -> bool:
+        least = max(PRICE_OF_A_CHANGE * len(self.changes), LEAST_CUT * self.evidence.late_before)
+        return self.evidence.gain.value >= least and not self.evidence.abandons
+
+
+class Position(NamedTuple):
+    standing: Standing
+    binds: Binds
+    on_time: float | None
+    on_time_after: float | None
+    """The share in the replays of today's grid, and of the advised one."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Advice:
+    """It holds the replays' treated case ids, and so is patient data until it is put into totals."""
+
+    year: Year
+    policy: Policy
+    positions: list[Position]
+    proposal: Proposal | None
+    """None says: keep the grid."""
+    rejected: Proposal | None
+    """The best nomination, if it then failed its test."""
+    today: Sequence[Outcome]
+    additions: list[tuple[Addition, Comparison]]
+    """Each alone, on top of the advised grid. The best comes first."""
+    nominated: int
+    years_lived: int
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        return self.proposal.changes if self.proposal else ()
+
+
+def advise(
+    year: Year,
+    policy: Policy,
+    runner: Callable[[str], Runner],
+    *,
+    fixed: Collection[str] = (),
+    max_changes: int = 6,
+    seeds: int = 6,
+) -> Advice:
+    """`year` is settled. `runner` is told what each batch of replays is for."""
+    expected, grid, replays = streams(year), Grid(year, fixed), Replays(year, policy, runner)
+    flows, sure = Flows(year, expected), beyond_chance(year, expected)
+    nominated = _nominate(grid, Flows(year, sure), max_changes) if flows.of else []
+    chosen = _choose(year, nominated, replays)
+    judged = chosen and _judge(year, chosen.changes, replays, seeds)
+    proposal = judged if judged and judged.is_worthwhile and judged.evidence.is_clear else None
+
+    fewer = range(max(2, ceil(2 / 3 * seeds)))
+    today = judged.evidence.before if judged else replays.of([year.first], fewer, "replaying today's grid")[0]
+    after = proposal.evidence.after if proposal else today
+    advised = changed(year, proposal.changes if proposal else ())
+    anyone_late = Comparison(after, after).late_before >= NOTICEABLE
+    additions = promising(advised, sure, ADDITIONS) if flows.of and anyone_late else []
+    without, *each = replays.of([advised.first, *(it.first for it in additions)], fewer, "trying additions")
+    tried = [(addition, Comparison(without, outcomes)) for addition, outcomes in zip(additions, each, strict=True)]
+
+    rents, positions = GridModel(grid, flows).rents() if flows.of else {}, []
+    for standing in standings(year, expected):
+        now, then = _on_time(standing, today), _on_time(standing, after)
+        positions.append(Position(standing, binds(standing, now, rents), now, then))
+    return Advice(
+        year=year,
+        policy=policy,
+        positions=positions,
+        proposal=proposal,
+        rejected=None if proposal else judged,
+        today=today,
+        additions=sorted(tried, key=lambda it: (not it[1].is_clear, -it[1].gain.value)),
+        nominated=len(nominated),
+        years_lived=len(replays),
+    )
+
+
+def _nominate(grid: Grid, flows: Flows, max_changes: int) -> list[tuple[Change, ...]]:
+    asked = dict.fromkeys((ceil(share * max_changes), factor if flows.beds else 1.0) for share, factor in NOMINATIONS)
+    found = (grid.changes_to(GridModel(grid, flows, factor).best(changes)) for changes, factor in asked if changes)
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def _choose(year: Year, nominated: Sequence[tuple[Change, ...]], replays: Replays) -> Proposal | None:
+    if not nominated:
+        return None
+    grids = [changed(year, changes).first for changes in nominated]
+    before, *each = replays.of([year.first, *grids], CHOOSING_SEEDS, "choosing a grid")
+    tried = [Proposal(changes, Comparison(before, after)) for changes, after in zip(nominated, each, strict=True)]
+    gains = {at: it.evidence.gain.value for at, it in enumerate(tried) if not it.evidence.abandons}
+    good = [at for at, gain in gains.items() if gain > 0 and gain >= NEARLY * max(gains.values())]
+    return tried[min(good, key=lambda at: (len(tried[at].changes), -gains[at]))] if good else None
+
+
+def _judge(year: Year, changes: tuple[Change, ...], replays: Replays, seeds: int) -> Proposal:
+    """A gain that would be worthwhile but is not yet clear gets one more look, with more years."""
+
+    def on(years: int, purpose: str) -> Proposal:
+        grids = [year.first, changed(year, changes).first]
+        return Proposal(changes, Comparison(*replays.of(grids, range(years), purpose)))
+
+    first = on(seeds, "testing it on fresh arrivals")
+    if first.is_worthwhile and not first.evidence.is_clear:
+        return on(seeds + ceil(2 / 3 * seeds), "testing it on more arrivals")
+    return first
+
+
+def _on_time(standing: Standing, outcomes: Sequence[Outcome]) -> float | None:
+    cohorts = (it.by_unit if standing.kind == "bed_unit" else it.by_specialty for it in outcomes)
+    return on_time([it[standing.name] for it in cohorts if standing.name in it])

@@ -1,0 +1,76 @@
+"""The whole advice, with the clerk as a quick planner."""
+
+from dataclasses import replace
+
+import pytest
+
+from tests.support.problems import session, ward
+from tests.support.years import weekly, year
+from theatreplan.analytics.capacity.advice import advise
+from theatreplan.analytics.capacity.demand import settled
+from theatreplan.analytics.capacity.evidence import Comparison
+from theatreplan.analytics.replay.outcome import Cohort, Outcome
+
+GRID = [session(f"s{day}", day, 420, specialty="ENT" if day < 2 else "Eyes") for day in range(5)]
+
+
+def advice_on(arrivals, beds=None, spoil=lambda purpose, trial: trial, **options):
+    """With the seeds that were replayed for each purpose."""
+    seeds = {}
+
+    def runner(purpose):
+        def run(trials):
+            seeds.setdefault(purpose, set()).update(it.seed for it in trials)
+            return [spoil(purpose, it).run() for it in trials]
+
+        return run
+
+    return advise(settled(year(GRID, arrivals, beds)), "due-date-first", runner, **options), seeds
+
+
+def test_a_lopsided_grid_is_mended_and_judged_on_other_arrivals():
+    advice, seeds = advice_on(weekly(19, "ENT") + weekly(8, "Eyes"))
+    assert {(before.specialty, after.specialty) for before, after in advice.changes} == {("Eyes", "ENT")}
+    gain = advice.proposal.evidence.gain
+    assert 0 < gain.low < gain.value < gain.high
+    assert seeds["choosing a grid"].isdisjoint(seeds["testing it on fresh arrivals"])
+    found = {it.standing.name: it for it in advice.positions}
+    assert (found["ENT"].binds, found["Eyes"].binds) == ("theatre time", "neither")
+    assert found["ENT"].on_time < 0.7 < found["ENT"].on_time_after
+
+
+def test_a_grid_that_fits_is_kept():
+    advice, _ = advice_on(weekly(8, "ENT") + weekly(12, "Eyes"))
+    assert (advice.proposal, advice.additions) == (None, [])
+
+
+def test_a_choice_that_fails_on_fresh_arrivals_is_not_proposed():
+    def without_ent(purpose, trial):
+        others = tuple(it for it in trial.year.arrivals if it.case.specialty != "ENT")
+        return replace(trial, year=replace(trial.year, arrivals=others)) if "testing" in purpose else trial
+
+    advice, _ = advice_on(weekly(19, "ENT") + weekly(8, "Eyes"), spoil=without_ent)
+    assert advice.changes == ()
+    assert advice.rejected.changes
+
+
+def test_where_beds_bind_a_bed_is_what_more_would_buy():
+    arrivals = weekly(8, "ENT") + weekly(10, "Eyes", stay_days=1, bed_unit="ward")
+    advice, _ = advice_on(arrivals, ward(*[2] * 7), max_changes=0)
+    (addition, found), *_ = advice.additions
+    assert (addition.kind, addition.name, found.is_clear) == ("bed", "ward", True)
+    assert {it.standing.name: it.binds for it in advice.positions} == {"ENT": "neither", "Eyes": "beds", "ward": "beds"}
+
+
+@pytest.mark.parametrize(
+    ("late_after", "very_late_after", "clear"),
+    [((60, 70, 65), (0, 0, 0), True), ((20, 120, 65), (0, 0, 0), False), ((60, 70, 65), (9, 10, 11), False)],
+)
+def test_a_gain_is_clear_only_if_it_is_steady_and_abandons_nobody(late_after, very_late_after, clear):
+    def lived(late, very_late):
+        figures = {"due": 1000, "on_time": 1 - late / 1000, "over_60_days_late": very_late}
+        return Outcome(Cohort(figures, {}), {}, {}, {}, {}, [])
+
+    found = Comparison([lived(100, 0)] * 3, list(map(lived, late_after, very_late_after)))
+    assert found.gain.value > 30
+    assert found.is_clear == clear
