@@ -1,0 +1,65 @@
+from dataclasses import replace
+
+import pytest
+
+from tests.support.problems import booked, case, inpatient, problem, session, tangled_problem, ward
+from theatreplan.analytics.capacity.give_back import Taker, sessions_to_give_back
+
+GRID = [session("mon", 0, 240), session("tue", 1, 240)]
+
+
+def eyes(count, **given):
+    return [case(f"eye{at}", specialty="Eyes", **given) for at in range(count)]
+
+
+def test_two_thin_sessions_become_one_and_the_other_is_offered():
+    tiny = problem([case("a", due_day=6), case("b", due_day=6), *eyes(9, due_day=3)], GRID)
+    (spare,) = sessions_to_give_back(tiny, {"a": "mon", "b": "tue"})
+    assert (spare.session.id, spare.booked, spare.moved, spare.free_minutes) == ("tue", 1, 1, 240)
+    assert (spare.reason, spare.takers) == ("no_patients", (Taker("Eyes", 3, 3, 180),))
+
+
+@pytest.mark.parametrize("held", [{"pinned_session": "tue"}, {"earliest_day": 1}])
+def test_a_booking_that_cannot_move_stays_and_only_the_rest_is_free(held):
+    tiny = problem([case("a", 120, due_day=0), case("b", 30, **held)], GRID)
+    (spare,) = sessions_to_give_back(tiny, {"a": "mon", "b": "tue"})
+    assert (spare.session.id, spare.moved, spare.free_minutes, spare.takers) == ("tue", 0, 210, ())
+
+
+def test_a_session_that_its_owners_list_could_fill_is_kept_though_the_schedule_left_it_empty():
+    assert sessions_to_give_back(problem([case(f"c{at}") for at in range(6)], GRID), {}) == []
+
+
+def test_patients_without_a_bed_fill_nothing_and_are_offered_nothing():
+    waiting = [
+        *(inpatient(f"c{at}") for at in range(6)),
+        *eyes(2, stay_days=1, bed_unit="ward"),
+        case("h", specialty="Hand"),
+    ]
+    found = sessions_to_give_back(problem(waiting, GRID[:1], ward(0)), {})
+    assert [(it.reason, [taker.specialty for taker in it.takers]) for it in found] == [("no_beds", ["Hand"])]
+
+
+def test_nobody_is_counted_for_two_sessions():
+    found = sessions_to_give_back(problem(eyes(4), GRID), {})
+    assert [it.takers[0].patients for it in found] == [3, 1]
+
+
+def test_fixed_sessions_and_days_gone_by_are_not_offered():
+    tiny = problem([], [*GRID, session("wed", 2)], frozen_days=1)
+    assert [it.session.id for it in sessions_to_give_back(tiny, {}, fixed={"tue"})] == ["wed"]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_every_booking_survives_the_loss_of_the_sessions_that_are_wholly_free(seed):
+    tiny = tangled_problem(seed, cases=6, sessions=5)
+    schedule = booked(tiny, quick=True)
+    gone = {it.session for it in sessions_to_give_back(tiny, schedule) if it.free_minutes == it.session.minutes}
+    left = replace(
+        tiny,
+        sessions=tuple(it for it in tiny.sessions if it not in gone),
+        cases=tuple(it for it in tiny.cases if it.id in schedule),
+        targets=tiny.targets._replace(surgeries=99),
+        weights=tiny.weights._make((0, 0, 0, 1)),
+    )
+    assert booked(left, quick=True).keys() == schedule.keys()
