@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from theatreplan.cli import analysis, estimates, files, local, replay, service, starter
+from theatreplan.cli import advice, analysis, estimates, files, local, replay, service, starter
 from theatreplan.cli.terminal import report_errors
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"max_content_width": 120, "help_option_names": ["-h", "--help"]},
 )
-for commands in (local.app, starter.app, files.app, replay.app, analysis.app, estimates.app, service.app):
+for commands in (local.app, starter.app, files.app, replay.app, advice.app, analysis.app, estimates.app, service.app):
     app.add_typer(commands)
 
 

@@ -1,0 +1,48 @@
+"""The steps from a snapshot to advice, shared by `advise` and the analytics job."""
+
+from collections.abc import Callable
+from math import ceil
+
+from theatreplan.analytics.capacity.advice import advise
+from theatreplan.analytics.capacity.demand import settled, table_days
+from theatreplan.analytics.replay.trial import Runner
+from theatreplan.analytics.replay.year import Year
+from theatreplan.etl.derive import build_problem
+from theatreplan.etl.settings import Settings
+from theatreplan.optimizer.result import Options
+from theatreplan.optimizer.solving.solve import solve
+from theatreplan.outputs.advice_report import AdviceReport
+from theatreplan.outputs.give_back import fixed_sessions, give_back
+from theatreplan.replaying import Hospital, demand_in_words
+from theatreplan.words import counted
+
+YEAR_DAYS = 364
+
+
+def horizons_in_a_year(settings: Settings) -> int:
+    return ceil(YEAR_DAYS / settings.horizon.days)
+
+
+def advice_for(
+    hospital: Hospital, runner: Callable[[str], Runner], *, max_changes: int = 6, seeds: int = 6
+) -> AdviceReport:
+    """Under the policy of the hospital's settings. `runner` is told what each batch of replays is for."""
+    snapshot, year = hospital.snapshot, settled(hospital.year)
+    problem = build_problem(snapshot)
+    spare = give_back(snapshot, problem, solve(problem, Options(threads=1, quick=True)).schedule)
+    fixed = fixed_sessions(snapshot)
+    advice = advise(year, snapshot.settings.preset, runner, fixed=fixed, max_changes=max_changes, seeds=seeds)
+    return AdviceReport(snapshot, advice, spare, _demand_in_words(hospital.year, year), max_changes)
+
+
+def _demand_in_words(given: Year, year: Year) -> str:
+    said = [demand_in_words(year)]
+    if year.arrivals is not None:
+        said.append("Each replayed year is resampled from them.")
+        if (days := table_days(year)) < year.end - 14:
+            said.append(f"They cover {counted(days // 7, 'week')}, which are repeated.")
+    elif given.arrivals is not None:
+        said.insert(0, "The table of arrivals has nobody who is still to come in this period.")
+    if known := len(year.listed) - len(given.listed):
+        said.append(f"Listed before the first plan, and so counted as waiting: {counted(known, 'row')} of that table.")
+    return " ".join(said)
