@@ -36,7 +36,7 @@ class Spare(NamedTuple):
 
 
 def sessions_to_give_back(problem: Problem, schedule: Schedule, fixed: Collection[str] = ()) -> list[Spare]:
-    """In date order. They can all be given back together."""
+    """In date order: those that could be wholly free, and those whose rest another specialty could use."""
     return _Review(problem, schedule).spares(fixed)
 
 
@@ -62,48 +62,54 @@ class _Review:
         coming = [at for at, it in enumerate(sessions) if it.day >= first_day and it.id not in fixed]
         emptiest = sorted(coming, key=lambda at: (_minutes(self.booked[at]) / sessions[at].minutes, -at))
         found = {at: it for at in emptiest if (it := self.unfilled(at))}
-        return [found[at]._replace(takers=self.takers(at)) for at in sorted(found)]
+        offers = (found[at]._replace(takers=self.takers(at)) for at in sorted(found))
+        return [it for it in offers if it.takers or it.free_minutes == it.session.minutes]
 
     def unfilled(self, at: int) -> Spare | None:
         session, booked = self.problem.sessions[at], self.booked[at]
         enough = FILLED * self.problem.or_utilisation * session.minutes
+        moves = [] if at in self.hosts else self.ways_out(at)
+        if not moves and _minutes(booked) >= enough:
+            return None
         own = [case for name in session.specialties for case in self.waiting[name] if self.is_for(case, at)]
         more = self.fitting(own, at)
-        if more and _minutes(booked + more) >= enough:
-            self.book(more, at)
-            return None
-        # Patients are moved only to empty a session, and only if none of the owner's is left waiting for it.
-        moved = not more and at not in self.hosts and self.empty(at)
-        if not moved and _minutes(self.booked[at]) >= enough:
-            return None
         self.book(more, at)
+        if more and _minutes(booked + more) >= enough:
+            return None
+        moves = [] if more else moves  # nobody is moved while the owner has further use for the session
+        for case, to in moves:
+            self.move(case, at, to)
+            self.hosts.add(to)
         self.closed.add(at)
         left = [case for case in own if case not in more]
         lack_beds = any(self.spare.has_time(case, at) and not self.spare.has_beds(case, at) for case in left)
         reason: Reason = "no_beds" if lack_beds else "no_fit" if left else "no_patients"
-        free = session.minutes - _minutes(self.booked[at])
-        return Spare(session, len(booked), len(booked) * moved, free, reason, ())
+        return Spare(session, len(booked), len(moves), session.minutes - _minutes(self.booked[at]), reason, ())
 
     def is_for(self, case: Case, at: int) -> bool:
-        return self.spare.is_ready(case, at) and at in self.spare.own_sessions(case)
+        surgeons = {case.surgeon, self.problem.sessions[at].surgeon} - {""}
+        return len(surgeons) < 2 and self.spare.is_ready(case, at)
 
-    def empty(self, at: int) -> bool:
-        """Move all of its patients to the owner's other sessions, within their planned fullness; or else none."""
-        moves: list[tuple[Case, int]] = []
-        for case in sorted(self.booked[at], key=lambda case: -case.minutes):
+    def ways_out(self, at: int) -> list[tuple[Case, int]]:
+        """Another session of the owner's for each of its patients, within the planned fullness; or else none."""
+        cases, moves = sorted(self.booked[at], key=lambda case: -case.minutes), []
+        for case in cases:
             self.spare.take(case, at, -1)
-            moves.append((case, to := next(iter(self.other_sessions(case, at)), at)))
-            self.spare.take(case, to)
-            if to == at:
-                for each, there in moves:
-                    self.spare.take(each, there, -1)
-                    self.spare.take(each, at)
-                return False
+            others = self.other_sessions(case, at)
+            self.spare.take(case, at)
+            if not others:
+                break
+            self.move(case, at, others[0])
+            moves.append((case, others[0]))
         for case, to in moves:
-            self.booked[to] = [*self.booked[to], case]
-            self.hosts.add(to)
-        self.booked[at] = []
-        return True
+            self.move(case, to, at)
+        return moves if len(moves) == len(cases) else []
+
+    def move(self, case: Case, origin: int, to: int) -> None:
+        self.spare.take(case, origin, -1)
+        self.spare.take(case, to)
+        self.booked[origin] = [it for it in self.booked[origin] if it is not case]
+        self.booked[to] = [*self.booked[to], case]
 
     def other_sessions(self, case: Case, at: int) -> list[int]:
         """The fullest first."""

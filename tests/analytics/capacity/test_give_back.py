@@ -20,10 +20,11 @@ def test_two_thin_sessions_become_one_and_the_other_is_offered():
 
 
 @pytest.mark.parametrize("held", [{"pinned_session": "tue"}, {"earliest_day": 1}])
-def test_a_booking_that_cannot_move_stays_and_only_the_rest_is_free(held):
+def test_a_booking_that_cannot_move_stays_and_the_rest_is_offered_if_anyone_can_use_it(held):
     tiny = problem([case("a", 120, due_day=0), case("b", 30, **held)], GRID)
-    (spare,) = sessions_to_give_back(tiny, {"a": "mon", "b": "tue"})
-    assert (spare.session.id, spare.moved, spare.free_minutes, spare.takers) == ("tue", 0, 210, ())
+    assert sessions_to_give_back(tiny, {"a": "mon", "b": "tue"}) == []
+    (spare,) = sessions_to_give_back(replace(tiny, cases=(*tiny.cases, *eyes(1))), {"a": "mon", "b": "tue"})
+    assert (spare.session.id, spare.moved, spare.free_minutes) == ("tue", 0, 210)
 
 
 def test_a_session_that_its_owners_list_could_fill_is_kept_though_the_schedule_left_it_empty():
