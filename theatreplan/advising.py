@@ -12,8 +12,8 @@ from theatreplan.etl.settings import Settings
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
 from theatreplan.outputs.advice_report import AdviceReport
-from theatreplan.outputs.give_back import fixed_sessions, give_back
 from theatreplan.replaying import Hospital, demand_in_words
+from theatreplan.spare_sessions import fixed_sessions, give_back
 from theatreplan.words import counted
 
 YEAR_DAYS = 364

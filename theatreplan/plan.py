@@ -17,6 +17,7 @@ from theatreplan.optimizer.result import Result
 from theatreplan.optimizer.solving.replan import Change
 from theatreplan.optimizer.start_times import start_times
 from theatreplan.optimizer.verify import offsets, verified
+from theatreplan.spare_sessions import give_back
 from theatreplan.totals import goal_values, patient_counts
 
 
@@ -283,6 +284,7 @@ class Plan:
             "overdue_left_waiting": sum(1 for case in self.waiting if case.days_overdue),
             "reasons": dict(Counter(case.reason for case in self.waiting).most_common()),
             "risky_sessions": sum(1 for session in self.sessions if session.overrun_chance >= RISKY),
+            "give_back": give_back(snapshot, problem, result.schedule),
             "warnings": snapshot.warnings,
             "notes": snapshot.notes,
         }

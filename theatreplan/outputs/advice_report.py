@@ -15,8 +15,8 @@ from theatreplan.analytics.replay.outcome import Outcome
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Session
 from theatreplan.outputs import advice_words
-from theatreplan.outputs.give_back import described
 from theatreplan.outputs.pages import render
+from theatreplan.spare_sessions import described
 
 _FIGURES = ("treated", "days_late_max", "over_60_days_late", "waiting_at_end")
 

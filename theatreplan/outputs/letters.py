@@ -39,6 +39,7 @@ def schedule_letter(summary: Mapping[str, Any], version: int, news: Iterable[Mat
         "policy": policy_line(summary),
         "goals": goal_lines(summary["goals"]),
         "cautions": cautions,
+        "give_back": summary.get("give_back", []),
         "closing": f"This is version {version}. The booking office has the names.",
     }
     return _letter(subject, render("schedule_mail.txt", **context), render("schedule_mail.html", **context))
