@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from theatreplan.analytics.capacity.demand import Stream
 from theatreplan.analytics.capacity.evidence import NOTICEABLE
 from theatreplan.analytics.capacity.flows import Flows, ordinary_beds
-from theatreplan.analytics.capacity.grid import Grid
+from theatreplan.analytics.capacity.grid import Block, Grid, Team
 from theatreplan.analytics.capacity.model import GridModel
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Beds, Problem, Session
@@ -28,7 +28,7 @@ class Addition(NamedTuple):
 def promising(year: Year, expected: Sequence[Stream], most: int) -> list[Addition]:
     """The best of each kind comes first, since a manager may have only one of them to give."""
     model = GridModel(Grid(year), Flows(year, expected))
-    today, found = model.late(), list(_sessions(model, most))
+    today, found = model.late(), list(_sessions(model))
     for addition in (*_beds(year), *_weekends(year)):
         larger = replace(year, first=addition.first)
         found.append((GridModel(Grid(larger), Flows(larger, expected)).late(), addition))
@@ -37,19 +37,19 @@ def promising(year: Year, expected: Sequence[Stream], most: int) -> list[Additio
     return [ranked[at] for at in sorted(range(len(ranked)), key=lambda at: kinds[at] in kinds[:at])[:most]]
 
 
-def _sessions(model: GridModel, most: int) -> Iterator[tuple[float, Addition]]:
-    """Each for another specialty, and in a room that is idle if there is one."""
+def _sessions(model: GridModel) -> Iterator[tuple[float, Addition]]:
+    """Each specialty's best, in a room that is idle if there is one."""
     grid, first = model.grid, model.grid.year.first
-    blocks, teams = [it for it in grid.blocks if grid.idle_rooms(it)] or list(grid.blocks), grid.teams
-    for _ in range(most):
-        if (found := model.best_addition(blocks, teams)) is None:
-            return
-        block, team, late = found
+    blocks = [it for it in grid.blocks if grid.idle_rooms(it)] or grid.blocks
+    late = model.late_with_one_more(model.places(blocks, grid.teams))
+    best: dict[str, tuple[Block, Team]] = {}
+    for block, team in sorted(late, key=lambda place: round(late[place], 6)):
+        best.setdefault(team.specialty, (block, team))
+    for block, team in best.values():
         room, new_id = next(iter(grid.idle_rooms(block)), ""), max(first.session) + "+"
         session = team.holding(Session(id=new_id, specialty="", room=room, **block._asdict()))
         sessions = tuple(sorted((*first.sessions, session), key=lambda it: it.day))
-        yield late, Addition("session", team.specialty, replace(first, sessions=sessions), session)
-        teams = [it for it in teams if it.specialty != team.specialty]
+        yield late[block, team], Addition("session", team.specialty, replace(first, sessions=sessions), session)
 
 
 def _beds(year: Year) -> Iterator[Addition]:

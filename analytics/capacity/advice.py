@@ -11,18 +11,16 @@ from theatreplan.analytics.capacity.demand import beyond_chance, streams
 from theatreplan.analytics.capacity.evidence import NOTICEABLE, Comparison, Replays, on_time
 from theatreplan.analytics.capacity.flows import Flows
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Change, Grid, changed
-from theatreplan.analytics.capacity.model import GridModel
+from theatreplan.analytics.capacity.model import GridModel, Room
 from theatreplan.analytics.capacity.standing import Standing, standings
 from theatreplan.analytics.replay.outcome import Outcome
 from theatreplan.analytics.replay.trial import Policy, Runner
 from theatreplan.analytics.replay.year import Year
 
-NOMINATIONS = ((1 / 3, 1.1), (2 / 3, 1.0), (1, 1.1), (1, 1.3))
-"""The share of the changes allowed, and the factor on the beds. The list absorbs a shortage of beds for months,
-which a steady state cannot show, so the model is also asked what it would do with easier wards."""
+NOMINATIONS = ((1 / 2, Room(0, 1.1)), (1, Room(0, 1.0)), (1, Room(0, 1.15)), (1, Room(0, 1.3)))
+"""The share of the changes allowed, and the room. A grid should do without overfull sessions. The list absorbs a
+shortage of beds for months, which a steady state cannot show, so the model is also asked about easier wards."""
 CHOOSING_SEEDS = range(1000, 1002)
-NEARLY = 0.95
-"""Fewer changes are preferred if they keep this share of the best gain."""
 LEAST_CUT = 0.05
 """A grid is not changed for less than this share of the late patients."""
 ADDITIONS = 3
@@ -33,9 +31,13 @@ class Proposal(NamedTuple):
     evidence: Comparison
 
     @property
+    def net_gain(self) -> float:
+        return self.evidence.gain.value - PRICE_OF_A_CHANGE * len(self.changes)
+
+    @property
     def is_worthwhile(self) -> bool:
-        least = max(PRICE_OF_A_CHANGE * len(self.changes), LEAST_CUT * self.evidence.late_before)
-        return self.evidence.gain.value >= least and not self.evidence.abandons
+        found = self.evidence
+        return self.net_gain > 0 and found.gain.value >= LEAST_CUT * found.late_before and not found.abandons
 
 
 class Position(NamedTuple):
@@ -112,8 +114,8 @@ def advise(
 
 
 def _nominate(grid: Grid, flows: Flows, max_changes: int) -> list[tuple[Change, ...]]:
-    asked = dict.fromkeys((ceil(share * max_changes), factor if flows.beds else 1.0) for share, factor in NOMINATIONS)
-    found = (grid.changes_to(GridModel(grid, flows, factor).best(changes)) for changes, factor in asked if changes)
+    asked = dict.fromkeys((ceil(share * max_changes), room if flows.beds else Room(0)) for share, room in NOMINATIONS)
+    found = (grid.changes_to(GridModel(grid, flows, room).best(changes)) for changes, room in asked if changes)
     return list(dict.fromkeys(filter(None, found)))
 
 
@@ -123,9 +125,8 @@ def _choose(year: Year, nominated: Sequence[tuple[Change, ...]], replays: Replay
     grids = [changed(year, changes).first for changes in nominated]
     before, *each = replays.of([year.first, *grids], CHOOSING_SEEDS, "choosing a grid")
     tried = [Proposal(changes, Comparison(before, after)) for changes, after in zip(nominated, each, strict=True)]
-    gains = {at: it.evidence.gain.value for at, it in enumerate(tried) if not it.evidence.abandons}
-    good = [at for at, gain in gains.items() if gain > 0 and gain >= NEARLY * max(gains.values())]
-    return tried[min(good, key=lambda at: (len(tried[at].changes), -gains[at]))] if good else None
+    good = (it for it in tried if it.net_gain > 0 and not it.evidence.abandons)
+    return max(good, key=lambda it: it.net_gain, default=None)
 
 
 def _judge(year: Year, changes: tuple[Change, ...], replays: Replays, seeds: int) -> Proposal:

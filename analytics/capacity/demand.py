@@ -16,6 +16,8 @@ FIRST_DAY = 1 - LEAD_DAYS
 """Whoever is listed before it is waiting when the first horizon is planned."""
 SHIFTS = (-14, -7, 0, 7, 14)
 """A resampled patient comes so many days later, which keeps the table's weekdays and seasons."""
+USUAL_MISFIT = 0.1
+"""By about so much, a specialty's demand commonly differs from its share of the grid."""
 DOUBT = 1.5
 
 
@@ -67,7 +69,8 @@ def minutes_held(year: Year, expected: Sequence[Stream]) -> dict[str, float]:
 def beyond_chance(year: Year, expected: Sequence[Stream]) -> list[Stream]:
     """A specialty differs from its share of the grid only as far as chance does not explain it.
 
-    Twenty patients say little of a rate. A difference of z standard errors is kept at the share 1 − DOUBT ÷ z².
+    Twenty patients say little of a rate. A usual difference is shrunk as under a normal prior. One of many standard
+    errors, z, is no usual one, and keeps the share 1 − DOUBT ÷ z².
     """
     asked, held = _minutes_asked(year, expected), minutes_held(year, expected)
     load = sum(asked.values()) / max(1.0, sum(held.values()))
@@ -76,8 +79,9 @@ def beyond_chance(year: Year, expected: Sequence[Stream]) -> list[Stream]:
         samples[case.specialty].append(case.minutes)
     for specialty, minutes in samples.items():
         share = load * held[specialty]
-        variance = share**2 * float(np.square(minutes).sum()) / sum(minutes) ** 2
-        kept = max(0.0, 1 - DOUBT * variance / max(1e-9, (asked[specialty] - share) ** 2))
+        variance = float(np.square(minutes).sum()) / sum(minutes) ** 2  # of the demand, as a share of it
+        outlying = 1 - DOUBT * variance * share**2 / max(1e-9, (asked[specialty] - share) ** 2)
+        kept = max(USUAL_MISFIT**2 / (USUAL_MISFIT**2 + variance), outlying)
         factors[specialty] = kept + (1 - kept) * share / asked[specialty]
     return [Stream(case, daily * factors[case.specialty]) for case, daily in expected]
 

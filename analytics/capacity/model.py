@@ -46,19 +46,29 @@ class Rent(NamedTuple):
     units: Mapping[str, float]
 
 
-class GridModel:
-    """`bed_factor` multiplies the free beds."""
+class Room(NamedTuple):
+    """How much of what there is the model may count on."""
 
-    def __init__(self, grid: Grid, flows: Flows, bed_factor: float = 1.0) -> None:
+    reserve: float = 0.7
+    """The share of a session's minutes beyond the planned fullness. Under pressure the planner uses most of them."""
+    beds: float = 0.97
+    """The factor on the free beds."""
+
+
+UNDER_PRESSURE = Room()
+
+
+class GridModel:
+    def __init__(self, grid: Grid, flows: Flows, room: Room = UNDER_PRESSURE) -> None:
         self.grid, self.flows, self.problem = grid, flows, grid.year.first
         self.model = ConcreteModel()
         self.model.rules = ConstraintList()
         self.sessions()
         self.last_sessions()
         self.surgeons()
-        self.theatre_time()
+        self.theatre_time(room.reserve if self.problem.max_overrun is None else 0.0)
         self.patients()
-        self.beds(bed_factor)
+        self.beds(room.beds)
         self.lateness()
         self.form = StandardForm(self.model)
 
@@ -70,17 +80,17 @@ class GridModel:
         grid, model = self.grid, self.model
         self.held = self.variables("held", self.places(grid.blocks, grid.teams), NonNegativeIntegers)
         self.added, lost = self.variables("added", grid.blocks), self.variables("lost", grid.held)
-        model.changes, model.additions = Var(domain=NonNegativeReals), Var(domain=NonNegativeReals)
+        model.changes = Var(domain=NonNegativeReals)
         for place, count in grid.kept.items():
             self.held[place].setlb(count)
         for block, count in grid.blocks.items():
+            self.added[block].setub(0)
             self.add(quicksum(self.held[block, team] for team in grid.teams) == count + self.added[block])
         for place, count in grid.held.items():
             self.add(lost[place] >= count - self.held[place])
         for team in (it for it in grid.teams if it.shared_by):
             self.no_more_than(0, dict.fromkeys(self.places(grid.blocks, [team]), 1))
         self.add(model.changes == quicksum(lost.values()))
-        self.add(model.additions == quicksum(self.added.values()))
 
     def last_sessions(self) -> None:
         """Every team keeps a session. So does every kind of patient: one that is long enough, on a day with beds."""
@@ -105,8 +115,8 @@ class GridModel:
                     places = self.places((it for it in blocks if it.day == day), teams)
                     self.no_more_than(limit, {place: place[0].minutes for place in places})
 
-    def theatre_time(self) -> None:
-        """Σ seated minutes ÷ how well they pack ≤ the planned fullness × minutes × held; and ≤ a surgeon's limit."""
+    def theatre_time(self, reserve: float) -> None:
+        """Σ seated minutes ÷ how well they pack ≤ fullness × minutes × held; and ≤ a surgeon's limit."""
         seats = (
             (need, block, team)
             for need in dict.fromkeys(kind.need for kind in self.flows.of)
@@ -118,8 +128,9 @@ class GridModel:
         for (need, block, team), minutes in self.seated.items():
             loads[block, team].append(minutes / self.flows.packing(need.specialty, block.minutes))
             worked[need.surgeon or team.surgeon, block.day].append(minutes)
+        fullness = self.problem.or_utilisation + reserve * (1 - self.problem.or_utilisation)
         for (block, team), load in loads.items():
-            self.add(quicksum(load) <= self.problem.or_utilisation * block.minutes * self.held[block, team])
+            self.add(quicksum(load) <= fullness * block.minutes * self.held[block, team])
         for surgeons_day, limit in self.problem.surgeon_minutes.items():
             if surgeons_day in worked:
                 self.add(quicksum(worked[surgeons_day]) <= limit)
@@ -159,22 +170,37 @@ class GridModel:
         self.model.late = Objective(expr=late + PRICE_OF_A_CHANGE * self.model.changes)
 
     def best(self, changes: int) -> Holdings:
-        """With at most so many sessions in other hands."""
-        return self._holdings(self._solved(changes=changes))
+        """With at most so many sessions in other hands. Today's grid is the first solution."""
+        highs, column = holding(self.form.matrix, integer=True), self.form.column
+        highs.changeColBounds(column(self.model.changes), 0, changes)
+        highs.setOptionValue("mip_max_nodes", NODES)
+        highs.setOptionValue("mip_rel_gap", GAP)
+        today = {column(variable): self.grid.held[place] for place, variable in self.held.items()}
+        highs.setSolution(len(today), np.array(list(today), np.int32), np.array(list(today.values()), float))
+        run(highs, Clock(SECONDS))
+        if (solution := incumbent(highs)) is None:
+            return self.grid.held
+        return {place: round(solution[column(variable)]) for place, variable in self.held.items()}
 
     def late(self) -> float:
         """The objective of today's grid: roughly, the patients who are late over the year."""
-        return float(self._solved().getObjectiveValue())
+        return float(self._today().getObjectiveValue())
 
-    def best_addition(self, blocks: Collection[Block], teams: Collection[Team]) -> tuple[Block, Team, float] | None:
-        """One more session, in one of these blocks and for one of these teams, with the objective that it gives."""
-        highs = self._solved(open_to=self.places(blocks, teams))
-        more = (place for place, count in self._holdings(highs).items() if count > self.grid.held[place])
-        return next(((*place, float(highs.getObjectiveValue())) for place in more), None)
+    def late_with_one_more(self, places: Iterable[tuple[Block, Team]]) -> dict[tuple[Block, Team], float]:
+        """The objective with a further session in each of these places, where the rules allow one."""
+        highs, clock, found = self._today(), Clock(SECONDS), {}
+        for place in places:
+            held, added = self.form.column(self.held[place]), self.form.column(self.added[place[0]])
+            for more in (1, 0):
+                highs.changeColBounds(held, self.grid.held[place] + more, self.grid.held[place] + more)
+                highs.changeColBounds(added, more, more)
+                if more and run(highs, clock):
+                    found[place] = float(highs.getObjectiveValue())
+        return found
 
     def rents(self) -> dict[Kind, Rent]:
         """In today's grid."""
-        solution = self._solved().getSolution()
+        solution = self._today().getSolution()
         values, duals = np.array(solution.col_value), np.abs(solution.row_dual)
         theatres = defaultdict[Kind, float](float)
         units = defaultdict[Kind, dict[str, float]](lambda: defaultdict(float))
@@ -186,25 +212,13 @@ class GridModel:
                 units[kind][unit_day[0]] += patients * beds * duals[self.form.row(self.bed_rows[unit_day])]
         return {kind: Rent(theatres[kind], units[kind]) for kind in self.flows.of}
 
-    def _solved(self, changes: int = 0, open_to: Collection[tuple[Block, Team]] = ()) -> Any:
-        """Today's grid is the first solution, so there always is one. With nothing to choose, the program is linear."""
-        highs = holding(self.form.matrix, integer=bool(changes or open_to))
-        highs.changeColBounds(self.form.column(self.model.changes), 0, changes)
-        highs.changeColBounds(self.form.column(self.model.additions), 0, bool(open_to))
-        today = {self.form.column(variable): self.grid.held[place] for place, variable in self.held.items()}
-        for place in () if changes else self.held.keys() - open_to:
-            highs.changeColBounds(self.form.column(self.held[place]), self.grid.held[place], self.grid.held[place])
-        if changes or open_to:
-            highs.setOptionValue("mip_max_nodes", NODES)
-            highs.setOptionValue("mip_rel_gap", GAP if changes else 0.0)
-            highs.setSolution(len(today), np.array(list(today), np.int32), np.array(list(today.values()), float))
+    def _today(self) -> Any:
+        """HiGHS at the optimum of the linear program that is left when no session changes hands."""
+        highs = holding(self.form.matrix, integer=False)
+        for place, variable in self.held.items():
+            highs.changeColBounds(self.form.column(variable), self.grid.held[place], self.grid.held[place])
         run(highs, Clock(SECONDS))
         return highs
-
-    def _holdings(self, highs: Any) -> Holdings:
-        if (solution := incumbent(highs)) is None:
-            return self.grid.held
-        return {place: round(solution[self.form.column(variable)]) for place, variable in self.held.items()}
 
     def teams_for(self, need: Need) -> list[Team]:
         return [team for team in self.grid.teams if team.takes(need.specialty, need.surgeon)]

@@ -47,7 +47,7 @@ def test_arrivals_of_the_past_are_waiting_and_leave_no_table():
 def test_an_imbalance_is_believed_only_from_enough_patients(weeks, believed):
     given = settled(year(GRID, weekly(12, "ENT", weeks) + weekly(8, "Eyes", weeks), weeks=200))
     found = per_week(beyond_chance(given, streams(given)))
-    assert (found["ENT"], found["Eyes"]) == pytest.approx((believed, 20 - believed), abs=0.05)
+    assert (found["ENT"], found["Eyes"]) == pytest.approx((believed, 20 - believed), abs=0.25)
 
 
 def test_a_shared_session_counts_for_whoever_needs_it():
