@@ -9,6 +9,7 @@ from tests.support.snapshots import cases_table, log_table, read_csv
 from theatreplan.analytics.capacity.grid import Change, changed
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.outputs.letters import schedule_letter
+from theatreplan.outputs.pages import render
 from theatreplan.outputs.proposed_folder import Original
 from theatreplan.replaying import load_year
 
@@ -53,6 +54,9 @@ def test_the_advice_is_written_and_its_proposal_is_a_snapshot(cli, snapshot, tmp
     assert not any("secret" in (out / name).read_text() for name in ("report.html", "advice.json", "capacity.csv"))
     page = (out / "report.html").read_text()
     assert ("<b>ENT" in page, page.count('class="changed"')) == (False, 2)
+    for is_clear, said in ((True, "8 more on time"), (False, "No clear gain (95% interval: −33 to 50)")):
+        addition = {"patients": 8, "interval": [-33, 50], "clear": is_clear}
+        assert said in render("advice_mail.txt", advice=found | {"additions": [addition | {"title": "A bed"}]})
 
 
 @pytest.mark.parametrize("tables", [{}, {"waiting_list": cases_table(), "beds": None}, {"arrivals": cases_table()}])
