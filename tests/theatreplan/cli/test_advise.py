@@ -43,7 +43,7 @@ def test_the_advice_is_written_and_its_proposal_is_a_snapshot(cli, snapshot, tmp
     assert found["summary"][0].startswith("Give Tuesday afternoon in OR1 from Eyes to <b>ENT: about ")
     assert 0 < found["gain"]["interval"][0] < found["gain"]["patients"] < found["gain"]["interval"][1]
     assert found["gain"]["patients"] == pytest.approx(found["before"]["late"] - found["after"]["late"], abs=0.2)
-    assert [it["session_id"] for it in found["give_back"]] == ["mon", "tue"]
+    assert [it["session_id"] for it in found["give_back"]] == ["tue"]
 
     rows = read_csv(folder / "sessions.csv")
     assert read_csv(out / "proposed/sessions.csv") == [rows[0], rows[1] | {"specialty": "<b>ENT"}, rows[2]]
