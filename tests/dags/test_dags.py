@@ -1,4 +1,4 @@
-"""Both DAGs on real Airflow, Postgres and SMTP."""
+"""The DAGs on real Airflow, Postgres and SMTP."""
 
 import io
 import json
@@ -58,6 +58,9 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
     hospital.sql("UPDATE hospital.waiting_list SET case_id = :marker || case_id, procedure = :marker", marker=MARKER)
     hospital.sql("UPDATE hospital.waiting_list SET priority = :marker WHERE case_id LIKE '%c1'", marker=MARKER)
     hospital.sql("UPDATE hospital.bed_capacity SET beds = 1 WHERE date = :day", day=hospital.second)
+    hospital.sql("ALTER TABLE hospital.waiting_list ADD phone text DEFAULT 'ZQXPHONE'")
+    with (hospital.home / "hospital.toml").open("a") as file:
+        file.write('[outputs]\ncarry = ["phone"]\n')
     assets = len(airflow.rows("asset_event"))
     runs = airflow.run(
         schedule(hospital.first), schedule(hospital.second), schedule(hospital.second), ("weight_analytics", {})
@@ -88,7 +91,31 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
     ]
     seen += [str(hospital.sql(f"SELECT * FROM theatreplan.{it}")) for it in ("run", "run_validation", "sweep_pool")]
     assert airflow.rows("xcom")
-    assert MARKER not in "".join(seen)
+    files = [it for it in hospital.home.glob("reports/**/*.*") if it.suffix != ".xlsx"]
+    offices = [it for it in files if it.parent.name == "v1" and it.suffix in (".csv", ".html")]
+    seen += [it.read_text("utf-8") for it in files if it not in offices]
+    assert {"sessions.ics", "analysis.json", "cells.csv"} <= {it.name for it in files}
+    assert all("ZQXPHONE" in it.read_text("utf-8") for it in offices)
+    assert "ZQX" not in "".join(seen)
+
+
+def test_the_night_and_the_mail_need_only_connections(airflow, hospital, run, mail_server, monkeypatch):
+    mail_server.reply = "451 later"
+    run()
+    mail_server.reply = "250 OK"
+    hospital.sql("DELETE FROM hospital.waiting_list WHERE case_id = 'c12'")
+    url = hospital.engine.url
+    store = {"conn_type": "postgres", "host": url.query["host"], "login": url.username, "schema": url.database}
+    for name in ("DATABASE_URL", "SMTP_URL", "REPORT_TO"):
+        monkeypatch.delenv(f"THEATREPLAN_{name}")
+    monkeypatch.setenv("AIRFLOW_CONN_THEATREPLAN_STORE", json.dumps(store))
+    monkeypatch.setenv("AIRFLOW_CONN_THEATREPLAN_SMTP", f"smtp://127.0.0.1:{mail_server.port}?report_to=b@example.org")
+    runs = airflow.run(("mail_delivery", {}), ("nightly_replan", {}), ("nightly_replan", {}))
+
+    assert [(state, tasks[0][1]) for state, tasks in runs] == [("success", "success")] * 2 + [("success", "skipped")]
+    assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
+    sent = [(it["To"], it["Subject"].split()[0]) for it in mail_server.messages]
+    assert sent == [("b@example.org", "Operating"), ("b@example.org", "Revised")]
 
 
 def test_bad_data_fails_without_retries_and_no_lists_are_reported_plainly(airflow, hospital, mail_server):

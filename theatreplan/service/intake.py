@@ -55,7 +55,9 @@ def validate(service: Service, run: runs.Run) -> None:
         last = runs.last_solved(connection, run.horizon_start)
         known = runs.load(connection, last.id, "snapshot", Snapshot).carried if last and snapshot.carried else {}
     promised = {entry.case_id: entry.record.get("estimate", {}) for entry in entries if entry.live}
-    snapshot, _, accuracy = with_estimates(snapshot, theatre_log, frozen=promised)
+    accuracy = None
+    if theatre_log or any(promised.values()):
+        snapshot, _, accuracy = with_estimates(snapshot, theatre_log, frozen=promised)
     # Whoever has left the list may still have to be phoned.
     carried = {row.case_id: known[row.case_id] for row in published or () if row.case_id in known} | snapshot.carried
     findings = dict.fromkeys([*snapshot.findings, *(theatre_log.warnings if theatre_log else ())])
