@@ -1,7 +1,7 @@
 """The steps from a folder to a plan, shared by the commands, the service and the Python interface."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,9 +29,13 @@ def load(folder: Path, schedule: Path | None = None, *, policy: Preset | None = 
 
 
 def make_plan(
-    snapshot: Snapshot, problem: Problem, options: Options, previous: Sequence[Booking] | None = None
+    snapshot: Snapshot,
+    problem: Problem,
+    options: Options,
+    previous: Sequence[Booking] | None = None,
+    void: Mapping[str, str] | None = None,
 ) -> "Plan":
-    """A new schedule or, given a previous one, the one that disturbs it least."""
+    """A new schedule or, given a previous one, the one that disturbs it least. `void` is as for `replan`."""
     from theatreplan.changes import differences
     from theatreplan.optimizer.solving.replan import Action, replan
     from theatreplan.optimizer.solving.solve import solve
@@ -45,7 +49,7 @@ def make_plan(
         raise InputError(
             Fault(source="The previous schedule", problem=problem_, remedy=remedy, value=it) for it in twice
         )
-    new = replan(problem, sessions, options, dict(_too_soon(problem, previous)))
+    new = replan(problem, sessions, options, {**dict(_too_soon(problem, previous)), **(void or {})})
     times = {
         booking.case_id: booking.start_minute
         for booking in previous

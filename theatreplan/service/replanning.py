@@ -2,24 +2,20 @@
 
 import logging
 from dataclasses import replace
-from datetime import date, timedelta
 
 from theatreplan.changes import as_told, differences
 from theatreplan.etl.hospital.census import staying_put
-from theatreplan.etl.hospital.matters import Kind, Matter
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import matters, runs
-from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.result import Options
-from theatreplan.optimizer.solving.kept_bookings import keep
 from theatreplan.optimizer.solving.replan import Change
-from theatreplan.optimizer.verify import check_pins
 from theatreplan.plan import Plan
 from theatreplan.planning import make_plan
 from theatreplan.service.attention import without_a_place
 from theatreplan.service.context import Service
 from theatreplan.service.frame import Frame
+from theatreplan.service.promises import colliding, framed
 from theatreplan.service.solution import Solution
 from theatreplan.service.standing import Standing
 
@@ -33,7 +29,7 @@ def solve(service: Service, run: runs.Run) -> None:
         last = runs.last_solved(connection, run.horizon_start)
         known, told = last and runs.due_cases(connection, last.id), matters.still_open(connection)
     while True:
-        frame, lost_pins = _framed(snapshot, standing, run)
+        frame, lost_pins = framed(snapshot, standing, run)
         problem = frame.problem(snapshot)
         plan = _planned(snapshot, problem, frame, standing, run)
         if not (stranded := _stranded(plan, standing)):
@@ -61,7 +57,11 @@ def _planned(snapshot: Snapshot, problem: Problem, frame: Frame, standing: Stand
     binding.update(case for case in standing.done if case in problem.case)
     rows = standing.published
     promises = None if rows is None else [as_told(row) for row in rows if row.case_id in binding]
-    plan = make_plan(snapshot, problem, Options(time_limit=snapshot.settings.service.time_limit), promises)
+    void = dict.fromkeys(
+        colliding(problem, {it.case_id: it.session_id for it in promises or ()}, standing),
+        "the patient is booked for something else then, in another horizon",
+    )
+    plan = make_plan(snapshot, problem, Options(time_limit=snapshot.settings.service.time_limit), promises, void)
     changes = _changes(plan := replace(plan, past=frame.past), standing, binding)
     return replace(plan, changes=None if rows is None and not changes else changes)
 
@@ -91,48 +91,3 @@ def _changes(plan: Plan, standing: Standing, binding: set[str]) -> tuple[Change,
     rows = [row for row in plan.booked if row.case_id in told]
     own = (it for it in plan.changes or () if it.case_id not in told and it.case_id not in standing.done)
     return (*differences(list(told.values()), rows, standing.ended | whys), *own)
-
-
-def _framed(snapshot: Snapshot, standing: Standing, run: runs.Run) -> tuple[Frame, list[Matter]]:
-    """Decide what is fixed before any planning. In this order: old pins, new ones, and stays that have begun.
-
-    A pin that was honoured and can no longer hold gives way like any booking. A new one that cannot hold stops
-    the run, unless nobody is there to mend it: at night, or on its very day.
-    """
-    service = snapshot.settings.service
-    frame = Frame(
-        today=run.today,
-        first_admission=run.today + timedelta(service.notice_days if run.nightly else 0),
-        first_surgery=run.today + timedelta(standing.published is not None),
-        past=tuple(row for row in standing.published or () if row.case_id in standing.done),
-    )
-    problem, live = frame.problem(snapshot), {entry.case_id: entry for entry in standing.live}
-    pins = {it.id: it.pinned_session for it in problem.cases if it.pinned_session in problem.session}
-    pins = {case: session for case, session in pins.items() if case not in standing.done}
-    old = {case: session for case, session in pins.items() if case in live and live[case].session_id == session}
-    unattended = {case: at for case, at in pins.items() if run.nightly or _date(problem, at) <= run.today}
-    begun = {
-        it.case_id: it.session_id
-        for it in standing.live
-        if it.admission_date <= run.today and it.case_id not in pins and _date(problem, it.session_id) == it.date
-    }
-
-    problem = _holding(_holding(problem.pinning(dict.fromkeys(pins, "")), old), unattended)
-    problem = problem.pinning({case: at for case, at in pins.items() if case not in old.keys() | unattended.keys()})
-    check_pins(problem)
-    problem = _holding(problem, begun)
-    lost = {case: session for case, session in pins.items() if not problem.case[case].pinned_session}
-    decided = {case: problem.case[case].pinned_session for case in (*pins, *begun) if case in problem.case}
-    # A booking in another horizon stays there.
-    decided |= {it: live[it].session_id for it in lost if it in live and live[it].horizon_start != problem.start}
-    detail = "It is pinned to session {}, where it cannot be booked. Clear or change the pin."
-    return replace(frame, pins=decided), [Matter(Kind.PIN, case, at, detail.format(at)) for case, at in lost.items()]
-
-
-def _holding(problem: Problem, bookings: Schedule) -> Problem:
-    """With as many of these pinned as can stand."""
-    return problem.pinning(keep(problem, bookings, Clock(10))) if bookings else problem
-
-
-def _date(problem: Problem, session_id: str) -> date:
-    return problem.date_of(problem.session[session_id].day) if session_id in problem.session else date.max

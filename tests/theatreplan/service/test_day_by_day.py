@@ -64,12 +64,12 @@ class HospitalDays(RuleBasedStateMachine):
         super().__init__()
         self.it, self.tally, self.ids = Days(url, home), tally, count()
         self.it.configure(SETTINGS)
-        with connected(Environment(home=home, database_url=url), check_schema=False) as self.service:
-            with self.service.store.transaction() as connection:
-                connection.exec_driver_sql("DROP SCHEMA IF EXISTS theatreplan, hospital CASCADE")
-                connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text())
-                schema.migrate(connection)
-                approvals.approve(connection, EQUAL, "the test")
+        environment = Environment(home=home, database_url=url)
+        with connected(environment, check_schema=False) as self.service, self.service.store.transaction() as connection:
+            connection.exec_driver_sql("DROP SCHEMA IF EXISTS theatreplan, hospital CASCADE")
+            connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text())
+            schema.migrate(connection)
+            approvals.approve(connection, EQUAL, "the test")
         self.today, self.waiting, self.inpatients, self.operated = -LEAD, set(), {}, set()
         self.history, self.versions, self.done_rows = [], {}, set()
         self.people, self.gone_on_the_eve = {}, set()

@@ -188,3 +188,8 @@ def test_one_persons_cases_share_no_day_across_horizons(days):
     days.case("ear", patient_id="p")
     days.run(7, start=14)
     assert days.live() == {"hip": "friday", "ear": "thursday"}
+
+    days.update("sessions", "friday", date=13)
+    days.update("waiting_list", "ear", pinned_session="monday")
+    days.night(8)
+    assert "booked for something else then" in days.story("hip", "why")[0][0]
