@@ -215,7 +215,7 @@ class _Validation:
         if self.stops:
             self.stops += [fault for rejection in rejected for fault in rejection.faults]
         if rejected:
-            cases.warnings.append(f"rejected, and in no session: {row_list(it.row for it in rejected)}")
+            cases.warnings.append(f"rejected, and left out: {row_list(it.row for it in rejected)}")
         if not cases.raw.rows:
             cases.warnings.append("the waiting list is empty")
         specialties = {name for session in self.records("sessions") for name in session["specialties"]}

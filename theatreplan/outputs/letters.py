@@ -45,10 +45,12 @@ def schedule_letter(summary: Mapping[str, Any], version: int, news: Iterable[Mat
     return _letter(subject, render("schedule_mail.txt", **context), render("schedule_mail.html", **context))
 
 
-def attention_letter(news: Sequence[Matter], summary: Mapping[str, Any], folder: Path) -> EmailMessage:
-    subject = f"Booking office, {_period(summary)}: {counted(len(news), 'new matter')} to see to"
-    where = f"The names are in attention.csv, and near the top of report.html, in {folder}."
-    return notice(subject, *matter_lines(news), where, "Each matter is mailed once, and stays listed until it is over.")
+def office_letter(summary: Mapping[str, Any], news: Sequence[Matter], calls: int, folder: Path) -> EmailMessage:
+    """`calls` is the number of patients who must be told of a booking, or of a change."""
+    work = [f"{counted(calls, 'patient')} to phone"] * bool(calls) + [counted(len(news), "new matter")] * bool(news)
+    once = ["Each matter is mailed once, and stays in attention.csv until it is over."] * bool(news)
+    where = f"The names are in {folder / 'report.html'}."
+    return notice(f"Booking office, {_period(summary)}: {' and '.join(work)}", *matter_lines(news), where, *once)
 
 
 def _period(summary: Mapping[str, Any]) -> str:

@@ -23,7 +23,8 @@ def matter_lines(matters: Iterable[Matter]) -> list[str]:
     counts = Counter(matter.kind for matter in matters)
     for kind in filter(counts.get, Kind):
         noun, state = _WORDS[kind]
-        displaced = {case for matter in matters if matter.kind is kind for case in matter.displaces}
-        price = f" Making room would displace {counted(len(displaced), 'booked patient')}." if displaced else ""
+        most = max(len(matter.displaces) for matter in matters if matter.kind is kind)
+        cost = "would displace" if counts[kind] == 1 else "for one would displace up to"
+        price = f" Making room {cost} {counted(most, 'booked patient')}." if most else ""
         lines.append(f"{counted(counts[kind], noun)} {state}.{price}")
     return lines

@@ -14,7 +14,7 @@ from theatreplan.etl.hospital.matters import Matter
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import ledger, matters, outbox, publications, runs, totals
 from theatreplan.optimizer.solving.replan import without
-from theatreplan.outputs.letters import attention_letter, notice, schedule_letter
+from theatreplan.outputs.letters import notice, office_letter, schedule_letter
 from theatreplan.plan import Booked, Plan
 from theatreplan.service.bookkeeping import entries_after
 from theatreplan.service.context import Service
@@ -69,9 +69,10 @@ def _adopt(service: Service, connection: Connection, run: runs.Run, plan: Plan, 
     current = publications.current(connection, run.horizon_start)
     assert current is not None
     # A new version's mail has the news already, which will do unless the office has an address of its own.
-    if news and (not differs or service.environment.office_to):
-        letter = attention_letter(news, plan.summary, report_folder(service, current))
-        outbox.enqueue(connection, f"attention-{run.id}", "office", letter)
+    calls = len(plan.booked if standing.published is None else plan.changes or ())
+    if (news or calls) and (not differs or service.environment.office_to):
+        letter = office_letter(plan.summary, news, calls, report_folder(service, current))
+        outbox.enqueue(connection, f"office-{run.id}", "office", letter)
     if differs and not coming and any(entry.horizon_start == run.horizon_start for entry in standing.live):
         subject = f"theatreplan: every booking of the horizon from {run.horizon_start} is unable to hold"
         advice = "If the beds and the sessions are not really gone, mend the data at once: patients are being phoned."

@@ -182,7 +182,7 @@ class Stocktaking:
         restored = {case["case_id"] for case in self.restored}
         found = {
             "operated on, says the theatre log, and so not booked again": [it.row for it in self.operated.values()],
-            "bad, but what was promised stands on the last good values": [
+            "of those, what was promised stands on the last good values": [
                 it.row for it in self.snapshot.rejected if it.case_id in restored
             ],
             "pins are left aside, since their day has gone by, they could not hold, or another horizon's run sees to "

@@ -33,6 +33,7 @@ def test_a_night_with_nothing_to_say_is_silent_and_an_urgent_case_is_told_once(f
     full.update("waiting_list", "ZQXURGENT", pinned_session=full.live()["light"])
     full.night(-3)
     assert (set(full.live()), full.matters()) == ({"heavy", "ZQXURGENT"}, {("cancelled", "light")})
+    assert mail_server.messages[-1]["Subject"].endswith(": 2 patients to phone and 1 new matter")
 
 
 @pytest.mark.parametrize("typo", [{"priority": "Z"}, {"case_id": None}])
