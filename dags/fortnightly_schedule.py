@@ -17,7 +17,7 @@ A horizon that is already published is *replanned*: its bookings are kept wherev
 """
 
 from datetime import date, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import Param, dag, task
 from airflow.sdk.exceptions import AirflowSkipException
@@ -27,14 +27,24 @@ from theatreplan.dags.wiring import PUBLISHED_SCHEDULE, dag_options, with_servic
 from theatreplan.service.environment import Environment
 from theatreplan.service.fortnights import Fortnights
 
+if TYPE_CHECKING:
+    from theatreplan.service.job import Request
+
 SETTINGS = Environment().settings()
 FORTNIGHTS = Fortnights.of(SETTINGS)
 
 
-def run_step(name: str, run: int) -> str:
-    from theatreplan.service import job
+def request(params: Any, dag_run: Any) -> "Request":
+    from theatreplan.service.job import Request
 
-    return with_service(lambda service: job.step(service, run, name)).status
+    given = params["start"] and date.fromisoformat(params["start"])
+    return Request(
+        start=given or FORTNIGHTS.start_for(dag_run.run_after, scheduled=dag_run.run_type == "scheduled"),
+        triggered_by=dag_run.run_id,
+        from_scratch=params["from_scratch"],
+        accept_shrink=params["accept_shrink"],
+        policy=params["policy"],
+    )
 
 
 @dag(
@@ -56,27 +66,24 @@ def fortnightly_schedule() -> None:
     def extract(params: Any = None, dag_run: Any = None) -> int:
         from theatreplan.service import job
 
-        given = params["start"] and date.fromisoformat(params["start"])
-        request = job.Request(
-            start=given or FORTNIGHTS.start_for(dag_run.run_after, scheduled=dag_run.run_type == "scheduled"),
-            triggered_by=dag_run.run_id,
-            from_scratch=params["from_scratch"],
-            accept_shrink=params["accept_shrink"],
-            policy=params["policy"],
-        )
-        return with_service(lambda service: job.extract(service, request))
+        return with_service(lambda service: job.extract(service, request(params, dag_run)))
 
     @task
     def step(name: str, run: int) -> None:
-        run_step(name, run)
+        from theatreplan.service import job
 
-    @task(outlets=[PUBLISHED_SCHEDULE])
-    def publish(run: int) -> None:
-        if run_step("publish", run) != "published":
+        with_service(lambda service: job.step(service, run, name))
+
+    solve_time = timedelta(minutes=15, seconds=SETTINGS.service.time_limit)
+
+    @task(outlets=[PUBLISHED_SCHEDULE], execution_timeout=2 * solve_time)
+    def publish(run: int, params: Any = None, dag_run: Any = None) -> None:
+        from theatreplan.service import job
+
+        if with_service(lambda service: job.publish(service, run, request(params, dag_run))).status != "published":
             raise AirflowSkipException("The published schedule stands.")  # so the Asset announces only real changes
 
     run: Any = extract()
-    solve_time = timedelta(minutes=15, seconds=SETTINGS.service.time_limit)
     (
         step.override(task_id="validate")("validate", run)
         >> step.override(task_id="group")("group", run)

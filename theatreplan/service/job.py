@@ -25,7 +25,7 @@ from theatreplan.service.context import Service
 from theatreplan.service.intake import Extract
 from theatreplan.service.solution import store_rows, stored_plan
 
-__all__ = ["STEPS", "Extract", "Request", "extract", "run_all", "step"]
+__all__ = ["STEPS", "Extract", "Request", "extract", "publish", "run_all", "step"]
 
 log = logging.getLogger(__name__)
 BETWEEN_STEPS = timedelta(hours=1)
@@ -47,17 +47,20 @@ class Request:
 
 
 def run_all(service: Service, request: Request, starting: Callable[[str], None] = lambda _: None) -> runs.Run:
-    """All steps in one process. A second run waits for the first."""
+    """All steps in one process. It waits for another such run, and starts over if a DAG's run overtakes it."""
     starting("waiting for any other run")
     with service.store.lock("run"):
-        run_id = _begin(service, request)
-        with _attending(service, run_id):
-            starting("extract")
-            _extract(service, run_id, request)
-            for name in STEPS:
-                starting(name)
-                run = _step(service, run_id, name)
-    return run
+        with suppress(publishing.OvertakenError):
+            return _run(service, request, starting)
+        return _run(service, request, starting)
+
+
+def publish(service: Service, run_id: int, request: Request) -> runs.Run:
+    """The step `publish`, or a whole new run if another has overtaken this one, as happens after an outage."""
+    try:
+        return step(service, run_id, "publish")
+    except publishing.OvertakenError:
+        return run_all(service, request)
 
 
 def extract(service: Service, request: Request) -> int:
@@ -72,6 +75,17 @@ def step(service: Service, run_id: int, name: str) -> runs.Run:
     """Gives the run as it then stands. Once a run has ended well, only `notify` does anything."""
     with _attending(service, run_id):
         return _step(service, run_id, name)
+
+
+def _run(service: Service, request: Request, starting: Callable[[str], None]) -> runs.Run:
+    run_id = _begin(service, request)
+    with _attending(service, run_id):
+        starting("extract")
+        _extract(service, run_id, request)
+        for name in STEPS:
+            starting(name)
+            run = _step(service, run_id, name)
+    return run
 
 
 def _begin(service: Service, request: Request) -> int:
@@ -162,7 +176,7 @@ def _notify(service: Service, run: runs.Run) -> None:
             reports.write_report(service, start, unless_there=not is_stale)
     finally:
         mail.deliver(service)
-    reports.purge(service, min(run.today, service.today()))
+    reports.purge(service, service.today() if run.too_late else run.today)
 
 
 STEPS: dict[str, Callable[[Service, runs.Run], None]] = {
@@ -178,7 +192,8 @@ _PLANNING = ("group", "solve", "check")
 
 def _step(service: Service, run_id: int, name: str) -> runs.Run:
     with service.store.transaction() as connection:
-        runs.set_status(connection, run_id, "running")
+        if name != "notify":
+            runs.set_status(connection, run_id, "running")
         run = runs.get(connection, run_id)
     if name != "notify" and (run.finished or (run.too_late and name in _PLANNING)):
         return run

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from theatreplan.changes import as_told, differences
 from theatreplan.etl.database import lock_transaction
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import Fault, InputError, refusal
 from theatreplan.etl.hospital.matters import Matter
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import ledger, matters, outbox, publications, runs, totals
@@ -27,6 +27,10 @@ _TOLD = ("case_id", "session_id", "date", "room", "start_time", "end_time", "sur
 _STAY = ("admission_date", "discharge_date", "stay_days")
 
 
+class OvertakenError(InputError):
+    """The store has changed since the run read it."""
+
+
 def publish(service: Service, run: runs.Run) -> None:
     """One transaction: the ledger, the new versions, their mail and the run's end, or none of them."""
     with service.store.transaction() as connection:
@@ -35,7 +39,8 @@ def publish(service: Service, run: runs.Run) -> None:
             return
         if (publications.newest_id(connection), ledger.mark(connection)) != (run.based_on, run.ledger_mark):
             problem = "another schedule was published after this run read its data"
-            raise refusal(f"Run {run.id}", problem, "Start a new run, which will take that one into account.")
+            remedy = "Start a new run, which will take that one into account."
+            raise OvertakenError([Fault(source=f"Run {run.id}", problem=problem, remedy=remedy)])
         standing = runs.load(connection, run.id, "standing", Standing)
         if run.too_late:
             ledger.write(connection, run.id, standing.settled)

@@ -9,6 +9,7 @@ import pytest
 from theatreplan.etl.errors import InputError
 from theatreplan.service import job
 from theatreplan.service.context import connected
+from theatreplan.service.nightly import replan_open_horizons
 
 WAITING = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'"
 STATUS = "SELECT status FROM theatreplan.run_overview WHERE run_id = 2"
@@ -68,3 +69,18 @@ def test_interleaved_runs_of_two_horizons_cannot_book_a_case_twice(hospital):
         with pytest.raises(InputError, match="another schedule was published"):
             job.step(service, run_ids[1], "publish")
     assert hospital.published(hospital.second) == {}
+
+
+def test_a_dags_run_that_the_night_has_overtaken_starts_over(hospital, run):
+    run()
+    request = job.Request(start=hospital.second, triggered_by="test")
+    with connected() as service:
+        run_id = job.extract(service, request)
+        for name in ("validate", "group", "solve", "check"):
+            job.step(service, run_id, name)
+        hospital.sql("DELETE FROM hospital.waiting_list WHERE case_id = 'c12'")
+        replan_open_horizons(service, "test")
+        assert job.publish(service, run_id, request).status == "published"
+        assert job.step(service, run_id, "notify").status == "failed"
+    assert "c8" in hospital.published()
+    assert set(hospital.published(hospital.second)) == {"c4", "c5", "c6", "c7"}
