@@ -89,6 +89,22 @@ def test_a_replan_keeps_the_released_bookings_and_the_pending_mail_goes_out(upgr
     assert [it["Subject"].split()[0] for it in mail_server.messages[:2]] == ["Theatre", "Revised"]
 
 
+def test_a_pin_takes_one_booking_from_a_released_version_and_leaves_the_rest(upgraded, cli):
+    first, second = upgraded.published(FIRST), upgraded.published(SECOND)
+    [(case, session)] = upgraded.sql(
+        """
+        SELECT p.case_id, s.session_id FROM theatreplan.published_schedule p JOIN hospital.sessions s USING (specialty)
+        WHERE p.date BETWEEN :soon AND :second - 1 AND p.stay_days <= 1 AND s.date >= :second ORDER BY 1, 2 LIMIT 1
+        """,
+        soon=FIRST + timedelta(days=5),
+        second=SECOND,
+    )
+    upgraded.sql("UPDATE hospital.waiting_list SET pinned_session = :to WHERE case_id = :id", id=case, to=session)
+    assert cli("run", "--start", SECOND, "--today", FIRST + timedelta(days=2), "--time-limit", 1).status == 0
+    assert first.items() ^ upgraded.published(FIRST).items() == {(case, first[case])}
+    assert (case in second, upgraded.published(SECOND)[case]) == (False, session)
+
+
 def test_the_ledger_has_every_booking_that_was_ever_published_with_what_became_of_it(upgraded):
     columns = "horizon_start, case_id, session_id, date"
     ever = upgraded.sql(f"SELECT DISTINCT {columns} FROM theatreplan.schedule_history")

@@ -116,7 +116,8 @@ def _hand_over(connection: Connection, taker: runs.Run, start: date, taken: list
     snapshot = runs.load(connection, last.id, "snapshot", Snapshot)
     solution = runs.load(connection, last.id, "solution", Solution)
     plan, gone = solution.plan(snapshot, last.today), {row.case_id: row.session_id for row in taken}
-    before = [as_told(row) for row in published_rows(connection, start) or () if row.case_id in gone]
+    published = published_rows(connection, start) or []
+    before = [as_told(row) for row in published if row.case_id in gone]
     solution = replace(
         solution,
         result=without(plan.result, plan.problem.pinning(gone), gone),
@@ -127,7 +128,10 @@ def _hand_over(connection: Connection, taker: runs.Run, start: date, taken: list
         },
     )
     runs.save(connection, run_id, "solution", solution)
-    store_rows(connection, run_id, plan := solution.plan(snapshot, last.today))
+    plan = solution.plan(snapshot, last.today)
+    # The first release kept done operations among a version's rows only.
+    plan = replace(plan, past=plan.past or tuple(row for row in published if row.case_id not in plan.problem.case))
+    store_rows(connection, run_id, plan)
     _add_version(connection, run_id, plan)
     runs.set_status(connection, run_id, "published")
 

@@ -125,11 +125,14 @@ class Stocktaking:
     @cached_property
     def restored(self) -> list[Record]:
         """A promise outlasts a bad row, on the row's last good values."""
+        bad = (course for case, course in self.courses.items() if case in self.listed and case not in self.valid)
+        entries = [it.live or it.entries[-1] for it in bad if it.entries]
+        classes = self.snapshot.settings.priorities
         return [
-            (course.live or course.entries[-1]).record
-            for case, course in self.courses.items()
-            if case in self.listed and case not in self.valid and course.entries
-            if course.live or self.rebook_by(case)
+            # The row may be bad because its class has left the settings.
+            it.record | ({} if it.record["priority"] in classes else {"priority": None, "due_date": str(it.due_date)})
+            for it in entries
+            if it.record and (it.live or self.rebook_by(it.case_id))
         ]
 
     @cached_property

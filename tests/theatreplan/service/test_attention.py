@@ -110,3 +110,11 @@ def test_a_shrunken_grid_is_accepted_once(full):
     full.sessions(c=5, d=6)
     full.night(-4)
     assert full.live()["one"] == "next-14"
+
+
+def test_a_booking_outlasts_the_removal_of_its_class(full):
+    before = full.live()
+    full.sql("UPDATE hospital.waiting_list SET priority = 'A' WHERE specialty = 'Eyes'")
+    full.configure("[priorities]\nA = { days = 30, weight = 3 }\n")
+    full.night(-6)
+    assert (full.live(), full.matters()) == (before, {("bad row", "light")})

@@ -142,7 +142,7 @@ def test_a_failed_run_leaves_the_last_good_schedule_and_mails_the_cause(hospital
 def test_a_shrunken_list_can_be_accepted(hospital, run):
     run()
     hospital.sql("DELETE FROM hospital.waiting_list WHERE case_id > 'c12'")
-    assert run("--accept-shrink").status == 0
+    assert run("--accept-shrink").status == run().status == 0
     assert "c1" in hospital.published()
 
 
