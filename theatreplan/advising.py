@@ -1,10 +1,12 @@
 """The steps from a snapshot to advice, shared by `advise` and the analytics job."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import ceil
 
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.capacity.demand import settled, table_days
+from theatreplan.analytics.capacity.evidence import affordable_horizons
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.etl.derive import build_problem
@@ -24,10 +26,17 @@ def horizons_in_a_year(settings: Settings) -> int:
 
 
 def advice_for(
-    hospital: Hospital, runner: Callable[[str], Runner], *, max_changes: int = 6, seeds: int = 6
+    hospital: Hospital,
+    runner: Callable[[str], Runner],
+    *,
+    max_changes: int = 6,
+    seeds: int = 6,
+    may_shorten: bool = True,
 ) -> AdviceReport:
     """Under the policy of the hospital's settings. `runner` is told what each batch of replays is for."""
     snapshot, year = hospital.snapshot, settled(hospital.year)
+    if may_shorten:
+        year = settled(replace(year, fortnights=affordable_horizons(year)))
     problem = build_problem(snapshot)
     spare = give_back(snapshot, problem, solve(problem, Options(threads=1, quick=True)).schedule)
     fixed = fixed_sessions(snapshot)
@@ -45,4 +54,6 @@ def _demand_in_words(given: Year, year: Year) -> str:
         said.insert(0, "The table of arrivals has nobody who is still to come in this period.")
     if known := len(year.listed) - len(given.listed):
         said.append(f"Listed before the first plan, and so counted as waiting: {counted(known, 'row')} of that table.")
+    if year.fortnights < given.fortnights:
+        said.append(f"The list is or grows so long that only {counted(year.end // 7, 'week')} were replayed.")
     return " ".join(said)

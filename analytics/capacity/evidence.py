@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import accumulate
 from statistics import fmean
 
 from theatreplan.analytics.capacity.demand import drawn
@@ -13,6 +14,21 @@ from theatreplan.optimizer.problem import Problem
 
 NOTICEABLE = 2
 """Patients. A smaller gain is none, however sure."""
+USUAL_LIST = 14
+"""Patients for each session, and for no fewer than the paper's 72."""
+WORK = 42
+"""What a replay may cost, in horizons with a usual list. The cost grows as the list to the power 1.5."""
+FEWEST_HORIZONS = 8
+WORTH_SHORTENING = 0.9
+
+
+def affordable_horizons(year: Year) -> int:
+    """A list that runs away makes each horizon dearer to plan, and shows its lateness early. The clerk foresees it."""
+    lists = Trial(year, "due-date-first").run().everyone.series["waiting"][:-1]
+    usual = USUAL_LIST * max(72, len(year.first.sessions))
+    within = sum(work <= WORK for work in accumulate(((waiting or 0) / usual) ** 1.5 for waiting in lists))
+    within = max(FEWEST_HORIZONS, within)
+    return within if within < WORTH_SHORTENING * year.fortnights else year.fortnights
 
 
 class Replays:

@@ -47,6 +47,7 @@ def advise(
             lambda purpose: Replayer(jobs or os.cpu_count() or 1, terminal.counting(show, purpose, "horizons")),
             max_changes=max_changes,
             seeds=seeds,
+            may_shorten=fortnights is None,
         )
     write_advice(report, original, out)
     terminal.say(*report.content["summary"], "")

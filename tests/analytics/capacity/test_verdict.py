@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.problems import session, ward
+from tests.support.problems import case, session, ward
 from tests.support.years import weekly, year
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.capacity.demand import settled
-from theatreplan.analytics.capacity.evidence import Comparison
+from theatreplan.analytics.capacity.evidence import Comparison, affordable_horizons
 from theatreplan.analytics.replay.outcome import Cohort, Outcome
 
 GRID = [session(f"s{day}", day, 420, specialty="ENT" if day < 2 else "Eyes") for day in range(5)]
@@ -74,3 +74,9 @@ def test_a_gain_is_clear_only_if_it_is_steady_and_abandons_nobody(late_after, ve
     found = Comparison([lived(100, 0)] * 3, list(map(lived, late_after, very_late_after)))
     assert found.gain.value > 30
     assert found.is_clear == clear
+
+
+@pytest.mark.parametrize(("waiting", "horizons"), [(100, 11), (2800, 9), (4000, 8)])
+def test_a_very_long_list_is_replayed_for_fewer_horizons(waiting, horizons):
+    listed = [case(f"c{at}", specialty="Hand") for at in range(waiting)]
+    assert affordable_horizons(year(GRID, [], listed=listed)) == horizons
