@@ -21,6 +21,10 @@ from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.problem import GOALS, Goals
 
 CUT_ROUNDS = 60
+_COLD = {"dual_simplex_cost_perturbation_multiplier": 1000.0}
+"""Many cases tie, and the usual perturbation leaves the first solve up to four times the work."""
+_WARM = {"dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_strategy": 0}
+"""New costs leave the basis feasible, so HiGHS may choose the primal method."""
 _CUT_SHORT = ("kTimeLimit", "kSolutionLimit", "kIterationLimit", "kInterrupt")
 
 
@@ -161,6 +165,8 @@ class Solver:
 
     def _optimum(self, highs: Any, aim: Aim, clock: Clock) -> float | None:
         self._aim(highs, aim)
+        for option, value in (_WARM if highs.getBasis().valid else _COLD).items():
+            highs.setOptionValue(option, value)
         return float(highs.getObjectiveValue()) if clock.left and run(highs, clock) else None
 
     def _cut(self, highs: Any, places: list[Place]) -> bool:
