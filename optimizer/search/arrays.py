@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from theatreplan.optimizer.model.groups import Grouping
-from theatreplan.optimizer.model.objective import ROOMS, WARDS, Floats
+from theatreplan.optimizer.model.objective import COUNT, DUE, ROOMS, WAITS, WARDS, Floats
 from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.problem import Case, Schedule
-from theatreplan.optimizer.search.kernel import NONE, WALL, Ints, Space, State
+from theatreplan.optimizer.search.kernel import NONE, WALL, Ints, Menu, Space, State
 
 
 class Levels:
@@ -26,25 +27,22 @@ class Levels:
         measured = np.where(is_bed, grouping.levelled or 1, len(grouping.sessions) or 1)
         excess = np.array([resource.excess for resource in resources]) / measured
         self.step = np.array([resource.step for resource in resources]) / measured
-        self.measure = np.where(is_bed, WARDS, ROOMS)
-        width = np.array([resource.width for resource in resources], dtype=int)
-        self.top = free + np.where(is_bed, 1, 2) * width
+        self.measure = np.where(is_bed, WARDS, ROOMS).astype(np.int32)
+        self.width = _ints(resource.width for resource in resources)
+        self.top = free + np.where(is_bed, 1, 2) * self.width
         """The load that the search may reach on its way from one valid schedule to another."""
 
         widest = max((group.shape.slots for group in grouping.groups), default=1)
         advisory = np.array([resource.advisory for resource in resources], dtype=bool)
         # A move is tried out before it is refused.
         counts = self.top + 1 + 2 * np.where(is_bed, 1, np.where(advisory, free, widest))
-        self.ground = _offsets(counts)[:-1]
-        """The level of each resource when nothing is booked."""
-        self.resource = of = np.repeat(np.arange(len(resources)), counts)
+        self.ground = _offsets(counts)
+        """The level of each resource when nothing is booked, and then the number of levels."""
+        of = np.repeat(np.arange(len(resources)), counts)
         load = np.arange(len(of)) - self.ground[of]
         over, counts_over = excess[of] + self.step[of] * load, np.array([not it.may_exceed for it in resources])
         self.deviation = np.maximum(-over, over * counts_over[of])
         self.overload = np.where(load > self.top[of], WALL, np.maximum(0, load - free[of])).astype(np.int32)
-        self.width = width
-        self.give = np.where(self.overload == 1, 1, 1 / width[of])
-        """The part of a slot that the step up to each level is. The first step past a limit counts as a whole one."""
 
 
 class Lots:
@@ -61,8 +59,9 @@ class Lots:
         self._cases = list(members.values())
         self._lot_of = {case.id: lot for lot, cases in enumerate(self._cases) for case in cases}
         self.space = self._space()
-        self.choices = len(self.space.lots)
+        self.choices = len(self.space.menu.lots)
         """The number of (lot, session) pairs: the size of the problem, as the search feels it."""
+        self._pairs = np.nonzero(self.space.menu.allowed)
 
     def grain(self) -> Floats:
         """How much each measure changes in a typical small step."""
@@ -76,7 +75,7 @@ class Lots:
         grouping, space, count = self.grouping, self.space, len(self.grouping.sessions)
         width = 1 + int(self.levels.top[:count].max(initial=0)) // int(space.lot_slots.min(initial=WALL))
         seats, seated = np.full((count, width), NONE, np.int32), np.zeros(count, np.int32)
-        booked, level = np.zeros_like(space.lot_size), self.levels.ground.copy()
+        booked, level = np.zeros_like(space.lot_size), self.levels.ground[:-1].copy()
         due, waits = grouping.open_cost / (grouping.due_unit or 1), 0.0
         for case_id, session_id in schedule.items():
             if case_id not in grouping.pinned:
@@ -102,40 +101,50 @@ class Lots:
         taken = np.argwhere(seats != NONE)
         return self.grouping.name((self._keys[seats[session, at]][0], int(session)) for session, at in taken)
 
+    def within_reach(self, worth: Floats, load_price: Floats, most: float) -> Space:
+        """Without the bookings that would cost more than this at these prices, even for their lot's first case."""
+        space, (lots, sessions) = self.space, self._pairs
+        days, first = space.session_day[sessions], space.case_from[lots]
+        cost = worth[DUE] * (space.lot_delay[lots, days] - space.case_due[first]) - worth[COUNT]
+        cost += space.lot_slots[lots] * load_price[sessions] - worth[WAITS] * space.case_wait[first]
+        cost += _sums(space.beds_from, load_price[space.beds])[space.lot_stay[lots] * space.days + days]
+        if len(space.limits):
+            runs = space.lot_shape[lots] * len(space.session_day) + sessions
+            cost += _sums(space.limits_from, space.uses * load_price[space.limits])[runs]
+        allowed = np.zeros_like(space.menu.allowed)
+        allowed[lots, sessions] = cost <= most
+        return space._replace(menu=_menu(allowed, space.session_day, space.lot_stay, space.days))
+
     def _space(self) -> Space:
         grouping, days, count = self.grouping, self.grouping.problem.days, len(self.grouping.sessions)
         groups = [grouping.groups[index] for index, _ in self._keys]
         stays = {stay: index for index, stay in enumerate(dict.fromkeys(group.stay for group in groups))}
         allowed = np.zeros((len(groups), count), np.bool_)
-        sessions: dict[int, Sequence[int]] = {}
         beds: dict[int, Sequence[int]] = {}
-        twins: dict[int, list[int]] = defaultdict(list)
         for lot, (group, (_, first_day)) in enumerate(zip(groups, self._keys, strict=True)):
-            for day in group.days[group.days.index(first_day) :]:
-                sessions[lot * days + day] = found = grouping.sessions_for(group.shape)[day]
-                allowed[lot, found] = True
-                twins[stays[group.stay] * days + day].append(lot)
-                beds[stays[group.stay] * days + day] = [count + at for at in grouping.beds_for(group.stay, day)]
-        lots = {session: np.flatnonzero(column).tolist() for session, column in enumerate(allowed.T)}
+            sessions, open_days = grouping.sessions_for(group.shape), group.days[group.days.index(first_day) :]
+            allowed[lot, [session for day in open_days for session in sessions[day]]] = True
+            for day in open_days:
+                if (run := stays[group.stay] * days + day) not in beds:
+                    beds[run] = [count + at for at in grouping.beds_for(group.stay, day)]
         cases = list(chain.from_iterable(self._cases))
+        session_day = _ints(session.day for session in grouping.problem.sessions)
+        lot_stay = _ints(stays[group.stay] for group in groups)
         return Space(
             days,
-            _ints(session.day for session in grouping.problem.sessions),
+            session_day,
             _ints(map(len, self._cases)),
             _ints(group.shape.slots for group in groups),
-            _ints(stays[group.stay] for group in groups),
+            lot_stay,
             np.array([group.delay for group in groups]).reshape(-1, days) / (grouping.due_unit or 1),
             _offsets(map(len, self._cases)),
             np.array([case.worth for case in cases], dtype=float) / (grouping.due_unit or 1),
             np.array([max(0, case.waited_days or 0) for case in cases], dtype=float),
-            allowed,
-            *_runs(lots, count),
-            *_runs(sessions, len(groups) * days),
-            *_runs(twins, len(stays) * days),
             *_runs(beds, len(stays) * days),
             *self._limits([group.shape for group in groups]),
             self.levels.deviation,
             self.levels.overload,
+            _menu(allowed, session_day, lot_stay, days),
         )
 
     def _limits(self, lot_shapes: list[Shape]) -> tuple[Ints, Ints, Ints, Ints]:
@@ -150,6 +159,28 @@ class Lots:
                 uses[index * count + session] = [use for _, use in found]
         runs = len(shapes) * count if limits else 0
         return _ints(shapes[shape] for shape in lot_shapes), *_runs(limits, runs), _runs(uses, runs)[1]
+
+
+def _menu(allowed: NDArray[np.bool_], session_day: Ints, lot_stay: Ints, days: int) -> Menu:
+    lots, sessions = np.nonzero(allowed)
+    lot_days = lots * days + session_day[sessions]
+    twins, twin_days = np.divmod(np.unique(lot_days), days)
+    return Menu(
+        allowed,
+        *_sorted_runs(sessions, lots, len(session_day)),
+        *_sorted_runs(lot_days, sessions, len(lot_stay) * days),
+        *_sorted_runs(lot_stay[twins] * days + twin_days, twins, (lot_stay.max(initial=0) + 1) * days),
+    )
+
+
+def _sorted_runs(keys: NDArray[np.intp], items: NDArray[np.intp], count: int) -> tuple[Ints, Ints]:
+    offsets = np.append(0, np.bincount(keys, minlength=count).cumsum())
+    return offsets.astype(np.int32), items[keys.argsort(kind="stable")].astype(np.int32)
+
+
+def _sums(offsets: Ints, values: Floats) -> Floats:
+    """Of each run."""
+    return np.diff(np.append(0, values.cumsum())[offsets])
 
 
 def _typical(values: Floats) -> float:

@@ -26,14 +26,34 @@ WALL = 1 << 20
 """The overload of a level that no schedule may reach, even in passing."""
 FROZEN = 12.0
 """A move that costs more than so many temperatures is not worth a random number."""
+LOAD_DRIFT, GOAL_DRIFT = 0.65, 0.4
+"""How many temperatures a price moves in an epoch."""
+STIFFEN, RELAX = 1.08, 0.992
+"""No price can settle a resource that is now too full and now too empty, so its own band widens too."""
 
 ADD, DROP, REPLACE, MERGE, SPLIT, TWIN, SHIFT, SWAP, BUMP = range(9)
-MIX = np.repeat(np.arange(9), [4, 1, 5, 1, 2, 6, 2, 4, 3])
+MIX = np.repeat(np.arange(9), [3, 1, 4, 1, 2, 5, 2, 5, 3])
 """Each kind of move, as often as it is drawn."""
 
 
+class Menu(NamedTuple):
+    """The bookings that moves are drawn from. An array `x_from` holds the offsets of the runs in the array after it."""
+
+    allowed: NDArray[np.bool_]
+    """By lot and session."""
+    lots_from: Ints
+    """By session."""
+    lots: Ints
+    sessions_from: Ints
+    """By lot × days + day."""
+    sessions: Ints
+    twins_from: Ints
+    """By stay × days + day: the lots that take the very same beds."""
+    twins: Ints
+
+
 class Space(NamedTuple):
-    """What can be booked where. An array `x_from` holds the offsets of the runs in the array after it."""
+    """What each booking takes, and what it is worth."""
 
     days: int
     session_day: Ints
@@ -46,19 +66,8 @@ class Space(NamedTuple):
     """By lot."""
     case_due: Floats
     case_wait: Floats
-    allowed: NDArray[np.bool_]
-    """By lot and session."""
-    lots_from: Ints
-    """By session."""
-    lots: Ints
-    sessions_from: Ints
-    """By lot × days + day."""
-    sessions: Ints
-    twins_from: Ints
-    """By stay × days + day: the lots that take the very same beds."""
-    twins: Ints
     beds_from: Ints
-    """By stay × days + day: those beds, as resources."""
+    """By stay × days + day: the beds, as resources."""
     beds: Ints
     lot_shape: Ints
     limits_from: Ints
@@ -67,6 +76,7 @@ class Space(NamedTuple):
     uses: Ints
     deviation: Floats
     overload: Ints
+    menu: Menu
 
 
 class State(NamedTuple):
@@ -89,6 +99,32 @@ class Slopes(NamedTuple):
     target: Floats
     within: Floats
     beyond: Floats
+
+
+class Record(NamedTuple):
+    """The best schedule passed that overloads nothing, under the true costs."""
+
+    aim: Slopes
+    seats: Ints
+    measures: Floats
+
+
+class Market(NamedTuple):
+    """What a chain pays for each measure and resource, in place of the true costs. annealing.py explains why."""
+
+    goal_price: Floats
+    load_price: Floats
+    stiffness: Floats
+    """By resource: a factor on its band."""
+    grain: Floats
+    """By measure: a typical step."""
+    measure: Ints
+    ground: Ints
+    """By resource: its first level, and one more for the end."""
+    width: Ints
+    energy: Slopes
+    toll: Floats
+    """These two are set from the rest, before each epoch."""
 
 
 class Seat(NamedTuple):
@@ -149,7 +185,9 @@ def _pick(random: Random, items: Ints, first: int, end: int) -> Any:
 @_inlined
 def _newcomer(space: Space, random: Random, session: int) -> Seat:
     """Of any lot that the session may take."""
-    return Seat(_pick(random, space.lots, space.lots_from[session], space.lots_from[session + 1]), session)
+    return Seat(
+        _pick(random, space.menu.lots, space.menu.lots_from[session], space.menu.lots_from[session + 1]), session
+    )
 
 
 @_inlined
@@ -160,14 +198,16 @@ def _occupant(state: State, random: Random, session: int) -> Seat:
 @_inlined
 def _session_for(space: Space, random: Random, lot: int, first_day: int, end_day: int) -> Any:
     run = lot * space.days
-    return _pick(random, space.sessions, space.sessions_from[run + first_day], space.sessions_from[run + end_day])
+    return _pick(
+        random, space.menu.sessions, space.menu.sessions_from[run + first_day], space.menu.sessions_from[run + end_day]
+    )
 
 
 @_inlined
 def _rival(space: Space, state: State, random: Random, booked: Seat) -> Seat:
     """A booking of another lot, in another session that could take this one."""
     there = _session_for(space, random, booked.lot, 0, space.days)
-    if there == booked.session:
+    if there in (NONE, booked.session):
         return _nobody()
     rival = _occupant(state, random, there)
     return rival if rival.lot != booked.lot else _nobody()
@@ -224,7 +264,7 @@ def _twin(space: Space, random: Random, booked: Seat) -> Move:
     """The beds pass to another case, perhaps of another specialty."""
     day = space.session_day[booked.session]
     run = space.lot_stay[booked.lot] * space.days + day
-    twin = _pick(random, space.twins, space.twins_from[run], space.twins_from[run + 1])
+    twin = _pick(random, space.menu.twins, space.menu.twins_from[run], space.menu.twins_from[run + 1])
     return _exchange(booked, Seat(twin, _session_for(space, random, twin, day, day + 1)))
 
 
@@ -232,14 +272,14 @@ def _twin(space: Space, random: Random, booked: Seat) -> Move:
 def _shift(space: Space, random: Random, booked: Seat) -> Move:
     """The case goes to another session."""
     there = _session_for(space, random, booked.lot, 0, space.days)
-    return _exchange(booked, Seat(booked.lot, there)) if there != booked.session else _stand_still()
+    return _exchange(booked, Seat(booked.lot, there)) if there not in (NONE, booked.session) else _stand_still()
 
 
 @_inlined
 def _swap(space: Space, state: State, random: Random, booked: Seat) -> Move:
     """Two cases change sessions."""
     rival = _rival(space, state, random, booked)
-    if rival.lot == NONE or not space.allowed[rival.lot, booked.session]:
+    if rival.lot == NONE or not space.menu.allowed[rival.lot, booked.session]:
         return _stand_still()
     return Move(booked, rival, Seat(booked.lot, rival.session), Seat(rival.lot, booked.session))
 
@@ -409,12 +449,12 @@ def _keep(state: State, move: Move, after: tuple[float, ...]) -> None:
 
 
 @_inlined
-def _record(state: State, best_seats: Ints, best_measures: Floats) -> None:
+def _record(state: State, best: Record) -> None:
     for at in range(5):
-        best_measures[at] = state.measures[at]
-    for session in range(len(best_seats)):
-        for at in range(best_seats.shape[1]):
-            best_seats[session, at] = state.seats[session, at]
+        best.measures[at] = state.measures[at]
+    for session in range(len(best.seats)):
+        for at in range(best.seats.shape[1]):
+            best.seats[session, at] = state.seats[session, at]
 
 
 @_compiled(cache=True)
@@ -427,16 +467,10 @@ def anneal(
     energy: Slopes,
     toll: Floats,
     most_overload: int,
-    aim: Slopes,
-    best_seats: Ints,
-    best_measures: Floats,
+    best: Record,
 ) -> None:
-    """Try so many moves at one temperature.
-
-    `energy` and `toll` decide which are accepted. Of the schedules passed that overload nothing, the
-    best under `aim` is kept, if it beats the one already there.
-    """
-    height, record, overload = _cost(energy, state.measures), _cost(aim, best_measures), 0.0
+    """Try so many moves at one temperature. `energy` and `toll` decide which are accepted."""
+    height, record, overload = _cost(energy, state.measures), _cost(best.aim, best.measures), 0.0
     for level in state.level:
         overload += space.overload[level]
     for _ in range(moves):
@@ -451,6 +485,71 @@ def anneal(
             continue
         _keep(state, move, after)
         height, overload = _cost(energy, after), overload_after
-        if overload == 0 and _cost(aim, after) < record - 1e-12:
-            record = _cost(aim, after)
-            _record(state, best_seats, best_measures)
+        if overload == 0 and _cost(best.aim, after) < record - 1e-12:
+            record = _cost(best.aim, after)
+            _record(state, best)
+
+
+# Prices
+
+
+@_inlined
+def _step_costs(space: Space, aim: Slopes, market: Market, at: int, level: int, band: float) -> tuple[float, float]:
+    """Of the step up to this level of a resource: its true cost, and the nearest to that within the band."""
+    measure, overload = market.measure[at], space.overload[level]
+    worth = aim.within[measure] + market.goal_price[measure]
+    true = np.inf if overload else worth * (space.deviation[level] - space.deviation[level - 1])
+    # A resource's band is for a whole slot, and so is the first step past its limit.
+    reach = band * market.stiffness[at] / (1 if overload == 1 else market.width[at])
+    return true, min(max(true, market.load_price[at] - reach), market.load_price[at] + reach)
+
+
+@_inlined
+def _set_costs(space: Space, aim: Slopes, market: Market, load_band: float, goal_band: float) -> None:
+    for at in range(5):
+        price, band = market.goal_price[at], goal_band / market.grain[at]
+        worth = 0.0 if at in (ROOMS, WARDS) else aim.within[at] + price  # those two are in the tolls
+        market.energy.within[at] = worth - min(band, price)
+        market.energy.beyond[at] = worth + min(band, aim.beyond[at] - aim.within[at] - price)
+    for at in range(len(market.load_price)):
+        for level in range(market.ground[at] + 1, market.ground[at + 1]):
+            market.toll[level] = market.toll[level - 1] + _step_costs(space, aim, market, at, level, load_band)[1]
+
+
+@_inlined
+def _move_prices(space: Space, state: State, aim: Slopes, market: Market, load_band: float, temperature: float) -> None:
+    for at in range(len(market.load_price)):
+        level, too_cheap = state.level[at], False
+        if level > market.ground[at]:
+            true, paid = _step_costs(space, aim, market, at, level, load_band)
+            too_cheap = true > paid
+        true, paid = _step_costs(space, aim, market, at, level + 1, load_band)
+        too_dear = true < paid
+        market.load_price[at] += LOAD_DRIFT * temperature * (int(too_cheap) - int(too_dear)) / market.width[at]
+        stiffness = market.stiffness[at] * (STIFFEN if too_cheap or too_dear else RELAX)
+        market.stiffness[at] = min(max(stiffness, 1.0), 100.0)
+    for at in range(5):
+        drift = GOAL_DRIFT * temperature / market.grain[at] * np.sign(state.measures[at] - aim.target[at])
+        market.goal_price[at] = min(max(market.goal_price[at] + drift, 0.0), aim.beyond[at] - aim.within[at])
+
+
+@_compiled(cache=True)
+def trade(
+    space: Space,
+    state: State,
+    random: Random,
+    moves: int,
+    temperature: float,
+    bands: Floats,
+    market: Market,
+    best: Record,
+    enough: float,
+) -> None:
+    """An epoch of so many moves for each pair of a load's and a goal's band, unless the record's cost is low enough."""
+    for epoch in range(len(bands)):
+        load_band, goal_band = bands[epoch, 0] * temperature, bands[epoch, 1] * temperature
+        _set_costs(space, best.aim, market, load_band, goal_band)
+        anneal(space, state, random, moves, temperature, market.energy, market.toll, WALL - 1, best)
+        if _cost(best.aim, best.measures) <= enough:
+            return
+        _move_prices(space, state, best.aim, market, load_band, temperature)

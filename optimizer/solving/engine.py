@@ -6,7 +6,7 @@ import numpy as np
 
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.groups import Grouping
-from theatreplan.optimizer.model.highs import CUT_ROUNDS, Solver
+from theatreplan.optimizer.model.highs import CUT_ROUNDS, Relaxation, Solver
 from theatreplan.optimizer.model.matrix import compile_directly
 from theatreplan.optimizer.model.objective import COUNT, DUE, Aim, Floats
 from theatreplan.optimizer.problem import Problem, Schedule
@@ -49,10 +49,10 @@ class Engine:
         """The measures up to which no goal's shortfall is larger than in this schedule."""
         return np.maximum(Aim.weighted(self.problem, self.problem.weights).target, self.lots.state(schedule).measures)
 
-    def guide(self, search: Search, clock: Clock) -> None:
+    def guide(self, search: Search, clock: Clock, relaxation: Relaxation | None = None) -> None:
         """Give the search its bound and its prices, if the time allows."""
         aim = search.aim
-        relaxation = self.solver.relax(aim, clock) if clock.left else None
+        relaxation = relaxation or (self.solver.relax(aim, clock) if clock.left else None)
         if relaxation is None:
             return
         search.bound = max(search.bound, relaxation.bound)

@@ -21,7 +21,7 @@ def polish(engine: Engine, schedule: Schedule, clock: Clock, *, quick: bool = Fa
         if not clock.left:
             break
         search = engine.search(engine.lowering(lowered, limits.copy()), schedule)
-        search.descend(clock, CYCLE_EPOCHS // 5 if ties_only else CYCLE_EPOCHS, moves)
+        search.descend(clock, CYCLE_EPOCHS // 5 if ties_only else CYCLE_EPOCHS, moves / 3)
         if rounds and not (ties_only and engine.problem.weights.due_dates):
             engine.improve(search, rounds, clock, moves)
         schedule = search.schedule

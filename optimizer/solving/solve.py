@@ -17,6 +17,7 @@ from theatreplan.optimizer.solving.first_in_line import rebook_cancelled
 from theatreplan.optimizer.solving.polish import polish
 from theatreplan.optimizer.verify import verified
 
+SPRINTS = 8
 PATIENCE = 10
 """Rounds of search without a gain, after which more time is taken to bring nothing."""
 GAIN = {"paper": 1e-4, "patients": 1e-3}
@@ -90,10 +91,11 @@ class _Run:
         clock = self.clock.share(1 - POLISH_SHARE[self.problem.preset] * options.polish)
         search = engine.search(self.aim, engine.grouping.pinned)
         search.bound = 0.0
-        search.descend(clock, 2)  # so that there is a sensible schedule, however short the limit
+        search.descend(clock, 2, QUICK_MOVES)  # so that there is a sensible schedule, however short the limit
         self.report("bounding", search)
         if not search.proven:
             engine.guide(search, clock)
+        search.improved = lambda: self.report("searching", search)
         if options.quick:
             search.round(clock, QUICK_MOVES)
             engine.prove(search, clock, SMALL_COLUMNS)
@@ -109,8 +111,7 @@ class _Run:
         return schedule
 
     def persevere(self, search: Search, clock: Clock) -> None:
-        if self.problem.preset == "patients":
-            search.round(clock, QUICK_MOVES)
+        search.sprint(clock, SPRINTS)
         search.round(clock)
         self.report("bounding each goal", search)
         self.paper.find(clock)
@@ -118,6 +119,9 @@ class _Run:
         while clock.left and not search.proven and idle < PATIENCE:
             self.report("searching", search)
             before = search.cost
+            if idle:
+                search.restart()
+            search.sprint(clock, SPRINTS)
             search.round(clock)
             idle = 0 if search.cost < before - GAIN[self.problem.preset] else idle + 1
         self.report("proving", search)
