@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from theatreplan.etl.hospital.matters import Matter
 from theatreplan.etl.snapshot import Snapshot
+from theatreplan.optimizer.advice.patients import patient_counts
 from theatreplan.optimizer.advice.reasons import reasons
 from theatreplan.optimizer.advice.standby import standby
 from theatreplan.optimizer.model.risk import RISKY, overrun_chance
@@ -18,7 +19,7 @@ from theatreplan.optimizer.solving.replan import Change
 from theatreplan.optimizer.start_times import start_times
 from theatreplan.optimizer.verify import offsets, verified
 from theatreplan.spare_sessions import give_back
-from theatreplan.totals import goal_values, patient_counts
+from theatreplan.totals import goal_values
 
 
 class Booked(NamedTuple):

@@ -1,23 +1,9 @@
-"""Any schedule's totals, as summary.json has them. They hold no patient data."""
+"""Any schedule's goal values, as summary.json has them. They hold no patient data."""
 
 from typing import Any
 
 from theatreplan.optimizer.checker import Score
-from theatreplan.optimizer.problem import GOALS, Problem, Schedule
-
-
-def patient_counts(problem: Problem, schedule: Schedule) -> dict[str, int | None]:
-    """Whoever is due by the horizon's last day, and not booked, is left overdue. Waits run to its first day."""
-    day = {case: problem.session[session].day for case, session in schedule.items() if session in problem.session}
-    late = [day[case.id] > case.due_day for case in problem.cases if case.id in day]
-    waiting = [case for case in problem.cases if case.id not in day]
-    waits = [max(0, case.waited_days) for case in waiting if case.waited_days is not None]
-    return {
-        "booked_on_time": late.count(False),
-        "booked_late": late.count(True),
-        "left_overdue": sum(case.due_day < problem.days for case in waiting),
-        "longest_wait_days": max(waits, default=None if waiting else 0),
-    }
+from theatreplan.optimizer.problem import GOALS
 
 
 def goal_values(score: Score) -> dict[str, dict[str, Any]]:

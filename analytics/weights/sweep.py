@@ -5,21 +5,31 @@ meets all targets is optimal under all. Each weight set takes the best of a shar
 goes only where that is furthest from the set's bound.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from math import ceil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+from math import ceil, dist, sqrt
+
+import numpy as np
 
 from theatreplan.analytics.weights.space import EQUAL
+from theatreplan.optimizer.advice.patients import patient_counts
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.objective import Aim
+from theatreplan.optimizer.model.highs import Relaxation
+from theatreplan.optimizer.model.objective import Aim, Floats
 from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule
-from theatreplan.optimizer.solving.engine import Engine
+from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
+from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.optimizer.verify import verified
 
-FIRST_ROUNDS = 6
-SETS_PER_VISIT, MOST_VISITS, VISIT_ROUNDS = 3, 24, 2
+FIRST_VISITS = 5
+VISITS = 2.5
+"""Times the root of the number of sets, since finer sets share their neighbours' schedules."""
+VISIT_CHOICES = 3500
+"""A visit has as many sprints as go through so many choices, from none on a large list to four."""
+NEARBY = 0.2
 CLOSE_ENOUGH = 0.002
 """A share of the objective below which a gap is not worth a visit."""
 RESOLUTION = 0.002
@@ -36,6 +46,7 @@ class Cell:
     """Of its schedule in the pool."""
     score: Score
     objective: float
+    """What the preset minimises."""
     bound: float
     unsettled: frozenset[Goal]
     """Goals that another schedule decides the other way, at an objective too close to call."""
@@ -48,26 +59,41 @@ class Pool:
     scores: list[Score] = field(default_factory=list)
     schedules: dict[int, Schedule] = field(default_factory=dict)
     bounds: list[tuple[Goals, float]] = field(default_factory=list)
+    patients: list[dict[str, int | None]] = field(default_factory=list)
+    """What each schedule does for them, as in a summary."""
 
     def covers(self, weight_sets: Sequence[Goals]) -> bool:
         return self.meets_all or set(weight_sets) <= dict(self.bounds).keys()
 
     @property
     def meets_all(self) -> bool:
-        return any(score.objective(EQUAL) == 0 for score in self.scores)
+        return any(score.cost(EQUAL) == 0 for score in self.scores)
+
+    def costs(self, weights: Goals) -> Floats:
+        """Of each schedule."""
+        return np.array([_terms(score) for score in self.scores]) @ np.array(weights)
 
     def cell(self, weights: Goals) -> Cell:
-        """The lowest objective; among equals, the most targets met."""
-        objectives = [score.objective(weights) for score in self.scores]
-        best = min(range(len(objectives)), key=lambda at: (objectives[at], -sum(map(self.scores[at].met, GOALS))))
-        score, objective = self.scores[best], objectives[best]
+        """The lowest cost under the list's preset; among equals, the most targets met."""
+        costs = self.costs(weights)
+        best = max(
+            np.flatnonzero(costs <= costs.min() + 1e-12).tolist(), key=lambda at: sum(map(self.scores[at].met, GOALS))
+        )
+        score, objective = self.scores[best], self.scores[best].cost(weights)
         bound = min(objective, dict(self.bounds).get(weights, 0.0))
-        margin = min(objective - bound, RESOLUTION)
-        rivals = [other for other, its in zip(self.scores, objectives, strict=True) if its < objective + margin - 1e-9]
+        rivals = [
+            self.scores[at] for at in np.flatnonzero(costs < objective + min(objective - bound, RESOLUTION) - 1e-9)
+        ]
         # A rival that only gives a target up, and gains none, is simply worse.
         rivals = [other for other in rivals if any(other.met(goal) > score.met(goal) for goal in GOALS)]
         unsettled = frozenset(goal for goal in GOALS for other in rivals if other.met(goal) != score.met(goal))
         return Cell(best, score, objective, bound, unsettled)
+
+
+@lru_cache(1 << 14)
+def _terms(score: Score) -> tuple[float, ...]:
+    """The cost is linear in the weights."""
+    return tuple(score.cost(Goals._make(float(it == goal) for it in GOALS)) for goal in GOALS)
 
 
 def explore(problem: Problem, weight_sets: Sequence[Goals], pool: Pool, *, keep_schedules: bool = False) -> Pool:
@@ -75,49 +101,56 @@ def explore(problem: Problem, weight_sets: Sequence[Goals], pool: Pool, *, keep_
     if not pool.covers(weight_sets):
         warm_up()
         _Explorer(problem, pool).cover([weights for weights in weight_sets if weights not in dict(pool.bounds)])
-    return pool if keep_schedules else Pool(pool.scores, {}, pool.bounds)
+    return pool if keep_schedules else replace(pool, schedules={})
 
 
 class _Explorer:
     def __init__(self, problem: Problem, pool: Pool) -> None:
         self.problem, self.pool = problem, pool
         self.engine, self.clock = Engine(problem), Clock(SECONDS)
+        self.searches: dict[Goals, Search] = {}
 
     def cover(self, weight_sets: list[Goals]) -> None:
-        if not self.pool.scores:
-            self.visit(EQUAL, FIRST_ROUNDS)
+        for _ in range(0 if self.pool.scores else FIRST_VISITS):
+            self.visit(EQUAL)
         if self.pool.meets_all:
             return
-        bounds = {it: self.engine.solver.bound(Aim.weighted(self.problem, it), self.clock) for it in weight_sets}
-        self.pool.bounds += [(weights, max(0.0, bound or 0.0)) for weights, bound in bounds.items()]
-        waiting = list(weight_sets)
-        for visit in range(min(MOST_VISITS, ceil(len(waiting) / SETS_PER_VISIT))):
-            # Every other visit goes by the gap as a share, or sets whose missed goals weigh little would get none.
-            weights = max(waiting, key=self.relative_gap if visit % 2 else self.gap)
-            if self.relative_gap(weights) > CLOSE_ENOUGH and self.clock.left:
-                waiting.remove(weights)
-                self.visit(weights, VISIT_ROUNDS)
-        for index in sorted({self.pool.cell(weights).index for weights in weight_sets} & self.pool.schedules.keys()):
-            self.meet_what_is_free(index)
+        relaxations = {
+            it: self.engine.solver.relax(Aim.weighted(self.problem, it), self.clock) for it in _tour(weight_sets)
+        }
+        bounds = np.array([max(0.0, found.bound) if (found := relaxations[it]) else 0.0 for it in weight_sets])
+        table, visits = np.array(weight_sets).T, np.zeros(len(weight_sets))
+        for turn in range(ceil(VISITS * sqrt(len(weight_sets)))):
+            best = (np.array([_terms(score) for score in self.pool.scores]) @ table).min(axis=0)
+            # Some turns go by the gap as a share, or sets whose missed goals weigh little would get none.
+            shares = (best - bounds) / np.maximum(best, 1e-9)
+            promise = np.where(shares > CLOSE_ENOUGH, best - bounds if turn % 3 else shares, 0) / (1 + visits) ** 0.5
+            if not (promise.any() and self.clock.left):
+                break
+            at = int(promise.argmax())
+            bounds[at] = max(bounds[at], self.visit(weight_sets[at], relaxations[weight_sets[at]]))
+            # Sets near this one have the same gap for the same reason, and have gained what there was to gain.
+            visits += np.exp(-np.abs(table.T - table.T[at]).sum(axis=1) / NEARBY)
+        self.pool.bounds += zip(weight_sets, bounds.tolist(), strict=True)
+        if self.problem.preset == "paper":  # under `patients` nothing is free, since any harm counts
+            for index in sorted({self.pool.cell(it).index for it in weight_sets} & self.pool.schedules.keys()):
+                self.meet_what_is_free(index)
 
-    def gap(self, weights: Goals) -> float:
-        cell = self.pool.cell(weights)
-        return cell.objective - cell.bound
-
-    def relative_gap(self, weights: Goals) -> float:
-        return self.gap(weights) / (self.pool.cell(weights).objective or 1)
-
-    def visit(self, weights: Goals, rounds: int) -> None:
-        known = self.pool.schedules
-        nearest = min(known, key=lambda at: self.pool.scores[at].objective(weights), default=None)
-        start = self.engine.grouping.pinned if nearest is None else known[nearest]
-        search = self.engine.search(Aim.weighted(self.problem, weights), start)
-        search.bound = 0.0
-        search.descend(self.clock, 2)
-        self.engine.improve(search, rounds, self.clock)
+    def visit(self, weights: Goals, relaxation: Relaxation | None = None) -> float:
+        """Go on with this set's search. Gives its bound."""
+        if (search := self.searches.get(weights)) is None:
+            search = self.engine.search(Aim.weighted(self.problem, weights), self.engine.grouping.pinned)
+            search.bound, self.searches[weights] = 0.0, search
+            search.descend(self.clock, 2, QUICK_MOVES)
+            if not search.proven:
+                self.engine.guide(search, self.clock, relaxation)
+        if known := self.pool.schedules:
+            search.offer(known[min(known, key=self.pool.costs(weights).__getitem__)])
+        search.sprint(self.clock, min(4, VISIT_CHOICES // (1 + self.engine.lots.choices)))
+        search.round(self.clock, QUICK_MOVES)
+        self.engine.prove(search, self.clock, SMALL_COLUMNS)
         self.add(search.schedule)
-        if weights in dict(self.pool.bounds):
-            self.pool.bounds = [(it, max(old, search.bound) if it == weights else old) for it, old in self.pool.bounds]
+        return search.bound
 
     def meet_what_is_free(self, index: int) -> None:
         """A goal with a tiny weight must not be missed only because missing it costs less than the search resolves."""
@@ -130,13 +163,22 @@ class _Explorer:
             if (bound := self.engine.solver.bound(aim, self.clock)) is not None and bound <= met + 1e-7:
                 search = self.engine.search(aim, schedule)
                 search.bound = met
-                self.engine.improve(search, VISIT_ROUNDS, self.clock)
+                self.engine.improve(search, 2, self.clock, QUICK_MOVES)
                 index = self.add(search.schedule)
 
     def add(self, schedule: Schedule) -> int:
         score = verified(self.problem, schedule)
         if score not in self.pool.scores:
             self.pool.scores.append(score)
+            self.pool.patients.append(patient_counts(self.problem, schedule))
         index = self.pool.scores.index(score)
         self.pool.schedules.setdefault(index, schedule)
         return index
+
+
+def _tour(weight_sets: list[Goals]) -> Iterator[Goals]:
+    """Each next the nearest, so that each relaxation starts from a basis that nearly serves."""
+    left, here = list(weight_sets), EQUAL
+    while left:
+        left.remove(here := min(left, key=partial(dist, here)))
+        yield here

@@ -69,8 +69,9 @@ def schedule(
 @app.command()
 def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.Today = None) -> None:
     """List the broken rules and the goal values of any schedule."""
+    from theatreplan.optimizer.advice.patients import patient_counts
     from theatreplan.optimizer.verify import judge
-    from theatreplan.totals import goal_values, patient_counts
+    from theatreplan.totals import goal_values
     from theatreplan.words import counted
 
     snapshot, problem = read(folder, file)
