@@ -71,7 +71,7 @@ class Pool:
 
     def costs(self, weights: Goals) -> Floats:
         """Of each schedule."""
-        return np.array([_terms(score) for score in self.scores]) @ np.array(weights)
+        return np.asarray(np.array([_terms(score) for score in self.scores]) @ np.array(weights))
 
     def cell(self, weights: Goals) -> Cell:
         """The lowest cost under the list's preset; among equals, the most targets met."""

@@ -173,7 +173,7 @@ def _menu(allowed: NDArray[np.bool_], session_day: Ints, lot_stay: Ints, days: i
     )
 
 
-def _sorted_runs(keys: NDArray[np.intp], items: NDArray[np.intp], count: int) -> tuple[Ints, Ints]:
+def _sorted_runs(keys: NDArray[np.integer], items: NDArray[np.intp], count: int) -> tuple[Ints, Ints]:
     offsets = np.append(0, np.bincount(keys, minlength=count).cumsum())
     return offsets.astype(np.int32), items[keys.argsort(kind="stable")].astype(np.int32)
 
