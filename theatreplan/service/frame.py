@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+from theatreplan.changes import as_told
 from theatreplan.etl.derive import build_problem
+from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Case, Problem, Session
 from theatreplan.optimizer.verify import judge
@@ -20,12 +22,21 @@ class Frame:
     """Operations that have been done. Their rows stand as they were published."""
     pins: dict[str, str] = field(default_factory=dict)
     """In place of the list's own. An empty one is no pin."""
+    idle_before: dict[str, int] = field(default_factory=dict)
+    """By case id, the free minutes before an operation that was done today. They have gone by with it."""
+
+    def promise(self, row: Booked) -> Booking:
+        """The time that its case holds in the problem."""
+        told, idle = as_told(row), self.idle_before.get(row.case_id, 0)
+        return told._replace(start_minute=told.start_minute and told.start_minute - idle)
 
     def problem(self, snapshot: Snapshot) -> Problem:
         problem = build_problem(snapshot).as_of(self.today).pinning(self.pins)
         sessions = {row: problem.session.get(row.session_id) for row in self.past}
         done = tuple(
-            _time_taken(row, at, problem) for row, at in sessions.items() if at and problem.date_of(at.day) == row.date
+            _time_taken(row, at, problem, self.idle_before.get(row.case_id, 0))
+            for row, at in sessions.items()
+            if at and problem.date_of(at.day) == row.date
         )
         problem = replace(
             problem,
@@ -39,12 +50,12 @@ class Frame:
         return problem
 
 
-def _time_taken(row: Booked, session: Session, problem: Problem) -> Case:
+def _time_taken(row: Booked, session: Session, problem: Problem, idle: int) -> Case:
     """It holds the operation's minutes and counts towards the goals. Its bed is the census's business."""
     return Case(
         id=row.case_id,
         specialty=row.specialty if row.specialty in session.specialties else session.specialties[0],
-        minutes=row.minutes,
+        minutes=idle + row.minutes,
         expected_minutes=row.minutes,
         procedure=row.procedure,
         priority=row.priority,

@@ -1,9 +1,11 @@
 """Which promises are fixed before any planning, and which can no longer be."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 
+from theatreplan.changes import as_told
 from theatreplan.etl.hospital.matters import Kind, Matter
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import runs
@@ -27,6 +29,7 @@ def framed(snapshot: Snapshot, standing: Standing, run: runs.Run) -> tuple[Frame
         first_admission=run.today + timedelta(service.notice_days if run.nightly else 0),
         first_surgery=run.today + timedelta(standing.published is not None),
         past=tuple(row for row in standing.published or () if row.case_id in standing.done),
+        idle_before=dict(_idle_before(snapshot, standing, run.today)),
     )
     problem, live = frame.problem(snapshot), {entry.case_id: entry for entry in standing.live}
     pins = {it.id: it.pinned_session for it in problem.cases if it.pinned_session in problem.session}
@@ -70,6 +73,17 @@ def colliding(problem: Problem, bookings: Schedule, standing: Standing) -> set[s
                 if overlaps and (other.date < day or not is_unchanged):
                     found.add(case_id)
     return found
+
+
+def _idle_before(snapshot: Snapshot, standing: Standing, today: date) -> Iterator[tuple[str, int]]:
+    free_from = {it["session_id"]: it["start_time"] for it in snapshot.sessions if it["date"] == str(today)}
+    slot = snapshot.settings.model.slot_minutes
+    for row in standing.published or ():
+        start, since = as_told(row).start_minute, free_from.get(row.session_id)
+        if row.date == today and row.case_id not in standing.ended and start is not None and since is not None:
+            free_from[row.session_id] = start + row.minutes
+            if row.case_id in standing.done:
+                yield row.case_id, max(0, start - since) // slot * slot
 
 
 def _holding(problem: Problem, bookings: Schedule) -> Problem:

@@ -56,7 +56,7 @@ def _planned(snapshot: Snapshot, problem: Problem, frame: Frame, standing: Stand
     binding = {entry.case_id for entry in ours if not run.from_scratch or entry.admission_date <= run.today}
     binding.update(case for case in standing.done if case in problem.case)
     rows = standing.published
-    promises = None if rows is None else [as_told(row) for row in rows if row.case_id in binding]
+    promises = None if rows is None else [frame.promise(row) for row in rows if row.case_id in binding]
     void = dict.fromkeys(
         colliding(problem, {it.case_id: it.session_id for it in promises or ()}, standing),
         "the patient is booked for something else then, in another horizon",

@@ -145,6 +145,8 @@ class HospitalDays(RuleBasedStateMachine):
         if booking := self.pick((it for it in self.live() if number(it.date) > self.today), at):
             self.it.leaves(booking.case_id)
             self.waiting.discard(booking.case_id)
+            self.inpatients.pop(booking.case_id, None)
+            self.report_the_wards()
             if number(booking.date) == self.today + 1:  # by the next run, that looks like an operation
                 self.gone_on_the_eve.add((booking.case_id, booking.date))
 

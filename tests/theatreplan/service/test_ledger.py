@@ -84,6 +84,24 @@ def test_at_noon_the_mornings_patients_stay_as_done_and_today_is_not_offered_aga
     assert len(set(times)) == len(times) == 3
 
 
+def test_a_pin_for_today_gets_no_time_from_before_an_operation_that_is_done(days):
+    days.sessions(120, today=0)
+    days.case("withdraws", expected_minutes=30, priority="A")
+    days.case("done")
+    days.run(-7)
+    days.leaves("withdraws")
+    days.run(-1)
+    days.leaves("done")
+    days.case("too-long", pinned_session="today")
+    days.case("fits", expected_minutes=30, pinned_session="today")
+    days.run(0)
+    assert {case: row["start_time"] for case, row in days.table("schedule").items()} == {
+        "done": "08:30",
+        "fits": "09:30",
+    }
+    assert ("pin", "too-long") in days.matters()
+
+
 @pytest.mark.parametrize("logged", [True, False])
 def test_an_operation_cancelled_on_the_day_is_first_in_line_despite_its_old_pin(days, logged):
     days.sessions(monday=0)
