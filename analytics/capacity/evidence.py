@@ -6,6 +6,8 @@ from functools import cache, partial
 from itertools import accumulate
 from statistics import fmean
 
+import numpy as np
+
 from theatreplan.analytics.capacity.demand import drawn
 from theatreplan.analytics.replay.outcome import Cohort, Outcome
 from theatreplan.analytics.replay.trial import Mean, Policy, Runner, Trial
@@ -80,8 +82,16 @@ class Comparison:
 
     @property
     def gain(self) -> Mean:
-        """More patients treated on time."""
-        return self._fall(late)
+        """More patients treated on time, out of `late_before`.
+
+        Some changes save a steady number, and others a steady share: a busy year then has many more to save, which
+        says nothing against the change. The interval is the difference estimator's or the ratio estimator's, to suit.
+        """
+        before, after = (np.array([late(it.everyone) for it in side]) for side in (self.before, self.after))
+        saved = before - after
+        in_a_usual_year = saved - saved.sum() / max(1, before.sum()) * (before - before.mean())
+        value, low, high = Mean.of(min(saved, in_a_usual_year, key=lambda it: it.var()).tolist()) or Mean(0.0)
+        return Mean(value, low, high and min(high, self.late_before))
 
     @property
     def late_before(self) -> float:
@@ -95,8 +105,8 @@ class Comparison:
     @property
     def abandons(self) -> bool:
         """Whether clearly more patients are over 60 days late."""
-        return (self._fall(lambda it: it.figures["over_60_days_late"] or 0).high or 0) < 0
-
-    def _fall(self, figure: Callable[[Cohort], float]) -> Mean:
-        pairs = zip(self.before, self.after, strict=True)
-        return Mean.of(figure(before.everyone) - figure(after.everyone) for before, after in pairs) or Mean(0.0)
+        before, after = (
+            [it.everyone.figures["over_60_days_late"] or 0 for it in side] for side in (self.before, self.after)
+        )
+        rise = Mean.of(np.subtract(after, before).tolist())
+        return rise is not None and (rise.low or 0) > 0

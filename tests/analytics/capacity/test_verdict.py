@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from tests.support.problems import case, session, ward
@@ -26,6 +27,11 @@ def advice_on(arrivals, beds=None, spoil=lambda purpose, trial: trial, **options
         return run
 
     return advise(settled(year(GRID, arrivals, beds)), "due-date-first", runner, **options), seeds
+
+
+def lived(late, very_late=0):
+    figures = {"due": 1000, "on_time": 1 - late / 1000, "over_60_days_late": very_late}
+    return Outcome(Cohort(figures, {}), {}, {}, {}, {}, [])
 
 
 def test_a_lopsided_grid_is_mended_and_judged_on_other_arrivals():
@@ -67,11 +73,7 @@ def test_where_beds_bind_a_bed_is_what_more_would_buy():
     [((60, 70, 65), (0, 0, 0), True), ((20, 120, 65), (0, 0, 0), False), ((60, 70, 65), (9, 10, 11), False)],
 )
 def test_a_gain_is_clear_only_if_it_is_steady_and_abandons_nobody(late_after, very_late_after, clear):
-    def lived(late, very_late):
-        figures = {"due": 1000, "on_time": 1 - late / 1000, "over_60_days_late": very_late}
-        return Outcome(Cohort(figures, {}), {}, {}, {}, {}, [])
-
-    found = Comparison([lived(100, 0)] * 3, list(map(lived, late_after, very_late_after)))
+    found = Comparison([lived(100)] * 3, list(map(lived, late_after, very_late_after)))
     assert found.gain.value > 30
     assert found.is_clear == clear
 
@@ -80,3 +82,12 @@ def test_a_gain_is_clear_only_if_it_is_steady_and_abandons_nobody(late_after, ve
 def test_a_very_long_list_is_replayed_for_fewer_horizons(waiting, horizons):
     listed = [case(f"c{at}", specialty="Hand") for at in range(waiting)]
     assert affordable_horizons(year(GRID, [], listed=listed)) == horizons
+
+
+@pytest.mark.parametrize(("left", "least", "most"), [(1.0, 0, 0.05), (0.5, 0.95, 1)])
+def test_how_often_a_change_is_called_clear_when_years_differ_widely(left, least, most):
+    random, verdicts = np.random.default_rng(0), []
+    for usual in random.lognormal(5, 0.8, (400, 6)):
+        sides = (random.poisson(usual * share * random.lognormal(0, 0.15, 6)).tolist() for share in (1, left))
+        verdicts.append(Comparison(*(list(map(lived, side)) for side in sides)).is_clear)
+    assert least <= np.mean(verdicts) <= most
