@@ -74,25 +74,30 @@ class Lots:
     def state(self, schedule: Schedule) -> State:
         grouping, space, count = self.grouping, self.space, len(self.grouping.sessions)
         width = 1 + int(self.levels.top[:count].max(initial=0)) // int(space.lot_slots.min(initial=WALL))
-        seats, seated = np.full((count, width), NONE, np.int32), np.zeros(count, np.int32)
-        booked, level = np.zeros_like(space.lot_size), self.levels.ground[:-1].copy()
-        due, waits = grouping.open_cost / (grouping.due_unit or 1), 0.0
-        for case_id, session_id in schedule.items():
-            if case_id not in grouping.pinned:
-                lot, session = self._lot_of[case_id], grouping.session_index[session_id]
-                case, day = space.case_from[lot] + booked[lot], space.session_day[session]
-                stay = space.lot_stay[lot] * space.days + day
-                due += space.lot_delay[lot, day] - space.case_due[case]
-                waits -= space.case_wait[case]
-                seats[session, seated[session]] = lot
-                seated[session] += 1
-                booked[lot] += 1
-                level[session] += space.lot_slots[lot]
-                level[space.beds[space.beds_from[stay] : space.beds_from[stay + 1]]] += 1
-                if len(space.limits):
-                    run = space.lot_shape[lot] * count + session
-                    limits = slice(*space.limits_from[run : run + 2])
-                    level[space.limits[limits]] += space.uses[limits]
+        free = {case: session for case, session in schedule.items() if case not in grouping.pinned}
+        lots, sessions = (
+            _ints(map(self._lot_of.__getitem__, free)),
+            _ints(map(grouping.session_index.__getitem__, free.values())),
+        )
+        days, booked = space.session_day[sessions], np.bincount(lots, minlength=len(space.lot_size)).astype(np.int32)
+        seats, seated = np.full((count, width), NONE, np.int32), np.bincount(sessions, minlength=count).astype(np.int32)
+        seats[np.arange(width) < seated[:, None]] = lots[sessions.argsort(kind="stable")]
+
+        level = self.levels.ground[:-1].copy()
+        np.add.at(level, sessions, space.lot_slots[lots])
+        np.add.at(level, space.beds, _times(space.beds_from, space.lot_stay[lots] * space.days + days))
+        if len(space.limits):
+            np.add.at(
+                level, space.limits, space.uses * _times(space.limits_from, space.lot_shape[lots] * count + sessions)
+            )
+
+        named = np.arange(len(space.case_due)) < np.repeat(space.case_from[:-1] + booked, space.lot_size)
+        due = (
+            grouping.open_cost / (grouping.due_unit or 1)
+            - space.case_due[named].sum()
+            + space.lot_delay[lots, days].sum()
+        )
+        waits = -space.case_wait[named].sum()
         deviation = space.deviation[level]
         measures = np.array([due, deviation[:count].sum(), deviation[count:].sum(), -len(schedule), waits])
         return State(seats, seated, booked, level, measures)
@@ -176,6 +181,11 @@ def _menu(allowed: NDArray[np.bool_], session_day: Ints, lot_stay: Ints, days: i
 def _sorted_runs(keys: NDArray[np.integer], items: NDArray[np.intp], count: int) -> tuple[Ints, Ints]:
     offsets = np.append(0, np.bincount(keys, minlength=count).cumsum())
     return offsets.astype(np.int32), items[keys.argsort(kind="stable")].astype(np.int32)
+
+
+def _times(offsets: Ints, chosen: NDArray[np.integer]) -> Ints:
+    """For each item of some runs, how often its run is chosen."""
+    return np.repeat(np.bincount(chosen, minlength=len(offsets) - 1), np.diff(offsets)).astype(np.int32)
 
 
 def _sums(offsets: Ints, values: Floats) -> Floats:
