@@ -79,6 +79,7 @@ def year_of(
         table_order=tuple(record["session_id"] for record in snapshot.sessions),
         arrivals=None if arrivals is None else tuple(coming),
         fortnights=fortnights,
+        rebook_days=settings.service.rebook_days,
     )
 
 

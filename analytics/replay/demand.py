@@ -7,6 +7,7 @@ the density survival(t) ÷ mean wait, and a Weibull survival curve is fitted to 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise, starmap
 from math import gamma
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
 from theatreplan.optimizer.model.objective import Floats
+from theatreplan.optimizer.problem import Problem
 
 Labels: TypeAlias = NDArray[np.intp]
 SHAPES = np.geomspace(0.8, 12, 30).tolist()
@@ -23,6 +25,7 @@ POOLING = 5
 """A specialty's waits are drawn towards its classes' as if by so many more patients."""
 FEW = 20
 """Fewer known waits say nothing, and each is then taken to be half of the time that the class allows."""
+FEW_DAYS = 28
 
 
 def can_be_fitted(listed: Sequence[Arrival]) -> bool:
@@ -63,6 +66,27 @@ def with_arrivals(year: Year, seed: int) -> Year:
     models = random.choice(len(listed), len(days), p=rates / rates.sum())
     drawn = enumerate(zip(days.tolist(), models.tolist(), strict=True), 1)
     return replace(year, arrivals=tuple(_like(listed[at], f"new{taken}{n:06}", day) for n, (day, at) in drawn))
+
+
+def with_past_arrivals(year: Year, lists: Sequence[Problem]) -> Year:
+    """Those who joined between successive lists come again, round and round. Other lists change nothing."""
+    days = (lists[-1].start - lists[0].start).days
+    if year.arrivals is not None or days < FEW_DAYS or not all(starmap(_follows, pairwise(lists))):
+        return year
+    seen, joined = set(lists[0].case), []
+    for before, after in pairwise(lists):
+        gap, since = (after.start - before.start).days, (before.start - lists[0].start).days
+        new = [case for case in after.cases if case.id not in seen]
+        joined += [(case, since + min(max(0, case.earliest_day + gap + LEAD_DAYS), gap - 1)) for case in new]
+        seen.update(after.case)
+    taken = "+" * (1 + max((it.case.id.count("+") for it in year.listed), default=0))
+    coming = ((case, turn + day) for turn in range(1 - LEAD_DAYS, year.end, days) for case, day in joined)
+    arrivals = (_like(Arrival(case, 0), f"new{taken}{n:06}", day) for n, (case, day) in enumerate(coming, 1))
+    return replace(year, arrivals=tuple(arrivals))
+
+
+def _follows(before: Problem, after: Problem) -> bool:
+    return before.start < after.start and len(before.case.keys() & after.case.keys()) >= len(before.cases) / 10
 
 
 def _like(model: Arrival, case_id: str, day: int) -> Arrival:

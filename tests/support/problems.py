@@ -5,6 +5,7 @@ from datetime import date
 from itertools import product
 from random import Random
 
+from theatreplan.analytics.replay.year import Arrival, Year
 from theatreplan.optimizer.policy import under
 from theatreplan.optimizer.problem import Beds, Case, Goals, Problem, Session
 from theatreplan.optimizer.result import Options
@@ -37,6 +38,17 @@ def ward(*free, first_day=0, unit="ward"):
 def problem(cases, sessions, beds=None, **given):
     defaults = {"start": MONDAY, "days": 7, "targets": BOOK_EVERYONE, "weights": EQUAL}
     return Problem(cases=tuple(cases), sessions=tuple(sessions), beds=beds, **defaults | given)
+
+
+def year(listed, sessions, beds=None, arrivals=(), fortnights=3):
+    return Year(
+        first=problem([], sessions, beds, days=14),
+        listed=tuple(Arrival(it, -7) for it in listed),
+        bucket_weights={"D0": 4, "D1": 3, "D2": 2, "D3": 0},
+        table_order=tuple(it.id for it in sessions),
+        arrivals=tuple(arrivals),
+        fortnights=fortnights,
+    )
 
 
 def booked(tiny, **options):

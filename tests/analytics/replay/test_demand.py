@@ -1,12 +1,13 @@
 """Arrivals are judged from lists whose true arrivals are known."""
 
+from datetime import timedelta
 from random import Random
 
 import numpy as np
 import pytest
 
-from tests.support.problems import case, problem, session
-from theatreplan.analytics.replay.demand import daily_rates, with_arrivals
+from tests.support.problems import MONDAY, case, problem, session
+from theatreplan.analytics.replay.demand import daily_rates, with_arrivals, with_past_arrivals
 from theatreplan.analytics.replay.year import Arrival, Year
 
 WAITS = {
@@ -52,3 +53,15 @@ def test_a_seed_draws_the_same_new_patients_with_their_classs_time():
 
 def test_a_list_without_dates_is_taken_to_wait_half_its_time():
     assert np.allclose(daily_rates([Arrival(case("a", due_day=60), -7)] * 30), 1 / 30)
+
+
+def test_successive_lists_show_their_arrivals_and_unrelated_ones_do_not():
+    def listed(fortnight, *names):
+        cases = [case(name, earliest_day=-10, due_day=20, waited_days=10) for name in names]
+        return problem(cases, [], days=14, start=MONDAY + timedelta(days=14 * fortnight))
+
+    year = Year(first=listed(2), listed=(), bucket_weights={}, table_order=(), fortnights=4)
+    found = with_past_arrivals(year, [listed(0, "a", "b"), listed(1, "b", "c"), listed(2, "c", "d", "e")]).arrivals
+    assert [it.listed_day for it in found if it.listed_day < year.end] == [5, 19, 19, 33, 47, 47]
+    assert {it.case.due_day - it.listed_day for it in found} == {30}
+    assert with_past_arrivals(year, [listed(0, "a"), listed(2, "z")]).arrivals is None

@@ -4,23 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.problems import case, inpatient, problem, session, ward
+from tests.support.problems import case, inpatient, problem, session, ward, year
 from theatreplan.analytics.replay.chance import Chance
 from theatreplan.analytics.replay.clerk import due_date_first
 from theatreplan.analytics.replay.trial import POLICIES, Mean, Trial
-from theatreplan.analytics.replay.year import Arrival, Year
+from theatreplan.analytics.replay.year import Arrival
 from theatreplan.optimizer.problem import Beds
-
-
-def year(listed, sessions, beds=None, arrivals=(), fortnights=3):
-    return Year(
-        first=problem([], sessions, beds, days=14),
-        listed=tuple(Arrival(it, -7) for it in listed),
-        bucket_weights={"D0": 4, "D1": 3, "D2": 2, "D3": 0},
-        table_order=tuple(it.id for it in sessions),
-        arrivals=tuple(arrivals),
-        fortnights=fortnights,
-    )
 
 
 def lived(hospital, policy="due-date-first", seed=0, **chance):
