@@ -1,4 +1,4 @@
-"""Whether another weight set does better than the one in use, by more than chance."""
+"""Which weight sets do better on past lists than the one in use, and so are worth a replay."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from math import comb, dist
 import numpy as np
 
 from theatreplan.analytics.weights.sweep import Pool
-from theatreplan.optimizer.problem import GOALS, Goal, Goals
+from theatreplan.optimizer.problem import GOALS, Goals
 
 SIGNIFICANCE = 0.05
 
@@ -22,21 +22,19 @@ class Rival:
     """Lists on which it meets more targets, leaving aside what is too close to call."""
     worse: int
     convincing: bool
+    late: int
+    """How many more patients it books late or leaves overdue, over all lists."""
 
 
-@dataclass(frozen=True)
-class Advice:
-    best: Rival | None
-    """The set that meets the most targets in all, if that is more than now."""
-    trades: Mapping[Goal, Rival]
-    """For each goal, the set that meets it most often, if that is more often than now."""
-
-    @property
-    def recommended(self) -> Rival | None:
-        return self.best if self.best and self.best.convincing else None
+def shortlist(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Rival]:
+    """The set that meets most targets; the same of those that leave no more late; and the kindest that loses none."""
+    rivals = _rivals(pools, weight_sets, current)
+    ahead = sorted((it for it in rivals if sum(it.gains) > 0), key=lambda it: (not it.convincing, -sum(it.gains)))
+    kinder = sorted((it for it in rivals if sum(it.gains) >= 0 and it.late <= -len(pools)), key=lambda it: it.late)
+    return list(dict.fromkeys(ahead[:1] + [it for it in ahead if it.late <= 0][:1] + kinder[:1]))
 
 
-def advise(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> Advice:
+def _rivals(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Rival]:
     """Sets are compared list by list, with a one-sided sign test.
 
     The best of many sets looks good by luck alone, so the level is divided by the number of distinct rivals.
@@ -47,6 +45,10 @@ def advise(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goa
         met = np.array([[cell.score.met(goal) for goal in GOALS] for cell in cells], dtype=int)
         return met, np.array([[goal not in cell.unsettled for goal in GOALS] for cell in cells])
 
+    def late(weights: Goals) -> int:
+        counts = (pool.patients[pool.cell(weights).index] for pool in pools)
+        return sum((it["booked_late"] or 0) + (it["left_overdue"] or 0) for it in counts)
+
     now, settled_now = outcome(current)
     differences = {}
     for number, weights in weight_sets.items():
@@ -54,17 +56,11 @@ def advise(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goa
         differences[number] = met - now, ((met - now) * (settled & settled_now)).sum(axis=1)
     distinct = len({tuple(np.sign(by_list)) for _, by_list in differences.values() if by_list.any()}) or 1
 
-    rivals = []
+    rivals, late_now = [], late(current)
     for number, (difference, by_list) in differences.items():
         better, worse = int((by_list > 0).sum()), int((by_list < 0).sum())
         chance = sum(comb(better + worse, wins) for wins in range(better, better + worse + 1)) / 2 ** (better + worse)
         gains = Goals._make(difference.sum(axis=0).tolist())
-        rivals.append(Rival(number, weight_sets[number], gains, better, worse, chance <= SIGNIFICANCE / distinct))
-    rivals.sort(key=lambda rival: dist(rival.weights, current))  # among equals, the smallest change
-
-    ahead = [rival for rival in rivals if sum(rival.gains) > 0]
-    trades = {goal: max(rivals, key=lambda it, goal=goal: (it.gains.of(goal), sum(it.gains))) for goal in GOALS}  # type: ignore[misc]
-    return Advice(
-        max(ahead, key=lambda rival: (rival.convincing, sum(rival.gains)), default=None),
-        {goal: rival for goal, rival in trades.items() if rival.gains.of(goal) > 0},
-    )
+        convincing, weights = chance <= SIGNIFICANCE / distinct, weight_sets[number]
+        rivals.append(Rival(number, weights, gains, better, worse, convincing, late(weights) - late_now))
+    return sorted(rivals, key=lambda rival: dist(rival.weights, current))  # among equals, the smallest change

@@ -26,6 +26,7 @@ class Service(Section):
     retention_days: int = Field(default=730, ge=1, le=36500)
     nightly_cron: str = "0 22 * * *"
     analytics_cron: str = "0 5 1 * *"
+    analytics_fortnights: int = Field(default=26, ge=1, le=260)
     analytics_lists: int = Field(default=30, ge=1, le=200)
 
     @field_validator("time_zone")

@@ -10,7 +10,7 @@ from theatreplan.cli import options, terminal
 from theatreplan.cli.files import named
 
 if TYPE_CHECKING:
-    from theatreplan.optimizer.problem import Problem
+    from theatreplan.optimizer.problem import Preset, Problem
     from theatreplan.outputs.acceptance_report import AcceptanceReport
 
 app = typer.Typer()
@@ -30,23 +30,29 @@ def sweep(
     ] = None,
     jobs: options.Jobs = None,
     keep_schedules: Annotated[bool, typer.Option("--keep-schedules", help="Write each cell's schedule.")] = False,
+    policy: options.Policy = None,
 ) -> None:
     """Solve many lists under many weight sets. Run it again to resume."""
+    from theatreplan.analytics.replay.demand import with_past_arrivals
     from theatreplan.analytics.weights import space
     from theatreplan.analytics.weights.acceptance import Analysis
+    from theatreplan.analytics.weights.audition import audition
+    from theatreplan.analytics.weights.recommendation import shortlist
     from theatreplan.analytics.weights.sweep import Pool
     from theatreplan.etl import limits
     from theatreplan.optimizer.problem import Goals
     from theatreplan.optimizer.result import NoScheduleError
     from theatreplan.outputs.acceptance_report import AcceptanceReport
     from theatreplan.outputs.atomic import require_writable
+    from theatreplan.outputs.standing import Standing
     from theatreplan.outputs.sweep_files import write_sweep
+    from theatreplan.replaying import Replayer, load_year
     from theatreplan.sweeping import FolderShelf, Sweeper
 
     limits.enforce("--max-level", space.count(max_level, t_max), limits.WEIGHT_SETS, "weight sets", "Lower it.")
     require_writable(out)
-    problems, left_out = _read_all(folders)
-    current = list(problems.values())[-1].weights
+    problems, left_out = _read_all(folders, policy)
+    current, jobs = list(problems.values())[-1].weights, jobs or os.cpu_count() or 1
 
     def swept(sets: dict[int, Goals]) -> dict[str, Pool]:
         with terminal.progress() as show:
@@ -56,7 +62,7 @@ def sweep(
                 show(f"{len(sets)} weight sets: {next(counter)} of {len(problems)} lists done")
 
             done()
-            sweeper = Sweeper(FolderShelf(out / ".sweep"), jobs or os.cpu_count() or 1, keep_schedules, done)
+            sweeper = Sweeper(FolderShelf(out / ".sweep"), jobs, keep_schedules, done)
             if pools := sweeper.sweep(problems, [*sets.values(), current]):
                 return pools
         raise NoScheduleError("No list could be solved.")
@@ -68,8 +74,22 @@ def sweep(
         sets |= rule.select(space.weight_sets(max_level if max_level > 1 else space.REFINED_LEVEL, t_max))
         pools = swept(sets)
     left_out += [f"{name}, which could not be solved." for name in problems if name not in pools]
+    lists, auditions = [problems[name] for name in pools], []
+    if rivals := shortlist(list(pools.values()), sets, current):
+        with terminal.progress() as show:
+            year = with_past_arrivals(load_year(named(folders)[list(pools)[-1]], policy=policy).year, lists)
+            auditions = audition(
+                year, current, rivals, Replayer(jobs, terminal.counting(show, "replaying", "horizons"))
+            )
+    patients = [pool.patients[pool.cell(current).index] for pool in pools.values()]
     report = AcceptanceReport(
-        Analysis.of(list(pools.values()), sets), pools, current, refinement=rule, left_out=left_out
+        Analysis.of(list(pools.values()), sets),
+        pools,
+        current,
+        refinement=rule,
+        left_out=left_out,
+        standing=Standing.planned(patients, [len(it.cases) for it in lists]),
+        auditions=auditions,
     )
     write_sweep(report, out, keep_schedules=keep_schedules)
     _summarise(report, out)
@@ -93,7 +113,7 @@ def analyse(
     _summarise(report, out)
 
 
-def _read_all(folders: list[Path]) -> tuple[dict[str, "Problem"], list[str]]:
+def _read_all(folders: list[Path], policy: "Preset | None") -> tuple[dict[str, "Problem"], list[str]]:
     """A bad snapshot is reported and left out, unless all are bad."""
     from theatreplan.failures import BAD_INPUT, describe
     from theatreplan.optimizer.verify import check_pins
@@ -104,7 +124,7 @@ def _read_all(folders: list[Path]) -> tuple[dict[str, "Problem"], list[str]]:
         for name, folder in named(folders).items():
             show(f"reading ({folder})")
             try:
-                snapshot, problem = load(folder)
+                snapshot, problem = load(folder, policy=policy)
                 check_pins(problem)
             except BAD_INPUT as error:
                 if len(left_out) + 1 == len(folders):

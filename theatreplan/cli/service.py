@@ -2,6 +2,7 @@
 
 import os
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -106,13 +107,13 @@ def _tell(service: "Service", done: "Run") -> None:
 
 
 @app.command()
-def report(config: options.Config = None, jobs: options.Jobs = None) -> None:
+def report(config: options.Config = None, jobs: options.Jobs = None, policy: options.Policy = None) -> None:
     """Run the weight analytics in one process, and mail its report."""
     from theatreplan.service import analytics_job
 
     with _connected(config) as service, terminal.progress() as show:
-        show("sweeping the stored lists")
-        folder = analytics_job.run_all(service, f"theatreplan report {datetime.now()}", jobs or os.cpu_count() or 1)
+        name = f"theatreplan report {datetime.now()}"
+        folder = analytics_job.run_all(replace(service, policy=policy), name, jobs or os.cpu_count() or 1, show)
     terminal.say(f"Open {folder / 'report.html'}" if folder else "There is no stored list yet, and the mail says so.")
 
 

@@ -10,11 +10,13 @@ from math import isnan
 from typing import Any, NamedTuple
 
 from theatreplan.analytics.weights.acceptance import Analysis, interval, rates
+from theatreplan.analytics.weights.audition import Audition, recommended
 from theatreplan.analytics.weights.correlation import Refinement, stars
-from theatreplan.analytics.weights.recommendation import Advice, Rival, advise
+from theatreplan.analytics.weights.recommendation import Rival
 from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.optimizer.problem import GOALS, Goal, Goals
 from theatreplan.outputs.pages import render
+from theatreplan.outputs.standing import Standing
 from theatreplan.words import TITLES, counted
 
 FEW_LISTS = 10
@@ -41,14 +43,17 @@ class AcceptanceReport:
     """The rule by which finer weight sets were added."""
     earlier: Earlier | None = None
     left_out: Sequence[str] = ()
+    standing: Standing | None = None
+    auditions: Sequence[Audition] = ()
+    """The sets that were replayed beside the weights in use."""
 
     @cached_property
     def current_rates(self) -> Goals | None:
         return rates(list(self.pools.values()), self.current) if self.current else None
 
     @cached_property
-    def advice(self) -> Advice | None:
-        return advise(list(self.pools.values()), self.analysis.weights, self.current) if self.current else None
+    def recommended(self) -> Audition | None:
+        return recommended(self.auditions)
 
     @property
     def goals(self) -> list[Goal]:
@@ -59,10 +64,11 @@ class AcceptanceReport:
 
     @property
     def headline(self) -> str:
-        if self.advice is None:
+        if self.current is None:
             return f"{TITLES[self.analysis.hardest]} is the hardest target"
-        if self.advice.recommended:
-            return "Other weights would meet more targets"
+        if self.recommended:
+            gain = "treat more patients on time" if self.recommended.helps else "meet more targets"
+            return f"Other weights would {gain}"
         return "Too few lists to judge the weights" if len(self.pools) < FEW_LISTS else "Keep the current weights"
 
     def gain_and_price(self, rival: Rival) -> str:
@@ -70,10 +76,10 @@ class AcceptanceReport:
             changes = [(goal, sign * int(rival.gains.of(goal))) for goal in GOALS if sign * rival.gains.of(goal) > 0]
             return " and ".join(f"{TITLES[goal].lower()} on {counted(by, word + ' list')}" for goal, by in changes)
 
-        price = listed(-1, "more")
-        return f"It meets {listed(1, 'more')}. " + (
-            f"The price: it misses {price}." if price else "It gives nothing up."
-        )
+        gain, price = listed(1, "more"), listed(-1, "more")
+        if not gain:
+            return "It meets the targets as often as now."
+        return f"It meets {gain}." + (f" The price: it misses {price}." if price else "")
 
     def html(self, figure_source: str | None = None) -> str:
         return render(
@@ -94,6 +100,7 @@ class AcceptanceReport:
             "report": self,
             "lists": len(self.pools),
             "few": FEW_LISTS,
+            "by_harm": any(pool.scores[0].harm is not None for pool in self.pools.values()),
             "front": sorted(alike.items(), key=lambda item: -sum(item[0])),
             "close_calls": sum(map(bool, unsettled)),
             "heat": [list(map(_heat, *row)) for row in zip(*self.analysis.semipartial, strict=True)],

@@ -10,8 +10,10 @@ from theatreplan.optimizer.problem import GOALS
 from theatreplan.outputs.acceptance_report import AcceptanceReport
 from theatreplan.outputs.atomic import replacing
 from theatreplan.outputs.spreadsheets import Rows, workbook, write_csv, write_json
+from theatreplan.words import PATIENTS
 
 _W, _AR = ([f"{prefix}{goal}" for goal in range(1, 5)] for prefix in ("W", "AR"))
+_REPLAYED = ("on_time", "days_late_max", "over_60_days_late", "treated", "or_use", "bed_use")
 _ANALYSIS = ("report.html", "analysis.json")
 
 
@@ -22,10 +24,7 @@ def write_analysis(report: AcceptanceReport, folder: Path) -> None:
 
 def write_sweep(report: AcceptanceReport, folder: Path, *, keep_schedules: bool) -> None:
     with replacing(folder, ("schedules", "acceptance.csv", "cells.csv", "acceptance.xlsx", *_ANALYSIS)) as stage:
-        cells = _cells(report)
-        if keep_schedules:
-            paths = _write_schedules(report, stage)
-            cells = Rows((*cells.header, "schedule"), [(*row, it) for row, it in zip(cells.rows, paths, strict=True)])
+        cells = _cells(report, _write_schedules(report, stage) if keep_schedules else None)
         write_csv(stage / "acceptance.csv", _acceptance(report))
         write_csv(stage / "cells.csv", cells)
         (stage / "acceptance.xlsx").write_bytes(acceptance_workbook(report))
@@ -49,7 +48,7 @@ def acceptance_workbook(report: AcceptanceReport) -> bytes:
 
 
 def analysis_json(report: AcceptanceReport) -> dict[str, Any]:
-    analysis, advice = report.analysis, report.advice
+    analysis = report.analysis
     rule = report.refinement or analysis.refinement()
     return {
         **_matrices(analysis),
@@ -59,7 +58,12 @@ def analysis_json(report: AcceptanceReport) -> dict[str, Any]:
         "mean_acceptance": analysis.means._asdict(),
         "hardest": analysis.hardest,
         "refinement": {"goal": rule.goal, "above": rule.above, "below": rule.below},
-        "recommended": advice.recommended.number if advice and advice.recommended else None,
+        "recommended": report.recommended and report.recommended.rival.number,
+        "replayed": [
+            {"c": it.rival.number, "seeds": len(it.pairs), "harms": it.harms}
+            | {name: dict(zip(("in_use", "this"), it.means(name), strict=True)) for name in _REPLAYED}
+            for it in report.auditions
+        ],
         "left_out": list(report.left_out),
     }
 
@@ -86,14 +90,16 @@ def _acceptance(report: AcceptanceReport) -> Rows:
     return Rows(("c", *_W, *_AR, "dominated_by", *(f"{rate}_{end}" for rate in _AR for end in ("low", "high"))), rows)
 
 
-def _cells(report: AcceptanceReport) -> Rows:
-    rows = []
+def _cells(report: AcceptanceReport, paths: list[str] | None = None) -> Rows:
+    rows: list[tuple[Any, ...]] = []
     for name, pool in report.pools.items():
         for number, weights in report.analysis.weights.items():
             cell = pool.cell(weights)
-            values = map(cell.score.reported, GOALS)
-            rows.append((name, number, *weights, *values, cell.objective, cell.bound, tuple(sorted(cell.unsettled))))
-    return Rows(("snapshot", "c", *_W, *GOALS, "objective", "bound", "unsettled"), rows)
+            values = *map(cell.score.reported, GOALS), cell.objective, cell.bound, tuple(sorted(cell.unsettled))
+            path = [paths[len(rows)]] if paths else []
+            rows.append((name, number, *weights, *values, *path, *map(pool.patients[cell.index].get, PATIENTS)))
+    header = "snapshot", "c", *_W, *GOALS, "objective", "bound", "unsettled", *["schedule"] * bool(paths), *PATIENTS
+    return Rows(header, rows)
 
 
 def _write_schedules(report: AcceptanceReport, stage: Path) -> list[str]:

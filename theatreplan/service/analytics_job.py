@@ -1,26 +1,40 @@
 """The monthly weight analysis, step by step. Steps hand over through the store, and pass on only numbers."""
 
 import logging
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
+from sqlalchemy import Connection
+
+from theatreplan.analytics.replay.demand import with_past_arrivals
+from theatreplan.analytics.replay.trial import Runner
+from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.acceptance import Analysis
+from theatreplan.analytics.weights.audition import audition
 from theatreplan.analytics.weights.correlation import Refinement
+from theatreplan.analytics.weights.recommendation import shortlist
 from theatreplan.analytics.weights.space import REFINED_LEVEL, weight_sets
 from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import approvals, outbox, runs, sweeps
+from theatreplan.etl.store import approvals, outbox, runs, sweeps, totals
 from theatreplan.failures import describe
 from theatreplan.optimizer.problem import Goals, Problem
 from theatreplan.outputs.acceptance_report import AcceptanceReport, Earlier
 from theatreplan.outputs.letters import acceptance_letter, notice
+from theatreplan.outputs.standing import Standing
 from theatreplan.outputs.sweep_files import analysis_json, write_sweep
+from theatreplan.replaying import Replayer, year_of
 from theatreplan.service import mail
 from theatreplan.service.context import Service
 from theatreplan.sweeping import Sweeper
+from theatreplan.words import counted
 
 log = logging.getLogger(__name__)
+RECENT_HORIZONS = 13
 
 
 def select(service: Service) -> list[int]:
@@ -43,10 +57,14 @@ def analyse(service: Service, run_ids: list[int]) -> list[int]:
     return sorted(chosen.keys() - weight_sets(1).keys())
 
 
-def report(service: Service, run_ids: list[int], finer: list[int], triggered_by: str) -> Path | None:
+def report(
+    service: Service, run_ids: list[int], finer: list[int], triggered_by: str, run: Runner | None = None
+) -> Path | None:
     """Store the report and queue its mail, once for each `triggered_by`. Gives its folder, if there was a list."""
     pools = _pools(service, run_ids, finer)
-    key, folder = f"acceptance-{triggered_by}", None
+    key, folder, current = f"acceptance-{triggered_by}", None, _approved(service)
+    rivals = shortlist(list(pools.values()), _sets(finer), current) if pools else []
+    auditions = audition(year_after(service, list(pools)), current, rivals, run or Replayer()) if rivals else []
     with service.store.transaction() as connection:
         names = {run_id: str(runs.get(connection, run_id).horizon_start) for run_id in run_ids}
         left_out = [f"the list of {names[it]}, which could not be read or solved." for it in run_ids if it not in pools]
@@ -58,12 +76,14 @@ def report(service: Service, run_ids: list[int], finer: list[int], triggered_by:
             found = AcceptanceReport(
                 Analysis.of(list(pools.values()), _sets(finer)),
                 {names[run_id]: pool for run_id, pool in pools.items()},
-                current=approvals.latest(connection).weights,
+                current=current,
                 approved=True,
                 refinement=_rule(pools) if finer else None,
                 earlier=last
                 and Earlier(last.created_at.date(), len(last.run_ids), Goals(*last.weights), Goals(*last.rates)),
                 left_out=left_out,
+                standing=_standing(connection, service.today()),
+                auditions=auditions,
             )
             assert found.current and found.current_rates
             table = [
@@ -81,14 +101,37 @@ def report(service: Service, run_ids: list[int], finer: list[int], triggered_by:
     return folder
 
 
-def run_all(service: Service, triggered_by: str, jobs: int) -> Path | None:
+def run_all(
+    service: Service, triggered_by: str, jobs: int, show: Callable[[str], None] = lambda _: None
+) -> Path | None:
     run_ids = select(service)
+    show(f"sweeping the weights over {counted(len(run_ids), 'list')}")
     sweep(service, run_ids, [], jobs)
     finer = analyse(service, run_ids)
     sweep(service, run_ids, finer, jobs)
-    folder = report(service, run_ids, finer, triggered_by)
+    replayer = Replayer(jobs, lambda done, total: show(f"replaying the best sets ({done} of {total} horizons)"))
+    folder = report(service, run_ids, finer, triggered_by, replayer)
     mail.deliver(service)
     return folder
+
+
+def year_after(service: Service, run_ids: list[int]) -> Year:
+    """From the latest of these lists on, under today's policy and weights, with the arrivals that the lists show."""
+    snapshots = list(_snapshots(service, run_ids).values())
+    year = year_of(snapshots[-1], fortnights=service.settings.service.analytics_fortnights)
+    year = replace(year, first=replace(year.first, weights=_approved(service)))
+    return with_past_arrivals(year, list(map(build_problem, snapshots)))
+
+
+def _standing(connection: Connection, today: date) -> Standing:
+    trend = totals.waiting_list_trend(connection)[-RECENT_HORIZONS:]
+    planned = Standing.planned([it._asdict() for it in trend], [it.waiting for it in trend])
+    done = totals.treated(connection, trend[0].horizon_start, today)
+    if not done.cases:
+        return planned
+    outcomes, since = totals.plan_outcomes(connection)[-RECENT_HORIZONS:], trend[0].horizon_start
+    basis = f"since {since.day} {since:%B %Y}"
+    return replace(planned, on_time=done.on_time, operations=done.cases, basis=basis, outcomes=outcomes)
 
 
 def _sets(finer: list[int]) -> dict[int, Goals]:
@@ -106,16 +149,23 @@ def _rule(pools: dict[int, Pool]) -> Refinement:
     return Analysis.of(list(pools.values()), weight_sets(1)).refinement()
 
 
-def _problems(service: Service, run_ids: list[int]) -> dict[int, Problem]:
-    """Those that can be read."""
-    problems = {}
+def _snapshots(service: Service, run_ids: list[int]) -> dict[int, Snapshot]:
+    """Those that can be read, as the service would plan them today."""
+    snapshots, now = {}, service.settings
     with service.store.transaction() as connection:
         for run_id in run_ids:
             try:
-                problems[run_id] = build_problem(runs.load(connection, run_id, "snapshot", Snapshot))
+                stored = runs.load(connection, run_id, "snapshot", Snapshot)
+                settings = stored.settings.under(now.preset).model_copy(update={"risk": now.risk})
+                build_problem(snapshot := replace(stored, settings=settings))
+                snapshots[run_id] = snapshot
             except (InputError, LookupError, TypeError, ValueError) as error:
                 log.warning("The list of run %d is left out: %s", run_id, describe(error))
-    return problems
+    return snapshots
+
+
+def _problems(service: Service, run_ids: list[int]) -> dict[int, Problem]:
+    return {run_id: build_problem(snapshot) for run_id, snapshot in _snapshots(service, run_ids).items()}
 
 
 def _pools(service: Service, run_ids: list[int], finer: list[int]) -> dict[int, Pool]:

@@ -10,6 +10,7 @@ from functools import cached_property
 from theatreplan.etl.database import Database
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.store import schema
+from theatreplan.optimizer.problem import Preset
 from theatreplan.service.environment import Environment
 from theatreplan.service.fortnights import Fortnights
 
@@ -21,10 +22,12 @@ class Service:
     environment: Environment
     store: Database
     source: Database
+    policy: Preset | None = None
+    """In place of the settings' own."""
 
     @cached_property
     def settings(self) -> Settings:
-        return self.environment.settings()
+        return self.environment.settings().under(self.policy)
 
     def today(self) -> date:
         return datetime.now(self.settings.service.zone).date()

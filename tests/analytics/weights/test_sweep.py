@@ -1,18 +1,23 @@
 import json
+from dataclasses import replace
 
 import pytest
 
-from tests.support.problems import EQUAL, broken, case, problem, random_problem, session, valid_schedules
+from tests.support.problems import EQUAL, PRESETS, broken, case, problem, random_problem, session, valid_schedules, year
 from tests.support.snapshots import cases_table, read_csv
 from theatreplan import sweeping
 from theatreplan.analytics.weights.acceptance import Analysis
-from theatreplan.analytics.weights.recommendation import advise
+from theatreplan.analytics.weights.audition import audition, recommended
+from theatreplan.analytics.weights.recommendation import Rival, shortlist
 from theatreplan.analytics.weights.space import weight_sets
 from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.checker import Score
+from theatreplan.optimizer.policy import under
 from theatreplan.optimizer.problem import Goals
 from theatreplan.outputs.acceptance_report import AcceptanceReport
 from theatreplan.outputs.letters import acceptance_letter
+from theatreplan.replaying import Replayer
+from theatreplan.words import PATIENTS
 
 SETS = weight_sets(1)
 TARGETS = Goals(0.1, 0.1, 0.1, 100)
@@ -22,18 +27,16 @@ TRADE_OFF = {
 }
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(20))
 def test_every_cell_has_a_valid_schedule_a_valid_bound_and_the_pools_best(seed):
-    tiny = random_problem(seed, cases=6)
+    tiny = random_problem(seed, cases=6, preset=PRESETS[seed >= 15])
     pool = explore(tiny, list(SETS.values()), Pool(), keep_schedules=True)
     scores = [score for _, score in valid_schedules(tiny)]
     for weights in SETS.values():
-        cell, optimum = pool.cell(weights), min(score.objective(weights) for score in scores)
+        cell, optimum = pool.cell(weights), min(score.cost(weights) for score in scores)
         assert not broken(tiny, pool.schedules[cell.index])
         assert cell.bound <= optimum + 1e-6
-        assert (
-            cell.objective == min(score.objective(weights) for score in pool.scores) == pytest.approx(optimum, rel=0.01)
-        )
+        assert cell.objective == min(score.cost(weights) for score in pool.scores) == pytest.approx(optimum, rel=0.01)
 
 
 def test_one_schedule_that_meets_all_targets_serves_every_set():
@@ -45,31 +48,57 @@ def test_one_schedule_that_meets_all_targets_serves_every_set():
 
 def two_ways(proven=True):
     """Equal weights miss two targets narrowly; more weight on one of those misses a third instead."""
-    pool = Pool([Score(Goals(0.101, 0.101, 0, 100), TARGETS), Score(Goals(0, 0, 0.1022, 100), TARGETS)])
+    scores = [Score(Goals(0.101, 0.101, 0, 100), TARGETS), Score(Goals(0, 0, 0.1022, 100), TARGETS)]
+    pool = Pool(scores, patients=[dict.fromkeys(PATIENTS, 1)] * 2)
     pool.bounds = [(it, pool.cell(it).objective if proven else 0.0) for it in SETS.values()]
     return pool
 
 
-def test_a_consistent_gain_is_recommended_with_its_price_and_command():
-    pools = {str(number): two_ways() for number in range(12)}
-    report = AcceptanceReport(Analysis.of(list(pools.values()), SETS), pools, EQUAL, approved=True)
-    assert report.advice.recommended.gains == (12, 12, -12, 0)
-    letter = acceptance_letter(report)
-    for part in ("plain", "html"):
-        text = letter.get_body((part,)).get_content()
+def roomy_year():
+    """Everyone is treated on time, whatever the weights."""
+    return year([case("a")], [session("s")], fortnights=1)
+
+
+def letter_parts(pools, auditions):
+    report = AcceptanceReport(Analysis.of(pools, SETS), dict(enumerate(pools)), EQUAL, True, auditions=auditions)
+    return [acceptance_letter(report).get_body((part,)).get_content() for part in ("plain", "html")]
+
+
+def test_a_consistent_gain_that_harms_nobody_is_recommended_with_its_price_and_command():
+    pools = [two_ways() for _ in range(12)]
+    auditions = audition(roomy_year(), EQUAL, shortlist(pools, SETS, EQUAL), Replayer())
+    assert recommended(auditions).rival.gains == (12, 12, -12, 0)
+    for text in letter_parts(pools, auditions):
         assert "The price: it misses bed use on 12 more lists" in text
         assert "theatreplan weights approve 0." in text
 
 
+def test_a_set_that_meets_more_targets_and_leaves_patients_late_is_refused():
+    """The long case is due, and the two short ones meet the target of operations."""
+    cases = [case("due", 120, due_day=5), *(case(name, due_day=99) for name in "ab")]
+    hospital = year(cases, [session("s", minutes=120)], fortnights=2)
+    hospital = replace(hospital, first=under(replace(hospital.first, targets=Goals(0, 1, 1, 2)), "patients"))
+    rival = Rival(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=12)
+    (found,) = audition(hospital, EQUAL, [rival], Replayer())
+    assert (found.means("on_time"), found.harms, recommended([found])) == ([1, 0], True, None)
+    for text in letter_parts([two_ways()], [found]):
+        assert "Some patients would fare worse" in text
+        assert "weights approve" not in text
+
+    kinder = replace(rival, weights=EQUAL, gains=Goals(0, 0, 0, 0), convincing=False)
+    assert recommended(audition(hospital, rival.weights, [kinder], Replayer())).helps
+
+
 def test_a_gain_on_few_lists_is_not_recommended():
-    advice = advise([two_ways()] * 3, SETS, EQUAL)
-    assert advice.best.better == 3
-    assert advice.recommended is None
+    rivals = shortlist([two_ways()] * 3, SETS, EQUAL)
+    assert rivals[0].better == 3
+    assert recommended(audition(roomy_year(), EQUAL, rivals, Replayer())) is None
 
 
 def test_a_gain_within_the_solvers_gap_is_not_recommended():
     assert two_ways(proven=False).cell(EQUAL).unsettled == {"due_dates", "or_use", "bed_use"}
-    assert advise([two_ways(proven=False)] * 30, SETS, EQUAL).recommended is None
+    rivals = shortlist([two_ways(proven=False)] * 30, SETS, EQUAL)
+    assert recommended(audition(roomy_year(), EQUAL, rivals, Replayer())) is None
 
 
 def test_sweep_command_writes_checked_cells_leaves_out_a_bad_list_and_resumes(cli, snapshot, tmp_path, monkeypatch):
