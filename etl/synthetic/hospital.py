@@ -47,15 +47,24 @@ class SyntheticHospital:
     """An adult hospital: long operations, and long and varied stays."""
     complications: bool = False
     """Surgeons, absences, pins, ICU days, turnover and a procedures table."""
+    pressure: float | None = None
+    """A factor on the list's length and on its waits. By default it is drawn between 0.8 and 1.2."""
 
     def write(self, folder: Path) -> Path:
-        folder.mkdir(parents=True, exist_ok=True)
+        return self.write_tables(self.tables(), folder)
+
+    def tables(self) -> dict[str, list[Record]]:
         random = Random(self.seed)
         sessions = self._sessions(random)
         procedures = self._procedures()
         tables = {"sessions": sessions, **self._patients(random, procedures, sessions)}
         if self.complications:
             tables["procedures"] = [procedure for its in procedures.values() for procedure in its]
+        return tables
+
+    def write_tables(self, tables: Mapping[str, list[Record]], folder: Path) -> Path:
+        """Beside this hospital's settings."""
+        folder.mkdir(parents=True, exist_ok=True)
         for name, rows in tables.items():
             with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
                 writer = csv.DictWriter(file, list(dict.fromkeys(column for row in rows for column in row)))
@@ -150,7 +159,8 @@ class SyntheticHospital:
         return catalogue
 
     def _cases(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> list[Record]:
-        pressure = random.uniform(0.8, 1.2)
+        drawn = random.uniform(0.8, 1.2)
+        pressure = self.pressure or drawn
         count = round(self.rooms * pressure * (200 if self.long_stays else 400))
         shares = [share for share, _, _ in self._specialties.values()]
         cases = []

@@ -41,6 +41,9 @@ def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_databa
     assert cli("check", tmp_path / "snapshot", tmp_path / "schedule/schedule.csv").status == 0
     mail = message_from_bytes((tmp_path / "acceptance-mail.eml").read_bytes(), policy=policy.default)
     assert [it.get_filename() for it in mail.iter_attachments()] == ["acceptance.xlsx"]
+    text = mail.get_body(("plain",)).get_content()
+    assert text.index("Treated on time") < text.index("Waiting list") < text.index("MEET EACH TARGET")
+    assert "Sessions that ran over" in text
 
 
 def test_up_listens_on_loopback_behind_a_login_and_leaves_nothing_running(reachable):
