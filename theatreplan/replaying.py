@@ -23,6 +23,8 @@ from theatreplan.optimizer.verify import check_pins
 from theatreplan.words import counted
 from theatreplan.workers import side_by_side
 
+TABLE = "The hospital's table gives"
+
 
 class Hospital(NamedTuple):
     snapshot: Snapshot
@@ -83,11 +85,11 @@ def year_of(
     )
 
 
-def demand_in_words(year: Year) -> str:
+def demand_in_words(year: Year, source: str = TABLE) -> str:
     """Where the arrivals come from, and what was assumed."""
     if year.arrivals is not None:
         count = sum(it.listed_day < year.end for it in year.arrivals)
-        return f"The hospital's table gives {counted(count, 'arrival')}."
+        return f"{source} {counted(count, 'arrival')}."
     weekly = f"About {7 * daily_rates(year.listed).sum():,.0f} arrivals a week were estimated from the list itself."
     how = (
         "A list holds too many of those who wait long, so each kind of patient was divided by its mean wait."

@@ -26,7 +26,7 @@ WORTH_SHORTENING = 0.9
 
 def affordable_horizons(year: Year) -> int:
     """A list that runs away makes each horizon dearer to plan, and shows its lateness early. The clerk foresees it."""
-    lists = Trial(year, "due-date-first").run().everyone.series["waiting"][:-1]
+    lists = Trial(drawn(year, 0), "due-date-first").run().everyone.series["waiting"][:-1]
     usual = USUAL_LIST * max(72, len(year.first.sessions))
     within = sum(work <= WORK for work in accumulate(((waiting or 0) / usual) ** 1.5 for waiting in lists))
     within = max(FEWEST_HORIZONS, within)

@@ -28,6 +28,8 @@ class Service(Section):
     analytics_cron: str = "0 5 1 * *"
     analytics_fortnights: int = Field(default=26, ge=1, le=260)
     analytics_lists: int = Field(default=30, ge=1, le=200)
+    advice: bool = True
+    advice_max_changes: int = Field(default=6, ge=0, le=200)
 
     @field_validator("time_zone")
     @classmethod

@@ -12,7 +12,7 @@ from theatreplan.etl.database import insert_rows
 from theatreplan.etl.errors import refusal
 
 Document = TypeVar("Document")
-Kind = Literal["extract", "log", "snapshot", "standing", "solution"]
+Kind = Literal["extract", "log", "snapshot", "standing", "solution", "advice"]
 _ADAPTERS: dict[type, TypeAdapter[Any]] = {}
 
 

@@ -26,7 +26,7 @@ def advise(
     jobs: options.Jobs = None,
 ) -> None:
     """Say where each specialty and ward stands, which grid would do better, and what more would buy."""
-    from theatreplan.advising import advice_for, horizons_in_a_year
+    from theatreplan.advising import advice_for, coming_spare, horizons_in_a_year
     from theatreplan.etl.files.folder import read_folder
     from theatreplan.outputs.advice_files import require_room, write_advice
     from theatreplan.outputs.proposed_folder import Original
@@ -48,6 +48,7 @@ def advise(
             max_changes=max_changes,
             seeds=seeds,
             may_shorten=fortnights is None,
+            spare=coming_spare(hospital.snapshot),
         )
     write_advice(report, original, out)
     terminal.say(*report.content["summary"], "")

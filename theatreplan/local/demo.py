@@ -26,7 +26,7 @@ from theatreplan.service.environment import Environment, is_root
 FORTNIGHTS = 4
 HOSPITAL = SyntheticYear(seed=3, rooms=2, demand=1.05, bed_load=1.0, list_weeks=7)
 """Its demand is a little more than it can meet."""
-SETTINGS = "\n[service]\nanalytics_fortnights = 8\n"
+SETTINGS = "\n[service]\nanalytics_fortnights = 8\nadvice = false\n"
 _KEPT = ("snapshot", "schedule", "acceptance", "schedule-mail.eml", "acceptance-mail.eml")
 
 

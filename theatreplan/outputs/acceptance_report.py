@@ -15,6 +15,7 @@ from theatreplan.analytics.weights.correlation import Refinement, stars
 from theatreplan.analytics.weights.recommendation import Rival
 from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.optimizer.problem import GOALS, Goal, Goals
+from theatreplan.outputs.advice_report import MailedAdvice
 from theatreplan.outputs.pages import render
 from theatreplan.outputs.standing import Standing
 from theatreplan.words import TITLES, counted
@@ -46,6 +47,7 @@ class AcceptanceReport:
     standing: Standing | None = None
     auditions: Sequence[Audition] = ()
     """The sets that were replayed beside the weights in use."""
+    advice: MailedAdvice | None = None
 
     @cached_property
     def current_rates(self) -> Goals | None:

@@ -36,10 +36,22 @@ class Drawing(NamedTuple):
 
 
 @dataclass(frozen=True)
+class MailedAdvice:
+    """What the management mail needs of it. This is stored as JSON between the steps of the job."""
+
+    triggered_by: str
+    content: dict[str, Any] | None = None
+    page: str = ""
+    excuse: str = ""
+    """Why there is no content."""
+
+
+@dataclass(frozen=True)
 class AdviceReport:
     snapshot: Snapshot
     advice: Advice
-    give_back: list[dict[str, Any]]
+    give_back: list[dict[str, Any]] | None
+    """None if the snapshot is too old to say."""
     demand: str
     """Where the arrivals came from."""
     max_changes: int
@@ -49,7 +61,7 @@ class AdviceReport:
         """advice.json, from which the page and the mail are written."""
         advice, year = self.advice, self.advice.year
         return {
-            "summary": advice_words.opening(advice, len(self.give_back)),
+            "summary": advice_words.opening(advice, len(self.give_back or ())),
             "verdict": "change" if advice.proposal else "keep",
             "changes": list(map(self._change, advice.changes)),
             "gain": advice.proposal and _gain(advice.proposal.evidence),

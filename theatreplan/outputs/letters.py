@@ -65,6 +65,8 @@ def acceptance_letter(report: AcceptanceReport) -> EmailMessage:
     assert page is not None
     page.add_related(report.figure, "image", "png", cid=figure, disposition="inline")
     letter.add_attachment(acceptance_workbook(report), *_WORKBOOK, filename="acceptance.xlsx")
+    if report.advice and report.advice.page:
+        letter.add_attachment(report.advice.page, subtype="html", filename="advice.html")
     return letter
 
 

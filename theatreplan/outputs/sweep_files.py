@@ -23,11 +23,15 @@ def write_analysis(report: AcceptanceReport, folder: Path) -> None:
 
 
 def write_sweep(report: AcceptanceReport, folder: Path, *, keep_schedules: bool) -> None:
-    with replacing(folder, ("schedules", "acceptance.csv", "cells.csv", "acceptance.xlsx", *_ANALYSIS)) as stage:
+    with replacing(
+        folder, ("schedules", "advice.html", "acceptance.csv", "cells.csv", "acceptance.xlsx", *_ANALYSIS)
+    ) as stage:
         cells = _cells(report, _write_schedules(report, stage) if keep_schedules else None)
         write_csv(stage / "acceptance.csv", _acceptance(report))
         write_csv(stage / "cells.csv", cells)
         (stage / "acceptance.xlsx").write_bytes(acceptance_workbook(report))
+        if report.advice and report.advice.page:
+            (stage / "advice.html").write_text(report.advice.page, "utf-8")
         _write_analysis(report, stage)
 
 

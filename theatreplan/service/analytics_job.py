@@ -28,7 +28,7 @@ from theatreplan.outputs.letters import acceptance_letter, notice
 from theatreplan.outputs.standing import Standing
 from theatreplan.outputs.sweep_files import analysis_json, write_sweep
 from theatreplan.replaying import Replayer, year_of
-from theatreplan.service import mail
+from theatreplan.service import advice_job, mail
 from theatreplan.service.context import Service
 from theatreplan.sweeping import Sweeper
 from theatreplan.words import counted
@@ -55,6 +55,14 @@ def analyse(service: Service, run_ids: list[int]) -> list[int]:
     pools = _pools(service, run_ids, [])
     chosen = _rule(pools).select(weight_sets(REFINED_LEVEL)) if pools else {}
     return sorted(chosen.keys() - weight_sets(1).keys())
+
+
+def advise(
+    service: Service, run_ids: list[int], triggered_by: str, runner: Callable[[str], Runner] = lambda _: Replayer()
+) -> None:
+    """Leave advice on the grid for the report, which goes out without it if this fails."""
+    if service.settings.service.advice and (lists := _snapshots(service, run_ids)):
+        advice_job.prepare(service, lists, _year_after(service, list(lists.values())), triggered_by, runner)
 
 
 def report(
@@ -84,6 +92,9 @@ def report(
                 left_out=left_out,
                 standing=_standing(connection, service.today()),
                 auditions=auditions,
+                advice=advice_job.prepared(connection, run_ids, triggered_by)
+                if service.settings.service.advice
+                else None,
             )
             assert found.current and found.current_rates
             table = [
@@ -109,15 +120,25 @@ def run_all(
     sweep(service, run_ids, [], jobs)
     finer = analyse(service, run_ids)
     sweep(service, run_ids, finer, jobs)
-    replayer = Replayer(jobs, lambda done, total: show(f"replaying the best sets ({done} of {total} horizons)"))
-    folder = report(service, run_ids, finer, triggered_by, replayer)
+
+    def replayer(purpose: str) -> Runner:
+        return Replayer(jobs, lambda done, total: show(f"{purpose} ({done} of {total} horizons)"))
+
+    try:
+        advise(service, run_ids, triggered_by, replayer)
+    except Exception as error:
+        log.warning("The report goes out without advice on the grid: %s", describe(error))
+    folder = report(service, run_ids, finer, triggered_by, replayer("replaying the best sets"))
     mail.deliver(service)
     return folder
 
 
 def year_after(service: Service, run_ids: list[int]) -> Year:
     """From the latest of these lists on, under today's policy and weights, with the arrivals that the lists show."""
-    snapshots = list(_snapshots(service, run_ids).values())
+    return _year_after(service, list(_snapshots(service, run_ids).values()))
+
+
+def _year_after(service: Service, snapshots: list[Snapshot]) -> Year:
     year = year_of(snapshots[-1], fortnights=service.settings.service.analytics_fortnights)
     year = replace(year, first=replace(year.first, weights=_approved(service)))
     return with_past_arrivals(year, list(map(build_problem, snapshots)))

@@ -7,7 +7,7 @@ ALTER TABLE theatreplan.run ADD COLUMN expected_until timestamptz,
                             ADD COLUMN accuracy       jsonb;
 
 ALTER TABLE theatreplan.run_document DROP CONSTRAINT run_document_kind_check,
-    ADD CHECK (kind IN ('extract', 'log', 'snapshot', 'standing', 'solution'));
+    ADD CHECK (kind IN ('extract', 'log', 'snapshot', 'standing', 'solution', 'advice'));
 
 ALTER TABLE theatreplan.outbox DROP CONSTRAINT outbox_audience_check,
     ADD CHECK (audience IN ('management', 'office', 'engineers'));

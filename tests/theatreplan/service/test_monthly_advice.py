@@ -1,0 +1,42 @@
+import pytest
+
+from tests.support.mail_server import text_of
+from theatreplan.service import advice_job
+
+
+@pytest.fixture
+def lopsided(hospital):
+    """ENT has a long list and a session a week. Eyes has nobody, and two of its three sessions are fixed."""
+    hospital.sql(
+        """
+        DELETE FROM hospital.waiting_list; DELETE FROM hospital.sessions;
+        INSERT INTO hospital.waiting_list (case_id, specialty, expected_minutes, stay_days, priority, earliest_date)
+        SELECT 'ZQX' || n, '<i>ENT', 60, 0, 'A', :first - 7 - n / 2 FROM generate_series(1, 44) n;
+        INSERT INTO hospital.sessions (session_id, date, minutes, specialty, room, start_time, fixed)
+        SELECT 's' || n, :first + n, 600, CASE WHEN n % 7 = 0 THEN '<i>ENT' ELSE 'Eyes' END, 'OR1', '08:00', n <> 1
+        FROM unnest(ARRAY[0, 1, 2, 3, 7]) n
+        """,
+        first=hospital.first,
+    )
+    with (hospital.home / "hospital.toml").open("a") as file:
+        file.write("[service]\nanalytics_fortnights = 4\ntime_limit = 1\n")
+    return hospital
+
+
+def test_the_mail_advises_and_a_later_failure_neither_stops_it_nor_repeats_old_advice(
+    lopsided, run, cli, mail_server, monkeypatch
+):
+    grid = lopsided.sql("SELECT * FROM hospital.sessions ORDER BY 1")
+    assert (run().status, cli("report", "--jobs", 1).status) == (0, 0)
+    mail = mail_server.messages[-1]
+    assert "Give the first Tuesday morning in OR1 from Eyes to <i>ENT" in mail.get_body(("plain",)).get_content()
+    assert "from Eyes to &lt;i&gt;ENT" in mail.get_body(("html",)).get_content()
+    page = next(it for it in mail.iter_attachments() if it.get_filename() == "advice.html").get_content()
+    assert ("Where we stand" in page, "ZQX" in page + text_of(mail)) == (True, False)
+    assert lopsided.sql("SELECT * FROM hospital.sessions ORDER BY 1") == grid
+
+    monkeypatch.setattr(advice_job, "advice_for", lambda *_, **__: {}["ZQX1"])
+    ran = cli("report", "--jobs", 1)
+    assert (ran.status, "without advice" in ran.text, "ZQX" in ran.text) == (0, True, False)
+    text = text_of(mail_server.messages[-1])
+    assert (advice_job.FAILED.split(".")[0] in text, "from Eyes" in text) == (True, False)
