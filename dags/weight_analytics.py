@@ -1,7 +1,7 @@
 """### Weight analytics
 
 Plans the latest stored waiting lists again under many weight sets, and mails management how often each
-target is met. It recommends; it never changes the approved weights.
+target is met. The mail also has advice on the grid. It recommends; it never changes the weights or the grid.
 
 Each list is a mapped task, so any executor spreads them. A list that was swept before is not solved again,
 and one that cannot be read is named in the report and left out. Any failed task can simply be cleared.
@@ -10,6 +10,7 @@ and one that cannot be read is named in the report and left out. Any failed task
 from datetime import timedelta
 from typing import Any
 
+from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import CronTriggerTimetable, dag, task
 
 from theatreplan.dags.wiring import DEFAULT_ARGS, dag_options, with_service
@@ -47,6 +48,12 @@ def weight_analytics() -> None:
 
         return with_service(lambda service: analytics_job.analyse(service, runs))
 
+    @task(execution_timeout=timedelta(hours=4), retries=1)
+    def advise(runs: list[int], dag_run: Any = None) -> None:
+        from theatreplan.service import analytics_job
+
+        with_service(lambda service: analytics_job.advise(service, runs, dag_run.run_id))
+
     @task
     def store(runs: list[int], finer: list[int], dag_run: Any = None) -> None:
         from theatreplan.service import analytics_job
@@ -61,8 +68,10 @@ def weight_analytics() -> None:
 
     runs: Any = select()
     finer: Any = analyse(runs)
+    stored: Any = store(runs, finer)
     sweep.partial(finer=[]).expand(run=runs) >> finer
-    sweep.override(task_id="refine").partial(finer=finer).expand(run=runs) >> store(runs, finer) >> mail()
+    sweep.override(task_id="refine").partial(finer=finer).expand(run=runs) >> stored >> mail()
+    advise(runs) >> EmptyOperator(task_id="with_or_without_advice", trigger_rule="all_done") >> stored
 
 
 weight_analytics()

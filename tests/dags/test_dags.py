@@ -77,6 +77,7 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
     *announcements, report = mail_server.messages
     assert len(announcements) == 2
     assert "Only 2 lists so far" in text_of(report)
+    assert "no advice on the grid yet" in text_of(report)
     assert 'src="cid:' in text_of(report)
     [attachment] = report.iter_attachments()
     cells = [

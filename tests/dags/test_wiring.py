@@ -52,3 +52,8 @@ def test_a_run_that_times_out_is_told_and_that_of_the_mail_only_once_a_day(dags,
         dag.on_failure_callback({"dag": dag, "run_id": "some-run", "reason": reason})
     assert len(mail_server.messages) == mails
     assert f"not finished within {dag.dagrun_timeout}" in text_of(mail_server.messages[0])
+
+
+def test_the_report_waits_for_the_advice_but_not_for_its_success(dags):
+    (gate,) = dags("weight_analytics").weight_analytics().get_task("advise").downstream_list
+    assert (gate.trigger_rule, gate.downstream_task_ids) == ("all_done", {"store"})
