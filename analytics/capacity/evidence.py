@@ -87,11 +87,17 @@ class Comparison:
         Some changes save a steady number, and others a steady share: a busy year then has many more to save, which
         says nothing against the change. The interval is the difference estimator's or the ratio estimator's, to suit.
         """
-        before, after = (np.array([late(it.everyone) for it in side]) for side in (self.before, self.after))
-        saved = before - after
+        before, saved = np.array([late(it.everyone) for it in self.before]), np.array(self.by_year)
         in_a_usual_year = saved - saved.sum() / max(1, before.sum()) * (before - before.mean())
         value, low, high = Mean.of(min(saved, in_a_usual_year, key=lambda it: it.var()).tolist()) or Mean(0.0)
         return Mean(value, low, high and min(high, self.late_before))
+
+    @property
+    def by_year(self) -> list[float]:
+        """The gain in each."""
+        return [
+            late(before.everyone) - late(after.everyone) for before, after in zip(self.before, self.after, strict=True)
+        ]
 
     @property
     def late_before(self) -> float:

@@ -119,7 +119,7 @@ class AdviceReport:
 
 def _gain(found: Comparison) -> dict[str, Any]:
     patients, *interval = map(_rounded, found.gain)
-    return {"patients": patients, "interval": interval, "clear": found.is_clear, "years": len(found.before)}
+    return {"patients": patients, "interval": interval, "clear": found.is_clear, "by_year": found.by_year}
 
 
 def _figures(outcomes: Sequence[Outcome]) -> dict[str, float | None]:
