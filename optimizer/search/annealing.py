@@ -28,8 +28,8 @@ CYCLE_EPOCHS = 50
 """A cycle keeps one temperature, and widens the bands from narrow to wide."""
 BANDS = np.geomspace((2.2, 0.1), (6.6, 0.3), CYCLE_EPOCHS)
 """How many temperatures the cost of a step may differ from its price: for a load, and for a goal."""
-WARM = np.geomspace(0.035, 0.022, 3)
-"""The temperatures that do most of the work, as shares of the dearest priced step."""
+WARM = {"paper": np.geomspace(0.035, 0.022, 3), "patients": np.geomspace(0.08, 0.022, 3)}
+"""The temperatures that do most of the work, as shares of the dearest priced step. Harms differ more than weights."""
 COLD = 0.1
 """A full round goes on down to this share of the cheapest step, so that a goal with a tiny weight is heard."""
 REACH = 14
@@ -70,7 +70,7 @@ class Search:
         steps = (self.aim.reward + relaxation.prices) * self.lots.grain()
         steps[[ROOMS, WARDS]] /= 4  # their prices spare the search most of each step
         priced = steps[steps > 1e-3 * steps.max()] if steps.any() else np.array([self._finest_step()])
-        self._warm = WARM * priced.max()
+        self._warm = WARM[self.lots.grouping.problem.preset] * priced.max()
         halvings = min(3, floor(log2(self._warm[-1] / (COLD * priced.min()))))
         self._cold = np.geomspace(self._warm[-1], COLD * priced.min(), 1 + max(0, halvings))[1:]
         self._guidance = relaxation, rounded
