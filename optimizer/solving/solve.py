@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 from functools import cache
+from math import inf
 
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import Solver
@@ -41,10 +42,12 @@ def warm_up() -> None:
     case = Case(id="case", specialty="", minutes=30, expected_minutes=30, priority="", bucket="D0", weight=1)
     session, goals = Session(id="session", day=0, specialty="", minutes=30), Goals(1, 1, 1, 1)
     toy = Problem(start=date.min, days=1, cases=(case,), sessions=(session,), beds=None, targets=goals, weights=goals)
-    engine, clock = Engine(toy), Clock(1)
+    engine, clock = Engine(toy), Clock(inf)
     search = engine.search(Aim.weighted(toy, goals), {})
     search.descend(clock, 1)
     engine.guide(search, clock)
+    search.bound = -inf
+    search.sprint(clock, 1)
 
 
 class _Run:
