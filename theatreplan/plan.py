@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from theatreplan.etl.hospital.matters import Matter
 from theatreplan.etl.snapshot import Snapshot
+from theatreplan.optimizer.advice.overflow import worst_days
 from theatreplan.optimizer.advice.patients import patient_counts
 from theatreplan.optimizer.advice.reasons import reasons
 from theatreplan.optimizer.advice.standby import standby
@@ -284,6 +285,8 @@ class Plan:
             "operations": len(self.booked),
             "overdue_left_waiting": sum(1 for case in self.waiting if case.days_overdue),
             "reasons": dict(Counter(case.reason for case in self.waiting).most_common()),
+            "max_overrun": problem.max_overrun,
+            "overflow": worst_days(problem, result.schedule),
             "risky_sessions": sum(1 for session in self.sessions if session.overrun_chance >= RISKY),
             "give_back": give_back(snapshot, problem, result.schedule),
             "warnings": snapshot.warnings,

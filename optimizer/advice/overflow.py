@@ -5,11 +5,21 @@ than one day. The census is taken as known.
 """
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from theatreplan.optimizer.model.risk import Spread
 from theatreplan.optimizer.problem import Problem, Schedule, UnitDay
+
+
+def worst_days(problem: Problem, schedule: Schedule) -> dict[str, dict[str, Any]]:
+    """By unit, as in summary.json: its highest `chance`, and the first `date` that has it."""
+    worst: dict[str, dict[str, Any]] = {}
+    for (unit, day), chance in overflow_chances(problem, schedule).items():
+        if unit not in worst or round(chance, 3) > worst[unit]["chance"]:
+            worst[unit] = {"chance": round(chance, 3), "date": str(problem.date_of(day))}
+    return worst
 
 
 def overflow_chances(problem: Problem, schedule: Schedule) -> dict[UnitDay, float]:

@@ -34,6 +34,7 @@ def schedule_report(plan: Plan) -> str:
         plan=plan,
         summary=plan.summary,
         risky=RISKY,
+        date_of=date.fromisoformat,
         weeks=_grouped(dates, lambda day: day.isocalendar()[:2]).values(),
         rooms=sorted({session.room for session in plan.sessions}, key=lambda room: (len(room), room)),
         grid=_grouped(plan.sessions, lambda session: (session.room, session.date)),

@@ -4,7 +4,7 @@ import pytest
 from pydantic import TypeAdapter
 
 import theatreplan
-from tests.support.snapshots import cases_table, read_csv
+from tests.support.snapshots import beds_table, cases_table, read_csv
 from theatreplan.etl.settings import Settings
 
 ONE_PLACE = {
@@ -50,3 +50,16 @@ def test_python_takes_the_policy_and_refuses_an_unknown_one(snapshot):
     assert set(theatreplan.schedule(snapshot(**ONE_PLACE), policy="paper").bookings) == {"due"}
     with pytest.raises(theatreplan.InputError, match="policy"):
         theatreplan.schedule(snapshot(), policy="best")
+
+
+def test_the_report_gives_the_limit_on_the_risk_and_each_wards_chance_of_overflowing(cli, snapshot, tmp_path):
+    tables = {
+        "waiting_list": cases_table("long,ENT,90,3,ward,A,2026-12-17", "next,Urology,30,1,ward,A,2026-12-17"),
+        "beds": beds_table((1,) * 7),
+    }
+    assert cli("schedule", snapshot("[risk]\nmax_overrun = 0.1\n", **tables), "--out", tmp_path).status == 0
+    ward = json.loads((tmp_path / "summary.json").read_text())["overflow"]["ward"]
+    assert ward == {"chance": pytest.approx(0.26, abs=0.01), "date": "2027-01-14"}
+    page = (tmp_path / "report.html").read_text()
+    assert "reaches 26% on Thu 14 Jan" in page
+    assert "past a chance of 10%" in page
