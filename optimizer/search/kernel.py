@@ -160,11 +160,15 @@ TOLL, OVERLOAD = map(Effect._fields.index, ("toll", "overload"))
 
 def _compiled(**options: Any) -> Callable[[Function], Function]:
     # Nothing here allocates, so numba's reference counting can go.
-    return cast(Callable[[Function], Function], njit(nogil=True, error_model="numpy", _nrt=False, **options))
+    return cast(
+        Callable[[Function], Function],
+        njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options),
+    )
 
 
 def _inlined(function: Function) -> Function:
-    return _compiled(forceinline=True)(function)
+    # Python never calls these, and their wrappers would double the time to compile.
+    return _compiled(forceinline=True, no_cpython_wrapper=True)(function)
 
 
 # Drawing at random
