@@ -93,21 +93,25 @@ class _Census:
                     self.places[self.person(entry.case_id)][day] = _Place(unit, entry.case_id)
 
     def place_as_reported(self, person: Person, rows: list[Record]) -> None:
-        entry, places = self.admitted_for(person, rows[0]["case_id"]), self.places[person]
+        entry, places = self.admitted_for(person, rows[0]), self.places[person]
         reported: dict[date, str] = {}
         for row in rows:
             reported = dict.fromkeys(_days(self.today, self.last_day(row, entry)), str(row["bed_unit"])) | reported
         if entry:
             reported = self.with_what_follows(reported, entry)
-            if not entry.live:
+            if entry.status == "done":
                 for day in [day for day, it in places.items() if day >= self.today and it.case_id == entry.case_id]:
                     del places[day]
             self.spared[entry.case_id] = {day: it for day, it in entry.bed_days(self.icu).items() if day in reported}
         case_id = entry.case_id if entry else rows[0]["case_id"]
         places.update({day: _Place(unit, case_id) for day, unit in reported.items()})
 
-    def admitted_for(self, person: Person, case_id: str | None) -> Entry | None:
-        """The booking whose stay this is: one that is under way, or else the case's next."""
+    def admitted_for(self, person: Person, row: Record) -> Entry | None:
+        """The booking whose stay this is: the case's next, or else one that is under way.
+
+        A patient in the ICU is taken as operated on, even if that is unconfirmed and the case has been rebooked.
+        """
+        case_id = row["case_id"]
 
         def is_under_way(entry: Entry) -> bool:
             may_be_operated = entry.status == "done" or entry.basis == "inferred"
@@ -117,7 +121,8 @@ class _Census:
         entries = self.entries_of[person]
         begun = max(filter(is_under_way, entries), key=lambda entry: entry.date, default=None)
         coming = next((entry for entry in entries if entry.live and entry.case_id == case_id), None)
-        return coming if coming and not (begun and self.today <= begun.discharge_date) else begun
+        is_recovering = begun and self.today <= begun.discharge_date and self.is_icu(row["bed_unit"])
+        return coming if coming and not is_recovering else begun
 
     def last_day(self, row: Record, entry: Entry | None) -> date:
         """As the ward expects it. Where the ward does not say, as we planned it."""

@@ -85,3 +85,15 @@ def test_an_inpatient_whose_way_to_the_icu_is_closed_keeps_the_ward_bed(ward):
     ward.case("one", "other", stay_days=1)
     ward.run(0)
     assert list(ward.live().values()) == ["friday"]
+
+
+def test_an_inpatient_who_was_cancelled_and_rebooked_keeps_the_new_stay_in_the_next_horizon(ward):
+    ward.sessions(friday=11, monday=14, wednesday=16)
+    ward.case("rebooked", stay_days=3)
+    ward.run(-7)
+    lies(ward, "rebooked", until=13)
+    ward.sessions(sunday=13)
+    ward.run(12)
+    ward.case("one", "other", stay_days=1)
+    ward.run(12, start=14)
+    assert sorted(ward.live().values()) == ["sunday", "wednesday"]
