@@ -40,7 +40,7 @@ def demo(
             (out / "snapshot", "the input, for the other commands"),
         ),
     )
-    terminal.say("", f"For advice on its grid, in a minute or two: theatreplan advise {out / 'snapshot'} --out advice")
+    terminal.say("", f"For advice on its grid, in a few minutes: theatreplan advise {out / 'snapshot'} --out advice")
 
 
 @app.command()
