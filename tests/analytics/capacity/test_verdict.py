@@ -81,7 +81,7 @@ def test_a_gain_is_clear_only_if_it_is_steady_and_abandons_nobody(late_after, ve
 @pytest.mark.parametrize(("waiting", "horizons"), [(100, 11), (2800, 9), (4000, 8)])
 def test_a_very_long_list_is_replayed_for_fewer_horizons(waiting, horizons):
     listed = [case(f"c{at}", specialty="Hand") for at in range(waiting)]
-    assert affordable_horizons(year(GRID, [], listed=listed)) == horizons
+    assert affordable_horizons(settled(year(GRID, weekly(1, "ENT"), listed=listed))) == horizons
 
 
 @pytest.mark.parametrize(("left", "least", "most"), [(1.0, 0, 0.05), (0.5, 0.95, 1)])
