@@ -1,1 +1,1 @@
-"""theatreplan beside stock solvers. Run it with `make benchmark`."""
+"""What the docs' figures come from. Run them with `make benchmark`."""

@@ -49,7 +49,7 @@ def measure(solver: str, problem: Problem, limit: float) -> Measurement:
             trace.extend([] if at.objective is None else [(at.seconds, at.objective)])
 
         result = solve(problem, Options(time_limit=limit, threads=1, polish=False, progress=progress))
-        objective, bound, seconds = result.objective, result.bound, result.seconds
+        objective, bound, seconds = *result.optimised, result.seconds
     else:
         module, run = PEERS[solver]
         import_module(module)
@@ -60,7 +60,7 @@ def measure(solver: str, problem: Problem, limit: float) -> Measurement:
         solution, bound = run(form.matrix, clock, lambda objective: trace.append((clock.elapsed, objective)))
         seconds = clock.elapsed
         places = [] if solution is None else program.places(lambda variable: solution[form.column(variable)])
-        objective = verified(problem, program.grouping.name(places)).objective(problem.weights)
+        objective = verified(problem, program.grouping.name(places)).cost(problem.weights)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return Measurement(objective, max(0.0, bound), seconds, limit, megabytes, [*trace, (seconds, objective)])
 
