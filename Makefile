@@ -7,7 +7,7 @@ LAYERS := analytics dags etl optimizer sql
 
 setup: .venv/.installed
 
-demo: setup
+demo: .venv/.running
 	$(BIN)/theatreplan demo
 
 test: lint types
@@ -28,12 +28,17 @@ wheel: $(UV)
 	$(UV) build --wheel
 
 benchmark: setup
-	$(UV) sync --frozen --all-extras --group benchmark
+	$(UV) sync --frozen --inexact --all-extras --group benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(UV):
 	$(PYTHON) -m venv .tools
 	.tools/bin/pip install --quiet 'uv>=0.13,<0.14'
+
+# The demo needs neither Airflow nor the development tools.
+.venv/.running: $(UV) pyproject.toml uv.lock
+	$(UV) sync --frozen --inexact --no-dev --python $(PYTHON)
+	touch $@
 
 .venv/.installed: $(UV) pyproject.toml uv.lock
 	$(UV) sync --frozen --inexact --all-extras --python $(PYTHON)
