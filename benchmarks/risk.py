@@ -18,9 +18,9 @@ from theatreplan.replaying import load_year
 
 HOSPITAL = SyntheticYear(seed=501, demand=1.3, list_weeks=8)
 """Patients never run out, and it has no beds table: theatre time is what binds."""
-SETTINGS = '[horizon]\nstart = {}\n[model]\nslot_minutes = {}\n[estimates]\nuse = "better"\n'
-LIMITS = {30: (0.1, 0.2, 0.3), 10: (0.2, 0.3, 0.4)}
-"""By the slot's minutes."""
+SETTINGS = '[horizon]\nstart = {}\n[targets]\nor_use = {}\n[estimates]\nuse = "better"\n'
+LIMITS = {0.1: (0.1, 0.2, 0.3), 0.04: (0.03, 0.06, 0.1)}
+"""By the target of `or_use`. The default lets a busy hospital fill sessions to 95%, and the other to 89%."""
 
 
 def lived(folder: Path, policy: Policy, limit: float | None) -> Figures:
@@ -33,10 +33,10 @@ def main() -> None:
     folder, table = snapshot("risk", HOSPITAL), []
     (folder / "beds.csv").unlink()
     write_log(log_for(HOSPITAL.tables()["arrivals"], end=HOSPITAL.start - timedelta(days=8), cases=8000), folder)
-    for (slot, limits), policy in product(LIMITS.items(), ("patients", "paper")):
-        (folder / "hospital.toml").write_text(SETTINGS.format(HOSPITAL.start, slot))
+    for (target, limits), policy in product(LIMITS.items(), ("patients", "paper")):
+        (folder / "hospital.toml").write_text(SETTINGS.format(HOSPITAL.start, target))
         flat, *limited = (
-            saved(f"risk/{slot}-{policy}-{it}", partial(lived, folder, policy, it)) for it in (None, *limits)
+            saved(f"risk/{target}-{policy}-{it}", partial(lived, folder, policy, it)) for it in (None, *limits)
         )
         happened, foreseen, minutes = (
             [run[name] for run in limited] for name in ("overruns", "overruns_foreseen", "minutes_operated")
@@ -44,9 +44,17 @@ def main() -> None:
         gain = np.interp(flat["overruns_foreseen"], foreseen, minutes) / flat["minutes_operated"] - 1
         limit = np.interp(flat["overruns_foreseen"], foreseen, limits)
         calibration = f"{np.mean(happened):.1%} against {np.mean(foreseen):.1%}"
-        table.append((slot, policy, f"{flat['overruns_foreseen']:.1%}", f"{limit:.2f}", f"{gain:+.1%}", calibration))
+        table.append((target, policy, f"{flat['overruns_foreseen']:.1%}", f"{limit:.2f}", f"{gain:+.1%}", calibration))
     print_table(
-        ("slot", "policy", "flat: overruns", "equal `max_overrun`", "minutes operated", "ran over, and foreseen"), table
+        (
+            "`or_use` target",
+            "policy",
+            "flat: overruns",
+            "equal `max_overrun`",
+            "minutes operated",
+            "ran over, and foreseen",
+        ),
+        table,
     )
 
 

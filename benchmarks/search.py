@@ -18,9 +18,9 @@ from theatreplan.planning import load
 BASELINE_SECONDS = 60
 TOLERANCE = {"paper": 0.002, "patients": 0.02}
 """So close to HiGHS's final objective counts as its quality. Each is about what two cases are worth."""
-HARD = {f"hard-{seed}": SyntheticHospital(seed=seed, pressure=1.2) for seed in range(101, 108)}
+HARD = {f"hard-{seed}": SyntheticHospital(seed=seed, pressure=1.2) for seed in range(101, 106)}
 LARGE = {"forty-rooms": SyntheticHospital(seed=101, rooms=40, pressure=1.17625)}
-PATIENTS_LISTS = 3
+PATIENTS_LISTS = 2
 
 
 def measured(solver: str, name: str, problem: Problem, limit: float = BASELINE_SECONDS) -> Measurement:
