@@ -29,11 +29,12 @@ def with_census(snapshot: Snapshot, inpatients: Sequence[Record], entries: Seque
     """
     census = _Census(snapshot, inpatients, entries, today)
     taken = Counter((label_key(place.unit), str(day)) for days in census.places.values() for day, place in days.items())
+    # A day that is both over and outside the horizon neither limits nor measures anything.
+    beds = snapshot.beds and [it for it in snapshot.beds if it["date"] >= str(min(today, snapshot.settings.start))]
     return replace(
         snapshot,
         cases=[case | census.whereabouts(case) for case in snapshot.cases],
-        beds=snapshot.beds
-        and [it | {"occupied": it["occupied"] + taken[label_key(it["bed_unit"]), it["date"]]} for it in snapshot.beds],
+        beds=beds and [it | {"occupied": it["occupied"] + taken[label_key(it["bed_unit"]), it["date"]]} for it in beds],
         findings=snapshot.findings + [f"{count} of the inpatients {doubt}" for doubt, count in census.doubts.items()],
     )
 

@@ -97,3 +97,12 @@ def test_an_inpatient_who_was_cancelled_and_rebooked_keeps_the_new_stay_in_the_n
     ward.case("one", "other", stay_days=1)
     ward.run(12, start=14)
     assert sorted(ward.live().values()) == ["sunday", "wednesday"]
+
+
+def test_a_ward_that_was_full_on_a_day_gone_by_cancels_nothing(ward):
+    ward.sessions(monday=0)
+    ward.case("admitted", preop_days=2, stay_days=1)
+    ward.run(-7)
+    lies(ward, "admitted", until=0)
+    ward.beds("ward", 0, -2, -2)
+    assert "nothing has changed" in ward.run(-1)
