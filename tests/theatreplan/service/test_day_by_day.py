@@ -403,7 +403,9 @@ class HospitalDays(RuleBasedStateMachine):
         pinned = dict(self.rows("SELECT case_id, pinned_session FROM hospital.waiting_list"))
         in_a_bed = {self.people[case] for case in self.inpatients}
         for case, now in live.items():
-            is_new = case not in before or now.admission_date < before[case].admission_date
+            was = before.get(case)
+            has_come = was and was.date == now.date and number(was.admission_date) <= self.today
+            is_new = not was or (now.admission_date < was.admission_date and not has_come)
             if is_new and pinned[case] != now.session_id and self.people[case] not in in_a_bed:
                 assert number(now.admission_date) >= self.today + NOTICE
         placed = {case: it.session_id for case, it in before.items()}
