@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeAlias
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
 Lists: TypeAlias = Mapping[Session, Sequence[Case]]
-MOST_DEAD_ENDS = 5000
-"""An order that is harder to find than this is taken not to exist."""
+Need: TypeAlias = tuple[str, str]
+FEW_DEAD_ENDS, MANY_DEAD_ENDS = 150, 5000
+"""The search does without an order that takes more than a few to find. Bookings that are given get many."""
 
 
 def start_times(problem: Problem, schedule: Schedule, promised: Mapping[str, int] | None = None) -> dict[str, int]:
@@ -29,7 +30,7 @@ def start_times(problem: Problem, schedule: Schedule, promised: Mapping[str, int
 
 
 def can_be_timed(lists: Lists) -> bool:
-    return all(_arranged(tuple(sorted(_tasks(linked).values()))) is not None for linked in _linked(lists))
+    return all(_arranged(tuple(sorted(_tasks(it).values())), FEW_DEAD_ENDS) is not None for it in _linked(lists))
 
 
 def timetable(cases: Sequence[Case], session_minutes: int, promised: Mapping[str, int]) -> list[tuple[int, Case]]:
@@ -68,7 +69,7 @@ class _Task(NamedTuple):
     latest_end: int
 
     @property
-    def needs(self) -> tuple[tuple[str, str], ...]:
+    def needs(self) -> tuple[Need, ...]:
         return ("session", self.session), *[("surgeon", self.surgeon)] * bool(self.surgeon)
 
 
@@ -114,60 +115,64 @@ def _apart(lists: Lists, usual: Mapping[str, int], promised: Mapping[str, int]) 
         }
         return {case: fixed.get(case, free[case]) for case in in_order}
 
-    def attempts() -> Iterator[dict[str, _Task]]:
+    def attempts() -> Iterator[tuple[dict[str, _Task], int, bool]]:
         told = [case for case in free if promised.get(case) == usual[case]]
-        yield from (holding(free), holding(told))
-        yield from (holding(case for case in told if free[case].session != session.id) for session in lists)
-        yield from (holding(()), dict(sorted(free.items(), key=lambda item: item[1])))  # the last is can_be_timed's
+        yield holding(free), FEW_DEAD_ENDS, True
+        yield holding(told), FEW_DEAD_ENDS, True
+        if told:
+            yield holding(told), MANY_DEAD_ENDS, False
+            for session in lists:
+                yield holding(case for case in told if free[case].session != session.id), FEW_DEAD_ENDS, False
+        yield dict(sorted(free.items(), key=lambda item: item[1])), MANY_DEAD_ENDS, False  # as can_be_timed has them
 
-    for tasks in attempts():
-        if (found := _arranged(tuple(tasks.values()))) is not None:
+    for tasks, patience, in_this_order in attempts():
+        if (found := _arranged(tuple(tasks.values()), patience, in_this_order)) is not None:
             return {case: start - free[case].earliest for case, start in zip(tasks, found, strict=True)}
     return {}
 
 
 @lru_cache(4096)
-def _arranged(tasks: tuple[_Task, ...]) -> tuple[int, ...] | None:
-    """Each task's start, by Giffler and Thompson's search of the active schedules. Earlier tasks are tried first."""
+def _arranged(tasks: tuple[_Task, ...], patience: int, in_this_order: bool = False) -> tuple[int, ...] | None:
+    """Each task's start, by Giffler and Thompson's search of the active schedules.
+
+    Where tasks compete, it tries them in the given order, or else the one that can start first and has least slack.
+    """
     starts, dead_ends = [0] * len(tasks), set[tuple[tuple[int, int], ...]]()
+    needs = [task.needs for task in tasks]
+    rivals_of = [{at for at, its in enumerate(needs) if not set(own).isdisjoint(its)} for own in needs]
+    by_end = sorted(range(len(tasks)), key=lambda at: tasks[at].latest_end)
+
+    def slacks(soonest: dict[int, int]) -> dict[Need, int] | None:
+        """Of each session and surgeon; None if one lacks the time for the tasks that must end by some moment."""
+        loads: dict[Need, tuple[int, int]] = {}
+        least: dict[Need, int] = {}
+        for at in filter(soonest.__contains__, by_end):
+            earliest, task = soonest[at], tasks[at]
+            for need in needs[at]:
+                start, minutes = loads.get(need, (earliest, 0))
+                loads[need] = start, minutes = min(start, earliest), minutes + task.minutes
+                if (slack := task.latest_end - max(start + minutes, earliest + task.minutes)) < 0:
+                    return None
+                least[need] = min(slack, least.get(need, slack))
+        return least
 
     def extend(soonest: dict[int, int]) -> bool:
         """`soonest` has the first possible start of each task that is still to be placed."""
-        if not soonest:
-            return True
         state = tuple(soonest.items())
-        if state in dead_ends or len(dead_ends) > MOST_DEAD_ENDS:
-            return False
-        if _might_fit([tasks[at]._replace(earliest=start) for at, start in state]):
-            first = min(soonest, key=lambda at: soonest[at] + tasks[at].minutes)
-            end = soonest[first] + tasks[first].minutes
-            rivals: dict[_Task, int] = {}
-            for at, start in state:
-                if start < end and _compete(tasks[at], tasks[first]):
-                    rivals.setdefault(tasks[at], at)
-            for task, at in rivals.items():
-                starts[at], over = soonest[at], soonest[at] + task.minutes
-                if extend(
-                    {it: max(start, over) if _compete(task, tasks[it]) else start for it, start in state if it != at}
-                ):
+        if not state or state in dead_ends or len(dead_ends) > patience:
+            return not state
+        if slack := slacks(soonest):
+            end, first = min((start + tasks[at].minutes, at) for at, start in state)
+            rivals = sorted(
+                {tasks[at]: at for at, start in state[::-1] if start < end and at in rivals_of[first]}.values()
+            )
+            if not in_this_order:
+                rivals.sort(key=lambda at: (soonest[at], slack[needs[at][-1]], -tasks[at].minutes))
+            for at in rivals:
+                starts[at], over = soonest[at], soonest[at] + tasks[at].minutes
+                if extend({it: max(start, over) if it in rivals_of[at] else start for it, start in state if it != at}):
                     return True
         dead_ends.add(state)
         return False
 
     return tuple(starts) if extend({at: task.earliest for at, task in enumerate(tasks)}) else None
-
-
-def _compete(one: _Task, other: _Task) -> bool:
-    return one.session == other.session or one.surgeon == other.surgeon != ""
-
-
-def _might_fit(tasks: Iterable[_Task]) -> bool:
-    """Whether each session and each surgeon has the time for the tasks that must end by each moment."""
-    loads: dict[tuple[str, str], tuple[int, int]] = {}
-    for task in sorted(tasks, key=lambda task: task.latest_end):
-        for need in task.needs:
-            start, minutes = loads.get(need, (task.earliest, 0))
-            loads[need] = start, minutes = min(start, task.earliest), minutes + task.minutes
-            if max(start + minutes, task.earliest + task.minutes) > task.latest_end:
-                return False
-    return True

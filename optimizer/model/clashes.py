@@ -46,6 +46,9 @@ class Clashes:
         free = {case: at for case, at in schedule.items() if at in self.together and case not in self._pinned}
         for sessions, bookings in self._by_sessions(free).items():
             if self.among(bookings, sessions):
+                for session in dict.fromkeys(at for _, at in bookings):
+                    if self.among(rest := [it for it in bookings if it[1] is not session], sessions):
+                        bookings = rest
                 for booking in bookings:
                     if self.among(rest := [it for it in bookings if it is not booking], sessions):
                         bookings = rest
