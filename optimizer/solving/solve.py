@@ -19,7 +19,7 @@ from theatreplan.optimizer.solving.polish import polish
 from theatreplan.optimizer.verify import verified
 
 SPRINTS = 8
-PATIENCE = 10
+PATIENCE = {"paper": 10, "patients": 4}
 """Rounds of search without a gain, after which more time is taken to bring nothing."""
 GAIN = {"paper": 1e-4, "patients": 1e-3}
 """A smaller fall in the objective is not worth waiting for."""
@@ -119,7 +119,7 @@ class _Run:
         self.report("bounding each goal", search)
         self.paper.find(clock)
         idle = 0
-        while clock.left and not search.proven and idle < PATIENCE:
+        while clock.left and not search.proven and idle < PATIENCE[self.problem.preset]:
             self.report("searching", search)
             before = search.cost
             if idle:
