@@ -1,6 +1,6 @@
 """What one case's booking is worth, or what booking it would cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from theatreplan.optimizer.advice.reasons import Reason, reasons
@@ -37,8 +37,9 @@ class Explanation:
 
 
 def explain(problem: Problem, schedule: Schedule, case_id: str) -> Explanation:
-    """`schedule` must be one that the checker passes."""
+    """`schedule` must be one that the checker passes. Its bookings are promised, so `busy` no longer binds them."""
     case = problem.case[case_id]
+    problem = replace(problem, cases=tuple(replace(it, busy=()) if it.id in schedule else it for it in problem.cases))
     others = {other: session for other, session in schedule.items() if other != case_id}
     alone = SpareCapacity(problem, {})
     sessions = (

@@ -115,3 +115,8 @@ def test_the_bottleneck_is_the_beds_or_the_theatre_time_whichever_is_short():
     assert bottlenecks(few_beds, Clock(60)) == [("beds", "ward", pytest.approx(0.75))]
     little_time = replace(few_beds, sessions=(session("s", minutes=120),), beds=ward(9))
     assert bottlenecks(little_time, Clock(60)) == [("theatre time", "ENT", pytest.approx(0.5))]
+
+
+def test_explain_lets_a_booking_stand_whose_patient_has_since_been_admitted_for_something_else():
+    tiny = problem([case("kept", busy=(0,)), case("new")], [session("s", minutes=120)])
+    assert [it.displaced for it in explain(tiny, {"kept": "s"}, "new").alternatives] == [()]
