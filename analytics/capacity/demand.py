@@ -9,11 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from theatreplan.analytics.replay.demand import daily_rates, with_arrivals
-from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
+from theatreplan.analytics.replay.year import FIRST_DAY, Arrival, Year
 from theatreplan.optimizer.problem import Case
 
-FIRST_DAY = 1 - LEAD_DAYS
-"""Whoever is listed before it is waiting when the first horizon is planned."""
 SHIFTS = (-14, -7, 0, 7, 14)
 """A resampled patient comes so many days later, which keeps the table's weekdays and seasons."""
 USUAL_MISFIT = 0.1
@@ -102,19 +100,15 @@ def drawn(year: Year, seed: int) -> Year:
     if year.arrivals is None:
         return with_arrivals(year, seed)
     random, days = np.random.default_rng([seed, 3]), table_days(year)
-    rates, taken = random.exponential(size=len(year.arrivals)), "+" * (1 + _most_pluses(year))
+    rates, ids = random.exponential(size=len(year.arrivals)), year.new_ids()
     arrivals: list[Arrival] = []
     for start in range(FIRST_DAY, year.end, days):
         rows = np.repeat(np.arange(len(rates)), random.poisson(rates)).tolist()
         for row, shift in zip(rows, random.choice(SHIFTS, len(rows)).tolist(), strict=True):
             day = start + (year.arrivals[row].listed_day + shift - FIRST_DAY) % days
             if day < year.end:
-                arrivals.append(_moved(year.arrivals[row], f"new{taken}{len(arrivals):06}", day))
+                arrivals.append(_moved(year.arrivals[row], next(ids), day))
     return replace(year, arrivals=tuple(arrivals))
-
-
-def _most_pluses(year: Year) -> int:
-    return max((it.case.id.count("+") for it in year.listed), default=0)
 
 
 def _moved(model: Arrival, case_id: str, day: int) -> Arrival:

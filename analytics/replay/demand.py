@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
+from theatreplan.analytics.replay.year import FIRST_DAY, LEAD_DAYS, Arrival, Year
 from theatreplan.optimizer.model.objective import Floats
 from theatreplan.optimizer.problem import Problem
 
@@ -61,11 +61,11 @@ def with_arrivals(year: Year, seed: int) -> Year:
         return year
     random = np.random.default_rng([seed, 2])
     listed = [year.listed[at] for at in random.integers(len(year.listed), size=len(year.listed))]
-    rates, taken = daily_rates(listed), "+" * (1 + max(it.case.id.count("+") for it in year.listed))
-    days = np.sort(random.integers(1 - LEAD_DAYS, year.end, random.poisson(rates.sum() * (year.end + LEAD_DAYS - 1))))
+    rates, ids = daily_rates(listed), year.new_ids()
+    days = np.sort(random.integers(FIRST_DAY, year.end, random.poisson(rates.sum() * (year.end - FIRST_DAY))))
     models = random.choice(len(listed), len(days), p=rates / rates.sum())
-    drawn = enumerate(zip(days.tolist(), models.tolist(), strict=True), 1)
-    return replace(year, arrivals=tuple(_like(listed[at], f"new{taken}{n:06}", day) for n, (day, at) in drawn))
+    drawn = zip(days.tolist(), models.tolist(), strict=True)
+    return replace(year, arrivals=tuple(_like(listed[at], next(ids), day) for day, at in drawn))
 
 
 def with_past_arrivals(year: Year, lists: Sequence[Problem]) -> Year:
@@ -79,10 +79,9 @@ def with_past_arrivals(year: Year, lists: Sequence[Problem]) -> Year:
         new = [case for case in after.cases if case.id not in seen]
         joined += [(case, since + min(max(0, case.earliest_day + gap + LEAD_DAYS), gap - 1)) for case in new]
         seen.update(after.case)
-    taken = "+" * (1 + max((it.case.id.count("+") for it in year.listed), default=0))
-    coming = ((case, turn + day) for turn in range(1 - LEAD_DAYS, year.end, days) for case, day in joined)
-    arrivals = (_like(Arrival(case, 0), f"new{taken}{n:06}", day) for n, (case, day) in enumerate(coming, 1))
-    return replace(year, arrivals=tuple(arrivals))
+    ids = year.new_ids()
+    coming = ((case, turn + day) for turn in range(FIRST_DAY, year.end, days) for case, day in joined)
+    return replace(year, arrivals=tuple(_like(Arrival(case, 0), next(ids), day) for case, day in coming))
 
 
 def _follows(before: Problem, after: Problem) -> bool:

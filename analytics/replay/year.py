@@ -3,9 +3,10 @@
 Days are counted from the first horizon's first day.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 from theatreplan.optimizer.model.risk import Spread
@@ -13,6 +14,8 @@ from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay, bucket
 
 LEAD_DAYS = 7
 """Each horizon is planned so many days before it starts."""
+FIRST_DAY = 1 - LEAD_DAYS
+"""Whoever is listed before it is waiting when the first horizon is planned."""
 
 
 class Arrival(NamedTuple):
@@ -50,6 +53,11 @@ class Year:
     @cached_property
     def units(self) -> list[str]:
         return sorted({unit for unit, _ in self.first.beds or ()})
+
+    def new_ids(self) -> Iterator[str]:
+        """For made-up patients, in sorted order. Each has more plus signs than any id on the list."""
+        pluses = "+" * (1 + max((it.case.id.count("+") for it in self.listed), default=0))
+        return (f"new{pluses}{number:06}" for number in count(1))
 
     def beds_on(self, unit: str, day: int) -> Beds | None:
         """The first horizon's beds repeat, and so does the part of its census that is there in each of its weeks.

@@ -6,10 +6,9 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from theatreplan.advising import advice_for
-from theatreplan.analytics.capacity.demand import FIRST_DAY
 from theatreplan.analytics.replay.demand import can_be_fitted
 from theatreplan.analytics.replay.trial import Runner
-from theatreplan.analytics.replay.year import Year
+from theatreplan.analytics.replay.year import FIRST_DAY, Year
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import runs
