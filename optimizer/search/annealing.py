@@ -91,11 +91,11 @@ class Search:
         if not self.proven and clock.left:
             self.descend(clock, CYCLE_EPOCHS // 2, moves / 3)
 
-    def sprint(self, clock: Clock, rounds: int) -> None:
-        """Short cycles at the warm temperatures alone, which come close soonest."""
-        self._cycles(self._warm.tolist() * rounds, QUICK_MOVES, clock)
+    def sprint(self, clock: Clock, rounds: int, moves: float = QUICK_MOVES) -> None:
+        """Cycles at the warm temperatures alone. Short ones come close soonest."""
+        self._cycles(self._warm.tolist() * rounds, moves, clock)
 
-    def _cycles(self, temperatures: list[float], moves: int, clock: Clock) -> None:
+    def _cycles(self, temperatures: list[float], moves: float, clock: Clock) -> None:
         first, *others = self._chains
         with ThreadPoolExecutor(max(1, len(others))) as pool:
             for temperature in temperatures:
@@ -144,7 +144,9 @@ class _Chain:
 
     def cycle(self, temperature: float, each: float, bound: float, clock: Clock) -> None:
         aim, market = self.aim, self.market
-        space = self.lots.within_reach(aim.reward + market.goal_price, market.load_price, REACH * temperature)
+        # A resource that no price has settled, such as a session of long cases, may cost much less than its price.
+        cheapest = market.load_price - BANDS[0, 0] * temperature * (market.stiffness - 1) / market.width
+        space = self.lots.within_reach(aim.reward + market.goal_price, cheapest, REACH * temperature)
         moves = ceil(each * len(space.menu.lots))
         enough = bound + 1e-7 - float(aim.reward @ aim.target)  # the kernel counts each measure from its target
         for bands in np.array_split(BANDS, min(len(BANDS), 1 + moves * len(BANDS) // LONGEST_CALL)):

@@ -28,7 +28,7 @@ FROZEN = 12.0
 """A move that costs more than so many temperatures is not worth a random number."""
 LOAD_DRIFT, GOAL_DRIFT = 0.65, 0.4
 """How many temperatures a price moves in an epoch."""
-STIFFEN, RELAX = 1.08, 0.992
+STIFFEN, RELAX, STIFFEST = 1.08, 0.992, 1e4
 """No price can settle a resource that is now too full and now too empty, so its own band widens too."""
 
 ADD, DROP, REPLACE, MERGE, SPLIT, TWIN, SHIFT, SWAP, BUMP = range(9)
@@ -531,7 +531,7 @@ def _move_prices(space: Space, state: State, aim: Slopes, market: Market, load_b
         too_dear = true < paid
         market.load_price[at] += LOAD_DRIFT * temperature * (int(too_cheap) - int(too_dear)) / market.width[at]
         stiffness = market.stiffness[at] * (STIFFEN if too_cheap or too_dear else RELAX)
-        market.stiffness[at] = min(max(stiffness, 1.0), 100.0)
+        market.stiffness[at] = min(max(stiffness, 1.0), STIFFEST)
     for at in range(5):
         drift = GOAL_DRIFT * temperature / market.grain[at] * np.sign(state.measures[at] - aim.target[at])
         market.goal_price[at] = min(max(market.goal_price[at] + drift, 0.0), aim.beyond[at] - aim.within[at])

@@ -89,3 +89,16 @@ def test_no_schedule_gets_past_the_checker(monkeypatch):
     monkeypatch.setattr(Grouping, "name", lambda self, places: {"a": "s", "b": "s"})
     with pytest.raises(NoScheduleError, match="session_capacity"):
         solve(tiny, Options(model="printed"))
+
+
+def test_a_session_that_the_relaxation_overprices_is_still_filled():
+    """Only a fraction of the long case fits beside the first, and its worth then prices the third one out."""
+    cases = [case("first", 150, weight=900), case("long", 240, weight=800), case("third", 120, weight=40)]
+    others = [case(f"eye-{at}", specialty="Eyes", weight=1) for at in range(400)]
+    sessions = [session("s", minutes=330), session("eyes", specialty="Eyes")]
+    tiny = problem([*cases, *others], sessions, targets=Goals(0.01, 1, 1, 0))
+    engine, clock = Engine(tiny), Clock(60)
+    search = engine.search(Aim.weighted(tiny, tiny.weights), {})
+    engine.guide(search, clock)
+    search.sprint(clock, 8)
+    assert {"first", "third"} <= search.schedule.keys()
