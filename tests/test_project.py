@@ -18,7 +18,7 @@ MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"
 FLOORS = {
     "optimizer": [
         "problem clock",
-        "checker policy start_times",
+        "checker policy spread start_times",
         "result",
         "verify",
         "model",

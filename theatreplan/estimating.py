@@ -14,6 +14,7 @@ from theatreplan.etl.tables import THEATRE_LOG, WAITING_LIST
 from theatreplan.etl.validation.cases import too_many_rejected
 from theatreplan.etl.validation.rules import validate
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
+from theatreplan.optimizer.spread import Spread
 from theatreplan.words import counted
 
 if TYPE_CHECKING:
@@ -31,11 +32,6 @@ class Estimated(NamedTuple):
     """By case id: each column that was estimated, the `basis` of the minutes, and what the hospital had `given`."""
     accuracy: dict[str, Any] | None
     """As in accuracy.json. None if the log was not consulted."""
-
-
-class Spread(NamedTuple):
-    mean: float
-    sd: float
 
 
 class Spreads(NamedTuple):

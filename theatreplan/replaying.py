@@ -17,7 +17,6 @@ from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot
 from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.theatre_log import validate_log
-from theatreplan.optimizer.model.risk import Spread
 from theatreplan.optimizer.problem import Case, Preset
 from theatreplan.optimizer.verify import check_pins
 from theatreplan.words import counted
@@ -68,7 +67,7 @@ def year_of(
     settings, first = snapshot.settings, build_problem(snapshot)
 
     def arrival(case: Case, day: int) -> Arrival:
-        return Arrival(case, day, *(it and Spread(*it) for it in (truth or {}).get(case.id, ())))
+        return Arrival(case, day, *(truth or {}).get(case.id, ()))
 
     coming = (
         arrival(case_of(record, settings), (date.fromisoformat(record["listed_date"]) - first.start).days)

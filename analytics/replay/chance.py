@@ -7,7 +7,7 @@ import numpy as np
 
 from theatreplan.analytics.replay.year import Arrival
 from theatreplan.optimizer.model.objective import Floats
-from theatreplan.optimizer.model.risk import Spread
+from theatreplan.optimizer.spread import Spread
 
 ATTEMPTS = 8
 """A patient who was cancelled by chance so often is not cancelled again."""

@@ -9,8 +9,8 @@ from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
-from theatreplan.optimizer.model.risk import Spread
 from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay, bucket
+from theatreplan.optimizer.spread import Spread
 
 LEAD_DAYS = 7
 """Each horizon is planned so many days before it starts."""

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from theatreplan.optimizer.model.risk import Spread
+from theatreplan.optimizer.model.risk import chance_below
 from theatreplan.optimizer.problem import Problem, Schedule, UnitDay
+from theatreplan.optimizer.spread import Spread
 
 
 def worst_days(problem: Problem, schedule: Schedule) -> dict[str, dict[str, Any]]:
@@ -30,9 +31,8 @@ def overflow_chances(problem: Problem, schedule: Schedule) -> dict[UnitDay, floa
         days = np.arange(-case.preop_days, problem.days - operated, dtype=np.float64)
         chances = (days < case.stay_days).astype(float)
         if case.stay_sd:
-            chances = np.where(
-                days < max(1, case.icu_days), 1, 1 - Spread(case.stay_days, case.stay_sd).below(days + 0.5)
-            )
+            gone = chance_below(Spread(case.stay_days, case.stay_sd), days + 0.5)
+            chances = np.where(days < max(1, case.icu_days), 1, 1 - gone)
         for day, chance in enumerate(chances.tolist(), -case.preop_days):
             unit_day = problem.icu_unit if 0 <= day < case.icu_days else case.bed_unit, operated + day
             if chance and unit_day not in case.own_beds:

@@ -4,9 +4,10 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from theatreplan.optimizer.model.resources import PERSON
-from theatreplan.optimizer.model.risk import Spread, too_risky
+from theatreplan.optimizer.model.risk import too_risky
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
+from theatreplan.optimizer.spread import Spread
 
 
 class Obstacle(StrEnum):

@@ -9,8 +9,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 from theatreplan.optimizer.model.limits import overlapping, sessions_by_surgeon
-from theatreplan.optimizer.model.risk import Spread, too_risky
+from theatreplan.optimizer.model.risk import too_risky
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
+from theatreplan.optimizer.spread import Spread
 from theatreplan.optimizer.start_times import can_be_timed
 
 Booking: TypeAlias = tuple[Case, Session]

@@ -6,8 +6,9 @@ from functools import cache
 from math import ceil
 
 from theatreplan.optimizer.model.resources import Resource, Shape
-from theatreplan.optimizer.model.risk import Spread, share_of_session, too_risky
+from theatreplan.optimizer.model.risk import share_of_session, too_risky
 from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.spread import Spread
 from theatreplan.optimizer.start_times import span
 
 RISK_MINUTES = 2

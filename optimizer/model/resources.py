@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import floor
 from typing import NamedTuple
 
-from theatreplan.optimizer.model.risk import Spread
 from theatreplan.optimizer.problem import Case, Problem, UnitDay
+from theatreplan.optimizer.spread import Spread
 
 PERSON = "\0"
 """A patient with several cases is a unit of one bed, whose name begins with this."""

@@ -7,14 +7,13 @@ minutes between cases. Cases follow each other without waiting for their booked 
 
 from collections.abc import Iterable
 from functools import lru_cache
-from math import erfc, exp, log, sqrt
-from statistics import NormalDist
-from typing import NamedTuple
+from math import erfc, exp, sqrt
 
 import numpy as np
 
 from theatreplan.optimizer.model.objective import Floats
 from theatreplan.optimizer.problem import Case, Problem
+from theatreplan.optimizer.spread import Spread
 
 RISKY = 0.25
 """From this chance on, a session stands out in the report."""
@@ -22,25 +21,10 @@ MARGIN = 0.995
 """The checker computes the chance in another way, so the limit is kept by a little more than the two can differ."""
 
 
-class Spread(NamedTuple):
-    """A lognormal quantity."""
-
-    mean: float
-    sd: float
-
-    @classmethod
-    def of(cls, case: Case) -> "Spread":
-        return cls(case.expected_minutes, case.minutes_sd)
-
-    @property
-    def logarithm(self) -> NormalDist:
-        variance = max(log(1 + (self.sd / self.mean) ** 2), 1e-18)
-        return NormalDist(log(self.mean) - variance / 2, sqrt(variance))
-
-    def below(self, values: Floats) -> Floats:
-        normal = self.logarithm
-        distances = (normal.mean - np.log(np.maximum(values, 1e-9))) / (normal.stdev * sqrt(2))
-        return np.array([erfc(distance) / 2 for distance in distances.tolist()])
+def chance_below(spread: Spread, values: Floats) -> Floats:
+    normal = spread.logarithm
+    distances = (normal.mean - np.log(np.maximum(values, 1e-9))) / (normal.stdev * sqrt(2))
+    return np.array([erfc(distance) / 2 for distance in distances.tolist()])
 
 
 def overrun_chance(cases: Iterable[Case], session_minutes: int, turnover_minutes: int) -> float:
@@ -79,10 +63,10 @@ def _chance(times: tuple[Spread, ...], session_minutes: int, turnover_minutes: i
     count, total = int(minutes / step) + 1, np.ones(1)
     for time in uncertain[:-1]:
         total = np.convolve(total, _steps(time, step, count))[:count]
-    return max(0.0, 1.0 - float(total @ uncertain[-1].below(minutes - step * np.arange(len(total)))))
+    return max(0.0, 1.0 - float(total @ chance_below(uncertain[-1], minutes - step * np.arange(len(total)))))
 
 
 @lru_cache(4096)
 def _steps(time: Spread, step: float, count: int) -> Floats:
     """The chance of each number of steps, to the nearest."""
-    return np.diff(time.below(step * (np.arange(count + 1) - 0.5)))
+    return np.diff(chance_below(time, step * (np.arange(count + 1) - 0.5)))
