@@ -135,6 +135,4 @@ class _Hospital:
         self.booked_for[at] = np.inf
 
     def bed_days(self, at: int, stay_days: int) -> Iterator[UnitDay]:
-        case, day = self.cases[at], int(self.booked_for[at])
-        for offset in range(-case.preop_days, stay_days):
-            yield self.year.first.icu_unit if 0 <= offset < case.icu_days else case.bed_unit, day + offset
+        return self.year.bed_days(self.cases[at], int(self.booked_for[at]), stay_days)

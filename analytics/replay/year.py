@@ -76,8 +76,12 @@ class Year:
 
     def stay_of(self, case: Case) -> tuple[UnitDay, ...]:
         """Its beds, by days from surgery."""
-        offsets = () if self.first.beds is None else range(-case.preop_days, case.stay_days)
-        return tuple((self.first.icu_unit if 0 <= it < case.icu_days else case.bed_unit, it) for it in offsets)
+        return () if self.first.beds is None else tuple(self.bed_days(case, 0, case.stay_days))
+
+    def bed_days(self, case: Case, operated: int, stay_days: int) -> Iterator[UnitDay]:
+        """Where the patient lies, if operated on that day and kept so long."""
+        for offset in range(-case.preop_days, stay_days):
+            yield self.first.icu_unit if 0 <= offset < case.icu_days else case.bed_unit, operated + offset
 
     def horizon(self, start: int, waiting: Iterable[Case], taken: Mapping[UnitDay, int]) -> Problem:
         """The problem that a planner is given for the horizon from this day, with these beds already promised."""
