@@ -12,7 +12,7 @@ from theatreplan.analytics.capacity.evidence import NOTICEABLE, Comparison, Repl
 from theatreplan.analytics.capacity.flows import Flows
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Change, Grid, changed
 from theatreplan.analytics.capacity.model import GridModel, Room
-from theatreplan.analytics.capacity.standing import Standing, standings
+from theatreplan.analytics.capacity.workload import Workload, workloads
 from theatreplan.analytics.replay.outcome import Outcome
 from theatreplan.analytics.replay.trial import Policy, Runner
 from theatreplan.analytics.replay.year import Year
@@ -41,7 +41,7 @@ class Proposal(NamedTuple):
 
 
 class Position(NamedTuple):
-    standing: Standing
+    workload: Workload
     binds: Binds
     on_time: float | None
     on_time_after: float | None
@@ -97,9 +97,9 @@ def advise(
     tried = [(addition, Comparison(without, outcomes)) for addition, outcomes in zip(additions, each, strict=True)]
 
     rents, positions = GridModel(grid, flows).rents() if flows.of else {}, []
-    for standing in standings(year, expected):
-        now, then = _on_time(standing, today), _on_time(standing, after)
-        positions.append(Position(standing, binds(standing, now, rents), now, then))
+    for workload in workloads(year, expected):
+        now, then = _on_time(workload, today), _on_time(workload, after)
+        positions.append(Position(workload, binds(workload, now, rents), now, then))
     return Advice(
         year=year,
         policy=policy,
@@ -142,6 +142,6 @@ def _judge(year: Year, changes: tuple[Change, ...], replays: Replays, seeds: int
     return first
 
 
-def _on_time(standing: Standing, outcomes: Sequence[Outcome]) -> float | None:
-    cohorts = (it.by_unit if standing.kind == "bed_unit" else it.by_specialty for it in outcomes)
-    return on_time([it[standing.name] for it in cohorts if standing.name in it])
+def _on_time(workload: Workload, outcomes: Sequence[Outcome]) -> float | None:
+    cohorts = (it.by_unit if workload.kind == "bed_unit" else it.by_specialty for it in outcomes)
+    return on_time([it[workload.name] for it in cohorts if workload.name in it])

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from theatreplan.analytics.capacity.flows import Kind
 from theatreplan.analytics.capacity.model import Rent
-from theatreplan.analytics.capacity.standing import Standing
+from theatreplan.analytics.capacity.workload import Workload
 
 Binds: TypeAlias = Literal["theatre time", "beds", "both", "neither"]
 WELL_SERVED = 0.98
@@ -13,12 +13,12 @@ WELL_SERVED = 0.98
 MOSTLY = 0.7
 
 
-def binds(standing: Standing, on_time: float | None, rents: Mapping[Kind, Rent]) -> Binds:
+def binds(workload: Workload, on_time: float | None, rents: Mapping[Kind, Rent]) -> Binds:
     """Of a unit, `beds` means its own."""
     if on_time is None or on_time >= WELL_SERVED:
         return "neither"
-    name, is_unit = standing.name, standing.kind == "bed_unit"
-    if not standing.held:
+    name, is_unit = workload.name, workload.kind == "bed_unit"
+    if not workload.held:
         return "beds" if is_unit else "theatre time"
     own = [rent for kind, rent in rents.items() if (name in rent.units if is_unit else kind.need.specialty == name)]
     theatres = sum(rent.theatres for rent in own)

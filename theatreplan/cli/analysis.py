@@ -44,8 +44,8 @@ def sweep(
     from theatreplan.optimizer.result import NoScheduleError
     from theatreplan.outputs.acceptance_report import AcceptanceReport
     from theatreplan.outputs.atomic import require_writable
-    from theatreplan.outputs.standing import Standing
     from theatreplan.outputs.sweep_files import write_sweep
+    from theatreplan.outputs.track_record import TrackRecord
     from theatreplan.replaying import Replayer, load_year
     from theatreplan.sweeping import FolderShelf, Sweeper
 
@@ -88,7 +88,7 @@ def sweep(
         current,
         refinement=rule,
         left_out=left_out,
-        standing=Standing.planned(patients, [len(it.cases) for it in lists]),
+        track_record=TrackRecord.planned(patients, [len(it.cases) for it in lists]),
         auditions=auditions,
     )
     write_sweep(report, out, keep_schedules=keep_schedules)

@@ -17,7 +17,7 @@ from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.optimizer.problem import GOALS, Goal, Goals
 from theatreplan.outputs.advice_report import MailedAdvice
 from theatreplan.outputs.pages import render
-from theatreplan.outputs.standing import Standing
+from theatreplan.outputs.track_record import TrackRecord
 from theatreplan.words import TITLES, counted
 
 FEW_LISTS = 10
@@ -44,7 +44,7 @@ class AcceptanceReport:
     """The rule by which finer weight sets were added."""
     earlier: Earlier | None = None
     left_out: Sequence[str] = ()
-    standing: Standing | None = None
+    track_record: TrackRecord | None = None
     auditions: Sequence[Audition] = ()
     """The sets that were replayed beside the weights in use."""
     advice: MailedAdvice | None = None

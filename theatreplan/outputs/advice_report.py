@@ -129,7 +129,7 @@ def _figures(outcomes: Sequence[Outcome]) -> dict[str, float | None]:
 
 
 def _standing(position: Position) -> dict[str, Any]:
-    it = position.standing
+    it = position.workload
     row = {
         "kind": it.kind,
         "name": it.name,

@@ -25,8 +25,8 @@ from theatreplan.failures import describe
 from theatreplan.optimizer.problem import Goals, Problem
 from theatreplan.outputs.acceptance_report import AcceptanceReport, Earlier
 from theatreplan.outputs.letters import acceptance_letter, notice
-from theatreplan.outputs.standing import Standing
 from theatreplan.outputs.sweep_files import analysis_json, write_sweep
+from theatreplan.outputs.track_record import TrackRecord
 from theatreplan.replaying import Replayer, year_of
 from theatreplan.service import advice_job, mail
 from theatreplan.service.context import Service
@@ -90,7 +90,7 @@ def report(
                 earlier=last
                 and Earlier(last.created_at.date(), len(last.run_ids), Goals(*last.weights), Goals(*last.rates)),
                 left_out=left_out,
-                standing=_standing(connection, service.today()),
+                track_record=_track_record(connection, service.today()),
                 auditions=auditions,
                 advice=advice_job.prepared(connection, run_ids, triggered_by)
                 if service.settings.service.advice
@@ -144,9 +144,9 @@ def _year_after(service: Service, snapshots: list[Snapshot]) -> Year:
     return with_past_arrivals(year, list(map(build_problem, snapshots)))
 
 
-def _standing(connection: Connection, today: date) -> Standing:
+def _track_record(connection: Connection, today: date) -> TrackRecord:
     trend = totals.waiting_list_trend(connection)[-RECENT_HORIZONS:]
-    planned = Standing.planned([it._asdict() for it in trend], [it.waiting for it in trend])
+    planned = TrackRecord.planned([it._asdict() for it in trend], [it.waiting for it in trend])
     done = totals.treated(connection, trend[0].horizon_start, today)
     if not done.cases:
         return planned

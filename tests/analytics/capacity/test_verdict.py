@@ -40,7 +40,7 @@ def test_a_lopsided_grid_is_mended_and_judged_on_other_arrivals():
     gain = advice.proposal.evidence.gain
     assert 0 < gain.low < gain.value < gain.high
     assert seeds["choosing a grid"].isdisjoint(seeds["testing it on fresh arrivals"])
-    found = {it.standing.name: it for it in advice.positions}
+    found = {it.workload.name: it for it in advice.positions}
     assert (found["ENT"].binds, found["Eyes"].binds) == ("theatre time", "neither")
     assert found["ENT"].on_time < 0.7 < found["ENT"].on_time_after
 
@@ -65,7 +65,7 @@ def test_where_beds_bind_a_bed_is_what_more_would_buy():
     advice, _ = advice_on(arrivals, ward(*[2] * 7), max_changes=0)
     (addition, found), *_ = advice.additions
     assert (addition.kind, addition.name, found.is_clear) == ("bed", "ward", True)
-    assert {it.standing.name: it.binds for it in advice.positions} == {"ENT": "neither", "Eyes": "beds", "ward": "beds"}
+    assert {it.workload.name: it.binds for it in advice.positions} == {"ENT": "neither", "Eyes": "beds", "ward": "beds"}
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,12 @@ import pytest
 from tests.support.problems import case, session, ward
 from tests.support.years import weekly, year
 from theatreplan.analytics.capacity.demand import settled, streams
-from theatreplan.analytics.capacity.standing import standings
+from theatreplan.analytics.capacity.workload import workloads
 
 
 def by_name(given):
     given = settled(given)
-    return {it.name: it for it in standings(given, streams(given))}
+    return {it.name: it for it in workloads(given, streams(given))}
 
 
 def test_the_rules_of_thumb_on_a_queue_worked_by_hand():

@@ -13,7 +13,7 @@ STEADY = 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
-class Standing:
+class TrackRecord:
     on_time: int
     operations: int
     basis: str
@@ -24,7 +24,7 @@ class Standing:
     outcomes: Sequence["PlanOutcome"] = ()
 
     @classmethod
-    def planned(cls, patients: Sequence[Mapping[str, int | None]], sizes: Sequence[int]) -> "Standing":
+    def planned(cls, patients: Sequence[Mapping[str, int | None]], sizes: Sequence[int]) -> "TrackRecord":
         """From each list's schedule, where it is not known what happened."""
         on_time, late = (sum(it[key] or 0 for it in patients) for key in ("booked_on_time", "booked_late"))
         wait = patients[-1]["longest_wait_days"]

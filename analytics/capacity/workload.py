@@ -19,7 +19,7 @@ RECOVERY_WEEKS = 26
 
 
 @dataclass(frozen=True, kw_only=True)
-class Standing:
+class Workload:
     """Rates are in patients a week. A figure is None where nobody is known to base it on."""
 
     kind: Literal["specialty", "bed_unit"]
@@ -52,7 +52,7 @@ class _Queue:
     weekly: float
     """What one session or bed gives in a week, in the unit of the sizes."""
 
-    def standing(self) -> Standing:
+    def workload(self) -> Workload:
         demand, waiting = 7 * sum(it.daily for it, _ in self.arriving), len(self.waiting)
         sample = [(it.case, size, it.daily) for it, size in self.arriving] or [(*it, 1.0) for it in self.waiting]
         capacity, target, pressure, keep_up, clear = None, 0.0, None, 0.0, 0.0
@@ -66,7 +66,7 @@ class _Queue:
             clear = max(keep_up, (demand + (waiting - target) / RECOVERY_WEEKS) / each)
             waits = [max(0, case.waited_days) / 7 for case, _ in self.waiting if case.waited_days is not None]
             pressure = 2 * fmean(waits) / weeks if waits else None
-        return Standing(
+        return Workload(
             kind=self.kind,
             name=self.name,
             demand=demand,
@@ -81,11 +81,11 @@ class _Queue:
         )
 
 
-def standings(year: Year, expected: Sequence[Stream]) -> list[Standing]:
+def workloads(year: Year, expected: Sequence[Stream]) -> list[Workload]:
     first, held = year.first, minutes_held(year, expected)
     names = {it.case.specialty for it in year.patients} | {name for it in first.sessions for name in it.specialties}
     queues = [_specialty(year, expected, name, held[name]) for name in sorted(names)]
-    return [queue.standing() for queue in (*queues, *(_unit(year, expected, name) for name in year.units))]
+    return [queue.workload() for queue in (*queues, *(_unit(year, expected, name) for name in year.units))]
 
 
 def _specialty(year: Year, expected: Sequence[Stream], name: str, minutes: float) -> _Queue:
