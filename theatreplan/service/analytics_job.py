@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -37,6 +38,13 @@ log = logging.getLogger(__name__)
 RECENT_HORIZONS = 13
 
 
+class _List(NamedTuple):
+    """A stored waiting list, as the service would plan it today."""
+
+    snapshot: Snapshot
+    problem: Problem
+
+
 def select(service: Service) -> list[int]:
     """The runs whose snapshots are to be swept."""
     with service.store.transaction() as connection:
@@ -46,13 +54,13 @@ def select(service: Service) -> list[int]:
 def sweep(service: Service, run_ids: list[int], finer: list[int], jobs: int = 1) -> None:
     """Under the first level's weight sets, the approved set, and the finer sets with these numbers."""
     if run_ids:
-        problems = {str(run_id): problem for run_id, problem in _problems(service, run_ids).items()}
+        problems = {str(run_id): it.problem for run_id, it in _lists(service, run_ids).items()}
         Sweeper(sweeps.StoreShelf(service.store), jobs).sweep(problems, [*_sets(finer).values(), _approved(service)])
 
 
 def analyse(service: Service, run_ids: list[int]) -> list[int]:
     """The numbers of the finer weight sets that promise most for the hardest goal."""
-    pools = _pools(service, run_ids, [])
+    pools = _pools(service, _lists(service, run_ids), [])
     chosen = _rule(pools).select(weight_sets(REFINED_LEVEL)) if pools else {}
     return sorted(chosen.keys() - weight_sets(1).keys())
 
@@ -61,18 +69,21 @@ def advise(
     service: Service, run_ids: list[int], triggered_by: str, runner: Callable[[str], Runner] = lambda _: Replayer()
 ) -> None:
     """Leave advice on the grid for the report, which goes out without it if this fails."""
-    if service.settings.service.advice and (lists := _snapshots(service, run_ids)):
-        advice_job.prepare(service, lists, _year_after(service, list(lists.values())), triggered_by, runner)
+    if service.settings.service.advice and (lists := _lists(service, run_ids)):
+        snapshots = {run_id: it.snapshot for run_id, it in lists.items()}
+        advice_job.prepare(service, snapshots, _year_after(service, list(lists.values())), triggered_by, runner)
 
 
 def report(
     service: Service, run_ids: list[int], finer: list[int], triggered_by: str, run: Runner | None = None
 ) -> Path | None:
     """Store the report and queue its mail, once for each `triggered_by`. Gives its folder, if there was a list."""
-    pools = _pools(service, run_ids, finer)
+    lists = _lists(service, run_ids)
+    pools = _pools(service, lists, finer)
     key, folder, current = f"acceptance-{triggered_by}", None, _approved(service)
     rivals = shortlist(list(pools.values()), _sets(finer), current) if pools else []
-    auditions = audition(year_after(service, list(pools)), current, rivals, run or Replayer()) if rivals else []
+    swept = [lists[run_id] for run_id in pools]
+    auditions = audition(_year_after(service, swept), current, rivals, run or Replayer()) if rivals else []
     with service.store.transaction() as connection:
         names = {run_id: str(runs.get(connection, run_id).horizon_start) for run_id in run_ids}
         left_out = [f"the list of {names[it]}, which could not be read or solved." for it in run_ids if it not in pools]
@@ -133,15 +144,11 @@ def run_all(
     return folder
 
 
-def year_after(service: Service, run_ids: list[int]) -> Year:
+def _year_after(service: Service, lists: list[_List]) -> Year:
     """From the latest of these lists on, under today's policy and weights, with the arrivals that the lists show."""
-    return _year_after(service, list(_snapshots(service, run_ids).values()))
-
-
-def _year_after(service: Service, snapshots: list[Snapshot]) -> Year:
-    year = year_of(snapshots[-1], fortnights=service.settings.service.analytics_fortnights)
+    year = year_of(lists[-1].snapshot, fortnights=service.settings.service.analytics_fortnights)
     year = replace(year, first=replace(year.first, weights=_approved(service)))
-    return with_past_arrivals(year, list(map(build_problem, snapshots)))
+    return with_past_arrivals(year, [it.problem for it in lists])
 
 
 def _track_record(connection: Connection, today: date) -> TrackRecord:
@@ -170,27 +177,23 @@ def _rule(pools: dict[int, Pool]) -> Refinement:
     return Analysis.of(list(pools.values()), weight_sets(1)).refinement()
 
 
-def _snapshots(service: Service, run_ids: list[int]) -> dict[int, Snapshot]:
-    """Those that can be read, as the service would plan them today."""
-    snapshots, now = {}, service.settings
+def _lists(service: Service, run_ids: list[int]) -> dict[int, _List]:
+    """Those that can be read."""
+    lists, now = {}, service.settings
     with service.store.transaction() as connection:
         for run_id in run_ids:
             try:
                 stored = runs.load(connection, run_id, "snapshot", Snapshot)
                 settings = stored.settings.under(now.preset).model_copy(update={"risk": now.risk})
-                build_problem(snapshot := replace(stored, settings=settings))
-                snapshots[run_id] = snapshot
+                snapshot = replace(stored, settings=settings)
+                lists[run_id] = _List(snapshot, build_problem(snapshot))
             except (InputError, LookupError, TypeError, ValueError) as error:
                 log.warning("The list of run %d is left out: %s", run_id, describe(error))
-    return snapshots
+    return lists
 
 
-def _problems(service: Service, run_ids: list[int]) -> dict[int, Problem]:
-    return {run_id: build_problem(snapshot) for run_id, snapshot in _snapshots(service, run_ids).items()}
-
-
-def _pools(service: Service, run_ids: list[int], finer: list[int]) -> dict[int, Pool]:
+def _pools(service: Service, lists: dict[int, _List], finer: list[int]) -> dict[int, Pool]:
     """Of the lists whose sweep is complete."""
     sweeper, wanted = Sweeper(sweeps.StoreShelf(service.store)), list(_sets(finer).values())
-    pools = {run_id: sweeper.saved(problem) for run_id, problem in _problems(service, run_ids).items()}
+    pools = {run_id: sweeper.saved(it.problem) for run_id, it in lists.items()}
     return {run_id: pool for run_id, pool in pools.items() if pool.covers(wanted)}
