@@ -26,7 +26,8 @@ def main() -> None:
 
     def each() -> dict[str, float]:
         schedule = command("schedule", folder, "--out", out, "--time-limit", 3)
-        waiting = (out / "unscheduled.csv").read_text("utf-8").splitlines()[1].split(",")[0]
+        rows = (out / "unscheduled.csv").read_text("utf-8").splitlines()
+        waiting = next(row for row in rows if "outranked" in row).split(",")[0]  # the others need no what-if
         return {
             "importing Great Expectations": seconds("-c", "import great_expectations"),
             "`validate`": command("validate", folder),

@@ -28,12 +28,17 @@ _WARM = {"dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_strategy": 0
 _CUT_SHORT = ("kTimeLimit", "kSolutionLimit", "kIterationLimit", "kInterrupt")
 
 
-def holding(matrix: Matrix, *, integer: bool, seed: int = 0) -> Any:
-    """A silent, single-threaded HiGHS that holds this matrix."""
+def silent(seed: int = 0) -> Any:
+    """An empty, single-threaded HiGHS that solves to the optimum and prints nothing."""
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-8}
     for option, value in (options | {"random_seed": seed % 2**31}).items():
         highs.setOptionValue(option, value)
+    return highs
+
+
+def holding(matrix: Matrix, *, integer: bool, seed: int = 0) -> Any:
+    highs = silent(seed)
     highs.passModel(
         *(len(matrix.cost), len(matrix.row_lower), len(matrix.values)),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.highs import holding, incumbent, run
+from theatreplan.optimizer.model.highs import incumbent, run, silent
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
@@ -53,22 +53,12 @@ def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Clock) -> set
     if not overloads:
         return set()
 
-    from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, Var, quicksum
-
-    from theatreplan.optimizer.model.standard_form import StandardForm
-
     involved = [case for case in wanted if any(case in uses for uses, _ in overloads)]
-    model = ConcreteModel()
-    model.lost = Var(range(len(involved)), domain=Binary)
-    lost = dict(zip(involved, model.lost.values(), strict=True))
-    model.rules = ConstraintList()
-    for uses, excess in overloads:
-        model.rules.add(quicksum(use * lost[case] for case, use in uses.items()) >= excess)
+    highs, count = silent(), len(involved)
     # Each loss costs more than all the ranks together, so urgency only breaks ties.
-    count = len(involved)
-    model.cost = Objective(expr=quicksum((count**2 - rank) * lost[case] for rank, case in enumerate(involved)))
-    form = StandardForm(model)
-    highs = holding(form.matrix, integer=True)
+    lost = {case: highs.addBinary(obj=count**2 - rank) for rank, case in enumerate(involved)}
+    for uses, excess in overloads:
+        highs.addConstr(highs.qsum(use * lost[case] for case, use in uses.items()) >= excess)
     run(highs, clock)
     solution = incumbent(highs)
-    return set() if solution is None else {case for case in involved if solution[form.column(lost[case])] > 0.5}
+    return set() if solution is None else {case for case in involved if solution[lost[case].index] > 0.5}

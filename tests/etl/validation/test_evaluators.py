@@ -8,7 +8,7 @@ from tempfile import mkdtemp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.snapshots import SESSIONS, beds_table, write_snapshot
+from tests.support.snapshots import SESSIONS, beds_table, cases_table, write_snapshot
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.validation.rules import ValidationFailedError, validate
 
@@ -54,9 +54,10 @@ def test_both_find_the_same_faults(tmp_path, rows, lost, session, beds, estimate
     assert outcome(raw, estimated=estimated) == outcome(raw, estimated=estimated, great_expectations=True)
 
 
-def test_validate_and_check_import_nothing_slow(snapshot, tmp_path):
-    (tmp_path / "schedule.csv").write_text("case_id,session_id\n007,mon\n")
-    for arguments in (["validate", snapshot()], ["check", snapshot(), tmp_path / "schedule.csv"]):
+def test_validate_check_and_explain_import_nothing_slow(snapshot, tmp_path):
+    folder, file = snapshot(waiting_list=cases_table(*(f"{it},ENT,240,0,,A,2026-12-17" for it in "ab"))), "schedule.csv"
+    (tmp_path / file).write_text("case_id,session_id\na,mon\n")
+    for arguments in (["validate", folder], ["check", folder, file], ["explain", folder, file, "b"]):
         command = [sys.executable, "-X", "importtime", "-m", "theatreplan", *arguments]
         report = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stderr
         imported = {line.split("|")[-1].strip() for line in report.splitlines()}
