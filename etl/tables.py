@@ -78,6 +78,7 @@ _DATES = (date(1980, 1, 1), date(2199, 12, 31))
 _OPEN_ENDED = (_DATES[0], date.max)
 _DAY = (1, 1440)
 _FROM_PROCEDURE = "from the procedures table"
+_OR_LOG = f"{_FROM_PROCEDURE}, or else the theatre log"
 
 _CASE_ID = Column(
     "case_id", Kind.ID, "One operation; a patient may have several", synonyms="case, case no, case number"
@@ -95,7 +96,7 @@ _CLINICAL = (
         "expected_minutes",
         Kind.MINUTES,
         "Surgical time",
-        f"{_FROM_PROCEDURE}; otherwise required",
+        f"{_OR_LOG}; otherwise required",
         _DAY,
         "expected duration, duration, minutes, estimated minutes, estimated duration, surgical time",
     ),
@@ -103,7 +104,7 @@ _CLINICAL = (
         "minutes_sd",
         Kind.MINUTES,
         "Standard deviation of the surgical time",
-        f"{_FROM_PROCEDURE}; otherwise `default_sd_share` of the expected minutes",
+        f"{_OR_LOG}; otherwise `default_sd_share` of the expected minutes",
         (0, 1440),
         "duration sd, standard deviation",
     ),
@@ -111,7 +112,7 @@ _CLINICAL = (
         "stay_days",
         Kind.COUNT,
         "Days in a bed from the day of surgery on: 1 is a day case, 0 needs no bed",
-        f"{_FROM_PROCEDURE}; otherwise required, or 0 without a beds table",
+        f"{_OR_LOG}; otherwise required, or 0 without a beds table",
         (0, 365),
         "length of stay, los, stay, expected los",
     ),
