@@ -5,6 +5,7 @@ meets all targets is optimal under all. Each weight set takes the best of a shar
 goes only where that is furthest from the set's bound.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -25,11 +26,12 @@ from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.optimizer.verify import verified
 
 FIRST_VISITS = 5
-VISITS = 2.5
+VISITS = 2.75
 """Times the root of the number of sets, since finer sets share their neighbours' schedules."""
-VISIT_CHOICES = 3500
-"""A visit has as many sprints as go through so many choices, from none on a large list to four."""
-NEARBY = 0.2
+LONG_MOVES, LONG_EPOCH = 30, 26_000
+"""A visit that leaves a gap adds long cycles: so many moves for each choice, and at most so many in an epoch."""
+NEARBY = 0.04
+"""Sets whose relaxations price the goals in proportions so close pose the same problem, whatever their weights."""
 CLOSE_ENOUGH = 0.002
 """A share of the objective below which a gap is not worth a visit."""
 RESOLUTION = 0.002
@@ -89,6 +91,19 @@ class Pool:
         unsettled = frozenset(goal for goal in GOALS for other in rivals if other.met(goal) != score.met(goal))
         return Cell(best, score, objective, bound, unsettled)
 
+    def slight_misses(self, weight_sets: list[Goals]) -> dict[int, set[int]]:
+        """By schedule, the goals whose miss costs some set that chose it less than the search resolves."""
+        table, bounds = (np.array(it) for it in zip(*self.bounds, strict=True))
+        found: dict[int, set[int]] = defaultdict(set)
+        for weights in weight_sets:
+            cell = self.cell(weights)
+            terms = np.array(_terms(cell.score))
+            for measure in np.flatnonzero((terms > 0) & (terms * weights < RESOLUTION)).tolist():
+                # Without that miss, and with no other larger, a schedule must still keep every set's bound.
+                if (table @ terms - table[:, measure] * terms[measure] >= bounds - 1e-7).all():
+                    found[cell.index].add(measure)
+        return {index: measures for index, measures in found.items() if index in self.schedules}
+
 
 @lru_cache(1 << 14)
 def _terms(score: Score) -> tuple[float, ...]:
@@ -120,21 +135,26 @@ class _Explorer:
         }
         bounds = np.array([max(0.0, found.bound) if (found := relaxations[it]) else 0.0 for it in weight_sets])
         table, visits = np.array(weight_sets).T, np.zeros(len(weight_sets))
+        places = np.array([self.proportions(it, relaxations[it]) for it in weight_sets])
         for turn in range(ceil(VISITS * sqrt(len(weight_sets)))):
             best = (np.array([_terms(score) for score in self.pool.scores]) @ table).min(axis=0)
             # Some turns go by the gap as a share, or sets whose missed goals weigh little would get none.
             shares = (best - bounds) / np.maximum(best, 1e-9)
-            promise = np.where(shares > CLOSE_ENOUGH, best - bounds if turn % 3 else shares, 0) / (1 + visits) ** 0.5
+            promise = np.where(shares > CLOSE_ENOUGH, best - bounds if turn % 5 else shares, 0) / (1 + visits) ** 0.5
             if not (promise.any() and self.clock.left):
                 break
             at = int(promise.argmax())
             bounds[at] = max(bounds[at], self.visit(weight_sets[at], relaxations[weight_sets[at]]))
-            # Sets near this one have the same gap for the same reason, and have gained what there was to gain.
-            visits += np.exp(-np.abs(table.T - table.T[at]).sum(axis=1) / NEARBY)
+            visits += np.exp(-np.abs(places - places[at]).sum(axis=1) / NEARBY)
         self.pool.bounds += zip(weight_sets, bounds.tolist(), strict=True)
         if self.problem.preset == "paper":  # under `patients` nothing is free, since any harm counts
-            for index in sorted({self.pool.cell(it).index for it in weight_sets} & self.pool.schedules.keys()):
-                self.meet_what_is_free(index)
+            for index, measures in sorted(self.pool.slight_misses(weight_sets).items()):
+                self.meet_what_is_free(index, sorted(measures))
+
+    def proportions(self, weights: Goals, relaxation: Relaxation | None) -> Floats:
+        """Of what a step of each goal is worth. Where nothing has a price, the weights stand in."""
+        steps = (relaxation.prices * self.engine.lots.grain())[: len(GOALS)] if relaxation else np.zeros(0)
+        return steps / steps.sum() if steps.any() else np.array(weights)
 
     def visit(self, weights: Goals, relaxation: Relaxation | None = None) -> float:
         """Go on with this set's search. Gives its bound."""
@@ -146,16 +166,17 @@ class _Explorer:
                 self.engine.guide(search, self.clock, relaxation)
         if known := self.pool.schedules:
             search.offer(known[min(known, key=self.pool.costs(weights).__getitem__)])
-        search.sprint(self.clock, min(4, VISIT_CHOICES // (1 + self.engine.lots.choices)))
         search.round(self.clock, QUICK_MOVES)
         self.engine.prove(search, self.clock, SMALL_COLUMNS)
+        if search.cost - search.bound > RESOLUTION:
+            search.sprint(self.clock, 1, min(LONG_MOVES, LONG_EPOCH / (1 + self.engine.lots.choices)))
         self.add(search.schedule)
         return search.bound
 
-    def meet_what_is_free(self, index: int) -> None:
-        """A goal with a tiny weight must not be missed only because missing it costs less than the search resolves."""
-        for measure, goal in enumerate(GOALS):
-            if self.pool.scores[index].met(goal):
+    def meet_what_is_free(self, index: int, measures: list[int]) -> None:
+        """A goal with a tiny weight must not be missed only because the search does not feel it."""
+        for measure in measures:
+            if self.pool.scores[index].met(GOALS[measure]):
                 continue
             schedule = self.pool.schedules[index]
             aim = self.engine.lowering((measure,), self.engine.limits(schedule))

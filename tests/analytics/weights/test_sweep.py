@@ -124,3 +124,10 @@ def test_refinement_adds_only_the_sets_that_its_rule_keeps(cli, snapshot, tmp_pa
     added = read_csv(tmp_path / "acceptance.csv")[29:]
     assert 0 < len(added) < 84
     assert all(float(row["W1"]) > 0.25 for row in added)
+
+
+@pytest.mark.parametrize(("bound", "slight"), [(0.0, {0: {1}}), (0.0003, {})])
+def test_a_miss_is_searched_again_only_if_it_is_slight_and_no_bound_forbids_meeting_it(bound, slight):
+    weights = Goals(0.98, 0.01, 0.005, 0.005)
+    pool = Pool([Score(Goals(0.2, 0.11, 0, 100), TARGETS)], {0: {}}, [(weights, 0.98 + bound)])
+    assert pool.slight_misses([weights]) == slight
