@@ -28,8 +28,9 @@ from theatreplan.optimizer.verify import verified
 FIRST_VISITS = 5
 VISITS = 2.75
 """Times the root of the number of sets, since finer sets share their neighbours' schedules."""
+WIDE_GAP = {"paper": 0.005, "patients": 0.05}
 LONG_MOVES, LONG_EPOCH = 30, 26_000
-"""A visit that leaves a gap adds long cycles: so many moves for each choice, and at most so many in an epoch."""
+"""A visit that leaves a wide gap adds long cycles: so many moves for each choice, and at most so many in an epoch."""
 NEARBY = 0.04
 """Sets whose relaxations price the goals in proportions so close pose the same problem, whatever their weights."""
 CLOSE_ENOUGH = 0.002
@@ -168,7 +169,7 @@ class _Explorer:
             search.offer(known[min(known, key=self.pool.costs(weights).__getitem__)])
         search.round(self.clock, QUICK_MOVES)
         self.engine.prove(search, self.clock, SMALL_COLUMNS)
-        if search.cost - search.bound > RESOLUTION:
+        if search.cost - search.bound > WIDE_GAP[self.problem.preset]:
             search.sprint(self.clock, 1, min(LONG_MOVES, LONG_EPOCH / (1 + self.engine.lots.choices)))
         self.add(search.schedule)
         return search.bound
