@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,11 +52,19 @@ def select(service: Service) -> list[int]:
         return sweeps.latest_lists(connection, service.settings.service.analytics_lists)
 
 
-def sweep(service: Service, run_ids: list[int], finer: list[int], jobs: int = 1) -> None:
+def sweep(
+    service: Service, run_ids: list[int], finer: list[int], jobs: int = 1, show: Callable[[str], None] = lambda _: None
+) -> None:
     """Under the first level's weight sets, the approved set, and the finer sets with these numbers."""
     if run_ids:
         problems = {str(run_id): it.problem for run_id, it in _lists(service, run_ids).items()}
-        Sweeper(sweeps.StoreShelf(service.store), jobs).sweep(problems, [*_sets(finer).values(), _approved(service)])
+        sets, counter = _sets(finer), count()
+
+        def done() -> None:
+            show(f"sweeping {len(sets)} weight sets ({next(counter)} of {counted(len(problems), 'list')})")
+
+        done()
+        Sweeper(sweeps.StoreShelf(service.store), jobs, done=done).sweep(problems, [*sets.values(), _approved(service)])
 
 
 def analyse(service: Service, run_ids: list[int]) -> list[int]:
@@ -127,10 +136,9 @@ def run_all(
     service: Service, triggered_by: str, jobs: int, show: Callable[[str], None] = lambda _: None
 ) -> Path | None:
     run_ids = select(service)
-    show(f"sweeping the weights over {counted(len(run_ids), 'list')}")
-    sweep(service, run_ids, [], jobs)
+    sweep(service, run_ids, [], jobs, show)
     finer = analyse(service, run_ids)
-    sweep(service, run_ids, finer, jobs)
+    sweep(service, run_ids, finer, jobs, show)
 
     def replayer(purpose: str) -> Runner:
         return Replayer(jobs, lambda done, total: show(f"{purpose} ({done} of {total} horizons)"))
