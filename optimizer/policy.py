@@ -1,7 +1,7 @@
 """The preset `patients`: what it costs to leave each patient waiting, or to operate after the due date.
 
 A patient's need is the logarithm of that cost. It rises by 1 for every `LATENESS_DAYS` of lateness, so a case
-that loses once gains on every newcomer, and wins in the end. docs/model.md gives the reason for each constant.
+that loses once gains on every newcomer, and wins in the end. docs/policy.md gives the reason for each constant.
 """
 
 from collections import Counter, defaultdict
