@@ -20,7 +20,7 @@ from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import ROOMS, WARDS, Aim, Floats
 from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.arrays import Lots
-from theatreplan.optimizer.search.kernel import Market, Record, Slopes, State, anneal, trade
+from theatreplan.optimizer.search.kernel import Market, Record, Slopes, State, Tariff, anneal, trade
 
 EPOCH_MOVES, QUICK_MOVES = 10, 3
 """For each (lot, session) choice, in a full and in a quick round. Prices change between epochs."""
@@ -135,11 +135,11 @@ class _Chain:
         self.best = Record(
             Slopes(aim.target, aim.reward, aim.reward + aim.penalty), state.seats.copy(), state.measures.copy()
         )
-        levels, count = lots.levels, len(state.level)
+        levels, count, energy = lots.levels, len(state.level), Slopes(aim.target, np.zeros(5), np.zeros(5))
         self.market = Market(
             *(np.zeros(5), np.zeros(count), np.ones(count), lots.grain()),
             *(levels.measure, levels.ground, levels.width),
-            *(Slopes(aim.target, np.zeros(5), np.zeros(5)), np.zeros(len(levels.deviation))),
+            Tariff(energy, np.zeros(len(levels.deviation)), np.zeros(len(lots.space.beds_from) - 1)),
         )
 
     def cycle(self, temperature: float, each: float, bound: float, clock: Clock) -> None:
@@ -155,10 +155,11 @@ class _Chain:
                 return
 
     def descend(self, state: State, temperatures: Floats, each: float, clock: Clock) -> None:
-        moves, toll = ceil(each * self.lots.choices), np.zeros_like(self.market.toll)
+        moves = ceil(each * self.lots.choices)
+        tariff = Tariff(self.best.aim, np.zeros_like(self.market.tariff.toll), np.zeros(0))
         for temperature in temperatures.tolist():
             for done in range(0, moves, LONGEST_CALL):
                 batch = min(LONGEST_CALL, moves - done)
-                anneal(self.lots.space, state, self.random, batch, temperature, self.best.aim, toll, 0, self.best)
+                anneal(self.lots.space, state, self.random, batch, temperature, tariff, 0, self.best)
                 if not clock.left:
                     return

@@ -8,7 +8,6 @@ Everything compiled lives in this file, because numba's cache notices changes to
 """
 
 from collections.abc import Callable
-from math import exp
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -22,10 +21,15 @@ Random: TypeAlias = NDArray[np.uint64]
 Function = TypeVar("Function")
 
 NONE = -1
+"""A lot is tested for it with `< 0`, for the same reason as `_index` has."""
 WALL = 1 << 20
 """The overload of a level that no schedule may reach, even in passing."""
-FROZEN = 12.0
-"""A move that costs more than so many temperatures is not worth a random number."""
+ALLOWANCES = -np.log((np.arange(1024) + 0.5) / 1024)
+"""Metropolis's rule: a move is accepted if it costs fewer temperatures than one of these, drawn at random."""
+LEEWAY = 1.0
+"""A move's beds may cost so many temperatures less than their prices say, and it is still tried out."""
+STREAK = 32
+"""So many moves in a row are of one kind, which lets the processor foresee their branches."""
 LOAD_DRIFT, GOAL_DRIFT = 0.65, 0.4
 """How many temperatures a price moves in an epoch."""
 STIFFEN, RELAX, STIFFEST = 1.08, 0.992, 1e4
@@ -109,6 +113,16 @@ class Record(NamedTuple):
     measures: Floats
 
 
+class Tariff(NamedTuple):
+    """What decides whether a move is accepted."""
+
+    energy: Slopes
+    toll: Floats
+    """By level."""
+    stay_price: Floats
+    """By stay × days + day: about what its beds add to the toll. Empty if that is not known."""
+
+
 class Market(NamedTuple):
     """What a chain pays for each measure and resource, in place of the true costs. annealing.py explains why."""
 
@@ -122,9 +136,8 @@ class Market(NamedTuple):
     ground: Ints
     """By resource: its first level, and one more for the end."""
     width: Ints
-    energy: Slopes
-    toll: Floats
-    """These two are set from the rest, before each epoch."""
+    tariff: Tariff
+    """Set from the rest, before each epoch."""
 
 
 class Seat(NamedTuple):
@@ -171,6 +184,12 @@ def _inlined(function: Function) -> Function:
     return _compiled(forceinline=True, no_cpython_wrapper=True)(function)
 
 
+@_inlined
+def _index(value: Any) -> Any:
+    """Known not to be negative. Otherwise numba tests every use for counting from the end, a third of the time."""
+    return np.int64(np.uint32(value))
+
+
 # Drawing at random
 
 
@@ -183,7 +202,7 @@ def _bits(random: Random) -> Any:
 
 @_inlined
 def _pick(random: Random, items: Ints, first: int, end: int) -> Any:
-    return np.int64(items[first + (_bits(random) * (end - first) >> 32)]) if end > first else NONE
+    return np.int64(items[_index(first + (_bits(random) * (end - first) >> 32))]) if end > first else NONE
 
 
 @_inlined
@@ -236,6 +255,11 @@ def _stand_still() -> Move:
 
 
 @_inlined
+def _reverse(move: Move) -> Move:
+    return Move(move.also_into, move.into, move.also_out, move.out)
+
+
+@_inlined
 def _add(space: Space, random: Random, session: int) -> Move:
     return _exchange(_nobody(), _newcomer(space, random, session))
 
@@ -283,7 +307,7 @@ def _shift(space: Space, random: Random, booked: Seat) -> Move:
 def _swap(space: Space, state: State, random: Random, booked: Seat) -> Move:
     """Two cases change sessions."""
     rival = _rival(space, state, random, booked)
-    if rival.lot == NONE or not space.menu.allowed[rival.lot, booked.session]:
+    if rival.lot < 0 or not space.menu.allowed[rival.lot, booked.session]:
         return _stand_still()
     return Move(booked, rival, Seat(booked.lot, rival.session), Seat(rival.lot, booked.session))
 
@@ -292,19 +316,18 @@ def _swap(space: Space, state: State, random: Random, booked: Seat) -> Move:
 def _bump(space: Space, state: State, random: Random, booked: Seat) -> Move:
     """The case takes another's place, and a third takes its own."""
     rival = _rival(space, state, random, booked)
-    if rival.lot == NONE:
+    if rival.lot < 0:
         return _stand_still()
     return Move(booked, rival, Seat(booked.lot, rival.session), _newcomer(space, random, booked.session))
 
 
 @_inlined
-def _propose(space: Space, state: State, random: Random) -> Move:
-    kind = MIX[_bits(random) * len(MIX) >> 32]
-    session = _bits(random) * len(state.seated) >> 32
+def _propose(space: Space, state: State, random: Random, kind: int) -> Move:
+    session = _index(_bits(random) * len(state.seated) >> 32)
     if kind == ADD:
         return _add(space, random, session)
     booked = _occupant(state, random, session)
-    if booked.lot == NONE:
+    if booked.lot < 0:
         return _stand_still()
     if kind == DROP:
         return _drop(booked)
@@ -323,56 +346,68 @@ def _propose(space: Space, state: State, random: Random) -> Move:
     return _bump(space, state, random, booked)
 
 
-# Trying a move
+# Trying a move: first in the sessions, where most fail, and only then in the beds
 
 
 @_inlined
 def _runs_out(space: Space, state: State, move: Move, lot: int) -> bool:
     """Whether the move needs more cases of this lot than there are."""
     released, twice = (lot == move.out.lot) + (lot == move.also_out.lot), move.into.lot == move.also_into.lot
-    return bool(lot != NONE and state.booked[lot] - released + twice >= space.lot_size[lot])
+    return bool(lot >= 0 and state.booked[lot] - released + twice >= space.lot_size[lot])
 
 
 @_inlined
 def _possible(space: Space, state: State, move: Move) -> bool:
-    if move.out.lot == NONE and move.into.lot == NONE:
+    if move.out.lot < 0 and move.into.lot == NONE:
         return False
     return not (_runs_out(space, state, move, move.into.lot) or _runs_out(space, state, move, move.also_into.lot))
 
 
 @_inlined
-def _book(space: Space, state: State, toll: Floats, seat: Seat, sign: int) -> Effect:
-    """Book (1) or release (−1) a case, in the counts and the levels."""
-    lot, session = seat
-    if lot == NONE:
-        return Effect(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    case = space.case_from[lot] + state.booked[lot] - (sign < 0)
-    state.booked[lot] += sign
-    old = state.level[session]
-    new = state.level[session] = old + sign * space.lot_slots[lot]
-    rooms, wards = space.deviation[new] - space.deviation[old], 0.0
-    paid, overload = toll[new] - toll[old], space.overload[new] - space.overload[old]
-    day = space.session_day[session]
-    run = space.lot_stay[lot] * space.days + day
-    for index in range(space.beds_from[run], space.beds_from[run + 1]):
-        old = state.level[space.beds[index]]
-        new = state.level[space.beds[index]] = old + sign
-        wards += space.deviation[new] - space.deviation[old]
-        paid += toll[new] - toll[old]
-        overload += space.overload[new] - space.overload[old]
-    if len(space.limits):
-        run = space.lot_shape[lot] * len(state.seated) + session
-        for index in range(space.limits_from[run], space.limits_from[run + 1]):
-            old = state.level[space.limits[index]]
-            new = state.level[space.limits[index]] = old + sign * space.uses[index]
-            paid += toll[new] - toll[old]
-            overload += space.overload[new] - space.overload[old]
-    due, waits = sign * (space.lot_delay[lot, day] - space.case_due[case]), -sign * space.case_wait[case]
-    return Effect(due, rooms, wards, float(-sign), waits, paid, float(overload))
+def _stay_of(space: Space, seat: Seat) -> Any:
+    return _index(space.lot_stay[seat.lot] * space.days + space.session_day[_index(seat.session)])
 
 
 @_inlined
-def _apply(space: Space, state: State, toll: Floats, move: Move) -> tuple[Effect, ...]:
+def _load(space: Space, state: State, toll: Floats, resource: int, more: int) -> tuple[float, float, int]:
+    """Gives the change in the resource's deviation, toll and overload."""
+    old = _index(state.level[_index(resource)])
+    new = state.level[_index(resource)] = _index(old + more)
+    return space.deviation[new] - space.deviation[old], toll[new] - toll[old], space.overload[new] - space.overload[old]
+
+
+@_inlined
+def _book(space: Space, state: State, toll: Floats, seat: Seat, sign: int) -> Effect:
+    """Book (1) or release (−1) a case, in its lot and its session."""
+    lot, session = seat.lot, _index(seat.session)
+    if lot < 0:
+        return Effect(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    case = _index(space.case_from[lot] + state.booked[lot] - (sign < 0))
+    state.booked[lot] += sign
+    rooms, paid, overload = _load(space, state, toll, session, sign * space.lot_slots[lot])
+    due = sign * (space.lot_delay[lot, _index(space.session_day[session])] - space.case_due[case])
+    return Effect(due, rooms, 0.0, float(-sign), -sign * space.case_wait[case], paid, float(overload))
+
+
+@_inlined
+def _lodge(space: Space, state: State, toll: Floats, seat: Seat, sign: int) -> Effect:
+    """The same, in its beds and limits."""
+    wards, paid, overload = 0.0, 0.0, 0
+    if seat.lot >= 0:
+        run = _stay_of(space, seat)
+        for index in range(_index(space.beds_from[run]), space.beds_from[run + 1]):
+            bed = _load(space, state, toll, space.beds[_index(index)], sign)
+            wards, paid, overload = wards + bed[0], paid + bed[1], overload + bed[2]
+        if len(space.limits):
+            run = space.lot_shape[seat.lot] * len(state.seated) + seat.session
+            for index in range(space.limits_from[run], space.limits_from[run + 1]):
+                limit = _load(space, state, toll, space.limits[index], sign * space.uses[index])
+                paid, overload = paid + limit[1], overload + limit[2]
+    return Effect(0.0, 0.0, wards, 0.0, 0.0, paid, float(overload))
+
+
+@_inlined
+def _book_all(space: Space, state: State, toll: Floats, move: Move) -> tuple[Effect, ...]:
     return (
         _book(space, state, toll, move.out, -1),
         _book(space, state, toll, move.also_out, -1),
@@ -382,12 +417,36 @@ def _apply(space: Space, state: State, toll: Floats, move: Move) -> tuple[Effect
 
 
 @_inlined
+def _lodge_all(space: Space, state: State, toll: Floats, move: Move) -> tuple[Effect, ...]:
+    return (
+        _lodge(space, state, toll, move.out, -1),
+        _lodge(space, state, toll, move.also_out, -1),
+        _lodge(space, state, toll, move.into, 1),
+        _lodge(space, state, toll, move.also_into, 1),
+    )
+
+
+@_inlined
+def _price(space: Space, stay_price: Floats, seat: Seat) -> Any:
+    return stay_price[_stay_of(space, seat)] if seat.lot >= 0 else 0.0
+
+
+@_inlined
+def _price_of_beds(space: Space, stay_price: Floats, move: Move) -> Any:
+    """Without prices, nothing rules a move out."""
+    if not len(stay_price):
+        return -np.inf
+    taken = _price(space, stay_price, move.into) + _price(space, stay_price, move.also_into)
+    return taken - _price(space, stay_price, move.out) - _price(space, stay_price, move.also_out)
+
+
+@_inlined
 def _total(start: float, effects: tuple[Effect, ...], at: int) -> float:
     return start + effects[0][at] + effects[1][at] + effects[2][at] + effects[3][at]
 
 
 @_inlined
-def _measures_after(now: Floats, effects: tuple[Effect, ...]) -> tuple[float, ...]:
+def _measures_after(now: Any, effects: tuple[Effect, ...]) -> tuple[float, ...]:
     return (
         _total(now[DUE], effects, DUE),
         _total(now[ROOMS], effects, ROOMS),
@@ -395,14 +454,6 @@ def _measures_after(now: Floats, effects: tuple[Effect, ...]) -> tuple[float, ..
         _total(now[COUNT], effects, COUNT),
         _total(now[WAITS], effects, WAITS),
     )
-
-
-@_inlined
-def _undo(space: Space, state: State, toll: Floats, move: Move) -> None:
-    _book(space, state, toll, move.also_into, -1)
-    _book(space, state, toll, move.into, -1)
-    _book(space, state, toll, move.also_out, 1)
-    _book(space, state, toll, move.out, 1)
 
 
 @_inlined
@@ -414,18 +465,12 @@ def _cost(slopes: Slopes, measures: Any) -> float:
     return cost
 
 
-@_inlined
-def _accepted(rise: float, random: Random) -> bool:
-    """Metropolis's rule, for a rise in temperatures."""
-    return bool(rise <= 0 or (rise < FROZEN and _bits(random) < exp(-rise) * 2.0**32))
-
-
 # Keeping a move
 
 
 @_inlined
 def _sit(state: State, seat: Seat) -> None:
-    if seat.lot != NONE:
+    if seat.lot >= 0:
         state.seats[seat.session, state.seated[seat.session]] = seat.lot
         state.seated[seat.session] += 1
 
@@ -433,7 +478,7 @@ def _sit(state: State, seat: Seat) -> None:
 @_inlined
 def _leave(state: State, seat: Seat) -> None:
     """The session's last booking takes the place."""
-    if seat.lot != NONE:
+    if seat.lot >= 0:
         state.seated[seat.session] -= 1
         seats, last, at = state.seats[seat.session], state.seated[seat.session], 0
         while seats[at] != seat.lot:
@@ -468,30 +513,41 @@ def anneal(
     random: Random,
     moves: int,
     temperature: float,
-    energy: Slopes,
-    toll: Floats,
+    tariff: Tariff,
     most_overload: int,
     best: Record,
 ) -> None:
-    """Try so many moves at one temperature. `energy` and `toll` decide which are accepted."""
+    """Try so many moves at one temperature."""
+    energy, toll, stay_price = tariff
     height, record, overload = _cost(energy, state.measures), _cost(best.aim, best.measures), 0.0
     for level in state.level:
         overload += space.overload[level]
-    for _ in range(moves):
-        move = _propose(space, state, random)
-        if not _possible(space, state, move):
-            continue
-        effects = _apply(space, state, toll, move)
-        after, overload_after = _measures_after(state.measures, effects), _total(overload, effects, OVERLOAD)
-        rise = _total(_cost(energy, after) - height, effects, TOLL) / temperature
-        if overload_after > most_overload or not _accepted(rise, random):
-            _undo(space, state, toll, move)
-            continue
-        _keep(state, move, after)
-        height, overload = _cost(energy, after), overload_after
-        if overload == 0 and _cost(best.aim, after) < record - 1e-12:
-            record = _cost(best.aim, after)
-            _record(state, best)
+    streak = min(STREAK, 1 + moves // 128)  # even a short epoch should draw every kind
+    for _ in range(0, moves, streak):
+        kind = MIX[_bits(random) * len(MIX) >> 32]
+        for _ in range(streak):
+            move = _propose(space, state, random, kind)
+            if not _possible(space, state, move):
+                continue
+            allowed = height + temperature * ALLOWANCES[_bits(random) * len(ALLOWANCES) >> 32]
+            in_rooms = _book_all(space, state, toll, move)
+            after, paid = _measures_after(state.measures, in_rooms), _total(0.0, in_rooms, TOLL)
+            more_overload = _total(0.0, in_rooms, OVERLOAD)
+            guess = _cost(energy, after) + paid + _price_of_beds(space, stay_price, move)
+            if more_overload > most_overload or guess > allowed + LEEWAY * temperature:
+                _book_all(space, state, toll, _reverse(move))
+                continue
+            in_beds = _lodge_all(space, state, toll, move)
+            after, overload_after = _measures_after(after, in_beds), _total(overload + more_overload, in_beds, OVERLOAD)
+            if overload_after > most_overload or _cost(energy, after) + _total(paid, in_beds, TOLL) > allowed:
+                _book_all(space, state, toll, _reverse(move))
+                _lodge_all(space, state, toll, _reverse(move))
+                continue
+            _keep(state, move, after)
+            height, overload = _cost(energy, after), overload_after
+            if overload == 0 and _cost(best.aim, after) < record - 1e-12:
+                record = _cost(best.aim, after)
+                _record(state, best)
 
 
 # Prices
@@ -510,14 +566,28 @@ def _step_costs(space: Space, aim: Slopes, market: Market, at: int, level: int, 
 
 @_inlined
 def _set_costs(space: Space, aim: Slopes, market: Market, load_band: float, goal_band: float) -> None:
+    energy, toll, _ = market.tariff
     for at in range(5):
         price, band = market.goal_price[at], goal_band / market.grain[at]
         worth = 0.0 if at in (ROOMS, WARDS) else aim.within[at] + price  # those two are in the tolls
-        market.energy.within[at] = worth - min(band, price)
-        market.energy.beyond[at] = worth + min(band, aim.beyond[at] - aim.within[at] - price)
+        energy.within[at] = worth - min(band, price)
+        energy.beyond[at] = worth + min(band, aim.beyond[at] - aim.within[at] - price)
     for at in range(len(market.load_price)):
         for level in range(market.ground[at] + 1, market.ground[at + 1]):
-            market.toll[level] = market.toll[level - 1] + _step_costs(space, aim, market, at, level, load_band)[1]
+            toll[level] = toll[level - 1] + _step_costs(space, aim, market, at, level, load_band)[1]
+
+
+@_inlined
+def _price_stays(space: Space, state: State, market: Market) -> None:
+    """A bed counts at its price, but at no more than taking one now costs, and no less than freeing one saves."""
+    _, toll, stay_price = market.tariff
+    for run in range(len(stay_price)):
+        stay_price[run] = 0.0
+        for index in range(space.beds_from[run], space.beds_from[run + 1]):
+            bed = space.beds[index]
+            level = state.level[bed]
+            saving = toll[level] - toll[level - 1] if level > market.ground[bed] else -np.inf
+            stay_price[run] += max(saving, min(market.load_price[bed], toll[level + 1] - toll[level]))
 
 
 @_inlined
@@ -553,7 +623,8 @@ def trade(
     for epoch in range(len(bands)):
         load_band, goal_band = bands[epoch, 0] * temperature, bands[epoch, 1] * temperature
         _set_costs(space, best.aim, market, load_band, goal_band)
-        anneal(space, state, random, moves, temperature, market.energy, market.toll, WALL - 1, best)
+        _price_stays(space, state, market)
+        anneal(space, state, random, moves, temperature, market.tariff, WALL - 1, best)
         if _cost(best.aim, best.measures) <= enough:
             return
         _move_prices(space, state, best.aim, market, load_band, temperature)
