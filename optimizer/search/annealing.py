@@ -20,7 +20,7 @@ from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import ROOMS, WARDS, Aim, Floats
 from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.arrays import Lots
-from theatreplan.optimizer.search.kernel import Market, Record, Slopes, State, Tariff, anneal, trade
+from theatreplan.optimizer.search.kernel import WALL, Market, Record, Slopes, Space, State, Tariff, anneal, trade
 
 EPOCH_MOVES, QUICK_MOVES = 10, 3
 """For each (lot, session) choice, in a full and in a quick round. Prices change between epochs."""
@@ -34,6 +34,8 @@ COLD = 0.1
 """A full round goes on down to this share of the cheapest step, so that a goal with a tiny weight is heard."""
 REACH = 14
 """A cycle leaves out the bookings that cost more than so many temperatures: about half of them."""
+FINES = 2 * 4.0 ** np.arange(8)
+"""In temperatures, for each slot or bed too many: one epoch at each, until nothing is overbooked."""
 LONGEST_CALL = 500_000
 """Moves between two looks at the clock."""
 
@@ -153,6 +155,16 @@ class _Chain:
             trade(space, self.state, self.random, moves, float(temperature), bands, market, self.best, enough)
             if aim.cost(self.best.measures) <= bound + 1e-7 or not clock.left:
                 return
+        self.land(space, min(moves, LONGEST_CALL), float(temperature), clock)
+
+    def land(self, space: Space, moves: int, temperature: float, clock: Clock) -> None:
+        """A walk may never pass a schedule that overbooks nothing. So a copy goes on, under ever higher fines."""
+        state, (energy, toll, _) = State._make(it.copy() for it in self.state), self.market.tariff
+        for fine in FINES * temperature:
+            if not (space.overload[state.level].any() and clock.left):
+                return
+            tariff = Tariff(energy, toll + fine * space.overload, np.zeros(0))
+            anneal(space, state, self.random, moves, temperature, tariff, WALL - 1, self.best)
 
     def descend(self, state: State, temperatures: Floats, each: float, clock: Clock) -> None:
         moves = ceil(each * self.lots.choices)

@@ -102,3 +102,16 @@ def test_a_session_that_the_relaxation_overprices_is_still_filled():
     engine.guide(search, clock)
     search.sprint(clock, 8)
     assert {"first", "third"} <= search.schedule.keys()
+
+
+def test_a_walk_that_ends_overbooked_still_books_the_most_pressing(tmp_path):
+    """Where wards and sessions are full, one short cycle seldom passes a valid schedule by itself."""
+    _, full = load(SyntheticHospital(seed=503, pressure=1.2).write(tmp_path), policy="patients")
+    engine, clock = Engine(full), Clock(600)
+    aim = Aim.weighted(full, full.weights)
+    relaxation = engine.solver.relax(aim, clock)
+    for _ in range(20):
+        search = engine.search(aim, {})
+        engine.guide(search, clock, relaxation)
+        search.sprint(clock, 1, 0.5)
+        assert search.cost < 1.05 * relaxation.bound
