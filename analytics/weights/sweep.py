@@ -26,10 +26,10 @@ from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.optimizer.verify import verified
 
 FIRST_VISITS = 5
-VISITS = 2.75
+VISITS = 4.25
 """Times the root of the number of sets, since finer sets share their neighbours' schedules."""
 WIDE_GAP = {"paper": 0.005, "patients": 0.05}
-LONG_MOVES, LONG_EPOCH = 30, 26_000
+LONG_MOVES, LONG_EPOCH = 45, 40_000
 """A visit that leaves a wide gap adds long cycles: so many moves for each choice, and at most so many in an epoch."""
 NEARBY = 0.04
 """Sets whose relaxations price the goals in proportions so close pose the same problem, whatever their weights."""
