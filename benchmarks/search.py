@@ -13,6 +13,7 @@ from benchmarks.records import print_table, saved, snapshot
 from benchmarks.solvers import SOLVERS, Measurement, measure
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.optimizer.problem import Preset, Problem
+from theatreplan.optimizer.verify import verified
 from theatreplan.planning import load
 
 BASELINE_SECONDS = 60
@@ -42,9 +43,18 @@ def rows(title: str, folders: list[Path], preset: Preset, limit: float) -> list[
         ]
         for solver in SOLVERS
     }
-    goals = [it.objective + TOLERANCE[preset] for it in runs["HiGHS"]]
+    # Where HiGHS books nobody, there is no quality to reach.
+    empty = [verified(it, {}).cost(it.weights) for it in problems.values()]
+    goals = [
+        it.objective + TOLERANCE[preset] if it.objective < nobody else -inf
+        for it, nobody in zip(runs["HiGHS"], empty, strict=True)
+    ]
     times = {
         solver: [it.time_to(goal) or inf for it, goal in zip(its, goals, strict=True)] for solver, its in runs.items()
+    }
+    sooner = {
+        solver: median(theirs / own for own, theirs in zip(its, times["HiGHS"], strict=True))
+        for solver, its in times.items()
     }
     return [
         [
@@ -54,7 +64,7 @@ def rows(title: str, folders: list[Path], preset: Preset, limit: float) -> list[
             f"{mean(it.bound for it in its):.4f}",
             f"{mean(it.seconds for it in its):.0f}",
             f"{median(times[solver]):.2f}".replace("inf", "never"),
-            f"{median(theirs / own for own, theirs in zip(times[solver], times['HiGHS'], strict=True)):.1f}",
+            f"{sooner[solver]:.1f}".replace("nan", ""),
             f"{max(it.megabytes for it in its):.0f}",
         ]
         for solver, its in runs.items()
