@@ -14,6 +14,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from theatreplan.analytics.estimates import scatter, terms
 from theatreplan.analytics.estimates.cases import BLANK, Codes, Columns, Floats, Mask, totals
@@ -174,6 +175,8 @@ class _HeldOut(NamedTuple):
     unseen_variance: Floats
 
 
+# The work is sparse. Threads speed up none of it, and on a busy machine they wait for each other.
+@threadpool_limits.wrap(1, "blas")
 def _held_out(all_terms: list[Term], cases: Columns, y: Floats, recency: Floats) -> _HeldOut:
     regression, taught = Regression(all_terms, y), len(y)
     rough = regression.effects(recency[:, None])
