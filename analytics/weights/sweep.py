@@ -20,17 +20,18 @@ from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import Aim, Floats
 from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule
-from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
+from theatreplan.optimizer.search.annealing import CYCLE_EPOCHS, QUICK_MOVES, Search
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.optimizer.verify import verified
 
 FIRST_VISITS = 5
-VISITS = 4.25
+VISITS, GLANCES = 3.5, 6
 """Times the root of the number of sets, since finer sets share their neighbours' schedules."""
 WIDE_GAP = {"paper": 0.005, "patients": 0.05}
 LONG_MOVES, LONG_EPOCH = 45, 40_000
 """A visit that leaves a wide gap adds long cycles: so many moves for each choice, and at most so many in an epoch."""
+GLANCE_MOVES = 8
 NEARBY = 0.04
 """Sets whose relaxations price the goals in proportions so close pose the same problem, whatever their weights."""
 CLOSE_ENOUGH = 0.002
@@ -147,6 +148,11 @@ class _Explorer:
             at = int(promise.argmax())
             bounds[at] = max(bounds[at], self.visit(weight_sets[at], relaxations[weight_sets[at]]))
             visits += np.exp(-np.abs(places - places[at]).sum(axis=1) / NEARBY)
+        unseen = [at for at in visits.argsort().tolist() if weight_sets[at] not in self.searches]
+        for at in unseen[: ceil(GLANCES * sqrt(len(weight_sets)))]:
+            weights = weight_sets[at]
+            if self.clock.left and self.pool.costs(weights).min() - bounds[at] > WIDE_GAP[self.problem.preset]:
+                self.glance(weights, relaxations[weights])
         self.pool.bounds += zip(weight_sets, bounds.tolist(), strict=True)
         if self.problem.preset == "paper":  # under `patients` nothing is free, since any harm counts
             for index, measures in sorted(self.pool.slight_misses(weight_sets).items()):
@@ -157,16 +163,30 @@ class _Explorer:
         steps = (relaxation.prices * self.engine.lots.grain())[: len(GOALS)] if relaxation else np.zeros(0)
         return steps / steps.sum() if steps.any() else np.array(weights)
 
-    def visit(self, weights: Goals, relaxation: Relaxation | None = None) -> float:
-        """Go on with this set's search. Gives its bound."""
+    def search(self, weights: Goals, relaxation: Relaxation | None) -> Search:
+        """This set's own, which goes on where it stopped, and knows the pool's best."""
         if (search := self.searches.get(weights)) is None:
             search = self.engine.search(Aim.weighted(self.problem, weights), self.engine.grouping.pinned)
             search.bound, self.searches[weights] = 0.0, search
-            search.descend(self.clock, 2, QUICK_MOVES)
+            if not self.pool.schedules:
+                search.descend(self.clock, 2, QUICK_MOVES)
             if not search.proven:
                 self.engine.guide(search, self.clock, relaxation)
         if known := self.pool.schedules:
             search.offer(known[min(known, key=self.pool.costs(weights).__getitem__)])
+        return search
+
+    def glance(self, weights: Goals, relaxation: Relaxation | None) -> None:
+        """At a set that got no visit, since its neighbours' schedules may all suit it badly."""
+        search = self.search(weights, relaxation)
+        search.sprint(self.clock, 1, GLANCE_MOVES)
+        search.descend(self.clock, CYCLE_EPOCHS // 2, 1)
+        if search.cost < self.pool.costs(weights).min() - 1e-9:
+            self.add(search.schedule)
+
+    def visit(self, weights: Goals, relaxation: Relaxation | None = None) -> float:
+        """Gives the set's bound."""
+        search = self.search(weights, relaxation)
         search.round(self.clock, QUICK_MOVES)
         self.engine.prove(search, self.clock, SMALL_COLUMNS)
         if search.cost - search.bound > WIDE_GAP[self.problem.preset]:
