@@ -11,7 +11,7 @@ from theatreplan.optimizer.model.objective import Aim
 from theatreplan.optimizer.policy import under
 from theatreplan.optimizer.problem import Case, Goals, Problem, Schedule, Session
 from theatreplan.optimizer.result import NoScheduleError, Optimised, Options, Progress, Result, Status
-from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
+from theatreplan.optimizer.search.annealing import EPOCH_MOVES, QUICK_MOVES, Search
 from theatreplan.optimizer.solving.bounds import PaperBounds
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.first_in_line import rebook_cancelled
@@ -21,6 +21,8 @@ from theatreplan.optimizer.verify import verified
 SPRINTS = 8
 PATIENCE = {"paper": 10, "patients": 4}
 """Rounds of search without a gain, after which more time is taken to bring nothing."""
+LONGEST_ROUND = {"paper": 6, "patients": 1}
+"""Each round is longer than the last, up to so many times the first: long ones settle what short ones cannot."""
 GAIN = {"paper": 1e-4, "patients": 1e-3}
 """A smaller fall in the objective is not worth waiting for."""
 POLISH_SHARE = {"paper": 0.2, "patients": 0.05}
@@ -118,14 +120,15 @@ class _Run:
         search.round(clock)
         self.report("bounding each goal", search)
         self.paper.find(clock)
-        idle = 0
+        idle, length = 0, 1
         while clock.left and not search.proven and idle < PATIENCE[self.problem.preset]:
             self.report("searching", search)
             before = search.cost
             if idle:
                 search.restart()
             search.sprint(clock, SPRINTS)
-            search.round(clock)
+            length = min(length + 1, LONGEST_ROUND[self.problem.preset])
+            search.round(clock, length * EPOCH_MOVES)
             idle = 0 if search.cost < before - GAIN[self.problem.preset] else idle + 1
         self.report("proving", search)
         self.engine.prove(search, clock)
