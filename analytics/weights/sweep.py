@@ -28,7 +28,7 @@ from theatreplan.optimizer.verify import verified
 FIRST_VISITS = 5
 VISITS, GLANCES = 3.5, 6
 """Times the root of the number of sets, since finer sets share their neighbours' schedules."""
-WIDE_GAP = {"paper": 0.005, "patients": 0.05}
+WIDE_GAP = {"paper": 0.005, "patients": 0.1}
 LONG_MOVES, LONG_EPOCH = 45, 40_000
 """A visit that leaves a wide gap adds long cycles: so many moves for each choice, and at most so many in an epoch."""
 GLANCE_MOVES = 8
