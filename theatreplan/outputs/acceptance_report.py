@@ -129,7 +129,8 @@ class AcceptanceReport:
             axes.scatter(self.current.due_dates, self.current_rates.due_dates, s=190, **ring)
         low, high = table[:, 0].min(), table[:, 0].max()
         axes.set(xlabel="Weight of due dates", ylabel="Lists that meet the due-date target", xlim=(-0.04, 1.04))
-        axes.set_ylim(max(-0.02, low - 0.06), min(1.02, high + 0.06))
+        axes.set_ylim(max(-0.015, low - 0.06), min(1.015, high + 0.06))  # short of a mark at 102%
+        axes.locator_params("y", nbins=6, steps=[2, 5, 10])
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.spines[["top", "right"]].set_visible(False)
         figure.colorbar(points, label="Weight of theatre use", location="top", aspect=30)
