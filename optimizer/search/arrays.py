@@ -174,7 +174,7 @@ def _menu(allowed: NDArray[np.bool_], session_day: Ints, lot_stay: Ints, days: i
         allowed,
         *_sorted_runs(sessions, lots, len(session_day)),
         *_sorted_runs(lot_days, sessions, len(lot_stay) * days),
-        *_sorted_runs(lot_stay[twins] * days + twin_days, twins, (lot_stay.max(initial=0) + 1) * days),
+        *_sorted_runs(lot_stay[twins] * days + twin_days, twins, (int(lot_stay.max(initial=0)) + 1) * days),
     )
 
 

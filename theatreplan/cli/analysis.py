@@ -141,7 +141,8 @@ def _summarise(report: "AcceptanceReport", out: Path) -> None:
     from theatreplan.words import TITLES
 
     analysis = report.analysis
-    rows = {"mean": analysis.means, "lowest": analysis.arrays[1].min(axis=0), "highest": analysis.arrays[1].max(axis=0)}
+    table = analysis.arrays[1]
+    rows = {"mean": analysis.means, "lowest": table.min(axis=0).tolist(), "highest": table.max(axis=0).tolist()}
     rows |= {"current weights": report.current_rates} if report.current_rates else {}
     terminal.table(
         ("acceptance rate", *TITLES.values()), ((name, *(f"{it:.1%}" for it in rates)) for name, rates in rows.items())
