@@ -75,7 +75,8 @@ class Refinement:
 
 
 def refinement(goal: Goal, weights: Floats, rho: Floats) -> Refinement:
-    column, medians = np.nan_to_num(rho[:, GOALS.index(goal)]), np.median(weights, axis=0)
+    """The sets are symmetric, so weights often tie. The first then counts, and not the machine's rounding."""
+    column, medians = np.nan_to_num(rho[:, GOALS.index(goal)]).round(9), np.median(weights, axis=0)
     helps, harms = int(column.argmax()), int(column.argmin())
     return Refinement(
         goal,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from theatreplan.analytics.weights.acceptance import Analysis, interval
-from theatreplan.analytics.weights.correlation import stars
+from theatreplan.analytics.weights.correlation import refinement, stars
 from theatreplan.analytics.weights.space import count, weight_sets
 from theatreplan.etl.files.acceptance_file import read_acceptance
 from theatreplan.optimizer.problem import Goals
@@ -59,6 +59,13 @@ def test_refinement_rule(paper):
     rule = paper.refinement()
     assert (rule.above, rule.below) == (("due_dates", 0.25), ("or_use", 0.25))
     assert len(rule.select(weight_sets(3)).keys() - weight_sets(1).keys()) == 24
+
+
+def test_rounding_decides_no_tie_in_the_refinement(paper):
+    rho = np.zeros((4, 4))
+    rho[:, 0] = 0.3, -1e-16, 0.3 + 1e-15, 0
+    rule = refinement("due_dates", paper.arrays[0], rho)
+    assert (rule.above, rule.below) == (("due_dates", 0.25), None)
 
 
 def test_a_constant_rate_has_no_correlation_and_no_refinement():
