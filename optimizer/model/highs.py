@@ -20,7 +20,8 @@ from theatreplan.optimizer.model.objective import SENSE, Aim, Floats
 from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.problem import GOALS, Goals
 
-CUT_ROUNDS = 60
+CUT_ROUNDS = 20
+"""Each round is slower than the last, so many more could take the whole time limit."""
 _COLD = {"dual_simplex_cost_perturbation_multiplier": 1000.0}
 """Many cases tie, and the usual perturbation leaves the first solve up to four times the work."""
 _WARM = {"dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_strategy": 0}
