@@ -358,7 +358,7 @@ def _runs_out(space: Space, state: State, move: Move, lot: int) -> bool:
 
 @_inlined
 def _possible(space: Space, state: State, move: Move) -> bool:
-    if move.out.lot < 0 and move.into.lot == NONE:
+    if move.out.lot < 0 and move.into.lot < 0:
         return False
     return not (_runs_out(space, state, move, move.into.lot) or _runs_out(space, state, move, move.also_into.lot))
 
@@ -406,24 +406,20 @@ def _lodge(space: Space, state: State, toll: Floats, seat: Seat, sign: int) -> E
     return Effect(0.0, 0.0, wards, 0.0, 0.0, paid, float(overload))
 
 
-@_inlined
-def _book_all(space: Space, state: State, toll: Floats, move: Move) -> tuple[Effect, ...]:
-    return (
-        _book(space, state, toll, move.out, -1),
-        _book(space, state, toll, move.also_out, -1),
-        _book(space, state, toll, move.into, 1),
-        _book(space, state, toll, move.also_into, 1),
-    )
+def _for_a_move(step: Callable[[Space, State, Floats, Seat, int], Effect]) -> Callable[..., tuple[Effect, ...]]:
+    @_inlined
+    def steps(space: Space, state: State, toll: Floats, move: Move) -> tuple[Effect, ...]:
+        return (
+            step(space, state, toll, move.out, -1),
+            step(space, state, toll, move.also_out, -1),
+            step(space, state, toll, move.into, 1),
+            step(space, state, toll, move.also_into, 1),
+        )
+
+    return steps
 
 
-@_inlined
-def _lodge_all(space: Space, state: State, toll: Floats, move: Move) -> tuple[Effect, ...]:
-    return (
-        _lodge(space, state, toll, move.out, -1),
-        _lodge(space, state, toll, move.also_out, -1),
-        _lodge(space, state, toll, move.into, 1),
-        _lodge(space, state, toll, move.also_into, 1),
-    )
+_book_all, _lodge_all = _for_a_move(_book), _for_a_move(_lodge)
 
 
 @_inlined
