@@ -20,7 +20,7 @@ from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import Aim, Floats
 from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule
-from theatreplan.optimizer.search.annealing import CYCLE_EPOCHS, QUICK_MOVES, Search
+from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.optimizer.verify import verified
@@ -180,7 +180,7 @@ class _Explorer:
         """At a set that got no visit, since its neighbours' schedules may all suit it badly."""
         search = self.search(weights, relaxation)
         search.sprint(self.clock, 1, GLANCE_MOVES)
-        search.descend(self.clock, CYCLE_EPOCHS // 2, 1)
+        search.settle(self.clock, QUICK_MOVES)
         if search.cost < self.pool.costs(weights).min() - 1e-9:
             self.add(search.schedule)
 

@@ -91,7 +91,11 @@ class Search:
         """A cycle at each temperature, then a descent from the best schedule."""
         self._cycles([*self._warm, *self._cold], moves, clock)
         if not self.proven and clock.left:
-            self.descend(clock, CYCLE_EPOCHS // 2, moves / 3)
+            self.settle(clock, moves)
+
+    def settle(self, clock: Clock, moves: int) -> None:
+        """The short descent that follows cycles of so many moves."""
+        self.descend(clock, CYCLE_EPOCHS // 2, moves / 3)
 
     def sprint(self, clock: Clock, rounds: int, moves: float = QUICK_MOVES) -> None:
         """Cycles at the warm temperatures alone. Short ones come close soonest."""
