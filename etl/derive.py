@@ -88,6 +88,8 @@ def case_of(record: Record, settings: Settings) -> Case:
         bucket=its_bucket,
         weight=classes[priority].weight * getattr(settings.buckets, its_bucket),
         class_weight=classes[priority].weight,
+        class_days=classes[priority].days,
+        protected=record["priority"] in settings.protected_classes,
         earliest_day=earliest,
         due_day=due,
         waited_days=-earliest if record["earliest_date"] else None,

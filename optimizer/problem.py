@@ -67,6 +67,10 @@ class Case:
     weight: float
     """The class's weight times the bucket's."""
     class_weight: float = 1.0
+    class_days: int = 90
+    """The class's limit on the wait."""
+    protected: bool = False
+    """Whether its class comes before all others. The preset `paper` reports this, and does not act on it."""
     harm: Harm | None = None
     """None under the preset `paper`."""
     earliest_day: int = 0

@@ -9,6 +9,7 @@ from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings.planning import (
     BUCKET_PRESETS,
     PRIORITY_PRESETS,
+    PROTECTED_DAYS,
     Buckets,
     Horizon,
     Model,
@@ -51,6 +52,17 @@ class Settings(Reading):
     @property
     def preset(self) -> Preset:
         return self.policy.preset or ("paper" if self.buckets.model_fields_set else "patients")
+
+    @property
+    def protected_classes(self) -> list[str]:
+        """Return the classes that come before all others. If every limit is short, none is protected by default."""
+        short = {name for name, priority in self.priorities.items() if priority.days <= PROTECTED_DAYS}
+        by_default = short if len(short) < len(self.priorities) else set()
+        return [
+            name
+            for name, priority in self.priorities.items()
+            if (name in by_default if priority.protected is None else priority.protected)
+        ]
 
     @property
     def notes(self) -> list[str]:

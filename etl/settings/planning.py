@@ -28,9 +28,15 @@ class Risk(Section):
     stay_sd_share: float = Field(default=0.5, ge=0, le=3)
 
 
+PROTECTED_DAYS = 31
+"""A class with a limit of at most so many days is protected, unless the settings say otherwise."""
+
+
 class Priority(Section):
     days: int = Field(ge=0, le=3650)
     weight: Weight
+    protected: bool | None = None
+    """Whether the class comes before all others. `Settings.protected_classes` applies the default."""
 
 
 def _classes(**days: int) -> dict[str, Priority]:
