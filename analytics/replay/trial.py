@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 from typing import Literal, NamedTuple, TypeAlias
 
 from theatreplan.analytics.replay.chance import Chance
-from theatreplan.analytics.replay.clerk import due_date_first
+from theatreplan.analytics.replay.clerk import book_by_due_date
 from theatreplan.analytics.replay.demand import with_arrivals
 from theatreplan.analytics.replay.outcome import Outcome
 from theatreplan.analytics.replay.simulation import live
@@ -17,8 +17,8 @@ from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
 
-Policy: TypeAlias = Literal["patients", "paper", "due-date-first"]
-POLICIES: tuple[Policy, ...] = ("patients", "paper", "due-date-first")
+Policy: TypeAlias = Literal["patients", "paper", "due-date-first", "urgent-first"]
+POLICIES: tuple[Policy, ...] = ("patients", "paper", "due-date-first", "urgent-first")
 QUICK_SECONDS = 60.0
 """It binds only on very large hospitals."""
 
@@ -45,7 +45,9 @@ class Trial:
 
     def _plan(self, problem: Problem) -> Schedule:
         if self.policy == "due-date-first":
-            return due_date_first(problem, self.year.table_order)
+            return book_by_due_date(problem, self.year.table_order)
+        if self.policy == "urgent-first":
+            return book_by_due_date(problem, self.year.table_order, protected_first=True)
         limit = self.time_limit or QUICK_SECONDS
         options = Options(time_limit=limit, threads=1, seed=self.seed, quick=self.time_limit is None)
         return solve(under(problem, self.policy), options).schedule

@@ -16,7 +16,8 @@ app = typer.Typer()
 class PolicyName(StrEnum):
     PATIENTS = "patients"
     PAPER = "paper"
-    CLERK = "due-date-first"
+    DUE_DATE_FIRST = "due-date-first"
+    URGENT_FIRST = "urgent-first"
 
 
 def _share(share: float) -> float:
@@ -29,7 +30,10 @@ def _share(share: float) -> float:
 def replay(
     folder: options.Snapshot,
     out: options.Out,
-    policy: Annotated[list[PolicyName] | None, typer.Option(help="May be repeated.  [default: all three]")] = None,
+    policy: Annotated[
+        list[PolicyName] | None,
+        typer.Option(help="May be repeated.  [default: all, but urgent-first only if a class is protected]"),
+    ] = None,
     fortnights: Annotated[int, typer.Option(min=1, max=260, metavar="N", help="The horizons to live.")] = 26,
     seeds: Annotated[
         int | None,
@@ -67,6 +71,8 @@ def replay(
     chance = Chance(withdrawals=withdrawals, cancellations=cancellations, vary=vary)
     seeds = seeds or (DRAWN_SEEDS if year.arrivals is None or chance != Chance() else 1)
     chosen = [name for name in POLICIES if not policy or name in policy]
+    if not policy and not snapshot.settings.protected_classes:
+        chosen.remove("urgent-first")  # it would repeat due-date-first
     trials = [Trial(year, name, seed, chance, time_limit) for name in chosen for seed in range(seeds)]
     with terminal.progress() as show:
         outcomes = Replayer(jobs or os.cpu_count() or 1, terminal.counting(show, "replaying", "horizons"))(trials)

@@ -14,7 +14,12 @@ from theatreplan.outputs.charts import line_chart
 from theatreplan.outputs.pages import render
 from theatreplan.outputs.spreadsheets import Rows, write_csv, write_json
 
-POLICY_NAMES = {"patients": "Patients", "paper": "Paper", "due-date-first": "Due date first"}
+POLICY_NAMES = {
+    "patients": "Patients",
+    "paper": "Paper",
+    "due-date-first": "Due date first",
+    "urgent-first": "Urgent first",
+}
 FIGURES = {
     "on_time": ("Treated by the due date", "{:.1%}"),
     "days_late_max": ("Longest lateness, days", "{:,.0f}"),

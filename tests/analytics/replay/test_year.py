@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.problems import case, inpatient, problem, session, ward, year
 from theatreplan.analytics.replay.chance import Chance
-from theatreplan.analytics.replay.clerk import due_date_first
+from theatreplan.analytics.replay.clerk import book_by_due_date
 from theatreplan.analytics.replay.trial import POLICIES, Mean, Trial
 from theatreplan.analytics.replay.year import Arrival
 from theatreplan.optimizer.problem import Beds
@@ -19,7 +19,21 @@ def lived(hospital, policy="due-date-first", seed=0, **chance):
 def test_the_clerk_goes_by_due_date_and_the_tables_order_and_stops_at_the_target():
     cases = [case("b", 180, due_day=1), case("a", 180, due_day=1), case("c", 60, due_day=2), case("d", 30, due_day=3)]
     grid = [session("monday", 0, 240), session("friday", 4, 240)]
-    assert due_date_first(problem(cases, grid), ["friday", "monday"]) == {"a": "friday", "b": "monday", "d": "friday"}
+    schedule = book_by_due_date(problem(cases, grid), ["friday", "monday"])
+    assert schedule == {"a": "friday", "b": "monday", "d": "friday"}
+
+
+@pytest.mark.parametrize(
+    ("policy", "order"),
+    [("due-date-first", ["overdue", "cancer", "urgent"]), ("urgent-first", ["cancer", "urgent", "overdue"])],
+)
+def test_only_the_urgent_first_clerk_takes_the_protected_before_a_backlog(policy, order):
+    cases = [
+        case("overdue", due_day=-200),
+        case("urgent", due_day=20, protected=True),
+        case("cancer", due_day=5, protected=True),
+    ]
+    assert [name for name, _ in lived(year(cases, [session("s")]), policy).treated] == order
 
 
 @pytest.mark.parametrize("policy", POLICIES)

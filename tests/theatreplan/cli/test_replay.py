@@ -15,7 +15,7 @@ def busy_hospital(tmp_path_factory):
 def test_patients_do_better_than_under_the_clerk_and_treated_csv_bears_the_figures_out(cli, busy_hospital, tmp_path):
     ran = cli("replay", busy_hospital, "--out", tmp_path, "--fortnights", 10, "--jobs", 2)
     assert ran.status == 0
-    assert "30 of 30 horizons" in ran.text
+    assert "40 of 40 horizons" in ran.text
     found = json.loads((tmp_path / "replay.json").read_text())["policies"]
     assert found["patients"]["on_time"] > found["due-date-first"]["on_time"] + 0.05
     assert found["patients"]["days_late_max"] < found["paper"]["days_late_max"]
@@ -25,6 +25,15 @@ def test_patients_do_better_than_under_the_clerk_and_treated_csv_bears_the_figur
     assert len({(row["policy"], row["case_id"]) for row in rows}) == len(rows)
     for name in ("report.html", "replay.json"):
         assert rows[0]["case_id"] not in (tmp_path / name).read_text()
+
+
+@pytest.mark.parametrize(("days", "more"), [(30, ["urgent-first"]), (60, [])])
+def test_urgent_first_is_replayed_by_default_only_if_a_class_is_protected(cli, snapshot, tmp_path, days, more):
+    settings = f"[priorities]\nA = {{ days = {days}, weight = 2 }}\nB = {{ days = 90, weight = 1 }}\n"
+    folder = snapshot(settings, waiting_list=cases_table("c,ENT,60,0,,A,2026-12-01"))
+    assert cli("replay", folder, "--out", tmp_path, "--fortnights", 1, "--seeds", 1, "--jobs", 1).status == 0
+    found = json.loads((tmp_path / "replay.json").read_text())
+    assert list(found["policies"]) == ["patients", "paper", "due-date-first", *more]
 
 
 def test_without_arrivals_they_are_drawn_with_intervals_and_the_page_says_so(cli, snapshot, tmp_path):
