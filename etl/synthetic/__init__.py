@@ -1,6 +1,6 @@
 """Made-up hospitals for the demo, the tests and the benchmarks. Nothing here comes from a real patient."""
 
-from theatreplan.etl.synthetic.hospital import SyntheticHospital
+from theatreplan.etl.synthetic.hospital import SyntheticClass, SyntheticHospital
 from theatreplan.etl.synthetic.year import SyntheticYear
 
-__all__ = ["SyntheticHospital", "SyntheticYear"]
+__all__ = ["SyntheticClass", "SyntheticHospital", "SyntheticYear"]

@@ -1,12 +1,14 @@
 """A made-up hospital: its grid, its beds, and its waiting list."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
+from math import ceil
 from pathlib import Path
 from random import Random
-from typing import Any, TypeAlias
+from statistics import fmean
+from typing import Any, NamedTuple, TypeAlias
 
 import tomli_w
 
@@ -27,11 +29,24 @@ _SPECIALTIES = {
     "Hand": (3, 60, 0.7),
     "Maxillofacial": (2, 105, 0.2),
 }
-_CLASS_DAYS = {"A": 30, "B": 60, "C": 90}
-CLASS_SHARES = (13, 28, 59)
+BACKLOG_DAYS = range(7, 365)
+"""A backlog's patients were listed so many days before the start."""
 
 Catalogue: TypeAlias = dict[str, list[Record]]
 """The procedures of each specialty."""
+
+
+class SyntheticClass(NamedTuple):
+    """A priority class, and its share of the patients."""
+
+    name: str
+    days: int
+    weight: float
+    share: float
+
+
+PAPER_CLASSES = (SyntheticClass("A", 30, 3, 13), SyntheticClass("B", 60, 2, 28), SyntheticClass("C", 90, 1, 59))
+"""The settings' default classes, with the paper's shares."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +64,9 @@ class SyntheticHospital:
     """Surgeons, absences, pins, ICU days, turnover and a procedures table."""
     pressure: float | None = None
     """A factor on the list's length and on its waits. By default it is drawn between 0.8 and 1.2."""
+    classes: tuple[SyntheticClass, ...] = PAPER_CLASSES
+    backlog_weeks: float = 0
+    """So many weeks' work is added to the list, in the class with the longest limit. Nothing else changes."""
 
     def write(self, folder: Path) -> Path:
         return self.write_tables(self.tables(), folder)
@@ -58,6 +76,7 @@ class SyntheticHospital:
         sessions = self._sessions(random)
         procedures = self._procedures()
         tables = {"sessions": sessions, **self._patients(random, procedures, sessions)}
+        tables["waiting_list"] += self._draw_backlog(random, procedures, sessions)
         if self.complications:
             tables["procedures"] = [procedure for its in procedures.values() for procedure in its]
         return tables
@@ -83,12 +102,15 @@ class SyntheticHospital:
 
     def _settings(self) -> dict[str, Any]:
         surgeries = self.rooms * (26 if self.long_stays else 54 if self.complications else 60)
-        return {
+        settings: dict[str, Any] = {
             "horizon": {"start": self.start},
             "model": {"turnover_minutes": self._turnover},
             "targets": {"due_dates": 0.15, "or_use": 0.10, "bed_use": 0.05, "surgeries": surgeries},
             "weights": dict.fromkeys(("due_dates", "or_use", "bed_use", "surgeries"), 0.25),
         }
+        if self.classes != PAPER_CLASSES:
+            settings["priorities"] = {name: {"days": days, "weight": weight} for name, days, weight, _ in self.classes}
+        return settings
 
     def _sessions(self, random: Random) -> list[Record]:
         days = [day for day in self._days(0, 14 * self.fortnights) if day.weekday() < 5]
@@ -165,15 +187,48 @@ class SyntheticHospital:
         shares = [share for share, _, _ in self._specialties.values()]
         cases = []
         for number, specialty in enumerate(random.choices(list(self._specialties), shares, k=count), 1):
-            priority = random.choices("ABC", CLASS_SHARES)[0]
-            waited = round(random.expovariate(1 / (0.42 * pressure * _CLASS_DAYS[priority]))) - random.choice((0, 0, 6))
+            priority = self._draw_class(random)
+            waited = round(random.expovariate(1 / (0.42 * pressure * priority.days))) - random.choice((0, 0, 6))
             procedure = random.choice(procedures[specialty])
-            case = {"case_id": f"S{self.seed}-{number:05}", "specialty": specialty, "priority": priority}
+            case = {"case_id": f"S{self.seed}-{number:05}", "specialty": specialty, "priority": priority.name}
             case |= {"procedure": procedure["procedure"]} if self.complications else procedure
             cases.append(case | {"earliest_date": self.start - timedelta(days=waited)})
         if self.complications:
             self._complicate(random, cases, procedures, sessions)
         return cases
+
+    def _draw_class(self, random: Random) -> SyntheticClass:
+        return random.choices(self.classes, [priority.share for priority in self.classes])[0]
+
+    def _draw_backlog(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> list[Record]:
+        """Return routine patients who were listed evenly over the past year."""
+        routine = max(self.classes, key=lambda priority: priority.days)
+        cases: list[Record] = []
+        for specialty, offered, daily in self._daily_capacities(procedures, sessions):
+            for procedure in random.choices(offered, k=round(7 * self.backlog_weeks * daily)):
+                case = {"case_id": f"S{self.seed}-B{len(cases) + 1:05}", "specialty": specialty}
+                listed = self.start - timedelta(days=random.choice(BACKLOG_DAYS))
+                cases.append(case | {"priority": routine.name} | procedure | {"earliest_date": listed})
+        return cases
+
+    def _daily_capacities(
+        self, procedures: Catalogue, sessions: list[Record]
+    ) -> Iterator[tuple[str, list[Record], float]]:
+        """Yield each specialty, the procedures that its sessions can take, and the cases a day that fill 85%."""
+        for specialty, catalogue in procedures.items():
+            own = [session for session in sessions if session["specialty"] == specialty]
+            offered = [entry for entry in catalogue if any(self._can_take(session, entry) for session in own)]
+            if offered:
+                minutes = 0.85 * sum(session["minutes"] for session in own) / (14 * self.fortnights)
+                yield specialty, offered, minutes / fmean(map(self._st, offered))
+
+    def _st(self, procedure: Record) -> int:
+        return 30 * ceil(float(procedure["expected_minutes"] + self._turnover) / 30)
+
+    def _can_take(self, session: Record, procedure: Record) -> bool:
+        """Only the ward is open at the weekend."""
+        home_in_time = procedure["bed_unit"] == "ward" or session["date"].weekday() + procedure["stay_days"] <= 5
+        return bool(home_in_time and self._st(procedure) <= session["minutes"])
 
     def _complicate(self, random: Random, cases: list[Record], procedures: Catalogue, sessions: list[Record]) -> None:
         day_cases = {it["procedure"] for its in procedures.values() for it in its if it["bed_unit"] == "day"}

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from math import ceil
 from random import Random
-from statistics import fmean
 
 from theatreplan.etl.snapshot import Record
-from theatreplan.etl.synthetic.hospital import CLASS_SHARES, Catalogue, SyntheticHospital
+from theatreplan.etl.synthetic.hospital import Catalogue, SyntheticHospital
 
 KNOWN_BY = -6
 """Whoever is listed before this day is on the first waiting list."""
@@ -30,17 +29,12 @@ class SyntheticYear(SyntheticHospital):
 
     def _patients(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> dict[str, list[Record]]:
         arrivals, bed_days = [], Counter[str]()
-        for specialty, catalogue in procedures.items():
-            own = [session for session in sessions if session["specialty"] == specialty]
-            offered = [it for it in catalogue if any(self._can_take(session, it) for session in own)]
-            if not offered:
-                continue
-            daily = 0.85 * sum(it["minutes"] for it in own) / (14 * self.fortnights) / fmean(map(self._st, offered))
+        for specialty, offered, daily in self._daily_capacities(procedures, sessions):
             for it in offered:
                 bed_days[it["bed_unit"]] += round(364 * daily / len(offered) * (it["stay_days"] + it["preop_days"]))
             rate, day = daily * self.demand * self.demand_of.get(specialty, 1), KNOWN_BY - 7.0 * self.list_weeks
             while rate and (day := day + random.expovariate(rate)) < 364:
-                arrivals.append((day, specialty, random.choice(offered), random.choices("ABC", CLASS_SHARES)[0]))
+                arrivals.append((day, specialty, random.choice(offered), self._draw_class(random).name))
 
         units = {it: ceil(days / (364 if it == "ward" else 260) / self.bed_load) for it, days in bed_days.items()}
         units |= {"icu": self.rooms} if self.complications else {}
@@ -54,11 +48,3 @@ class SyntheticYear(SyntheticHospital):
             else:
                 tables["arrivals"].append(case | {"listed_date": listed})
         return tables
-
-    def _st(self, procedure: Record) -> int:
-        return 30 * ceil(float(procedure["expected_minutes"] + self._turnover) / 30)
-
-    def _can_take(self, session: Record, procedure: Record) -> bool:
-        """Only the ward is open at the weekend."""
-        home_in_time = procedure["bed_unit"] == "ward" or session["date"].weekday() + procedure["stay_days"] <= 5
-        return bool(home_in_time and self._st(procedure) <= session["minutes"])
