@@ -8,7 +8,8 @@ from typing import Any
 
 from benchmarks.records import OUT, print_table, saved, snapshot
 from theatreplan.analytics.replay.trial import Policy, Trial
-from theatreplan.etl.synthetic import SyntheticYear
+from theatreplan.etl.settings.planning import PRIORITY_PRESETS
+from theatreplan.etl.synthetic import SyntheticClass, SyntheticYear
 from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.outputs.replay_report import POLICY_NAMES
 from theatreplan.replaying import load_year
@@ -18,14 +19,31 @@ DEMANDS = (90, 100, 110)
 YEARS = {f"general-{it}": SyntheticYear(seed=300 + it, demand=it / 100, bed_load=1.0) for it in DEMANDS} | {
     f"adult-{it}": SyntheticYear(seed=400 + it, demand=it / 100, bed_load=1.0, long_stays=True) for it in DEMANDS
 }
+CANCER_CLASSES = (
+    SyntheticClass("cancer", 31, 10, 8),
+    SyntheticClass("urgent", 28, 5, 12),
+    SyntheticClass("soon", 90, 2, 25),
+    SyntheticClass("routine", 126, 1, 55),
+)
+ITALY_CLASSES = tuple(
+    SyntheticClass(name, priority.days, priority.weight, share)
+    for (name, priority), share in zip(PRIORITY_PRESETS["italy"].items(), (20, 25, 35, 20), strict=True)
+)
+BACKLOG_YEARS = {
+    "backlog-general": SyntheticYear(seed=501, demand=1.0, bed_load=1.0, backlog_weeks=8),
+    "backlog-cancer": SyntheticYear(seed=502, demand=0.95, backlog_weeks=26, classes=CANCER_CLASSES),
+    "backlog-italy": SyntheticYear(seed=503, demand=1.05, rooms=3, backlog_weeks=20, classes=ITALY_CLASSES),
+    "backlog-adult": SyntheticYear(seed=504, demand=0.95, long_stays=True, backlog_weeks=16),
+}
 PLOTTED = "general-100"
 COLUMNS = {
     "on_time": ("on time", "{:.1%}"),
-    "most_urgent": ("class A", "{:.1%}"),
+    "protected": ("protected", "{:.1%}"),
     "long_cases": ("long cases", "{:.1%}"),
     "long_stays": ("long stays", "{:.1%}"),
     "days_late_max": ("latest, days", "{}"),
     "over_60_days_late": ("over 60 days", "{}"),
+    "longest_wait_at_end": ("longest wait at the end, days", "{}"),
     "treated": ("treated", "{:,}"),
     "or_use": ("`or_use`", "{:.3f}"),
     "bed_use": ("`bed_use`", "{:.3f}"),
@@ -38,7 +56,7 @@ def lived(folder: Path, policy: Policy, limit: float | None) -> dict[str, Any]:
     warm_up()
     started = perf_counter()
     outcome = Trial(year, policy, time_limit=limit).run()
-    cohorts = {"most_urgent": next(iter(outcome.by_class.values())), **outcome.by_size}
+    cohorts = {"protected": outcome.protected, **outcome.by_size}
     shares = {name: cohort.figures["on_time"] for name, cohort in cohorts.items()}
     return outcome.everyone.figures | shares | {"seconds": perf_counter() - started, "series": outcome.everyone.series}
 
@@ -61,17 +79,25 @@ def plot(runs: dict[str, Any], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.year", description=__doc__)
-    parser.add_argument("years", nargs="*", type=Path, metavar="SNAPSHOT", help="each with a table of arrivals")
-    folders, table = parser.parse_args().years or [snapshot(name, it) for name, it in YEARS.items()], []
+    parser.add_argument(
+        "years",
+        nargs="*",
+        type=Path,
+        metavar="SNAPSHOT",
+        help="each with a table of arrivals. One with backlog in its name is compared with urgent-first",
+    )
+    folders = parser.parse_args().years or [snapshot(name, year) for name, year in (YEARS | BACKLOG_YEARS).items()]
+    table = []
     for folder in folders:
-        trials: dict[str, tuple[Policy, float | None]] = {"due-date-first": ("due-date-first", None)}
+        clerk: Policy = "urgent-first" if "backlog" in folder.name else "due-date-first"
+        trials: dict[str, tuple[Policy, float | None]] = {clerk: (clerk, None)}
         trials["patients"] = "patients", SECONDS
         if folder.name.endswith("100"):
             trials |= {"patients-quick": ("patients", None), "paper": ("paper", SECONDS)}
         runs = {name: saved(f"year/{folder.name}-{name}", partial(lived, folder, *it)) for name, it in trials.items()}
         for name, run in runs.items():
             cells = ("" if run[column] is None else form.format(run[column]) for column, (_, form) in COLUMNS.items())
-            table.append((folder.name * (name == "due-date-first"), name, *cells))
+            table.append((folder.name if name == clerk else "", name, *cells))
         if folder.name == PLOTTED:
             plot(runs, OUT / "year.png")
     print_table(("year", "policy", *(title for title, _ in COLUMNS.values())), table)

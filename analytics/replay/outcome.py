@@ -38,6 +38,8 @@ class Outcome:
     """Those who need a bed there."""
     treated: list[tuple[str, int]]
     """Each case id, with its day."""
+    protected: Cohort
+    """The patients of all protected classes together."""
 
     @classmethod
     def of(cls, year: Year, history: History) -> "Outcome":
@@ -54,6 +56,7 @@ class Outcome:
             {name: patients.cohort(np.array(its) >= np.quantile(its or [0], LONG)) for name, its in sizes.items()},
             {unit: patients.cohort(np.array([unit in it for it in units], bool)) for unit in year.units},
             sorted(((case.id, int(day)) for case, day in days if day < year.end), key=lambda it: it[::-1]),
+            patients.cohort(np.array([case.protected for case in cases], bool)),
         )
 
 

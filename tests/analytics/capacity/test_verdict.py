@@ -31,7 +31,7 @@ def advice_on(arrivals, beds=None, spoil=lambda purpose, trial: trial, **options
 
 def lived(late, very_late=0):
     figures = {"due": 1000, "on_time": 1 - late / 1000, "over_60_days_late": very_late}
-    return Outcome(Cohort(figures, {}), {}, {}, {}, {}, [])
+    return Outcome(Cohort(figures, {}), {}, {}, {}, {}, [], Cohort({}, {}))
 
 
 def test_a_lopsided_grid_is_mended_and_judged_on_other_arrivals():
