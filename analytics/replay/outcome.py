@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from theatreplan.analytics.replay.simulation import History
 from theatreplan.analytics.replay.year import Year
+from theatreplan.optimizer.model.objective import Floats
 
 Figures: TypeAlias = dict[str, float | None]
 """A share of nobody is None."""
 Mask: TypeAlias = NDArray[np.bool_]
-COUNTS = ("cancelled_on_the_day", "cancelled_for_a_bed")
 LONG = 0.9
 """Long cases, and long stays, are those from this quantile on."""
 
@@ -61,16 +61,13 @@ class Outcome:
 
 
 def _theatres_and_wards(year: Year, history: History) -> Figures:
+    """Return the figures that belong to sessions and wards, and so to no cohort of patients."""
     counts, sessions = history.counts, year.fortnights * len(year.first.sessions)
-    minutes = year.fortnights * sum(session.minutes for session in year.first.sessions)
     drawn = "overruns" in counts
     return {
-        "theatre_use": counts.get("booked_minutes", 0) / minutes if minutes else None,
-        "minutes_operated": round(counts.get("minutes_operated", 0)),
         "or_use": fmean(score.values.or_use for score in history.scores),
         "bed_use": None if year.first.beds is None else fmean(score.values.bed_use for score in history.scores),
         **{name: counts[name] / sessions if drawn else None for name in ("overruns", "overruns_foreseen")},
-        **{name: round(counts.get(name, 0)) for name in COUNTS},
     }
 
 
@@ -84,6 +81,10 @@ class _Patients:
         self.since = np.array([case.earliest_day for case in cases])
         self.due = np.array([case.due_day for case in cases])
         self.late = np.maximum(0, np.minimum(self.leaves, self.end) - self.due)
+        self.has_known_wait = np.array([case.waited_days is not None for case in cases], bool)
+        self.booked_minutes, self.minutes = np.array([case.minutes for case in cases]), history.minutes
+        self.grid_minutes = year.fortnights * sum(session.minutes for session in year.first.sessions)
+        self.cancellations = history.cancellations
         self.in_turn = self._in_turn([(case.specialty, case.priority) for case in cases])
 
     def cohorts(self, labels: Iterable[str]) -> dict[str, Cohort]:
@@ -94,6 +95,7 @@ class _Patients:
         """Whoever withdrew by their due date was never due. Whoever withdrew after it was late until then."""
         due = among & (self.due >= 0) & (self.due < self.end) & (self.withdrawn > self.due)
         treated, backlog = among & (self.treated < self.end), among & (self.due < 0)
+        waits = (self.treated - self.since)[treated & self.has_known_wait]
         figures: Figures = {
             "treated": int(treated.sum()),
             "due": int(due.sum()),
@@ -104,6 +106,11 @@ class _Patients:
             "withdrawn": int((among & (self.withdrawn < self.end)).sum()),
             "overdue_at_start": int(backlog.sum()),
             "overdue_at_start_never_treated": int((backlog & np.isinf(self.leaves)).sum()),
+            "wait_median": _quantile(waits, 0.5),
+            "wait_p90": _quantile(waits, 0.9),
+            "theatre_use": int(self.booked_minutes[treated].sum()) / self.grid_minutes if self.grid_minutes else None,
+            "minutes_operated": round(float(self.minutes[treated].sum())),
+            **{cause: int(times[among].sum()) for cause, times in self.cancellations.items()},
         }
         waiting = {day: among & (self.listed < day) & (self.leaves >= day) for day in self.days}
         series: dict[str, list[float | None]] = {
@@ -135,3 +142,7 @@ class _Patients:
 
 def _share(facts: Mask) -> float | None:
     return float(facts.mean()) if len(facts) else None
+
+
+def _quantile(values: Floats, share: float) -> float | None:
+    return float(np.quantile(values, share)) if len(values) else None

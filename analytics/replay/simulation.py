@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from theatreplan.analytics.replay.chance import Chance, Fates
 from theatreplan.analytics.replay.year import LEAD_DAYS, Year
@@ -16,6 +17,7 @@ from theatreplan.optimizer.problem import Case, Problem, Schedule, Session, Unit
 from theatreplan.optimizer.verify import verified
 
 Planner: TypeAlias = Callable[[Problem], Schedule]
+CANCELLATIONS = ("cancelled_on_the_day", "cancelled_for_a_bed")
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,14 @@ class History:
 
     treated_on: Floats
     withdrawn_on: Floats
+    minutes: Floats
+    """How long each operation takes, if it is done."""
+    cancellations: dict[str, NDArray[np.int_]]
+    """How often each patient was cancelled, by cause."""
     scores: list[Score]
     """Of each horizon's schedule."""
     counts: dict[str, float]
+    """The sessions that ran over, and how many were foreseen. Empty if durations are as planned."""
 
 
 def live(year: Year, planner: Planner, chance: Chance, seed: int) -> History:
@@ -44,7 +51,7 @@ class _Hospital:
         self.listed_on = np.array([it.listed_day for it in year.patients])
         self.booked_for = np.full(len(self.cases), np.inf)
         """The day of each patient's booking, which for the treated is the day of surgery."""
-        self.cancelled: Counter[int] = Counter()
+        self.cancellations = {cause: np.zeros(len(self.cases), int) for cause in CANCELLATIONS}
         self.admissions: dict[int, list[int]] = defaultdict(list)
         self.discharges: dict[int, list[int]] = defaultdict(list)
         self.lists: dict[int, dict[Session, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -70,7 +77,11 @@ class _Hospital:
             for session, patients in self.lists.pop(today, {}).items():
                 self.operate(today, session, [at for at in patients if self.booked_for[at] == today])
         withdrawn = np.isinf(self.booked_for) & (self.fates.withdraws_on < self.year.end)
-        return History(self.booked_for, np.where(withdrawn, self.fates.withdraws_on, np.inf), self.scores, self.counts)
+        withdrawn_on, minutes = (
+            np.where(withdrawn, self.fates.withdraws_on, np.inf),
+            np.array(self.fates.minutes, float),
+        )
+        return History(self.booked_for, withdrawn_on, minutes, self.cancellations, self.scores, self.counts)
 
     def plan(self, today: int, start: int) -> None:
         waiting = (self.listed_on <= today) & (self.fates.withdraws_on > today) & np.isinf(self.booked_for)
@@ -107,8 +118,7 @@ class _Hospital:
     def operate(self, today: int, session: Session, patients: list[int]) -> None:
         done = []
         for at in patients:
-            if self.cancelled[at] < self.fates.cancelled_times[at]:
-                self.cancelled[at] += 1
+            if self.cancellations["cancelled_on_the_day"][at] < self.fates.cancelled_times[at]:
                 self.in_bed.subtract(self.bed_days(at, self.fates.stay_days[at]))
                 self.cancel(at, "cancelled_on_the_day")
             else:
@@ -116,8 +126,6 @@ class _Hospital:
                 if self.fates.stay_days[at] < self.cases[at].stay_days:
                     self.discharges[today + self.fates.stay_days[at]].append(at)
         turnover, minutes = self.year.first.turnover_minutes, sum(self.fates.minutes[at] for at in done)
-        self.counts["booked_minutes"] += sum(self.cases[at].minutes for at in done)
-        self.counts["minutes_operated"] += minutes
         if self.chance.vary:
             self.counts["overruns"] += minutes + turnover * (len(done) - 1) > session.minutes
             self.counts["overruns_foreseen"] += overrun_chance(
@@ -125,7 +133,7 @@ class _Hospital:
             )
 
     def cancel(self, at: int, why: str) -> None:
-        self.counts[why] += 1
+        self.cancellations[why][at] += 1
         if self.cases[at].rebook_by is None:
             self.cases[at] = replace(self.cases[at], rebook_by=int(self.booked_for[at]) + self.year.rebook_days)
         self.release(at)

@@ -78,8 +78,10 @@ def replay(
         outcomes = Replayer(jobs or os.cpu_count() or 1, terminal.counting(show, "replaying", "horizons"))(trials)
     report = ReplayReport(snapshot, demand_in_words(year), trials, outcomes)
     write_replay(report, out)
-    rows = (
-        (title, *(f"{value} ({ends})" if ends else value for value, ends in cells)) for title, cells in report.table()
-    )
-    terminal.table(("", *chosen), rows)
-    terminal.say("", report.demand, f"Open {out / 'report.html'}")
+    tables = {"All patients": report.table()}
+    tables |= {title: report.class_table(name) for name, title in report.class_titles.items()}
+    for heading, table in tables.items():
+        rows = ((title, *(f"{value} ({ends})" if ends else value for value, ends in cells)) for title, cells in table)
+        terminal.table((heading, *chosen), rows)
+        terminal.say("")
+    terminal.say(report.demand, f"Open {out / 'report.html'}")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from theatreplan.analytics.replay.outcome import Cohort, Outcome
 from theatreplan.analytics.replay.trial import Mean, Trial
@@ -25,8 +25,11 @@ FIGURES = {
     "days_late_max": ("Longest lateness, days", "{:,.0f}"),
     "over_60_days_late": ("Over 60 days late", "{:,.0f}"),
     "treated": ("Treated", "{:,.0f}"),
+    "wait_median": ("Median wait, days", "{:,.0f}"),
+    "wait_p90": ("90th percentile wait, days", "{:,.0f}"),
     "treated_in_turn": ("Treated in turn", "{:.0%}"),
     "waiting_at_end": ("Waiting at the end", "{:,.0f}"),
+    "longest_wait_at_end": ("Longest wait at the end, days", "{:,.0f}"),
     "theatre_use": ("Theatre time used", "{:.1%}"),
     "overruns": ("Sessions that ran over", "{:.1%}"),
     "cancelled_for_a_bed": ("Cancelled for lack of a bed", "{:,.0f}"),
@@ -34,7 +37,7 @@ FIGURES = {
     "withdrawn": ("Withdrew", "{:,.0f}"),
     "overdue_at_start_never_treated": ("Overdue at the start, and never treated", "{:,.0f}"),
 }
-_ALWAYS = list(FIGURES)[:4]
+_ALWAYS = list(FIGURES)[:6]
 SERIES = {
     "waiting": "Waiting",
     "overdue": "Overdue",
@@ -42,6 +45,9 @@ SERIES = {
     "in_turn": "Treated in turn",
 }
 _BREAKDOWNS = ("by_class", "by_specialty", "by_size")
+
+Table: TypeAlias = list[tuple[str, list[tuple[str, str]]]]
+"""Each figure's title, and for each policy its value and its interval."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ class ReplayReport:
         return {
             policy: _averaged([it.everyone for it in its])
             | {name: _by_label([getattr(it, name) for it in its]) for name in _BREAKDOWNS}
-            | {"by_seed": [it.everyone.figures for it in its]}
+            | {"protected": _averaged([outcome.protected for outcome in its])}
             for policy, its in runs.items()
         }
 
@@ -78,23 +84,32 @@ class ReplayReport:
             "arrivals": "estimated" if year.arrivals is None else "table",
             "assumptions": self.demand,
             "dates": [str(year.first.date_of(day)) for day in range(0, year.end + 1, year.first.days)],
+            "protected_classes": self.snapshot.settings.protected_classes,
             "policies": self.policies,
             "warnings": self.snapshot.warnings,
             "notes": self.snapshot.notes,
         }
 
-    def table(self) -> list[tuple[str, list[tuple[str, str]]]]:
-        """Each figure's title, and for each policy its value and its interval. One that is always 0 is left out."""
+    @cached_property
+    def class_titles(self) -> dict[str, str]:
+        """Return the title of each class that has patients: the protected first, then by the limit."""
+        classes, protected = self.snapshot.settings.priorities, self.snapshot.settings.protected_classes
+        names = {name for found in self.policies.values() for name in found["by_class"]}
+        return {
+            name: f"Class {name} (protected)" if name in protected else f"Class {name}"
+            for name in sorted(names, key=lambda name: (name not in protected, classes[name].days, name))
+        }
 
-        def cell(found: Mapping[str, Any], name: str, form: str) -> tuple[str, str]:
-            ends = found["intervals"].get(name, ())
-            return "–" if found[name] is None else form.format(found[name]), " to ".join(map(form.format, ends))
+    def table(self) -> Table:
+        """Return the figures of all patients, after the share of the protected who are on time."""
+        rows = _table(list(self.policies.values()))
+        protected = [found["protected"] for found in self.policies.values()]
+        if any(cohort["due"] for cohort in protected):
+            rows.insert(0, ("Protected patients on time", [_cell(cohort, "on_time") for cohort in protected]))
+        return rows
 
-        return [
-            (title, [cell(found, name, form) for found in self.policies.values()])
-            for name, (title, form) in FIGURES.items()
-            if name in _ALWAYS or any(found[name] for found in self.policies.values())
-        ]
+    def class_table(self, name: str) -> Table:
+        return _table([found["by_class"][name] for found in self.policies.values()])
 
     def html(self) -> str:
         year = self.trials[0].year
@@ -133,6 +148,20 @@ def write_replay(report: ReplayReport, folder: Path) -> None:
         write_json(stage / "replay.json", report.content)
 
 
+def _table(cohorts: Sequence[Mapping[str, Any]]) -> Table:
+    """Return a column for each cohort. A minor figure that is 0 in all of them is left out."""
+    return [
+        (title, [_cell(cohort, name) for cohort in cohorts])
+        for name, (title, _) in FIGURES.items()
+        if name in _ALWAYS or any(cohort.get(name) for cohort in cohorts)
+    ]
+
+
+def _cell(cohort: Mapping[str, Any], name: str) -> tuple[str, str]:
+    form, ends = FIGURES[name][1], cohort["intervals"].get(name, ())
+    return "–" if cohort[name] is None else form.format(cohort[name]), " to ".join(map(form.format, ends))
+
+
 def _by_label(runs: list[Mapping[str, Cohort]]) -> dict[str, Any]:
     labels = sorted({label for run in runs for label in run})
     return {label: _averaged([run[label] for run in runs if label in run]) for label in labels}
@@ -145,6 +174,7 @@ def _averaged(runs: list[Cohort]) -> dict[str, Any]:
         **{name: mean and mean.value for name, mean in means.items()},
         "intervals": {name: _possible(name, mean) for name, mean in means.items() if mean and mean.low is not None},
         "series": {name: [mean and round(mean.value, 3) for mean in its] for name, its in series.items()},
+        "by_seed": [run.figures for run in runs],
     }
 
 

@@ -68,6 +68,32 @@ def test_the_figures_by_hand():
     assert found.everyone.series["longest_wait"] == [40, 54, 68, 82]
 
 
+def test_the_waits_are_of_those_treated_whose_ready_date_is_known():
+    cases = [
+        case("a", earliest_day=-10, waited_days=10, due_day=1),
+        case("b", earliest_day=-6, waited_days=6, due_day=2),
+        case("c", earliest_day=-32, waited_days=32, due_day=3),
+        case("no-date", due_day=4),
+        case("never", earliest_day=-300, waited_days=300, due_day=99, priority="B"),
+    ]
+    found = lived(year(cases, [session("s")], fortnights=4))
+    figures = found.everyone.figures
+    assert (figures["wait_median"], figures["wait_p90"]) == pytest.approx((20, 52))  # of 10, 20 and 60 days
+    assert found.by_class["B"].figures["wait_median"] is None
+
+
+def test_minutes_and_cancellations_are_counted_for_the_class_that_had_them():
+    day_cases = [case(f"day{at}", priority="A", specialty="Eyes", expected_minutes=45) for at in range(20)]
+    inpatients = crowd(40, priority="B", stay_days=2, stay_sd=1.5, bed_unit="ward")
+    grid = [session("eyes", 0, 240, specialty="Eyes"), *(session(f"s{day}", day) for day in range(0, 14, 2))]
+    found = lived(year(day_cases + inpatients, grid, ward(*[1] * 14)), vary=True, cancellations=0.3)
+    first, second = (found.by_class[name].figures for name in "AB")
+    assert first["treated"] + first["cancelled_on_the_day"] == 9
+    assert first["cancelled_for_a_bed"] == 0 < second["cancelled_for_a_bed"]
+    assert (first["minutes_operated"], second["minutes_operated"]) == (45 * first["treated"], 60 * second["treated"])
+    assert first["theatre_use"] == pytest.approx(60 * first["treated"] / (3 * 660))
+
+
 def test_whoever_passes_a_longer_waiting_patient_is_out_of_turn():
     cases = [case("old", earliest_day=-50, due_day=9), case("new", earliest_day=-5, due_day=1)]
     assert lived(year(cases, [session("s")], fortnights=2)).everyone.series["in_turn"] == [None, 0, 1]

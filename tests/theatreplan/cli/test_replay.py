@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from tests.support.snapshots import cases_table, read_csv
-from theatreplan.etl.synthetic import SyntheticYear
+from theatreplan.etl.synthetic import SyntheticClass, SyntheticYear
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +34,40 @@ def test_urgent_first_is_replayed_by_default_only_if_a_class_is_protected(cli, s
     assert cli("replay", folder, "--out", tmp_path, "--fortnights", 1, "--seeds", 1, "--jobs", 1).status == 0
     found = json.loads((tmp_path / "replay.json").read_text())
     assert list(found["policies"]) == ["patients", "paper", "due-date-first", *more]
+
+
+@pytest.fixture
+def backlog_replay(cli, tmp_path):
+    """Replay a routine backlog under both clerks, and return what was printed and replay.json."""
+    classes = (SyntheticClass("<b>routine", 126, 1, 80), SyntheticClass("cancer", 31, 5, 20))
+    folder = SyntheticYear(rooms=1, backlog_weeks=20, classes=classes).write(tmp_path / "hospital")
+    clerks = ("--policy", "due-date-first", "--policy", "urgent-first")
+    ran = cli("replay", folder, "--out", tmp_path / "out", *clerks, "--fortnights", 6, "--jobs", 1)
+    return ran.text, json.loads((tmp_path / "out/replay.json").read_text())
+
+
+def test_each_class_has_every_figure_but_those_of_sessions_and_wards(backlog_replay):
+    _, content = backlog_replay
+    found = content["policies"]["urgent-first"]
+    breakdowns = {"by_class", "by_specialty", "by_size", "protected"}
+    missing = found.keys() - found["by_class"]["cancer"].keys() - breakdowns
+    assert missing == {"or_use", "bed_use", "overruns", "overruns_foreseen"}
+    assert content["protected_classes"] == ["cancer"]
+    assert found["protected"] == found["by_class"]["cancer"]
+
+
+def test_the_terminal_gives_each_class_its_own_figures_with_the_protected_first(backlog_replay):
+    text, content = backlog_replay
+    cancer = text[text.index("Class cancer (protected)") : text.index("Class <b>routine  ")]
+    wait = content["policies"]["urgent-first"]["by_class"]["cancer"]["wait_median"]
+    [line] = [line for line in cancer.splitlines() if line.startswith("Median wait")]
+    assert line.split()[-2:] == ["–", f"{wait:.0f}"]  # by due date, no cancer patient gets past the backlog
+
+
+def test_the_page_marks_the_protected_class_alone(backlog_replay, tmp_path):
+    page = (tmp_path / "out/report.html").read_text()
+    assert "<h3>Class cancer (protected)</h3>" in page
+    assert "<h3>Class &lt;b&gt;routine</h3>" in page
 
 
 def test_without_arrivals_they_are_drawn_with_intervals_and_the_page_says_so(cli, snapshot, tmp_path):
