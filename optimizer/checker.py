@@ -91,6 +91,7 @@ def check(problem: Problem, bookings: Iterable[tuple[str, str]], starts: Mapping
         audit.earliest_date,
         audit.availability,
         audit.pinned_session,
+        audit.protected_first,
         audit.frozen_days,
         audit.session_capacity,
         audit.bed_capacity,
@@ -182,6 +183,13 @@ class _Audit:
             promise = case.pinned_session
             if promise and booked.get(case.id) != (promise if promise in self.problem.session else None):
                 yield f"promised session {promise}, and not booked there", (case.id,)
+
+    def protected_first(self) -> Findings:
+        day = {case.id: session.day for case, session in self.known}
+        for case in self.problem.cases:
+            if case.secured and day.get(case.id, self.problem.days) > case.secured.last_day:
+                when = self.problem.date_of(case.secured.last_day)
+                yield f"a protected patient can have a place by {when}, and has none", (case.id,)
 
     def frozen_days(self) -> Findings:
         for case, session in self.ahead:

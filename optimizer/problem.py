@@ -51,6 +51,13 @@ class Harm(NamedTuple):
     """If it is booked on each day of the horizon. Empty if it is on time on all of them."""
 
 
+class Secured(NamedTuple):
+    """A place that a protected patient is sure to get. The goal program may exchange it for any up to `last_day`."""
+
+    session: str
+    last_day: int
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Case:
     """One operation on the waiting list."""
@@ -73,6 +80,10 @@ class Case:
     """Whether its class comes before all others. The preset `paper` reports this, and does not act on it."""
     harm: Harm | None = None
     """None under the preset `paper`."""
+    goes_first: bool = False
+    """Whether it is protected and cannot safely wait for the next horizon. `policy.py` sets it."""
+    secured: Secured | None = None
+    """Set while solving, by `protected.py`."""
     earliest_day: int = 0
     due_day: int = 0
     waited_days: int | None = None
@@ -94,7 +105,7 @@ class Case:
     own_beds: tuple[UnitDay, ...] = ()
     """Where the census already counts that person, who so needs neither an admission nor another bed there."""
     rebook_by: int | None = None
-    """The hospital cancelled it. It is booked before any other, and by this day if that can be done."""
+    """The hospital cancelled it. Only `goes_first` comes before it. It is booked by this day if that can be done."""
 
     @property
     def group(self) -> str:
@@ -109,9 +120,12 @@ class Case:
         return self.harm.waiting if self.harm else self.weight
 
     @property
-    def urgency(self) -> tuple[float, int, int, str]:
-        """Sorts first the case that the preset finds most pressing, then the one due soonest, then the longest wait."""
-        return -(self.harm.need if self.harm else self.weight), self.due_day, -(self.waited_days or 0), self.id
+    def urgency(self) -> tuple[float, float, float, int, str]:
+        """Return a sort key: those who go first, by due date; then the others, by the preset's need or weight."""
+        wait = self.waited_days or 0
+        if self.goes_first:
+            return 0, self.due_day, -self.class_weight, -wait, self.id
+        return 1, -(self.harm.need if self.harm else self.weight), self.due_day, -wait, self.id
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -184,6 +198,10 @@ class Problem:
     def session(self) -> Mapping[str, Session]:
         return {session.id: session for session in self.sessions}
 
+    def protects(self, case: Case) -> bool:
+        """Return whether the preset puts this case's class before the others."""
+        return case.protected and self.preset == "patients"
+
     def fingerprint(self) -> str:
         """Equal for equal problems, in any process."""
         return sha256(repr(replace(self, beds=self.beds and dict(sorted(self.beds.items())))).encode()).hexdigest()
@@ -205,6 +223,12 @@ class Problem:
     def pinning(self, schedule: Schedule) -> "Problem":
         """The same problem, with these bookings promised."""
         cases = (
-            replace(case, pinned_session=schedule[case.id]) if case.id in schedule else case for case in self.cases
+            replace(case, pinned_session=schedule[case.id], secured=None) if case.id in schedule else case
+            for case in self.cases
         )
+        return replace(self, cases=tuple(cases))
+
+    def securing(self, places: Mapping[str, Secured]) -> "Problem":
+        """Return the same problem, with these places secured."""
+        cases = (replace(case, secured=places[case.id]) if case.id in places else case for case in self.cases)
         return replace(self, cases=tuple(cases))

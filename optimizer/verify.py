@@ -28,7 +28,7 @@ def offsets(problem: Problem, schedule: Schedule, times: Mapping[str, int]) -> d
 def check_pins(problem: Problem) -> None:
     """The pinned cases alone are a schedule. If that one is valid, the problem has a solution."""
     pins = [(case.id, case.pinned_session) for case in problem.cases if case.pinned_session in problem.session]
-    if violations := judge(problem, pins).violations:
+    if violations := [found for found in judge(problem, pins).violations if found.rule != "protected_first"]:
         raise PinConflictError(violations)
 
 

@@ -48,6 +48,7 @@ class GoalProgram:
         self.seated: dict[tuple[Shape, int], Expression] = {}
         """Cases in a session, by shape and session."""
         self.assignment()
+        self.protected_first()
         self.session_capacity()
         self.bed_capacity()
         self.limits()
@@ -87,6 +88,12 @@ class GoalProgram:
                 quicksum(self.operated[group, day] for group in groups)
                 == quicksum(self.seated[shape, session] for session in grouping.sessions_for(shape)[day])
             )
+
+    def protected_first(self) -> None:
+        """Σ operated = the number of cases, for each group with secured places. Its days end at their last day."""
+        for index, group in enumerate(self.grouping.groups):
+            if group.secured:
+                self.model.rules.add(quicksum(self.operated[index, day] for day in group.days) == len(group.cases))
 
     def session_capacity(self) -> None:
         """slots[session] = Σ ST × seated ≤ the session's free slots (4.1, 4.4)."""

@@ -20,6 +20,7 @@ Place: TypeAlias = tuple[int, int]
 Variable = TypeVar("Variable")
 Terms: TypeAlias = dict[int, list[tuple[Variable, int]]]
 """By resource: the variables that load it, each with how much of it one case uses."""
+_GroupKey: TypeAlias = tuple[Shape, Stay, frozenset[int], tuple[float, ...], int, bool]
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Group:
     delay: tuple[float, ...]
     """The harm of operating on one of them, on each day of the horizon."""
 
+    @property
+    def secured(self) -> bool:
+        """Whether all of its cases must be booked."""
+        return self.cases[0].secured is not None
+
     def first_day(self, case: Case) -> int:
         return next(day for day in self.days if day >= case.earliest_day)
 
@@ -45,6 +51,9 @@ class Grouping:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.pinned = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
+        self.secured = {case.id: case.secured.session for case in problem.cases if case.secured}
+        self.start = self.pinned | self.secured
+        """A valid schedule, from which a search can begin."""
         self._no_delay = (0.0,) * problem.days
         self.due_unit = problem.harm_unit or sum(case.weight for case in problem.cases)
         self.open_cost = sum(
@@ -163,6 +172,9 @@ class Grouping:
         first = max(case.earliest_day, problem.first_surgery, problem.frozen_days + lead if problem.frozen_days else 0)
         return first if problem.first_admission is None else max(first, problem.first_admission + lead)
 
+    def last_day(self, case: Case) -> int:
+        return case.secured.last_day if case.secured else self.problem.days
+
     def stay_of(self, case: Case) -> Stay:
         patient = case.patient if self._cases_of.get(case.patient, 0) > 1 else ""
         if not patient and (self.problem.beds is None or not (case.preop_days or case.stay_days)):
@@ -237,16 +249,18 @@ class Grouping:
 
     def _groups(self) -> Iterator[Group]:
         problem = self.problem
-        members: dict[tuple[Shape, Stay, frozenset[int], tuple[float, ...]], list[Case]] = defaultdict(list)
+        members: dict[_GroupKey, list[Case]] = defaultdict(list)
         for case in sorted(problem.cases, key=lambda case: case.urgency):
             if not case.pinned_session:
-                members[self.shape_of(case), self.stay_of(case), self.away_of(case), self.delay_of(case)].append(case)
-        for (shape, stay, away, delay), cases in members.items():
+                timing = self.away_of(case), self.delay_of(case), self.last_day(case), case.goes_first
+                members[self.shape_of(case), self.stay_of(case), *timing].append(case)
+        for (shape, stay, away, delay, last, _), cases in members.items():
             first = min(map(self.first_day, cases))
             days = tuple(
                 day
                 for day in self.sessions_for(shape)
-                if day >= first and day not in away and all(self.unit_days[at].free for at in self.beds_for(stay, day))
+                if first <= day <= last and day not in away
+                if all(self.unit_days[at].free for at in self.beds_for(stay, day))
             )
             if days:
                 yield Group(shape, stay, tuple(case for case in cases if case.earliest_day <= days[-1]), days, delay)

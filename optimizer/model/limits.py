@@ -1,7 +1,7 @@
 """Linear limits on what sessions hold, beyond their own minutes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from math import ceil
 
@@ -38,11 +38,21 @@ class Limits:
             left = minutes - sum(promised[surgeon, at] for at in sessions)
             self.resources.append(Resource(max(0, left) // problem.slot_minutes))
         self._first_risk = len(self.resources)
-        for at in range(len(problem.sessions)) if problem.max_overrun is not None else ():
-            whole = (problem.sessions[at].minutes + problem.turnover_minutes) // RISK_MINUTES
-            free = max(1, whole - sum(self._risk(time, at) for time in self._promised_times[at]))
-            self.resources.append(Resource(free, advisory=True, width=ceil(problem.slot_minutes / RISK_MINUTES)))
+        if problem.max_overrun is not None:
+            self.resources += self._risk_limits(index)
         self.uses = cache(self._uses)
+
+    def _risk_limits(self, session_index: Mapping[str, int]) -> Iterator[Resource]:
+        """Yield each session's limit. The secured places are known to be safe, so it always has room for them."""
+        problem, secured = self.problem, Counter[int]()
+        for case in problem.cases:
+            if case.secured:
+                at = session_index[case.secured.session]
+                secured[at] += self._risk(Spread.of(case), at)
+        for at, session in enumerate(problem.sessions):
+            whole = (session.minutes + problem.turnover_minutes) // RISK_MINUTES
+            free = max(1, secured[at], whole - sum(self._risk(time, at) for time in self._promised_times[at]))
+            yield Resource(free, advisory=True, width=ceil(problem.slot_minutes / RISK_MINUTES))
 
     def admit(self, shape: Shape, session: int) -> bool:
         """Whether one such case could go there, beside the pinned ones."""

@@ -77,6 +77,7 @@ class _Writer:
         grouping = self.grouping
         shortfall = list(self.variables(dict.fromkeys(GOALS, inf), integer=False).values())
         operated, seated = self.assignment()
+        self.protected_first(operated)
         slots = self.loads(grouping.sessions, grouping.session_terms(seated))
         beds = self.loads(grouping.unit_days, grouping.bed_terms(operated))
         limited = self.loads(grouping.limits.resources, grouping.limit_terms(seated))
@@ -111,6 +112,11 @@ class _Writer:
             terms = [(operated[group, day], 1) for group in groups]
             self.row(terms + [(seated[shape, session], -1) for session in grouping.sessions_for(shape)[day]], 0, 0)
         return operated, seated
+
+    def protected_first(self, operated: Mapping[tuple[int, int], int]) -> None:
+        for index, group in enumerate(self.grouping.groups):
+            if group.secured:
+                self.row([(operated[index, day], 1) for day in group.days], len(group.cases), len(group.cases))
 
     def earliest_date(self, operated: Mapping[tuple[int, int], int]) -> dict[tuple[int, int, float], int]:
         named = self.variables(self.grouping.most_named(), integer=False)

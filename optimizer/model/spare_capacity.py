@@ -1,12 +1,15 @@
 """What a schedule leaves free, and whether one more case would fit."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Literal, TypeAlias
 
 from theatreplan.optimizer.model.clashes import Booking
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.resources import Resource
 from theatreplan.optimizer.problem import Case, Problem, Schedule
+
+ResourceKey: TypeAlias = tuple[Literal["session", "bed", "limit"], int]
 
 
 class SpareCapacity:
@@ -33,6 +36,24 @@ class SpareCapacity:
         where = self.problem.sessions[session]
         if together := self.grouping.clashes.together.get(where.id):
             (self._bookings[together].append if sign > 0 else self._bookings[together].remove)((case, where))
+
+    def uses(self, case: Case, session: int) -> dict[ResourceKey, int]:
+        """Return how much this booking takes of each resource."""
+        uses: dict[ResourceKey, int] = {("session", session): self.grouping.shape_of(case).slots}
+        uses.update((("bed", unit_day), 1) for unit_day in self.beds_for(case, session))
+        uses.update((("limit", limit), use) for limit, use in self.limits_for(case, session))
+        return uses
+
+    def left(self, resource: ResourceKey) -> int:
+        kind, index = resource
+        return (self.slots if kind == "session" else self.beds if kind == "bed" else self.limits)[index]
+
+    def book_first_fit(self, case: Case, sessions: Iterable[int]) -> int | None:
+        """Book the case into the first of these sessions where it fits, and return that session."""
+        found = next((session for session in sessions if self.fits(case, session)), None)
+        if found is not None:
+            self.take(case, found)
+        return found
 
     def limits_for(self, case: Case, session: int) -> list[tuple[int, int]]:
         limits = self.grouping.limits

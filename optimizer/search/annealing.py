@@ -18,6 +18,7 @@ import numpy as np
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import ROOMS, WARDS, Aim, Floats
+from theatreplan.optimizer.model.secured import restore_secured
 from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.arrays import Lots
 from theatreplan.optimizer.search.kernel import WALL, Market, Record, Slopes, Space, State, Tariff, anneal, trade
@@ -60,7 +61,7 @@ class Search:
         return self.cost <= self.bound + 1e-7
 
     def offer(self, schedule: Schedule) -> None:
-        schedule = self.lots.grouping.clashes.mended(schedule)
+        schedule = restore_secured(self.lots.grouping, self.lots.grouping.clashes.mended(schedule))
         cost = self.aim.cost(self.lots.state(schedule).measures)
         if cost < self.cost - 1e-12:
             self.schedule, self.cost = schedule, cost
@@ -68,6 +69,7 @@ class Search:
 
     def guide(self, relaxation: Relaxation, rounded: Schedule) -> None:
         """Go on from the relaxation's prices, and from its solution rounded down."""
+        rounded = restore_secured(self.lots.grouping, rounded)
         self.offer(rounded)
         steps = (self.aim.reward + relaxation.prices) * self.lots.grain()
         steps[[ROOMS, WARDS]] /= 4  # their prices spare the search most of each step

@@ -117,7 +117,7 @@ class Lots:
             runs = space.lot_shape[lots] * len(space.session_day) + sessions
             cost += _sums(space.limits_from, space.uses * load_price[space.limits])[runs]
         allowed = np.zeros_like(space.menu.allowed)
-        allowed[lots, sessions] = cost <= most
+        allowed[lots, sessions] = (cost <= most) | space.lot_secured[lots]
         return space._replace(menu=_menu(allowed, space.session_day, space.lot_stay, space.days))
 
     def _space(self) -> Space:
@@ -139,6 +139,7 @@ class Lots:
             days,
             session_day,
             _ints(map(len, self._cases)),
+            np.array([group.secured for group in groups], np.bool_),
             _ints(group.shape.slots for group in groups),
             lot_stay,
             np.array([group.delay for group in groups]).reshape(-1, days) / (grouping.due_unit or 1),

@@ -62,6 +62,8 @@ class Space(NamedTuple):
     days: int
     session_day: Ints
     lot_size: Ints
+    lot_secured: NDArray[np.bool_]
+    """Whether all of its cases must stay booked."""
     lot_slots: Ints
     lot_stay: Ints
     lot_delay: Floats
@@ -357,8 +359,16 @@ def _runs_out(space: Space, state: State, move: Move, lot: int) -> bool:
 
 
 @_inlined
+def _drops_secured(space: Space, move: Move, lot: int) -> bool:
+    """Whether the move takes a secured case of this lot out, and gives it no other place."""
+    return bool(lot >= 0 and space.lot_secured[lot] and lot != move.into.lot and lot != move.also_into.lot)
+
+
+@_inlined
 def _possible(space: Space, state: State, move: Move) -> bool:
     if move.out.lot < 0 and move.into.lot < 0:
+        return False
+    if _drops_secured(space, move, move.out.lot) or _drops_secured(space, move, move.also_out.lot):
         return False
     return not (_runs_out(space, state, move, move.into.lot) or _runs_out(space, state, move, move.also_into.lot))
 
