@@ -1,15 +1,17 @@
 """The preset `patients`: what it costs to leave each patient waiting, or to operate after the due date.
 
-A patient's need is the logarithm of that cost. It rises by 1 for every `LATENESS_DAYS` of lateness, so a case
-that loses once gains on every newcomer, and wins in the end. docs/policy.md gives the reason for each constant.
+Protected patients who cannot safely wait go first, at any cost. A patient's need is the logarithm of the cost.
+It rises by about 1 for every `LATENESS_DAYS` of lateness, so a case that loses once gains on every newcomer, and wins
+in the end. docs/policy.md gives the reason for each constant.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import replace
 from math import exp, log, log1p
 from statistics import fmean
 
+from theatreplan.optimizer.model.next_horizon import cannot_wait
 from theatreplan.optimizer.problem import Case, Harm, Preset, Problem
 
 LATENESS_DAYS = 17
@@ -18,6 +20,8 @@ AHEAD_DAYS = 22
 NEXT_CHANCE_DAYS = 7
 """Whoever is left out is taken to be operated on so many days after the horizon."""
 CLASS_POWER = 0.5
+PACE_POWERS = 0.5, 0.25
+"""Days overdue count faster in a class with a shorter limit, and with a greater weight: each to this power."""
 SIZE_POWER = 0.8
 """At 1 a long case would cost as much as the short ones that could take its place, and throughput would fall."""
 PRICE = 10
@@ -32,16 +36,18 @@ def under(problem: Problem, preset: Preset) -> Problem:
     if preset == problem.preset == "paper":
         return problem
     if preset == "paper":
-        return replace(problem, cases=tuple(replace(case, harm=None) for case in problem.cases), harm_unit=None)
+        cases = tuple(replace(case, harm=None, goes_first=False, secured=None) for case in problem.cases)
+        return replace(problem, cases=cases, harm_unit=None)
     if not problem.cases:
         return replace(problem, harm_unit=1.0)
 
-    needs, size = _needs(problem), _sizes(problem)
+    first = cannot_wait(problem)
+    needs, size = _needs(problem, first), _sizes(problem)
     room = Counter[str]()
     for session in problem.sessions:
         for specialty in session.specialties:
             room[specialty] += int(problem.or_utilisation * session.minutes / len(session.specialties))
-    zero = _zeros(problem, needs, room)
+    zero = _zeros(problem, needs, room, first)
     late = [exp((day - problem.days - NEXT_CHANCE_DAYS) / LATENESS_DAYS) for day in range(problem.days)]
 
     def harm(case: Case) -> Harm:
@@ -51,18 +57,28 @@ def under(problem: Problem, preset: Preset) -> Problem:
         return Harm(needs[case.id], waiting, tuple(waiting * it * (day > case.due_day) for day, it in enumerate(late)))
 
     places = max(1.0, room.total() / fmean(case.minutes for case in problem.cases))
-    cases = tuple(replace(case, harm=harm(case)) for case in problem.cases)
+    cases = tuple(replace(case, harm=harm(case), goes_first=case.id in first) for case in problem.cases)
     return replace(problem, cases=cases, harm_unit=places / PRICE)
 
 
-def _needs(problem: Problem) -> dict[str, float]:
-    """By case id. Only the ratios of the classes' weights count."""
-    classes = [CLASS_POWER * log(max(case.class_weight, 1e-3)) for case in problem.cases]
-    usual, needs = fmean(classes), {}
-    for case, its_class in zip(problem.cases, classes, strict=True):
-        overdue = problem.days - case.due_day
-        due = NEXT_CHANCE_DAYS / LATENESS_DAYS + overdue / (LATENESS_DAYS if overdue > 0 else AHEAD_DAYS)
-        needs[case.id] = due + its_class - usual
+def _needs(problem: Problem, first: Container[str]) -> dict[str, float]:
+    """Return each case's need, by id. Only the ratios of the classes' limits and weights count."""
+    weights = {case.id: log(max(case.class_weight, 1e-3)) for case in problem.cases}
+    paces = {
+        case.id: PACE_POWERS[1] * weights[case.id] - PACE_POWERS[0] * log(max(case.class_days, 1))
+        for case in problem.cases
+    }
+    others = [case.id for case in problem.cases if not case.protected] or list(weights)
+    usual_weight, usual_pace = fmean(map(weights.__getitem__, others)), fmean(map(paces.__getitem__, others))
+    least_weight = min(map(weights.__getitem__, others))
+    needs = {}
+    for case in problem.cases:
+        days_overdue = max(0, -case.due_day) * exp(paces[case.id] - usual_pace)
+        days_late = problem.days - max(0, case.due_day) + days_overdue
+        lateness = NEXT_CHANCE_DAYS / LATENESS_DAYS + days_late / (LATENESS_DAYS if days_late > 0 else AHEAD_DAYS)
+        # A protected patient who can wait is sure of a place later, so the class gives no advantage now.
+        weight = least_weight if case.protected and case.id not in first else weights[case.id]
+        needs[case.id] = lateness + CLASS_POWER * (weight - usual_weight)
     return needs
 
 
@@ -78,7 +94,7 @@ def _sizes(problem: Problem) -> Callable[[Case], float]:
     )
 
 
-def _zeros(problem: Problem, needs: Mapping[str, float], room: Counter[str]) -> dict[str, float]:
+def _zeros(problem: Problem, needs: Mapping[str, float], room: Counter[str], first: Container[str]) -> dict[str, float]:
     """By specialty, the need that costs 1: that of the first patient for whom the hospital has no time.
 
     So the other goals keep their say however long the list is. One specialty's backlog must not make the
@@ -87,12 +103,12 @@ def _zeros(problem: Problem, needs: Mapping[str, float], room: Counter[str]) -> 
 
     def margin(cases: Iterable[Case], minutes: int) -> float:
         for case in cases:
-            if (minutes := minutes - case.minutes) < 0:
+            if (minutes := minutes - case.minutes) < 0 and case.id not in first:
                 return max(LEAST_MARGIN, needs[case.id])
         return LEAST_MARGIN
 
     ready = [case for case in problem.cases if case.earliest_day < problem.days and room[case.specialty]]
-    ready.sort(key=lambda case: -needs[case.id])
+    ready.sort(key=lambda case: (case.id not in first, -needs[case.id]))
     queues = defaultdict(list)
     for case in ready:
         queues[case.specialty].append(case)

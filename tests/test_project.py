@@ -18,11 +18,11 @@ MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"
 FLOORS = {
     "optimizer": [
         "problem clock",
-        "checker policy spread start_times",
+        "checker spread start_times",
         "result",
         "verify",
         "model",
-        "search",
+        "policy search",
         "solving",
         "advice",
     ],

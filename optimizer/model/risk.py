@@ -8,12 +8,13 @@ minutes between cases. Cases follow each other without waiting for their booked 
 from collections.abc import Iterable
 from functools import lru_cache
 from math import erfc, exp, sqrt
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from theatreplan.optimizer.model.objective import Floats
 from theatreplan.optimizer.problem import Case, Problem
 from theatreplan.optimizer.spread import Spread
+
+if TYPE_CHECKING:  # every command imports this file, and most need not wait for numpy
+    from theatreplan.optimizer.model.objective import Floats
 
 RISKY = 0.25
 """From this chance on, a session stands out in the report."""
@@ -21,7 +22,9 @@ MARGIN = 0.995
 """The checker computes the chance in another way, so the limit is kept by a little more than the two can differ."""
 
 
-def chance_below(spread: Spread, values: Floats) -> Floats:
+def chance_below(spread: Spread, values: "Floats") -> "Floats":
+    import numpy as np
+
     normal = spread.logarithm
     distances = (normal.mean - np.log(np.maximum(values, 1e-9))) / (normal.stdev * sqrt(2))
     return np.array([erfc(distance) / 2 for distance in distances.tolist()])
@@ -54,6 +57,8 @@ def share_of_session(time: Spread, session_minutes: int, turnover_minutes: int, 
 @lru_cache(1 << 16)
 def _chance(times: tuple[Spread, ...], session_minutes: int, turnover_minutes: int) -> float:
     """By convolving the cases' distributions, minute by minute, or more finely if one of them is narrow."""
+    import numpy as np
+
     minutes = session_minutes - turnover_minutes * max(0, len(times) - 1) - sum(it.mean for it in times if not it.sd)
     if minutes < 0:
         return 1.0
@@ -67,6 +72,8 @@ def _chance(times: tuple[Spread, ...], session_minutes: int, turnover_minutes: i
 
 
 @lru_cache(4096)
-def _steps(time: Spread, step: float, count: int) -> Floats:
+def _steps(time: Spread, step: float, count: int) -> "Floats":
     """The chance of each number of steps, to the nearest."""
+    import numpy as np
+
     return np.diff(chance_below(time, step * (np.arange(count + 1) - 0.5)))

@@ -77,3 +77,14 @@ def test_a_bound_that_was_not_finished_is_marked():
     tiny = patients([case("a")], [session("s")])
     assert not solve(tiny).unbounded
     assert len(solve(tiny, Options(time_limit=0)).unbounded) == 4
+
+
+@pytest.mark.parametrize("better", [{"class_days": 45}, {"class_weight": 4}], ids=["shorter limit", "greater weight"])
+@pytest.mark.parametrize("days_overdue", [100, 1000])
+def test_a_class_keeps_its_lead_in_proportion_under_any_backlog(better, days_overdue):
+    def winner(share):
+        cases = [case("better", due_day=-round(share * days_overdue), **better), case("routine", due_day=-days_overdue)]
+        return set(booked(patients(cases, [session("s")])))
+
+    assert winner(0.8) == {"better"}
+    assert winner(0.4) == {"routine"}
