@@ -57,6 +57,15 @@ class Optimised(NamedTuple):
     bound: float
 
 
+class ProtectedLevel(NamedTuple):
+    """How far the level above the goals was solved."""
+
+    due: int
+    """The protected patients who cannot safely wait."""
+    unproven: int
+    """Those of them for whom a better day was neither found nor ruled out. At 0, no schedule serves them better."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """A schedule that the checker has passed."""
@@ -77,6 +86,8 @@ class Result:
     """None where the paper's objective is what was minimised."""
     unbounded: frozenset[Goal] = frozenset()
     """Goals whose bound was not finished in time. Their `attainable` is only the trivial one."""
+    protected: ProtectedLevel | None = None
+    """None under `paper`. The bound in `own` is on the schedules that serve the protected as well as this one."""
 
     @property
     def optimised(self) -> Optimised:

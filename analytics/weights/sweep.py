@@ -22,6 +22,7 @@ from theatreplan.optimizer.model.objective import Aim, Floats
 from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule
 from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
+from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.optimizer.verify import verified
 
@@ -123,8 +124,9 @@ def explore(problem: Problem, weight_sets: Sequence[Goals], pool: Pool, *, keep_
 
 class _Explorer:
     def __init__(self, problem: Problem, pool: Pool) -> None:
-        self.problem, self.pool = problem, pool
-        self.engine, self.clock = Engine(problem), Clock(SECONDS)
+        self.pool, self.clock = pool, Clock(SECONDS)
+        self.problem, _ = secure_protected(problem, self.clock.share(0.15))  # no weight can take these places away
+        self.engine = Engine(self.problem)
         self.searches: dict[Goals, Search] = {}
 
     def cover(self, weight_sets: list[Goals]) -> None:
@@ -166,7 +168,7 @@ class _Explorer:
     def search(self, weights: Goals, relaxation: Relaxation | None) -> Search:
         """This set's own, which goes on where it stopped, and knows the pool's best."""
         if (search := self.searches.get(weights)) is None:
-            search = self.engine.search(Aim.weighted(self.problem, weights), self.engine.grouping.pinned)
+            search = self.engine.search(Aim.weighted(self.problem, weights), self.engine.grouping.start)
             search.bound, self.searches[weights] = 0.0, search
             if not self.pool.schedules:
                 search.descend(self.clock, 2, QUICK_MOVES)

@@ -16,6 +16,7 @@ from theatreplan.optimizer.solving.bounds import PaperBounds
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.first_in_line import rebook_cancelled
 from theatreplan.optimizer.solving.polish import polish
+from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.verify import verified
 
 SPRINTS = 8
@@ -56,9 +57,10 @@ class _Run:
     """The stages of one solve."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options = problem, options
+        self.options = options
         self.clock = Clock(options.time_limit, options.stop)
-        owed = rebook_cancelled(problem, options.seed, self.clock.share(0.2))
+        self.problem, self.protected = secure_protected(problem, self.clock.share(0.15))
+        owed = rebook_cancelled(self.problem, options.seed, self.clock.share(0.2))
         self.engine = Engine(owed, seed=options.seed, threads=options.threads)
         self.aim = Aim.weighted(problem, problem.weights)
         self.bound = 0.0
@@ -84,17 +86,20 @@ class _Run:
             claimed=claimed,
             own=None if is_paper else optimised,
             unbounded=self.paper.unbounded,
+            protected=self.protected,
         )
 
     def status(self, proven: bool) -> Status:
         if self.clock.stop.is_set():
             return Status.INTERRUPTED
-        return Status.OPTIMAL if proven else Status.TIME_LIMIT if self.cut_short else Status.STALLED
+        if proven and not (self.protected and self.protected.unproven):
+            return Status.OPTIMAL
+        return Status.TIME_LIMIT if self.cut_short else Status.STALLED
 
     def corrected(self) -> Schedule:
         engine, options = self.engine, self.options
         clock = self.clock.share(1 - POLISH_SHARE[self.problem.preset] * options.polish)
-        search = engine.search(self.aim, engine.grouping.pinned)
+        search = engine.search(self.aim, engine.grouping.start)
         search.bound = 0.0
         search.descend(clock, 2, QUICK_MOVES)  # so that there is a sensible schedule, however short the limit
         self.report("bounding", search)

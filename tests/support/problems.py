@@ -164,3 +164,10 @@ def valid_schedules(tiny):
         verdict = judge(tiny, schedule.items())
         if not verdict.violations:
             yield schedule, verdict.score
+
+
+def with_protected(tiny, seed):
+    """The same problem under `patients`, with most of its cases protected and due near the horizon."""
+    pick = Random(seed).choice
+    cases = (replace(each, protected=pick((True, True, False)), due_day=pick(range(-2, 8))) for each in tiny.cases)
+    return under(replace(tiny, cases=tuple(cases)), "patients")
