@@ -1,15 +1,19 @@
 """The most bookings of an earlier schedule that can stand, exactly where they are."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 from theatreplan.optimizer.clock import Clock
 from theatreplan.optimizer.model.highs import incumbent, run, silent
-from theatreplan.optimizer.model.spare_capacity import SpareCapacity
+from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
 def keep(problem: Problem, bookings: Schedule, clock: Clock) -> dict[str, str]:
-    """The problem's pinned cases, and as many of the bookings as fit beside them: among equals, the most urgent."""
+    """Return the problem's pinned cases, and the bookings that fit beside them.
+
+    Protected patients keep theirs first, by due date. Then as many others as possible: among equals, the most urgent.
+    """
     spare = SpareCapacity(problem, {})
     index = spare.grouping.session_index
     wanted = {
@@ -19,13 +23,18 @@ def keep(problem: Problem, bookings: Schedule, clock: Clock) -> dict[str, str]:
         and not case.pinned_session
         and _still_open(spare, case, index[bookings[case.id]])
     }
-    given_up = _give_up(spare, wanted, clock)
     kept = dict(spare.grouping.pinned)
+
+    def keep_in_order(cases: Iterable[Case]) -> None:
+        for case in cases:
+            if spare.book_first_fit(case, [wanted[case]]) is not None:
+                kept[case.id] = bookings[case.id]
+
+    keep_in_order(sorted(filter(problem.protects, wanted), key=lambda case: case.due_day))
+    others = {case: session for case, session in wanted.items() if not problem.protects(case)}
+    given_up = _give_up(spare, others, clock)
     # If the clock cut HiGHS short, this is what makes the choice valid, and as large as urgency order allows.
-    for case in sorted(wanted, key=lambda case: case in given_up):
-        if spare.fits(case, wanted[case]):
-            spare.take(case, wanted[case])
-            kept[case.id] = bookings[case.id]
+    keep_in_order(sorted(others, key=lambda case: case in given_up))
     return kept
 
 
@@ -37,19 +46,12 @@ def _still_open(spare: SpareCapacity, case: Case, session: int) -> bool:
 
 def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Clock) -> set[Case]:
     """The fewest bookings whose removal clears every overloaded session, unit-day and limit."""
-    in_session: dict[int, dict[Case, int]] = defaultdict(dict)
-    in_beds: dict[int, dict[Case, int]] = defaultdict(dict)
-    in_limit: dict[int, dict[Case, int]] = defaultdict(dict)
+    demands: dict[ResourceKey, dict[Case, int]] = defaultdict(dict)
     for case, session in wanted.items():
-        in_session[session][case] = spare.grouping.shape_of(case).slots
-        for unit_day in spare.beds_for(case, session):
-            in_beds[unit_day][case] = 1
-        for limit, use in spare.limits_for(case, session):
-            in_limit[limit][case] = use
-    demands = [(uses, spare.slots[at]) for at, uses in in_session.items()]
-    demands += [(uses, spare.beds[at]) for at, uses in in_beds.items()]
-    demands += [(uses, spare.limits[at]) for at, uses in in_limit.items()]
-    overloads = [(uses, sum(uses.values()) - free) for uses, free in demands if sum(uses.values()) > free]
+        for resource, use in spare.uses(case, session).items():
+            demands[resource][case] = use
+    excesses = ((uses, sum(uses.values()) - spare.left(resource)) for resource, uses in demands.items())
+    overloads = [(uses, excess) for uses, excess in excesses if excess > 0]
     if not overloads:
         return set()
 

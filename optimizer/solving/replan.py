@@ -1,10 +1,11 @@
 """A new schedule that disturbs the previous one least.
 
-In order of importance: days gone by stand; every booking that can be kept is kept; whoever the hospital
-cancelled is rebooked; as many of the displaced as possible get another session; and the rest is filled for the goals.
+Days gone by stand, and every booking that can be kept is kept. Free time then goes, in this order, to:
+the protected patients who are due; whoever the hospital cancelled; those who have just lost their place, the protected
+first; newly listed protected patients; and whoever serves the goals best.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, time
 from enum import StrEnum
@@ -15,6 +16,7 @@ from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import Optimised, Options, Result, Status
 from theatreplan.optimizer.solving.first_in_line import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.kept_bookings import keep
+from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import solve, warm_up
 from theatreplan.optimizer.verify import check_pins, judge, verified
 
@@ -52,8 +54,17 @@ class Replan:
     changes: tuple[Change, ...]
 
 
-def replan(problem: Problem, previous: Schedule, options: Options, void: Mapping[str, str] | None = None) -> Replan:
-    """`problem.frozen_days` says how much of the horizon has gone by. `void` says why some bookings cannot be kept."""
+def replan(
+    problem: Problem,
+    previous: Schedule,
+    options: Options,
+    void: Mapping[str, str] | None = None,
+    known: Container[str] = (),
+) -> Replan:
+    """Return the schedule that disturbs `previous` least. `problem.frozen_days` says how many days have gone by.
+
+    `void` says why some bookings cannot be kept. `known` are the cases that `previous` left waiting; others are new.
+    """
     warm_up()
     clock, void = Clock(options.time_limit, options.stop), void or {}
     standing = {case: session for case, session in previous.items() if case not in void}
@@ -61,11 +72,16 @@ def replan(problem: Problem, previous: Schedule, options: Options, void: Mapping
     problem = problem.pinning({case: session for case, session in standing.items() if session in gone_by})
     check_pins(problem)
     kept = keep(problem, standing, clock.share(0.25))
-    owed = rebook_cancelled(problem.pinning(kept), options.seed, clock.share(0.4))
-    fixed = book_first(owed, previous, options.seed, clock.share(0.5))
-    result = solve(problem.pinning(fixed), replace(options, time_limit=clock.left))
+    fixed, _ = secure_protected(problem.pinning(kept), clock.share(0.35))
+    fixed = rebook_cancelled(fixed, options.seed, clock.share(0.4))
+    protected = {case.id for case in problem.cases if problem.protects(case)}
+    newly_listed = {case for case in protected if case not in known and not problem.case[case].goes_first}
+    for case_ids in (protected & previous.keys(), previous, newly_listed):
+        fixed = book_first(fixed, case_ids, options.seed, clock.share(0.5))
+    result = solve(fixed, replace(options, time_limit=clock.left))
     changes = _changes(problem.pinning(kept), previous, result.schedule, gone_by, void)
-    return Replan(replace(result, seconds=clock.elapsed), problem.pinning(fixed), changes)
+    pins = {case.id: case.pinned_session for case in fixed.cases if case.pinned_session}
+    return Replan(replace(result, seconds=clock.elapsed), problem.pinning(pins), changes)
 
 
 def without(result: Result, problem: Problem, case_ids: Collection[str]) -> Result:

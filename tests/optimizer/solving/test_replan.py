@@ -13,6 +13,7 @@ from tests.support.problems import (
     valid_schedules,
     ward,
 )
+from theatreplan.optimizer.policy import under
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import replan
 from theatreplan.optimizer.start_times import timetable
@@ -87,3 +88,40 @@ def test_day_cases_go_first_and_then_the_most_urgent():
 def test_promised_times_hold_if_the_new_case_fits_the_gap_and_otherwise_their_order():
     assert starts([case("a"), case("b"), case("new")], 180, {"a": 0, "b": 120}) == {"a": 0, "new": 60, "b": 120}
     assert starts([case("a"), case("b"), case("new", 90)], 210, {"a": 0, "b": 120}) == {"a": 0, "b": 60, "new": 120}
+
+
+def with_cancer(cancer, others, sessions):
+    cases = [replace(cancer, protected=True), *others]
+    return under(problem(cases, sessions, days=14), "patients")
+
+
+def test_when_time_is_lost_two_unprotected_bookings_give_way_before_one_protected():
+    others = [case("a", due_day=-300), case("b", due_day=-300)]
+    tiny = with_cancer(case("cancer", 120, due_day=25), others, [session("s", minutes=120)])
+    previous = dict.fromkeys(tiny.case, "s")
+    assert replan(tiny, previous, OPTIONS).result.schedule == {"cancer": "s"}
+    assert replan(under(tiny, "paper"), previous, OPTIONS).result.schedule == {"a": "s", "b": "s"}
+
+
+@pytest.mark.parametrize("due_day", [3, 25])
+def test_a_protected_patient_who_lost_a_session_is_rebooked_first(due_day):
+    others = [case("a", 30, due_day=-300), case("b", 30, due_day=-300)]
+    tiny = with_cancer(case("cancer", due_day=due_day), others, [session("t")])
+    assert replan(tiny, dict.fromkeys(tiny.case, "lost"), OPTIONS).result.schedule == {"cancer": "t"}
+
+
+@pytest.mark.parametrize("due_day", [3, 25])
+def test_a_newly_listed_protected_patient_gets_free_time_at_once(due_day):
+    others = [case("kept"), case("old", due_day=-300)]
+    tiny = with_cancer(case("cancer", due_day=due_day), others, [session("s", minutes=120)])
+    assert changes(replan(tiny, {"kept": "s"}, OPTIONS, known={"old"})) == {"cancer": "added"}
+
+
+def test_a_protected_patient_who_was_known_and_can_wait_has_no_claim_to_free_time():
+    tiny = with_cancer(case("cancer", due_day=25), [case("old", due_day=-300)], [session("s")])
+    assert changes(replan(tiny, {}, OPTIONS, known={"cancer", "old"})) == {"old": "added"}
+
+
+def test_a_newly_listed_protected_patient_moves_nobody():
+    tiny = with_cancer(case("cancer", due_day=3), [case("kept", due_day=80)], [session("s"), session("t", 8)])
+    assert replan(tiny, {"kept": "s"}, OPTIONS).result.schedule == {"kept": "s", "cancer": "t"}
