@@ -56,14 +56,43 @@ class _Review:
         """Given back, so that nobody moves in."""
         self.hosts: set[int] = set()
         """Somebody has moved in."""
+        self.kept: set[int] = set()
+        """A protected patient needs them, so they are not offered and nobody else moves in."""
 
     def spares(self, fixed: Collection[str]) -> list[Spare]:
         sessions, first_day = self.problem.sessions, max(self.problem.frozen_days, self.problem.first_surgery)
         coming = [at for at, it in enumerate(sessions) if it.day >= first_day and it.id not in fixed]
         emptiest = sorted(coming, key=lambda at: (_minutes(self.booked[at]) / sessions[at].minutes, -at))
-        found = {at: it for at in emptiest if (it := self.unfilled(at))}
-        offers = (found[at]._replace(takers=self.takers(at)) for at in sorted(found))
+        self.keep_for_protected()
+        found = {at: spare for at in emptiest if at not in self.kept and (spare := self.unfilled(at))}
+        self.keep_for_protected()  # a session that its bookings have left may now have the time for a long case
+        offers = (found[at]._replace(takers=self.takers(at)) for at in sorted(found.keys() - self.kept))
         return [it for it in offers if it.takers or it.free_minutes == it.session.minutes]
+
+    def keep_for_protected(self) -> None:
+        """Keep the first session that fits each protected patient who is waiting, or who is booked late after it."""
+        sessions = self.problem.sessions
+        needs: list[tuple[Case, int | None]] = [(case, None) for cases in self.waiting.values() for case in cases]
+        needs += [(case, at) for at, cases in self.booked.items() for case in cases if sessions[at].day > case.due_day]
+        for case, origin in sorted(needs, key=lambda need: need[0].due_day):
+            if not case.protected or case.pinned_session or (to := self.earlier_session(case, origin)) is None:
+                continue
+            self.kept.add(to)
+            if origin is None:
+                self.book([case], to)
+            else:
+                self.kept.add(origin)  # the schedule still has the patient there
+                self.move(case, origin, to)
+
+    def earlier_session(self, case: Case, origin: int | None) -> int | None:
+        """Return the first session that the case fits. If it is booked, that must be before the day of `origin`."""
+        sessions, spare = self.problem.sessions, self.spare
+        if origin is None:
+            return next((at for at in spare.open_to(case) if spare.fits(case, at)), None)
+        spare.take(case, origin, -1)
+        earlier = [at for at in spare.open_to(case) if sessions[at].day < sessions[origin].day and spare.fits(case, at)]
+        spare.take(case, origin)
+        return next(iter(earlier), None)
 
     def unfilled(self, at: int) -> Spare | None:
         session, booked = self.problem.sessions[at], self.booked[at]
@@ -114,9 +143,10 @@ class _Review:
     def other_sessions(self, case: Case, at: int) -> list[int]:
         """The fullest first."""
         sessions, spare = self.problem.sessions, self.spare
-        last = max(case.due_day, sessions[at].day)
+        last = sessions[at].day if case.protected else max(case.due_day, sessions[at].day)
         others = () if case.pinned_session else spare.open_to(case)
-        usable = (it for it in others if it != at and it not in self.closed and sessions[it].day <= last)
+        barred = {at, *self.closed, *self.kept}
+        usable = (other for other in others if other not in barred and sessions[other].day <= last)
         roomy = (it for it in usable if spare.fits(case, it) and "the session" not in spare.strained(case, it))
         return sorted(roomy, key=spare.slots.__getitem__)
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.problems import booked, case, inpatient, problem, session, tangled_problem, ward
+from tests.support.problems import booked, broken, case, inpatient, problem, session, tangled_problem, ward
 from theatreplan.analytics.capacity.give_back import Taker, sessions_to_give_back
 
 GRID = [session("mon", 0, 240), session("tue", 1, 240)]
@@ -39,6 +39,43 @@ def test_patients_without_a_bed_fill_nothing_and_are_offered_nothing():
     ]
     found = sessions_to_give_back(problem(waiting, GRID[:1], ward(0)), {})
     assert [(it.reason, [taker.specialty for taker in it.takers]) for it in found] == [("no_beds", ["Hand"])]
+
+
+def offered(tiny, schedule):
+    return [spare.session.id for spare in sessions_to_give_back(tiny, schedule)]
+
+
+@pytest.mark.parametrize(("protected", "expected"), [(False, ["tue"]), (True, [])])
+def test_a_session_is_kept_if_a_protected_patient_fits_once_its_bookings_have_moved(protected, expected):
+    cases = [case("a", due_day=6), case("b", due_day=6), case("long", 210, protected=protected)]
+    assert offered(problem(cases, GRID), {"a": "mon", "b": "tue"}) == expected
+
+
+@pytest.mark.parametrize(("protected", "expected"), [(False, ["mon"]), (True, [])])
+def test_a_session_is_kept_if_a_protected_patient_who_is_booked_late_could_have_it(protected, expected):
+    cases = [case("late", due_day=0, protected=protected), case("b", 120, earliest_day=1, due_day=6)]
+    assert offered(problem(cases, GRID), {"late": "tue", "b": "tue"}) == expected
+
+
+@pytest.mark.parametrize(("protected", "expected"), [(False, ["mon"]), (True, [])])
+def test_no_session_is_freed_by_putting_off_a_protected_patient(protected, expected):
+    cases = [case("a", due_day=6, protected=protected), case("b", 120, earliest_day=1, due_day=6)]
+    assert offered(problem(cases, GRID), {"a": "mon", "b": "tue"}) == expected
+
+
+def test_one_waiting_protected_patient_keeps_the_first_session_and_no_other():
+    assert offered(problem([case("a", protected=True), *eyes(9)], GRID), {}) == ["tue"]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_no_protected_patient_who_could_be_added_loses_that_chance_with_the_sessions_offered(seed):
+    tiny = tangled_problem(seed, cases=6, sessions=5)
+    schedule = booked(tiny, quick=True)
+    for left_out in (name for name in schedule if not tiny.case[name].pinned_session):
+        rest = {name: where for name, where in schedule.items() if name != left_out}
+        cases = tuple(replace(entry, protected=entry.id == left_out) for entry in tiny.cases)
+        kept = tiny.session.keys() - offered(replace(tiny, cases=cases), rest)
+        assert any(not broken(tiny, rest | {left_out: where}) for where in kept), left_out
 
 
 def test_nobody_is_counted_for_two_sessions():
