@@ -63,6 +63,8 @@ class Advice:
     additions: list[tuple[Addition, Comparison]]
     """Each alone, on top of the advised grid. The best comes first."""
     nominated: int
+    passed_over: int
+    """Grids that gained more than the one that was tested, but harmed protected patients."""
     years_lived: int
 
     @property
@@ -83,8 +85,10 @@ def advise(
     expected, grid, replays = streams(year), Grid(year, fixed), Replays(year, policy, runner)
     flows, sure = Flows(year, expected), beyond_chance(year, expected)
     nominated = _nominate(grid, Flows(year, sure), max_changes) if flows.of else []
-    chosen = _choose(year, nominated, replays)
-    judged = chosen and _judge(year, chosen.changes, replays, seeds)
+    ranked = _try_grids(year, nominated, replays)
+    # If every grid seems to harm the protected, the best is still tested, since a few years may mislead.
+    chosen = next((at for at, candidate in enumerate(ranked) if not candidate.evidence.harms_protected), 0)
+    judged = _judge(year, ranked[chosen].changes, replays, seeds) if ranked else None
     proposal = judged if judged and judged.is_worthwhile and judged.evidence.is_clear else None
 
     fewer = range(max(2, ceil(2 / 3 * seeds)))
@@ -109,6 +113,7 @@ def advise(
         today=today,
         additions=sorted(tried, key=lambda it: (not it[1].is_clear, -it[1].gain.value)),
         nominated=len(nominated),
+        passed_over=chosen,
         years_lived=len(replays),
     )
 
@@ -119,14 +124,15 @@ def _nominate(grid: Grid, flows: Flows, max_changes: int) -> list[tuple[Change, 
     return list(dict.fromkeys(filter(None, found)))
 
 
-def _choose(year: Year, nominated: Sequence[tuple[Change, ...]], replays: Replays) -> Proposal | None:
+def _try_grids(year: Year, nominated: Sequence[tuple[Change, ...]], replays: Replays) -> list[Proposal]:
+    """Return the nominated grids that gain and abandon nobody, the greatest gain first."""
     if not nominated:
-        return None
+        return []
     grids = [changed(year, changes).first for changes in nominated]
     before, *each = replays.of([year.first, *grids], CHOOSING_SEEDS, "choosing a grid")
     tried = [Proposal(changes, Comparison(before, after)) for changes, after in zip(nominated, each, strict=True)]
-    good = (it for it in tried if it.net_gain > 0 and not it.evidence.abandons)
-    return max(good, key=lambda it: it.net_gain, default=None)
+    good = (proposal for proposal in tried if proposal.net_gain > 0 and not proposal.evidence.abandons)
+    return sorted(good, key=lambda proposal: -proposal.net_gain)
 
 
 def _judge(year: Year, changes: tuple[Change, ...], replays: Replays, seeds: int) -> Proposal:
@@ -137,7 +143,7 @@ def _judge(year: Year, changes: tuple[Change, ...], replays: Replays, seeds: int
         return Proposal(changes, Comparison(*replays.of(grids, range(years), purpose)))
 
     first = on(seeds, "testing it on fresh arrivals")
-    if first.is_worthwhile and not first.evidence.is_clear:
+    if first.is_worthwhile and not first.evidence.is_clear and not first.evidence.harms_protected:
         return on(seeds + ceil(2 / 3 * seeds), "testing it on more arrivals")
     return first
 

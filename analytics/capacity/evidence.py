@@ -10,6 +10,7 @@ import numpy as np
 
 from theatreplan.analytics.capacity.demand import drawn
 from theatreplan.analytics.replay.outcome import Cohort, Outcome
+from theatreplan.analytics.replay.protection import harms_protected
 from theatreplan.analytics.replay.trial import Mean, Policy, Runner, Trial
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Problem
@@ -64,15 +65,10 @@ class Replays:
         return Trial(replace(year, first=variant, table_order=order), self.policy, seed)
 
 
-def late(cohort: Cohort) -> float:
-    """Those who fell due, and were not treated by then."""
-    return round((cohort.figures["due"] or 0) * (1 - (cohort.figures["on_time"] or 0)))
-
-
 def on_time(cohorts: Sequence[Cohort]) -> float | None:
     """The share, over all of these years."""
     due = sum(it.figures["due"] or 0 for it in cohorts)
-    return 1 - sum(map(late, cohorts)) / due if due else None
+    return 1 - sum(cohort.late for cohort in cohorts) / due if due else None
 
 
 @dataclass(frozen=True)
@@ -87,7 +83,7 @@ class Comparison:
         Some changes save a steady number, and others a steady share: a busy year then has many more to save, which
         says nothing against the change. The interval is the difference estimator's or the ratio estimator's, to suit.
         """
-        before, saved = np.array([late(it.everyone) for it in self.before]), np.array(self.by_year)
+        before, saved = np.array([outcome.everyone.late for outcome in self.before]), np.array(self.by_year)
         in_a_usual_year = saved - saved.sum() / max(1, before.sum()) * (before - before.mean())
         value, low, high = Mean.of(min(saved, in_a_usual_year, key=lambda it: it.var()).tolist()) or Mean(0.0)
         return Mean(value, low, high and min(high, self.late_before))
@@ -96,17 +92,22 @@ class Comparison:
     def by_year(self) -> list[float]:
         """The gain in each."""
         return [
-            late(before.everyone) - late(after.everyone) for before, after in zip(self.before, self.after, strict=True)
+            before.everyone.late - after.everyone.late for before, after in zip(self.before, self.after, strict=True)
         ]
 
     @property
     def late_before(self) -> float:
-        return fmean(late(it.everyone) for it in self.before)
+        return fmean(outcome.everyone.late for outcome in self.before)
 
     @property
     def is_clear(self) -> bool:
-        """The whole interval is a gain, and it is not bought by letting some wait far longer."""
-        return (self.gain.low or 0) > 0 and self.gain.value >= NOTICEABLE and not self.abandons
+        """The whole interval is a gain, and neither the protected nor those who wait longest pay for it."""
+        gains = (self.gain.low or 0) > 0 and self.gain.value >= NOTICEABLE
+        return gains and not self.abandons and not self.harms_protected
+
+    @property
+    def harms_protected(self) -> bool:
+        return harms_protected(zip(self.before, self.after, strict=True))
 
     @property
     def abandons(self) -> bool:

@@ -27,6 +27,11 @@ class Cohort:
     series: Mapping[str, list[float | None]]
     """At the start of each horizon, and at the end."""
 
+    @property
+    def late(self) -> int:
+        """Return how many fell due, and were not treated by then."""
+        return round((self.figures["due"] or 0) * (1 - (self.figures["on_time"] or 0)))
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -81,6 +86,7 @@ class _Patients:
         self.since = np.array([case.earliest_day for case in cases])
         self.due = np.array([case.due_day for case in cases])
         self.late = np.maximum(0, np.minimum(self.leaves, self.end) - self.due)
+        self.days_overdue = np.maximum(0, np.minimum(self.leaves, self.end) - np.maximum(0, self.due))
         self.has_known_wait = np.array([case.waited_days is not None for case in cases], bool)
         self.booked_minutes, self.minutes = np.array([case.minutes for case in cases]), history.minutes
         self.grid_minutes = year.fortnights * sum(session.minutes for session in year.first.sessions)
@@ -106,6 +112,7 @@ class _Patients:
             "withdrawn": int((among & (self.withdrawn < self.end)).sum()),
             "overdue_at_start": int(backlog.sum()),
             "overdue_at_start_never_treated": int((backlog & np.isinf(self.leaves)).sum()),
+            "days_overdue": int(self.days_overdue[among].sum()),
             "wait_median": _quantile(waits, 0.5),
             "wait_p90": _quantile(waits, 0.9),
             "theatre_use": int(self.booked_minutes[treated].sum()) / self.grid_minutes if self.grid_minutes else None,

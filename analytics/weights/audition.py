@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from theatreplan.analytics.replay.outcome import Outcome
+from theatreplan.analytics.replay.protection import harms_protected
 from theatreplan.analytics.replay.trial import Mean, Runner, Trial
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.recommendation import Rival
@@ -30,6 +31,10 @@ class Audition:
         return [(Mean.of(it.everyone.figures[figure] for it in side) or Mean(0)).value for side in sides]
 
     @property
+    def harms_protected(self) -> bool:
+        return harms_protected(self.pairs)
+
+    @property
     def harms(self) -> bool:
         classes = {name for before, _ in self.pairs for name in before.by_class}
 
@@ -37,7 +42,8 @@ class Audition:
             return self._change(lambda it: it.by_class[name].figures["on_time"] if name in it.by_class else None)
 
         return (
-            self.change("on_time").value < 0
+            self.harms_protected
+            or self.change("on_time").value < 0
             or any(on_time(name).value < -NOTICEABLE for name in classes)
             or self.change("days_late_max").value > NOTICEABLE_DAYS
             or self.change("over_60_days_late").value > 0

@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from theatreplan.analytics.capacity.advice import Advice, Position, Proposal
-from theatreplan.analytics.capacity.evidence import Comparison, late, on_time
+from theatreplan.analytics.capacity.evidence import Comparison, on_time
 from theatreplan.analytics.capacity.grid import Change, Team, changed
 from theatreplan.analytics.replay.outcome import Outcome
 from theatreplan.etl.snapshot import Snapshot
@@ -81,6 +81,7 @@ class AdviceReport:
             "policy": advice.policy,
             "max_changes": self.max_changes,
             "grids_tried": advice.nominated,
+            "grids_passed_over": advice.passed_over,
             "years_replayed": advice.years_lived,
             "arrivals": "estimated" if year.arrivals is None else "table",
             "assumptions": self.demand,
@@ -113,19 +114,30 @@ class AdviceReport:
 
     def _not_proposed(self, proposal: Proposal) -> dict[str, Any]:
         found = proposal.evidence
-        why = "longer_waits" if found.abandons else "too_small" if found.is_clear else "unclear"
+        if found.harms_protected:
+            why = "harms_protected"
+        elif found.abandons:
+            why = "longer_waits"
+        else:
+            why = "too_small" if found.is_clear else "unclear"
         return {"changes": list(map(self._change, proposal.changes)), "gain": _gain(found), "reason": why}
 
 
 def _gain(found: Comparison) -> dict[str, Any]:
     patients, *interval = map(_rounded, found.gain)
-    return {"patients": patients, "interval": interval, "clear": found.is_clear, "by_year": found.by_year}
+    return {
+        "patients": patients,
+        "interval": interval,
+        "clear": found.is_clear,
+        "by_year": found.by_year,
+        "harms_protected": found.harms_protected,
+    }
 
 
 def _figures(outcomes: Sequence[Outcome]) -> dict[str, float | None]:
     years = [it.everyone for it in outcomes]
     means = {name: _rounded(fmean(it.figures[name] or 0 for it in years)) for name in _FIGURES}
-    return {"on_time": _rounded(on_time(years), 4), "late": _rounded(fmean(map(late, years))), **means}
+    return {"on_time": _rounded(on_time(years), 4), "late": _rounded(fmean(year.late for year in years)), **means}
 
 
 def _standing(position: Position) -> dict[str, Any]:

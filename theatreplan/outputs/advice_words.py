@@ -49,6 +49,10 @@ def _verdict(advice: Advice) -> str:
         return f"{what}: about {gain} more patients {span(advice.year)} are treated on time."
     if not advice.year.patients:
         return "Keep the grid: nobody is waiting or expected, so there is nothing to judge it by."
+    if advice.rejected and advice.rejected.evidence.harms_protected:
+        return (
+            "Keep the grid: the best change that was found would make protected patients late more often or for longer."
+        )
     return "Keep the grid: no change was found that clearly treats more patients on time."
 
 

@@ -64,7 +64,7 @@ def analysis_json(report: AcceptanceReport) -> dict[str, Any]:
         "refinement": {"goal": rule.goal, "above": rule.above, "below": rule.below},
         "recommended": report.recommended and report.recommended.rival.number,
         "replayed": [
-            {"c": it.rival.number, "seeds": len(it.pairs), "harms": it.harms}
+            {"c": it.rival.number, "seeds": len(it.pairs), "harms": it.harms, "harms_protected": it.harms_protected}
             | {name: dict(zip(("in_use", "this"), it.means(name), strict=True)) for name in _REPLAYED}
             for it in report.auditions
         ],

@@ -6,16 +6,19 @@ import numpy as np
 import pytest
 
 from tests.support.problems import case, session, ward
-from tests.support.years import weekly, year
+from tests.support.snapshots import checked
+from tests.support.years import outcome, weekly, year
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.capacity.demand import settled
 from theatreplan.analytics.capacity.evidence import Comparison, affordable_horizons
-from theatreplan.analytics.replay.outcome import Cohort, Outcome
+from theatreplan.outputs.advice_report import AdviceReport
+from theatreplan.outputs.pages import render
 
 GRID = [session(f"s{day}", day, 420, specialty="ENT" if day < 2 else "Eyes") for day in range(5)]
+THREE_TEAMS = [session(f"s{at}", at % 5, 420, specialty=name) for at, name in enumerate(["ENT", "Eyes", "Hand"] * 2)]
 
 
-def advice_on(arrivals, beds=None, spoil=lambda purpose, trial: trial, **options):
+def advice_on(arrivals, beds=None, spoil=lambda purpose, trial: trial, grid=GRID, **options):
     """With the seeds that were replayed for each purpose."""
     seeds = {}
 
@@ -26,12 +29,7 @@ def advice_on(arrivals, beds=None, spoil=lambda purpose, trial: trial, **options
 
         return run
 
-    return advise(settled(year(GRID, arrivals, beds)), "due-date-first", runner, **options), seeds
-
-
-def lived(late, very_late=0):
-    figures = {"due": 1000, "on_time": 1 - late / 1000, "over_60_days_late": very_late}
-    return Outcome(Cohort(figures, {}), {}, {}, {}, {}, [], Cohort({}, {}))
+    return advise(settled(year(grid, arrivals, beds)), "due-date-first", runner, **options), seeds
 
 
 def test_a_lopsided_grid_is_mended_and_judged_on_other_arrivals():
@@ -43,6 +41,48 @@ def test_a_lopsided_grid_is_mended_and_judged_on_other_arrivals():
     found = {it.workload.name: it for it in advice.positions}
     assert (found["ENT"].binds, found["Eyes"].binds) == ("theatre time", "neither")
     assert found["ENT"].on_time < 0.7 < found["ENT"].on_time_after
+
+
+def test_a_grid_that_gains_at_the_cost_of_protected_patients_is_refused_and_the_advice_says_why(snapshot):
+    """ENT needs one of Eyes' sessions, without which more of Eyes' patients are late."""
+
+    def advice_with(**eyes):
+        return advice_on(weekly(19, "ENT") + weekly(11, "Eyes", allowed=17, **eyes))[0]
+
+    assert advice_with().changes
+    advice = advice_with(protected=True)
+    assert advice.changes == ()
+    assert advice.rejected.is_worthwhile
+    report = AdviceReport(checked(snapshot()), advice, None, "", 6)
+    assert report.content["not_proposed"]["reason"] == "harms_protected"
+    for text in (report.html(), render("advice_mail.txt", advice=report.content)):
+        assert "Keep the grid: the best change that was found would make protected patients late" in text
+        assert "but protected patients were late more often or for longer" in text
+
+
+def test_a_smaller_change_is_proposed_if_the_larger_one_costs_protected_patients(snapshot):
+    def advice_with(**hand):
+        arrivals = weekly(26, "ENT") + weekly(1, "Eyes") + weekly(6, "Hand", allowed=14, **hand)
+        return advice_on(arrivals, grid=THREE_TEAMS, max_changes=2)[0]
+
+    assert len(advice_with().changes) == 2
+    advice = advice_with(protected=True)
+    assert [change.before.specialty for change in advice.changes] == ["Eyes"]
+    report = AdviceReport(checked(snapshot()), advice, None, "", 2)
+    for text in (report.html(), render("advice_mail.txt", advice=report.content)):
+        assert ". We refused 1 grid with a greater gain, because protected patients would be late" in text
+
+
+def test_an_addition_that_costs_protected_patients_is_not_advised(snapshot):
+    arrivals = weekly(8, "ENT") + weekly(10, "Eyes", stay_days=1, bed_unit="ward")
+    advice, _ = advice_on(arrivals, ward(*[2] * 7), max_changes=0)
+    (bed, found), *_ = advice.additions
+    costly = outcome(0, protected_late=9).protected
+    found = Comparison(found.before, [replace(lived, protected=costly) for lived in found.after])
+    report = AdviceReport(checked(snapshot()), replace(advice, additions=[(bed, found)]), None, "", 0)
+    assert not any("One more bed" in sentence for sentence in report.content["summary"])
+    for text in (report.html(), render("advice_mail.txt", advice=report.content)):
+        assert "Not advised: protected patients would be late more often or for longer." in text
 
 
 def test_a_grid_that_fits_is_kept():
@@ -73,7 +113,7 @@ def test_where_beds_bind_a_bed_is_what_more_would_buy():
     [((60, 70, 65), (0, 0, 0), True), ((20, 120, 65), (0, 0, 0), False), ((60, 70, 65), (9, 10, 11), False)],
 )
 def test_a_gain_is_clear_only_if_it_is_steady_and_abandons_nobody(late_after, very_late_after, clear):
-    found = Comparison([lived(100)] * 3, list(map(lived, late_after, very_late_after)))
+    found = Comparison([outcome(100)] * 3, list(map(outcome, late_after, very_late_after)))
     assert found.gain.value > 30
     assert found.is_clear == clear
 
@@ -89,5 +129,5 @@ def test_how_often_a_change_is_called_clear_when_years_differ_widely(left, least
     random, verdicts = np.random.default_rng(0), []
     for usual in random.lognormal(5, 0.8, (400, 6)):
         sides = (random.poisson(usual * share * random.lognormal(0, 0.15, 6)).tolist() for share in (1, left))
-        verdicts.append(Comparison(*(list(map(lived, side)) for side in sides)).is_clear)
+        verdicts.append(Comparison(*(list(map(outcome, side)) for side in sides)).is_clear)
     assert least <= np.mean(verdicts) <= most

@@ -89,6 +89,21 @@ def test_a_set_that_meets_more_targets_and_leaves_patients_late_is_refused():
     assert recommended(audition(hospital, rival.weights, [kinder], Replayer())).helps
 
 
+@pytest.mark.parametrize("protected", [False, True])
+def test_a_set_that_gains_by_keeping_an_overdue_patient_waiting_is_refused_if_they_are_protected(protected):
+    """Under the preset `paper`, the rival leaves the long case for the two short ones, which are then on time."""
+    cases = [case("overdue", 120, due_day=-3, class_weight=9, protected=protected)]
+    cases += [case(name, due_day=5) for name in "ab"]
+    hospital = year(cases, [session("s", minutes=120)], fortnights=2)
+    hospital = replace(hospital, first=replace(hospital.first, targets=Goals(0.1, 1, 1, 2)))
+    rival = Rival(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=0)
+    (found,) = audition(hospital, EQUAL, [rival], Replayer())
+    assert found.means("on_time") == [0, 1]
+    assert recommended([found]) is (None if protected else found)
+    for text in letter_parts([two_ways()], [found]):
+        assert (". It is refused, because protected patients would be late" in text) is protected
+
+
 def test_a_gain_on_few_lists_is_not_recommended():
     rivals = shortlist([two_ways()] * 3, SETS, EQUAL)
     assert rivals[0].better == 3
