@@ -7,6 +7,9 @@ from dataclasses import replace
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay
 
+RUN_ON_DAYS = 7
+"""This horizon's stays could fill a ward for so many days of the next. Longer ones are too few to do so."""
+
 
 def cannot_wait(problem: Problem) -> set[str]:
     """Return the protected cases that are due in this horizon, or could not be on time in the next.
@@ -104,6 +107,6 @@ def _stays_that_could_run_on(problem: Problem) -> Counter[UnitDay]:
     )
     counts: Counter[UnitDay] = Counter()
     for (operated, icu_days, stay_days, unit), count in stays.items():
-        for offset in range(stay_days):
+        for offset in range(min(stay_days, problem.days + RUN_ON_DAYS - operated)):
             counts[problem.icu_unit if offset < icu_days else unit, operated + offset] += count
     return counts
