@@ -29,6 +29,12 @@ QUERIED = SNAPSHOT_TABLES | {table.name: table for table in (INPATIENTS, THEATRE
 _OPTIONAL = (SURGEONS, THEATRE_LOG)
 """A hospital need have neither a query nor a table for these."""
 _BATCH_ROWS = 10_000
+_GRACE_SECONDS = 1
+"""How long after our deadline the server stops a query.
+
+Postgres gives a statement timeout and any other cancellation the same code, and its message may be in any language.
+With this gap, our timeout arrives after the deadline even if the server's clock runs a little faster than ours.
+"""
 
 
 class _Query(NamedTuple):
@@ -160,14 +166,14 @@ class _Cursor:
     def _execute(self, statement: str, parameters: dict[str, date] | None = None) -> CursorResult[Any]:
         if (left := self._deadline - monotonic()) <= 0:
             raise self._too_slow()
-        _set(self._connection, "statement_timeout", str(ceil(1000 * left)))
+        _set(self._connection, "statement_timeout", str(ceil(1000 * (left + _GRACE_SECONDS))))
         try:
             result = self._connection.exec_driver_sql(statement, parameters)
+            self._connection.exec_driver_sql("SET LOCAL statement_timeout TO DEFAULT")
         except OperationalError as error:
             if isinstance(error.orig, QueryCanceled) and monotonic() >= self._deadline:
                 raise self._too_slow() from None
             raise
-        self._connection.exec_driver_sql("SET LOCAL statement_timeout TO DEFAULT")
         return result
 
     def _too_slow(self) -> ServiceError:

@@ -1,6 +1,7 @@
 """Queries against a real Postgres, with the types that hospitals' tables have."""
 
 from datetime import date
+from time import monotonic
 
 import pytest
 
@@ -129,6 +130,19 @@ def test_the_time_limit_is_for_the_whole_query(queried):
     )
     with pytest.raises(ServiceError, match=r"waiting_list\.sql did not answer.*query_seconds"):
         queried("query_seconds = 0.8", waiting_list=slow)
+
+
+def test_a_timeout_has_its_remedy_when_the_servers_clock_runs_faster_than_ours(queried, monkeypatch):
+    monkeypatch.setattr("theatreplan.etl.hospital.extraction.monotonic", lambda: monotonic() / 2)
+    with pytest.raises(ServiceError, match=r"waiting_list\.sql did not answer.*query_seconds"):
+        queried("query_seconds = 0.3", waiting_list=select(CASE, pause="pg_sleep(600)::text"))
+
+
+def test_a_query_that_someone_cancels_is_not_called_too_slow(queried):
+    cancelled = select(CASE, cancel="pg_cancel_backend(pg_backend_pid())", pause="pg_sleep(600)::text")
+    with pytest.raises(ServiceError, match=r"waiting_list\.sql did not answer") as error:
+        queried("query_seconds = 600", waiting_list=cancelled)
+    assert "query_seconds" not in str(error.value)
 
 
 def test_an_own_query_has_units_a_filter_and_days_waited_until_today(queried):
