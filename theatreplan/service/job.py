@@ -176,7 +176,8 @@ def _notify(service: Service, run: runs.Run) -> None:
             reports.write_report(service, start, unless_there=not is_stale)
     finally:
         mail.deliver(service)
-    reports.purge(service, service.today() if run.too_late else run.today)
+    # A day after the horizon's end may be a mistyped year, which must not purge anything early.
+    reports.purge(service, min(run.today, service.today()) if run.too_late else run.today)
 
 
 STEPS: dict[str, Callable[[Service, runs.Run], None]] = {

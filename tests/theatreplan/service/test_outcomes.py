@@ -86,3 +86,16 @@ def test_the_totals_show_how_the_fortnight_turned_out_and_outlive_the_purge_of_i
         assert not past.sql(f"SELECT FROM theatreplan.{table} t WHERE t::text ~ 'ZQX'"), table
     assert not list(past.home.rglob("*.csv"))
     assert (outcome in read(totals.plan_outcomes), read(totals.waiting_list_trend)) == (True, trend)
+
+
+@pytest.mark.parametrize(("real_day", "given_day"), [(5000, 14), (14, 5000)])
+def test_a_run_after_the_horizons_end_purges_by_the_earlier_of_the_real_and_the_given_day(
+    days, monkeypatch, real_day, given_day
+):
+    monkeypatch.setattr("theatreplan.service.context.Service.today", lambda _: day(real_day))
+    days.sessions(monday=0)
+    days.case("a")
+    days.run(-7)
+    days.leaves("a")
+    days.night(given_day)
+    assert days.story("a") == [("monday", "done")]
