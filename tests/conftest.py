@@ -35,9 +35,14 @@ class Outcome(NamedTuple):
 
 @pytest.fixture
 def cli(monkeypatch, capsys):
-    """Runs a command in this process, through the real entry point."""
+    """Run a command in this process, through the real entry point.
+
+    `replan` and `explain` run a week before the test snapshots' horizon, unless a test gives `--today`.
+    """
 
     def run(*arguments):
+        if arguments[:1] in (("replan",), ("explain",)) and "--today" not in arguments:
+            arguments = (*arguments, "--today", "2027-01-04")
         monkeypatch.setattr(sys, "argv", ["theatreplan", *map(str, arguments)])
         before = signal.getsignal(signal.SIGTERM)
         with pytest.raises(SystemExit) as ended:

@@ -1,7 +1,9 @@
 """Connections, and who hears of what. Airflow is imported late, because it reads its home at import."""
 
 import json
+from datetime import date
 from importlib import import_module
+from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import make_url
@@ -46,7 +48,10 @@ def test_the_mail_connection_chooses_its_encryption(dags, monkeypatch, connectio
     ("name", "mails"),
     [("fortnightly_schedule", 2), ("nightly_replan", 2), ("weight_analytics", 2), ("mail_delivery", 1)],
 )
-def test_a_run_that_times_out_is_told_and_that_of_the_mail_only_once_a_day(dags, hospital, mail_server, name, mails):
+def test_a_run_that_times_out_is_told_and_that_of_the_mail_only_once_a_day(
+    dags, hospital, mail_server, monkeypatch, name, mails
+):
+    monkeypatch.setattr("theatreplan.service.alerts.date", SimpleNamespace(today=lambda: date(2027, 1, 4)))
     dag = getattr(dags(name), name)()
     for reason in ("task_failure", "timed_out", "timed_out"):  # a failed task has told already
         dag.on_failure_callback({"dag": dag, "run_id": "some-run", "reason": reason})

@@ -1,15 +1,17 @@
 """A real SMTP server on loopback, which can be told to misbehave."""
 
 import asyncio
-import socket
 from email import message_from_bytes, policy
 
 from aiosmtpd.controller import Controller
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+class AnyPortController(Controller):
+    """Listens on a port that the system chooses. A port chosen beforehand could be taken in the meantime."""
+
+    def _trigger_server(self):
+        self.port = self.server.sockets[0].getsockname()[1]
+        super()._trigger_server()
 
 
 class MailServer:
@@ -18,11 +20,11 @@ class MailServer:
         self.reply = "250 OK"
         self.drop_line = False
         self.delay = 0
-        self.port = free_port()
-        self._controller = Controller(self, hostname="127.0.0.1", port=self.port, ready_timeout=30, **options)
+        self._controller = AnyPortController(self, hostname="127.0.0.1", port=0, ready_timeout=30, **options)
 
     def __enter__(self):
         self._controller.start()
+        self.port = self._controller.port
         return self
 
     def __exit__(self, *_):

@@ -18,7 +18,7 @@ WEEK, LEAD, NOTICE = 7, 4, 2
 BEDS = {"ward": 3, "icu": 1}
 SETTINGS = f"""
 [horizon]\ndays = {WEEK}
-[service]\nmax_shrink = 1\nrebook_days = 10\nnotice_days = {NOTICE}\ntime_limit = 2
+[service]\nmax_shrink = 1\nrebook_days = 10\nnotice_days = {NOTICE}
 [input]\nmax_rejected_share = 1
 """
 STAYS = [(0, 0, 0), (0, 1, 0), (0, 3, 0), (1, 2, 0), (2, 4, 0), (1, 4, 2), (0, 1, 1)]

@@ -1,5 +1,6 @@
 """Fixtures for whatever needs Postgres or a mail server."""
 
+import socket
 import tempfile
 from datetime import date, timedelta
 from pathlib import Path
@@ -44,13 +45,22 @@ def mail_server():
         yield server
 
 
+@pytest.fixture
+def closed_port():
+    """Return a port that refuses connections. It stays bound, so that no other test's server can take it."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]
+
+
 class Hospital:
     """The reference schema, with a one-hour session on each Monday and Friday of two fortnights to come."""
 
     def __init__(self, url, home):
         self.url, self.home = url, home
         self.engine = create_engine(url, poolclass=NullPool)
-        self.first = date.today() + timedelta(days=14 - date.today().weekday())
+        today = date.today()
+        self.first = today + timedelta(days=14 - today.weekday())
         self.second = self.first + timedelta(days=14)
 
     def sql(self, statement, **values):

@@ -80,7 +80,7 @@ def test_a_promise_keeps_its_figures_until_the_hospital_changes_its_own(snapshot
 def test_a_longer_log_moves_no_booking_on_files(snapshot, cli, tmp_path):
     folder = snapshot(waiting_list=waiting("a,ENT,Tonsils,,,ward,", "b,ENT,Tonsils,,,ward,"), theatre_log=LOG)
     first, second = tmp_path / "first", tmp_path / "second"
-    assert theatreplan.schedule(folder, first, time_limit=2, threads=1).bookings == {"a": "mon", "b": "mon"}
+    assert theatreplan.schedule(folder, first, threads=1).bookings == {"a": "mon", "b": "mon"}
     (folder / "theatre_log.csv").write_text(LONGER)
     assert theatreplan.check(folder, {"a": "mon", "b": "mon"})  # by today's estimates they would not fit
 

@@ -57,7 +57,8 @@ def test_both_find_the_same_faults(tmp_path, rows, lost, session, beds, estimate
 def test_validate_check_and_explain_import_nothing_slow(snapshot, tmp_path):
     folder, file = snapshot(waiting_list=cases_table(*(f"{it},ENT,240,0,,A,2026-12-17" for it in "ab"))), "schedule.csv"
     (tmp_path / file).write_text("case_id,session_id\na,mon\n")
-    for arguments in (["validate", folder], ["check", folder, file], ["explain", folder, file, "b"]):
+    explain = ["explain", folder, file, "b", "--today", "2027-01-04"]
+    for arguments in (["validate", folder], ["check", folder, file], explain):
         command = [sys.executable, "-X", "importtime", "-m", "theatreplan", *arguments]
         report = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path).stderr
         imported = {line.split("|")[-1].strip() for line in report.splitlines()}

@@ -165,8 +165,10 @@ def test_presets_and_defaults(tmp_path):
         90,
         365,
     ]
-    assert Settings().start.weekday() == 0
-    assert 1 <= (Settings().start - date.today()).days <= 7
+    before, start, after = date.today(), Settings().start, date.today()  # midnight may fall between them
+    assert start.weekday() == 0
+    assert (start - before).days >= 1
+    assert (start - after).days <= 7
 
 
 def too_many_rows(folder):

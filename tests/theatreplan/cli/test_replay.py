@@ -89,7 +89,7 @@ def test_an_empty_list_is_replayed_and_arrivals_that_end_early_are_named(cli, sn
         == 0
     )
     arrivals = cases_table("new,ENT,60,0,,A,2027-01-12,2027-01-12", more=",listed_date")
-    ran = cli("replay", snapshot(arrivals=arrivals), "--out", tmp_path, "--policy", "patients", "--time-limit", 0.5)
+    ran = cli("replay", snapshot(arrivals=arrivals), "--out", tmp_path, "--policy", "patients", "--time-limit", 60)
     assert "The arrivals end on 2027-01-12" in ran.text
     assert {"policy": "patients", "seed": "0", "case_id": "new", "date": "2027-01-25"} in read_csv(
         tmp_path / "treated.csv"

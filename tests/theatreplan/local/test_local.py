@@ -2,8 +2,11 @@
 
 import json
 import os
+import random
+import socket
 import subprocess
 import sys
+from contextlib import suppress
 from email import message_from_bytes, policy
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
@@ -12,7 +15,6 @@ import psutil
 import pytest
 from sqlalchemy.exc import DataError
 
-from tests.support.mail_server import free_port
 from theatreplan.local import postgres
 
 
@@ -35,8 +37,10 @@ def test_the_embedded_servers_log_quotes_no_cell_of_a_failed_statement(hospital,
     assert ("ready to accept connections" in log, "ZQXMARKER" in log) == (True, False)
 
 
-def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_database(cli, tmp_path, monkeypatch):
-    monkeypatch.setenv("THEATREPLAN_DATABASE_URL", f"postgresql://127.0.0.1:{free_port()}/real")
+def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_database(
+    cli, tmp_path, monkeypatch, closed_port
+):
+    monkeypatch.setenv("THEATREPLAN_DATABASE_URL", f"postgresql://127.0.0.1:{closed_port}/real")
     assert cli("demo", "--out", tmp_path).status == 0
     assert cli("check", tmp_path / "snapshot", tmp_path / "schedule/schedule.csv").status == 0
     mail = message_from_bytes((tmp_path / "acceptance-mail.eml").read_bytes(), policy=policy.default)
@@ -46,8 +50,16 @@ def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_databa
     assert "Sessions that ran over" in text
 
 
+def find_free_port():
+    """Return a free port below those that the system hands out, so that no other test gets it while Airflow starts."""
+    for port in random.sample(range(20000, 30000), 100):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    pytest.fail("No port is free.")
+
+
 def test_up_listens_on_loopback_behind_a_login_and_leaves_nothing_running(reachable):
-    port, home, opener = free_port(), reachable / "up", build_opener(ProxyHandler({}))
+    port, home, opener = find_free_port(), reachable / "up", build_opener(ProxyHandler({}))
     command = [sys.executable, "-m", "theatreplan", "up", "--port", str(port)]
     with subprocess.Popen(
         command, env=os.environ | {"THEATREPLAN_HOME": str(home)}, stdout=subprocess.PIPE, text=True

@@ -192,15 +192,15 @@ def test_own_queries_under_a_read_only_role_in_another_database(hospital, run, c
 
 
 @pytest.mark.parametrize(
-    ("query", "status", "said"),
+    ("query", "seconds", "status", "said"),
     [
-        ("SELECT pg_sleep(30)", 3, "statement timeout"),
-        ("SELECT nextval('theatreplan.run_id_seq')", 2, "read-only transaction"),
-        ("SELECT case_id::integer FROM hospital.waiting_list", 2, "invalid text representation"),
+        ("SELECT pg_sleep(30)", 0.5, 3, "statement timeout"),
+        ("SELECT nextval('theatreplan.run_id_seq')", 600, 2, "read-only transaction"),
+        ("SELECT case_id::integer FROM hospital.waiting_list", 600, 2, "invalid text representation"),
     ],
 )
-def test_a_query_cannot_hang_write_or_leak_a_cell(hospital, run, query, status, said):
-    own_queries(hospital, "query_seconds = 2", inpatients=query)
+def test_a_query_cannot_hang_write_or_leak_a_cell(hospital, run, query, seconds, status, said):
+    own_queries(hospital, f"query_seconds = {seconds}", inpatients=query)
     outcome = run()
     assert (outcome.status, said in outcome.text, '"c1"' in outcome.text) == (status, True, False)
 
@@ -229,11 +229,12 @@ def test_purge_removes_old_patient_rows_and_keeps_the_totals(hospital, run, cli)
     assert not list(hospital.home.rglob("schedule.csv"))
 
 
-def test_doctor_passes_a_sound_set_up_and_prints_no_password(hospital, cli, monkeypatch):
+def test_doctor_passes_a_sound_set_up_and_prints_no_password(hospital, cli, monkeypatch, closed_port):
     with (hospital.home / "hospital.toml").open("a") as file:
         file.write(f"[horizon]\nstart = {hospital.first}")
     assert cli("doctor").status == 0
-    for url, status in (("postgresql://me:hunter2@127.0.0.1:1/x", 3), ("postgresql://me:a@hunter2@127.0.0.1/x", 2)):
+    server = f"127.0.0.1:{closed_port}"
+    for url, status in ((f"postgresql://me:hunter2@{server}/x", 3), (f"postgresql://me:a@hunter2@{server}/x", 2)):
         monkeypatch.setenv("THEATREPLAN_SOURCE_URL", url)
         outcome = cli("doctor")
         assert (outcome.status, "hunter2" in outcome.text) == (status, False)

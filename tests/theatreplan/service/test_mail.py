@@ -1,3 +1,4 @@
+import smtplib
 import ssl
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
@@ -8,7 +9,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from tests.support.mail_server import MailServer, free_port, text_of
+from tests.support.mail_server import MailServer, text_of
 from theatreplan.outputs.letters import notice
 from theatreplan.service import mail
 from theatreplan.service.environment import Environment
@@ -21,9 +22,11 @@ def statuses(hospital):
     return [status for (status,) in hospital.sql("SELECT status FROM theatreplan.mail_status")]
 
 
-def test_a_server_that_is_down_delays_the_mail_and_not_the_schedule(hospital, run, cli, mail_server, monkeypatch):
+def test_a_server_that_is_down_delays_the_mail_and_not_the_schedule(
+    hospital, run, cli, mail_server, monkeypatch, closed_port
+):
     with monkeypatch.context() as patch:
-        patch.setenv("THEATREPLAN_SMTP_URL", f"smtp://127.0.0.1:{free_port()}")
+        patch.setenv("THEATREPLAN_SMTP_URL", f"smtp://127.0.0.1:{closed_port}")
         assert run().status == 0
     assert (len(hospital.published()), statuses(hospital)) == (4, ["pending"])
     assert cli("mail", "send").status == cli("mail", "send").status == 0
@@ -43,8 +46,8 @@ def test_a_dropped_line_is_uncertain_visible_and_not_resent_blindly(hospital, ru
     assert (statuses(hospital), len(mail_server.messages)) == (["sent"], 2)
 
 
-def test_the_failure_mail_goes_out_even_when_the_store_is_down(run, mail_server, monkeypatch):
-    monkeypatch.setenv("THEATREPLAN_DATABASE_URL", f"postgresql://127.0.0.1:{free_port()}/x")
+def test_the_failure_mail_goes_out_even_when_the_store_is_down(run, mail_server, monkeypatch, closed_port):
+    monkeypatch.setenv("THEATREPLAN_DATABASE_URL", f"postgresql://127.0.0.1:{closed_port}/x")
     monkeypatch.setenv("THEATREPLAN_ALERT_TO", "engineers@example.org")
     assert run().status == 3
     [message] = mail_server.messages
@@ -60,8 +63,16 @@ def test_a_refusal_is_retried_only_if_it_is_temporary(mail_server, reply, status
 
 
 def test_a_slow_reply_to_the_message_is_waited_for(mail_server, monkeypatch):
-    monkeypatch.setattr(mail, "TIME_OUT", 2)
-    mail_server.delay = 3
+    """The usual time-out is made too short only after the last command that it applies to."""
+    name_recipient = smtplib.SMTP.rcpt
+
+    def name_recipient_and_shorten_time_out(client, address):
+        reply = name_recipient(client, address)
+        client.sock.settimeout(0.01)
+        return reply
+
+    monkeypatch.setattr(smtplib.SMTP, "rcpt", name_recipient_and_shorten_time_out)
+    mail_server.delay = 0.5
     environment = Environment(smtp_url=f"smtp://127.0.0.1:{mail_server.port}", report_to="board@example.org")
     assert send(environment, "1", "management", LETTER).status == "sent"
 

@@ -19,7 +19,7 @@ def lopsided(hospital):
         first=hospital.first,
     )
     with (hospital.home / "hospital.toml").open("a") as file:
-        file.write("[service]\nanalytics_fortnights = 4\ntime_limit = 1\n")
+        file.write("[service]\nanalytics_fortnights = 4\n")
     return hospital
 
 
