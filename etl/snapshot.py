@@ -102,6 +102,8 @@ class Snapshot:
     """By case id, what was taken from the theatre log. None if no log was consulted."""
     restored: list[str] = field(default_factory=list)
     """Cases that the service keeps on their last good values. Their rows count among the rejected."""
+    cleared_pins: dict[str, str] = field(default_factory=dict)
+    """By case id, the session to which it was pinned, and which has been removed."""
 
     @property
     def warnings(self) -> list[str]:

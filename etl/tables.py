@@ -389,6 +389,8 @@ SCHEDULE = Table(
     ),
 )
 
+UNSCHEDULED = Table("unscheduled", ("case_id",), (_CASE_ID,))
+
 ACCEPTANCE = Table(
     "acceptance",
     (),

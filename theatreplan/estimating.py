@@ -3,7 +3,7 @@
 The model is imported only when there is something to estimate.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from math import hypot
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -41,7 +41,9 @@ class Spreads(NamedTuple):
     stay_days: Spread | None
 
 
-def estimated_snapshot(raw: RawSnapshot, frozen: Mapping[str, Record] | None = None) -> Snapshot:
+def estimated_snapshot(
+    raw: RawSnapshot, frozen: Mapping[str, Record] | None = None, former_sessions: Collection[str] = ()
+) -> Snapshot:
     """Validated, and with estimates if it has a log. A log that cannot be read stops only a list that needs it."""
     log, faults = None, list[Fault]()
     if raw.settings.estimates.use != "never":
@@ -50,7 +52,7 @@ def estimated_snapshot(raw: RawSnapshot, frozen: Mapping[str, Record] | None = N
         except InputError as error:
             faults += error.faults
     try:
-        snapshot = validate(raw, estimated=bool(log or frozen))
+        snapshot = validate(raw, former_sessions=former_sessions, estimated=bool(log or frozen))
         if log or frozen:
             snapshot = with_estimates(snapshot, log, frozen=frozen).snapshot
     except InputError as error:

@@ -299,6 +299,8 @@ class Plan:
             }
         if self.changes is not None:
             summary["changes"] = dict(Counter(change.action.value for change in self.changes))
+        if snapshot.cleared_pins:
+            summary["removed_sessions"] = sorted(set(snapshot.cleared_pins.values()))
         if self.matters:
             summary["attention"] = dict(Counter(matter.kind.value for matter in self.matters))
         return summary

@@ -1,7 +1,7 @@
 """The steps from a folder to a plan, shared by the commands, the service and the Python interface."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from theatreplan.estimating import estimated_snapshot
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import Fault, InputError
+from theatreplan.etl.files.earlier_plan import read_former_sessions
 from theatreplan.etl.files.estimates_file import read_estimates_beside
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.files.schedule_file import Booking
@@ -21,10 +22,11 @@ if TYPE_CHECKING:  # the solvers take a second to import, which a command that o
 
 
 def load(folder: Path, schedule: Path | None = None, *, policy: Preset | None = None) -> tuple[Snapshot, Problem]:
-    """The bookings of `schedule` keep the estimates that they were made with."""
+    """Read a snapshot. The bookings of `schedule` keep their estimates, and a pin to its lost sessions is cleared."""
     frozen = read_estimates_beside(schedule) if schedule else None
     raw = read_folder(folder, also=("theatre_log",))
-    snapshot = estimated_snapshot(replace(raw, settings=raw.settings.under(policy)), frozen)
+    former_sessions = read_former_sessions(schedule, raw.settings) if schedule else ()
+    snapshot = estimated_snapshot(replace(raw, settings=raw.settings.under(policy)), frozen, former_sessions)
     return snapshot, build_problem(snapshot)
 
 
@@ -34,8 +36,9 @@ def make_plan(
     options: Options,
     previous: Sequence[Booking] | None = None,
     void: Mapping[str, str] | None = None,
+    known: Container[str] = (),
 ) -> "Plan":
-    """A new schedule or, given a previous one, the one that disturbs it least. `void` is as for `replan`."""
+    """A new schedule or, given a previous one, the one that disturbs it least. See `replan` for the rest."""
     from theatreplan.changes import differences
     from theatreplan.optimizer.solving.replan import Action, replan
     from theatreplan.optimizer.solving.solve import solve
@@ -49,7 +52,9 @@ def make_plan(
         raise InputError(
             Fault(source="The previous schedule", problem=problem_, remedy=remedy, value=it) for it in twice
         )
-    new = replan(problem, sessions, options, {**dict(_too_soon(problem, previous)), **(void or {})})
+    void = {**dict(_too_soon(problem, previous)), **(void or {})}
+    promised = {case for case, session in snapshot.cleared_pins.items() if session in sessions.values()}
+    new = replan(problem, sessions, options, void, known, promised)
     times = {
         booking.case_id: booking.start_minute
         for booking in previous

@@ -166,13 +166,13 @@ def _adapter(shape: type[Document]) -> TypeAdapter[Document]:
     return _ADAPTERS[shape]
 
 
-def due_cases(connection: Connection, run_id: int) -> set[str]:
-    """Those that a run booked, or left waiting though they fall due by its horizon's end."""
+def planned_cases(connection: Connection, run_id: int) -> dict[str, bool]:
+    """Return every case of a run's plan, and whether it was booked or due by the horizon's end."""
     query = text("""
-        SELECT case_id FROM theatreplan.booking WHERE run_id = :id
-        UNION SELECT case_id FROM theatreplan.unscheduled WHERE run_id = :id AND bucket <> 'D3'
+        SELECT case_id, true FROM theatreplan.booking WHERE run_id = :id
+        UNION SELECT case_id, bucket <> 'D3' FROM theatreplan.unscheduled WHERE run_id = :id
     """)
-    return set(connection.scalars(query, {"id": run_id}))
+    return dict(connection.execute(query, {"id": run_id}).tuples().all())
 
 
 def arrivals(connection: Connection) -> dict[int, list[str]]:

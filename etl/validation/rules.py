@@ -66,6 +66,7 @@ class _Validation:
         self.stops = list(raw.faults)
         self.tables: dict[str, CleanTable] = {}
         self.specialties = Spellings("specialty")
+        self.cleared_pins: dict[str, str] = {}
 
     def snapshot(self) -> Snapshot:
         for name in filter(self.raw.tables.get, SNAPSHOT_TABLES):
@@ -115,6 +116,7 @@ class _Validation:
             surgeons=self.records("surgeons"),
             carried=carried(cases, self.settings),
             case_rows={case["case_id"]: row for row, case in cases.records.items()},
+            cleared_pins=self.cleared_pins,
         )
 
     def records(self, table: str) -> list[Record]:
@@ -208,7 +210,7 @@ class _Validation:
         flag_stray_hours(cases)
         self.stops += longer_than_the_sessions(cases, (it["minutes"] for it in self.records("sessions")))
         case_rules.complete(cases)
-        _clear_pins(cases, self.former_sessions.difference(case_rules.session_ids or ()))
+        self.cleared_pins = _clear_pins(cases, self.former_sessions.difference(case_rules.session_ids or ()))
         self.inspector.enforce(cases, case_rules.rules(cases))
         rejected = reject_faulty(cases)
         self.stops += too_many_rejected(cases.raw.source, len(cases.raw.rows), rejected, self.settings)
@@ -234,8 +236,12 @@ def _require_whole_minutes(cleaned: CleanTable, column: str) -> None:
             cleaned.fault(row, column, "is not a whole number of minutes", "Round it.")
 
 
-def _clear_pins(cases: CleanTable, removed: set[str]) -> None:
-    if rows := [row for row, case in cases.records.items() if case["pinned_session"] in removed]:
-        cases.warnings.append(f"pins to a session that has been removed are cleared: {row_list(rows)}")
-    for row in rows:
-        cases.records[row]["pinned_session"] = None
+def _clear_pins(cases: CleanTable, removed: set[str]) -> dict[str, str]:
+    """Clear the pins to removed sessions, and return them by case id."""
+    pinned = {row: case for row, case in cases.records.items() if case["pinned_session"] in removed}
+    if pinned:
+        cases.warnings.append(f"pins to a session that has been removed are cleared: {row_list(pinned)}")
+    cleared = {case["case_id"]: case["pinned_session"] for case in pinned.values() if case["case_id"]}
+    for case in pinned.values():
+        case["pinned_session"] = None
+    return cleared

@@ -1,8 +1,8 @@
 """A new schedule that disturbs the previous one least.
 
 Days gone by stand, and every booking that can be kept is kept. Free time then goes, in this order, to:
-the protected patients who are due; whoever the hospital cancelled; those who have just lost their place, the protected
-first; newly listed protected patients; and whoever serves the goals best.
+the protected patients who are due; whoever the hospital cancelled; those who have just lost their place, first the
+pinned and then the protected; newly listed protected patients; and whoever serves the goals best.
 """
 
 from collections.abc import Collection, Container, Mapping
@@ -60,10 +60,12 @@ def replan(
     options: Options,
     void: Mapping[str, str] | None = None,
     known: Container[str] = (),
+    promised: Container[str] = (),
 ) -> Replan:
     """Return the schedule that disturbs `previous` least. `problem.frozen_days` says how many days have gone by.
 
     `void` says why some bookings cannot be kept. `known` are the cases that `previous` left waiting; others are new.
+    `promised` are the cases that were pinned to a session that has gone.
     """
     warm_up()
     clock, void = Clock(options.time_limit, options.stop), void or {}
@@ -76,7 +78,7 @@ def replan(
     fixed = rebook_cancelled(fixed, options.seed, clock.share(0.4))
     protected = {case.id for case in problem.cases if problem.protects(case)}
     newly_listed = {case for case in protected if case not in known and not problem.case[case].goes_first}
-    for case_ids in (protected & previous.keys(), previous, newly_listed):
+    for case_ids in (promised, protected & previous.keys(), previous, newly_listed):
         fixed = book_first(fixed, case_ids, options.seed, clock.share(0.5))
     result = solve(fixed, replace(options, time_limit=clock.left))
     changes = _changes(problem.pinning(kept), previous, result.schedule, gone_by, void)

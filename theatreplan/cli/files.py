@@ -1,6 +1,6 @@
 """Commands that read a snapshot folder, and need no database."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -102,6 +102,7 @@ def replan(
 ) -> None:
     """Make the schedule that disturbs the previous one least."""
     from theatreplan.etl.errors import refusal
+    from theatreplan.etl.files.earlier_plan import read_cases_left_waiting
     from theatreplan.outputs.atomic import require_writable
     from theatreplan.outputs.calendar import CALENDAR
 
@@ -115,7 +116,8 @@ def replan(
     if day < problem.date_of(problem.days):
         problem = replace(problem.as_of(day), first_admission=(day - problem.start).days)
     bookings = _bookings(previous, snapshot)
-    plan = solved(snapshot, problem, bookings, time_limit=time_limit, threads=threads, seed=seed, polish=polish)
+    known = read_cases_left_waiting(previous, snapshot.settings)
+    plan = solved(snapshot, problem, bookings, known, time_limit=time_limit, threads=threads, seed=seed, polish=polish)
     changes = plan.changes or ()
     if changes:
         terminal.table(("case", "change", "from", "to", "why"), (change[:5] for change in changes[:40]))
@@ -219,7 +221,11 @@ def read(folder: Path, schedule: Path | None = None, *, policy: "Preset | None" 
 
 
 def solved(
-    snapshot: "Snapshot", problem: "Problem", previous: Sequence["Booking"] | None = None, **chosen: Any
+    snapshot: "Snapshot",
+    problem: "Problem",
+    previous: Sequence["Booking"] | None = None,
+    known: Container[str] = (),
+    **chosen: Any,
 ) -> "Plan":
     from theatreplan.optimizer.result import Options, Progress
     from theatreplan.planning import make_plan
@@ -229,7 +235,7 @@ def solved(
         def report(at: Progress) -> None:
             show(at.stage + ("" if at.objective is None else f" (objective {at.objective:.4f}, bound {at.bound:.4f})"))
 
-        return make_plan(snapshot, problem, Options(**chosen, progress=report, stop=stop), previous)
+        return make_plan(snapshot, problem, Options(**chosen, progress=report, stop=stop), previous, known=known)
 
 
 def _bookings(file: Path, snapshot: "Snapshot") -> list["Booking"]:

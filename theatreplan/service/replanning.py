@@ -1,6 +1,7 @@
 """The step `solve`: a horizon's plan, which keeps what has been promised."""
 
 import logging
+from collections.abc import Container
 from dataclasses import replace
 
 from theatreplan.changes import as_told, differences
@@ -27,11 +28,12 @@ def solve(service: Service, run: runs.Run) -> None:
         snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
         standing = runs.load(connection, run.id, "standing", Standing)
         last = runs.last_solved(connection, run.horizon_start)
-        known, told = last and runs.due_cases(connection, last.id), matters.still_open(connection)
+        known, told = runs.planned_cases(connection, last.id) if last else {}, matters.still_open(connection)
+    known_due = {case for case, was_due in known.items() if was_due} if last else None
     while True:
         frame, lost_pins = framed(snapshot, standing, run)
         problem = frame.problem(snapshot)
-        plan = _planned(snapshot, problem, frame, standing, run)
+        plan = _planned(snapshot, problem, frame, standing, run, known)
         if not (stranded := _stranded(plan, standing)):
             break
         snapshot = staying_put(snapshot, stranded)
@@ -42,7 +44,7 @@ def solve(service: Service, run: runs.Run) -> None:
         dict(plan.promised_times),
         frame,
         tuple(standing.later),
-        (*standing.matters, *lost_pins, *without_a_place(plan, problem, standing, run.today, known, told)),
+        (*standing.matters, *lost_pins, *without_a_place(plan, problem, standing, run.today, known_due, told)),
     )
     with service.store.transaction() as connection:
         runs.save(connection, run.id, "snapshot", snapshot)
@@ -50,7 +52,9 @@ def solve(service: Service, run: runs.Run) -> None:
     log.info("Solved: %s, objective %.4f, gap %.4f.", plan.result.status, plan.result.objective, plan.result.gap)
 
 
-def _planned(snapshot: Snapshot, problem: Problem, frame: Frame, standing: Standing, run: runs.Run) -> Plan:
+def _planned(
+    snapshot: Snapshot, problem: Problem, frame: Frame, standing: Standing, run: runs.Run, known: Container[str]
+) -> Plan:
     """Even from scratch, what is done stands, and so does the booking of a patient who has been admitted."""
     ours = (entry for entry in standing.live if entry.horizon_start == run.horizon_start)
     binding = {entry.case_id for entry in ours if not run.from_scratch or entry.admission_date <= run.today}
@@ -61,7 +65,8 @@ def _planned(snapshot: Snapshot, problem: Problem, frame: Frame, standing: Stand
         colliding(problem, {it.case_id: it.session_id for it in promises or ()}, standing),
         "the patient is booked for something else then, in another horizon",
     )
-    plan = make_plan(snapshot, problem, Options(time_limit=snapshot.settings.service.time_limit), promises, void)
+    options = Options(time_limit=snapshot.settings.service.time_limit)
+    plan = make_plan(snapshot, problem, options, promises, void, known)
     changes = _changes(plan := replace(plan, past=frame.past), standing, binding)
     return replace(plan, changes=None if rows is None and not changes else changes)
 

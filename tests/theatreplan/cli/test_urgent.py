@@ -1,0 +1,64 @@
+"""What the commands do for protected patients, and what they say of those who will be late."""
+
+import json
+
+import pytest
+
+from tests.support.snapshots import cases_table, read_csv
+
+HEADER = "session_id,date,room,start_time,minutes,specialty\n"
+MONDAY, THURSDAY = "mon,2027-01-11,OR1,08:00,60,ENT\n", "thu,2027-01-14,OR1,08:00,60,ENT\n"
+
+
+def row(case_id, priority, due_date, pin="", minutes=60):
+    return f"{case_id},ENT,{minutes},0,,{priority},2026-01-05,{due_date},{pin}"
+
+
+@pytest.fixture
+def plan(cli, snapshot, tmp_path):
+    """Runs `schedule`, or `replan` from an earlier folder. Gives the output folder and what was printed."""
+
+    def run(out, rows, sessions, previous=None, *options):
+        waiting_list = cases_table(*rows, more=",due_date,pinned_session")
+        folder = snapshot(waiting_list=waiting_list, sessions=HEADER + sessions)
+        command = ("replan", folder, previous / "schedule.csv") if previous else ("schedule", folder)
+        outcome = cli(*command, "--out", tmp_path / out, *options)
+        assert outcome.status == 0, outcome.text
+        return tmp_path / out, outcome.text
+
+    return run
+
+
+def bookings(folder):
+    return {booking["case_id"]: booking["session_id"] for booking in read_csv(folder / "schedule.csv")}
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def test_a_pinned_patient_whose_session_is_gone_is_rebooked_first_and_stays_booked(plan):
+    rows = [row("pinned", "C", "2027-03-01", pin="mon"), row("overdue", "C", "2026-06-01")]
+    first, _ = plan("first", rows, MONDAY + THURSDAY)
+    assert bookings(first) == {"pinned": "mon", "overdue": "thu"}
+
+    other_session = THURSDAY.replace("thu,", "new,")
+    second, printed = plan("second", rows, other_session, first)
+    assert bookings(second) == {"pinned": "new"}
+    assert "pins to a session that has been removed are cleared: row 2" in printed
+    assert bookings(plan("third", rows, other_session, second)[0]) == {"pinned": "new"}
+
+
+def test_a_pinned_patient_who_cannot_be_rebooked_counts_in_the_headline(plan):
+    rows = [row("pinned", "A", "2027-01-12", pin="mon")]
+    first, _ = plan("first", rows, MONDAY)
+    second, _ = plan("second", rows, THURSDAY.replace("ENT", "Eyes"), first)
+    assert summary(second)["patients"]["left_overdue"] == 1
+    assert summary(second)["rows"]["rejected"] == 0
+
+
+def test_free_time_goes_to_a_newly_listed_protected_patient_and_not_to_one_who_was_left_to_wait(plan):
+    old = [row("older", "C", "2026-05-01"), row("old", "C", "2026-06-01"), row("known", "A", "2027-01-24")]
+    first, _ = plan("first", old, MONDAY)
+    assert bookings(plan("known", old, MONDAY + THURSDAY, first)[0])["old"] == "thu"
+    assert bookings(plan("new", [*old, row("new", "A", "2027-02-03")], MONDAY + THURSDAY, first)[0])["new"] == "thu"
