@@ -20,7 +20,7 @@ AHEAD_DAYS = 22
 NEXT_CHANCE_DAYS = 7
 """Whoever is left out is taken to be operated on so many days after the horizon."""
 CLASS_POWER = 0.5
-PACE_POWERS = 0.5, 0.25
+PACE_POWERS = 0.3, 0.2
 """Days overdue count faster in a class with a shorter limit, and with a greater weight: each to this power."""
 SIZE_POWER = 0.8
 """At 1 a long case would cost as much as the short ones that could take its place, and throughput would fall."""

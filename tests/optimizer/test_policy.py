@@ -86,5 +86,5 @@ def test_a_class_keeps_its_lead_in_proportion_under_any_backlog(better, days_ove
         cases = [case("better", due_day=-round(share * days_overdue), **better), case("routine", due_day=-days_overdue)]
         return set(booked(patients(cases, [session("s")])))
 
-    assert winner(0.8) == {"better"}
+    assert winner(0.9) == {"better"}
     assert winner(0.4) == {"routine"}
