@@ -1,13 +1,14 @@
-"""Why each unscheduled case is waiting."""
+"""Why each unscheduled case is waiting, in words."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from theatreplan.optimizer.model.resources import PERSON
-from theatreplan.optimizer.model.risk import too_risky
-from theatreplan.optimizer.model.spare_capacity import SpareCapacity
-from theatreplan.optimizer.problem import Case, Problem, Schedule
-from theatreplan.optimizer.spread import Spread
+from theatreplan.optimizer.advice.barriers import Barrier, Barriers, Opening, Rule
+from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
+
+MOST_DATES = 3
+"""Sessions on more days than this are only counted."""
 
 
 class Obstacle(StrEnum):
@@ -24,88 +25,114 @@ class Obstacle(StrEnum):
 
 class Reason(NamedTuple):
     obstacle: Obstacle
+    """What stops the case in the session where it comes nearest to fitting."""
     detail: str
 
 
+_WORDING = {
+    Rule.OTHER_SURGEON: (Obstacle.NO_SESSION, "another surgeon operates"),
+    Rule.SHORT_SESSION: (Obstacle.TOO_LONG, "it needs {minutes} minutes and the whole session has at most {longest}"),
+    Rule.RISKY_ALONE: (Obstacle.TOO_LONG, "even alone it is too likely to run over"),
+    Rule.TOO_SOON: (Obstacle.NOT_READY, "it is too soon: it cannot be done before {first_date}"),
+    Rule.PATIENT_AWAY: (Obstacle.NOT_READY, "the patient is away"),
+    Rule.PATIENT_IN_HOSPITAL: (Obstacle.NOT_READY, "the patient is in hospital for something else"),
+    Rule.SURGEON_AWAY: (Obstacle.NO_SURGEON, "the surgeon is on leave or has under {minutes} minutes that day"),
+    Rule.UNIT_CLOSED: (Obstacle.NO_BED, "unit {unit} is closed on a day of the stay"),
+    Rule.UNIT_FULL: (Obstacle.NO_BED, "unit {unit} is full on a day of the stay, before anyone on the list is booked"),
+    Rule.TIME_TAKEN: (Obstacle.OUTRANKED, "other cases leave under {minutes} minutes"),
+    Rule.BEDS_TAKEN: (Obstacle.OUTRANKED, "other cases take the last bed of unit {unit} on a day of the stay"),
+    Rule.PATIENT_BOOKED: (Obstacle.OUTRANKED, "the patient is in hospital for another operation"),
+    Rule.RISKY: (Obstacle.OUTRANKED, "the session would become too likely to run over"),
+    Rule.SURGEON_TAKEN: (Obstacle.OUTRANKED, "a surgeon would work too long or be in two rooms at once"),
+}
+
+
 def reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
-    """By case id, for every case that the schedule leaves out."""
-    spare = SpareCapacity(problem, schedule)
+    """Return a reason for every case that the schedule leaves out, by case id."""
+    barriers = Barriers(problem, schedule)
     known: dict[object, Reason] = {}
     found = {}
     for case in problem.cases:
         if case.id not in schedule:
-            kind = spare.kind(case), case.pinned_session, bool(case.busy)
+            kind = barriers.spare.kind(case), case.pinned_session, case.away, case.earliest_day >= problem.days
             if kind not in known:
-                known[kind] = _reason(spare, case)
+                known[kind] = _find_reason(barriers, case)
             found[case.id] = known[kind]
     return found
 
 
-def _reason(spare: SpareCapacity, case: Case) -> Reason:
-    problem = spare.problem
+def _find_reason(barriers: Barriers, case: Case) -> Reason:
+    problem = barriers.problem
     if case.pinned_session:
         return Reason(Obstacle.PROMISED, f"It is pinned to session {case.pinned_session}.")
-    first_day = problem.date_of(spare.grouping.first_day(case))
+    first_day = barriers.spare.grouping.first_day(case)
     if case.earliest_day >= problem.days:
-        return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_day}, after the horizon.")
-
-    whose = f"{case.specialty} with surgeon {case.surgeon}" if case.surgeon else case.specialty
-    if not (own := spare.own_sessions(case)):
-        left = " left" if problem.frozen_days else ""
-        return Reason(Obstacle.NO_SESSION, f"There is no session{left} for {whose} in the horizon.")
-    if not (long_enough := [at for at in own if problem.sessions[at].minutes >= case.minutes]):
-        longest = max(problem.sessions[at].minutes for at in own)
-        return Reason(Obstacle.TOO_LONG, f"It needs {case.minutes} minutes; the longest for {whose} has {longest}.")
-    safe = (at for at in long_enough if not too_risky(problem, [Spread.of(case)], problem.sessions[at].minutes))
-    if not (long_enough := list(safe)):
-        return Reason(
-            Obstacle.TOO_LONG, f"Even alone it is too likely to outlast any session for {whose}. Pin it to accept that."
+        reason = Reason(
+            Obstacle.NOT_READY, f"It cannot be done before {problem.date_of(first_day)}, after the horizon."
         )
-    if not (ready := [at for at in long_enough if spare.is_ready(case, at)]):
-        if problem.sessions[long_enough[-1]].day < spare.grouping.first_day(case):
-            return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_day}, after its last session.")
-        where = "away, or in hospital for something else," if case.busy else "away"
-        return Reason(Obstacle.NOT_READY, f"The patient is {where} on the day of every session that could take it.")
-    if not (ready := [at for at in ready if _surgeon_could(problem, case, at)]):
-        return Reason(
-            Obstacle.NO_SURGEON, "Its surgeon is on leave, or has too few minutes, whichever session it took."
-        )
-
-    lacking = {at: _units_without_beds(spare, case, at) for at in ready}
-    if not (possible := [at for at, units in lacking.items() if not units]):
-        units = " or ".join(sorted(set().union(*lacking.values())))
-        return Reason(Obstacle.NO_BED, f"Whichever session it took, unit {units} is closed or full during its stay.")
-    return Reason(Obstacle.OUTRANKED, _outranked(spare, case, possible))
+    elif isinstance(found := barriers.find(case), Opening):
+        reason = Reason(Obstacle.OUTRANKED, _describe_opening(found))
+    else:
+        reason = _describe_barriers(problem, case, first_day, found)
+    if reason.obstacle is Obstacle.OUTRANKED or (lasting := barriers.find_lasting_rules(case)) is None:
+        return reason
+    warning = f"Waiting will not help if these sessions and beds repeat: it needs {_describe_need(case, lasting)}."
+    return reason._replace(detail=f"{reason.detail} {warning}")
 
 
-def _surgeon_could(problem: Problem, case: Case, at: int) -> bool:
-    session = problem.sessions[at]
-    return case.minutes <= problem.surgeon_minutes.get((case.surgeon or session.surgeon, session.day), case.minutes)
-
-
-def _units_without_beds(spare: SpareCapacity, case: Case, session: int) -> set[str]:
-    """Before anyone on the list is booked."""
-    grouping = spare.grouping
-    full = {grouping.unit_day_keys[at][0] for at in spare.beds_for(case, session) if not grouping.unit_days[at].free}
-    return {unit for unit in full if not unit.startswith(PERSON)}
-
-
-def _outranked(spare: SpareCapacity, case: Case, sessions: list[int]) -> str:
-    with_time = [at for at in sessions if spare.has_time(case, at)]
-    if not with_time:
-        return f"Other cases leave under {case.minutes} minutes in every session that could take it."
-    if not (with_time := [at for at in with_time if not spare.is_risky(case, at)]):
-        return "Where a session has the time, it would become too likely to run over."
-    if not (with_time := [at for at in with_time if not spare.clashes(case, at)]):
-        return "Where a session has the time, its surgeon is taken up with other cases."
-    if fitting := [at for at in with_time if spare.has_beds(case, at)]:
-        at = min(fitting, key=lambda at: len(spare.strained(case, at)))
-        price = " and ".join(spare.strained(case, at))
-        fits = f"It would fit in session {spare.problem.sessions[at].id}"
-        return f"{fits}, but take {price} further past the planned fullness." if price else f"{fits}, at no cost."
-    taken = (
-        spare.grouping.unit_day_keys[it][0] for at in with_time for it in spare.beds_for(case, at) if spare.beds[it] < 1
+def _describe_opening(opening: Opening) -> str:
+    fits = f"It would fit in session {opening.session.id}"
+    if not opening.overfilled:
+        return f"{fits}, at no cost. To book it, set its pinned_session to that session and replan."
+    return (
+        f"{fits}, but fill {' and '.join(opening.overfilled)} past the planned fullness. "
+        "To book it all the same, set its pinned_session to that session and replan."
     )
-    if any(unit.startswith(PERSON) for unit in taken):
-        return "Where a session has the time, the patient is in for another operation, or other cases hold the beds."
-    return "Where a session has the time, other cases hold the beds that it needs."
+
+
+def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Mapping[Barrier, list[Session]]) -> Reason:
+    """Account for every session of the specialty, starting with those in which the case comes nearest to fitting."""
+    left = " left" if problem.frozen_days else ""
+    if all(barrier.rule is Rule.OTHER_SURGEON for barrier in barred):
+        return Reason(Obstacle.NO_SESSION, f"There is no session{left} for {_describe_team(case)} in the horizon.")
+
+    def describe(barrier: Barrier) -> str:
+        longest = max(session.minutes for session in barred[barrier])
+        _, clause = _WORDING[barrier.rule]
+        return clause.format(
+            minutes=case.minutes, longest=longest, first_date=problem.date_of(first_day), unit=barrier.unit
+        )
+
+    nearest, total = max(barred), sum(map(len, barred.values()))
+    if total == 1:
+        sentences = [f"In the only session{left} for {case.specialty}, {describe(nearest)}."]
+    elif len(barred) == 1:
+        sentences = [f"In each of the {total} sessions{left} for {case.specialty}, {describe(nearest)}."]
+    else:
+        sentences = [f"{case.specialty} has {total} sessions{left}."]
+        for barrier in sorted(barred, reverse=True):
+            sentences.append(f"In {_count_sessions(problem, barred[barrier])}, {describe(barrier)}.")
+    if nearest.rule is Rule.RISKY_ALONE:
+        sentences.append("Pin it to accept that risk.")
+    obstacle, _ = _WORDING[nearest.rule]
+    return Reason(obstacle, " ".join(sentences))
+
+
+def _count_sessions(problem: Problem, sessions: list[Session]) -> str:
+    """Return the number of sessions, with their dates if those are few."""
+    days = sorted({session.day for session in sessions})
+    if len(days) > MOST_DATES:
+        return str(len(sessions))
+    return f"{len(sessions)} (on {', '.join(str(problem.date_of(day)) for day in days)})"
+
+
+def _describe_need(case: Case, lasting: set[Rule]) -> str:
+    if Rule.UNIT_CLOSED in lasting:
+        return "beds on the days that are closed, or a session on another day"
+    if lasting & {Rule.SHORT_SESSION, Rule.RISKY_ALONE}:
+        return "a longer session"
+    return f"a session for {_describe_team(case)}"
+
+
+def _describe_team(case: Case) -> str:
+    return f"{case.specialty} with surgeon {case.surgeon}" if case.surgeon else case.specialty

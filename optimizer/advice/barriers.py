@@ -1,0 +1,171 @@
+"""What keeps a waiting case out of each session of its specialty."""
+
+from collections import defaultdict
+from enum import IntEnum, auto
+from functools import cache
+from typing import NamedTuple
+
+from theatreplan.optimizer.model.resources import PERSON, Shape, Stay
+from theatreplan.optimizer.model.risk import too_risky
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
+from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
+
+
+class Rule(IntEnum):
+    """Why a case cannot go into a session. Where several apply, the first is given."""
+
+    # These would apply even if nobody else on the list were booked.
+    OTHER_SURGEON = auto()
+    SHORT_SESSION = auto()
+    RISKY_ALONE = auto()
+    TOO_SOON = auto()
+    PATIENT_AWAY = auto()
+    PATIENT_IN_HOSPITAL = auto()
+    SURGEON_AWAY = auto()
+    UNIT_CLOSED = auto()
+    UNIT_FULL = auto()
+    # These come from the other bookings.
+    TIME_TAKEN = auto()
+    BEDS_TAKEN = auto()
+    PATIENT_BOOKED = auto()
+    RISKY = auto()
+    SURGEON_TAKEN = auto()
+
+
+class Barrier(NamedTuple):
+    """A rule, with its bed unit if it is about beds."""
+
+    rule: Rule
+    unit: str = ""
+
+
+class Opening(NamedTuple):
+    """A session that could take the case beside all other bookings."""
+
+    session: Session
+    overfilled: list[str]
+    """Which of "the session" and "the beds" that would take further from the planned fullness."""
+
+
+class Barriers:
+    """Tests waiting cases against the sessions that are still to come, under one schedule."""
+
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self.problem = problem
+        self.spare = SpareCapacity(problem, schedule)
+        self._by_specialty: dict[str, list[int]] = defaultdict(list)
+        for index, session in enumerate(problem.sessions):
+            for specialty in session.specialties:
+                self._by_specialty[specialty].append(index)
+        # Many cases share a stay or a shape, so these are worked out once for each.
+        self._bed_barrier = cache(self._find_bed_barrier)
+        self._split_sessions = cache(self._split_sessions_by_shape)
+
+    def find(self, case: Case) -> Opening | dict[Barrier, list[Session]]:
+        """Return the best session that has room for the case or, if there is none, the sessions by their barrier."""
+        grouping, sessions = self.spare.grouping, self.problem.sessions
+        shape, stay = grouping.shape_of(case), grouping.stay_of(case)
+        first_day, absent = grouping.first_day(case), grouping.away_of(case)
+        unsuitable, suitable = self._split_sessions(shape)
+        barred = defaultdict(list, {barrier: list(found) for barrier, found in unsuitable.items()})
+        with_room = []
+        for index in suitable:
+            session = sessions[index]
+            barrier = self._day_barrier(case, session, first_day, absent) or self._bed_barrier(stay, session.day)
+            if shape.slots > self.spare.slots[index] and (barrier is None or barrier.rule > Rule.TIME_TAKEN):
+                barrier = Barrier(Rule.TIME_TAKEN)
+            if barrier:
+                barred[barrier].append(session)
+            else:
+                with_room.append((self.spare.strained(case, index), index))
+        # Timing the surgeons is the slow test, so it comes last and stops at the first session that passes.
+        for overfilled, index in sorted(with_room, key=lambda room: (len(room[0]), sessions[room[1]].day)):
+            if not self.spare.clashes(case, index):
+                return Opening(sessions[index], overfilled)
+            rule = Rule.RISKY if self.spare.is_risky(case, index) else Rule.SURGEON_TAKEN
+            barred[Barrier(rule)].append(sessions[index])
+        return dict(barred)
+
+    def find_lasting_rules(self, case: Case) -> set[Rule] | None:
+        """Return the rules that bar the case for ever if the sessions and open beds repeat; None if it could fit.
+
+        Days gone by come round again. The census, leave and the patient's own dates do not.
+        """
+        shape, rules = self.spare.grouping.shape_of(case), set()
+        for index in self._by_specialty[case.specialty]:
+            session = self.problem.sessions[index]
+            if rule := self._session_rule(shape, session):
+                rules.add(rule)
+            elif self._meets_repeating_closure(case, session.day):
+                rules.add(Rule.UNIT_CLOSED)
+            else:
+                return None
+        return rules
+
+    def _split_sessions_by_shape(self, shape: Shape) -> tuple[dict[Barrier, list[Session]], list[int]]:
+        """Return the sessions to come that never suit this shape, by barrier, and the indexes of the others."""
+        unsuitable, suitable = defaultdict(list), []
+        for index in self._by_specialty[shape.specialty]:
+            session = self.problem.sessions[index]
+            if session.day < self.problem.frozen_days:
+                continue
+            if rule := self._session_rule(shape, session):
+                unsuitable[Barrier(rule)].append(session)
+            else:
+                suitable.append(index)
+        return unsuitable, suitable
+
+    def _session_rule(self, shape: Shape, session: Session) -> Rule | None:
+        if shape.surgeon and session.surgeon and shape.surgeon != session.surgeon:
+            return Rule.OTHER_SURGEON
+        if shape.slots * self.problem.slot_minutes > session.minutes:
+            return Rule.SHORT_SESSION
+        if shape.time and too_risky(self.problem, [shape.time], session.minutes):
+            return Rule.RISKY_ALONE
+        return None
+
+    def _day_barrier(self, case: Case, session: Session, first_day: int, absent: frozenset[int]) -> Barrier | None:
+        if session.day < first_day:
+            return Barrier(Rule.TOO_SOON)
+        if session.day in absent:
+            is_away = case.away and case.away[0] <= session.day <= case.away[1]
+            return Barrier(Rule.PATIENT_AWAY if is_away else Rule.PATIENT_IN_HOSPITAL)
+        if case.minutes > self.problem.surgeon_minutes.get(
+            (case.surgeon or session.surgeon, session.day), case.minutes
+        ):
+            return Barrier(Rule.SURGEON_AWAY)
+        return None
+
+    def _find_bed_barrier(self, stay: Stay, day: int) -> Barrier | None:
+        grouping, table = self.spare.grouping, self.problem.beds or {}
+        barriers = []
+        for index in grouping.beds_for(stay, day):
+            if self.spare.beds[index] > 0:
+                continue
+            unit, _ = unit_day = grouping.unit_day_keys[index]
+            if unit.startswith(PERSON):
+                barriers.append(Barrier(Rule.PATIENT_BOOKED))
+            elif grouping.unit_days[index].free:
+                barriers.append(Barrier(Rule.BEDS_TAKEN, unit))
+            elif unit_day in table and table[unit_day].beds:
+                barriers.append(Barrier(Rule.UNIT_FULL, unit))
+            else:
+                barriers.append(Barrier(Rule.UNIT_CLOSED, unit))
+        return min(barriers, default=None)
+
+    def _meets_repeating_closure(self, case: Case, surgery_day: int) -> bool:
+        """Return whether a day of the stay is closed both now and when the horizon's days repeat."""
+        for offset in range(-case.preop_days, case.stay_days):
+            unit = self.problem.icu_unit if 0 <= offset < case.icu_days else case.bed_unit
+            day = surgery_day + offset
+            if self._is_closed(unit, day) and self._is_closed(unit, day % self.problem.days):
+                return True
+        return False
+
+    def _is_closed(self, unit: str, day: int) -> bool:
+        problem = self.problem
+        if problem.beds is None:
+            return False
+        if (unit, day) in problem.beds:
+            return not problem.beds[unit, day].beds
+        return problem.frozen_days <= day < problem.days
