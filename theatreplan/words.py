@@ -1,4 +1,7 @@
-"""The goals and results in plain words, the same on the terminal, on pages and in mail."""
+"""The goals and results in plain words, the same on the terminal, on pages and in mail.
+
+A patient is "overdue" if the due date is before the period's first day, and "due" if it is not after its last day.
+"""
 
 from collections.abc import Mapping
 from datetime import date, timedelta
@@ -21,10 +24,15 @@ MEANINGS: dict[Goal, str] = {
 PATIENTS = {
     "booked_on_time": "Booked on time",
     "booked_late": "Booked late",
-    "left_overdue": "Left overdue",
+    "left_overdue": "Due, not booked",
     "longest_wait_days": "Longest wait",
 }
 BUCKETS = {"D0": "Due in this period", "D1": "Overdue up to 14 days", "D2": "Overdue longer", "D3": "Due later"}
+PATIENTS_POLICY = (
+    "Protected patients who are due come before every target. Other patients' lateness is weighed against the targets "
+    "for theatre use, bed use and the number of operations. So an overdue routine patient can be left out to keep "
+    "a session or a ward near its planned fullness."
+)
 
 
 class GoalLine(NamedTuple):
@@ -56,7 +64,7 @@ def patient_lines(patients: Mapping[str, int | None]) -> list[PatientLine]:
     meanings = (
         "operated on by their due date",
         "operated on after their due date",
-        "not booked, and due by the end of this period",
+        "already overdue, or due by the end of this period",
         "so far, among those not booked",
     )
     return list(map(PatientLine, PATIENTS.values(), values, meanings))
@@ -104,7 +112,7 @@ def status_line(summary: Mapping[str, Any]) -> str:
 def policy_line(summary: Mapping[str, Any]) -> str:
     if summary["policy"]["preset"] == "paper":
         return "Planned by the paper's policy, which aims at these four targets."
-    return "The planner weighs each patient's own lateness, and lets these targets give way to it."
+    return PATIENTS_POLICY
 
 
 def day(value: date) -> str:

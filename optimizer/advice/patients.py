@@ -4,7 +4,10 @@ from theatreplan.optimizer.problem import Problem, Schedule
 
 
 def patient_counts(problem: Problem, schedule: Schedule) -> dict[str, int | None]:
-    """Whoever is due by the horizon's last day, and not booked, is left overdue. Waits run to its first day."""
+    """Return the four headline figures. Waits run to the horizon's first day.
+
+    `left_overdue` counts everyone who is not booked and is due by the horizon's last day, overdue already or not.
+    """
     day = {case: problem.session[session].day for case, session in schedule.items() if session in problem.session}
     late = [day[case.id] > case.due_day for case in problem.cases if case.id in day]
     waiting = [case for case in problem.cases if case.id not in day]
