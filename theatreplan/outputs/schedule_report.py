@@ -11,6 +11,8 @@ from theatreplan.optimizer.problem import BUCKETS, Problem
 from theatreplan.outputs.pages import render
 from theatreplan.plan import Plan
 
+MOST_URGENT = 20
+"""So many of the patients who are due and not booked are in view. The rest are behind a fold."""
 LONGEST_WAITS = 15
 MOST_REJECTED = 50
 Row = TypeVar("Row")
@@ -22,12 +24,16 @@ class BedDay(NamedTuple):
     census: int
     booked: int
 
+    @property
+    def used(self) -> int:
+        return self.census + self.booked
+
 
 def schedule_report(plan: Plan) -> str:
     problem = plan.problem
-    by_wait = sorted(plan.waiting, key=lambda case: (-(case.days_waited or 0), case.due_date))
-    by_due_date = sorted((case for case in plan.waiting if case.days_overdue), key=lambda case: case.due_date)
-    longest = {case.case_id: case for case in (*by_wait[:LONGEST_WAITS], *by_due_date[:LONGEST_WAITS])}
+    due = [case for case in plan.waiting if case.due_date < problem.date_of(problem.days)]
+    by_wait = sorted((case for case in plan.waiting if case.days_waited), key=lambda case: -(case.days_waited or 0))
+    units = _bed_days(problem, plan)
     dates = sorted({session.date for session in plan.sessions})
     return render(
         "schedule_report.html",
@@ -39,11 +45,14 @@ def schedule_report(plan: Plan) -> str:
         rooms=sorted({session.room for session in plan.sessions}, key=lambda room: (len(room), room)),
         grid=_grouped(plan.sessions, lambda session: (session.room, session.date)),
         anchors={session.session_id: f"s{at}" for at, session in enumerate(plan.sessions)},
-        units=_bed_days(problem, plan),
+        units=units,
+        fullest={unit: _find_fullest_days(days) for unit, days in units.items()},
         buckets=BUCKETS,
         listed=Counter((case.priority, case.bucket) for case in problem.cases),
         booked=Counter((case.priority, case.bucket) for case in plan.booked),
-        longest=sorted(longest.values(), key=lambda case: (-(case.days_waited or 0), case.due_date)),
+        due=due,
+        most_urgent=MOST_URGENT,
+        longest=by_wait[:LONGEST_WAITS],
         rejected=plan.rejected[:MOST_REJECTED],
         days=_grouped(plan.sessions, lambda session: session.date),
         lists=_grouped(plan.booked, lambda case: (case.session_id, case.date)),
@@ -57,6 +66,13 @@ def _grouped(rows: Iterable[Row], key: Callable[[Row], object]) -> dict[object, 
     for row in rows:
         groups[key(row)].append(row)
     return groups
+
+
+def _find_fullest_days(days: list[BedDay]) -> list[BedDay]:
+    """Return the open days with the greatest share of their beds in use; none if the unit stays empty."""
+    in_use = [day for day in days if day.beds and day.used]
+    greatest = max((day.used / day.beds for day in in_use), default=0)
+    return [day for day in in_use if day.used / day.beds == greatest]
 
 
 def _bed_days(problem: Problem, plan: Plan) -> dict[str, list[BedDay]]:
