@@ -12,7 +12,7 @@ from theatreplan.outputs.calendar import CALENDAR
 from theatreplan.outputs.schedule_files import write_plan
 from theatreplan.plan import Reserve
 from theatreplan.service.context import Service
-from theatreplan.service.solution import Solution
+from theatreplan.service.solution import Solution, stored_solution
 
 
 def report_folder(service: Service, publication: publications.Publication) -> Path:
@@ -29,7 +29,7 @@ def write_report(service: Service, horizon_start: date, *, unless_there: bool = 
         if unless_there and (folder / "summary.json").exists():
             return
         snapshot = runs.load(connection, last.id, "snapshot", Snapshot)
-        solution = runs.load(connection, last.id, "solution", Solution)
+        solution = stored_solution(connection, last.id)
         plan = solution.plan(snapshot, last.today)
         # A later horizon's patient may be brought forward. An earlier one's has a better day already.
         promised = ledger.promised_days(connection)

@@ -1,12 +1,13 @@
 """A plan as it is stored between the steps of a run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from theatreplan.changes import as_told
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.hospital.matters import Matter
 from theatreplan.etl.snapshot import Record, Snapshot
@@ -39,7 +40,18 @@ class Solution:
 
 def stored_plan(connection: Connection, run: runs.Run) -> Plan:
     snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
-    return runs.load(connection, run.id, "solution", Solution).plan(snapshot, run.today)
+    return stored_solution(connection, run.id).plan(snapshot, run.today)
+
+
+def stored_solution(connection: Connection, run_id: int) -> Solution:
+    """Return a run's solution, held to the start times of its stored rows.
+
+    The order within a session depends on the policy, and an upgrade must not change a time that a patient was given.
+    """
+    solution = runs.load(connection, run_id, "solution", Solution)
+    told = map(solution.frame.promise if solution.frame else as_told, stored_rows(connection, run_id))
+    times = {booking.case_id: booking.start_minute for booking in told if booking.start_minute is not None}
+    return replace(solution, promised_times=solution.promised_times | times)
 
 
 def store_rows(connection: Connection, run_id: int, plan: Plan) -> None:
