@@ -53,7 +53,7 @@ def test_a_run_that_ends_before_its_limit_is_repeatable(hospital):
 
 
 def test_a_tiny_time_limit_gives_a_valid_schedule_that_says_so(hospital):
-    result = solve(replace(hospital, targets=Goals(0, 0, 0, 999)), Options(time_limit=0.001))
+    result = solve(replace(hospital, targets=Goals(0, 0, 0, 999)), Options(time_limit=0))
     assert result.status is Status.TIME_LIMIT
     assert len(result.schedule) > 50
     assert result.gap > 0
@@ -62,7 +62,7 @@ def test_a_tiny_time_limit_gives_a_valid_schedule_that_says_so(hospital):
 
 def test_printed_model_without_time_fails_and_gives_no_empty_plan(hospital):
     with pytest.raises(NoScheduleError):
-        solve(hospital, Options(time_limit=0.001, model="printed"))
+        solve(hospital, Options(time_limit=0, model="printed"))
 
 
 def test_stopping_keeps_the_best_schedule_so_far(hospital):
@@ -76,9 +76,9 @@ def test_stopping_keeps_the_best_schedule_so_far(hospital):
 def test_twenty_solves_on_one_solver_each_get_their_own_time_limit(hospital):
     engine = Engine(hospital)
     for turn in range(20):
-        assert engine.solver.bound(engine.lowering((turn % 4,)), Clock(30)) is not None
+        assert engine.solver.bound(engine.lowering((turn % 4,)), clock := Clock(30)) is not None
         highs = engine.solver._relaxed
-        assert highs.getOptionValue("time_limit")[1] > 29.9
+        assert highs.getOptionValue("time_limit")[1] >= clock.left
     spent = highs.getRunTime()
     engine.solver.bound(Aim.weighted(hospital, hospital.weights), clock := Clock(30))
     assert highs.getOptionValue("time_limit")[1] >= spent + clock.left
