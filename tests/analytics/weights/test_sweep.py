@@ -22,7 +22,7 @@ from theatreplan.words import PATIENTS
 SETS = weight_sets(1)
 TARGETS = Goals(0.1, 0.1, 0.1, 100)
 TRADE_OFF = {
-    "waiting_list": cases_table("due,ENT,240,0,,A,2026-12-17", "x,ENT,90,0,,C,2027-01-01", "y,ENT,120,0,,C,2027-01-01"),
+    "waiting_list": cases_table("due,ENT,240,0,,B,2026-11-17", "x,ENT,90,0,,C,2027-01-01", "y,ENT,120,0,,C,2027-01-01"),
     "settings": "[targets]\nor_use = 0.45\nbed_use = 1\nsurgeries = 2\n",
 }
 

@@ -56,7 +56,7 @@ def test_a_pinned_case_whose_session_is_removed_is_rebooked_with_a_note(days):
     days.case("pinned", pinned_session="promised")
     days.run(-7)
     days.close("promised")
-    days.case("pressing", priority="A")
+    days.case("pressing", earliest_date=-85)
     days.run(-6)
     assert "nothing has changed" in days.run(-5)
     assert (days.story("pinned"), days.table("rejected")) == ([("promised", "moved"), ("other", "booked")], {})
@@ -76,7 +76,7 @@ def test_when_every_bed_closes_the_bookings_are_unable_to_hold_and_come_first_af
     assert [it["To"] for it in mail_server.messages] == ["board@example.org", "engineers@example.org"]
 
     full.beds("ward", 9)
-    full.case("eager", priority="A")
+    full.case("eager", earliest_date=-85)
     full.night(-4)
     assert set(full.live()) == {"heavy", "light"}
 

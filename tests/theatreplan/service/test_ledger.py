@@ -107,7 +107,7 @@ def test_an_operation_cancelled_on_the_day_is_first_in_line_despite_its_old_pin(
     days.sessions(monday=0)
     days.case("unlucky", priority="C", earliest_date=-10, pinned_session="monday")
     days.run(-7)
-    days.case("pressing", priority="A")
+    days.case("pressing", earliest_date=-85)
     days.sessions(today=0, friday=4)
     if logged:
         days.insert("theatre_log", case_id="unlucky", date=0, outcome="cancelled_by_hospital")
@@ -127,7 +127,7 @@ def test_priority_carries_into_the_next_horizon_and_a_breach_is_told_once(days):
     days.sessions(next=15)
     days.case("unlucky", "unwilling", priority="C", earliest_date=-10)
     days.run(-7)
-    days.case("pressing", priority="A", earliest_date=-10)
+    days.case("pressing", earliest_date=-40)
     days.insert("theatre_log", case_id="unlucky", date=0, outcome="cancelled_by_hospital")
     days.insert("theatre_log", case_id="unwilling", date=0, outcome="cancelled_by_patient")
     days.night(1)
