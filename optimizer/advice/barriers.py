@@ -1,8 +1,11 @@
 """What keeps a waiting case out of each session of its specialty."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import IntEnum, auto
 from functools import cache
+from math import inf
 from typing import NamedTuple
 
 from theatreplan.optimizer.model.resources import PERSON, Shape, Stay
@@ -61,7 +64,16 @@ class Barriers:
         self._bed_barrier = cache(self._find_bed_barrier)
         self._split_sessions = cache(self._split_sessions_by_shape)
 
-    def find(self, case: Case) -> Opening | dict[Barrier, list[Session]]:
+    @contextmanager
+    def without(self, case: Case, session: int) -> Iterator[None]:
+        """Leave this booking out for a while."""
+        self.spare.take(case, session, -1)
+        self._bed_barrier.cache_clear()
+        yield
+        self.spare.take(case, session)
+        self._bed_barrier.cache_clear()
+
+    def find(self, case: Case, last_day: float = inf) -> Opening | dict[Barrier, list[Session]]:
         """Return the best session that has room for the case or, if there is none, the sessions by their barrier."""
         grouping, sessions = self.spare.grouping, self.problem.sessions
         shape, stay = grouping.shape_of(case), grouping.stay_of(case)
@@ -70,7 +82,8 @@ class Barriers:
         barred = defaultdict(list, {barrier: list(found) for barrier, found in unsuitable.items()})
         with_room = []
         for index in suitable:
-            session = sessions[index]
+            if (session := sessions[index]).day > last_day:
+                continue
             barrier = self._day_barrier(case, session, first_day, absent) or self._bed_barrier(stay, session.day)
             if shape.slots > self.spare.slots[index] and (barrier is None or barrier.rule > Rule.TIME_TAKEN):
                 barrier = Barrier(Rule.TIME_TAKEN)
