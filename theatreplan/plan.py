@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from theatreplan.breach_words import count_needs, describe_remedy
 from theatreplan.etl.hospital.matters import Matter
 from theatreplan.etl.snapshot import Snapshot
+from theatreplan.optimizer.advice.breaches import Breach, State, find_breaches, find_full_specialties
 from theatreplan.optimizer.advice.overflow import worst_days
 from theatreplan.optimizer.advice.patients import patient_counts
 from theatreplan.optimizer.advice.reasons import reasons
@@ -59,6 +61,20 @@ class Waiting(NamedTuple):
     days_overdue: int
     reason: str
     detail: str
+
+
+class LatePatient(NamedTuple):
+    """A protected patient who will be late."""
+
+    case_id: str
+    specialty: str
+    priority: str
+    due_date: dt.date
+    state: str
+    session_id: str
+    date: dt.date | None
+    need: str
+    remedy: str
 
 
 class Rejected(NamedTuple):
@@ -196,6 +212,55 @@ class Plan:
         ]
 
     @cached_property
+    def promised(self) -> set[str]:
+        """The bookings that give way to nobody: those that the list pins, and those that are done."""
+        pinned = (case["case_id"] for case in self.snapshot.cases if case["pinned_session"])
+        return {*pinned, *(row.case_id for row in self.past)}
+
+    @cached_property
+    def breaches(self) -> list[Breach]:
+        return find_breaches(self.problem, self.result.schedule, self.promised)
+
+    @cached_property
+    def late(self) -> list[LatePatient]:
+        """The breaches as rows."""
+        return [
+            LatePatient(
+                case_id=breach.case.id,
+                specialty=breach.case.specialty,
+                priority=breach.case.priority,
+                due_date=self.problem.date_of(breach.case.due_day),
+                state=breach.state.value,
+                session_id=breach.session.id if breach.session else "",
+                date=self.problem.date_of(breach.session.day) if breach.session else None,
+                need=breach.remedy.need.value,
+                remedy=describe_remedy(self.problem, breach),
+            )
+            for breach in self.breaches
+        ]
+
+    def _protected_totals(self) -> dict[str, Any]:
+        """Return the summary's keys `breaches` and `protected`."""
+        classes, level = self.snapshot.settings.protected_classes, self.result.protected
+        counts = Counter((breach.case.priority, breach.state) for breach in self.breaches)
+        full = find_full_specialties(self.problem, self.result.schedule)
+        return {
+            "breaches": {
+                name: {state.value: counts[name, state] for state in (State.BOOKED_LATE, State.LEFT_OVERDUE)}
+                for name in classes
+            },
+            "protected": {
+                **(level._asdict() if level else {"due": None, "unproven": None}),
+                "late_next_horizon": {name: counts[name, State.LATE_NEXT_HORIZON] for name in classes},
+                "needs": count_needs(self.breaches),
+                "full_specialties": [
+                    {"specialty": name, "others_booked": booked, "others_waiting": waiting}
+                    for name, (booked, waiting) in full.items()
+                ],
+            },
+        }
+
+    @cached_property
     def rejected(self) -> list[Rejected]:
         return [
             Rejected(
@@ -271,6 +336,7 @@ class Plan:
                 **result.optimised._asdict(),
             },
             "patients": patient_counts(problem, result.schedule),
+            **self._protected_totals(),
             "horizon": {"start": str(problem.start), "days": problem.days, "frozen_days": problem.frozen_days},
             "goals": goals,
             "rows": {

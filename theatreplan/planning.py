@@ -39,6 +39,7 @@ def make_plan(
     known: Container[str] = (),
 ) -> "Plan":
     """A new schedule or, given a previous one, the one that disturbs it least. See `replan` for the rest."""
+    from theatreplan.breach_words import breach_items
     from theatreplan.changes import differences
     from theatreplan.optimizer.solving.replan import Action, replan
     from theatreplan.optimizer.solving.solve import solve
@@ -64,7 +65,8 @@ def make_plan(
     whys = {change.case_id: change.why for change in new.changes}
     done = {change.case_id for change in new.changes if change.action is Action.DONE}
     changes = differences(previous, plan.booked, whys)
-    return replace(plan, changes=tuple(it._replace(action=Action.DONE) if it.case_id in done else it for it in changes))
+    changes = tuple(change._replace(action=Action.DONE) if change.case_id in done else change for change in changes)
+    return replace(plan, changes=changes, matters=tuple(breach_items(plan.problem, plan.breaches)))
 
 
 def _too_soon(problem: Problem, previous: Sequence[Booking]) -> Iterator[tuple[str, str]]:

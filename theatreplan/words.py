@@ -101,6 +101,8 @@ def status_line(summary: Mapping[str, Any]) -> str:
         return (
             f"The paper's printed model claims an objective of {summary['claimed']['objective']:.4f}; the real {gap}."
         )
+    if unproven := summary.get("protected", {}).get("unproven"):
+        gap += f"; for {counted(unproven, 'protected patient')} a better day was not ruled out"
     return {
         "optimal": f"No schedule does better ({objective}).",
         "stalled": f"The search ended when more time brought nothing ({gap}).",

@@ -10,6 +10,7 @@ class Kind(StrEnum):
     CANCELLED = "cancelled"
     BREACH = "rebooking limit"
     URGENT = "urgent"
+    LATE = "protected late"
     UNCONFIRMED = "unconfirmed"
     OPERATED = "already operated"
     PIN = "pin"

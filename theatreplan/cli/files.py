@@ -63,7 +63,9 @@ def schedule(
         raise typer.BadParameter("the printed model has only the paper's policy", param_hint="--policy")
     require_writable(out)
     inputs = read(folder, policy="paper" if model == "printed" else policy)
-    _write(solved(*inputs, time_limit=time_limit, threads=threads, seed=seed, polish=polish, model=model), out)
+    plan = solved(*inputs, time_limit=time_limit, threads=threads, seed=seed, polish=polish, model=model)
+    terminal.breaches(plan.summary, plan.late)
+    _write(plan, out)
 
 
 @app.command()
@@ -118,6 +120,7 @@ def replan(
     bookings = _bookings(previous, snapshot)
     known = read_cases_left_waiting(previous, snapshot.settings)
     plan = solved(snapshot, problem, bookings, known, time_limit=time_limit, threads=threads, seed=seed, polish=polish)
+    terminal.breaches(plan.summary, plan.late)
     changes = plan.changes or ()
     if changes:
         terminal.table(("case", "change", "from", "to", "why"), (change[:5] for change in changes[:40]))

@@ -100,6 +100,7 @@ def _tell(service: "Service", done: "Run") -> None:
         current, news = publications.current(connection, done.horizon_start), matters.raised_by(connection, done.id)
     assert current is not None
     if done.status == "published":
+        terminal.breaches(done.summary)
         terminal.summary(done.summary)
     outcome = "is published" if done.status == "published" else "stands" if news else "stands: nothing has changed"
     terminal.say(f"Run {done.id}: version {current.version} of the horizon from {done.horizon_start} {outcome}.")

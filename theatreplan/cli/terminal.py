@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from theatreplan.etl.errors import Fault
     from theatreplan.etl.snapshot import Snapshot
     from theatreplan.optimizer.checker import Violation
+    from theatreplan.plan import LatePatient
 
 MOST_FAULTS = 60
+MOST_BREACHES = 12
 
 
 def _printable(text: object) -> str:
@@ -55,6 +57,22 @@ def goals(values: Mapping[str, Mapping[str, Any]]) -> None:
         ("goal", "value", "target", "", ""),
         ((it.title, it.value, it.target, it.verdict, it.comment) for it in goal_lines(values)),
     )
+
+
+def breaches(summary: Mapping[str, Any], patients: Sequence["LatePatient"] = ()) -> None:
+    """Print the counts of the protected patients who will be late, and name the first of `patients`."""
+    from theatreplan.breach_words import breach_lines
+
+    if lines := breach_lines(summary):
+        say(*lines, "")
+    if patients:
+        rows = (
+            (late.case_id, late.specialty, late.priority, late.due_date, late.date or "no", late.remedy)
+            for late in patients[:MOST_BREACHES]
+        )
+        table(("case", "specialty", "class", "due", "booked", "what would prevent it"), rows)
+        more = len(patients) - MOST_BREACHES
+        say(f"… and {more:,} more, in breaches.csv.\n" if more > 0 else "")
 
 
 def summary(found: Mapping[str, Any]) -> None:

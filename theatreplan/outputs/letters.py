@@ -8,6 +8,7 @@ from email.utils import formatdate, make_msgid
 from pathlib import Path
 from typing import Any
 
+from theatreplan.breach_words import breach_lines
 from theatreplan.etl.hospital.matters import Kind, Matter
 from theatreplan.outputs.acceptance_report import AcceptanceReport
 from theatreplan.outputs.matters import matter_lines
@@ -34,6 +35,7 @@ def schedule_letter(summary: Mapping[str, Any], version: int, news: Iterable[Mat
         cautions.append(f"{counted(summary['risky_sessions'], 'session')} may well run over.")
     context = {
         "subject": subject,
+        "breaches": breach_lines(summary, with_needs=False),
         "patients": patient_lines(summary["patients"]),
         "opening": opening,
         "policy": policy_line(summary),
@@ -50,7 +52,8 @@ def office_letter(summary: Mapping[str, Any], news: Sequence[Matter], calls: int
     work = [f"{counted(calls, 'patient')} to phone"] * bool(calls) + [counted(len(news), "new matter")] * bool(news)
     once = ["Each matter is mailed once, and stays in attention.csv until it is over."] * bool(news)
     where = f"The names are in {folder / 'report.html'}."
-    return notice(f"Booking office, {_period(summary)}: {' and '.join(work)}", *matter_lines(news), where, *once)
+    subject = f"Booking office, {_period(summary)}: {' and '.join(work)}"
+    return notice(subject, *breach_lines(summary), *matter_lines(news), where, *once)
 
 
 def _period(summary: Mapping[str, Any]) -> str:

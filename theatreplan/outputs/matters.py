@@ -10,6 +10,7 @@ _WORDS = {
     Kind.CANCELLED: ("operation", "cancelled or unable to hold, and without a new place"),
     Kind.BREACH: ("cancelled operation", "in breach of the rebooking limit"),
     Kind.URGENT: ("urgent case", "without a place"),
+    Kind.LATE: ("protected patient", "booked late, for whom a pin would be in time"),
     Kind.UNCONFIRMED: ("case", "still on the list after the booked day: check whether operated on or cancelled"),
     Kind.OPERATED: ("case", "already operated on, and still on the waiting list"),
     Kind.PIN: ("pin", "unable to hold"),

@@ -11,10 +11,10 @@ from theatreplan.outputs.atomic import replacing
 from theatreplan.outputs.calendar import CALENDAR, sessions_calendar
 from theatreplan.outputs.schedule_report import schedule_report
 from theatreplan.outputs.spreadsheets import Rows, workbook, write_csv, write_json
-from theatreplan.plan import Booked, OnStandby, Plan, Rejected, SessionUse, Waiting
+from theatreplan.plan import Booked, LatePatient, OnStandby, Plan, Rejected, SessionUse, Waiting
 from theatreplan.words import GoalLine, goal_lines
 
-_TABLES = ("schedule", "unscheduled", "rejected", "standby", "changes", "attention")
+_TABLES = ("schedule", "unscheduled", "rejected", "standby", "changes", "attention", "breaches")
 _OTHERS = (ESTIMATES_FILE, "schedule.xlsx", CALENDAR, "report.html", "summary.json")
 _NAMES = (*(f"{name}.csv" for name in _TABLES), *_OTHERS)
 
@@ -28,6 +28,8 @@ def write_plan(plan: Plan, folder: Path, previous_calendar: Path | None = None) 
     }
     if plan.changes is not None:
         tables["changes"] = Rows(Change._fields, plan.changes)
+    if plan.late:
+        tables["breaches"] = Rows(LatePatient._fields, plan.late)
     if plan.matters:
         rows = [(it.kind.value, it.case_id, it.detail, it.displaces) for it in plan.matters]
         tables["attention"] = Rows(("kind", "case_id", "detail", "displaces"), rows)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from typing import NamedTuple, TypeVar
 
+from theatreplan import breach_words
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.model.risk import RISKY
 from theatreplan.optimizer.problem import BUCKETS, Problem
@@ -38,6 +39,7 @@ def schedule_report(plan: Plan) -> str:
     return render(
         "schedule_report.html",
         plan=plan,
+        breach_words=breach_words,
         summary=plan.summary,
         risky=RISKY,
         date_of=date.fromisoformat,

@@ -4,7 +4,10 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
+from theatreplan.breach_words import breach_items, describe_remedy
+from theatreplan.etl.derive import case_of
 from theatreplan.etl.hospital.matters import Kind, Matter
+from theatreplan.optimizer.advice.breaches import find_breaches
 from theatreplan.optimizer.advice.explain import explain
 from theatreplan.optimizer.problem import Case, Problem
 from theatreplan.plan import Plan
@@ -39,13 +42,20 @@ def without_a_place(
         or (_is_due(case, problem) and (case.id in urgent or (known is not None and case.id not in known)))
     ]
     reasons = {row.case_id: row.detail for row in plan.waiting}
+    breaches = {breach.case.id: breach for breach in plan.breaches}
     for rank, case in enumerate(wanting):
-        remedy, displaced = _way_in(plan, fixed, case) if rank < MOST_EXPLAINED else ("", ())
+        if breach := breaches.get(case.id):
+            remedy, displaced = describe_remedy(problem, breach), breach.remedy.displaced or ()
+        else:
+            remedy, displaced = _way_in(plan, fixed, case) if rank < MOST_EXPLAINED else ("", ())
         if case.id in owed:
             kind, about, need = Kind.CANCELLED, "", f"The hospital cancelled it, and owes it a day by {owed[case.id]}."
         else:
             kind, about, need = Kind.URGENT, "", f"It is due on {problem.date_of(case.due_day)}."
         yield Matter(kind, case.id, about, f"{need} {reasons[case.id]} {remedy}".strip(), displaced)
+    named = {case.id for case in wanting}
+    yield from (matter for matter in plan.matters if matter.case_id not in named)
+    yield from _late_in_a_later_horizon(plan, standing)
 
     days = {entry.case_id: entry.date for entry in standing.live if entry.horizon_start != problem.start}
     days |= {row.case_id: row.date for row in plan.booked}
@@ -54,6 +64,24 @@ def without_a_place(
             state = f"It is booked for {days[case_id]}" if case_id in days else "It still has no day"
             detail = f"The hospital cancelled it, and owed it a day by {limit}. {state}."
             yield Matter(Kind.BREACH, case_id, str(limit), detail)
+
+
+def _late_in_a_later_horizon(plan: Plan, standing: Standing) -> Iterator[Matter]:
+    """Yield an item for each protected patient whom a later horizon has booked late, if a pin here would be in time."""
+    problem, booked_for = plan.problem, {entry.case_id: entry.date for entry in standing.live}
+    later = (case_of(record, plan.snapshot.settings) for record in standing.later)
+    late = {
+        case.id: case for case in later if case.protected and case.due_day < problem.days and not case.pinned_session
+    }
+    if not late:
+        return
+    problem = replace(problem, cases=(*problem.cases, *late.values()))
+    breaches = find_breaches(problem, plan.result.schedule, plan.promised)
+    in_time = (
+        breach for breach in breaches if breach.case.id in late and breach.remedy.last_day <= breach.case.due_day
+    )
+    for matter in breach_items(problem, in_time):
+        yield matter._replace(kind=Kind.LATE, detail=f"It is booked for {booked_for[matter.case_id]}. {matter.detail}")
 
 
 def _is_due(case: Case, problem: Problem) -> bool:

@@ -19,7 +19,7 @@ from theatreplan.plan import Booked, Plan
 from theatreplan.service.bookkeeping import entries_after
 from theatreplan.service.context import Service
 from theatreplan.service.reports import report_folder
-from theatreplan.service.solution import Solution, published_rows, store_rows, stored_plan
+from theatreplan.service.solution import published_rows, store_rows, stored_plan, stored_solution
 from theatreplan.service.standing import Standing
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,9 @@ def _adopt(service: Service, connection: Connection, run: runs.Run, plan: Plan, 
     totals.record_sessions(connection, run.horizon_start, plan.snapshot.sessions, run.today)
     coming = {row.case_id: row for row in plan.booked if row not in plan.past}
     others = [start for start in publications.open_horizons(connection, run.today) if start != run.horizon_start]
-    news = matters.update(connection, run.id, run.horizon_start, others, plan.matters, coming)
+    # A protected patient who is booked late here may still be on time in an earlier horizon, so that item stays open.
+    placed = coming.keys() - {breach.case.id for breach in plan.breaches}
+    news = matters.update(connection, run.id, run.horizon_start, others, plan.matters, placed)
 
     differs = standing.published is None or _told(plan.booked) != _told(standing.published)
     if differs:
@@ -114,7 +116,7 @@ def _hand_over(connection: Connection, taker: runs.Run, start: date, taken: list
     assert last is not None
     run_id = runs.copy(connection, last.id, f"run {taker.id}", last.today)
     snapshot = runs.load(connection, last.id, "snapshot", Snapshot)
-    solution = runs.load(connection, last.id, "solution", Solution)
+    solution = stored_solution(connection, last.id)
     plan, gone = solution.plan(snapshot, last.today), {row.case_id: row.session_id for row in taken}
     published = published_rows(connection, start) or []
     before = [as_told(row) for row in published if row.case_id in gone]

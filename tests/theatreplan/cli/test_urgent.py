@@ -62,3 +62,37 @@ def test_free_time_goes_to_a_newly_listed_protected_patient_and_not_to_one_who_w
     first, _ = plan("first", old, MONDAY)
     assert bookings(plan("known", old, MONDAY + THURSDAY, first)[0])["old"] == "thu"
     assert bookings(plan("new", [*old, row("new", "A", "2027-02-03")], MONDAY + THURSDAY, first)[0])["new"] == "thu"
+
+
+def test_the_terminal_the_report_and_the_summary_open_with_those_who_will_be_late(plan):
+    rows = [row("ZQXLATE", "A", "2027-01-02"), row("ZQXOUT", "A", "2027-01-13"), row("routine", "C", "2026-06-01")]
+    out, printed = plan("out", rows, MONDAY)
+
+    assert printed.splitlines()[:3] == [
+        "2 protected patients will be late. Class A: 1 due and not booked, 1 booked late.",
+        "ENT: 1 patient needs more theatre time, 60 minutes in all.",
+        "Protected patients alone fill ENT, so its routine patients are not moving: 0 booked, 1 waiting.",
+    ]
+    assert printed.index("ZQXOUT") < printed.index("ZQXLATE") < printed.index("Booked on time")
+    report = (out / "report.html").read_text()
+    assert report.index("ZQXOUT") < report.index("ZQXLATE") < report.index("Booked on time")
+    assert "it needs 60 minutes of extra ENT time by Wed 13 Jan" in read_csv(out / "breaches.csv")[0]["remedy"]
+    assert summary(out)["breaches"] == {"A": {"booked_late": 1, "left_overdue": 1}}
+    assert "ZQX" not in (out / "summary.json").read_text()
+
+
+def test_the_preset_paper_reports_the_breaches_that_it_causes(plan):
+    rows = [row("cancer", "A", "2026-11-02"), row("routine", "B", "2027-01-13")]
+    out, _ = plan("out", rows, MONDAY, None, "--policy", "paper")
+    assert summary(out)["breaches"] == {"A": {"booked_late": 0, "left_overdue": 1}}
+    assert read_csv(out / "breaches.csv")[0]["remedy"].endswith("That would displace routine.")
+
+
+@pytest.mark.parametrize(("sessions", "kind"), [(MONDAY, "urgent"), (MONDAY + THURSDAY, "protected late")])
+def test_a_replan_says_whose_place_would_be_in_time_and_moves_nobody(plan, sessions, kind):
+    routine = row("routine", "C", "2026-06-01")
+    first, _ = plan("first", [routine], MONDAY)
+    second, _ = plan("second", [routine, row("cancer", "A", "2027-01-12")], sessions, first)
+    assert bookings(second)["routine"] == "mon"
+    [item] = read_csv(second / "attention.csv")
+    assert (item["kind"], item["case_id"], item["displaces"]) == (kind, "cancer", "routine")
