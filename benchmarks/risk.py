@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.records import print_table, saved, snapshot
-from theatreplan.analytics.replay.chance import Chance
+from theatreplan.analytics.replay.chance import EventRates
 from theatreplan.analytics.replay.outcome import Figures
-from theatreplan.analytics.replay.trial import Policy, Trial
+from theatreplan.analytics.replay.trial import ReplayPolicy, Trial
 from theatreplan.etl.synthetic import SyntheticYear
 from theatreplan.etl.synthetic.log import log_for, write_log
 from theatreplan.replaying import load_year
@@ -23,10 +23,10 @@ LIMITS = {0.1: (0.1, 0.2, 0.3), 0.04: (0.03, 0.06, 0.1)}
 """By the target of `or_use`. The default lets a busy hospital fill sessions to 95%, and the other to 89%."""
 
 
-def lived(folder: Path, policy: Policy, limit: float | None) -> Figures:
+def lived(folder: Path, policy: ReplayPolicy, limit: float | None) -> Figures:
     year = load_year(folder, 13, vary=True).year
     year = replace(year, first=replace(year.first, max_overrun=limit))
-    return Trial(year, policy, chance=Chance(vary=True)).run().everyone.figures
+    return Trial(year, policy, chance=EventRates(vary=True)).run().everyone.figures
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from benchmarks.records import print_table, saved, snapshot
 from benchmarks.solvers import SOLVERS, Measurement, measure
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.optimizer.problem import Preset, Problem
-from theatreplan.optimizer.verify import verified
+from theatreplan.optimizer.verify import verify_schedule
 from theatreplan.planning import load
 
 BASELINE_SECONDS = 60
@@ -44,7 +44,7 @@ def rows(title: str, folders: list[Path], preset: Preset, limit: float) -> list[
         for solver in SOLVERS
     }
     # Where HiGHS books nobody, there is no quality to reach.
-    empty = [verified(it, {}).cost(it.weights) for it in problems.values()]
+    empty = [verify_schedule(it, {}).cost(it.weights) for it in problems.values()]
     goals = [
         it.objective + TOLERANCE[preset] if it.objective < nobody else -inf
         for it, nobody in zip(runs["HiGHS"], empty, strict=True)

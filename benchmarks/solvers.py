@@ -8,7 +8,7 @@ from importlib import import_module
 import numpy as np
 
 from benchmarks.baseline import PlainProgram
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model import highs as highs_interface
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.matrix import Matrix
@@ -16,7 +16,7 @@ from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.result import Options, Progress
 from theatreplan.optimizer.solving.solve import solve, warm_up
-from theatreplan.optimizer.verify import verified
+from theatreplan.optimizer.verify import verify_schedule
 
 Found = Callable[[float], None]
 Answer = tuple[Sequence[float] | None, float]
@@ -54,18 +54,18 @@ def measure(solver: str, problem: Problem, limit: float) -> Measurement:
         module, run = PEERS[solver]
         import_module(module)
         import_module("scipy.sparse")
-        clock = Clock(limit)
+        clock = Deadline(limit)
         program = PlainProgram(Grouping(problem))
         form = StandardForm(program.model)
         solution, bound = run(form.matrix, clock, lambda objective: trace.append((clock.elapsed, objective)))
         seconds = clock.elapsed
         places = [] if solution is None else program.places(lambda variable: solution[form.column(variable)])
-        objective = verified(problem, program.grouping.name(places)).cost(problem.weights)
+        objective = verify_schedule(problem, program.grouping.name(places)).cost(problem.weights)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return Measurement(objective, max(0.0, bound), seconds, limit, megabytes, [*trace, (seconds, objective)])
 
 
-def _highs(matrix: Matrix, clock: Clock, found: Found) -> Answer:
+def _highs(matrix: Matrix, clock: Deadline, found: Found) -> Answer:
     highs = highs_interface.holding(matrix, integer=True)
     highs.resetOptions()
     for option, value in {"output_flag": False, "threads": 1, "time_limit": clock.left}.items():
@@ -81,7 +81,7 @@ def _rows(matrix: Matrix) -> list[tuple[np.ndarray, np.ndarray, float, float]]:
     return [(matrix.columns[span], matrix.values[span], low, high) for span, low, high in limits]
 
 
-def _scip(matrix: Matrix, clock: Clock, found: Found) -> Answer:
+def _scip(matrix: Matrix, clock: Deadline, found: Found) -> Answer:
     from pyscipopt import SCIP_EVENTTYPE, ExprCons, Model, quicksum
 
     model = Model()
@@ -99,7 +99,7 @@ def _scip(matrix: Matrix, clock: Clock, found: Found) -> Answer:
     return [model.getVal(variable) for variable in x] if model.getNSols() else None, model.getDualbound()
 
 
-def _cp_sat(matrix: Matrix, clock: Clock, found: Found) -> Answer:
+def _cp_sat(matrix: Matrix, clock: Deadline, found: Found) -> Answer:
     from ortools.sat.python import cp_model
 
     model = cp_model.CpModel()

@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import Any
 
 from benchmarks.records import OUT, print_table, saved, snapshot
-from theatreplan.analytics.replay.trial import Policy, Trial
+from theatreplan.analytics.replay.trial import ReplayPolicy, Trial
 from theatreplan.etl.settings.planning import PRIORITY_PRESETS
 from theatreplan.etl.synthetic import SyntheticClass, SyntheticYear
 from theatreplan.optimizer.solving.solve import warm_up
@@ -51,7 +51,7 @@ COLUMNS = {
 }
 
 
-def lived(folder: Path, policy: Policy, limit: float | None) -> dict[str, Any]:
+def lived(folder: Path, policy: ReplayPolicy, limit: float | None) -> dict[str, Any]:
     year = load_year(folder).year
     warm_up()
     started = perf_counter()
@@ -89,8 +89,8 @@ def main() -> None:
     folders = parser.parse_args().years or [snapshot(name, year) for name, year in (YEARS | BACKLOG_YEARS).items()]
     table = []
     for folder in folders:
-        clerk: Policy = "urgent-first" if "backlog" in folder.name else "due-date-first"
-        trials: dict[str, tuple[Policy, float | None]] = {clerk: (clerk, None)}
+        clerk: ReplayPolicy = "urgent-first" if "backlog" in folder.name else "due-date-first"
+        trials: dict[str, tuple[ReplayPolicy, float | None]] = {clerk: (clerk, None)}
         trials["patients"] = "patients", SECONDS
         if folder.name.endswith("100"):
             trials |= {"patients-quick": ("patients", None), "paper": ("paper", SECONDS)}

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, create_engine, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.pool import NullPool
 
-from theatreplan.etl.errors import ServiceError, refusal
+from theatreplan.etl.errors import ServiceError, input_error
 
 SQL_FOLDER = Path(str(files("theatreplan.sql")))
 # A line that has gone dead is noticed within a minute, whether or not a query is waiting on it.
@@ -30,7 +30,7 @@ class Database:
         # An unescaped @ would leave a part of the password in the host's name, and so in error messages.
         if parsed is None or parsed.get_backend_name() not in ("postgres", "postgresql") or "@" in (parsed.host or ""):
             remedy = "Write postgresql://user:password@host/database, with any @ in the password as %40."
-            raise refusal(name, "has no valid Postgres URL", remedy)
+            raise input_error(name, "has no valid Postgres URL", remedy)
         self._password = parsed.password
         self._engine = create_engine(
             parsed.set(drivername="postgresql+psycopg2"),
@@ -67,7 +67,7 @@ class Database:
             if code[:2] not in ("25", "3F", "42"):
                 said = _condition(code)
             remedy = "Mend the query or the grants; `theatreplan doctor` tries them."
-            raise refusal(source, f"Postgres reports: {said} (SQLSTATE {code})", remedy) from None
+            raise input_error(source, f"Postgres reports: {said} (SQLSTATE {code})", remedy) from None
 
 
 def _condition(code: str) -> str:

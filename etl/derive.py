@@ -7,7 +7,7 @@ from math import ceil
 from theatreplan.etl import limits
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Snapshot
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Beds, Case, Problem, Session, bucket
 
 
@@ -58,7 +58,7 @@ def build_problem(snapshot: Snapshot) -> Problem:
             sorted(((it["surgeon"], _day(it["date"], settings)), it["max_minutes"]) for it in snapshot.surgeons)
         ),
     )
-    return under(problem, settings.preset)
+    return apply_preset(problem, settings.preset)
 
 
 def _day(text: str, settings: Settings) -> int:

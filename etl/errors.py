@@ -38,7 +38,7 @@ class ServiceError(Exception):
     """A database or another service could not be reached. Trying again may help. The message is safe to log."""
 
 
-def refusal(source: object, problem: str, remedy: str = "") -> InputError:
+def input_error(source: object, problem: str, remedy: str = "") -> InputError:
     """An error of one fault."""
     return InputError([Fault(source=str(source), problem=problem, remedy=remedy)])
 

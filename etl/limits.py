@@ -1,6 +1,6 @@
 """The largest input that is accepted. Each limit is far above any real hospital."""
 
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 
 FILE_BYTES = 50_000_000
 LOG_BYTES = 150_000_000
@@ -21,4 +21,4 @@ WEIGHT_SETS = 2_000
 
 def enforce(source: str, size: int, limit: int, what: str, remedy: str) -> None:
     if size > limit:
-        raise refusal(source, f"exceeds the limit of {limit:,} {what}", remedy)
+        raise input_error(source, f"exceeds the limit of {limit:,} {what}", remedy)

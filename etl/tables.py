@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 
-class Kind(StrEnum):
+class ColumnType(StrEnum):
     ID = "id"
     """Kept exactly."""
     TEXT = "text"
@@ -34,7 +34,7 @@ class Unit(StrEnum):
 @dataclass(frozen=True)
 class Column:
     name: str
-    kind: Kind
+    kind: ColumnType
     meaning: str
     fallback: str = ""
     """What applies when the cell is empty or the column absent. A column without one is required."""
@@ -47,7 +47,7 @@ class Column:
     @property
     def units(self) -> tuple[Unit, ...]:
         """Those in which an export may give it, with ours first."""
-        if self.kind is Kind.MINUTES:
+        if self.kind is ColumnType.MINUTES:
             return Unit.MINUTES, Unit.HOURS, Unit.HHMM, Unit.SECONDS, Unit.DAYS
         if self.name.endswith("_days"):
             return Unit.DAYS, Unit.NIGHTS
@@ -81,20 +81,20 @@ _FROM_PROCEDURE = "from the procedures table"
 _OR_LOG = f"{_FROM_PROCEDURE}, or else the theatre log"
 
 _CASE_ID = Column(
-    "case_id", Kind.ID, "One operation; a patient may have several", synonyms="case, case no, case number"
+    "case_id", ColumnType.ID, "One operation; a patient may have several", synonyms="case, case no, case number"
 )
-_SESSION_ID = Column("session_id", Kind.ID, "The session", synonyms="session, session no, block id")
-_SPECIALTY = Column("specialty", Kind.LABEL, "Surgical specialty", synonyms="speciality, surgical specialty")
+_SESSION_ID = Column("session_id", ColumnType.ID, "The session", synonyms="session, session no, block id")
+_SPECIALTY = Column("specialty", ColumnType.LABEL, "Surgical specialty", synonyms="speciality, surgical specialty")
 _UNIT_SYNONYMS = "ward, unit, bed ward"
 _SURGEON_SYNONYMS = "consultant, surgeon name"
 _PROCEDURE_SYNONYMS = "operation, procedure code, procedure name"
 
-_PATIENT_ID = Column("patient_id", Kind.ID, "One person's cases share no day of surgery or stay", "nobody else's")
+_PATIENT_ID = Column("patient_id", ColumnType.ID, "One person's cases share no day of surgery or stay", "nobody else's")
 
 _CLINICAL = (
     Column(
         "expected_minutes",
-        Kind.MINUTES,
+        ColumnType.MINUTES,
         "Surgical time",
         f"{_OR_LOG}; otherwise required",
         _DAY,
@@ -102,7 +102,7 @@ _CLINICAL = (
     ),
     Column(
         "minutes_sd",
-        Kind.MINUTES,
+        ColumnType.MINUTES,
         "Standard deviation of the surgical time",
         f"{_OR_LOG}; otherwise `default_sd_share` of the expected minutes",
         (0, 1440),
@@ -110,18 +110,23 @@ _CLINICAL = (
     ),
     Column(
         "stay_days",
-        Kind.COUNT,
+        ColumnType.COUNT,
         "Days in a bed from the day of surgery on: 1 is a day case, 0 needs no bed",
         f"{_OR_LOG}; otherwise required, or 0 without a beds table",
         (0, 365),
         "length of stay, los, stay, expected los",
     ),
     Column(
-        "preop_days", Kind.COUNT, "Days in a bed before surgery", f"{_FROM_PROCEDURE}; otherwise 0", (0, 60), "preop"
+        "preop_days",
+        ColumnType.COUNT,
+        "Days in a bed before surgery",
+        f"{_FROM_PROCEDURE}; otherwise 0",
+        (0, 60),
+        "preop",
     ),
     Column(
         "icu_days",
-        Kind.COUNT,
+        ColumnType.COUNT,
         "The first so many of `stay_days` are spent in the ICU unit",
         f"{_FROM_PROCEDURE}; otherwise 0",
         (0, 365),
@@ -129,7 +134,7 @@ _CLINICAL = (
     ),
     Column(
         "bed_unit",
-        Kind.LABEL,
+        ColumnType.LABEL,
         "A unit of the beds table",
         f"{_FROM_PROCEDURE}; required where a bed outside the ICU is needed",
         synonyms=_UNIT_SYNONYMS,
@@ -142,18 +147,18 @@ WAITING_LIST = Table(
     (
         _CASE_ID,
         _SPECIALTY,
-        Column("procedure", Kind.TEXT, "Code or name", "none", synonyms=_PROCEDURE_SYNONYMS),
+        Column("procedure", ColumnType.TEXT, "Code or name", "none", synonyms=_PROCEDURE_SYNONYMS),
         *_CLINICAL,
         Column(
             "priority",
-            Kind.LABEL,
+            ColumnType.LABEL,
             "A class of `[priorities]`",
             "the lightest class if `due_date` is given; otherwise required",
             synonyms="priority class, urgency, urgency category",
         ),
         Column(
             "earliest_date",
-            Kind.DATE,
+            ColumnType.DATE,
             "The earliest programmable date (EPD)",
             "ready now if `due_date` is given; otherwise required",
             _DATES,
@@ -161,7 +166,7 @@ WAITING_LIST = Table(
         ),
         Column(
             "due_date",
-            Kind.DATE,
+            ColumnType.DATE,
             "The latest due date (LDD)",
             "`earliest_date` plus the class's days",
             _OPEN_ENDED,
@@ -169,7 +174,7 @@ WAITING_LIST = Table(
         ),
         Column(
             "surgeon",
-            Kind.LABEL,
+            ColumnType.LABEL,
             "Goes only to this surgeon's sessions, or unnamed ones",
             "any",
             None,
@@ -177,7 +182,7 @@ WAITING_LIST = Table(
         ),
         Column(
             "unavailable_from",
-            Kind.DATE,
+            ColumnType.DATE,
             "First day away",
             "available, or away until the last day",
             _DATES,
@@ -185,17 +190,19 @@ WAITING_LIST = Table(
         ),
         Column(
             "unavailable_to",
-            Kind.DATE,
+            ColumnType.DATE,
             "Last day away",
             "available, or away from the first day on",
             _OPEN_ENDED,
             "away to",
         ),
-        Column("pinned_session", Kind.ID, "The session already promised", "free", synonyms="pinned, promised session"),
+        Column(
+            "pinned_session", ColumnType.ID, "The session already promised", "free", synonyms="pinned, promised session"
+        ),
         _PATIENT_ID,
         Column(
             "days_waited",
-            Kind.COUNT,
+            ColumnType.COUNT,
             "In place of `earliest_date`: the days from it to `[input] as_of`",
             "`earliest_date` is used",
             (0, 10_000),
@@ -213,7 +220,7 @@ ARRIVALS = Table(
         *WAITING_LIST.columns,
         Column(
             "listed_date",
-            Kind.DATE,
+            ColumnType.DATE,
             "The day on which the case becomes known; also its `earliest_date`, if that is empty",
             "`earliest_date`",
             _DATES,
@@ -228,28 +235,30 @@ SESSIONS = Table(
     ("session_id",),
     (
         _SESSION_ID,
-        Column("date", Kind.DATE, "The day on which it starts", "", _DATES, "session date, day"),
+        Column("date", ColumnType.DATE, "The day on which it starts", "", _DATES, "session date, day"),
         Column(
             "minutes",
-            Kind.MINUTES,
+            ColumnType.MINUTES,
             "Its length",
             "from `start_time` to `end_time`; otherwise required",
             _DAY,
             "duration, length, session minutes",
         ),
         replace(_SPECIALTY, meaning="Its specialty, or several that share it: `ENT; Dental`"),
-        Column("room", Kind.LABEL, "Operating room", "none", synonyms="theatre, theater, operating room, or"),
-        Column("start_time", Kind.TIME, "Local time", "cases get an order, but no times", synonyms="start, starts"),
-        Column("surgeon", Kind.LABEL, "Whose session it is", "any surgeon's cases", synonyms=_SURGEON_SYNONYMS),
+        Column("room", ColumnType.LABEL, "Operating room", "none", synonyms="theatre, theater, operating room, or"),
+        Column(
+            "start_time", ColumnType.TIME, "Local time", "cases get an order, but no times", synonyms="start, starts"
+        ),
+        Column("surgeon", ColumnType.LABEL, "Whose session it is", "any surgeon's cases", synonyms=_SURGEON_SYNONYMS),
         Column(
             "end_time",
-            Kind.TIME,
+            ColumnType.TIME,
             "With `start_time`, in place of `minutes`",
             "`minutes` is required",
             synonyms="end, ends, finish, finish time",
             instead_of="minutes",
         ),
-        Column("fixed", Kind.FLAG, "`advise` leaves this session alone", "no"),
+        Column("fixed", ColumnType.FLAG, "`advise` leaves this session alone", "no"),
     ),
 )
 
@@ -257,12 +266,14 @@ BEDS = Table(
     "beds",
     ("bed_unit", "date"),
     (
-        Column("bed_unit", Kind.LABEL, "Ward or unit", synonyms=_UNIT_SYNONYMS),
-        Column("date", Kind.DATE, "The day", "", _DATES, "day, census date"),
-        Column("beds", Kind.COUNT, "Staffed beds; 0 is closed", "", (0, 10_000), "capacity, total beds, staffed beds"),
+        Column("bed_unit", ColumnType.LABEL, "Ward or unit", synonyms=_UNIT_SYNONYMS),
+        Column("date", ColumnType.DATE, "The day", "", _DATES, "day, census date"),
+        Column(
+            "beds", ColumnType.COUNT, "Staffed beds; 0 is closed", "", (0, 10_000), "capacity, total beds, staffed beds"
+        ),
         Column(
             "occupied",
-            Kind.COUNT,
+            ColumnType.COUNT,
             "The census: beds taken by people not on the list",
             "",
             (0, 10_000),
@@ -275,7 +286,7 @@ PROCEDURES = Table(
     "procedures",
     ("procedure",),
     (
-        Column("procedure", Kind.LABEL, "As in the waiting list", synonyms=_PROCEDURE_SYNONYMS),
+        Column("procedure", ColumnType.LABEL, "As in the waiting list", synonyms=_PROCEDURE_SYNONYMS),
         *(replace(column, fallback="no default") for column in _CLINICAL),
     ),
 )
@@ -284,11 +295,11 @@ SURGEONS = Table(
     "surgeons",
     ("surgeon", "date"),
     (
-        Column("surgeon", Kind.LABEL, "As in the waiting list", synonyms=_SURGEON_SYNONYMS),
-        Column("date", Kind.DATE, "The day; one that is not listed has no limit", "", _DATES, "day"),
+        Column("surgeon", ColumnType.LABEL, "As in the waiting list", synonyms=_SURGEON_SYNONYMS),
+        Column("date", ColumnType.DATE, "The day; one that is not listed has no limit", "", _DATES, "day"),
         Column(
             "max_minutes",
-            Kind.MINUTES,
+            ColumnType.MINUTES,
             "The most that the surgeon operates on that day; 0 is leave",
             "",
             (0, 1440),
@@ -302,20 +313,24 @@ THEATRE_LOG = Table(
     (),
     (
         replace(_CASE_ID, fallback="none", synonyms=f"{_CASE_ID.synonyms}, encounter id"),
-        Column("date", Kind.DATE, "The day of surgery", "", _DATES, "surgery date, operation date, date of surgery"),
+        Column(
+            "date", ColumnType.DATE, "The day of surgery", "", _DATES, "surgery date, operation date, date of surgery"
+        ),
         replace(_SPECIALTY, fallback="none", synonyms=f"{_SPECIALTY.synonyms}, service"),
-        Column("procedure", Kind.LABEL, "As in the waiting list", "none", synonyms=f"{_PROCEDURE_SYNONYMS}, cpt code"),
-        Column("surgeon", Kind.LABEL, "Who operated", "none", synonyms=_SURGEON_SYNONYMS),
+        Column(
+            "procedure", ColumnType.LABEL, "As in the waiting list", "none", synonyms=f"{_PROCEDURE_SYNONYMS}, cpt code"
+        ),
+        Column("surgeon", ColumnType.LABEL, "Who operated", "none", synonyms=_SURGEON_SYNONYMS),
         Column(
             "outcome",
-            Kind.LABEL,
+            ColumnType.LABEL,
             "`done`, `cancelled_by_hospital` or `cancelled_by_patient`",
             "`done`",
             synonyms="status, case status",
         ),
         Column(
             "actual_minutes",
-            Kind.MINUTES,
+            ColumnType.MINUTES,
             "Time in the room",
             "from `in_time` to `out_time`; otherwise unknown",
             _DAY,
@@ -323,7 +338,7 @@ THEATRE_LOG = Table(
         ),
         Column(
             "in_time",
-            Kind.MOMENT,
+            ColumnType.MOMENT,
             "When the patient came into the room",
             "unknown",
             synonyms="wheels in, time in, in room, into theatre",
@@ -331,7 +346,7 @@ THEATRE_LOG = Table(
         ),
         Column(
             "out_time",
-            Kind.MOMENT,
+            ColumnType.MOMENT,
             "When the patient left it",
             "unknown",
             synonyms="wheels out, time out, out of room, out of theatre",
@@ -339,7 +354,7 @@ THEATRE_LOG = Table(
         ),
         Column(
             "expected_minutes",
-            Kind.MINUTES,
+            ColumnType.MINUTES,
             "What had been planned",
             "unknown",
             _DAY,
@@ -347,7 +362,7 @@ THEATRE_LOG = Table(
         ),
         Column(
             "actual_stay_days",
-            Kind.COUNT,
+            ColumnType.COUNT,
             "Counted as `stay_days` is",
             "unknown",
             (0, 365),
@@ -366,9 +381,9 @@ INPATIENTS = Table(
     "inpatients",
     (),
     (
-        Column("bed_unit", Kind.LABEL, "Where the patient lies", synonyms=_UNIT_SYNONYMS),
-        Column("expected_discharge", Kind.DATE, "The last day in the bed", "the bed stays taken", _OPEN_ENDED),
-        Column("case_id", Kind.ID, "The case for which the patient was admitted", "none"),
+        Column("bed_unit", ColumnType.LABEL, "Where the patient lies", synonyms=_UNIT_SYNONYMS),
+        Column("expected_discharge", ColumnType.DATE, "The last day in the bed", "the bed stays taken", _OPEN_ENDED),
+        Column("case_id", ColumnType.ID, "The case for which the patient was admitted", "none"),
         replace(_PATIENT_ID, meaning="As in the waiting list", fallback="none"),
     ),
 )
@@ -379,11 +394,11 @@ SCHEDULE = Table(
     (
         _CASE_ID,
         _SESSION_ID,
-        Column("start_time", Kind.TIME, "The time that the patient was given", "none"),
-        Column("case_key", Kind.ID, "`id:` and the case id, which Excel leaves alone", "none"),
-        Column("session_key", Kind.ID, "`id:` and the session id", "none"),
+        Column("start_time", ColumnType.TIME, "The time that the patient was given", "none"),
+        Column("case_key", ColumnType.ID, "`id:` and the case id, which Excel leaves alone", "none"),
+        Column("session_key", ColumnType.ID, "`id:` and the session id", "none"),
         *(
-            Column(name, Kind.ID, "What the patient was told, for the list of changes", "taken as unchanged")
+            Column(name, ColumnType.ID, "What the patient was told, for the list of changes", "taken as unchanged")
             for name in ("date", "admission_date", "room", "bed_unit")
         ),
     ),
@@ -395,8 +410,8 @@ ACCEPTANCE = Table(
     "acceptance",
     (),
     (
-        Column("c", Kind.COUNT, "The weight set's number", "its position", (0, 10**9)),
-        *(Column(f"W{goal}", Kind.SHARE, "A goal's weight", "", (0, 1)) for goal in range(1, 5)),
-        *(Column(f"AR{goal}", Kind.SHARE, "A goal's acceptance rate", "", (0, 1)) for goal in range(1, 5)),
+        Column("c", ColumnType.COUNT, "The weight set's number", "its position", (0, 10**9)),
+        *(Column(f"W{goal}", ColumnType.SHARE, "A goal's weight", "", (0, 1)) for goal in range(1, 5)),
+        *(Column(f"AR{goal}", ColumnType.SHARE, "A goal's acceptance rate", "", (0, 1)) for goal in range(1, 5)),
     ),
 )

@@ -6,7 +6,7 @@ from time import perf_counter
 
 
 @dataclass(frozen=True)
-class Clock:
+class Deadline:
     """Runs from its creation, for `limit` seconds or until `stop` is set."""
 
     limit: float
@@ -21,6 +21,6 @@ class Clock:
     def left(self) -> float:
         return 0.0 if self.stop.is_set() else max(0.0, self.limit - self.elapsed)
 
-    def share(self, share: float) -> "Clock":
+    def share(self, share: float) -> "Deadline":
         """The same clock, with only this share of the limit."""
         return replace(self, limit=self.limit * share)

@@ -31,7 +31,7 @@ WIDEST_MARGIN = 2.5
 STEEPEST = 4.0
 
 
-def under(problem: Problem, preset: Preset) -> Problem:
+def apply_preset(problem: Problem, preset: Preset) -> Problem:
     """The same hospital, to be planned by this preset."""
     if preset == problem.preset == "paper":
         return problem

@@ -40,7 +40,7 @@ class Options:
             raise ValueError("time_limit and seed cannot be negative, and threads must be at least 1")
 
 
-class Status(StrEnum):
+class SolveStatus(StrEnum):
     """Why solving ended. A solve that fails has no result: it raises `NoScheduleError`."""
 
     OPTIMAL = "optimal"
@@ -70,7 +70,7 @@ class ProtectedLevel(NamedTuple):
 class Result:
     """A schedule that the checker has passed."""
 
-    status: Status
+    status: SolveStatus
     schedule: Schedule
     score: Score
     objective: float

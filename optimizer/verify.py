@@ -8,18 +8,20 @@ from theatreplan.optimizer.result import NoScheduleError, PinConflictError
 from theatreplan.optimizer.start_times import start_times
 
 
-def judge(problem: Problem, bookings: Iterable[tuple[str, str]], told: Mapping[str, int] | None = None) -> Verdict:
+def check_bookings(
+    problem: Problem, bookings: Iterable[tuple[str, str]], told: Mapping[str, int] | None = None
+) -> Verdict:
     """`told` has start times, in minutes after midnight. They count if all are there and fit their sessions."""
     pairs = list(bookings)
     known = {case: at for case, at in pairs if case in problem.case and at in problem.session}
-    if told and len(starts := offsets(problem, known, told)) == len(known):
+    if told and len(starts := offsets_in_sessions(problem, known, told)) == len(known):
         verdict = check(problem, pairs, starts)
         if all(violation.rule != "start_times" for violation in verdict.violations):
             return verdict
     return check(problem, pairs, start_times(problem, known))
 
 
-def offsets(problem: Problem, schedule: Schedule, times: Mapping[str, int]) -> dict[str, int]:
+def offsets_in_sessions(problem: Problem, schedule: Schedule, times: Mapping[str, int]) -> dict[str, int]:
     """Minutes after midnight as minutes from each session's start."""
     opens = {case: problem.session[at].start_minute for case, at in schedule.items() if case in times}
     return {case: (times[case] - start) % 1440 for case, start in opens.items() if start is not None}
@@ -28,13 +30,13 @@ def offsets(problem: Problem, schedule: Schedule, times: Mapping[str, int]) -> d
 def check_pins(problem: Problem) -> None:
     """The pinned cases alone are a schedule. If that one is valid, the problem has a solution."""
     pins = [(case.id, case.pinned_session) for case in problem.cases if case.pinned_session in problem.session]
-    if violations := [found for found in judge(problem, pins).violations if found.rule != "protected_first"]:
+    if violations := [found for found in check_bookings(problem, pins).violations if found.rule != "protected_first"]:
         raise PinConflictError(violations)
 
 
-def verified(problem: Problem, schedule: Schedule, starts: Mapping[str, int] | None = None) -> Score:
+def verify_schedule(problem: Problem, schedule: Schedule, starts: Mapping[str, int] | None = None) -> Score:
     """The checker's score of a schedule of ours. One that breaks a rule goes no further."""
-    verdict = judge(problem, schedule.items()) if starts is None else check(problem, schedule.items(), starts)
+    verdict = check_bookings(problem, schedule.items()) if starts is None else check(problem, schedule.items(), starts)
     if verdict.violations:
         rules = ", ".join(sorted({violation.rule for violation in verdict.violations}))
         raise NoScheduleError(f"The checker refused the schedule ({rules}). This is a defect in theatreplan.")

@@ -48,7 +48,7 @@ def schedule(
 
 def check(snapshot: str | PathLike[str], bookings: Mapping[str, str]) -> tuple[Violation, ...]:
     """The rules that these bookings break."""
-    from theatreplan.optimizer.verify import judge
+    from theatreplan.optimizer.verify import check_bookings
     from theatreplan.planning import load
 
-    return judge(load(Path(snapshot))[1], bookings.items()).violations
+    return check_bookings(load(Path(snapshot))[1], bookings.items()).violations

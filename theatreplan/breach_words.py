@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from theatreplan.etl.hospital.matters import Kind, Matter
-from theatreplan.optimizer.advice.breaches import Breach, Need, State
+from theatreplan.etl.hospital.matters import ActionItem, ActionKind
+from theatreplan.optimizer.advice.breaches import Breach, BreachState, Need
 from theatreplan.optimizer.problem import Problem
 from theatreplan.words import counted, day
 
 STATES = {
-    State.LEFT_OVERDUE: "due and not booked",
-    State.BOOKED_LATE: "booked late",
-    State.LATE_NEXT_HORIZON: "without room in time in the next period",
+    BreachState.LEFT_OVERDUE: "due and not booked",
+    BreachState.BOOKED_LATE: "booked late",
+    BreachState.LATE_NEXT_HORIZON: "without room in time in the next period",
 }
 _NEEDS = {
     Need.PIN: "a pin would help {patients}, as the report says",
@@ -54,13 +54,15 @@ def describe_remedy(problem: Problem, breach: Breach) -> str:
     }[remedy.need]
 
 
-def breach_items(problem: Problem, breaches: Iterable[Breach]) -> Iterator[Matter]:
+def breach_items(problem: Problem, breaches: Iterable[Breach]) -> Iterator[ActionItem]:
     """Yield an action item for each breach that a pin would prevent. A replan moves nobody for it by itself."""
     for breach in breaches:
         case, remedy = breach.case, breach.remedy
         if remedy.need is Need.PIN and (breach.session is None or remedy.last_day <= case.due_day):
             detail = f"It is due on {problem.date_of(case.due_day)}. {describe_remedy(problem, breach)}"
-            yield Matter(Kind.LATE if breach.session else Kind.URGENT, case.id, "", detail, remedy.displaced or ())
+            yield ActionItem(
+                ActionKind.LATE if breach.session else ActionKind.URGENT, case.id, "", detail, remedy.displaced or ()
+            )
 
 
 def breach_lines(summary: Mapping[str, Any], *, with_needs: bool = True) -> list[str]:
@@ -105,7 +107,8 @@ def full_specialty_lines(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _states_by_class(summary: Mapping[str, Any]) -> dict[str, dict[str, int]]:
-    later = summary.get("protected", {}).get(State.LATE_NEXT_HORIZON, {})
+    later = summary.get("protected", {}).get(BreachState.LATE_NEXT_HORIZON, {})
     return {
-        name: counts | {State.LATE_NEXT_HORIZON: later[name]} for name, counts in summary.get("breaches", {}).items()
+        name: counts | {BreachState.LATE_NEXT_HORIZON: later[name]}
+        for name, counts in summary.get("breaches", {}).items()
     }

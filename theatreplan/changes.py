@@ -4,20 +4,22 @@ import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 
 from theatreplan.etl.files.schedule_file import Booking
-from theatreplan.etl.hospital.bookings import Entry
+from theatreplan.etl.hospital.bookings import LedgerEntry
 from theatreplan.etl.labels import label_key
 from theatreplan.optimizer.solving.replan import Action, Change
-from theatreplan.plan import Booked
+from theatreplan.plan import ScheduleRow
 
 
-def as_told(row: Booked | Entry) -> Booking:
+def booking_of(row: ScheduleRow | LedgerEntry) -> Booking:
     minute = None if row.start_time is None else 60 * row.start_time.hour + row.start_time.minute
     return Booking(row.case_id, row.session_id, minute, row.date, row.admission_date, row.room, row.bed_unit)
 
 
-def differences(before: Sequence[Booking], after: Sequence[Booked], whys: Mapping[str, str]) -> tuple[Change, ...]:
+def find_changes(
+    before: Sequence[Booking], after: Sequence[ScheduleRow], whys: Mapping[str, str]
+) -> tuple[Change, ...]:
     """`whys` explain, by case id, a session that was lost or gained. What `before` leaves out is taken as unchanged."""
-    old, new = {it.case_id: it for it in before}, {row.case_id: as_told(row) for row in after}
+    old, new = {it.case_id: it for it in before}, {row.case_id: booking_of(row) for row in after}
     found = (_change(case, old.get(case), new.get(case), whys.get(case, "")) for case in old | new)
     return tuple(change for change in found if change)
 

@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from theatreplan.breach_words import count_needs, describe_remedy
-from theatreplan.etl.hospital.matters import Matter
+from theatreplan.etl.hospital.matters import ActionItem
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.optimizer.advice.breaches import Breach, State, find_breaches, find_full_specialties
+from theatreplan.optimizer.advice.breaches import Breach, BreachState, find_breaches, find_full_specialties
 from theatreplan.optimizer.advice.overflow import worst_days
 from theatreplan.optimizer.advice.patients import patient_counts
 from theatreplan.optimizer.advice.reasons import reasons
@@ -20,12 +20,12 @@ from theatreplan.optimizer.problem import GOALS, Case, Problem, Session
 from theatreplan.optimizer.result import Result
 from theatreplan.optimizer.solving.replan import Change
 from theatreplan.optimizer.start_times import start_times
-from theatreplan.optimizer.verify import offsets, verified
+from theatreplan.optimizer.verify import offsets_in_sessions, verify_schedule
 from theatreplan.spare_sessions import give_back
 from theatreplan.totals import goal_values
 
 
-class Booked(NamedTuple):
+class ScheduleRow(NamedTuple):
     case_id: str
     session_id: str
     date: dt.date
@@ -49,7 +49,7 @@ class Booked(NamedTuple):
     icu_days: int
 
 
-class Waiting(NamedTuple):
+class UnscheduledRow(NamedTuple):
     case_id: str
     specialty: str
     procedure: str
@@ -63,7 +63,7 @@ class Waiting(NamedTuple):
     detail: str
 
 
-class LatePatient(NamedTuple):
+class BreachRow(NamedTuple):
     """A protected patient who will be late."""
 
     case_id: str
@@ -77,7 +77,7 @@ class LatePatient(NamedTuple):
     remedy: str
 
 
-class Rejected(NamedTuple):
+class RejectedRow(NamedTuple):
     row: int
     case_id: str
     column: str
@@ -85,7 +85,7 @@ class Rejected(NamedTuple):
     reason: str
 
 
-class SessionUse(NamedTuple):
+class SessionRow(NamedTuple):
     session_id: str
     date: dt.date
     room: str
@@ -100,7 +100,7 @@ class SessionUse(NamedTuple):
     overrun_chance: float
 
 
-class OnStandby(NamedTuple):
+class StandbyRow(NamedTuple):
     session_id: str
     rank: int
     case_id: str
@@ -131,19 +131,19 @@ class Plan:
     """None unless this replaces an earlier schedule."""
     promised_times: Mapping[str, int] = field(default_factory=dict)
     """The start, in minutes after midnight, that each kept case had before."""
-    past: tuple[Booked, ...] = ()
+    past: tuple[ScheduleRow, ...] = ()
     """Operations that have been done. These rows stand, whatever has become of their sessions."""
-    matters: tuple[Matter, ...] = ()
+    matters: tuple[ActionItem, ...] = ()
     reserve: Reserve | None = None
 
     def __post_init__(self) -> None:
-        verified(self.problem, self.result.schedule, self.starts)
+        verify_schedule(self.problem, self.result.schedule, self.starts)
 
     @cached_property
     def starts(self) -> Mapping[str, int]:
         """Each case's minutes from the start of its session."""
         problem, schedule = self.problem, self.result.schedule
-        return start_times(problem, schedule, offsets(problem, schedule, self.promised_times))
+        return start_times(problem, schedule, offsets_in_sessions(problem, schedule, self.promised_times))
 
     @cached_property
     def cases_in(self) -> Mapping[str, list[Case]]:
@@ -153,7 +153,7 @@ class Plan:
         return found
 
     @cached_property
-    def booked(self) -> list[Booked]:
+    def booked(self) -> list[ScheduleRow]:
         """In order of date, room and time."""
         rows = []
         for session in self.problem.sessions:
@@ -164,9 +164,9 @@ class Plan:
         order = {session.id: at for at, session in enumerate(self.problem.sessions)}
         return sorted(rows, key=lambda row: (row.date, row.room, order.get(row.session_id, -1), row.position))
 
-    def _booked(self, case: Case, session: Session, position: int, offset: int) -> Booked:
+    def _booked(self, case: Case, session: Session, position: int, offset: int) -> ScheduleRow:
         on = self.problem.date_of
-        return Booked(
+        return ScheduleRow(
             case_id=case.id,
             session_id=session.id,
             date=on(session.day),
@@ -190,11 +190,11 @@ class Plan:
         )
 
     @cached_property
-    def waiting(self) -> list[Waiting]:
+    def waiting(self) -> list[UnscheduledRow]:
         """The most urgent first. Days are counted to the horizon's first day."""
         why = reasons(self.problem, self.result.schedule)
         return [
-            Waiting(
+            UnscheduledRow(
                 case_id=case.id,
                 specialty=case.specialty,
                 procedure=case.procedure,
@@ -222,10 +222,10 @@ class Plan:
         return find_breaches(self.problem, self.result.schedule, self.promised)
 
     @cached_property
-    def late(self) -> list[LatePatient]:
+    def late(self) -> list[BreachRow]:
         """The breaches as rows."""
         return [
-            LatePatient(
+            BreachRow(
                 case_id=breach.case.id,
                 specialty=breach.case.specialty,
                 priority=breach.case.priority,
@@ -246,12 +246,14 @@ class Plan:
         full = find_full_specialties(self.problem, self.result.schedule)
         return {
             "breaches": {
-                name: {state.value: counts[name, state] for state in (State.BOOKED_LATE, State.LEFT_OVERDUE)}
+                name: {
+                    state.value: counts[name, state] for state in (BreachState.BOOKED_LATE, BreachState.LEFT_OVERDUE)
+                }
                 for name in classes
             },
             "protected": {
                 **(level._asdict() if level else {"due": None, "unproven": None}),
-                "late_next_horizon": {name: counts[name, State.LATE_NEXT_HORIZON] for name in classes},
+                "late_next_horizon": {name: counts[name, BreachState.LATE_NEXT_HORIZON] for name in classes},
                 "needs": count_needs(self.breaches),
                 "full_specialties": [
                     {"specialty": name, "others_booked": booked, "others_waiting": waiting}
@@ -261,9 +263,9 @@ class Plan:
         }
 
     @cached_property
-    def rejected(self) -> list[Rejected]:
+    def rejected(self) -> list[RejectedRow]:
         return [
-            Rejected(
+            RejectedRow(
                 row=rejection.row,
                 case_id=rejection.case_id,
                 column="; ".join(fault.column for fault in rejection.faults if fault.column),
@@ -274,13 +276,13 @@ class Plan:
         ]
 
     @cached_property
-    def sessions(self) -> list[SessionUse]:
+    def sessions(self) -> list[SessionRow]:
         rows = []
         for session in self.problem.sessions:
             cases = sorted(self.cases_in[session.id], key=lambda case: case.id)
             minutes = sum(case.minutes for case in cases)
             rows.append(
-                SessionUse(
+                SessionRow(
                     session_id=session.id,
                     date=self.problem.date_of(session.day),
                     room=session.room,
@@ -298,7 +300,7 @@ class Plan:
         return rows
 
     @cached_property
-    def standby(self) -> list[OnStandby]:
+    def standby(self) -> list[StandbyRow]:
         """A standby patient comes at short notice, so none is asked for."""
         problem, schedule = self.problem, self.result.schedule
         others, booked_for = self.reserve or Reserve(problem.cases, {})
@@ -311,7 +313,7 @@ class Plan:
             useful = ((case, tuple(it for it in replaces if it not in done)) for case, replaces in lists[session.id])
             for rank, (case, replaces) in enumerate((it for it in useful if it[1]), 1):
                 about = (case.id, case.procedure, case.minutes, case.priority, case.bucket)
-                rows.append(OnStandby(session.id, rank, *about, replaces, booked_for.get(case.id)))
+                rows.append(StandbyRow(session.id, rank, *about, replaces, booked_for.get(case.id)))
         return rows
 
     @cached_property

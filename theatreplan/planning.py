@@ -40,7 +40,7 @@ def make_plan(
 ) -> "Plan":
     """A new schedule or, given a previous one, the one that disturbs it least. See `replan` for the rest."""
     from theatreplan.breach_words import breach_items
-    from theatreplan.changes import differences
+    from theatreplan.changes import find_changes
     from theatreplan.optimizer.solving.replan import Action, replan
     from theatreplan.optimizer.solving.solve import solve
     from theatreplan.plan import Plan
@@ -64,7 +64,7 @@ def make_plan(
     plan = Plan(snapshot, new.problem, new.result, (), times)
     whys = {change.case_id: change.why for change in new.changes}
     done = {change.case_id for change in new.changes if change.action is Action.DONE}
-    changes = differences(previous, plan.booked, whys)
+    changes = find_changes(previous, plan.booked, whys)
     changes = tuple(change._replace(action=Action.DONE) if change.case_id in done else change for change in changes)
     return replace(plan, changes=changes, matters=tuple(breach_items(plan.problem, plan.breaches)))
 

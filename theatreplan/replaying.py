@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from theatreplan.analytics.replay.demand import can_be_fitted, daily_rates
-from theatreplan.analytics.replay.outcome import Outcome
+from theatreplan.analytics.replay.outcome import ReplayResult
 from theatreplan.analytics.replay.trial import Trial
 from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
 from theatreplan.estimating import Spreads, estimated_snapshot, spreads, with_estimates
@@ -20,7 +20,7 @@ from theatreplan.etl.validation.theatre_log import validate_log
 from theatreplan.optimizer.problem import Case, Preset
 from theatreplan.optimizer.verify import check_pins
 from theatreplan.words import counted
-from theatreplan.workers import side_by_side
+from theatreplan.workers import run_parallel
 
 TABLE = "The hospital's table gives"
 
@@ -106,7 +106,7 @@ class Replayer:
     show: Callable[[int, int], None] = lambda *_: None
     """Called with the horizons planned so far, and their number."""
 
-    def __call__(self, trials: list[Trial]) -> list[Outcome]:
+    def __call__(self, trials: list[Trial]) -> list[ReplayResult]:
         total = sum(trial.year.fortnights for trial in trials)
         done = iter(range(total + 1))
 
@@ -114,7 +114,7 @@ class Replayer:
             self.show(next(done), total)
 
         step()
-        with closing(side_by_side({at: trial.run for at, trial in enumerate(trials)}, self.jobs, step)) as ended:
+        with closing(run_parallel({at: trial.run for at, trial in enumerate(trials)}, self.jobs, step)) as ended:
             outcomes = {at: outcome() for at, outcome in ended}
         return [outcomes[at] for at in range(len(trials))]
 

@@ -3,7 +3,7 @@
 from datetime import time
 from typing import Any
 
-from theatreplan.analytics.capacity.give_back import Spare, sessions_to_give_back
+from theatreplan.analytics.capacity.give_back import SpareSession, sessions_to_give_back
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Schedule, Session
 from theatreplan.words import counted, day
@@ -50,7 +50,7 @@ def described(problem: Problem, session: Session) -> dict[str, Any]:
     }
 
 
-def _detail(it: Spare) -> str:
+def _detail(it: SpareSession) -> str:
     said = [f"{it.session.specialty} {REASONS[it.reason]}."]
     if it.moved:
         said.append(f"Its {counted(it.moved, 'booking')} would fit into its other sessions.")

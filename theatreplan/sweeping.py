@@ -14,7 +14,7 @@ from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.problem import Goals, Problem
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
 from theatreplan.outputs.atomic import write_file
-from theatreplan.workers import Step, side_by_side
+from theatreplan.workers import Step, run_parallel
 
 POOL = TypeAdapter(Pool)
 
@@ -24,7 +24,7 @@ def list_key(problem: Problem) -> str:
     return replace(problem, weights=EQUAL).fingerprint()
 
 
-class Shelf(Protocol):
+class Cache(Protocol):
     """Where each list's pool is kept, so that no list is solved twice."""
 
     def get(self, key: str) -> bytes | None: ...
@@ -46,7 +46,7 @@ class FolderShelf:
 
 @dataclass(frozen=True)
 class Sweeper:
-    shelf: Shelf
+    shelf: Cache
     jobs: int = 1
     keep_schedules: bool = False
     done: Callable[[], None] = lambda: None
@@ -66,7 +66,7 @@ class Sweeper:
         for _ in range(len(pools) - len(todo)):
             self.done()
         work = {name: partial(_explore, problems[name], weight_sets, pools[name], self.keep_schedules) for name in todo}
-        with closing(side_by_side(work, self.jobs)) as outcomes:
+        with closing(run_parallel(work, self.jobs)) as outcomes:
             for name, outcome in outcomes:
                 try:
                     pools[name] = outcome()

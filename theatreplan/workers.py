@@ -18,7 +18,7 @@ _steps: list["SimpleQueue[None]"] = []
 """In a worker, the way back to the process that started it."""
 
 
-def side_by_side(
+def run_parallel(
     jobs: Mapping[Key, Callable[[Step], Value]], workers: int, step: Step = lambda: None
 ) -> Generator[tuple[Key, Callable[[], Value]], None, None]:
     """Each job's key and a call for its outcome, as it ends. A job is given `step`. One worker is this process."""

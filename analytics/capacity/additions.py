@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from theatreplan.analytics.capacity.demand import Stream
 from theatreplan.analytics.capacity.evidence import NOTICEABLE
-from theatreplan.analytics.capacity.flows import Flows, ordinary_beds
+from theatreplan.analytics.capacity.flows import SteadyState, ordinary_beds
 from theatreplan.analytics.capacity.grid import Block, Grid, Team
 from theatreplan.analytics.capacity.model import GridModel
 from theatreplan.analytics.replay.year import Year
@@ -27,11 +27,11 @@ class Addition(NamedTuple):
 
 def promising(year: Year, expected: Sequence[Stream], most: int) -> list[Addition]:
     """The best of each kind comes first, since a manager may have only one of them to give."""
-    model = GridModel(Grid(year), Flows(year, expected))
+    model = GridModel(Grid(year), SteadyState(year, expected))
     today, found = model.late(), list(_sessions(model))
     for addition in (*_beds(year), *_weekends(year)):
         larger = replace(year, first=addition.first)
-        found.append((GridModel(Grid(larger), Flows(larger, expected)).late(), addition))
+        found.append((GridModel(Grid(larger), SteadyState(larger, expected)).late(), addition))
     ranked = [it for late, it in sorted(found, key=lambda it: it[0]) if today - late >= NOTICEABLE]
     kinds = [it.kind for it in ranked]
     return [ranked[at] for at in sorted(range(len(ranked)), key=lambda at: kinds[at] in kinds[:at])[:most]]

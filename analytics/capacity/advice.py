@@ -9,15 +9,15 @@ from theatreplan.analytics.capacity.additions import Addition, promising
 from theatreplan.analytics.capacity.binding import Binds, binds
 from theatreplan.analytics.capacity.demand import beyond_chance, streams
 from theatreplan.analytics.capacity.evidence import NOTICEABLE, Comparison, Replays, on_time
-from theatreplan.analytics.capacity.flows import Flows
+from theatreplan.analytics.capacity.flows import SteadyState
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Change, Grid, changed
-from theatreplan.analytics.capacity.model import GridModel, Room
+from theatreplan.analytics.capacity.model import GridModel, Headroom
 from theatreplan.analytics.capacity.workload import Workload, workloads
-from theatreplan.analytics.replay.outcome import Outcome
-from theatreplan.analytics.replay.trial import Policy, Runner
+from theatreplan.analytics.replay.outcome import ReplayResult
+from theatreplan.analytics.replay.trial import ReplayPolicy, Runner
 from theatreplan.analytics.replay.year import Year
 
-NOMINATIONS = ((1 / 2, Room(0, 1.1)), (1, Room(0, 1.0)), (1, Room(0, 1.15)), (1, Room(0, 1.3)))
+NOMINATIONS = ((1 / 2, Headroom(0, 1.1)), (1, Headroom(0, 1.0)), (1, Headroom(0, 1.15)), (1, Headroom(0, 1.3)))
 """The share of the changes allowed, and the room. A grid should do without overfull sessions. The list absorbs a
 shortage of beds for months, which a steady state cannot show, so the model is also asked about easier wards."""
 CHOOSING_SEEDS = range(1000, 1002)
@@ -53,13 +53,13 @@ class Advice:
     """It holds the replays' treated case ids, and so is patient data until it is put into totals."""
 
     year: Year
-    policy: Policy
+    policy: ReplayPolicy
     positions: list[Position]
     proposal: Proposal | None
     """None says: keep the grid."""
     rejected: Proposal | None
     """The best nomination, if it then failed its test."""
-    today: Sequence[Outcome]
+    today: Sequence[ReplayResult]
     additions: list[tuple[Addition, Comparison]]
     """Each alone, on top of the advised grid. The best comes first."""
     nominated: int
@@ -74,7 +74,7 @@ class Advice:
 
 def advise(
     year: Year,
-    policy: Policy,
+    policy: ReplayPolicy,
     runner: Callable[[str], Runner],
     *,
     fixed: Collection[str] = (),
@@ -83,8 +83,8 @@ def advise(
 ) -> Advice:
     """`year` is settled. `runner` is told what each batch of replays is for."""
     expected, grid, replays = streams(year), Grid(year, fixed), Replays(year, policy, runner)
-    flows, sure = Flows(year, expected), beyond_chance(year, expected)
-    nominated = _nominate(grid, Flows(year, sure), max_changes) if flows.of else []
+    flows, sure = SteadyState(year, expected), beyond_chance(year, expected)
+    nominated = _nominate(grid, SteadyState(year, sure), max_changes) if flows.of else []
     ranked = _try_grids(year, nominated, replays)
     # If every grid seems to harm the protected, the best is still tested, since a few years may mislead.
     chosen = next((at for at, candidate in enumerate(ranked) if not candidate.evidence.harms_protected), 0)
@@ -118,8 +118,10 @@ def advise(
     )
 
 
-def _nominate(grid: Grid, flows: Flows, max_changes: int) -> list[tuple[Change, ...]]:
-    asked = dict.fromkeys((ceil(share * max_changes), room if flows.beds else Room(0)) for share, room in NOMINATIONS)
+def _nominate(grid: Grid, flows: SteadyState, max_changes: int) -> list[tuple[Change, ...]]:
+    asked = dict.fromkeys(
+        (ceil(share * max_changes), room if flows.beds else Headroom(0)) for share, room in NOMINATIONS
+    )
     found = (grid.changes_to(GridModel(grid, flows, room).best(changes)) for changes, room in asked if changes)
     return list(dict.fromkeys(filter(None, found)))
 
@@ -148,6 +150,6 @@ def _judge(year: Year, changes: tuple[Change, ...], replays: Replays, seeds: int
     return first
 
 
-def _on_time(workload: Workload, outcomes: Sequence[Outcome]) -> float | None:
+def _on_time(workload: Workload, outcomes: Sequence[ReplayResult]) -> float | None:
     cohorts = (it.by_unit if workload.kind == "bed_unit" else it.by_specialty for it in outcomes)
     return on_time([it[workload.name] for it in cohorts if workload.name in it])

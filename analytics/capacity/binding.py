@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
-from theatreplan.analytics.capacity.flows import Kind
-from theatreplan.analytics.capacity.model import Rent
+from theatreplan.analytics.capacity.flows import PatientType
+from theatreplan.analytics.capacity.model import ShadowCost
 from theatreplan.analytics.capacity.workload import Workload
 
 Binds: TypeAlias = Literal["theatre time", "beds", "both", "neither"]
@@ -13,7 +13,7 @@ WELL_SERVED = 0.98
 MOSTLY = 0.7
 
 
-def binds(workload: Workload, on_time: float | None, rents: Mapping[Kind, Rent]) -> Binds:
+def binds(workload: Workload, on_time: float | None, rents: Mapping[PatientType, ShadowCost]) -> Binds:
     """Of a unit, `beds` means its own."""
     if on_time is None or on_time >= WELL_SERVED:
         return "neither"

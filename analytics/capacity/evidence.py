@@ -9,9 +9,9 @@ from statistics import fmean
 import numpy as np
 
 from theatreplan.analytics.capacity.demand import drawn
-from theatreplan.analytics.replay.outcome import Cohort, Outcome
+from theatreplan.analytics.replay.outcome import Cohort, ReplayResult
 from theatreplan.analytics.replay.protection import harms_protected
-from theatreplan.analytics.replay.trial import Mean, Policy, Runner, Trial
+from theatreplan.analytics.replay.trial import Mean, ReplayPolicy, Runner, Trial
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Problem
 
@@ -37,16 +37,16 @@ def affordable_horizons(year: Year) -> int:
 class Replays:
     """Variants of one hospital, each given by its first horizon. No year is lived twice."""
 
-    def __init__(self, year: Year, policy: Policy, runner: Callable[[str], Runner]) -> None:
+    def __init__(self, year: Year, policy: ReplayPolicy, runner: Callable[[str], Runner]) -> None:
         """`runner` is told what the replays are for."""
         self.policy, self.runner = policy, runner
         self._drawn = cache(partial(drawn, year))
-        self._lived: dict[tuple[str, int], Outcome] = {}
+        self._lived: dict[tuple[str, int], ReplayResult] = {}
 
     def __len__(self) -> int:
         return len(self._lived)
 
-    def of(self, variants: Sequence[Problem], seeds: range, purpose: str) -> list[list[Outcome]]:
+    def of(self, variants: Sequence[Problem], seeds: range, purpose: str) -> list[list[ReplayResult]]:
         """By variant, then seed."""
         named = [(variant.fingerprint(), variant) for variant in variants]
         trials = {
@@ -73,8 +73,8 @@ def on_time(cohorts: Sequence[Cohort]) -> float | None:
 
 @dataclass(frozen=True)
 class Comparison:
-    before: Sequence[Outcome]
-    after: Sequence[Outcome]
+    before: Sequence[ReplayResult]
+    after: Sequence[ReplayResult]
 
     @property
     def gain(self) -> Mean:

@@ -15,7 +15,7 @@ from theatreplan.optimizer.problem import Beds, Case, UnitDay
 PACKED_CASES = 60
 
 
-class Need(NamedTuple):
+class ResourceUse(NamedTuple):
     """All that the theatres see of a case."""
 
     specialty: str
@@ -24,8 +24,8 @@ class Need(NamedTuple):
     """The shortest of the grid's lengths of session that holds it."""
 
 
-class Kind(NamedTuple):
-    need: Need
+class PatientType(NamedTuple):
+    need: ResourceUse
     stay: tuple[UnitDay, ...]
     """Its beds, by days from surgery."""
 
@@ -37,14 +37,14 @@ class Flow(NamedTuple):
     """Their mean ST."""
 
 
-class Flows:
+class SteadyState:
     """Cases that are longer than every session are left out, since no grid can help them."""
 
     def __init__(self, year: Year, streams: Sequence[Stream]) -> None:
         self.year, self.days = year, year.first.days
         self._lengths = sorted({session.minutes for session in year.first.sessions})
         self._streams: dict[str, list[Stream]] = defaultdict(list)
-        patients, minutes = defaultdict[Kind, float](float), defaultdict[Kind, float](float)
+        patients, minutes = defaultdict[PatientType, float](float), defaultdict[PatientType, float](float)
         for case, daily in _with_backlog(year, streams):
             if kind := self.kind_of(case):
                 self._streams[case.specialty].append(Stream(case, daily))
@@ -55,7 +55,7 @@ class Flows:
         self.packing = cache(self._packing)
 
     @cached_property
-    def known(self) -> list[Kind]:
+    def known(self) -> list[PatientType]:
         """Every kind that is known of, even if only from one patient on the list."""
         return sorted({kind for it in self.year.listed if (kind := self.kind_of(it.case))} | self.of.keys())
 
@@ -66,22 +66,22 @@ class Flows:
         minutes, days = np.average(sizes, axis=0, weights=[flow.patients for flow in self.of.values()])
         return float(minutes), float(days)
 
-    def size(self, kind: Kind) -> float:
+    def size(self, kind: PatientType) -> float:
         """What one such patient takes of the theatres and the wards, against the average one, as the planner has it."""
         minutes, days = self._average
         time = self.of[kind].minutes / minutes
         return (time + len(kind.stay) / days) / 2 if days else time
 
-    def kind_of(self, case: Case) -> Kind | None:
+    def kind_of(self, case: Case) -> PatientType | None:
         if (at := bisect_left(self._lengths, case.minutes)) == len(self._lengths):
             return None
-        return Kind(Need(case.specialty, case.surgeon, self._lengths[at]), self.year.stay_of(case))
+        return PatientType(ResourceUse(case.specialty, case.surgeon, self._lengths[at]), self.year.stay_of(case))
 
-    def beds_for(self, kind: Kind, day: int) -> Counter[UnitDay]:
+    def beds_for(self, kind: PatientType, day: int) -> Counter[UnitDay]:
         """A stay that outlasts the horizon comes round to its start."""
         return Counter((unit, (day + offset) % self.days) for unit, offset in kind.stay)
 
-    def is_open(self, kind: Kind, day: int) -> bool:
+    def is_open(self, kind: PatientType, day: int) -> bool:
         found = (self.beds.get(unit_day, Beds(0, 0)) for unit_day in self.beds_for(kind, day))
         return all(it.beds > it.occupied for it in found)
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
-Reason: TypeAlias = Literal["no_patients", "no_beds", "no_fit"]
+SpareReason: TypeAlias = Literal["no_patients", "no_beds", "no_fit"]
 FILLED = 0.5
 """A session counts as filled from this share of its planned fullness on."""
 TAKERS = 2
@@ -22,7 +22,7 @@ class Taker(NamedTuple):
     minutes: int
 
 
-class Spare(NamedTuple):
+class SpareSession(NamedTuple):
     session: Session
     booked: int
     """Patients who are in it now."""
@@ -30,12 +30,12 @@ class Spare(NamedTuple):
     """Those of them who fit into the owner's other sessions, without coming late or later than they are."""
     free_minutes: int
     """Once they have moved."""
-    reason: Reason
+    reason: SpareReason
     takers: tuple[Taker, ...]
     """The best first. Its patients and their beds are not counted again for another session."""
 
 
-def sessions_to_give_back(problem: Problem, schedule: Schedule, fixed: Collection[str] = ()) -> list[Spare]:
+def sessions_to_give_back(problem: Problem, schedule: Schedule, fixed: Collection[str] = ()) -> list[SpareSession]:
     """In date order: those that could be wholly free, and those whose rest another specialty could use."""
     return _Review(problem, schedule).spares(fixed)
 
@@ -59,7 +59,7 @@ class _Review:
         self.kept: set[int] = set()
         """A protected patient needs them, so they are not offered and nobody else moves in."""
 
-    def spares(self, fixed: Collection[str]) -> list[Spare]:
+    def spares(self, fixed: Collection[str]) -> list[SpareSession]:
         sessions, first_day = self.problem.sessions, max(self.problem.frozen_days, self.problem.first_surgery)
         coming = [at for at, it in enumerate(sessions) if it.day >= first_day and it.id not in fixed]
         emptiest = sorted(coming, key=lambda at: (_minutes(self.booked[at]) / sessions[at].minutes, -at))
@@ -94,7 +94,7 @@ class _Review:
         spare.take(case, origin)
         return next(iter(earlier), None)
 
-    def unfilled(self, at: int) -> Spare | None:
+    def unfilled(self, at: int) -> SpareSession | None:
         session, booked = self.problem.sessions[at], self.booked[at]
         enough = FILLED * self.problem.or_utilisation * session.minutes
         moves = [] if at in self.hosts else self.ways_out(at)
@@ -112,8 +112,8 @@ class _Review:
         self.closed.add(at)
         left = [case for case in own if case not in more]
         lack_beds = any(self.spare.has_time(case, at) and not self.spare.has_beds(case, at) for case in left)
-        reason: Reason = "no_beds" if lack_beds else "no_fit" if left else "no_patients"
-        return Spare(session, len(booked), len(moves), session.minutes - _minutes(self.booked[at]), reason, ())
+        reason: SpareReason = "no_beds" if lack_beds else "no_fit" if left else "no_patients"
+        return SpareSession(session, len(booked), len(moves), session.minutes - _minutes(self.booked[at]), reason, ())
 
     def is_for(self, case: Case, at: int) -> bool:
         surgeons = {case.surgeon, self.problem.sessions[at].surgeon} - {""}

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, NonNegativeIntegers, NonNegativeReals, Objective, Var, quicksum
 
-from theatreplan.analytics.capacity.flows import Flows, Kind, Need
+from theatreplan.analytics.capacity.flows import PatientType, ResourceUse, SteadyState
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Block, Grid, Holdings, Team
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.highs import holding, incumbent, run
 from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.policy import SIZE_POWER
@@ -39,14 +39,14 @@ def late_share(cover: float) -> float:
     return LATE_WHEN_EVEN * (exp(short) if short < 2 else exp(2) * (short - 1 + (short - 2) ** 2 / 8))
 
 
-class Rent(NamedTuple):
+class ShadowCost(NamedTuple):
     """What some patients take of each resource, at its shadow price. The dearer one holds them back."""
 
     theatres: float
     units: Mapping[str, float]
 
 
-class Room(NamedTuple):
+class Headroom(NamedTuple):
     """How much of what there is the model may count on."""
 
     reserve: float = 0.7
@@ -55,11 +55,11 @@ class Room(NamedTuple):
     """The factor on the free beds."""
 
 
-UNDER_PRESSURE = Room()
+UNDER_PRESSURE = Headroom()
 
 
 class GridModel:
-    def __init__(self, grid: Grid, flows: Flows, room: Room = UNDER_PRESSURE) -> None:
+    def __init__(self, grid: Grid, flows: SteadyState, room: Headroom = UNDER_PRESSURE) -> None:
         self.grid, self.flows, self.problem = grid, flows, grid.year.first
         self.model = ConcreteModel()
         self.model.rules = ConstraintList()
@@ -177,7 +177,7 @@ class GridModel:
         highs.setOptionValue("mip_rel_gap", GAP)
         today = {column(variable): self.grid.held[place] for place, variable in self.held.items()}
         highs.setSolution(len(today), np.array(list(today), np.int32), np.array(list(today.values()), float))
-        run(highs, Clock(SECONDS))
+        run(highs, Deadline(SECONDS))
         if (solution := incumbent(highs)) is None:
             return self.grid.held
         return {place: round(solution[column(variable)]) for place, variable in self.held.items()}
@@ -188,7 +188,7 @@ class GridModel:
 
     def late_with_one_more(self, places: Iterable[tuple[Block, Team]]) -> dict[tuple[Block, Team], float]:
         """The objective with a further session in each of these places, where the rules allow one."""
-        highs, clock, found = self._today(), Clock(SECONDS), {}
+        highs, clock, found = self._today(), Deadline(SECONDS), {}
         for place in places:
             held, added = self.form.column(self.held[place]), self.form.column(self.added[place[0]])
             for more in (1, 0):
@@ -198,29 +198,29 @@ class GridModel:
                     found[place] = float(highs.getObjectiveValue())
         return found
 
-    def rents(self) -> dict[Kind, Rent]:
+    def rents(self) -> dict[PatientType, ShadowCost]:
         """In today's grid."""
         solution = self._today().getSolution()
         values, duals = np.array(solution.col_value), np.abs(solution.row_dual)
-        theatres = defaultdict[Kind, float](float)
-        units = defaultdict[Kind, dict[str, float]](lambda: defaultdict(float))
+        theatres = defaultdict[PatientType, float](float)
+        units = defaultdict[PatientType, dict[str, float]](lambda: defaultdict(float))
         for (kind, day), variable in self.operated.items():
             patients = values[self.form.column(variable)]
             minutes = patients * self.flows.of[kind].minutes
             theatres[kind] += minutes * duals[self.form.row(self.time_rows[kind.need, day])]
             for unit_day, beds in self.flows.beds_for(kind, day).items():
                 units[kind][unit_day[0]] += patients * beds * duals[self.form.row(self.bed_rows[unit_day])]
-        return {kind: Rent(theatres[kind], units[kind]) for kind in self.flows.of}
+        return {kind: ShadowCost(theatres[kind], units[kind]) for kind in self.flows.of}
 
     def _today(self) -> Any:
         """HiGHS at the optimum of the linear program that is left when no session changes hands."""
         highs = holding(self.form.matrix, integer=False)
         for place, variable in self.held.items():
             highs.changeColBounds(self.form.column(variable), self.grid.held[place], self.grid.held[place])
-        run(highs, Clock(SECONDS))
+        run(highs, Deadline(SECONDS))
         return highs
 
-    def teams_for(self, need: Need) -> list[Team]:
+    def teams_for(self, need: ResourceUse) -> list[Team]:
         return [team for team in self.grid.teams if team.takes(need.specialty, need.surgeon)]
 
     def places(self, blocks: Iterable[Block], teams: Collection[Team]) -> list[tuple[Block, Team]]:

@@ -14,7 +14,7 @@ ATTEMPTS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Chance:
+class EventRates:
     withdrawals: float = 0.0
     """The share of the waiting patients who leave the list in 14 days."""
     cancellations: float = 0.0
@@ -23,10 +23,10 @@ class Chance:
     """Whether durations and stays are drawn. Otherwise they are as planned."""
 
 
-class Fates:
+class SampledEvents:
     """Each array is in the order of the patients."""
 
-    def __init__(self, patients: Sequence[Arrival], chance: Chance, seed: int) -> None:
+    def __init__(self, patients: Sequence[Arrival], chance: EventRates, seed: int) -> None:
         random, count = np.random.default_rng([seed, 1]), len(patients)
         with np.errstate(divide="ignore"):
             patience = 14 * random.exponential(size=count) / abs(np.log1p(-chance.withdrawals))

@@ -34,7 +34,7 @@ class Cohort:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ReplayResult:
     everyone: Cohort
     by_class: Mapping[str, Cohort]
     by_specialty: Mapping[str, Cohort]
@@ -47,7 +47,7 @@ class Outcome:
     """The patients of all protected classes together."""
 
     @classmethod
-    def of(cls, year: Year, history: History) -> "Outcome":
+    def of(cls, year: Year, history: History) -> "ReplayResult":
         patients, cases = _Patients(year, history), [it.case for it in year.patients]
         everyone = patients.cohort(np.ones(len(cases), bool))
         everyone.figures.update(_theatres_and_wards(year, history))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from theatreplan.analytics.replay.outcome import Outcome
+from theatreplan.analytics.replay.outcome import ReplayResult
 
 NOISE_SHARE = 1 / 400
 """Any change moves bookings about, so this share of the protected may be late by chance."""
@@ -10,7 +10,7 @@ NOISE_DAYS = 7
 """The days of lateness that are allowed for each of those."""
 
 
-def harms_protected(pairs: Iterable[tuple[Outcome, Outcome]]) -> bool:
+def harms_protected(pairs: Iterable[tuple[ReplayResult, ReplayResult]]) -> bool:
     """Return whether a change makes the protected patients late more often or for longer, beyond noise.
 
     Each pair is one year with the same patients, before and after the change. The years are added up.

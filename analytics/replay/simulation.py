@@ -8,13 +8,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from theatreplan.analytics.replay.chance import Chance, Fates
+from theatreplan.analytics.replay.chance import EventRates, SampledEvents
 from theatreplan.analytics.replay.year import LEAD_DAYS, Year
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.model.objective import Floats
 from theatreplan.optimizer.model.risk import overrun_chance
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session, UnitDay
-from theatreplan.optimizer.verify import verified
+from theatreplan.optimizer.verify import verify_schedule
 
 Planner: TypeAlias = Callable[[Problem], Schedule]
 CANCELLATIONS = ("cancelled_on_the_day", "cancelled_for_a_bed")
@@ -36,16 +36,16 @@ class History:
     """The sessions that ran over, and how many were foreseen. Empty if durations are as planned."""
 
 
-def live(year: Year, planner: Planner, chance: Chance, seed: int) -> History:
+def simulate(year: Year, planner: Planner, chance: EventRates, seed: int) -> History:
     return _Hospital(year, planner, chance, seed).history()
 
 
 class _Hospital:
     """Patients are known by their place among the year's."""
 
-    def __init__(self, year: Year, planner: Planner, chance: Chance, seed: int) -> None:
+    def __init__(self, year: Year, planner: Planner, chance: EventRates, seed: int) -> None:
         self.year, self.planner, self.chance = year, planner, chance
-        self.fates = Fates(year.patients, chance, seed)
+        self.fates = SampledEvents(year.patients, chance, seed)
         self.cases = [it.case for it in year.patients]
         self.index = {case.id: at for at, case in enumerate(self.cases)}
         self.listed_on = np.array([it.listed_day for it in year.patients])
@@ -87,7 +87,7 @@ class _Hospital:
         waiting = (self.listed_on <= today) & (self.fates.withdraws_on > today) & np.isinf(self.booked_for)
         problem = self.year.horizon(start, map(self.as_known, np.flatnonzero(waiting).tolist()), self.planned)
         schedule = self.planner(problem)
-        self.scores.append(verified(problem, schedule))
+        self.scores.append(verify_schedule(problem, schedule))
         for case_id, session_id in sorted(schedule.items()):
             at, session = self.index[case_id], problem.session[session_id]
             self.booked_for[at] = day = start + session.day

@@ -6,19 +6,19 @@ from math import sqrt
 from statistics import fmean, stdev
 from typing import Literal, NamedTuple, TypeAlias
 
-from theatreplan.analytics.replay.chance import Chance
+from theatreplan.analytics.replay.chance import EventRates
 from theatreplan.analytics.replay.clerk import book_by_due_date
 from theatreplan.analytics.replay.demand import with_arrivals
-from theatreplan.analytics.replay.outcome import Outcome
-from theatreplan.analytics.replay.simulation import live
+from theatreplan.analytics.replay.outcome import ReplayResult
+from theatreplan.analytics.replay.simulation import simulate
 from theatreplan.analytics.replay.year import Year
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
 
-Policy: TypeAlias = Literal["patients", "paper", "due-date-first", "urgent-first"]
-POLICIES: tuple[Policy, ...] = ("patients", "paper", "due-date-first", "urgent-first")
+ReplayPolicy: TypeAlias = Literal["patients", "paper", "due-date-first", "urgent-first"]
+POLICIES: tuple[ReplayPolicy, ...] = ("patients", "paper", "due-date-first", "urgent-first")
 QUICK_SECONDS = 60.0
 """It binds only on very large hospitals."""
 
@@ -26,13 +26,13 @@ QUICK_SECONDS = 60.0
 @dataclass(frozen=True)
 class Trial:
     year: Year
-    policy: Policy
+    policy: ReplayPolicy
     seed: int = 0
-    chance: Chance = field(default_factory=Chance)
+    chance: EventRates = field(default_factory=EventRates)
     time_limit: float | None = None
     """For each horizon. Without one, each gets the same small effort, and the outcome is repeatable."""
 
-    def run(self, planned: Callable[[], None] = lambda: None) -> Outcome:
+    def run(self, planned: Callable[[], None] = lambda: None) -> ReplayResult:
         """`planned` is called after each horizon."""
 
         def planner(problem: Problem) -> Schedule:
@@ -41,7 +41,7 @@ class Trial:
             return schedule
 
         year = with_arrivals(self.year, self.seed)
-        return Outcome.of(year, live(year, planner, self.chance, self.seed))
+        return ReplayResult.of(year, simulate(year, planner, self.chance, self.seed))
 
     def _plan(self, problem: Problem) -> Schedule:
         if self.policy == "due-date-first":
@@ -50,10 +50,10 @@ class Trial:
             return book_by_due_date(problem, self.year.table_order, protected_first=True)
         limit = self.time_limit or QUICK_SECONDS
         options = Options(time_limit=limit, threads=1, seed=self.seed, quick=self.time_limit is None)
-        return solve(under(problem, self.policy), options).schedule
+        return solve(apply_preset(problem, self.policy), options).schedule
 
 
-Runner: TypeAlias = Callable[[list[Trial]], list[Outcome]]
+Runner: TypeAlias = Callable[[list[Trial]], list[ReplayResult]]
 """Runs trials, perhaps side by side, and gives their outcomes in order."""
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from theatreplan.analytics.replay.outcome import Outcome
+from theatreplan.analytics.replay.outcome import ReplayResult
 from theatreplan.analytics.replay.protection import harms_protected
 from theatreplan.analytics.replay.trial import Mean, Runner, Trial
 from theatreplan.analytics.replay.year import Year
-from theatreplan.analytics.weights.recommendation import Rival
+from theatreplan.analytics.weights.recommendation import Candidate
 from theatreplan.optimizer.problem import Goals
 
 SEEDS = 4
@@ -17,9 +17,9 @@ NOTICEABLE_DAYS = 3
 
 
 @dataclass(frozen=True)
-class Audition:
-    rival: Rival
-    pairs: Sequence[tuple[Outcome, Outcome]]
+class ReplayCheck:
+    rival: Candidate
+    pairs: Sequence[tuple[ReplayResult, ReplayResult]]
     """For each seed: under the weights in use, and under the rival."""
 
     def change(self, figure: str) -> Mean:
@@ -58,15 +58,15 @@ class Audition:
     def passed(self) -> bool:
         return len(self.pairs) == SEEDS and not self.harms and (self.helps or self.rival.convincing)
 
-    def _change(self, figure: Callable[[Outcome], float | None]) -> Mean:
+    def _change(self, figure: Callable[[ReplayResult], float | None]) -> Mean:
         pairs = ((figure(before), figure(after)) for before, after in self.pairs)
         return Mean.of(after - before for before, after in pairs if before is not None and after is not None) or Mean(0)
 
 
-def audition(year: Year, current: Goals, rivals: Sequence[Rival], run: Runner) -> list[Audition]:
+def check_in_replays(year: Year, current: Goals, rivals: Sequence[Candidate], run: Runner) -> list[ReplayCheck]:
     """All live one year. Only those that could then still be recommended live the others."""
 
-    def lived(rivals: Sequence[Rival], seeds: range) -> dict[Rival, list[tuple[Outcome, Outcome]]]:
+    def lived(rivals: Sequence[Candidate], seeds: range) -> dict[Candidate, list[tuple[ReplayResult, ReplayResult]]]:
         sets = [current, *(rival.weights for rival in rivals)] if rivals else []
         years = (replace(year, first=replace(year.first, weights=weights)) for weights in sets)
         outcomes = run([Trial(it, year.first.preset, seed) for it in years for seed in seeds]) if sets else []
@@ -75,15 +75,15 @@ def audition(year: Year, current: Goals, rivals: Sequence[Rival], run: Runner) -
             for at, rival in enumerate(rivals, 1)
         }
 
-    first = [Audition(rival, pairs) for rival, pairs in lived(rivals, range(1)).items()]
+    first = [ReplayCheck(rival, pairs) for rival, pairs in lived(rivals, range(1)).items()]
     hopeful = [
         it.rival for it in first if not it.harms and (it.rival.convincing or it.change("on_time").value > NOTICEABLE)
     ]
     more = lived(hopeful, range(1, SEEDS))
-    return [Audition(it.rival, [*it.pairs, *more.get(it.rival, ())]) for it in first]
+    return [ReplayCheck(it.rival, [*it.pairs, *more.get(it.rival, ())]) for it in first]
 
 
-def recommended(auditions: Sequence[Audition]) -> Audition | None:
+def recommended(auditions: Sequence[ReplayCheck]) -> ReplayCheck | None:
     """What is best for patients, and among equals what meets most targets."""
     passed = (it for it in auditions if it.passed)
     return max(passed, key=lambda it: (it.helps and it.change("on_time").value, sum(it.rival.gains)), default=None)

@@ -13,7 +13,7 @@ SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
-class Rival:
+class Candidate:
     number: int
     weights: Goals
     gains: Goals
@@ -26,7 +26,7 @@ class Rival:
     """How many more patients it books late or leaves overdue, over all lists."""
 
 
-def shortlist(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Rival]:
+def shortlist(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Candidate]:
     """The set that meets most targets; the same of those that leave no more late; and the kindest that loses none."""
     rivals = _rivals(pools, weight_sets, current)
     ahead = sorted((it for it in rivals if sum(it.gains) > 0), key=lambda it: (not it.convincing, -sum(it.gains)))
@@ -34,7 +34,7 @@ def shortlist(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: 
     return list(dict.fromkeys(ahead[:1] + [it for it in ahead if it.late <= 0][:1] + kinder[:1]))
 
 
-def _rivals(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Rival]:
+def _rivals(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Candidate]:
     """Sets are compared list by list, with a one-sided sign test.
 
     The best of many sets looks good by luck alone, so the level is divided by the number of distinct rivals.
@@ -62,5 +62,5 @@ def _rivals(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Go
         chance = sum(comb(better + worse, wins) for wins in range(better, better + worse + 1)) / 2 ** (better + worse)
         gains = Goals._make(difference.sum(axis=0).tolist())
         convincing, weights = chance <= SIGNIFICANCE / distinct, weight_sets[number]
-        rivals.append(Rival(number, weights, gains, better, worse, convincing, late(weights) - late_now))
+        rivals.append(Candidate(number, weights, gains, better, worse, convincing, late(weights) - late_now))
     return sorted(rivals, key=lambda rival: dist(rival.weights, current))  # among equals, the smallest change

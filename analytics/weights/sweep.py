@@ -16,15 +16,15 @@ import numpy as np
 from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.optimizer.advice.patients import patient_counts
 from theatreplan.optimizer.checker import Score
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.highs import Relaxation
-from theatreplan.optimizer.model.objective import Aim, Floats
+from theatreplan.optimizer.model.objective import Floats, Objective
 from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule
 from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import warm_up
-from theatreplan.optimizer.verify import verified
+from theatreplan.optimizer.verify import verify_schedule
 
 FIRST_VISITS = 5
 VISITS, GLANCES = 3.5, 6
@@ -124,7 +124,7 @@ def explore(problem: Problem, weight_sets: Sequence[Goals], pool: Pool, *, keep_
 
 class _Explorer:
     def __init__(self, problem: Problem, pool: Pool) -> None:
-        self.pool, self.clock = pool, Clock(SECONDS)
+        self.pool, self.clock = pool, Deadline(SECONDS)
         self.problem, _ = secure_protected(problem, self.clock.share(0.15))  # no weight can take these places away
         self.engine = Engine(self.problem)
         self.searches: dict[Goals, Search] = {}
@@ -135,7 +135,7 @@ class _Explorer:
         if self.pool.meets_all:
             return
         relaxations = {
-            it: self.engine.solver.relax(Aim.weighted(self.problem, it), self.clock) for it in _tour(weight_sets)
+            it: self.engine.solver.relax(Objective.weighted(self.problem, it), self.clock) for it in _tour(weight_sets)
         }
         bounds = np.array([max(0.0, found.bound) if (found := relaxations[it]) else 0.0 for it in weight_sets])
         table, visits = np.array(weight_sets).T, np.zeros(len(weight_sets))
@@ -168,7 +168,7 @@ class _Explorer:
     def search(self, weights: Goals, relaxation: Relaxation | None) -> Search:
         """This set's own, which goes on where it stopped, and knows the pool's best."""
         if (search := self.searches.get(weights)) is None:
-            search = self.engine.search(Aim.weighted(self.problem, weights), self.engine.grouping.start)
+            search = self.engine.search(Objective.weighted(self.problem, weights), self.engine.grouping.start)
             search.bound, self.searches[weights] = 0.0, search
             if not self.pool.schedules:
                 search.descend(self.clock, 2, QUICK_MOVES)
@@ -203,7 +203,7 @@ class _Explorer:
                 continue
             schedule = self.pool.schedules[index]
             aim = self.engine.lowering((measure,), self.engine.limits(schedule))
-            met = aim.reward[measure] * Aim.weighted(self.problem, EQUAL).target[measure]
+            met = aim.reward[measure] * Objective.weighted(self.problem, EQUAL).target[measure]
             if (bound := self.engine.solver.bound(aim, self.clock)) is not None and bound <= met + 1e-7:
                 search = self.engine.search(aim, schedule)
                 search.bound = met
@@ -211,7 +211,7 @@ class _Explorer:
                 index = self.add(search.schedule)
 
     def add(self, schedule: Schedule) -> int:
-        score = verified(self.problem, schedule)
+        score = verify_schedule(self.problem, schedule)
         if score not in self.pool.scores:
             self.pool.scores.append(score)
             self.pool.patients.append(patient_counts(self.problem, schedule))

@@ -13,19 +13,19 @@ from theatreplan.etl.cells import clock, dates, moments, numbers, units, words, 
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import RawTable, Record
-from theatreplan.etl.tables import THEATRE_LOG, Column, Kind, Table, Unit
+from theatreplan.etl.tables import THEATRE_LOG, Column, ColumnType, Table, Unit
 
-_TEXTS = (Kind.ID, Kind.TEXT, Kind.LABEL)
-_NUMBERS = (Kind.MINUTES, Kind.COUNT, Kind.SHARE)
-_DATED = (Kind.DATE, Kind.MOMENT)
+_TEXTS = (ColumnType.ID, ColumnType.TEXT, ColumnType.LABEL)
+_NUMBERS = (ColumnType.MINUTES, ColumnType.COUNT, ColumnType.SHARE)
+_DATED = (ColumnType.DATE, ColumnType.MOMENT)
 _EXAMPLES = {
-    Kind.MINUTES: ("a duration", "Write minutes, such as 90 or 1:30."),
-    Kind.COUNT: ("a whole number", "Write one such as 3."),
-    Kind.SHARE: ("a share", "Write one such as 0.85 or 85%."),
-    Kind.DATE: ("a date", "Write one such as 2027-01-31."),
-    Kind.TIME: ("a time of day", "Write one such as 08:30."),
-    Kind.MOMENT: ("a time or a timestamp", "Write one such as 08:30 or 2027-01-31 08:30."),
-    Kind.FLAG: ("yes or no", "Write yes, or leave it empty."),
+    ColumnType.MINUTES: ("a duration", "Write minutes, such as 90 or 1:30."),
+    ColumnType.COUNT: ("a whole number", "Write one such as 3."),
+    ColumnType.SHARE: ("a share", "Write one such as 0.85 or 85%."),
+    ColumnType.DATE: ("a date", "Write one such as 2027-01-31."),
+    ColumnType.TIME: ("a time of day", "Write one such as 08:30."),
+    ColumnType.MOMENT: ("a time or a timestamp", "Write one such as 08:30 or 2027-01-31 08:30."),
+    ColumnType.FLAG: ("yes or no", "Write yes, or leave it empty."),
 }
 _UNIT_NOTES = {
     Unit.HOURS: ", so 1.5 is 90 minutes",
@@ -83,7 +83,7 @@ def clean(raw: RawTable, table: Table, options: Input) -> CleanTable:
     cleaned = CleanTable(table, raw, records, list(raw.faults), list(raw.notes), list(raw.warnings))
     stops: list[Fault] = []
     # Dates come first, because a time in another zone needs its day.
-    for column in sorted(map(table.__getitem__, raw.columns), key=lambda it: it.kind is not Kind.DATE):
+    for column in sorted(map(table.__getitem__, raw.columns), key=lambda it: it.kind is not ColumnType.DATE):
         try:
             _Cleaner(cleaned, column, options).run()
         except InputError as error:
@@ -115,7 +115,7 @@ class _Cleaner:
             return words.is_null(cell)
         if words.is_blank(cell) or (column.name == "due_date" and words.is_undecided(cell)):
             return True
-        if column.kind is not Kind.DATE or not column.fallback or not dates.is_placeholder(cell):
+        if column.kind is not ColumnType.DATE or not column.fallback or not dates.is_placeholder(cell):
             return False
         if column.name == "unavailable_to" and dates.is_never(cell):
             # Where other rows say "none" with an empty cell, this one says "away for good".
@@ -136,12 +136,12 @@ class _Cleaner:
                     raise cleaned.refusal(row, name, "may have a decimal or a thousands separator", remedy) from None
                 what, remedy = _EXAMPLES[self.column.kind]
                 cleaned.fault(row, name, f"is not {what}", remedy)
-        if self.column.kind in (Kind.DATE, Kind.TIME):
+        if self.column.kind in (ColumnType.DATE, ColumnType.TIME):
             self.convert_zones()
 
     def convert_zones(self) -> None:
         cleaned, name, zone = self.cleaned, self.column.name, self.cleaned.raw.time_zone
-        is_time = self.column.kind is Kind.TIME
+        is_time = self.column.kind is ColumnType.TIME
         clocks = zones.zoned_clocks(set(self.cells.values()), alone=is_time)
         if not clocks or (not is_time and zones.are_plain_dates(clocks.values())):
             return
@@ -165,21 +165,21 @@ class _Cleaner:
 
     def parser(self) -> Callable[[str], Any]:
         match self.column.kind:
-            case Kind.ID | Kind.LABEL:
+            case ColumnType.ID | ColumnType.LABEL:
                 return str
-            case Kind.TEXT:
+            case ColumnType.TEXT:
                 return lambda text: text.replace("\xa0", " ")
-            case Kind.FLAG:
+            case ColumnType.FLAG:
                 return words.parse_flag
-            case Kind.TIME:
+            case ColumnType.TIME:
                 return cache(self.parse_time)
-            case Kind.DATE:
+            case ColumnType.DATE:
                 order = self.date_order()
                 return cache(lambda text: dates.parse_date(text, order).isoformat())
-            case Kind.MOMENT:
+            case ColumnType.MOMENT:
                 read_date = cache(partial(dates.parse_date, order=self.date_order()))
                 return partial(moments.parse_moment, read_date=read_date)
-            case Kind.MINUTES | Kind.COUNT | Kind.SHARE:
+            case ColumnType.MINUTES | ColumnType.COUNT | ColumnType.SHARE:
                 return cache(partial(self.parse_number, decimal=self.decimal_mark(), bare=self.scale()))
 
     def parse_time(self, text: str) -> int:
@@ -192,7 +192,7 @@ class _Cleaner:
         value = float(numbers.parse_number(text, self.column, decimal, bare))
         if self.column.name == "days_waited":  # often a difference of timestamps, or weeks to one decimal
             return round(value)
-        if self.column.kind is Kind.COUNT and not value.is_integer():
+        if self.column.kind is ColumnType.COUNT and not value.is_integer():
             raise ValueError
         return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
@@ -202,7 +202,7 @@ class _Cleaner:
         if not column.units:
             return float
         named = units.unit_named(cleaned.raw.headers.get(column.name, ""))
-        if column.kind is Kind.MINUTES and named in (Unit.DAYS, Unit.NIGHTS, Unit.WEEKS):
+        if column.kind is ColumnType.MINUTES and named in (Unit.DAYS, Unit.NIGHTS, Unit.WEEKS):
             named = None  # as in "Theatre time (7 days)"
         unit = cleaned.units[column.name] = cleaned.raw.units.get(column.name) or named or column.units[0]
         if unit not in column.units and self.cells:
@@ -220,7 +220,7 @@ class _Cleaner:
             self.cleaned.notes.append("numbers have a decimal comma")
         return self.options.decimal or (shown.pop() if len(shown) == 1 else None)
 
-    def texts_of(self, kinds: tuple[Kind, ...]) -> set[str]:
+    def texts_of(self, kinds: tuple[ColumnType, ...]) -> set[str]:
         """The cells of all the table's columns of these kinds."""
         names = [name for name in self.cleaned.raw.columns if self.cleaned.table[name].kind in kinds]
         return set(map(_plain, {cell for name in names for cell in self.cleaned.cells(name).values()}))

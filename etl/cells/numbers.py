@@ -4,9 +4,13 @@ import re
 from collections.abc import Iterable
 
 from theatreplan.etl.cells.units import Scale, scale
-from theatreplan.etl.tables import Column, Kind, Unit
+from theatreplan.etl.tables import Column, ColumnType, Unit
 
-_UNIT = {Kind.MINUTES: r" ?(?:m|mins?|minutes?|')\.?$", Kind.COUNT: r" ?(?:d|days?|beds?)$", Kind.SHARE: r" ?%$"}
+_UNIT = {
+    ColumnType.MINUTES: r" ?(?:m|mins?|minutes?|')\.?$",
+    ColumnType.COUNT: r" ?(?:d|days?|beds?)$",
+    ColumnType.SHARE: r" ?%$",
+}
 _OTHER_UNIT = {Unit.NIGHTS: re.compile(r"(\d+) ?(?:n|nights?)"), Unit.WEEKS: re.compile(r"(\d+) ?(?:w|wks?|weeks?)")}
 _CLOCK = re.compile(r"(?:1899-12-3[01] |0 days )?(\d{1,6}):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?")
 _HOURS = re.compile(r"([\d.,]+) ?(?:h|hrs?|hours?) ?(?:([0-5]?\d) ?(?:m|mins?|minutes?)?)?")
@@ -56,8 +60,8 @@ def parse_number(text: str, column: Column, decimal: str | None, bare: Scale = f
 def _with_its_own_unit(text: str, column: Column) -> float | None:
     if found := _CLOCK.fullmatch(text):
         minutes = 60 * int(found[1]) + int(found[2]) + int(found[3] or 0) / 60
-        return minutes if column.kind is Kind.MINUTES else minutes / 1440
-    if column.kind is Kind.MINUTES:
+        return minutes if column.kind is ColumnType.MINUTES else minutes / 1440
+    if column.kind is ColumnType.MINUTES:
         found = _HOURS.fullmatch(text.removeprefix("pt"))  # ISO 8601 writes PT1H30M
         if found:
             return round(60 * float(found[1].replace(",", ".")) + int(found[2] or 0), 6)
@@ -68,4 +72,4 @@ def _with_its_own_unit(text: str, column: Column) -> float | None:
 
 def _plausible(value: float, column: Column) -> bool:
     low, high = column.between or (value, value)
-    return low <= value <= high and (column.kind is not Kind.COUNT or value.is_integer())
+    return low <= value <= high and (column.kind is not ColumnType.COUNT or value.is_integer())

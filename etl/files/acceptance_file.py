@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import InputError, refusal
+from theatreplan.etl.errors import InputError, input_error
 from theatreplan.etl.files.reader import read_table
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.tables import ACCEPTANCE
@@ -18,7 +18,7 @@ def read_acceptance(path: Path) -> tuple[dict[int, Goals], dict[int, Goals], lis
     limits.enforce(raw.source, len(raw.rows), limits.WEIGHT_SETS, "weight sets", "Analyse fewer.")
     cleaned = validated_table(raw, ACCEPTANCE, settings.input)
     if not cleaned.records:
-        raise refusal(raw.source, "has no rows", "Give a row for each weight set.")
+        raise input_error(raw.source, "has no rows", "Give a row for each weight set.")
     weights: dict[int, Goals] = {}
     rates: dict[int, Goals] = {}
     for position, (row, record) in enumerate(cleaned.records.items(), 1):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.encoding import decode
 from theatreplan.etl.files.sheets import Sheet
 from theatreplan.etl.labels import tidy
@@ -18,7 +18,7 @@ _SEPARATORS = {",": "", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 def read_delimited(data: bytes, source: str, encoding: str | None) -> list[Sheet]:
     text, encoding = decode(data, source, encoding)
     if not text.strip():
-        raise refusal(source, "is empty", "Export it again: even a table without rows needs its header.")
+        raise input_error(source, "is empty", "Export it again: even a table without rows needs its header.")
     notes = () if encoding.startswith("utf-8") else (f"read as {encoding} text",)
     declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE)
     return [
@@ -47,7 +47,7 @@ def _csv_rows(text: str, separator: str, source: str) -> Iterator[list[str]]:
             yield [tidy(cell) for cell in row]
     except csv.Error:
         problem = "opens a quotation mark that swallows the rows below it"
-        raise refusal(f"{source}, line {line}", problem, "Close the quotation mark, or remove it.") from None
+        raise input_error(f"{source}, line {line}", problem, "Close the quotation mark, or remove it.") from None
 
 
 def _holds_rows(cell: str, separator: str) -> bool:

@@ -6,7 +6,7 @@ import stat
 from pathlib import Path
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,11 +27,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
-            raise refusal(path, "is not a file", "Give the path of a file.")
+            raise input_error(path, "is not a file", "Give the path of a file.")
         limits.enforce(path.name, status.st_size, limit, "bytes", "Export only the rows and columns that are needed.")
         return path.read_bytes()
     except OSError as error:
-        raise refusal(path, f"cannot be read ({error.strerror})", "Check the path and its permissions.") from None
+        raise input_error(path, f"cannot be read ({error.strerror})", "Check the path and its permissions.") from None
 
 
 def decode(data: bytes, source: str, declared: str | None = None) -> tuple[str, str]:
@@ -45,7 +45,7 @@ def decode(data: bytes, source: str, declared: str | None = None) -> tuple[str, 
         text = data.decode("cp1252", "replace")
         if _WESTERN.sub("", text).isascii():
             return text, "cp1252"
-    raise refusal(
+    raise input_error(
         f"{source}, line {line}",
         f"is not valid {encoding} text" if encoding else "is not UTF-8, and its encoding cannot be told for certain",
         'Save it as UTF-8, or name its code page in hospital.toml, such as [input] encoding = "cp1251".',

@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.encoding import read_bytes
 from theatreplan.etl.snapshot import Record
 
@@ -32,5 +32,7 @@ def read_estimates_beside(schedule: Path) -> dict[str, Record] | None:
     try:
         used = TypeAdapter(dict[str, _Used]).validate_json(read_bytes(path, limits.FILE_BYTES))
     except ValidationError:
-        raise refusal(path, "is not as it was written", "Restore it, or remove it to take today's estimates.") from None
+        raise input_error(
+            path, "is not as it was written", "Restore it, or remove it to take today's estimates."
+        ) from None
     return {case_id: it.model_dump(exclude_unset=True) for case_id, it in used.items()}

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from theatreplan.etl.errors import Fault, InputError, refusal
+from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.files.reader import read_table
 from theatreplan.etl.files.settings_file import read_settings
 from theatreplan.etl.labels import label_key
@@ -22,7 +22,7 @@ def read_folder(folder: Path, also: Collection[str] = ()) -> RawSnapshot:
         files = sorted(folder.iterdir())
     except OSError as error:
         remedy = "Give the folder that holds waiting_list.csv. `theatreplan init DIR` writes one to start from."
-        raise refusal(folder, f"cannot be read as a folder ({error.strerror})", remedy) from None
+        raise input_error(folder, f"cannot be read as a folder ({error.strerror})", remedy) from None
     # Notepad adds .txt, and Explorer hides that it did.
     found = [path for path in files if path.name.lower() in (SETTINGS_FILE, f"{SETTINGS_FILE}.txt")]
     return read_tables(folder, read_settings(found[0]) if found else Settings(), also)
@@ -37,7 +37,7 @@ def read_tables(folder: Path, settings: Settings, also: Collection[str] = ()) ->
             if path := table_path(folder, settings, name):
                 tables[name] = read_table(path, table, settings)
             elif table in (WAITING_LIST, SESSIONS):
-                raise refusal(
+                raise input_error(
                     folder, f"has no {name}.csv or {name}.xlsx", f"Add it, or name it under [files] in {SETTINGS_FILE}."
                 )
         except InputError as error:
@@ -61,5 +61,5 @@ def _find(table: str, files: list[Path]) -> Path | None:
     found = [path for path in files if is_it(path)]
     if len(found) > 1:
         problem = f"is there more than once: {', '.join(path.name for path in found)}"
-        raise refusal(table, problem, f"Remove the outdated file, or choose one under [files] in {SETTINGS_FILE}.")
+        raise input_error(table, problem, f"Remove the outdated file, or choose one under [files] in {SETTINGS_FILE}.")
     return found[0] if found else None

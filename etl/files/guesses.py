@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from theatreplan.etl.cells import clock, dates, numbers, words
 from theatreplan.etl.labels import header_words
-from theatreplan.etl.tables import Column, Kind, Table
+from theatreplan.etl.tables import Column, ColumnType, Table
 
 _ID = r"(?:id|no|nr|num|number|ref|reference|code|key)"
 _LENGTH = r"duration|minutes|mins?|hours|hrs|length|durata|dauer|dur[ée]e"
@@ -80,11 +80,11 @@ def _could_be(column: Column, cell: str) -> bool:
     is_date = not cell.isdigit() and _is_date(cell)
     try:
         match column.kind:
-            case Kind.DATE:
+            case ColumnType.DATE:
                 return _is_date(cell) or dates.is_placeholder(cell)
-            case Kind.TIME | Kind.MOMENT:
+            case ColumnType.TIME | ColumnType.MOMENT:
                 clock.parse_time(cell)
-            case Kind.MINUTES | Kind.COUNT:
+            case ColumnType.MINUTES | ColumnType.COUNT:
                 numbers.parse_number(cell, column, ".")
             case _:
                 return not is_date

@@ -8,9 +8,13 @@ from theatreplan.etl.cells import units
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.labels import header_key, header_words
 from theatreplan.etl.snapshot import RawTable
-from theatreplan.etl.tables import Column, Kind, Table, Unit
+from theatreplan.etl.tables import Column, ColumnType, Table, Unit
 
-_SUFFIXES = {Kind.MINUTES: ("min", "mins", "minutes", "hhmm"), Kind.COUNT: ("days", "d"), Kind.TIME: ("hhmm",)}
+_SUFFIXES = {
+    ColumnType.MINUTES: ("min", "mins", "minutes", "hhmm"),
+    ColumnType.COUNT: ("days", "d"),
+    ColumnType.TIME: ("hhmm",),
+}
 
 
 def known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:
@@ -80,7 +84,7 @@ def _in_other_units(column: Column, names: Sequence[str]) -> set[str]:
     """`Expected hours` and `Duration in hrs` for expected_minutes, `LOS (nights)` for stay_days."""
     if not column.units:
         return set()
-    ours, *others = (unit for unit in column.units if unit is not Unit.DAYS or column.kind is Kind.COUNT)
+    ours, *others = (unit for unit in column.units if unit is not Unit.DAYS or column.kind is ColumnType.COUNT)
     stems = {"".join(word for word in header_words(name) if word not in units.WORDS[ours]) for name in names} - {""}
     words = [word for unit in (ours, *others) for word in units.WORDS[unit]]
     spellings = {it for stem in stems for word in words for it in (stem + word, f"{stem}in{word}", word + stem)}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from sys import intern
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import Fault, InputError, refusal
+from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.files.headers import match_columns, remark_on_headers
 from theatreplan.etl.files.status import Filter, Leavers
 from theatreplan.etl.labels import header_key
@@ -13,7 +13,7 @@ from theatreplan.etl.snapshot import RawTable, row_list
 from theatreplan.etl.tables import ARRIVALS, BEDS, SESSIONS, THEATRE_LOG, WAITING_LIST, Table
 
 
-class Intake:
+class TableBuilder:
     """The cells of other columns may be names. They are compared here, and go no further."""
 
     def __init__(self, source: str, header: Sequence[str], table: Table, settings: Settings) -> None:
@@ -75,7 +75,7 @@ class Intake:
         raw.rows, raw.filtered = dict(sorted(raw.rows.items())), len(left_out)
         if left_out and not raw.rows and self.table in (WAITING_LIST, SESSIONS, BEDS):
             problem = f"[filter.{self.table.name}] leaves out all of its rows"
-            raise refusal(raw.source, problem, "List the values to keep, as the table spells them.")
+            raise input_error(raw.source, problem, "List the values to keep, as the table spells them.")
         if left_out:
             raw.notes.append(f"[filter] leaves out {len(left_out):,} of the rows: {row_list(left_out)}")
         raw.warnings += [*self._filter.warnings(), *self._leavers.warnings(self.table.name)]

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from theatreplan.etl.labels import label_key
-from theatreplan.etl.tables import Kind, Table
+from theatreplan.etl.tables import ColumnType, Table
 
 _TOTAL = r"total g[eé]n[eé]ral|(?:sub ?-?)?totals?|totale|totaal|totali|summe|gesamt|gesamtergebnis"
 _STATISTIC = rf"{_TOTAL}|sum|count|average|avg|mean|median"
@@ -35,7 +35,7 @@ _PROSE = re.compile(r"\S\s+\S+\s+\S|: |^\(")
 _SENTENCE = re.compile(r": |^[(*]|\.$")
 _UNSPLIT = re.compile(r"(?:(?:[;|\t]|,(?! )).*){2}")
 """A whole row in one cell: it has another separator, or quotes around it."""
-_NAMES = (Kind.LABEL, Kind.TEXT)
+_NAMES = (ColumnType.LABEL, ColumnType.TEXT)
 
 
 class Lines:
@@ -43,9 +43,9 @@ class Lines:
 
     def __init__(self, table: Table, header: Sequence[str], positions: Mapping[str, int]) -> None:
         self._table, self._header, self._positions = table, header, positions
-        self._ids = [at for name, at in positions.items() if name in table.key and table[name].kind is Kind.ID]
-        self._dates = [at for name, at in positions.items() if table[name].kind is Kind.DATE]
-        self._figures = [at for name, at in positions.items() if table[name].kind not in (Kind.ID, *_NAMES)]
+        self._ids = [at for name, at in positions.items() if name in table.key and table[name].kind is ColumnType.ID]
+        self._dates = [at for name, at in positions.items() if table[name].kind is ColumnType.DATE]
+        self._figures = [at for name, at in positions.items() if table[name].kind not in (ColumnType.ID, *_NAMES)]
         self._names = [at for name, at in positions.items() if table[name].kind in _NAMES]
         self._seen: dict[int, set[str]] = {at: set() for at in positions.values()}
         self._entries = 0

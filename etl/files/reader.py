@@ -5,11 +5,11 @@ from itertools import islice
 from pathlib import Path
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import Fault, InputError, refusal, suggestion
+from theatreplan.etl.errors import Fault, InputError, input_error, suggestion
 from theatreplan.etl.files.delimited import read_delimited
 from theatreplan.etl.files.encoding import read_bytes
 from theatreplan.etl.files.headers import known_headers
-from theatreplan.etl.files.intake import Intake
+from theatreplan.etl.files.intake import TableBuilder
 from theatreplan.etl.files.lines import Lines
 from theatreplan.etl.files.sheets import Sheet
 from theatreplan.etl.files.workbook import RESAVE, read_workbook
@@ -36,7 +36,7 @@ def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
     known = known_headers(table, renamed)
     headers = [_header(sheet, known) for sheet in sheets]
     header = _choose(headers, table, path.name, settings.sheets.get(table.name))
-    intake = Intake(path.name, header.cells, table, settings)
+    intake = TableBuilder(path.name, header.cells, table, settings)
     notes = intake.raw.notes
     notes[:0] = header.sheet.notes
     if header.sheet.name and len(headers) > 1:
@@ -55,7 +55,7 @@ def read_sheets(path: Path, encoding: str | None, most_bytes: int) -> list[Sheet
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, path.name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise refusal(path.name, "is an old or password-protected workbook", RESAVE)
+        raise input_error(path.name, "is an old or password-protected workbook", RESAVE)
     return read_delimited(data, path.name, encoding)
 
 
@@ -75,7 +75,7 @@ def _header(sheet: Sheet, known: set[str]) -> _Header:
 
 def _choose(headers: list[_Header], table: Table, source: str, wanted: str | None) -> _Header:
     if not headers:
-        raise refusal(source, "has no sheet of cells", "Export the table again.")
+        raise input_error(source, "has no sheet of cells", "Export the table again.")
     best = max(headers, key=lambda header: header.matches)
     if not best.sheet.name:
         if not best.matches:
@@ -84,7 +84,7 @@ def _choose(headers: list[_Header], table: Table, source: str, wanted: str | Non
     by_name = {label_key(header.sheet.name): header for header in headers}
     if wanted:
         if label_key(wanted) not in by_name:
-            raise refusal(source, f"has no sheet {wanted}", suggestion(wanted, (it.sheet.name for it in headers)))
+            raise input_error(source, f"has no sheet {wanted}", suggestion(wanted, (it.sheet.name for it in headers)))
         return by_name[label_key(wanted)]
     if (named := by_name.get(label_key(table.name))) and named.matches == best.matches:
         return named
@@ -94,11 +94,13 @@ def _choose(headers: list[_Header], table: Table, source: str, wanted: str | Non
     alike = [header for header in alike if not header.sheet.hidden] or alike
     if len(alike) > 1:
         problem = f"has the table on several sheets: {', '.join(header.sheet.name for header in alike)}"
-        raise refusal(source, problem, f'Merge them, or choose one in hospital.toml: [sheets] {table.name} = "...".')
+        raise input_error(
+            source, problem, f'Merge them, or choose one in hospital.toml: [sheets] {table.name} = "...".'
+        )
     return alike[0]
 
 
-def _collect(intake: Intake, header: _Header) -> None:
+def _collect(intake: TableBuilder, header: _Header) -> None:
     raw, width = intake.raw, len(header.cells)
     lines = Lines(intake.table, header.cells, intake.positions)
     doubtful: dict[int, list[str]] = {}
@@ -142,7 +144,7 @@ def _collect(intake: Intake, header: _Header) -> None:
         raw.notes.append(f"not data, and left out: {row_list(sorted(aside))}")
 
 
-def _remark_on_the_sheet(intake: Intake, sheet: Sheet) -> None:
+def _remark_on_the_sheet(intake: TableBuilder, sheet: Sheet) -> None:
     """Whoever looks at the workbook should see what we read."""
     raw, used = intake.raw, intake.used
     if merged := sorted({row for row, at in sheet.merged if row in raw.rows and at in used}):

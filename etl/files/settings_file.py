@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.encoding import decode, read_bytes
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.settings.section import validated
@@ -22,7 +22,9 @@ def read_settings(path: Path) -> Settings:
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise refusal(path.name, f"is not valid TOML: {error}", 'Text needs straight quotes: key = "text".') from None
+        raise input_error(
+            path.name, f"is not valid TOML: {error}", 'Text needs straight quotes: key = "text".'
+        ) from None
     settings = validated(Settings, content, path.name)
     if settings.service.queries is None:
         return settings

@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.sheets import Hidden, Sheet, cell_text
 
 RESAVE = "Open it in Excel and save it as .xlsx or CSV, without a password."
@@ -35,7 +35,7 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(parts) or data))
         contents = dict(_sheet_contents(parts))
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, SyntaxError):
-        raise refusal(source, "is not a readable workbook", RESAVE) from None
+        raise input_error(source, "is not a readable workbook", RESAVE) from None
 
     def rows(name: str, merged: set[tuple[int, int]]) -> Iterator[list[str]]:
         try:
@@ -43,7 +43,7 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
             cells = sheet.to_python(skip_empty_area=False)
             merged.update(_unmerge(cells, sheet.merged_cell_ranges or []))
         except (CalamineError, ValueError, OverflowError):
-            raise refusal(source, f"has a damaged sheet, {name}", RESAVE) from None
+            raise input_error(source, f"has a damaged sheet, {name}", RESAVE) from None
         return ([cell_text(cell) for cell in row] for row in cells)
 
     def sheet(name: str, is_hidden: bool) -> Sheet:

@@ -7,7 +7,7 @@ from psycopg2.extensions import STRINGARRAY
 from sqlalchemy import Connection, text
 
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.files.intake import Intake
+from theatreplan.etl.files.intake import TableBuilder
 from theatreplan.etl.files.sheets import cell_text
 from theatreplan.etl.tables import SESSIONS
 
@@ -18,10 +18,10 @@ _BINARY = {"bytea", "_bytea"}
 _CAST = "Turn it into text, a number, a date or a time in the query, as with convert_from, encode or lower."
 
 
-class Answers:
+class PgValues:
     """Of one query. A column that we do not use may be of any type."""
 
-    def __init__(self, connection: Connection, type_ids: Sequence[int], intake: Intake) -> None:
+    def __init__(self, connection: Connection, type_ids: Sequence[int], intake: TableBuilder) -> None:
         query = text("SELECT oid, typname, typcategory FROM pg_type WHERE oid = ANY(:ids)")
         types = {row.oid: row for row in connection.execute(query, {"ids": list(type_ids)})}
         self._intake, self._used = intake, intake.used

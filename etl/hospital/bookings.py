@@ -6,13 +6,13 @@ from typing import Literal, Self
 
 from theatreplan.etl.snapshot import Record
 
-Status = Literal["booked", "done", "cancelled", "withdrawn", "moved"]
+BookingStatus = Literal["booked", "done", "cancelled", "withdrawn", "moved"]
 Basis = Literal["plan", "list", "log", "inferred"]
 Party = Literal["hospital", "patient"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class LedgerEntry:
     """The promise of one session on one day. Another session or another day is another entry."""
 
     id: int | None = None
@@ -23,7 +23,7 @@ class Entry:
     """Counts the listings under this case id."""
     session_id: str
     date: dt.date
-    status: Status = "booked"
+    status: BookingStatus = "booked"
     basis: Basis = "plan"
     """How the status is known."""
     cancelled_by: Party | None = None
@@ -48,7 +48,7 @@ class Entry:
     def live(self) -> bool:
         return self.status == "booked"
 
-    def becoming(self, status: Status, basis: Basis, why: str, by: Party | None = None) -> Self:
+    def becoming(self, status: BookingStatus, basis: Basis, why: str, by: Party | None = None) -> Self:
         return replace(self, status=status, basis=basis, why=why, cancelled_by=by)
 
     def bed_days(self, icu_unit: str) -> dict[dt.date, str]:

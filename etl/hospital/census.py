@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple, TypeAlias
 
-from theatreplan.etl.hospital.bookings import Entry
+from theatreplan.etl.hospital.bookings import LedgerEntry
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import Record, Snapshot
 
@@ -21,7 +21,9 @@ class _Place(NamedTuple):
     """What the person is there for."""
 
 
-def with_census(snapshot: Snapshot, inpatients: Sequence[Record], entries: Sequence[Entry], today: date) -> Snapshot:
+def with_census(
+    snapshot: Snapshot, inpatients: Sequence[Record], entries: Sequence[LedgerEntry], today: date
+) -> Snapshot:
     """Add to `occupied` everyone whom this horizon's plan does not place, and tell each case where its patient is.
 
     A case gains `own_beds`, in which the census has its patient already, and `busy`, the days of their other cases.
@@ -52,7 +54,9 @@ def staying_put(snapshot: Snapshot, case_ids: Container[str]) -> Snapshot:
 
 
 class _Census:
-    def __init__(self, snapshot: Snapshot, inpatients: Sequence[Record], entries: Sequence[Entry], today: date) -> None:
+    def __init__(
+        self, snapshot: Snapshot, inpatients: Sequence[Record], entries: Sequence[LedgerEntry], today: date
+    ) -> None:
         self.settings, self.icu, self.today = snapshot.settings, snapshot.icu_unit, today
         self.units = {label_key(it["bed_unit"]): it["bed_unit"] for it in snapshot.beds or ()}
         self.end = self.settings.start + (self.settings.horizon.days - 1) * DAY
@@ -65,7 +69,7 @@ class _Census:
         self.vacated: dict[str, dict[date, str]] = defaultdict(dict)
         self.doubts = Counter[str]()
 
-        self.entries_of: dict[Person, list[Entry]] = defaultdict(list)
+        self.entries_of: dict[Person, list[LedgerEntry]] = defaultdict(list)
         for entry in entries:
             self.entries_of[self.person(entry.case_id)].append(entry)
             self.place_as_planned(entry)
@@ -83,10 +87,10 @@ class _Census:
     def is_icu(self, unit: str) -> bool:
         return label_key(unit) == label_key(self.icu)
 
-    def is_being_planned(self, entry: Entry) -> bool:
+    def is_being_planned(self, entry: LedgerEntry) -> bool:
         return entry.live and entry.horizon_start == self.settings.start
 
-    def place_as_planned(self, entry: Entry) -> None:
+    def place_as_planned(self, entry: LedgerEntry) -> None:
         """Whoever was operated on before today, and is not among the inpatients, has gone home."""
         if entry.status in ("booked", "done") and not self.is_being_planned(entry):
             for day, unit in ({entry.date: ""} | entry.bed_days(self.icu)).items():
@@ -107,14 +111,14 @@ class _Census:
         case_id = entry.case_id if entry else rows[0]["case_id"]
         places.update({day: _Place(unit, case_id) for day, unit in reported.items()})
 
-    def admitted_for(self, person: Person, row: Record) -> Entry | None:
+    def admitted_for(self, person: Person, row: Record) -> LedgerEntry | None:
         """The booking whose stay this is: the case's next, or else one that is under way.
 
         A patient in the ICU is taken as operated on, even if that is unconfirmed and the case has been rebooked.
         """
         case_id = row["case_id"]
 
-        def is_under_way(entry: Entry) -> bool:
+        def is_under_way(entry: LedgerEntry) -> bool:
             may_be_operated = entry.status == "done" or entry.basis == "inferred"
             named = entry.case_id == case_id or (case_id is None and self.today <= entry.discharge_date)
             return named and (may_be_operated or entry.live) and entry.admission_date <= self.today
@@ -125,7 +129,7 @@ class _Census:
         is_recovering = begun and self.today <= begun.discharge_date and self.is_icu(row["bed_unit"])
         return coming if coming and not is_recovering else begun
 
-    def last_day(self, row: Record, entry: Entry | None) -> date:
+    def last_day(self, row: Record, entry: LedgerEntry | None) -> date:
         """As the ward expects it. Where the ward does not say, as we planned it."""
         unit, expected = row["bed_unit"], row["expected_discharge"] and date.fromisoformat(row["expected_discharge"])
         counted = label_key(unit) in self.units
@@ -144,7 +148,7 @@ class _Census:
             self.doubts["have no expected discharge, and keep their beds throughout"] += 1
         return grace if expected else self.reach
 
-    def with_what_follows(self, reported: dict[date, str], entry: Entry) -> dict[date, str]:
+    def with_what_follows(self, reported: dict[date, str], entry: LedgerEntry) -> dict[date, str]:
         """A ward reports on its own bed. The booking knows of the operation, and of the units that come after it."""
         if not reported:
             return reported

@@ -15,10 +15,10 @@ from sqlalchemy.exc import OperationalError
 
 from theatreplan.etl import limits
 from theatreplan.etl.database import SQL_FOLDER, Database
-from theatreplan.etl.errors import Fault, InputError, ServiceError, refusal, suggestion
+from theatreplan.etl.errors import Fault, InputError, ServiceError, input_error, suggestion
 from theatreplan.etl.files.encoding import decode, read_bytes
-from theatreplan.etl.files.intake import Intake
-from theatreplan.etl.hospital.answers import Answers
+from theatreplan.etl.files.intake import TableBuilder
+from theatreplan.etl.hospital.answers import PgValues
 from theatreplan.etl.hospital.reference import MARK
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.settings import Settings
@@ -88,10 +88,10 @@ def _own_queries(folder: Path | None) -> dict[str, Path]:
     if folder is None:
         return {}
     if not folder.is_dir():
-        raise refusal(folder, "is not a folder", "Correct [service] queries in hospital.toml.")
+        raise input_error(folder, "is not a folder", "Correct [service] queries in hospital.toml.")
     paths = {path.stem: path for path in folder.glob("*.sql")}
     for path in (path for name, path in paths.items() if name not in QUERIED):
-        raise refusal(path, "is not one of the queries", suggestion(path.name, (f"{it}.sql" for it in QUERIED)))
+        raise input_error(path, "is not one of the queries", suggestion(path.name, (f"{it}.sql" for it in QUERIED)))
     return paths
 
 
@@ -115,9 +115,9 @@ def _fetch(connection: Connection, query: _Query, parameters: dict[str, date], s
     rows = cursor.rows()
     if (first := next(rows, None)) is None and query.table in (PROCEDURES, *_OPTIONAL):
         return None
-    intake = Intake(source, header, query.table, _settings_of(query, header, settings))
+    intake = TableBuilder(source, header, query.table, _settings_of(query, header, settings))
     intake.raw.as_of = intake.raw.as_of or parameters["today"]
-    answers = Answers(connection, type_ids, intake)
+    answers = PgValues(connection, type_ids, intake)
     for number, row in enumerate(chain([first], rows) if first else (), 1):
         intake.add(number, answers.as_text(number, row))
     return intake.finish()
@@ -161,7 +161,7 @@ class _Cursor:
             return self._execute(f"FETCH {_BATCH_ROWS} FROM extraction").all()
         except (ValueError, OverflowError):
             problem = "returns a date or an interval that cannot be represented"
-            raise refusal(self._source, problem, "Filter it out in the query.") from None
+            raise input_error(self._source, problem, "Filter it out in the query.") from None
 
     def _execute(self, statement: str, parameters: dict[str, date] | None = None) -> CursorResult[Any]:
         if (left := self._deadline - monotonic()) <= 0:

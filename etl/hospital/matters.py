@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 
-class Kind(StrEnum):
+class ActionKind(StrEnum):
     """The most pressing first."""
 
     CANCELLED = "cancelled"
@@ -17,8 +17,8 @@ class Kind(StrEnum):
     BAD_ROW = "bad row"
 
 
-class Matter(NamedTuple):
-    kind: Kind
+class ActionItem(NamedTuple):
+    kind: ActionKind
     case_id: str
     about: str
     """What tells it from another matter of the same kind and case."""
@@ -27,5 +27,5 @@ class Matter(NamedTuple):
     """The bookings that would have to give way."""
 
     @property
-    def key(self) -> tuple[Kind, str, str]:
+    def key(self) -> tuple[ActionKind, str, str]:
         return self.kind, self.case_id, self.about

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
-from theatreplan.etl.hospital.bookings import Entry, Party
+from theatreplan.etl.hospital.bookings import LedgerEntry, Party
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.validation.theatre_log import BY_HOSPITAL, BY_PATIENT, DONE
@@ -14,12 +14,12 @@ _CANCELLERS: dict[str, Party] = {BY_HOSPITAL: "hospital", BY_PATIENT: "patient"}
 
 
 @dataclass(frozen=True)
-class Course:
+class CaseHistory:
     """One case id as of today."""
 
-    earlier: list[Entry]
+    earlier: list[LedgerEntry]
     """Its bookings under listings that are over."""
-    entries: list[Entry]
+    entries: list[LedgerEntry]
     """Its bookings under the latest listing, oldest first."""
     operated_on: date | None
     """The day on which the log has this listing's operation."""
@@ -31,17 +31,17 @@ class Course:
         return self.entries[-1].episode if self.entries else 1 + max((it.episode for it in self.earlier), default=0)
 
     @property
-    def live(self) -> Entry | None:
+    def live(self) -> LedgerEntry | None:
         return next((entry for entry in self.entries if entry.live), None)
 
 
-def settle(
-    entries: Iterable[Entry],
+def resolve_outcomes(
+    entries: Iterable[LedgerEntry],
     listed: Mapping[str, Record | None],
     log: Iterable[Record],
     today: date,
     settings: Settings,
-) -> dict[str, Course]:
+) -> dict[str, CaseHistory]:
     """For each case that the ledger or the log knows. `listed` has every id on the list, with None for a bad row."""
     booked, logged = defaultdict(list), defaultdict(list)
     for entry in entries:
@@ -50,20 +50,20 @@ def settle(
         if (row["case_id"] in booked or row["case_id"] in listed) and row["date"] <= str(today):
             logged[row["case_id"]].append(row | {"date": date.fromisoformat(row["date"])})
     return {
-        case: _Inquiry(case in listed, listed.get(case), logged[case], today, settings).course(booked[case])
+        case: _OutcomeResolver(case in listed, listed.get(case), logged[case], today, settings).course(booked[case])
         for case in sorted(booked.keys() | logged.keys())
     }
 
 
 @dataclass(frozen=True)
-class _Inquiry:
+class _OutcomeResolver:
     listed: bool
     row: Record | None
     log: list[Record]
     today: date
     settings: Settings
 
-    def course(self, entries: list[Entry]) -> Course:
+    def course(self, entries: list[LedgerEntry]) -> CaseHistory:
         entries = self.as_logged(entries)
         earlier = [entry for entry in entries if entry.episode < entries[-1].episode]
         latest = entries[len(earlier) :]
@@ -76,9 +76,9 @@ class _Inquiry:
         if relisted:
             earlier, latest = earlier + latest, []
         row = self.row or (latest[-1].record if latest else {})
-        return Course(earlier, latest, self.operation(earlier, row), self.cancellation(earlier, latest, row))
+        return CaseHistory(earlier, latest, self.operation(earlier, row), self.cancellation(earlier, latest, row))
 
-    def as_logged(self, entries: list[Entry]) -> list[Entry]:
+    def as_logged(self, entries: list[LedgerEntry]) -> list[LedgerEntry]:
         """A row of the log speaks of one booking on its day. It overrules whatever was inferred."""
         entries = list(entries)
         for row in sorted(self.log, key=lambda row: row["outcome"] != DONE):
@@ -96,7 +96,7 @@ class _Inquiry:
                 entries[unsure[0]] = entries[unsure[0]].becoming("cancelled", "log", why, by)
         return entries
 
-    def is_new_listing(self, last: Entry) -> bool:
+    def is_new_listing(self, last: LedgerEntry) -> bool:
         """Whether the id now stands for another operation than the one that `last` was booked for."""
         if last.date > self.today:
             return False
@@ -107,7 +107,7 @@ class _Inquiry:
             last.left_list and self.today > long_after
         )
 
-    def outcome(self, entry: Entry, waits: bool, operated_on: date | None) -> Entry:
+    def outcome(self, entry: LedgerEntry, waits: bool, operated_on: date | None) -> LedgerEntry:
         if entry.status == "done" and entry.basis == "inferred" and waits:
             entry = entry.becoming("booked", "list", "It is back on the waiting list.")
         if not entry.live:
@@ -129,15 +129,15 @@ class _Inquiry:
         longest = timedelta(max(priority.days for priority in self.settings.priorities.values()))
         return min(date.fromisoformat(row["due_date"]) - longest, self.today) if row.get("due_date") else date.min
 
-    def own_log(self, earlier: list[Entry], row: Record) -> list[Record]:
+    def own_log(self, earlier: list[LedgerEntry], row: Record) -> list[Record]:
         """Without the rows of earlier operations under the same id."""
         over = max((entry.left_list or entry.date for entry in earlier), default=date.min)
         return [it for it in self.log if it["date"] > over and it["date"] >= self.ready_since(row)]
 
-    def operation(self, earlier: list[Entry], row: Record) -> date | None:
+    def operation(self, earlier: list[LedgerEntry], row: Record) -> date | None:
         return max((it["date"] for it in self.own_log(earlier, row) if it["outcome"] == DONE), default=None)
 
-    def cancellation(self, earlier: list[Entry], entries: list[Entry], row: Record) -> date | None:
+    def cancellation(self, earlier: list[LedgerEntry], entries: list[LedgerEntry], row: Record) -> date | None:
         """A patient who turns a later day down has had the hospital's offer."""
         events = [(it["date"], _CANCELLERS.get(it["outcome"])) for it in self.own_log(earlier, row)]
         events += [(entry.date, entry.cancelled_by) for entry in entries]

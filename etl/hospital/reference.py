@@ -9,11 +9,11 @@ from sqlalchemy import Connection, text
 from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.cells.clock import DAY_MINUTES
 from theatreplan.etl.database import SQL_FOLDER, Database, execute_composed, insert_rows, lock_transaction
-from theatreplan.etl.errors import Fault, InputError, refusal
+from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.tables import INPATIENTS, SNAPSHOT_TABLES, THEATRE_LOG
-from theatreplan.etl.validation.inspector import Inspector
+from theatreplan.etl.validation.inspector import TableValidator
 from theatreplan.etl.validation.theatre_log import forgive_slips
 
 MARK = "theatreplan reference hospital"
@@ -32,7 +32,7 @@ def load_reference(source: Database, raw: RawSnapshot) -> tuple[dict[str, int], 
     tables, stops = {}, list(raw.faults)
     for name in (name for name in _STORED_AS if name in raw.tables or name in raw.unread):
         try:
-            tables[_STORED_AS[name]] = Inspector().read(raw, name, estimated=THEATRE_LOG.name in raw.tables)
+            tables[_STORED_AS[name]] = TableValidator().read(raw, name, estimated=THEATRE_LOG.name in raw.tables)
         except InputError as error:
             stops += error.faults
     if stops := stops + [fault for it in tables.values() if not it.table.lenient for fault in it.faults]:
@@ -53,7 +53,7 @@ def load_reference(source: Database, raw: RawSnapshot) -> tuple[dict[str, int], 
 def _create_or_upgrade(connection: Connection, source: str) -> None:
     mark = text("SELECT obj_description(oid, 'pg_namespace') FROM pg_namespace WHERE nspname = 'hospital'")
     if (found := connection.execute(mark).first()) and found[0] != MARK:
-        raise refusal(source, "has a schema `hospital` that is not ours", "Load into another database.")
+        raise input_error(source, "has a schema `hospital` that is not ours", "Load into another database.")
     # Altering a table waits for its readers, so it is done only where something is missing.
     if any(not set(table.names) <= set(_columns(connection, table.name)) for table in (INPATIENTS, THEATRE_LOG)):
         connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text("utf-8"))
@@ -79,7 +79,7 @@ def _text_columns(connection: Connection, table: str, headers: Iterable[str]) ->
     columns = {header_key(name): name for name in _columns(connection, table)}
     for header in headers:
         if len(header.encode()) > _LONGEST_NAME:
-            raise refusal(f"column {header}", "has too long a name for Postgres", "Shorten the header.")
+            raise input_error(f"column {header}", "has too long a name for Postgres", "Shorten the header.")
         if header_key(header) not in columns:
             columns[header_key(header)] = header
             statement = sql.SQL("ALTER TABLE {} ADD COLUMN {} text")

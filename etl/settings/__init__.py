@@ -13,7 +13,7 @@ from theatreplan.etl.settings.planning import (
     Buckets,
     Horizon,
     Model,
-    Policy,
+    PolicySettings,
     Priority,
     Risk,
     Targets,
@@ -28,7 +28,7 @@ from theatreplan.optimizer.problem import Preset
 class Settings(Reading):
     horizon: Horizon = Horizon()
     model: Model = Model()
-    policy: Policy = Policy()
+    policy: PolicySettings = PolicySettings()
     risk: Risk = Risk()
     priorities: dict[str, Priority] = Field(default=PRIORITY_PRESETS["paper"], min_length=1)
     buckets: Buckets = Buckets()
@@ -75,7 +75,11 @@ class Settings(Reading):
 
     def under(self, preset: Preset | None) -> "Settings":
         """With this policy, if one is given."""
-        return self.model_copy(update={"policy": validated(Policy, {"preset": preset}, "policy")}) if preset else self
+        return (
+            self.model_copy(update={"policy": validated(PolicySettings, {"preset": preset}, "policy")})
+            if preset
+            else self
+        )
 
     @property
     def start(self) -> date:

@@ -63,7 +63,7 @@ class Buckets(Section):
         return {name: weight for name, weight in self if name in self.model_fields_set}
 
 
-class Policy(Section):
+class PolicySettings(Section):
     preset: Preset | None = None
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, text
 
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 from theatreplan.optimizer.problem import Goals
 
 
@@ -19,7 +19,7 @@ class Approval(NamedTuple):
 
 def approve(connection: Connection, weights: Goals, by: str, note: str = "") -> Approval:
     if not by.strip():
-        raise refusal("--by", "is empty", "Name the person or the committee that approved the weights.")
+        raise input_error("--by", "is empty", "Name the person or the committee that approved the weights.")
     connection.execute(
         text("""
             INSERT INTO theatreplan.weight_approval (due_dates, or_use, bed_use, surgeries, approved_by, note)
@@ -45,4 +45,4 @@ def latest(connection: Connection) -> Approval:
     if approvals := history(connection):
         return approvals[0]
     remedy = 'Approve a set with: theatreplan weights approve 0.25 0.25 0.25 0.25 --by "NAME"'
-    raise refusal("The store", "has no approved weights", remedy)
+    raise input_error("The store", "has no approved weights", remedy)

@@ -8,12 +8,12 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, column, insert, table, text, update
 from sqlalchemy.dialects.postgresql import JSONB
 
-from theatreplan.etl.hospital.bookings import Entry
+from theatreplan.etl.hospital.bookings import LedgerEntry
 
 RECENT = timedelta(days=60)
 """For so long after a stay was to end, the log may yet tell of the operation, or the ward of the patient."""
 
-_FIELDS = [field.name for field in fields(Entry)]
+_FIELDS = [field.name for field in fields(LedgerEntry)]
 _FIXED = ("id", "horizon_start", "case_id", "episode", "session_id", "date")
 _LEDGER = table(
     "ledger",
@@ -27,7 +27,7 @@ def mark(connection: Connection) -> int:
     return int(connection.scalar(text("SELECT coalesce(max(id), 0) FROM theatreplan.ledger_history")))
 
 
-def concerning(connection: Connection, case_ids: Collection[str], today: date) -> list[Entry]:
+def concerning(connection: Connection, case_ids: Collection[str], today: date) -> list[LedgerEntry]:
     """All bookings of these cases, and of any other that is not long settled. Oldest first."""
     query = text("""
         SELECT * FROM theatreplan.ledger
@@ -36,7 +36,7 @@ def concerning(connection: Connection, case_ids: Collection[str], today: date) -
         ORDER BY id
     """)
     rows = connection.execute(query, {"cases": list(case_ids), "since": today - RECENT}).mappings()
-    return [Entry(**{name: row[name] for name in _FIELDS}) for row in rows]
+    return [LedgerEntry(**{name: row[name] for name in _FIELDS}) for row in rows]
 
 
 def promised_days(connection: Connection) -> dict[str, date]:
@@ -50,7 +50,7 @@ def sessions_used(connection: Connection) -> list[str]:
     return list(connection.scalars(text("SELECT DISTINCT session_id FROM theatreplan.ledger WHERE left_list IS NULL")))
 
 
-def write(connection: Connection, run_id: int, entries: Iterable[Entry]) -> None:
+def write(connection: Connection, run_id: int, entries: Iterable[LedgerEntry]) -> None:
     """Changed entries go before new ones, since a case has one live booking at a time."""
     changed: list[dict[str, Any]] = []
     new: list[dict[str, Any]] = []

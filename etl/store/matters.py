@@ -6,15 +6,15 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, text
 
-from theatreplan.etl.hospital.matters import Kind, Matter
+from theatreplan.etl.hospital.matters import ActionItem, ActionKind
 
 
-def still_open(connection: Connection) -> list[Matter]:
+def still_open(connection: Connection) -> list[ActionItem]:
     """The most pressing first."""
-    return sorted(_open(connection).values(), key=lambda matter: list(Kind).index(matter.kind))
+    return sorted(_open(connection).values(), key=lambda matter: list(ActionKind).index(matter.kind))
 
 
-def raised_by(connection: Connection, run_id: int) -> list[Matter]:
+def raised_by(connection: Connection, run_id: int) -> list[ActionItem]:
     query = text("SELECT * FROM theatreplan.matter WHERE raised_by = :run ORDER BY id")
     return [_matter(row) for row in connection.execute(query, {"run": run_id})]
 
@@ -24,16 +24,18 @@ def update(
     run_id: int,
     horizon: date,
     others: Sequence[date],
-    found: Sequence[Matter],
+    found: Sequence[ActionItem],
     placed: Container[str],
-) -> list[Matter]:
+) -> list[ActionItem]:
     """Gives those that are new. One that is not found again is closed, unless one of the `others` horizons raised it.
 
     Whichever horizon has `placed` a case ends its want of a place.
     """
     known, now = _open(connection), {matter.key: matter for matter in found}
     gone = {at: matter for at, matter in known.items() if matter.key not in now}
-    met = [at for at, it in gone.items() if it.kind in (Kind.CANCELLED, Kind.URGENT) and it.case_id in placed]
+    met = [
+        at for at, it in gone.items() if it.kind in (ActionKind.CANCELLED, ActionKind.URGENT) and it.case_id in placed
+    ]
     close = text("""
         UPDATE theatreplan.matter SET closed_by = :run
         WHERE id = ANY(:met) OR (id = ANY(:gone) AND horizon_start <> ALL(:others))
@@ -53,10 +55,10 @@ def update(
     return [matter for key, matter in now.items() if key not in told]
 
 
-def _open(connection: Connection) -> dict[int, Matter]:
+def _open(connection: Connection) -> dict[int, ActionItem]:
     rows = connection.execute(text("SELECT * FROM theatreplan.matter WHERE closed_by IS NULL ORDER BY id"))
     return {row.id: _matter(row) for row in rows}
 
 
-def _matter(row: Row[Any]) -> Matter:
-    return Matter(Kind(row.kind), row.case_id, row.about, row.detail, tuple(row.displaces))
+def _matter(row: Row[Any]) -> ActionItem:
+    return ActionItem(ActionKind(row.kind), row.case_id, row.about, row.detail, tuple(row.displaces))

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from sqlalchemy import Connection, RowMapping, text
 
 Audience = Literal["management", "office", "engineers"]
-Status = Literal["pending", "sent", "uncertain", "refused"]
+MailStatus = Literal["pending", "sent", "uncertain", "refused"]
 
 
 class Queued(NamedTuple):
@@ -33,7 +33,7 @@ def pending(connection: Connection) -> list[Queued]:
     return [Queued(row.id, row.audience, bytes(row.message)) for row in connection.execute(query)]
 
 
-def mark(connection: Connection, mail_id: int, status: Status, detail: str, *, attempted: bool = False) -> bool:
+def mark(connection: Connection, mail_id: int, status: MailStatus, detail: str, *, attempted: bool = False) -> bool:
     """False if there is no such mail."""
     query = text("""
         UPDATE theatreplan.outbox

@@ -9,10 +9,10 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, column, delete, fu
 from sqlalchemy.dialects.postgresql import JSONB
 
 from theatreplan.etl.database import insert_rows
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 
 Document = TypeVar("Document")
-Kind = Literal["extract", "log", "snapshot", "standing", "solution", "advice"]
+DocumentKind = Literal["extract", "log", "snapshot", "standing", "solution", "advice"]
 _ADAPTERS: dict[type, TypeAdapter[Any]] = {}
 
 
@@ -137,7 +137,7 @@ def record_step(connection: Connection, run_id: int, step: str, seconds: float) 
     )
 
 
-def save(connection: Connection, run_id: int, kind: Kind, document: object) -> None:
+def save(connection: Connection, run_id: int, kind: DocumentKind, document: object) -> None:
     connection.execute(
         text("""
             INSERT INTO theatreplan.run_document VALUES (:run_id, :kind, :content)
@@ -147,15 +147,15 @@ def save(connection: Connection, run_id: int, kind: Kind, document: object) -> N
     )
 
 
-def load(connection: Connection, run_id: int, kind: Kind, shape: type[Document]) -> Document:
+def load(connection: Connection, run_id: int, kind: DocumentKind, shape: type[Document]) -> Document:
     query = text("SELECT content::text FROM theatreplan.run_document WHERE run_id = :run_id AND kind = :kind")
     try:
         return _adapter(shape).validate_json(connection.scalar(query, {"run_id": run_id, "kind": kind}) or "")
     except ValidationError:
-        raise refusal(f"Run {run_id}", f"its {kind} is missing, purged or damaged", "Start a new run.") from None
+        raise input_error(f"Run {run_id}", f"its {kind} is missing, purged or damaged", "Start a new run.") from None
 
 
-def discard(connection: Connection, run_id: int, kind: Kind) -> None:
+def discard(connection: Connection, run_id: int, kind: DocumentKind) -> None:
     query = text("DELETE FROM theatreplan.run_document WHERE run_id = :run_id AND kind = :kind")
     connection.execute(query, {"run_id": run_id, "kind": kind})
 

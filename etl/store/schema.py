@@ -7,7 +7,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, text
 
 from theatreplan.etl.database import SQL_FOLDER, lock_transaction
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 
 
 def migrate(connection: Connection) -> str:
@@ -27,7 +27,7 @@ def require_current(connection: Connection) -> str:
     version = _version(connection)
     if version is None or version != ScriptDirectory.from_config(_config()).get_current_head():
         problem = f"has schema version {version}, which is outdated" if version else "has no theatreplan schema"
-        raise refusal("The store", problem, "Run `theatreplan db init`.")
+        raise input_error("The store", problem, "Run `theatreplan db init`.")
     return version
 
 
@@ -36,7 +36,9 @@ def _version(connection: Connection) -> str | None:
         connection, opts={"version_table_schema": "theatreplan"}
     ).get_current_revision()
     if version not in {None, *(script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions())}:
-        raise refusal("The store", f"has schema version {version}, from a newer theatreplan", "Upgrade theatreplan.")
+        raise input_error(
+            "The store", f"has schema version {version}, from a newer theatreplan", "Upgrade theatreplan."
+        )
     return version
 
 

@@ -7,7 +7,7 @@ from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
 from theatreplan.etl.validation.cases import CaseRules, add_features, too_many_rejected
 from theatreplan.etl.validation.expectations import required
-from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
+from theatreplan.etl.validation.inspector import TableValidator, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import flag_stray_hours
@@ -28,7 +28,7 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
     """None without the table. `snapshot` is `raw`, validated. Raises InputError."""
     if "arrivals" not in raw.tables.keys() | raw.unread.keys():
         return None
-    inspector, settings = Inspector(), snapshot.settings
+    inspector, settings = TableValidator(), snapshot.settings
     arrivals = inspector.read(raw, "arrivals", estimated=estimated)
     procedures = inspector.read(raw, "procedures") if "procedures" in raw.tables else None
     session_ids = set(inspector.read(raw, "sessions").cells("session_id").values())

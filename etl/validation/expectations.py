@@ -9,7 +9,7 @@ from math import inf
 from typing import Any, Literal, Protocol
 
 from theatreplan.etl.snapshot import Record
-from theatreplan.etl.tables import Column, Kind, Table
+from theatreplan.etl.tables import Column, ColumnType, Table
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def _in_range(column: Column, low: Any, high: Any) -> Rule:
     def value(record: Record) -> float | None:
         return None if record[name] is None else _number(record[name])
 
-    remedy = "Give it in minutes." if column.kind is Kind.MINUTES else "Correct the value."
+    remedy = "Give it in minutes." if column.kind is ColumnType.MINUTES else "Correct the value."
     arguments = {"min_value": _number(low), "max_value": _number(high)}
     return Rule(f"{name} is in range", name, f"is not between {low} and {high}", remedy, "BeBetween", arguments, value)
 

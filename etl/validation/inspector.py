@@ -15,7 +15,7 @@ from theatreplan.etl.validation.stand_ins import in_the_unit_of_their_spans, res
 from theatreplan.etl.validation.suite import GreatExpectations
 
 
-class Inspector:
+class TableValidator:
     """Keeps the outcome of every rule that it has run."""
 
     def __init__(self, *, great_expectations: bool = False) -> None:

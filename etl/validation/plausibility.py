@@ -12,7 +12,7 @@ from theatreplan.etl.cells.clock import DAY_MINUTES, parse_time
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.labels import header_words
 from theatreplan.etl.snapshot import row_list
-from theatreplan.etl.tables import SESSIONS, Column, Kind, Unit
+from theatreplan.etl.tables import SESSIONS, Column, ColumnType, Unit
 
 SHORTEST_OPERATION = 5
 """In minutes. Injections take about so long, and nothing takes less."""
@@ -58,7 +58,7 @@ def _positive(cleaned: CleanTable, name: str) -> Values:
 
 
 def _ask(cleaned: CleanTable, column: Column) -> str:
-    if column.kind is Kind.MINUTES:
+    if column.kind is ColumnType.MINUTES:
         choices = '"hours" (1.5 is 90 minutes), "hhmm" (1.30 or 130 is), "seconds" or "minutes"'
     else:
         choices = " or ".join(f'"{unit}"' for unit in column.units)
@@ -155,9 +155,9 @@ def _hours_as_days(cleaned: CleanTable, column: Column, values: Values) -> str |
     return None
 
 
-_UNLESS_SET: dict[Kind, list[Doubt]] = {
-    Kind.MINUTES: [_too_short, _hhmm_as_minutes, _hhmm_as_hours, _times_of_day],
-    Kind.COUNT: [_hours_as_days],
+_UNLESS_SET: dict[ColumnType, list[Doubt]] = {
+    ColumnType.MINUTES: [_too_short, _hhmm_as_minutes, _hhmm_as_hours, _times_of_day],
+    ColumnType.COUNT: [_hours_as_days],
 }
 
 

@@ -25,7 +25,7 @@ from theatreplan.etl.snapshot import (
 from theatreplan.etl.tables import SNAPSHOT_TABLES, Table
 from theatreplan.etl.validation.cases import CaseRules, add_features, carried, too_many_rejected
 from theatreplan.etl.validation.expectations import Rule, declared, required
-from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
+from theatreplan.etl.validation.inspector import TableValidator, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import flag_stray_hours, longer_than_the_sessions
@@ -50,16 +50,18 @@ def validate(
     A pin to one of `former_sessions` that has left the grid is cleared, where any other unknown pin rejects its row.
     With `estimated`, a case may lack its minutes and its stay, for the estimates to fill in.
     """
-    return _Validation(raw, Inspector(great_expectations=great_expectations), former_sessions, estimated).snapshot()
+    return _Validation(
+        raw, TableValidator(great_expectations=great_expectations), former_sessions, estimated
+    ).snapshot()
 
 
 def validated_table(raw: RawTable, table: Table, options: Input, *, great_expectations: bool = False) -> CleanTable:
     """A table that stands alone, and may have no fault. Repeated keys are left for the caller to judge."""
-    return Inspector(great_expectations=great_expectations).read_alone(raw, table, options)
+    return TableValidator(great_expectations=great_expectations).read_alone(raw, table, options)
 
 
 class _Validation:
-    def __init__(self, raw: RawSnapshot, inspector: Inspector, former: Collection[str], estimated: bool) -> None:
+    def __init__(self, raw: RawSnapshot, inspector: TableValidator, former: Collection[str], estimated: bool) -> None:
         self.raw, self.settings, self.inspector = raw, raw.settings, inspector
         self.former_sessions, self.estimated = set(former), estimated
         self.horizon = [str(raw.settings.start + timedelta(days=day)) for day in range(raw.settings.horizon.days)]

@@ -12,7 +12,7 @@ from theatreplan.etl.snapshot import Check, RawSnapshot, Record, Rejection, row_
 from theatreplan.etl.tables import THEATRE_LOG
 from theatreplan.etl.validation.cases import add_features
 from theatreplan.etl.validation.expectations import among, declared
-from theatreplan.etl.validation.inspector import Inspector, drop_copies, reject_faulty
+from theatreplan.etl.validation.inspector import TableValidator, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
 
@@ -49,7 +49,7 @@ def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> Theat
     """None without the table. Raises InputError only for the file or a whole column."""
     if THEATRE_LOG.name not in raw.tables.keys() | raw.unread.keys():
         return None
-    inspector = Inspector(great_expectations=great_expectations)
+    inspector = TableValidator(great_expectations=great_expectations)
     log = inspector.read(raw, THEATRE_LOG.name)
     for column in ("specialty", "procedure", "surgeon"):
         clear_placeholders(log, column)

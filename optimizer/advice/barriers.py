@@ -14,7 +14,7 @@ from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
 
-class Rule(IntEnum):
+class BarrierKind(IntEnum):
     """Why a case cannot go into a session. Where several apply, the first is given."""
 
     # These would apply even if nobody else on the list were booked.
@@ -38,7 +38,7 @@ class Rule(IntEnum):
 class Barrier(NamedTuple):
     """A rule, with its bed unit if it is about beds."""
 
-    rule: Rule
+    rule: BarrierKind
     unit: str = ""
 
 
@@ -85,8 +85,8 @@ class Barriers:
             if (session := sessions[index]).day > last_day:
                 continue
             barrier = self._day_barrier(case, session, first_day, absent) or self._bed_barrier(stay, session.day)
-            if shape.slots > self.spare.slots[index] and (barrier is None or barrier.rule > Rule.TIME_TAKEN):
-                barrier = Barrier(Rule.TIME_TAKEN)
+            if shape.slots > self.spare.slots[index] and (barrier is None or barrier.rule > BarrierKind.TIME_TAKEN):
+                barrier = Barrier(BarrierKind.TIME_TAKEN)
             if barrier:
                 barred[barrier].append(session)
             else:
@@ -95,11 +95,11 @@ class Barriers:
         for overfilled, index in sorted(with_room, key=lambda room: (len(room[0]), sessions[room[1]].day)):
             if not self.spare.clashes(case, index):
                 return Opening(sessions[index], overfilled)
-            rule = Rule.RISKY if self.spare.is_risky(case, index) else Rule.SURGEON_TAKEN
+            rule = BarrierKind.RISKY if self.spare.is_risky(case, index) else BarrierKind.SURGEON_TAKEN
             barred[Barrier(rule)].append(sessions[index])
         return dict(barred)
 
-    def find_lasting_rules(self, case: Case) -> set[Rule] | None:
+    def find_lasting_rules(self, case: Case) -> set[BarrierKind] | None:
         """Return the rules that bar the case for ever if the sessions and open beds repeat; None if it could fit.
 
         Days gone by come round again. The census, leave and the patient's own dates do not.
@@ -110,7 +110,7 @@ class Barriers:
             if rule := self._session_rule(shape, session):
                 rules.add(rule)
             elif self._meets_repeating_closure(case, session.day):
-                rules.add(Rule.UNIT_CLOSED)
+                rules.add(BarrierKind.UNIT_CLOSED)
             else:
                 return None
         return rules
@@ -128,25 +128,25 @@ class Barriers:
                 suitable.append(index)
         return unsuitable, suitable
 
-    def _session_rule(self, shape: Shape, session: Session) -> Rule | None:
+    def _session_rule(self, shape: Shape, session: Session) -> BarrierKind | None:
         if shape.surgeon and session.surgeon and shape.surgeon != session.surgeon:
-            return Rule.OTHER_SURGEON
+            return BarrierKind.OTHER_SURGEON
         if shape.slots * self.problem.slot_minutes > session.minutes:
-            return Rule.SHORT_SESSION
+            return BarrierKind.SHORT_SESSION
         if shape.time and too_risky(self.problem, [shape.time], session.minutes):
-            return Rule.RISKY_ALONE
+            return BarrierKind.RISKY_ALONE
         return None
 
     def _day_barrier(self, case: Case, session: Session, first_day: int, absent: frozenset[int]) -> Barrier | None:
         if session.day < first_day:
-            return Barrier(Rule.TOO_SOON)
+            return Barrier(BarrierKind.TOO_SOON)
         if session.day in absent:
             is_away = case.away and case.away[0] <= session.day <= case.away[1]
-            return Barrier(Rule.PATIENT_AWAY if is_away else Rule.PATIENT_IN_HOSPITAL)
+            return Barrier(BarrierKind.PATIENT_AWAY if is_away else BarrierKind.PATIENT_IN_HOSPITAL)
         if case.minutes > self.problem.surgeon_minutes.get(
             (case.surgeon or session.surgeon, session.day), case.minutes
         ):
-            return Barrier(Rule.SURGEON_AWAY)
+            return Barrier(BarrierKind.SURGEON_AWAY)
         return None
 
     def _find_bed_barrier(self, stay: Stay, day: int) -> Barrier | None:
@@ -157,13 +157,13 @@ class Barriers:
                 continue
             unit, _ = unit_day = grouping.unit_day_keys[index]
             if unit.startswith(PERSON):
-                barriers.append(Barrier(Rule.PATIENT_BOOKED))
+                barriers.append(Barrier(BarrierKind.PATIENT_BOOKED))
             elif grouping.unit_days[index].free:
-                barriers.append(Barrier(Rule.BEDS_TAKEN, unit))
+                barriers.append(Barrier(BarrierKind.BEDS_TAKEN, unit))
             elif unit_day in table and table[unit_day].beds:
-                barriers.append(Barrier(Rule.UNIT_FULL, unit))
+                barriers.append(Barrier(BarrierKind.UNIT_FULL, unit))
             else:
-                barriers.append(Barrier(Rule.UNIT_CLOSED, unit))
+                barriers.append(Barrier(BarrierKind.UNIT_CLOSED, unit))
         return min(barriers, default=None)
 
     def _meets_repeating_closure(self, case: Case, surgery_day: int) -> bool:

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.highs import Solver
 from theatreplan.optimizer.model.matrix import compile_directly
-from theatreplan.optimizer.model.objective import DUE, Aim
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.model.objective import DUE, Objective
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Beds, Problem, Session
 
 NOTICEABLE = 0.001
@@ -26,11 +26,11 @@ class Bottleneck(NamedTuple):
     """The share of the due weight that would come within reach if this were no limit."""
 
 
-def bottlenecks(problem: Problem, clock: Clock) -> list[Bottleneck] | None:
+def bottlenecks(problem: Problem, clock: Deadline) -> list[Bottleneck] | None:
     """The tightest first; None if the time ran out."""
     # Cases without weight cannot change the answer.
     cases = tuple(case for case in problem.cases if case.weight or case.pinned_session)
-    problem = under(replace(problem, cases=cases, max_overrun=None), "paper")
+    problem = apply_preset(replace(problem, cases=cases, max_overrun=None), "paper")
     floor = _least_missed(problem, clock)
     found = []
     for bottleneck, lifted in _lifted(problem):
@@ -42,8 +42,10 @@ def bottlenecks(problem: Problem, clock: Clock) -> list[Bottleneck] | None:
     return sorted(found, key=lambda bottleneck: -bottleneck.gain)
 
 
-def _least_missed(problem: Problem, clock: Clock) -> float | None:
-    return Solver(compile_directly(Grouping(problem))).bound(Aim.lowering({DUE: 1.0}), clock) if clock.left else None
+def _least_missed(problem: Problem, clock: Deadline) -> float | None:
+    return (
+        Solver(compile_directly(Grouping(problem))).bound(Objective.lowering({DUE: 1.0}), clock) if clock.left else None
+    )
 
 
 def _lifted(problem: Problem) -> Iterator[tuple[Bottleneck, Problem]]:

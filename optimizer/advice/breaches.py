@@ -7,12 +7,12 @@ from enum import StrEnum
 from math import inf
 from typing import NamedTuple
 
-from theatreplan.optimizer.advice.barriers import Barrier, Barriers, Opening, Rule
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.advice.barriers import Barrier, BarrierKind, Barriers, Opening
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.next_horizon import cannot_wait
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
-from theatreplan.optimizer.solving.kept_bookings import keep
+from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 
 MOST_EXPLAINED, SESSIONS_TRIED = 30, 4
 """Naming whom a pin would displace takes an integer program, so it is done for so many patients and sessions."""
@@ -20,7 +20,7 @@ GAPS = 0.25
 """Patients who get at most this share of their specialty's time are only filling gaps."""
 
 
-class State(StrEnum):
+class BreachState(StrEnum):
     """The worst first."""
 
     LEFT_OVERDUE = "left_overdue"
@@ -45,8 +45,8 @@ class Need(StrEnum):
 
 
 _NEEDS = {
-    **dict.fromkeys((Rule.UNIT_CLOSED, Rule.UNIT_FULL, Rule.BEDS_TAKEN), Need.BEDS),
-    **dict.fromkeys((Rule.SURGEON_AWAY, Rule.SURGEON_TAKEN), Need.SURGEON),
+    **dict.fromkeys((BarrierKind.UNIT_CLOSED, BarrierKind.UNIT_FULL, BarrierKind.BEDS_TAKEN), Need.BEDS),
+    **dict.fromkeys((BarrierKind.SURGEON_AWAY, BarrierKind.SURGEON_TAKEN), Need.SURGEON),
 }
 """Any other barrier is overcome by another session."""
 
@@ -64,14 +64,14 @@ class Remedy(NamedTuple):
 
 class Breach(NamedTuple):
     case: Case
-    state: State
+    state: BreachState
     session: Session | None
     remedy: Remedy
 
 
 def find_breaches(problem: Problem, schedule: Schedule, promised: Container[str]) -> list[Breach]:
     """Return the breaches by state and due date, those without a remedy last. `promised` bookings stay put."""
-    late = sorted(_find_late(problem, schedule), key=lambda pair: (list(State).index(pair[1]), pair[0].due_day))
+    late = sorted(_find_late(problem, schedule), key=lambda pair: (list(BreachState).index(pair[1]), pair[0].due_day))
     if not late:
         return []
     finder = _RemedyFinder(problem, schedule, promised, {case.id for case, _ in late})
@@ -103,7 +103,7 @@ def find_full_specialties(problem: Problem, schedule: Schedule) -> dict[str, tup
     return found
 
 
-def _find_late(problem: Problem, schedule: Schedule) -> Iterator[tuple[Case, State]]:
+def _find_late(problem: Problem, schedule: Schedule) -> Iterator[tuple[Case, BreachState]]:
     protected = [case for case in problem.cases if case.protected]
     waiting = tuple(case for case in protected if case.id not in schedule)
     booked = (replace(problem.case[case_id], pinned_session=session) for case_id, session in schedule.items())
@@ -112,11 +112,11 @@ def _find_late(problem: Problem, schedule: Schedule) -> Iterator[tuple[Case, Sta
     for case in protected:
         if session := problem.session.get(schedule.get(case.id, "")):
             if session.day > case.due_day and session.day >= problem.frozen_days:
-                yield case, State.BOOKED_LATE
+                yield case, BreachState.BOOKED_LATE
         elif case.due_day < problem.days:
-            yield case, State.LEFT_OVERDUE
+            yield case, BreachState.LEFT_OVERDUE
         elif case.id in unsafe and (case.goes_first or problem.preset == "paper"):
-            yield case, State.LATE_NEXT_HORIZON
+            yield case, BreachState.LATE_NEXT_HORIZON
 
 
 class _RemedyFinder:
@@ -160,7 +160,7 @@ class _RemedyFinder:
         if all(other in absent for other in range(max(first_day, case.earliest_day), last_day + 1)):
             return Remedy(Need.PATIENT, last_day)
         barred = self.barriers.find(case, last_day)
-        rule, unit = max(() if isinstance(barred, Opening) else barred, default=Barrier(Rule.TIME_TAKEN))
+        rule, unit = max(() if isinstance(barred, Opening) else barred, default=Barrier(BarrierKind.TIME_TAKEN))
         return Remedy(_NEEDS.get(rule, Need.THEATRE_TIME), last_day, unit)
 
     def _find_pin(self, case: Case, last_day: int) -> Remedy | None:
@@ -181,5 +181,5 @@ class _RemedyFinder:
         return Remedy(Need.PIN, last_day, session=best, displaced=tried[best])
 
     def _find_displaced(self, case: Case, session: Session) -> tuple[str, ...]:
-        kept = keep(self.problem.pinning(self.fixed | {case.id: session.id}), self.schedule, Clock(inf))
+        kept = keep_bookings(self.problem.pinning(self.fixed | {case.id: session.id}), self.schedule, Deadline(inf))
         return tuple(case_id for case_id in self.schedule if case_id not in kept)

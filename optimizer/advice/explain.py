@@ -5,11 +5,11 @@ from math import inf
 
 from theatreplan.optimizer.advice.reasons import Reason, reasons
 from theatreplan.optimizer.checker import Score, check
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
-from theatreplan.optimizer.solving.kept_bookings import keep
-from theatreplan.optimizer.verify import verified
+from theatreplan.optimizer.solving.kept_bookings import keep_bookings
+from theatreplan.optimizer.verify import verify_schedule
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def explain(problem: Problem, schedule: Schedule, case_id: str) -> Explanation:
     alternatives.sort(key=lambda it: (len(it.displaced), it.score.cost(problem.weights), it.score.values.due_dates))
     return Explanation(
         case=case,
-        score=verified(problem, schedule),
+        score=verify_schedule(problem, schedule),
         session=problem.session[schedule[case_id]] if case_id in schedule else None,
         without=check(problem, others.items()).score,
         reason=reasons(problem, schedule).get(case_id),
@@ -60,6 +60,6 @@ def explain(problem: Problem, schedule: Schedule, case_id: str) -> Explanation:
 
 
 def _alternative(problem: Problem, others: Schedule, case: Case, session: Session) -> Alternative:
-    kept = keep(problem.pinning({case.id: session.id}), others, Clock(inf))
+    kept = keep_bookings(problem.pinning({case.id: session.id}), others, Deadline(inf))
     displaced = tuple(problem.case[other] for other in others if other not in kept)
-    return Alternative(session, displaced, verified(problem, kept))
+    return Alternative(session, displaced, verify_schedule(problem, kept))

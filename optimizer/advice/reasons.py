@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from theatreplan.optimizer.advice.barriers import Barrier, Barriers, Opening, Rule
+from theatreplan.optimizer.advice.barriers import Barrier, BarrierKind, Barriers, Opening
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
 MOST_DATES = 3
@@ -30,20 +30,26 @@ class Reason(NamedTuple):
 
 
 _WORDING = {
-    Rule.OTHER_SURGEON: (Obstacle.NO_SESSION, "another surgeon operates"),
-    Rule.SHORT_SESSION: (Obstacle.TOO_LONG, "it needs {minutes} minutes and the whole session has at most {longest}"),
-    Rule.RISKY_ALONE: (Obstacle.TOO_LONG, "even alone it is too likely to run over"),
-    Rule.TOO_SOON: (Obstacle.NOT_READY, "it is too soon: it cannot be done before {first_date}"),
-    Rule.PATIENT_AWAY: (Obstacle.NOT_READY, "the patient is away"),
-    Rule.PATIENT_IN_HOSPITAL: (Obstacle.NOT_READY, "the patient is in hospital for something else"),
-    Rule.SURGEON_AWAY: (Obstacle.NO_SURGEON, "the surgeon is on leave or has under {minutes} minutes that day"),
-    Rule.UNIT_CLOSED: (Obstacle.NO_BED, "unit {unit} is closed on a day of the stay"),
-    Rule.UNIT_FULL: (Obstacle.NO_BED, "unit {unit} is full on a day of the stay, before anyone on the list is booked"),
-    Rule.TIME_TAKEN: (Obstacle.OUTRANKED, "other cases leave under {minutes} minutes"),
-    Rule.BEDS_TAKEN: (Obstacle.OUTRANKED, "other cases take the last bed of unit {unit} on a day of the stay"),
-    Rule.PATIENT_BOOKED: (Obstacle.OUTRANKED, "the patient is in hospital for another operation"),
-    Rule.RISKY: (Obstacle.OUTRANKED, "the session would become too likely to run over"),
-    Rule.SURGEON_TAKEN: (Obstacle.OUTRANKED, "a surgeon would work too long or be in two rooms at once"),
+    BarrierKind.OTHER_SURGEON: (Obstacle.NO_SESSION, "another surgeon operates"),
+    BarrierKind.SHORT_SESSION: (
+        Obstacle.TOO_LONG,
+        "it needs {minutes} minutes and the whole session has at most {longest}",
+    ),
+    BarrierKind.RISKY_ALONE: (Obstacle.TOO_LONG, "even alone it is too likely to run over"),
+    BarrierKind.TOO_SOON: (Obstacle.NOT_READY, "it is too soon: it cannot be done before {first_date}"),
+    BarrierKind.PATIENT_AWAY: (Obstacle.NOT_READY, "the patient is away"),
+    BarrierKind.PATIENT_IN_HOSPITAL: (Obstacle.NOT_READY, "the patient is in hospital for something else"),
+    BarrierKind.SURGEON_AWAY: (Obstacle.NO_SURGEON, "the surgeon is on leave or has under {minutes} minutes that day"),
+    BarrierKind.UNIT_CLOSED: (Obstacle.NO_BED, "unit {unit} is closed on a day of the stay"),
+    BarrierKind.UNIT_FULL: (
+        Obstacle.NO_BED,
+        "unit {unit} is full on a day of the stay, before anyone on the list is booked",
+    ),
+    BarrierKind.TIME_TAKEN: (Obstacle.OUTRANKED, "other cases leave under {minutes} minutes"),
+    BarrierKind.BEDS_TAKEN: (Obstacle.OUTRANKED, "other cases take the last bed of unit {unit} on a day of the stay"),
+    BarrierKind.PATIENT_BOOKED: (Obstacle.OUTRANKED, "the patient is in hospital for another operation"),
+    BarrierKind.RISKY: (Obstacle.OUTRANKED, "the session would become too likely to run over"),
+    BarrierKind.SURGEON_TAKEN: (Obstacle.OUTRANKED, "a surgeon would work too long or be in two rooms at once"),
 }
 
 
@@ -93,7 +99,7 @@ def _describe_opening(opening: Opening) -> str:
 def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Mapping[Barrier, list[Session]]) -> Reason:
     """Account for every session of the specialty, starting with those in which the case comes nearest to fitting."""
     left = " left" if problem.frozen_days else ""
-    if all(barrier.rule is Rule.OTHER_SURGEON for barrier in barred):
+    if all(barrier.rule is BarrierKind.OTHER_SURGEON for barrier in barred):
         return Reason(Obstacle.NO_SESSION, f"There is no session{left} for {_describe_team(case)} in the horizon.")
 
     def describe(barrier: Barrier) -> str:
@@ -112,7 +118,7 @@ def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Map
         sentences = [f"{case.specialty} has {total} sessions{left}."]
         for barrier in sorted(barred, reverse=True):
             sentences.append(f"In {_count_sessions(problem, barred[barrier])}, {describe(barrier)}.")
-    if nearest.rule is Rule.RISKY_ALONE:
+    if nearest.rule is BarrierKind.RISKY_ALONE:
         sentences.append("Pin it to accept that risk.")
     obstacle, _ = _WORDING[nearest.rule]
     return Reason(obstacle, " ".join(sentences))
@@ -126,10 +132,10 @@ def _count_sessions(problem: Problem, sessions: list[Session]) -> str:
     return f"{len(sessions)} (on {', '.join(str(problem.date_of(day)) for day in days)})"
 
 
-def _describe_need(case: Case, lasting: set[Rule]) -> str:
-    if Rule.UNIT_CLOSED in lasting:
+def _describe_need(case: Case, lasting: set[BarrierKind]) -> str:
+    if BarrierKind.UNIT_CLOSED in lasting:
         return "beds on the days that are closed, or a session on another day"
-    if lasting & {Rule.SHORT_SESSION, Rule.RISKY_ALONE}:
+    if lasting & {BarrierKind.SHORT_SESSION, BarrierKind.RISKY_ALONE}:
         return "a longer session"
     return f"a session for {_describe_team(case)}"
 

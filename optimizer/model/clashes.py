@@ -14,7 +14,7 @@ from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.spread import Spread
 from theatreplan.optimizer.start_times import can_be_timed
 
-Booking: TypeAlias = tuple[Case, Session]
+CaseInSession: TypeAlias = tuple[Case, Session]
 
 
 class Clashes:
@@ -31,18 +31,18 @@ class Clashes:
                 self.together |= dict.fromkeys(joined, joined)
         self._pinned, self._promised = pinned, self._by_sessions(pinned)
 
-    def among(self, bookings: Sequence[Booking], sessions: frozenset[str]) -> bool:
+    def among(self, bookings: Sequence[CaseInSession], sessions: frozenset[str]) -> bool:
         """Whether these bookings, all in one set of `together`, clash with each other or with its pinned cases."""
         return self.risky(bookings, sessions) or not can_be_timed(self._lists(bookings, sessions))
 
-    def risky(self, bookings: Sequence[Booking], sessions: frozenset[str]) -> bool:
+    def risky(self, bookings: Sequence[CaseInSession], sessions: frozenset[str]) -> bool:
         """Pinned cases alone may pass the limit, since a promise outranks it."""
         if self.problem.max_overrun is None:
             return False
         lists = self._lists(bookings, sessions)
         return any(too_risky(self.problem, map(Spread.of, lists[it]), it.minutes) for it in {at for _, at in bookings})
 
-    def of(self, schedule: Schedule) -> Iterator[list[Booking]]:
+    def of(self, schedule: Schedule) -> Iterator[list[CaseInSession]]:
         """At most one in each set of sessions, the most urgent case first. Without any one of its cases, it is none."""
         free = {case: at for case, at in schedule.items() if at in self.together and case not in self._pinned}
         for sessions, bookings in self._by_sessions(free).items():
@@ -60,13 +60,13 @@ class Clashes:
             schedule = {case: session for case, session in schedule.items() if case not in lost}
         return schedule
 
-    def _lists(self, bookings: Sequence[Booking], sessions: frozenset[str]) -> Mapping[Session, list[Case]]:
+    def _lists(self, bookings: Sequence[CaseInSession], sessions: frozenset[str]) -> Mapping[Session, list[Case]]:
         lists = defaultdict(list)
         for case, session in (*bookings, *self._promised.get(sessions, ())):
             lists[session].append(case)
         return lists
 
-    def _by_sessions(self, schedule: Schedule) -> Mapping[frozenset[str], list[Booking]]:
+    def _by_sessions(self, schedule: Schedule) -> Mapping[frozenset[str], list[CaseInSession]]:
         found = defaultdict(list)
         for case in sorted((self.problem.case[it] for it in schedule), key=lambda case: case.urgency):
             if schedule[case.id] in self.together:

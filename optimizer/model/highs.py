@@ -13,10 +13,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.groups import Place
 from theatreplan.optimizer.model.matrix import Compiled, Matrix
-from theatreplan.optimizer.model.objective import SENSE, Aim, Floats
+from theatreplan.optimizer.model.objective import SENSE, Floats, Objective
 from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.problem import GOALS, Goals
 
@@ -49,7 +49,7 @@ def holding(matrix: Matrix, *, integer: bool, seed: int = 0) -> Any:
     return highs
 
 
-def run(highs: Any, clock: Clock) -> bool:
+def run(highs: Any, clock: Deadline) -> bool:
     """Solve within the clock's time, and say whether the optimum was reached.
 
     highspy swallows whatever a callback raises, and Python raises a signal's exception in whichever code the main
@@ -127,11 +127,11 @@ class Solver:
         self._relaxed = self._holding(integer=False)
         self._advised = holding(program.matrix, integer=False) if program.advisory else self._relaxed
 
-    def bound(self, aim: Aim, clock: Clock) -> float | None:
+    def bound(self, aim: Objective, clock: Deadline) -> float | None:
         """The relaxation's optimum; None if the time ran out first, or the aim's limits cannot be kept."""
         return self._optimum(self._relaxed, aim, clock)
 
-    def relax(self, aim: Aim, clock: Clock) -> Relaxation | None:
+    def relax(self, aim: Objective, clock: Deadline) -> Relaxation | None:
         if (optimum := self._optimum(self._advised, aim, clock)) is None:
             return None
         solution = self._advised.getSolution()
@@ -143,7 +143,12 @@ class Solver:
         return Relaxation(-np.inf if bound is None else bound, prices, np.array(load_prices), places)
 
     def branch(
-        self, aim: Aim, clock: Clock, start: list[Place], nodes: int = highspy.kHighsIInf, rounds: int = CUT_ROUNDS
+        self,
+        aim: Objective,
+        clock: Deadline,
+        start: list[Place],
+        nodes: int = highspy.kHighsIInf,
+        rounds: int = CUT_ROUNDS,
     ) -> Branching:
         """Each round cuts off the clashes of the one before. The last one's places may still have some."""
         highs = self._holding(integer=True, seed=self._seed)
@@ -169,7 +174,7 @@ class Solver:
             highs.changeColBounds(column, 0.0, np.inf)
         return highs
 
-    def _optimum(self, highs: Any, aim: Aim, clock: Clock) -> float | None:
+    def _optimum(self, highs: Any, aim: Objective, clock: Deadline) -> float | None:
         self._aim(highs, aim)
         for option, value in (_WARM if highs.getBasis().valid else _COLD).items():
             highs.setOptionValue(option, value)
@@ -211,7 +216,7 @@ class Solver:
         counts.update(program.seated[grouping.groups[group].shape, at] for group, at in places)
         return {column: counts[column] for column in (*program.operated.values(), *program.seated.values())}
 
-    def _aim(self, highs: Any, aim: Aim) -> None:
+    def _aim(self, highs: Any, aim: Objective) -> None:
         for at, goal in enumerate(GOALS):
             shortfall, is_rule = self.program.shortfall[at], np.isinf(aim.penalty[at])
             highs.changeColCost(shortfall, 0.0 if is_rule else aim.penalty[at])

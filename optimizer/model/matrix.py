@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from theatreplan.optimizer.model.groups import Grouping, Terms
-from theatreplan.optimizer.model.objective import SENSE, Aim, Floats
+from theatreplan.optimizer.model.objective import SENSE, Floats, Objective
 from theatreplan.optimizer.model.resources import Resource, Shape
 from theatreplan.optimizer.problem import GOALS
 
@@ -91,7 +91,7 @@ class _Writer:
         self.level(wards, grouping.unit_days, beds)
         self.define(count, [(column, -1) for column in operated.values()], len(grouping.pinned), 1)
 
-        aim = Aim.weighted(grouping.problem, grouping.problem.weights)
+        aim = Objective.weighted(grouping.problem, grouping.problem.weights)
         target = [
             self.row([(value[at], SENSE[goal]), (shortfall[at], -1)], -inf, aim.target[at])
             for at, goal in enumerate(GOALS)

@@ -31,7 +31,7 @@ def scale(problem: Problem, goal: Goal) -> float:
 
 
 @dataclass(frozen=True)
-class Aim:
+class Objective:
     """cost = Σ reward × measure + penalty × max(0, measure − target). An infinite penalty is a rule."""
 
     target: Floats
@@ -39,7 +39,7 @@ class Aim:
     reward: Floats
 
     @classmethod
-    def weighted(cls, problem: Problem, weights: Goals) -> "Aim":
+    def weighted(cls, problem: Problem, weights: Goals) -> "Objective":
         """The objective (4.25) under these weights."""
         return cls(
             target=np.array([*(target(problem, goal) for goal in GOALS), 0.0]),
@@ -48,7 +48,7 @@ class Aim:
         )
 
     @classmethod
-    def lowering(cls, reward: Mapping[int, float], limits: Floats | None = None) -> "Aim":
+    def lowering(cls, reward: Mapping[int, float], limits: Floats | None = None) -> "Objective":
         """Lower these measures, and let none rise above its limit."""
         rewards = np.array([reward.get(measure, 0.0) for measure in range(5)])
         return cls(np.zeros(5), np.zeros(5), rewards) if limits is None else cls(limits, np.full(5, np.inf), rewards)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, TypeAlias
 
-from theatreplan.optimizer.model.clashes import Booking
+from theatreplan.optimizer.model.clashes import CaseInSession
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.resources import Resource
 from theatreplan.optimizer.problem import Case, Problem, Schedule
@@ -22,7 +22,7 @@ class SpareCapacity:
         self.slots = [session.free for session in grouping.sessions]
         self.beds = [unit_day.free for unit_day in grouping.unit_days]
         self.limits = [limit.free for limit in grouping.limits.resources]
-        self._bookings: dict[frozenset[str], list[Booking]] = defaultdict(list)
+        self._bookings: dict[frozenset[str], list[CaseInSession]] = defaultdict(list)
         for case, session in schedule.items():
             self.take(problem.case[case], grouping.session_index[session])
 
@@ -80,7 +80,7 @@ class SpareCapacity:
     def fits(self, case: Case, session: int) -> bool:
         return self.has_time(case, session) and self.has_beds(case, session) and not self.clashes(case, session)
 
-    def _meets(self, test: Callable[[list[Booking], frozenset[str]], bool], case: Case, session: int) -> bool:
+    def _meets(self, test: Callable[[list[CaseInSession], frozenset[str]], bool], case: Case, session: int) -> bool:
         where = self.problem.sessions[session]
         together = self.grouping.clashes.together.get(where.id)
         return together is not None and test([*self._bookings[together], (case, where)], together)

@@ -15,12 +15,12 @@ from math import ceil, floor, log2
 
 import numpy as np
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.highs import Relaxation
-from theatreplan.optimizer.model.objective import ROOMS, WARDS, Aim, Floats
+from theatreplan.optimizer.model.objective import ROOMS, WARDS, Floats, Objective
 from theatreplan.optimizer.model.secured import restore_secured
 from theatreplan.optimizer.problem import Schedule
-from theatreplan.optimizer.search.arrays import Lots
+from theatreplan.optimizer.search.arrays import SearchArrays
 from theatreplan.optimizer.search.kernel import WALL, Market, Record, Slopes, Space, State, Tariff, anneal, trade
 
 EPOCH_MOVES, QUICK_MOVES = 10, 3
@@ -44,7 +44,9 @@ LONGEST_CALL = 500_000
 class Search:
     """Independent chains, one for each thread, that lower the cost of one aim."""
 
-    def __init__(self, lots: Lots, aim: Aim, schedule: Schedule, seed: np.random.SeedSequence, threads: int) -> None:
+    def __init__(
+        self, lots: SearchArrays, aim: Objective, schedule: Schedule, seed: np.random.SeedSequence, threads: int
+    ) -> None:
         self.lots = lots
         self.aim = aim
         self.schedule = schedule
@@ -89,21 +91,21 @@ class Search:
             chain.state, chain.market.stiffness[:] = self.lots.state(rounded), 1
             chain.market.goal_price[:], chain.market.load_price[:] = relaxation.prices, relaxation.load_prices
 
-    def round(self, clock: Clock, moves: int = EPOCH_MOVES) -> None:
+    def round(self, clock: Deadline, moves: int = EPOCH_MOVES) -> None:
         """A cycle at each temperature, then a descent from the best schedule."""
         self._cycles([*self._warm, *self._cold], moves, clock)
         if not self.proven and clock.left:
             self.settle(clock, moves)
 
-    def settle(self, clock: Clock, moves: int) -> None:
+    def settle(self, clock: Deadline, moves: int) -> None:
         """The short descent that follows cycles of so many moves."""
         self.descend(clock, CYCLE_EPOCHS // 2, moves / 3)
 
-    def sprint(self, clock: Clock, rounds: int, moves: float = QUICK_MOVES) -> None:
+    def sprint(self, clock: Deadline, rounds: int, moves: float = QUICK_MOVES) -> None:
         """Cycles at the warm temperatures alone. Short ones come close soonest."""
         self._cycles(self._warm.tolist() * rounds, moves, clock)
 
-    def _cycles(self, temperatures: list[float], moves: float, clock: Clock) -> None:
+    def _cycles(self, temperatures: list[float], moves: float, clock: Deadline) -> None:
         first, *others = self._chains
         with ThreadPoolExecutor(max(1, len(others))) as pool:
             for temperature in temperatures:
@@ -116,7 +118,7 @@ class Search:
                 for chain in self._chains:
                     self._collect(chain)
 
-    def descend(self, clock: Clock, epochs: int, moves: float = EPOCH_MOVES) -> None:
+    def descend(self, clock: Deadline, epochs: int, moves: float = EPOCH_MOVES) -> None:
         """Anneal on the true costs, overloading nothing. The first epoch runs even when the time is up."""
         chain, temperatures = self._chains[0], np.geomspace(0.3, 0.01, epochs) * self._finest_step()
         chain.descend(self.lots.state(self.schedule), temperatures, moves, clock)
@@ -137,7 +139,7 @@ class Search:
 class _Chain:
     """One walk through the schedules, with its own prices and random numbers."""
 
-    def __init__(self, lots: Lots, aim: Aim, state: State, seed: np.random.SeedSequence) -> None:
+    def __init__(self, lots: SearchArrays, aim: Objective, state: State, seed: np.random.SeedSequence) -> None:
         self.lots, self.aim, self.state = lots, aim, state
         self.random = seed.generate_state(1, np.uint64).astype(np.uint64)
         self.best = Record(
@@ -150,7 +152,7 @@ class _Chain:
             Tariff(energy, np.zeros(len(levels.deviation)), np.zeros(len(lots.space.beds_from) - 1)),
         )
 
-    def cycle(self, temperature: float, each: float, bound: float, clock: Clock) -> None:
+    def cycle(self, temperature: float, each: float, bound: float, clock: Deadline) -> None:
         aim, market = self.aim, self.market
         # A resource that no price has settled, such as a session of long cases, may cost much less than its price.
         cheapest = market.load_price - BANDS[0, 0] * temperature * (market.stiffness - 1) / market.width
@@ -163,7 +165,7 @@ class _Chain:
                 return
         self.land(space, min(moves, LONGEST_CALL), float(temperature), clock)
 
-    def land(self, space: Space, moves: int, temperature: float, clock: Clock) -> None:
+    def land(self, space: Space, moves: int, temperature: float, clock: Deadline) -> None:
         """A walk may never pass a schedule that overbooks nothing. So a copy goes on, under ever higher fines."""
         state, (energy, toll, _) = State._make(it.copy() for it in self.state), self.market.tariff
         for fine in FINES * temperature:
@@ -172,7 +174,7 @@ class _Chain:
             tariff = Tariff(energy, toll + fine * space.overload, np.zeros(0))
             anneal(space, state, self.random, moves, temperature, tariff, WALL - 1, self.best)
 
-    def descend(self, state: State, temperatures: Floats, each: float, clock: Clock) -> None:
+    def descend(self, state: State, temperatures: Floats, each: float, clock: Deadline) -> None:
         moves = ceil(each * self.lots.choices)
         tariff = Tariff(self.best.aim, np.zeros_like(self.market.tariff.toll), np.zeros(0))
         for temperature in temperatures.tolist():

@@ -45,7 +45,7 @@ class Levels:
         self.overload = np.where(load > self.top[of], WALL, np.maximum(0, load - free[of])).astype(np.int32)
 
 
-class Lots:
+class SearchArrays:
     """Each group's cases, by the first day on which they are ready."""
 
     def __init__(self, grouping: Grouping) -> None:

@@ -5,9 +5,9 @@ from functools import cached_property
 from math import floor
 
 from theatreplan.optimizer.checker import Score
-from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.objective import COUNT, SENSE, Aim
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.model.objective import COUNT, SENSE, Objective
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import GOALS, Goal, Goals
 from theatreplan.optimizer.solving.engine import Engine
 
@@ -25,16 +25,18 @@ class PaperBounds:
     @cached_property
     def engine(self) -> Engine:
         problem = self._solving.problem
-        return self._solving if self.are_own else Engine(replace(under(problem, "paper"), max_overrun=None))
+        return self._solving if self.are_own else Engine(replace(apply_preset(problem, "paper"), max_overrun=None))
 
     @property
     def unbounded(self) -> frozenset[Goal]:
         return frozenset(goal for goal in GOALS if goal not in self._best)
 
-    def find(self, clock: Clock) -> None:
+    def find(self, clock: Deadline) -> None:
         if clock.left and not self.are_own:
             problem = self.engine.problem
-            self.objective = max(0.0, self.engine.solver.bound(Aim.weighted(problem, problem.weights), clock) or 0.0)
+            self.objective = max(
+                0.0, self.engine.solver.bound(Objective.weighted(problem, problem.weights), clock) or 0.0
+            )
         for measure, goal in enumerate(GOALS):
             if not clock.left:
                 return

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.highs import CUT_ROUNDS, Relaxation, Solver
 from theatreplan.optimizer.model.matrix import compile_directly
-from theatreplan.optimizer.model.objective import COUNT, DUE, Aim, Floats
+from theatreplan.optimizer.model.objective import COUNT, DUE, Floats, Objective
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.search.annealing import EPOCH_MOVES, Search
-from theatreplan.optimizer.search.arrays import Lots
+from theatreplan.optimizer.search.arrays import SearchArrays
 from theatreplan.optimizer.verify import check_pins
 
 PROOF_COLUMNS = 4000
@@ -31,25 +31,27 @@ class Engine:
         self._seed, self._seeds, self._threads = seed, np.random.SeedSequence(seed), threads
 
     @cached_property
-    def lots(self) -> Lots:
-        return Lots(self.grouping)
+    def lots(self) -> SearchArrays:
+        return SearchArrays(self.grouping)
 
     @cached_property
     def solver(self) -> Solver:
         return Solver(compile_directly(self.grouping), self._seed)
 
-    def search(self, aim: Aim, start: Schedule) -> Search:
+    def search(self, aim: Objective, start: Schedule) -> Search:
         return Search(self.lots, aim, start, self._seeds.spawn(1)[0], self._threads)
 
-    def lowering(self, measures: tuple[int, ...], limits: Floats | None = None) -> Aim:
+    def lowering(self, measures: tuple[int, ...], limits: Floats | None = None) -> Objective:
         """Scaled by its grain, a step of the aim costs about 1, well above HiGHS's tolerances."""
-        return Aim.lowering(dict.fromkeys(measures, 1 / self.lots.grain()[measures[0]]), limits)
+        return Objective.lowering(dict.fromkeys(measures, 1 / self.lots.grain()[measures[0]]), limits)
 
     def limits(self, schedule: Schedule) -> Floats:
         """The measures up to which no goal's shortfall is larger than in this schedule."""
-        return np.maximum(Aim.weighted(self.problem, self.problem.weights).target, self.lots.state(schedule).measures)
+        return np.maximum(
+            Objective.weighted(self.problem, self.problem.weights).target, self.lots.state(schedule).measures
+        )
 
-    def guide(self, search: Search, clock: Clock, relaxation: Relaxation | None = None) -> None:
+    def guide(self, search: Search, clock: Deadline, relaxation: Relaxation | None = None) -> None:
         """Give the search its bound and its prices, if the time allows."""
         aim = search.aim
         relaxation = relaxation or (self.solver.relax(aim, clock) if clock.left else None)
@@ -62,17 +64,17 @@ class Engine:
                 break
             target = aim.target.copy()
             target[[DUE, COUNT]] -= margin * np.abs(target[[DUE, COUNT]])
-            relaxation = self.solver.relax(Aim(target, aim.penalty, aim.reward), clock) or relaxation
+            relaxation = self.solver.relax(Objective(target, aim.penalty, aim.reward), clock) or relaxation
         search.guide(relaxation, self.grouping.name(relaxation.places))
 
-    def improve(self, search: Search, rounds: int, clock: Clock, moves: int = EPOCH_MOVES) -> None:
+    def improve(self, search: Search, rounds: int, clock: Deadline, moves: int = EPOCH_MOVES) -> None:
         """A fixed amount of guided search, finished exactly if the problem is small."""
         self.guide(search, clock)
         for _ in range(rounds):
             search.round(clock, moves)
         self.prove(search, clock, SMALL_COLUMNS)
 
-    def prove(self, search: Search, clock: Clock, most_columns: int = PROOF_COLUMNS) -> None:
+    def prove(self, search: Search, clock: Deadline, most_columns: int = PROOF_COLUMNS) -> None:
         """Branch and bound from the search's schedule, for a fixed number of nodes."""
         if self.problem.max_overrun is not None:  # it would learn the limit one session at a time
             most_columns = min(most_columns, SMALL_COLUMNS)

@@ -3,15 +3,15 @@
 from collections.abc import Container, Mapping
 from dataclasses import replace
 
-from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.objective import COUNT, DUE, Aim
+from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.model.objective import COUNT, DUE, Objective
 from theatreplan.optimizer.problem import Harm, Problem, Schedule
 from theatreplan.optimizer.solving.engine import Engine
-from theatreplan.optimizer.verify import verified
+from theatreplan.optimizer.verify import verify_schedule
 
 
 def book_first(
-    problem: Problem, case_ids: Container[str], seed: int, clock: Clock, harms: Mapping[str, Harm] | None = None
+    problem: Problem, case_ids: Container[str], seed: int, clock: Deadline, harms: Mapping[str, Harm] | None = None
 ) -> Problem:
     """Pin as many as possible of these cases: among equals, what is best for the due dates, or for `harms`."""
     cases = tuple(case for case in problem.cases if case.pinned_session or case.secured or case.id in case_ids)
@@ -26,18 +26,18 @@ def book_first(
     return problem.securing(moved).pinning({case: session for case, session in schedule.items() if case in case_ids})
 
 
-def _book_most(problem: Problem, seed: int, clock: Clock) -> Schedule:
+def _book_most(problem: Problem, seed: int, clock: Deadline) -> Schedule:
     engine = Engine(problem, seed=seed)
     at_stake = max(1.0, engine.grouping.open_cost / (engine.grouping.due_unit or 1))  # one more case outweighs it all
-    search = engine.search(Aim.lowering({COUNT: 1.0, DUE: 0.9 / at_stake}), engine.grouping.start)
+    search = engine.search(Objective.lowering({COUNT: 1.0, DUE: 0.9 / at_stake}), engine.grouping.start)
     if engine.lots.choices:
         search.descend(clock, 10)
         engine.prove(search, clock)
-    verified(engine.problem, search.schedule)
+    verify_schedule(engine.problem, search.schedule)
     return search.schedule
 
 
-def rebook_cancelled(problem: Problem, seed: int, clock: Clock) -> Problem:
+def rebook_cancelled(problem: Problem, seed: int, clock: Deadline) -> Problem:
     """With the cases that the hospital cancelled pinned: within their limit if possible, and then as soon as can be."""
     limits = {it.id: it.rebook_by for it in problem.cases if it.rebook_by is not None and not it.pinned_session}
     harms = {}

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.highs import incumbent, run, silent
 from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
-def keep(problem: Problem, bookings: Schedule, clock: Clock) -> dict[str, str]:
+def keep_bookings(problem: Problem, bookings: Schedule, clock: Deadline) -> dict[str, str]:
     """Return the problem's pinned cases, and the bookings that fit beside them.
 
     Protected patients keep theirs first, by due date. Then as many others as possible: among equals, the most urgent.
@@ -44,7 +44,7 @@ def _still_open(spare: SpareCapacity, case: Case, session: int) -> bool:
     return session in spare.own_sessions(case) and day >= case.earliest_day and not leaves <= day <= returns
 
 
-def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Clock) -> set[Case]:
+def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Deadline) -> set[Case]:
     """The fewest bookings whose removal clears every overloaded session, unit-day and limit."""
     demands: dict[ResourceKey, dict[Case, int]] = defaultdict(dict)
     for case, session in wanted.items():

@@ -10,7 +10,7 @@ from functools import cache
 
 import highspy
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.highs import CUT_ROUNDS, incumbent, run, silent
 from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem
@@ -26,7 +26,7 @@ class UndecidedError(Exception):
 class Packing:
     """A valid placement of some cases beside the pinned ones. Cases are known by id, and sessions by index."""
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
+    def __init__(self, problem: Problem, clock: Deadline) -> None:
         """Start from the places that the problem has secured already."""
         self.problem, self._clock = problem, clock
         self.session_of: dict[str, int] = {}

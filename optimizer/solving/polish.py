@@ -1,6 +1,6 @@
 """A met target is not the best schedule: choose among those that are no worse on any goal's shortfall."""
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.objective import COUNT, DUE, ROOMS, WAITS, WARDS
 from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.annealing import CYCLE_EPOCHS, EPOCH_MOVES, QUICK_MOVES
@@ -10,7 +10,7 @@ STEPS = (((DUE,), 3), ((COUNT,), 1), ((WAITS,), 0), ((ROOMS, WARDS), 0))
 """What each step lowers, and its rounds of search. No step gives back what an earlier one gained."""
 
 
-def polish(engine: Engine, schedule: Schedule, clock: Clock, *, quick: bool = False) -> Schedule:
+def polish(engine: Engine, schedule: Schedule, clock: Deadline, *, quick: bool = False) -> Schedule:
     """Less missed due weight, then more cases, then longer-waiting ones, then smaller deviations.
 
     The preset `patients` tolerates no harm, so it leaves only near ties, which a short descent settles.

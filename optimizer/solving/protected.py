@@ -13,14 +13,14 @@ schedules that keep these days.
 
 from itertools import groupby
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.problem import Case, Problem, Secured
 from theatreplan.optimizer.result import ProtectedLevel
 from theatreplan.optimizer.solving.packing import Packing
 from theatreplan.optimizer.verify import check_pins
 
 
-def secure_protected(problem: Problem, clock: Clock) -> tuple[Problem, ProtectedLevel | None]:
+def secure_protected(problem: Problem, clock: Deadline) -> tuple[Problem, ProtectedLevel | None]:
     """Return the problem with a secured place for each case that goes first and can have one."""
     if problem.preset == "paper":
         return problem, None

@@ -11,14 +11,14 @@ from datetime import date, time
 from enum import StrEnum
 from typing import NamedTuple
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.problem import Problem, Schedule
-from theatreplan.optimizer.result import Optimised, Options, Result, Status
+from theatreplan.optimizer.result import Optimised, Options, Result, SolveStatus
 from theatreplan.optimizer.solving.first_in_line import book_first, rebook_cancelled
-from theatreplan.optimizer.solving.kept_bookings import keep
+from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import solve, warm_up
-from theatreplan.optimizer.verify import check_pins, judge, verified
+from theatreplan.optimizer.verify import check_bookings, check_pins, verify_schedule
 
 
 class Action(StrEnum):
@@ -68,12 +68,12 @@ def replan(
     `promised` are the cases that were pinned to a session that has gone.
     """
     warm_up()
-    clock, void = Clock(options.time_limit, options.stop), void or {}
+    clock, void = Deadline(options.time_limit, options.stop), void or {}
     standing = {case: session for case, session in previous.items() if case not in void}
     gone_by = {session.id for session in problem.sessions if session.day < problem.frozen_days}
     problem = problem.pinning({case: session for case, session in standing.items() if session in gone_by})
     check_pins(problem)
-    kept = keep(problem, standing, clock.share(0.25))
+    kept = keep_bookings(problem, standing, clock.share(0.25))
     fixed, _ = secure_protected(problem.pinning(kept), clock.share(0.35))
     fixed = rebook_cancelled(fixed, options.seed, clock.share(0.4))
     protected = {case.id for case in problem.cases if problem.protects(case)}
@@ -86,14 +86,14 @@ def replan(
     return Replan(replace(result, seconds=clock.elapsed), problem.pinning(pins), changes)
 
 
-def without(result: Result, problem: Problem, case_ids: Collection[str]) -> Result:
+def remove_bookings(result: Result, problem: Problem, case_ids: Collection[str]) -> Result:
     """The same schedule, less these cases. Nothing is solved, so only the trivial bound is known."""
     schedule = {case: session for case, session in result.schedule.items() if case not in case_ids}
-    score = verified(problem, schedule)
+    score = verify_schedule(problem, schedule)
     own = result.own and Optimised(score.cost(problem.weights), 0.0)
     objective = score.objective(problem.weights)
     return replace(
-        result, status=Status.STALLED, schedule=schedule, score=score, objective=objective, bound=0.0, own=own
+        result, status=SolveStatus.STALLED, schedule=schedule, score=score, objective=objective, bound=0.0, own=own
     )
 
 
@@ -126,5 +126,5 @@ def _changes(
 
 
 def _why_not(problem: Problem, kept: dict[str, str], case: str, session: str) -> str:
-    violations = judge(problem.pinning({case: session}), (kept | {case: session}).items()).violations
+    violations = check_bookings(problem.pinning({case: session}), (kept | {case: session}).items()).violations
     return next(found.message for found in violations if case in found.cases)

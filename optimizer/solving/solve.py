@@ -5,19 +5,19 @@ from datetime import date
 from functools import cache
 from math import inf
 
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.highs import Solver
-from theatreplan.optimizer.model.objective import Aim
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.model.objective import Objective
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Case, Goals, Problem, Schedule, Session
-from theatreplan.optimizer.result import NoScheduleError, Optimised, Options, Progress, Result, Status
+from theatreplan.optimizer.result import NoScheduleError, Optimised, Options, Progress, Result, SolveStatus
 from theatreplan.optimizer.search.annealing import EPOCH_MOVES, QUICK_MOVES, Search
 from theatreplan.optimizer.solving.bounds import PaperBounds
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.first_in_line import rebook_cancelled
 from theatreplan.optimizer.solving.polish import polish
 from theatreplan.optimizer.solving.protected import secure_protected
-from theatreplan.optimizer.verify import verified
+from theatreplan.optimizer.verify import verify_schedule
 
 SPRINTS = 8
 PATIENCE = {"paper": 10, "patients": 4}
@@ -36,7 +36,7 @@ def solve(problem: Problem, options: Options | None = None) -> Result:
     if options.progress:
         options.progress(Progress("loading the search (slow only the first time)", 0.0, None, 0.0))
     warm_up()
-    return _Run(under(problem, "paper") if options.model == "printed" else problem, options).result()
+    return _Run(apply_preset(problem, "paper") if options.model == "printed" else problem, options).result()
 
 
 @cache
@@ -45,8 +45,8 @@ def warm_up() -> None:
     case = Case(id="case", specialty="", minutes=30, expected_minutes=30, priority="", bucket="D0", weight=1)
     session, goals = Session(id="session", day=0, specialty="", minutes=30), Goals(1, 1, 1, 1)
     toy = Problem(start=date.min, days=1, cases=(case,), sessions=(session,), beds=None, targets=goals, weights=goals)
-    engine, clock = Engine(toy), Clock(inf)
-    search = engine.search(Aim.weighted(toy, goals), {})
+    engine, clock = Engine(toy), Deadline(inf)
+    search = engine.search(Objective.weighted(toy, goals), {})
     search.descend(clock, 1)
     engine.guide(search, clock)
     search.bound = -inf
@@ -58,11 +58,11 @@ class _Run:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.options = options
-        self.clock = Clock(options.time_limit, options.stop)
+        self.clock = Deadline(options.time_limit, options.stop)
         self.problem, self.protected = secure_protected(problem, self.clock.share(0.15))
         owed = rebook_cancelled(self.problem, options.seed, self.clock.share(0.2))
         self.engine = Engine(owed, seed=options.seed, threads=options.threads)
-        self.aim = Aim.weighted(problem, problem.weights)
+        self.aim = Objective.weighted(problem, problem.weights)
         self.bound = 0.0
         self.paper = PaperBounds(self.engine)
         self.claimed: Goals | None = None
@@ -70,7 +70,7 @@ class _Run:
 
     def result(self) -> Result:
         schedule = self.printed() if self.options.model == "printed" else self.corrected()
-        score, weights = verified(self.problem, schedule), self.problem.weights
+        score, weights = verify_schedule(self.problem, schedule), self.problem.weights
         claimed = None if self.claimed is None else replace(score, values=self.claimed)
         # A bound is on the model that was solved. The printed one is a relaxation, so its bound holds for ours too.
         optimised = Optimised(score.cost(weights), min(self.bound, score.cost(weights)))
@@ -89,12 +89,12 @@ class _Run:
             protected=self.protected,
         )
 
-    def status(self, proven: bool) -> Status:
+    def status(self, proven: bool) -> SolveStatus:
         if self.clock.stop.is_set():
-            return Status.INTERRUPTED
+            return SolveStatus.INTERRUPTED
         if proven and not (self.protected and self.protected.unproven):
-            return Status.OPTIMAL
-        return Status.TIME_LIMIT if self.cut_short else Status.STALLED
+            return SolveStatus.OPTIMAL
+        return SolveStatus.TIME_LIMIT if self.cut_short else SolveStatus.STALLED
 
     def corrected(self) -> Schedule:
         engine, options = self.engine, self.options
@@ -120,7 +120,7 @@ class _Run:
             schedule = polish(engine, schedule, self.clock)
         return schedule
 
-    def persevere(self, search: Search, clock: Clock) -> None:
+    def persevere(self, search: Search, clock: Deadline) -> None:
         search.sprint(clock, SPRINTS)
         search.round(clock)
         self.report("bounding each goal", search)

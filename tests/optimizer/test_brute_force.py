@@ -4,10 +4,10 @@ import pytest
 
 from tests.support.problems import PRESETS, broken, random_problem, tangled_problem, valid_schedules
 from theatreplan.optimizer.checker import Score, check
-from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.objective import Aim
+from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.problem import GOALS
-from theatreplan.optimizer.result import Options, Status
+from theatreplan.optimizer.result import Options, SolveStatus
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.solve import solve
 
@@ -18,7 +18,7 @@ def test_solve_reaches_and_proves_the_optimum(seed):
     scores = [score for _, score in valid_schedules(tiny)]
     result = solve(tiny, Options(threads=1))
 
-    assert result.status is Status.OPTIMAL
+    assert result.status is SolveStatus.OPTIMAL
     assert result.objective == pytest.approx(min(score.objective(tiny.weights) for score in scores), abs=1e-7)
     for score in scores:
         assert all(bound <= value + 1e-7 for bound, value in zip(result.attainable[:3], score.values, strict=False))
@@ -36,7 +36,7 @@ def test_the_preset_patients_is_proven_optimal_and_still_bounds_the_papers_objec
     scores = [score for _, score in valid_schedules(tiny)]
     result = solve(tiny, Options(threads=1))
 
-    assert result.status is Status.OPTIMAL
+    assert result.status is SolveStatus.OPTIMAL
     assert result.optimised.objective == pytest.approx(min(it.cost(tiny.weights) for it in scores), abs=1e-6)
     assert result.objective == result.score.objective(tiny.weights)
     assert result.bound <= min(it.objective(tiny.weights) for it in scores) + 1e-7
@@ -47,7 +47,7 @@ def test_the_preset_patients_is_proven_optimal_and_still_bounds_the_papers_objec
 def test_the_model_alone_has_the_same_optimum(seed):
     tiny = random_problem(seed, cases=6, preset=PRESETS[seed >= 240])
     engine = Engine(tiny)
-    found = engine.solver.branch(Aim.weighted(tiny, tiny.weights), Clock(60), [])
+    found = engine.solver.branch(Objective.weighted(tiny, tiny.weights), Deadline(60), [])
     optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
 
     verdict = check(tiny, engine.grouping.name(found.places).items())
@@ -61,8 +61,8 @@ def test_the_model_alone_has_the_same_optimum(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_the_search_alone_breaks_no_rule_and_keeps_true_totals(seed):
     tiny = random_problem(seed, cases=40, sessions=8, preset=PRESETS[seed >= 40])
-    engine, clock = Engine(tiny), Clock(60)
-    search = engine.search(Aim.weighted(tiny, tiny.weights), engine.grouping.pinned)
+    engine, clock = Engine(tiny), Deadline(60)
+    search = engine.search(Objective.weighted(tiny, tiny.weights), engine.grouping.pinned)
     engine.guide(search, clock)
     search.round(clock)
 
@@ -76,11 +76,11 @@ def test_surgeons_shared_sessions_and_people_reach_the_optimum(seed):
     tiny = tangled_problem(seed, preset=PRESETS[seed % 2])
     optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
     result = solve(tiny, Options(threads=1, polish=False))
-    assert result.status is Status.OPTIMAL
+    assert result.status is SolveStatus.OPTIMAL
     assert result.optimised.objective == pytest.approx(optimum, abs=1e-6)
 
     engine = Engine(tiny)
-    found = engine.solver.branch(Aim.weighted(tiny, tiny.weights), Clock(60), [])
+    found = engine.solver.branch(Objective.weighted(tiny, tiny.weights), Deadline(60), [])
     assert not broken(tiny, engine.grouping.name(found.places))
     assert found.bound == pytest.approx(optimum, abs=1e-5)
 
@@ -88,8 +88,8 @@ def test_surgeons_shared_sessions_and_people_reach_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_search_alone_keeps_surgeons_and_people_apart(seed):
     tiny = tangled_problem(seed, cases=40, sessions=6, preset=PRESETS[seed % 2])
-    engine, clock = Engine(tiny), Clock(60)
-    search = engine.search(Aim.weighted(tiny, tiny.weights), engine.grouping.pinned)
+    engine, clock = Engine(tiny), Deadline(60)
+    search = engine.search(Objective.weighted(tiny, tiny.weights), engine.grouping.pinned)
     engine.guide(search, clock)
     search.round(clock)
     assert not broken(tiny, search.schedule)

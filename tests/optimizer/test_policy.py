@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.problems import booked, case, problem, session
 from theatreplan.optimizer.advice.standby import standby
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import replan
@@ -14,7 +14,7 @@ EASY = Goals(0.15, 1, 1, 0)
 
 
 def patients(cases, sessions, **given):
-    return under(problem(cases, sessions, **{"days": 14, "targets": EASY} | given), "patients")
+    return apply_preset(problem(cases, sessions, **{"days": 14, "targets": EASY} | given), "patients")
 
 
 def test_a_case_is_operated_on_by_its_due_date_and_not_just_within_the_horizon():
@@ -63,7 +63,7 @@ def test_one_specialtys_backlog_of_years_leaves_another_its_due_dates():
 def test_replans_and_standby_lists_rank_as_the_policy_does():
     cases = [case("booked"), case("newly-due", weight=4, due_day=9), case("overdue", weight=2, due_day=-60)]
     for preset, first in (("paper", "newly-due"), ("patients", "overdue")):
-        tiny = under(problem(cases, [session("s")], days=14), preset)
+        tiny = apply_preset(problem(cases, [session("s")], days=14), preset)
         assert standby(tiny, {"booked": "s"})["s"][0].case.id == first
         assert replan(tiny, dict.fromkeys(("newly-due", "overdue"), "s"), Options()).result.schedule == {first: "s"}
         assert replan(tiny, dict.fromkeys(("newly-due", "overdue"), "gone"), Options()).result.schedule == {first: "s"}

@@ -6,7 +6,7 @@ import pytest
 from tests.support.problems import case, problem, session
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.start_times import can_be_timed, start_times
-from theatreplan.optimizer.verify import judge
+from theatreplan.optimizer.verify import check_bookings
 
 ROOMS = [session(name, 0, 120, start_minute=480) for name in "st"]
 
@@ -21,7 +21,7 @@ def test_times_are_found_whenever_any_exist(seed):
     exists = any(not check(tiny, schedule.items(), dict(zip(schedule, it, strict=True))).violations for it in every)
 
     assert can_be_timed({at: [it for it in cases if schedule[it.id] == at.id] for at in grid}) == exists
-    assert (not judge(tiny, schedule.items()).violations) == exists
+    assert (not check_bookings(tiny, schedule.items()).violations) == exists
 
 
 def test_a_newcomer_goes_around_the_promised_times():
@@ -32,12 +32,12 @@ def test_a_newcomer_goes_around_the_promised_times():
 
 def test_a_files_own_times_are_judged_unless_they_do_not_fit_its_sessions():
     tiny, pairs = problem([case(name, surgeon="p") for name in "ab"], ROOMS), [("a", "s"), ("b", "t")]
-    assert [it.rule for it in judge(tiny, pairs, {"a": 480, "b": 510}).violations] == ["surgeon_overlap"]
-    assert not judge(tiny, pairs, {"a": 480, "b": 540}).violations
-    assert not judge(tiny, pairs, {"a": 840, "b": 840}).violations
+    assert [it.rule for it in check_bookings(tiny, pairs, {"a": 480, "b": 510}).violations] == ["surgeon_overlap"]
+    assert not check_bookings(tiny, pairs, {"a": 480, "b": 540}).violations
+    assert not check_bookings(tiny, pairs, {"a": 840, "b": 840}).violations
 
 
 def test_a_session_that_runs_past_midnight_meets_the_next_days():
     grid = [session("night", 0, 240, start_minute=1380), session("early", 1, 60, start_minute=60)]
     tiny = problem([case("a", 240, surgeon="p"), case("b", surgeon="p")], grid)
-    assert [it.rule for it in judge(tiny, [("a", "night"), ("b", "early")]).violations] == ["surgeon_overlap"]
+    assert [it.rule for it in check_bookings(tiny, [("a", "night"), ("b", "early")]).violations] == ["surgeon_overlap"]

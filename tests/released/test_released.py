@@ -24,8 +24,8 @@ from theatreplan.optimizer.problem import GOALS
 from theatreplan.outputs.advice_report import MailedAdvice
 from theatreplan.service import job
 from theatreplan.service.context import connected
-from theatreplan.service.solution import Solution, stored_plan
-from theatreplan.service.standing import Standing
+from theatreplan.service.solution import StoredPlan, load_plan
+from theatreplan.service.standing import BookingState
 from theatreplan.sweeping import POOL
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
@@ -35,8 +35,8 @@ DOCUMENTS = {
     "extract": job.Extract,
     "log": job.Extract,
     "snapshot": Snapshot,
-    "standing": Standing,
-    "solution": Solution,
+    "standing": BookingState,
+    "solution": StoredPlan,
     "advice": MailedAdvice,
 }
 """The class that opens each kind of stored document."""
@@ -181,7 +181,7 @@ def test_every_stored_plan_gives_the_bookings_it_gave(upgraded):
         for (run_id,) in upgraded.sql("SELECT run_id FROM theatreplan.schedule_versions"):
             run = runs.get(connection, run_id)
             raw = runs.load(connection, run_id, "extract", job.Extract).raw
-            plan = stored_plan(connection, run)
+            plan = load_plan(connection, run)
             assert len(raw.tables["waiting_list"].rows) == plan.snapshot.rows
             for key in ("goals", "objective", "bound", "status", "gap", "reasons"):
                 assert plan.summary[key] == run.summary[key]

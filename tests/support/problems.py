@@ -6,11 +6,11 @@ from itertools import product
 from random import Random
 
 from theatreplan.analytics.replay.year import Arrival, Year
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Beds, Case, Goals, Problem, Session
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
-from theatreplan.optimizer.verify import judge
+from theatreplan.optimizer.verify import check_bookings
 
 MONDAY = date(2027, 1, 11)
 EQUAL = Goals(0.25, 0.25, 0.25, 0.25)
@@ -56,7 +56,7 @@ def booked(tiny, **options):
 
 
 def broken(tiny, schedule):
-    return {violation.rule for violation in judge(tiny, schedule.items()).violations}
+    return {violation.rule for violation in check_bookings(tiny, schedule.items()).violations}
 
 
 def random_problem(seed, cases=5, sessions=3, preset="paper"):
@@ -110,7 +110,7 @@ def random_problem(seed, cases=5, sessions=3, preset="paper"):
         frozen_days=pick((0, 0, 0, 1)),
     )
     classes = (replace(it, class_weight=1 + at % 3) for at, it in enumerate(drawn.cases))
-    drawn = under(replace(drawn, cases=tuple(classes)), preset)
+    drawn = apply_preset(replace(drawn, cases=tuple(classes)), preset)
     pin = {"c0": pick(grid).id}
     return drawn.pinning(pin) if random.random() < 0.5 and not broken(drawn.pinning(pin), pin) else drawn
 
@@ -149,7 +149,7 @@ def tangled_problem(seed, cases=5, sessions=3, preset="paper"):
         first_surgery=seed % 5 // 4,
         surgeon_minutes={(name, day): pick((0, 90, 150)) for name in "pq" for day in (1, 2) if pick((0, 0, 1))},
     )
-    drawn, pin = under(drawn, preset), {"c0": pick(grid).id}
+    drawn, pin = apply_preset(drawn, preset), {"c0": pick(grid).id}
     return drawn.pinning(pin) if pick((0, 1)) and not broken(drawn.pinning(pin), pin) else drawn
 
 
@@ -161,7 +161,7 @@ def valid_schedules(tiny):
     ]
     for chosen in product(*choices):
         schedule = {each.id: at for each, at in zip(tiny.cases, chosen, strict=True) if at}
-        verdict = judge(tiny, schedule.items())
+        verdict = check_bookings(tiny, schedule.items())
         if not verdict.violations:
             yield schedule, verdict.score
 
@@ -170,4 +170,4 @@ def with_protected(tiny, seed):
     """The same problem under `patients`, with most of its cases protected and due near the horizon."""
     pick = Random(seed).choice
     cases = (replace(each, protected=pick((True, True, False)), due_day=pick(range(-2, 8))) for each in tiny.cases)
-    return under(replace(tiny, cases=tuple(cases)), "patients")
+    return apply_preset(replace(tiny, cases=tuple(cases)), "patients")

@@ -1,7 +1,7 @@
 """Tiny hospitals with a week's horizon, whose patients come at a steady pace."""
 
 from tests.support.problems import case, problem
-from theatreplan.analytics.replay.outcome import Cohort, Outcome
+from theatreplan.analytics.replay.outcome import Cohort, ReplayResult
 from theatreplan.analytics.replay.year import Arrival, Year
 
 
@@ -31,4 +31,4 @@ def outcome(late, very_late=0, protected_late=0, protected_days=0):
     """Return a year in which 1,000 patients fell due, of whom 800 were protected."""
     everyone = {"due": 1000, "on_time": 1 - late / 1000, "over_60_days_late": very_late}
     protected = {"due": 800, "on_time": 1 - protected_late / 800, "overdue_at_start": 0, "days_overdue": protected_days}
-    return Outcome(Cohort(everyone, {}), {}, {}, {}, {}, [], Cohort(protected, {}))
+    return ReplayResult(Cohort(everyone, {}), {}, {}, {}, {}, [], Cohort(protected, {}))

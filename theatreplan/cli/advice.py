@@ -18,7 +18,7 @@ def advise(
     max_changes: Annotated[
         int, typer.Option(min=0, max=200, metavar="N", help="Sessions that may change hands. A swap is two.")
     ] = 6,
-    policy: options.Policy = None,
+    policy: options.Preset = None,
     fortnights: Annotated[
         int | None, typer.Option(min=1, max=260, metavar="N", help="The horizons of each replay.  [default: a year]")
     ] = None,
@@ -51,8 +51,8 @@ def advise(
             spare=coming_spare(hospital.snapshot),
         )
     write_advice(report, original, out)
-    terminal.say(*report.content["summary"], "")
+    terminal.print_lines(*report.content["summary"], "")
     if changes := report.content["changes"]:
         terminal.table(("session", "from", "to"), ((it["when"], it["from"], it["to"]) for it in changes))
-        terminal.say("")
-    terminal.say(report.demand, f"Open {out / 'report.html'}")
+        terminal.print_lines("")
+    terminal.print_lines(report.demand, f"Open {out / 'report.html'}")

@@ -30,13 +30,13 @@ def sweep(
     ] = None,
     jobs: options.Jobs = None,
     keep_schedules: Annotated[bool, typer.Option("--keep-schedules", help="Write each cell's schedule.")] = False,
-    policy: options.Policy = None,
+    policy: options.Preset = None,
 ) -> None:
     """Solve many lists under many weight sets. Run it again to resume."""
     from theatreplan.analytics.replay.demand import with_past_arrivals
     from theatreplan.analytics.weights import space
     from theatreplan.analytics.weights.acceptance import Analysis
-    from theatreplan.analytics.weights.audition import audition
+    from theatreplan.analytics.weights.audition import check_in_replays
     from theatreplan.analytics.weights.recommendation import shortlist
     from theatreplan.analytics.weights.sweep import Pool
     from theatreplan.etl import limits
@@ -78,7 +78,7 @@ def sweep(
     if rivals := shortlist(list(pools.values()), sets, current):
         with terminal.progress() as show:
             year = with_past_arrivals(load_year(named(folders)[list(pools)[-1]], policy=policy).year, lists)
-            auditions = audition(
+            auditions = check_in_replays(
                 year, current, rivals, Replayer(jobs, terminal.counting(show, "replaying", "horizons"))
             )
     patients = [pool.patients[pool.cell(current).index] for pool in pools.values()]
@@ -107,7 +107,7 @@ def analyse(
     from theatreplan.outputs.sweep_files import write_analysis
 
     weights, rates, notes = read_acceptance(file)
-    terminal.complain(*(f"Note: {note}." for note in notes))
+    terminal.print_error(*(f"Note: {note}." for note in notes))
     report = AcceptanceReport(Analysis(weights, rates))
     write_analysis(report, out)
     _summarise(report, out)
@@ -129,10 +129,10 @@ def _read_all(folders: list[Path], policy: "Preset | None") -> tuple[dict[str, "
             except BAD_INPUT as error:
                 if len(left_out) + 1 == len(folders):
                     raise
-                terminal.complain(f"Warning: {name} is left out.", describe(error))
+                terminal.print_error(f"Warning: {name} is left out.", describe(error))
                 left_out.append(f"{name}, which is not a valid snapshot.")
             else:
-                terminal.complain(*(f"Warning: {name}: {warning}." for warning in snapshot.warnings))
+                terminal.print_error(*(f"Warning: {name}: {warning}." for warning in snapshot.warnings))
                 problems[name] = problem
     return problems, left_out
 
@@ -147,8 +147,8 @@ def _summarise(report: "AcceptanceReport", out: Path) -> None:
     terminal.table(
         ("acceptance rate", *TITLES.values()), ((name, *(f"{it:.1%}" for it in rates)) for name, rates in rows.items())
     )
-    terminal.say(
+    terminal.print_lines(
         "",
         f"{len(analysis.non_dominated)} of {len(analysis.weights)} weight sets are not dominated. {report.headline}.",
     )
-    terminal.say(f"Open {out / 'report.html'}")
+    terminal.print_lines(f"Open {out / 'report.html'}")

@@ -24,7 +24,7 @@ def estimate(
     config: options.Config = None,
 ) -> None:
     """Estimate each waiting case's minutes and stay from the theatre log, and back-test the estimates."""
-    from theatreplan.etl.errors import refusal
+    from theatreplan.etl.errors import input_error
     from theatreplan.etl.validation.rules import validate
     from theatreplan.etl.validation.theatre_log import validate_log
     from theatreplan.log_study import LogStudy
@@ -41,17 +41,19 @@ def estimate(
         raw = _from_folder(folder) if folder else _from_database(config)
         if (log := validate_log(raw)) is None:
             remedy = "Add theatre_log.csv" if folder else "Fill hospital.theatre_log, or add the query theatre_log.sql"
-            raise refusal(folder or "The hospital's database", "has no theatre log", f"{remedy}, with the past cases.")
+            raise input_error(
+                folder or "The hospital's database", "has no theatre log", f"{remedy}, with the past cases."
+            )
         snapshot = validate(raw, estimated=True)
         show("learning")
         study = LogStudy.of(snapshot, log)
         write_estimates(study, out)
-    terminal.complain(*(f"Note: {it}." for it in (*snapshot.notes, *log.notes)))
-    terminal.complain(*(f"Warning: {it}." for it in (*snapshot.warnings, *study.warnings)))
+    terminal.print_error(*(f"Note: {it}." for it in (*snapshot.notes, *log.notes)))
+    terminal.print_error(*(f"Warning: {it}." for it in (*snapshot.warnings, *study.warnings)))
     rows = study.accuracy["log_rows"]
     parts = (f"{name} {count:,}" for name, count in rows.items() if name != "read" and (count or name == "timed"))
     estimated = sum(minutes is not None for _, minutes, _ in study.cases)
-    terminal.say(
+    terminal.print_lines(
         f"{counted(rows['read'], 'row')} of the log: {', '.join(parts)}.",
         f"The minutes of {estimated:,} of {counted(len(snapshot.cases), 'waiting case')} are estimated.",
         headline(study),

@@ -28,13 +28,15 @@ def validate(folder: options.Snapshot) -> None:
     from theatreplan.words import counted, period
 
     snapshot, problem = read(folder)
-    terminal.say(*terminal.fault_lines([fault for rejection in snapshot.rejected for fault in rejection.faults]))
+    terminal.print_lines(
+        *terminal.fault_lines([fault for rejection in snapshot.rejected for fault in rejection.faults])
+    )
     check_pins(problem)
     buckets = ", ".join(
         f"{name} {count:,}" for name, count in sorted(Counter(it.bucket for it in problem.cases).items())
     )
     groups = counted(len({case.group for case in problem.cases}), "surgery group")
-    terminal.say(
+    terminal.print_lines(
         f"Valid for {period(problem.start, problem.days)}: {counted(len(problem.sessions), 'session')}, "
         f"{counted(len({unit for unit, _ in problem.beds or ()}), 'bed unit')}.",
         f"{counted(snapshot.rows, 'row')}: {counted(len(problem.cases), 'case')} in {groups}, "
@@ -54,7 +56,7 @@ def schedule(
     model: Annotated[
         Literal["corrected", "printed"], typer.Option(help="printed: as in the paper, for comparison.")
     ] = "corrected",
-    policy: options.Policy = None,
+    policy: options.Preset = None,
 ) -> None:
     """Make a schedule: files in, files out. Ctrl-C keeps the best one so far."""
     from theatreplan.outputs.atomic import require_writable
@@ -72,7 +74,7 @@ def schedule(
 def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.Today = None) -> None:
     """List the broken rules and the goal values of any schedule."""
     from theatreplan.optimizer.advice.patients import patient_counts
-    from theatreplan.optimizer.verify import judge
+    from theatreplan.optimizer.verify import check_bookings
     from theatreplan.totals import goal_values
     from theatreplan.words import counted
 
@@ -80,13 +82,13 @@ def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.T
     bookings = _bookings(file, snapshot)
     pairs = [(booking.case_id, booking.session_id) for booking in bookings]
     told = {booking.case_id: booking.start_minute for booking in bookings if booking.start_minute is not None}
-    verdict = judge(problem.as_of(today.date()).with_history(dict(pairs)) if today else problem, pairs, told)
-    terminal.say(*terminal.violation_lines(verdict.violations))
+    verdict = check_bookings(problem.as_of(today.date()).with_history(dict(pairs)) if today else problem, pairs, told)
+    terminal.print_lines(*terminal.violation_lines(verdict.violations))
     outcome = counted(len(verdict.violations), "broken rule") if verdict.violations else "no broken rule"
-    terminal.say(f"{counted(len(pairs), 'booking')}, {outcome}.", "")
+    terminal.print_lines(f"{counted(len(pairs), 'booking')}, {outcome}.", "")
     terminal.patients(patient_counts(problem, dict(pairs)))
     terminal.goals(goal_values(verdict.score))
-    terminal.say("", f"Objective {verdict.score.objective(problem.weights):.5f}.")
+    terminal.print_lines("", f"Objective {verdict.score.objective(problem.weights):.5f}.")
     raise typer.Exit(1 if verdict.violations else 0)
 
 
@@ -100,10 +102,10 @@ def replan(
     threads: options.Threads = 2,
     seed: options.Seed = 0,
     polish: options.Polish = True,
-    policy: options.Policy = None,
+    policy: options.Preset = None,
 ) -> None:
     """Make the schedule that disturbs the previous one least."""
-    from theatreplan.etl.errors import refusal
+    from theatreplan.etl.errors import input_error
     from theatreplan.etl.files.earlier_plan import read_cases_left_waiting
     from theatreplan.outputs.atomic import require_writable
     from theatreplan.outputs.calendar import CALENDAR
@@ -111,7 +113,7 @@ def replan(
     require_writable(out)
     snapshot, problem = read(folder, previous, policy=policy)
     if today and today.date() >= problem.date_of(problem.days):
-        raise refusal(
+        raise input_error(
             "--today", "is after the horizon, so nothing is left to plan", "Schedule the next horizon instead."
         )
     day = today.date() if today else date.today()
@@ -126,7 +128,9 @@ def replan(
         terminal.table(("case", "change", "from", "to", "why"), (change[:5] for change in changes[:40]))
     kept = len(bookings) - sum(1 for change in changes if change.action not in ("added", "retimed"))
     frozen = f" The days before {problem.date_of(problem.frozen_days)} are frozen." if problem.frozen_days else ""
-    terminal.say(f"{kept} of {len(bookings)} bookings stand; changes.csv has {len(changes)} changes.{frozen}", "")
+    terminal.print_lines(
+        f"{kept} of {len(bookings)} bookings stand; changes.csv has {len(changes)} changes.{frozen}", ""
+    )
     _write(plan, out, previous.with_name(CALENDAR))
 
 
@@ -136,31 +140,31 @@ def explain(
     file: options.ScheduleFile,
     case_id: Annotated[str, typer.Argument(metavar="CASE_ID")],
     today: options.Today = None,
-    policy: options.Policy = None,
+    policy: options.Preset = None,
 ) -> None:
     """Say why a case is where it is, or what booking it would cost."""
     from theatreplan.etl.errors import Fault, InputError
     from theatreplan.optimizer.advice.explain import explain
-    from theatreplan.optimizer.verify import judge
+    from theatreplan.optimizer.verify import check_bookings
     from theatreplan.outputs.explanation import explanation_text
 
     snapshot, problem = read(folder, file, policy=policy)
     if faults := [
         fault for rejection in snapshot.rejected if rejection.case_id == case_id for fault in rejection.faults
     ]:
-        terminal.say(f"Case {case_id} was rejected, and so never considered:", *terminal.fault_lines(faults))
+        terminal.print_lines(f"Case {case_id} was rejected, and so never considered:", *terminal.fault_lines(faults))
         return
     if case_id not in problem.case:
         remedy = "Ids are exact: 007 and 7 are two cases."
         raise InputError([Fault(source="CASE_ID", problem="is not on the waiting list", remedy=remedy, value=case_id)])
     pairs = [(booking.case_id, booking.session_id) for booking in _bookings(file, snapshot)]
     problem = problem.as_of(today.date() if today else date.today()).with_history(dict(pairs))
-    if violations := judge(problem, pairs).violations:
-        terminal.complain(
+    if violations := check_bookings(problem, pairs).violations:
+        terminal.print_error(
             "Error: the schedule breaks a rule. Mend or replan it first.", *terminal.violation_lines(violations)
         )
         raise typer.Exit(2)
-    terminal.say(explanation_text(problem, explain(problem, dict(pairs), case_id)))
+    terminal.print_lines(explanation_text(problem, explain(problem, dict(pairs), case_id)))
 
 
 @app.command()
@@ -170,11 +174,11 @@ def compare(
     time_limit: options.TimeLimit = 15,
     threads: options.Threads = 2,
     seed: options.Seed = 0,
-    policy: options.Policy = None,
+    policy: options.Preset = None,
 ) -> None:
     """Solve what-if scenarios side by side, and name each one's bottleneck."""
     from theatreplan.optimizer.advice.bottleneck import bottlenecks
-    from theatreplan.optimizer.clock import Clock
+    from theatreplan.optimizer.clock import Deadline
     from theatreplan.optimizer.problem import GOALS
     from theatreplan.outputs.atomic import require_writable
     from theatreplan.outputs.comparison import Scenario, write_comparison
@@ -187,9 +191,9 @@ def compare(
     for name, (snapshot, problem) in {
         name: read(folder, policy=policy) for name, folder in named(folders).items()
     }.items():
-        terminal.complain(f"... scenario {name}")
+        terminal.print_error(f"... scenario {name}")
         plan = solved(snapshot, problem, time_limit=time_limit, threads=threads, seed=seed)
-        scenarios.append(Scenario(name, plan, bottlenecks(problem, Clock(max(60, time_limit)))))
+        scenarios.append(Scenario(name, plan, bottlenecks(problem, Deadline(max(60, time_limit)))))
     write_comparison(scenarios, out)
     rows = (
         (
@@ -201,7 +205,7 @@ def compare(
         for it in scenarios
     )
     terminal.table(("scenario", *PATIENTS.values(), *TITLES.values(), ""), rows)
-    terminal.say("", f"Open {out / 'report.html'}")
+    terminal.print_lines("", f"Open {out / 'report.html'}")
 
 
 def named(folders: Sequence[Path]) -> dict[str, Path]:
@@ -245,7 +249,7 @@ def _bookings(file: Path, snapshot: "Snapshot") -> list["Booking"]:
     from theatreplan.etl.files.schedule_file import read_schedule
 
     bookings, notes = read_schedule(file, snapshot)
-    terminal.complain(*(f"Note: {note}." for note in notes))
+    terminal.print_error(*(f"Note: {note}." for note in notes))
     return bookings
 
 
@@ -254,4 +258,4 @@ def _write(plan: "Plan", out: Path, previous_calendar: Path | None = None) -> No
 
     write_plan(plan, out, previous_calendar)
     terminal.summary(plan.summary)
-    terminal.say(f"Open {out / 'report.html'}")
+    terminal.print_lines(f"Open {out / 'report.html'}")

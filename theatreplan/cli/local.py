@@ -27,9 +27,9 @@ def demo(
     require_writable(out := out or environment().folder("demo"))
     with terminal.progress() as show:
         summary = run_demo(out, show)
-    terminal.say("The coming fortnight of a synthetic hospital:")
+    terminal.print_lines("The coming fortnight of a synthetic hospital:")
     terminal.summary(summary)
-    terminal.say("")
+    terminal.print_lines("")
     terminal.table(
         ("open", ""),
         (
@@ -40,7 +40,9 @@ def demo(
             (out / "snapshot", "the input, for the other commands"),
         ),
     )
-    terminal.say("", f"For advice on its grid, in a few minutes: theatreplan advise {out / 'snapshot'} --out advice")
+    terminal.print_lines(
+        "", f"For advice on its grid, in a few minutes: theatreplan advise {out / 'snapshot'} --out advice"
+    )
 
 
 @app.command()
@@ -50,11 +52,11 @@ def up(
     celery_workers: Annotated[int, typer.Option(min=0, max=64, metavar="N", help="Run tasks on Celery and Redis.")] = 0,
 ) -> None:
     """Run Postgres, Airflow and the DAGs on this machine, until interrupted."""
-    from theatreplan.etl.errors import refusal
+    from theatreplan.etl.errors import input_error
 
     extra = "celery" if celery_workers else "airflow"
     if not find_spec(extra):
-        raise refusal(
+        raise input_error(
             "up", f"needs {extra.title()}, which is not installed", f"Install theatreplan with its extra [{extra}]."
         )
 
@@ -74,12 +76,12 @@ def up(
     ):
         with terminal.progress() as show:
             airflow.start(show)
-        terminal.say(f"Airflow is at {airflow.url}. Log in as admin, with the password in {airflow.passwords}.")
-        terminal.say(f"For the `airflow` command, set AIRFLOW_HOME={airflow.folder}. Ctrl-C stops everything.")
+        terminal.print_lines(f"Airflow is at {airflow.url}. Log in as admin, with the password in {airflow.passwords}.")
+        terminal.print_lines(f"For the `airflow` command, set AIRFLOW_HOME={airflow.folder}. Ctrl-C stops everything.")
         while True:
             airflow.require_alive()
             time.sleep(1)
-    terminal.say("Stopped.")
+    terminal.print_lines("Stopped.")
 
 
 def _leave_once(*_: object) -> None:
@@ -92,4 +94,4 @@ def _leave_once(*_: object) -> None:
 @app.command("dags-folder")
 def dags_folder() -> None:
     """Print where the installed DAGs are."""
-    terminal.say(files("theatreplan.dags"))
+    terminal.print_lines(files("theatreplan.dags"))

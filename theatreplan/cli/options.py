@@ -28,7 +28,7 @@ Jobs = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Another seed gives another, equally good schedule.")]
 Polish = Annotated[bool, typer.Option(help="Improve the schedule beyond its targets.")]
-Policy = Annotated[
+Preset = Annotated[
     Literal["patients", "paper"] | None, typer.Option(help="How due dates count.  [default: the settings' policy]")
 ]
 Today = Annotated[

@@ -57,7 +57,7 @@ def replay(
     vary: Annotated[bool, typer.Option("--vary", help="Draw actual durations and stays.")] = False,
 ) -> None:
     """Live a year, fortnight by fortnight, and show what each policy does to patients."""
-    from theatreplan.analytics.replay.chance import Chance
+    from theatreplan.analytics.replay.chance import EventRates
     from theatreplan.analytics.replay.trial import POLICIES, Trial
     from theatreplan.outputs.atomic import require_writable
     from theatreplan.outputs.replay_report import ReplayReport, write_replay
@@ -68,8 +68,8 @@ def replay(
         show(f"reading {folder}")
         snapshot, year = load_year(folder, fortnights, policy="paper", vary=vary)  # each trial applies its own
     terminal.remarks(snapshot)
-    chance = Chance(withdrawals=withdrawals, cancellations=cancellations, vary=vary)
-    seeds = seeds or (DRAWN_SEEDS if year.arrivals is None or chance != Chance() else 1)
+    chance = EventRates(withdrawals=withdrawals, cancellations=cancellations, vary=vary)
+    seeds = seeds or (DRAWN_SEEDS if year.arrivals is None or chance != EventRates() else 1)
     chosen = [name for name in POLICIES if not policy or name in policy]
     if not policy and not snapshot.settings.protected_classes:
         chosen.remove("urgent-first")  # it would repeat due-date-first
@@ -83,5 +83,5 @@ def replay(
     for heading, table in tables.items():
         rows = ((title, *(f"{value} ({ends})" if ends else value for value, ends in cells)) for title, cells in table)
         terminal.table((heading, *chosen), rows)
-        terminal.say("")
-    terminal.say(report.demand, f"Open {out / 'report.html'}")
+        terminal.print_lines("")
+    terminal.print_lines(report.demand, f"Open {out / 'report.html'}")

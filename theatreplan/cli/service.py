@@ -51,17 +51,17 @@ def run(
     open_horizons: Annotated[
         bool, typer.Option("--open-horizons", help="Replan every published horizon that has not ended.")
     ] = False,
-    policy: options.Policy = None,
+    policy: options.Preset = None,
 ) -> None:
     """Run the fortnightly job, or the nightly one, in one process. A published horizon is replanned."""
-    from theatreplan.etl.errors import refusal
+    from theatreplan.etl.errors import input_error
     from theatreplan.failures import BAD_INPUT, describe
     from theatreplan.service import job
     from theatreplan.service.alerts import alert
     from theatreplan.service.nightly import replan_open_horizons
 
     if open_horizons and (start or from_scratch):
-        raise refusal("--open-horizons", "goes with neither --start nor --from-scratch", "Give one or the other.")
+        raise input_error("--open-horizons", "goes with neither --start nor --from-scratch", "Give one or the other.")
     try:
         with _connected(config) as service:
             day = today.date() if today else service.today()
@@ -82,16 +82,16 @@ def run(
                 _tell(service, each)
     except Exception as error:
         # Under cron this output is a log, so it gets the same words as the mail: none from a patient's row.
-        terminal.complain(f"Error: {describe(error)}")
+        terminal.print_error(f"Error: {describe(error)}")
         alert(environment(config), "the nightly replan" if open_horizons else "the fortnightly run", describe(error))
         raise typer.Exit(2 if isinstance(error, BAD_INPUT) else 3) from None
     if all(each.too_late for each in done):
-        terminal.say("No published horizon is open.")
+        terminal.print_lines("No published horizon is open.")
 
 
 def _tell(service: "Service", done: "Run") -> None:
     from theatreplan.etl.store import matters, publications
-    from theatreplan.outputs.matters import matter_lines
+    from theatreplan.outputs.matters import action_item_lines
     from theatreplan.service.reports import report_folder
 
     if done.too_late:
@@ -103,19 +103,23 @@ def _tell(service: "Service", done: "Run") -> None:
         terminal.breaches(done.summary)
         terminal.summary(done.summary)
     outcome = "is published" if done.status == "published" else "stands" if news else "stands: nothing has changed"
-    terminal.say(f"Run {done.id}: version {current.version} of the horizon from {done.horizon_start} {outcome}.")
-    terminal.say(*matter_lines(news), f"Open {report_folder(service, current) / 'report.html'}")
+    terminal.print_lines(
+        f"Run {done.id}: version {current.version} of the horizon from {done.horizon_start} {outcome}."
+    )
+    terminal.print_lines(*action_item_lines(news), f"Open {report_folder(service, current) / 'report.html'}")
 
 
 @app.command()
-def report(config: options.Config = None, jobs: options.Jobs = None, policy: options.Policy = None) -> None:
+def report(config: options.Config = None, jobs: options.Jobs = None, policy: options.Preset = None) -> None:
     """Run the weight analytics in one process, and mail its report."""
     from theatreplan.service import analytics_job
 
     with _connected(config) as service, terminal.progress() as show:
         name = f"theatreplan report {datetime.now()}"
         folder = analytics_job.run_all(replace(service, policy=policy), name, jobs or os.cpu_count() or 1, show)
-    terminal.say(f"Open {folder / 'report.html'}" if folder else "There is no stored list yet, and the mail says so.")
+    terminal.print_lines(
+        f"Open {folder / 'report.html'}" if folder else "There is no stored list yet, and the mail says so."
+    )
 
 
 @app.command()
@@ -126,16 +130,16 @@ def runs(
     limit: Annotated[int, typer.Option(min=1, max=100_000, metavar="N")] = 20,
 ) -> None:
     """Show the latest runs: rows, times, gaps and errors."""
-    from theatreplan.etl.errors import refusal
+    from theatreplan.etl.errors import input_error
     from theatreplan.etl.store import runs
 
     with _connected() as service, service.store.transaction() as connection:
         found = runs.overview(connection, limit, run_id)
         timings, checks = runs.details(connection, run_id) if run_id else ((), ())
     if run_id is not None and not found:
-        raise refusal(f"Run {run_id}", "does not exist", "`theatreplan runs` lists them.")
+        raise input_error(f"Run {run_id}", "does not exist", "`theatreplan runs` lists them.")
     if not found:
-        terminal.say("There has been no run yet.")
+        terminal.print_lines("There has been no run yet.")
         return
     terminal.table(
         ("run", "started", "horizon", "status", "version", "rows", "booked", "rejected", "solver", "gap", "seconds"),
@@ -150,9 +154,11 @@ def runs(
     )
     for it in found:
         if it["error"]:
-            terminal.say("", f"Run {it['run_id']} failed in {it['error'] if run_id else it['error'].splitlines()[0]}")
+            terminal.print_lines(
+                "", f"Run {it['run_id']} failed in {it['error'] if run_id else it['error'].splitlines()[0]}"
+            )
     if run_id:
-        terminal.say("", ", ".join(f"{it['step']} {it['seconds']:.1f} s" for it in timings), "")
+        terminal.print_lines("", ", ".join(f"{it['step']} {it['seconds']:.1f} s" for it in timings), "")
         terminal.table(("table", "rule", "checked", "failed"), (tuple(it.values()) for it in checks))
 
 
@@ -165,7 +171,7 @@ def doctor(config: options.Config = None) -> None:
     status = 0
     with _connected(config, check_schema=False) as service:
         for finding in examine(service):
-            terminal.say(f"{'FAILED' if finding.error else 'ok':7}{finding.subject:13}{finding.text}")
+            terminal.print_lines(f"{'FAILED' if finding.error else 'ok':7}{finding.subject:13}{finding.text}")
             status = max(status, 0 if finding.error is None else 2 if isinstance(finding.error, InputError) else 3)
     raise typer.Exit(status)
 
@@ -177,7 +183,7 @@ def purge(config: options.Config = None) -> None:
 
     with _connected(config) as service:
         count, days = purge(service), service.settings.service.retention_days
-    terminal.say(f"Runs purged, after {days} days: {count}. Their totals are kept.")
+    terminal.print_lines(f"Runs purged, after {days} days: {count}. Their totals are kept.")
 
 
 @db.command("init")
@@ -187,7 +193,7 @@ def db_init() -> None:
 
     with _connected(check_schema=False) as service, service.store.transaction() as connection:
         version = migrate(connection)
-    terminal.say(f"The schema theatreplan is at version {version}.")
+    terminal.print_lines(f"The schema theatreplan is at version {version}.")
 
 
 @db.command("load")
@@ -200,9 +206,11 @@ def db_load(folder: options.Snapshot) -> None:
     with _connected(check_schema=False) as service:
         rows, faults = load_reference(service.source, raw)
     if faults:
-        terminal.complain("Warning: these rows could not be read, and were not loaded.", *terminal.fault_lines(faults))
-    terminal.say(f"Rows loaded: {', '.join(f'hospital.{name} {count:,}' for name, count in rows.items())}.")
-    terminal.say("The folder's settings are not loaded: give its hospital.toml to `run --config`.")
+        terminal.print_error(
+            "Warning: these rows could not be read, and were not loaded.", *terminal.fault_lines(faults)
+        )
+    terminal.print_lines(f"Rows loaded: {', '.join(f'hospital.{name} {count:,}' for name, count in rows.items())}.")
+    terminal.print_lines("The folder's settings are not loaded: give its hospital.toml to `run --config`.")
 
 
 @db.command("serve")
@@ -213,7 +221,7 @@ def db_serve() -> None:
     from theatreplan.local.postgres import embedded_postgres
 
     with embedded_postgres(environment()) as url:
-        terminal.say(url.format(database="theatreplan").replace("+psycopg2", ""))
+        terminal.print_lines(url.format(database="theatreplan").replace("+psycopg2", ""))
         Event().wait()
 
 
@@ -235,7 +243,7 @@ def weights_approve(
     with _connected() as service, service.store.transaction() as connection:
         approval = approvals.approve(connection, chosen, by, note)
     listed = ", ".join(f"{goal} {weight:.4g}" for goal, weight in approval.weights._asdict().items())
-    terminal.say(f"Approval {approval.id}, by {approval.by}: {listed}.")
+    terminal.print_lines(f"Approval {approval.id}, by {approval.by}: {listed}.")
 
 
 @weights.command("list")
@@ -251,7 +259,7 @@ def weights_list() -> None:
         for it in history
     )
     terminal.table(("approval", "when", *GOALS, "by", "note"), rows)
-    terminal.say(
+    terminal.print_lines(
         f"Approval {history[0].id} is in force." if history else "None yet: see `theatreplan weights approve --help`."
     )
 
@@ -274,8 +282,8 @@ def mail_send() -> None:
     with _connected() as service:
         outcomes = deliver(service)
     statuses = [outcome.status for outcome in outcomes]
-    terminal.say(*dict.fromkeys(outcome.detail for outcome in outcomes if outcome.status != "sent"))
-    terminal.say(f"Sent {statuses.count('sent')} of {len(statuses)} pending.")
+    terminal.print_lines(*dict.fromkeys(outcome.detail for outcome in outcomes if outcome.status != "sent"))
+    terminal.print_lines(f"Sent {statuses.count('sent')} of {len(statuses)} pending.")
     raise typer.Exit(0 if set(statuses) <= {"sent"} else 3)
 
 
@@ -285,10 +293,12 @@ def mail_settle(
     resend: Annotated[bool, typer.Option("--resend/--arrived", help="Queue it again, or record that it arrived.")],
 ) -> None:
     """Decide about a mail that is uncertain or refused."""
-    from theatreplan.etl.errors import refusal
+    from theatreplan.etl.errors import input_error
     from theatreplan.etl.store import outbox
 
     with _connected() as service, service.store.transaction() as connection:
         if not outbox.mark(connection, mail_id, "pending" if resend else "sent", "Settled by hand."):
-            raise refusal(f"Mail {mail_id}", "does not exist", "`theatreplan mail list` shows the ids.")
-    terminal.say(f"Mail {mail_id} {'goes out with the next `theatreplan mail send`' if resend else 'counts as sent'}.")
+            raise input_error(f"Mail {mail_id}", "does not exist", "`theatreplan mail list` shows the ids.")
+    terminal.print_lines(
+        f"Mail {mail_id} {'goes out with the next `theatreplan mail send`' if resend else 'counts as sent'}."
+    )

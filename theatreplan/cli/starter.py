@@ -28,8 +28,8 @@ def init(
     from theatreplan.outputs.starter import write_starter
 
     write_starter(folder)
-    terminal.say(f"Wrote a small synthetic snapshot to {folder}. Put your own rows in its tables, then run:")
-    terminal.say(f"  theatreplan schedule {folder} --out out")
+    terminal.print_lines(f"Wrote a small synthetic snapshot to {folder}. Put your own rows in its tables, then run:")
+    terminal.print_lines(f"  theatreplan schedule {folder} --out out")
 
 
 def _draft(folder: Path, paths: list[Path]) -> None:
@@ -43,6 +43,8 @@ def _draft(folder: Path, paths: list[Path]) -> None:
         ("table", "file", "columns known", "guessed"),
         ((it.table.name, it.path.name, len(it.known), ", ".join(it.guessed)) for it in exports),
     )
-    terminal.say("", *(f"{number}. {question}" for number, question in enumerate(questions, 1)))
-    terminal.say(f"Wrote {folder / 'hospital.toml'}, with {counted(len(questions), 'question')}. Check it, then run:")
-    terminal.say(f"  theatreplan validate {folder}")
+    terminal.print_lines("", *(f"{number}. {question}" for number, question in enumerate(questions, 1)))
+    terminal.print_lines(
+        f"Wrote {folder / 'hospital.toml'}, with {counted(len(questions), 'question')}. Check it, then run:"
+    )
+    terminal.print_lines(f"  theatreplan validate {folder}")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from theatreplan.etl.errors import Fault
     from theatreplan.etl.snapshot import Snapshot
     from theatreplan.optimizer.checker import Violation
-    from theatreplan.plan import LatePatient
+    from theatreplan.plan import BreachRow
 
 MOST_FAULTS = 60
 MOST_BREACHES = 12
@@ -23,31 +23,31 @@ def _printable(text: object) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(text))
 
 
-def say(*lines: object) -> None:
+def print_lines(*lines: object) -> None:
     for line in lines:
         print(_printable(line), flush=True)
 
 
-def complain(*lines: object) -> None:
+def print_error(*lines: object) -> None:
     for line in lines:
         print(_printable(line), file=sys.stderr, flush=True)
 
 
 def remarks(snapshot: "Snapshot") -> None:
-    complain(*(f"Note: {it}." for it in snapshot.notes), *(f"Warning: {it}." for it in snapshot.warnings))
+    print_error(*(f"Note: {it}." for it in snapshot.notes), *(f"Warning: {it}." for it in snapshot.warnings))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Plain columns, which stay readable in a pipe and are never cut short."""
     cells = [list(header), *([_printable("" if cell is None else cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    say(*("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells))
+    print_lines(*("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells))
 
 
 def patients(counts: Mapping[str, int | None]) -> None:
     from theatreplan.words import patient_lines
 
-    say(f"{'. '.join(f'{it.title}: {it.value}' for it in patient_lines(counts))}.", "")
+    print_lines(f"{'. '.join(f'{it.title}: {it.value}' for it in patient_lines(counts))}.", "")
 
 
 def goals(values: Mapping[str, Mapping[str, Any]]) -> None:
@@ -59,12 +59,12 @@ def goals(values: Mapping[str, Mapping[str, Any]]) -> None:
     )
 
 
-def breaches(summary: Mapping[str, Any], patients: Sequence["LatePatient"] = ()) -> None:
+def breaches(summary: Mapping[str, Any], patients: Sequence["BreachRow"] = ()) -> None:
     """Print the counts of the protected patients who will be late, and name the first of `patients`."""
     from theatreplan.breach_words import breach_lines
 
     if lines := breach_lines(summary):
-        say(*lines, "")
+        print_lines(*lines, "")
     if patients:
         rows = (
             (late.case_id, late.specialty, late.priority, late.due_date, late.date or "no", late.remedy)
@@ -72,7 +72,7 @@ def breaches(summary: Mapping[str, Any], patients: Sequence["LatePatient"] = ())
         )
         table(("case", "specialty", "class", "due", "booked", "what would prevent it"), rows)
         more = len(patients) - MOST_BREACHES
-        say(f"… and {more:,} more, in breaches.csv.\n" if more > 0 else "")
+        print_lines(f"… and {more:,} more, in breaches.csv.\n" if more > 0 else "")
 
 
 def summary(found: Mapping[str, Any]) -> None:
@@ -84,7 +84,7 @@ def summary(found: Mapping[str, Any]) -> None:
         for name, count in rows.items()
         if name != "read" and (count or name == "scheduled")
     ]
-    say(
+    print_lines(
         f"{counted(rows['read'], 'row')}: {', '.join(parts)}."
         if rows["read"]
         else "The waiting list is empty, so nobody is booked.",
@@ -93,7 +93,7 @@ def summary(found: Mapping[str, Any]) -> None:
     if "patients" in found:  # a released version's stored summary has none
         patients(found["patients"])
     goals(found["goals"])
-    say("", f"{status_line(found)} Solving took {found['seconds']:.1f} s.")
+    print_lines("", f"{status_line(found)} Solving took {found['seconds']:.1f} s.")
 
 
 def fault_lines(faults: Sequence["Fault"]) -> list[str]:
@@ -131,7 +131,7 @@ def progress() -> Iterator[Callable[[str], None]]:
         nonlocal last
         if (stage := text.split(" (")[0]) != last:
             last = stage
-            complain(f"... {text}")
+            print_error(f"... {text}")
 
     yield show
 
@@ -159,7 +159,7 @@ def stop_on_interrupt() -> Iterator[Event]:
 
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        complain(f"Warning: {record.getMessage()}")
+        print_error(f"Warning: {record.getMessage()}")
 
 
 @contextmanager
@@ -177,14 +177,14 @@ def report_errors() -> Iterator[None]:
         from theatreplan.optimizer.result import PinConflictError
 
         if isinstance(error, InputError):
-            complain("Error:", *fault_lines(error.faults))
+            print_error("Error:", *fault_lines(error.faults))
         elif isinstance(error, PinConflictError):
-            complain(
+            print_error(
                 "Error: these pins cannot hold. Clear or change their pinned_session.",
                 *violation_lines(error.violations),
             )
         elif isinstance(error, UNAVAILABLE):
-            complain(f"Error: {error}")
+            print_error(f"Error: {error}")
         else:
             raise
         sys.exit(3 if isinstance(error, UNAVAILABLE) else 2)

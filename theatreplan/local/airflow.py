@@ -20,7 +20,7 @@ from typing import Self
 
 import psutil
 
-from theatreplan.etl.errors import ServiceError, refusal
+from theatreplan.etl.errors import ServiceError, input_error
 from theatreplan.service.environment import Environment
 
 HOST = "127.0.0.1"
@@ -114,7 +114,7 @@ class LocalAirflow:
 
     def _start_redis(self) -> str:
         if not (program := shutil.which("redis-server")):
-            raise refusal("--celery-workers", "needs redis-server, which is not on the PATH", "Install Redis.")
+            raise input_error("--celery-workers", "needs redis-server, which is not on the PATH", "Install Redis.")
         port, password = _free_port(0), secrets.token_hex(16)
         _write_private(self.folder / "redis.conf", f'bind {HOST}\nport {port}\nrequirepass {password}\nsave ""\n')
         self._spawn("redis", program, "redis.conf")

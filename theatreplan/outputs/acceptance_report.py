@@ -10,9 +10,9 @@ from math import isnan
 from typing import Any, NamedTuple
 
 from theatreplan.analytics.weights.acceptance import Analysis, interval, rates
-from theatreplan.analytics.weights.audition import Audition, recommended
+from theatreplan.analytics.weights.audition import ReplayCheck, recommended
 from theatreplan.analytics.weights.correlation import Refinement, stars
-from theatreplan.analytics.weights.recommendation import Rival
+from theatreplan.analytics.weights.recommendation import Candidate
 from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.optimizer.problem import GOALS, Goal, Goals
 from theatreplan.outputs.advice_report import MailedAdvice
@@ -45,7 +45,7 @@ class AcceptanceReport:
     earlier: Earlier | None = None
     left_out: Sequence[str] = ()
     track_record: TrackRecord | None = None
-    auditions: Sequence[Audition] = ()
+    auditions: Sequence[ReplayCheck] = ()
     """The sets that were replayed beside the weights in use."""
     advice: MailedAdvice | None = None
 
@@ -54,7 +54,7 @@ class AcceptanceReport:
         return rates(list(self.pools.values()), self.current) if self.current else None
 
     @cached_property
-    def recommended(self) -> Audition | None:
+    def recommended(self) -> ReplayCheck | None:
         return recommended(self.auditions)
 
     @property
@@ -73,7 +73,7 @@ class AcceptanceReport:
             return f"Other weights would {gain}"
         return "Too few lists to judge the weights" if len(self.pools) < FEW_LISTS else "Keep the current weights"
 
-    def gain_and_price(self, rival: Rival) -> str:
+    def gain_and_price(self, rival: Candidate) -> str:
         def listed(sign: int, word: str) -> str:
             changes = [(goal, sign * int(rival.gains.of(goal))) for goal in GOALS if sign * rival.gains.of(goal) > 0]
             return " and ".join(f"{TITLES[goal].lower()} on {counted(by, word + ' list')}" for goal, by in changes)

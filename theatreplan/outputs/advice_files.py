@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 from theatreplan.outputs.advice_report import AdviceReport
 from theatreplan.outputs.atomic import replacing, require_writable
 from theatreplan.outputs.proposed_folder import Original
@@ -15,7 +15,7 @@ def require_room(out: Path, snapshot: Path) -> None:
     """Refuse now, before any long work is done."""
     require_writable(out)
     if snapshot.resolve().is_relative_to((out / PROPOSED).resolve()):
-        raise refusal(snapshot, "would be replaced by the proposal", "Give --out another folder.")
+        raise input_error(snapshot, "would be replaced by the proposal", "Give --out another folder.")
 
 
 def write_advice(report: AdviceReport, original: Original, folder: Path) -> None:

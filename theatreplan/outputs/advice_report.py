@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from theatreplan.analytics.capacity.advice import Advice, Position, Proposal
 from theatreplan.analytics.capacity.evidence import Comparison, on_time
 from theatreplan.analytics.capacity.grid import Change, Team, changed
-from theatreplan.analytics.replay.outcome import Outcome
+from theatreplan.analytics.replay.outcome import ReplayResult
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Session
 from theatreplan.outputs import advice_words
@@ -134,7 +134,7 @@ def _gain(found: Comparison) -> dict[str, Any]:
     }
 
 
-def _figures(outcomes: Sequence[Outcome]) -> dict[str, float | None]:
+def _figures(outcomes: Sequence[ReplayResult]) -> dict[str, float | None]:
     years = [it.everyone for it in outcomes]
     means = {name: _rounded(fmean(it.figures[name] or 0 for it in years)) for name in _FIGURES}
     return {"on_time": _rounded(on_time(years), 4), "late": _rounded(fmean(year.late for year in years)), **means}

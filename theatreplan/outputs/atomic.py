@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 
 
 def require_writable(folder: Path) -> None:
@@ -66,4 +66,4 @@ def _os_errors(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         remedy = "Choose a folder that you can write to, with space left, and close its files in other programs."
-        raise refusal(folder, f"cannot be written ({error.strerror})", remedy) from None
+        raise input_error(folder, f"cannot be written ({error.strerror})", remedy) from None

@@ -8,7 +8,7 @@ from uuid import NAMESPACE_OID, uuid5
 
 from icalendar import Calendar, Event
 
-from theatreplan.plan import Plan, SessionUse
+from theatreplan.plan import Plan, SessionRow
 from theatreplan.words import counted
 
 CALENDAR = "sessions.ics"
@@ -33,7 +33,7 @@ def sessions_calendar(plan: Plan, previous: Path | None = None) -> bytes:
     return bytes(calendar.to_ical())
 
 
-def _event(plan: Plan, session: SessionUse) -> Event:
+def _event(plan: Plan, session: SessionRow) -> Event:
     event = _new_event(session.session_id, session.date, *_span(plan, session))
     event.add("summary", f"{session.specialty}: {counted(session.cases, 'case')}")
     event.add("location", session.room)
@@ -50,7 +50,7 @@ def _new_event(session_id: str, day: date, start: date, end: date) -> Event:
     return event
 
 
-def _span(plan: Plan, session: SessionUse) -> tuple[date, date]:
+def _span(plan: Plan, session: SessionRow) -> tuple[date, date]:
     """All day without a start time, and in the reader's local time unless the hospital's zone is set."""
     if session.start_time is None:
         return session.date, session.date + timedelta(days=1)

@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from theatreplan.etl.cells.cleaning import clean
-from theatreplan.etl.errors import Fault, InputError, refusal
+from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.files.folder import SETTINGS_FILE, read_tables
 from theatreplan.etl.files.reader import read_table
 from theatreplan.etl.files.status import is_status, says_gone
@@ -29,10 +29,12 @@ _MOST_CODES, _LONGEST_CODE = 12, 30
 def write_draft(folder: Path, paths: Sequence[Path]) -> tuple[list[Export], list[str]]:
     """Gives what was found, and the open questions. The exports stay where they are."""
     if (folder / SETTINGS_FILE).exists():
-        raise refusal(folder, f"already holds {SETTINGS_FILE}", "Choose a new folder: nothing is overwritten.")
+        raise input_error(folder, f"already holds {SETTINGS_FILE}", "Choose a new folder: nothing is overwritten.")
     exports, questions = survey(paths)
     if not exports:
-        raise refusal("--from", "names no file with a header row that suggests a table", "Give CSV files or workbooks.")
+        raise input_error(
+            "--from", "names no file with a header row that suggests a table", "Give CSV files or workbooks."
+        )
     settings = Settings(
         files={it.table.name: _path_from(folder, it.path) for it in exports},
         sheets={it.table.name: it.sheet for it in exports if it.sheet},

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from theatreplan.breach_words import breach_lines
-from theatreplan.etl.hospital.matters import Kind, Matter
+from theatreplan.etl.hospital.matters import ActionItem, ActionKind
 from theatreplan.outputs.acceptance_report import AcceptanceReport
-from theatreplan.outputs.matters import matter_lines
+from theatreplan.outputs.matters import action_item_lines
 from theatreplan.outputs.pages import render
 from theatreplan.outputs.sweep_files import acceptance_workbook
 from theatreplan.words import counted, goal_lines, patient_lines, period, policy_line
@@ -19,7 +19,7 @@ from theatreplan.words import counted, goal_lines, patient_lines, period, policy
 _WORKBOOK = ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet")
 
 
-def schedule_letter(summary: Mapping[str, Any], version: int, news: Iterable[Matter] = ()) -> EmailMessage:
+def schedule_email(summary: Mapping[str, Any], version: int, news: Iterable[ActionItem] = ()) -> EmailMessage:
     rows = summary["rows"]
     title = "Revised operating schedule" if version > 1 else "Operating schedule"
     subject = f"{title}, {_period(summary)}: {counted(summary['operations'], 'operation')}"
@@ -28,7 +28,7 @@ def schedule_letter(summary: Mapping[str, Any], version: int, news: Iterable[Mat
         opening.append(
             f"Since the last version: {', '.join(f'{count} {action}' for action, count in changes.items())}."
         )
-    cautions = matter_lines(matter for matter in news if matter.kind is not Kind.BAD_ROW)
+    cautions = action_item_lines(matter for matter in news if matter.kind is not ActionKind.BAD_ROW)
     if rows["rejected"]:
         cautions.append(f"{counted(rows['rejected'], 'waiting-list row')} could not be used and must be mended.")
     if summary["risky_sessions"]:
@@ -47,20 +47,20 @@ def schedule_letter(summary: Mapping[str, Any], version: int, news: Iterable[Mat
     return _letter(subject, render("schedule_mail.txt", **context), render("schedule_mail.html", **context))
 
 
-def office_letter(summary: Mapping[str, Any], news: Sequence[Matter], calls: int, folder: Path) -> EmailMessage:
+def office_email(summary: Mapping[str, Any], news: Sequence[ActionItem], calls: int, folder: Path) -> EmailMessage:
     """`calls` is the number of patients who must be told of a booking, or of a change."""
     work = [f"{counted(calls, 'patient')} to phone"] * bool(calls) + [counted(len(news), "new matter")] * bool(news)
     once = ["Each matter is mailed once, and stays in attention.csv until it is over."] * bool(news)
     where = f"The names are in {folder / 'report.html'}."
     subject = f"Booking office, {_period(summary)}: {' and '.join(work)}"
-    return notice(subject, *breach_lines(summary), *matter_lines(news), where, *once)
+    return notice_email(subject, *breach_lines(summary), *action_item_lines(news), where, *once)
 
 
 def _period(summary: Mapping[str, Any]) -> str:
     return period(date.fromisoformat(summary["horizon"]["start"]), summary["horizon"]["days"])
 
 
-def acceptance_letter(report: AcceptanceReport) -> EmailMessage:
+def acceptance_email(report: AcceptanceReport) -> EmailMessage:
     figure = make_msgid(domain="theatreplan.invalid")
     subject = f"Theatre targets over {counted(len(report.pools), 'list')}: {report.headline.lower()}"
     letter = _letter(subject, report.text(), report.html(f"cid:{figure[1:-1]}"))
@@ -73,7 +73,7 @@ def acceptance_letter(report: AcceptanceReport) -> EmailMessage:
     return letter
 
 
-def notice(subject: str, *paragraphs: str) -> EmailMessage:
+def notice_email(subject: str, *paragraphs: str) -> EmailMessage:
     return _letter(
         subject, "\n\n".join((subject, *paragraphs)), render("notice.html", subject=subject, paragraphs=paragraphs)
     )

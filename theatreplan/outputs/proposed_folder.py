@@ -15,7 +15,7 @@ from theatreplan.etl.files.folder import SETTINGS_FILE, table_path
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.tables import SESSIONS
-from theatreplan.etl.validation.inspector import Inspector
+from theatreplan.etl.validation.inspector import TableValidator
 from theatreplan.outputs.spreadsheets import Rows, is_formula, workbook, write_csv
 
 _WORKBOOK_MARK = b"PK\x03\x04"
@@ -37,7 +37,7 @@ class Original:
         paths = {name: table_path(folder, raw.settings, name) for name in raw.tables if name != SESSIONS.name}
         return cls(
             raw.settings,
-            list(Inspector().read(raw, SESSIONS.name).records.values()),
+            list(TableValidator().read(raw, SESSIONS.name).records.values()),
             {name: read_bytes(path, limits.LOG_BYTES) for name, path in paths.items() if path},
         )
 

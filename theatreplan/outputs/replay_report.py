@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from theatreplan.analytics.replay.outcome import Cohort, Outcome
+from theatreplan.analytics.replay.outcome import Cohort, ReplayResult
 from theatreplan.analytics.replay.trial import Mean, Trial
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.outputs.atomic import replacing
@@ -56,12 +56,12 @@ class ReplayReport:
     demand: str
     """Where the arrivals came from."""
     trials: Sequence[Trial]
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[ReplayResult]
 
     @cached_property
     def policies(self) -> dict[str, dict[str, Any]]:
         """Each figure is the mean over the seeds."""
-        runs: dict[str, list[Outcome]] = {}
+        runs: dict[str, list[ReplayResult]] = {}
         for trial, outcome in zip(self.trials, self.outcomes, strict=True):
             runs.setdefault(trial.policy, []).append(outcome)
         return {

@@ -11,7 +11,7 @@ from theatreplan.outputs.atomic import replacing
 from theatreplan.outputs.calendar import CALENDAR, sessions_calendar
 from theatreplan.outputs.schedule_report import schedule_report
 from theatreplan.outputs.spreadsheets import Rows, workbook, write_csv, write_json
-from theatreplan.plan import Booked, LatePatient, OnStandby, Plan, Rejected, SessionUse, Waiting
+from theatreplan.plan import BreachRow, Plan, RejectedRow, ScheduleRow, SessionRow, StandbyRow, UnscheduledRow
 from theatreplan.words import GoalLine, goal_lines
 
 _TABLES = ("schedule", "unscheduled", "rejected", "standby", "changes", "attention", "breaches")
@@ -21,24 +21,24 @@ _NAMES = (*(f"{name}.csv" for name in _TABLES), *_OTHERS)
 
 def write_plan(plan: Plan, folder: Path, previous_calendar: Path | None = None) -> None:
     tables = {
-        "schedule": Rows(Booked._fields, plan.booked),
-        "unscheduled": Rows(Waiting._fields, plan.waiting),
-        "rejected": Rows(Rejected._fields, plan.rejected),
-        "standby": Rows(OnStandby._fields, plan.standby),
+        "schedule": Rows(ScheduleRow._fields, plan.booked),
+        "unscheduled": Rows(UnscheduledRow._fields, plan.waiting),
+        "rejected": Rows(RejectedRow._fields, plan.rejected),
+        "standby": Rows(StandbyRow._fields, plan.standby),
     }
     if plan.changes is not None:
         tables["changes"] = Rows(Change._fields, plan.changes)
     if plan.late:
-        tables["breaches"] = Rows(LatePatient._fields, plan.late)
+        tables["breaches"] = Rows(BreachRow._fields, plan.late)
     if plan.matters:
         rows = [(it.kind.value, it.case_id, it.detail, it.displaces) for it in plan.matters]
         tables["attention"] = Rows(("kind", "case_id", "detail", "displaces"), rows)
     extras = {
-        "sessions": Rows(SessionUse._fields, plan.sessions),
+        "sessions": Rows(SessionRow._fields, plan.sessions),
         "goals": Rows(GoalLine._fields, goal_lines(plan.summary["goals"])),
     }
     keyed = [(*row, KEY_PREFIX + row.case_id, KEY_PREFIX + row.session_id) for row in plan.booked]
-    files = _for_the_office(tables | {"schedule": Rows((*Booked._fields, "case_key", "session_key"), keyed)}, plan)
+    files = _for_the_office(tables | {"schedule": Rows((*ScheduleRow._fields, "case_key", "session_key"), keyed)}, plan)
     calendar = sessions_calendar(plan, previous_calendar)
     with replacing(folder, _NAMES) as stage:
         for name, table in files.items():

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.folder import SETTINGS_FILE
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.synthetic.hospital import SyntheticHospital
@@ -15,7 +15,7 @@ _NAMES = ("waiting_list.csv", "sessions.csv", "beds.csv", "README.md", SETTINGS_
 
 def write_starter(folder: Path) -> None:
     if taken := [name for name in _NAMES if (folder / name).exists()]:
-        raise refusal(folder, f"already holds {', '.join(taken)}", "Choose a new folder: nothing is overwritten.")
+        raise input_error(folder, f"already holds {', '.join(taken)}", "Choose a new folder: nothing is overwritten.")
     start = Settings().start
     with replacing(folder, _NAMES) as stage:
         SyntheticHospital(rooms=1, start=start).write(stage)

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.store import outbox
-from theatreplan.outputs.letters import notice
+from theatreplan.outputs.letters import notice_email
 from theatreplan.service import mail
 from theatreplan.service.context import connected
 from theatreplan.service.environment import Environment
@@ -20,7 +20,7 @@ def alert(environment: Environment, what: str, cause: str, *, daily: bool = Fals
     """`cause` must be free of patient data. What is tried every few minutes is told only `daily`."""
     if daily and _told_today(environment, what):
         return
-    letter = notice(
+    letter = notice_email(
         f"theatreplan: {what} failed",
         cause,
         "The last published schedule stands.",

@@ -14,7 +14,7 @@ from theatreplan.analytics.replay.demand import with_past_arrivals
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.acceptance import Analysis
-from theatreplan.analytics.weights.audition import audition
+from theatreplan.analytics.weights.audition import check_in_replays
 from theatreplan.analytics.weights.correlation import Refinement
 from theatreplan.analytics.weights.recommendation import shortlist
 from theatreplan.analytics.weights.space import REFINED_LEVEL, weight_sets
@@ -26,7 +26,7 @@ from theatreplan.etl.store import approvals, outbox, runs, sweeps, totals
 from theatreplan.failures import describe
 from theatreplan.optimizer.problem import Goals, Problem
 from theatreplan.outputs.acceptance_report import AcceptanceReport, Earlier
-from theatreplan.outputs.letters import acceptance_letter, notice
+from theatreplan.outputs.letters import acceptance_email, notice_email
 from theatreplan.outputs.sweep_files import analysis_json, write_sweep
 from theatreplan.outputs.track_record import TrackRecord
 from theatreplan.replaying import Replayer, year_of
@@ -92,13 +92,15 @@ def report(
     key, folder, current = f"acceptance-{triggered_by}", None, _approved(service)
     rivals = shortlist(list(pools.values()), _sets(finer), current) if pools else []
     swept = [lists[run_id] for run_id in pools]
-    auditions = audition(_year_after(service, swept), current, rivals, run or Replayer()) if rivals else []
+    auditions = check_in_replays(_year_after(service, swept), current, rivals, run or Replayer()) if rivals else []
     with service.store.transaction() as connection:
         names = {run_id: str(runs.get(connection, run_id).horizon_start) for run_id in run_ids}
         left_out = [f"the list of {names[it]}, which could not be read or solved." for it in run_ids if it not in pools]
         if not pools:
             text = "No fortnight's waiting list can be used yet. The first report follows the first published schedule."
-            letter = notice("Theatre targets: nothing to report yet", text, *(f"Left out: {it}" for it in left_out))
+            letter = notice_email(
+                "Theatre targets: nothing to report yet", text, *(f"Left out: {it}" for it in left_out)
+            )
         else:
             last = sweeps.last_report(connection, triggered_by)
             found = AcceptanceReport(
@@ -124,7 +126,7 @@ def report(
                 connection, triggered_by, list(pools), found.current, found.current_rates, table, analysis_json(found)
             )
             letter, folder = (
-                acceptance_letter(found),
+                acceptance_email(found),
                 service.environment.folder("reports") / f"acceptance-{service.today()}",
             )
             write_sweep(found, folder, keep_schedules=False)

@@ -6,21 +6,26 @@ from datetime import date, timedelta
 
 from theatreplan.breach_words import breach_items, describe_remedy
 from theatreplan.etl.derive import case_of
-from theatreplan.etl.hospital.matters import Kind, Matter
+from theatreplan.etl.hospital.matters import ActionItem, ActionKind
 from theatreplan.optimizer.advice.breaches import find_breaches
 from theatreplan.optimizer.advice.explain import explain
 from theatreplan.optimizer.problem import Case, Problem
 from theatreplan.plan import Plan
 from theatreplan.service.bookkeeping import is_patients_wish
-from theatreplan.service.standing import Standing
+from theatreplan.service.standing import BookingState
 
 MOST_EXPLAINED = 20
 """Each costs a search of every session. When more lose their place, there is little to choose."""
 
 
-def without_a_place(
-    plan: Plan, fixed: Problem, standing: Standing, today: date, known: Collection[str] | None, told: Sequence[Matter]
-) -> Iterator[Matter]:
+def find_action_items(
+    plan: Plan,
+    fixed: Problem,
+    standing: BookingState,
+    today: date,
+    known: Collection[str] | None,
+    told: Sequence[ActionItem],
+) -> Iterator[ActionItem]:
     """`fixed` has only the pins that nobody may displace. `known` are the due cases of the horizon's last plan.
 
     The first plan's report has every due case that it leaves waiting, so only later ones are a matter.
@@ -32,7 +37,7 @@ def without_a_place(
         if entry.horizon_start == problem.start and not is_patients_wish(entry, problem)
         if entry.case_id not in plan.result.schedule
     } | standing.owed
-    urgent = {matter.case_id for matter in told if matter.kind is Kind.URGENT}
+    urgent = {matter.case_id for matter in told if matter.kind is ActionKind.URGENT}
     waiting = (problem.case[row.case_id] for row in plan.waiting)
     wanting = [
         case
@@ -49,10 +54,14 @@ def without_a_place(
         else:
             remedy, displaced = _way_in(plan, fixed, case) if rank < MOST_EXPLAINED else ("", ())
         if case.id in owed:
-            kind, about, need = Kind.CANCELLED, "", f"The hospital cancelled it, and owes it a day by {owed[case.id]}."
+            kind, about, need = (
+                ActionKind.CANCELLED,
+                "",
+                f"The hospital cancelled it, and owes it a day by {owed[case.id]}.",
+            )
         else:
-            kind, about, need = Kind.URGENT, "", f"It is due on {problem.date_of(case.due_day)}."
-        yield Matter(kind, case.id, about, f"{need} {reasons[case.id]} {remedy}".strip(), displaced)
+            kind, about, need = ActionKind.URGENT, "", f"It is due on {problem.date_of(case.due_day)}."
+        yield ActionItem(kind, case.id, about, f"{need} {reasons[case.id]} {remedy}".strip(), displaced)
     named = {case.id for case in wanting}
     yield from (matter for matter in plan.matters if matter.case_id not in named)
     yield from _late_in_a_later_horizon(plan, standing)
@@ -63,10 +72,10 @@ def without_a_place(
         if days.get(case_id, today) > limit:
             state = f"It is booked for {days[case_id]}" if case_id in days else "It still has no day"
             detail = f"The hospital cancelled it, and owed it a day by {limit}. {state}."
-            yield Matter(Kind.BREACH, case_id, str(limit), detail)
+            yield ActionItem(ActionKind.BREACH, case_id, str(limit), detail)
 
 
-def _late_in_a_later_horizon(plan: Plan, standing: Standing) -> Iterator[Matter]:
+def _late_in_a_later_horizon(plan: Plan, standing: BookingState) -> Iterator[ActionItem]:
     """Yield an item for each protected patient whom a later horizon has booked late, if a pin here would be in time."""
     problem, booked_for = plan.problem, {entry.case_id: entry.date for entry in standing.live}
     later = (case_of(record, plan.snapshot.settings) for record in standing.later)
@@ -81,7 +90,9 @@ def _late_in_a_later_horizon(plan: Plan, standing: Standing) -> Iterator[Matter]
         breach for breach in breaches if breach.case.id in late and breach.remedy.last_day <= breach.case.due_day
     )
     for matter in breach_items(problem, in_time):
-        yield matter._replace(kind=Kind.LATE, detail=f"It is booked for {booked_for[matter.case_id]}. {matter.detail}")
+        yield matter._replace(
+            kind=ActionKind.LATE, detail=f"It is booked for {booked_for[matter.case_id]}. {matter.detail}"
+        )
 
 
 def _is_due(case: Case, problem: Problem) -> bool:

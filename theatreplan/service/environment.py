@@ -6,7 +6,7 @@ from pathlib import Path
 from pydantic import SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from theatreplan.etl.errors import refusal
+from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.settings_file import read_settings
 from theatreplan.etl.settings import Settings
 
@@ -43,7 +43,7 @@ class Environment(BaseSettings):
             self.home.mkdir(0o711 if is_root() else 0o700, parents=True, exist_ok=True)
             (self.home / name).mkdir(0o700, exist_ok=True)
         except OSError as error:
-            raise refusal(self.home, f"cannot be written ({error.strerror})", "Set THEATREPLAN_HOME.") from None
+            raise input_error(self.home, f"cannot be written ({error.strerror})", "Set THEATREPLAN_HOME.") from None
         return self.home / name
 
 

@@ -3,31 +3,31 @@
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from theatreplan.changes import as_told
+from theatreplan.changes import booking_of
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Case, Problem, Session
-from theatreplan.optimizer.verify import judge
-from theatreplan.plan import Booked
+from theatreplan.optimizer.verify import check_bookings
+from theatreplan.plan import ScheduleRow
 
 
 @dataclass(frozen=True)
-class Frame:
+class ReplanContext:
     today: date
     first_admission: date
     first_surgery: date
     """Both are for new bookings that are not pinned."""
-    past: tuple[Booked, ...] = ()
+    past: tuple[ScheduleRow, ...] = ()
     """Operations that have been done. Their rows stand as they were published."""
     pins: dict[str, str] = field(default_factory=dict)
     """In place of the list's own. An empty one is no pin."""
     idle_before: dict[str, int] = field(default_factory=dict)
     """By case id, the free minutes before an operation that was done today. They have gone by with it."""
 
-    def promise(self, row: Booked) -> Booking:
+    def promise(self, row: ScheduleRow) -> Booking:
         """The time that its case holds in the problem."""
-        told, idle = as_told(row), self.idle_before.get(row.case_id, 0)
+        told, idle = booking_of(row), self.idle_before.get(row.case_id, 0)
         return told._replace(start_minute=told.start_minute and told.start_minute - idle)
 
     def problem(self, snapshot: Snapshot) -> Problem:
@@ -45,12 +45,12 @@ class Frame:
             first_surgery=max(0, (self.first_surgery - problem.start).days),
         )
         # If what has been done no longer fits the grid, that day is beyond planning.
-        if judge(replace(problem, cases=done), [(case.id, case.pinned_session) for case in done]).violations:
+        if check_bookings(replace(problem, cases=done), [(case.id, case.pinned_session) for case in done]).violations:
             return replace(problem, frozen_days=1 + max(problem.session[case.pinned_session].day for case in done))
         return problem
 
 
-def _time_taken(row: Booked, session: Session, problem: Problem, idle: int) -> Case:
+def _time_taken(row: ScheduleRow, session: Session, problem: Problem, idle: int) -> Case:
     """It holds the operation's minutes and counts towards the goals. Its bed is the census's business."""
     return Case(
         id=row.case_id,

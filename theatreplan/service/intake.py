@@ -14,9 +14,9 @@ from theatreplan.etl.tables import INPATIENTS, THEATRE_LOG
 from theatreplan.etl.validation import rules
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.service.context import Service
-from theatreplan.service.shrinkage import shrinkage
+from theatreplan.service.shrinkage import check_row_counts
 from theatreplan.service.solution import published_rows
-from theatreplan.service.standing import Stocktaking
+from theatreplan.service.standing import Reconciler
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def save_extract(connection: Connection, run_id: int, raw: RawSnapshot) -> None:
 def validate(service: Service, run: runs.Run) -> None:
     with service.store.transaction() as connection:
         raw, logs = (runs.load(connection, run.id, kind, Extract).raw for kind in ("extract", "log"))
-        faults = list(shrinkage(connection, run, raw.settings.service.max_shrink))
+        faults = list(check_row_counts(connection, run, raw.settings.service.max_shrink))
         former_sessions = ledger.sessions_used(connection)
     raw = replace(raw, tables=raw.tables | logs.tables, faults=faults)
     try:
@@ -63,7 +63,7 @@ def validate(service: Service, run: runs.Run) -> None:
     findings = dict.fromkeys([*snapshot.findings, *(theatre_log.warnings if theatre_log else ())])
     snapshot = replace(snapshot, carried=carried, findings=list(findings))
     happened = theatre_log.records if theatre_log else []
-    stock = Stocktaking(raw, snapshot, inpatients, happened, entries, published, open_horizons, run.today)
+    stock = Reconciler(raw, snapshot, inpatients, happened, entries, published, open_horizons, run.today)
     snapshot, standing = stock.result()
 
     with service.store.transaction() as connection:

@@ -13,7 +13,7 @@ from hashlib import sha256
 from time import perf_counter
 
 from theatreplan.etl.derive import build_problem
-from theatreplan.etl.errors import ServiceError, refusal
+from theatreplan.etl.errors import ServiceError, input_error
 from theatreplan.etl.hospital import extraction
 from theatreplan.etl.settings.planning import Weights
 from theatreplan.etl.snapshot import RawSnapshot, Snapshot
@@ -23,7 +23,7 @@ from theatreplan.optimizer.problem import Preset
 from theatreplan.service import intake, mail, publishing, replanning, reports
 from theatreplan.service.context import Service
 from theatreplan.service.intake import Extract
-from theatreplan.service.solution import store_rows, stored_plan
+from theatreplan.service.solution import load_plan, store_rows
 
 __all__ = ["STEPS", "Extract", "Request", "extract", "publish", "run_all", "step"]
 
@@ -112,7 +112,7 @@ def _extract(service: Service, run_id: int, request: Request) -> None:
             run, approval = runs.get(connection, run_id), approvals.latest(connection)
             if run.too_late and not run.nightly:
                 remedy = "The past is not planned again. Give the start of a horizon that is still open."
-                raise refusal(f"The horizon from {run.horizon_start}", f"ended before {run.today}", remedy)
+                raise input_error(f"The horizon from {run.horizon_start}", f"ended before {run.today}", remedy)
             publishing.refuse_overlap(connection, run)
             basis = {"based_on": publications.newest_id(connection), "ledger_mark": ledger.mark(connection)}
             is_first = publications.current(connection, run.horizon_start) is None
@@ -161,7 +161,7 @@ def _group(service: Service, run: runs.Run) -> None:
 def _check(service: Service, run: runs.Run) -> None:
     """Put the stored schedule through the checker, and only then write it as rows."""
     with service.store.transaction() as connection:
-        store_rows(connection, run.id, stored_plan(connection, run))
+        store_rows(connection, run.id, load_plan(connection, run))
 
 
 def _notify(service: Service, run: runs.Run) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import SplitResult, unquote, urlsplit
 
-from theatreplan.etl.errors import InputError, refusal
+from theatreplan.etl.errors import InputError, input_error
 from theatreplan.etl.store import outbox
 from theatreplan.outputs.atomic import write_file
 from theatreplan.service.context import Service
@@ -30,15 +30,15 @@ _ADDRESS = rf"{_ATOMS}@(?:[\w-]+(?:\.[\w-]+)*|\[[\w.:]+\])"
 _MAILBOX = re.compile(rf'({_ADDRESS})|(?:"[^"]*" *|[^<>@"]*)<({_ADDRESS})>', re.ASCII)
 
 
-class Outcome(NamedTuple):
-    status: outbox.Status
+class SendResult(NamedTuple):
+    status: outbox.MailStatus
     detail: str
 
 
-def deliver(service: Service) -> list[Outcome]:
+def deliver(service: Service) -> list[SendResult]:
     """Try each pending mail once. What cannot be sent now stays pending."""
 
-    def mark(mail: outbox.Queued, outcome: Outcome, *, attempted: bool = False) -> None:
+    def mark(mail: outbox.Queued, outcome: SendResult, *, attempted: bool = False) -> None:
         with service.store.transaction() as connection:
             outbox.mark(connection, mail.id, *outcome, attempted=attempted)
 
@@ -48,7 +48,7 @@ def deliver(service: Service) -> list[Outcome]:
             queue = outbox.pending(connection)
         for mail in queue:
             # Stored before the message goes out, so that it stands if this process dies in between.
-            in_doubt = partial(mark, mail, Outcome("uncertain", "Sending began, and its end is not known."))
+            in_doubt = partial(mark, mail, SendResult("uncertain", "Sending began, and its end is not known."))
             outcomes.append(
                 outcome := send(service.environment, f"{mail.id:05}", mail.audience, mail.message, in_doubt)
             )
@@ -65,7 +65,7 @@ def send(
     audience: outbox.Audience,
     content: bytes,
     handing_over: Callable[[], None] = lambda: None,
-) -> Outcome:
+) -> SendResult:
     """Without a mail server, the message is saved as `name`.eml in the outbox folder."""
     try:
         sender, recipients = addresses(environment, audience)
@@ -74,12 +74,12 @@ def send(
         message["To"] = ", ".join(recipients) or "undisclosed-recipients:;"
         if environment.smtp_url is None:
             write_file(path := eml_path(environment, name), message.as_bytes())
-            return Outcome("sent", f"Saved as {path}")
+            return SendResult("sent", f"Saved as {path}")
         server = connect(environment)
     except InputError as error:
-        return Outcome("pending", str(error))
+        return SendResult("pending", str(error))
     except OSError as error:
-        return Outcome("pending", f"The mail server did not take it: {explain(error)}")
+        return SendResult("pending", f"The mail server did not take it: {explain(error)}")
     try:
         return _transmit(server, sender, recipients, message.as_bytes(), handing_over)
     finally:
@@ -95,7 +95,7 @@ def addresses(environment: Environment, audience: outbox.Audience) -> tuple[str,
     variable = _VARIABLES[audience] if getattr(environment, _VARIABLES[audience]) else "report_to"
     recipients = _parse(variable, getattr(environment, variable))
     if environment.smtp_url and not recipients:
-        raise refusal("THEATREPLAN_REPORT_TO", "is not set", "Give the recipients, separated by commas.")
+        raise input_error("THEATREPLAN_REPORT_TO", "is not set", "Give the recipients, separated by commas.")
     return (*_parse("mail_from", environment.mail_from), "theatreplan@localhost")[0], recipients
 
 
@@ -105,7 +105,7 @@ def _parse(variable: str, value: str) -> list[str]:
     for entry in filter(None, map(str.strip, _ENTRY.findall(value))):
         if not (entry.isprintable() and (mailbox := _MAILBOX.fullmatch(entry))):
             remedy = "Write each as name@host, and separate them by commas."
-            raise refusal(f"THEATREPLAN_{variable.upper()}", f"{entry!r} is not a mail address", remedy)
+            raise input_error(f"THEATREPLAN_{variable.upper()}", f"{entry!r} is not a mail address", remedy)
         found.append(mailbox[1] or mailbox[2])
     return found
 
@@ -115,7 +115,7 @@ def _server_url(written: str) -> SplitResult:
     source = "THEATREPLAN_SMTP_URL"
     if re.search(r"://.*[/#?\[\]].*@", written):
         remedy = "Percent-encode it: / is %2F, # is %23, ? is %3F, [ is %5B and ] is %5D."
-        raise refusal(source, "has a reserved character in its user name or password", remedy)
+        raise input_error(source, "has a reserved character in its user name or password", remedy)
     try:
         url = urlsplit(written)
         sound = url.scheme in _PORTS and url.hostname and url.port != 0 and unquote(url.netloc).isascii()
@@ -123,12 +123,12 @@ def _server_url(written: str) -> SplitResult:
         sound = False
     if not sound:
         remedy = "Write smtp://, smtp+starttls:// or smtps://, then [user:password@]host[:port], in ASCII."
-        raise refusal(source, "is not a mail server's URL", remedy)
+        raise input_error(source, "is not a mail server's URL", remedy)
     try:
         (url.hostname or "").encode("idna")
     except UnicodeError:
         remedy = "Look for a doubled dot, or a part of more than 63 characters."
-        raise refusal(source, "has a malformed host name", remedy) from None
+        raise input_error(source, "has a malformed host name", remedy) from None
     return url
 
 
@@ -161,7 +161,7 @@ def explain(error: OSError) -> str:
 
 def _transmit(
     server: smtplib.SMTP, sender: str, to: list[str], content: bytes, handing_over: Callable[[], None]
-) -> Outcome:
+) -> SendResult:
     handed_over = False
     try:
         code, reply = server.mail(sender)
@@ -180,12 +180,12 @@ def _transmit(
             raise smtplib.SMTPResponseException(code, reply)
     except OSError as error:
         if isinstance(error, smtplib.SMTPResponseException) and 400 <= error.smtp_code < 600:
-            return Outcome(
+            return SendResult(
                 "pending" if error.smtp_code < 500 else "refused", f"The mail server did not take it: {explain(error)}"
             )
         if handed_over:
-            return Outcome(
+            return SendResult(
                 "uncertain", "The line dropped after the message went out. Ask a recipient before resending."
             )
-        return Outcome("pending", f"The mail server did not take it: {explain(error)}")
-    return Outcome("sent", f"Refused for {', '.join(refused)}." if refused else "")
+        return SendResult("pending", f"The mail server did not take it: {explain(error)}")
+    return SendResult("sent", f"Refused for {', '.join(refused)}." if refused else "")

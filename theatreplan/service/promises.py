@@ -5,26 +5,26 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 
-from theatreplan.changes import as_told
-from theatreplan.etl.hospital.matters import Kind, Matter
+from theatreplan.changes import booking_of
+from theatreplan.etl.hospital.matters import ActionItem, ActionKind
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import runs
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.problem import Problem, Schedule
-from theatreplan.optimizer.solving.kept_bookings import keep
+from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.verify import check_pins
-from theatreplan.service.frame import Frame
-from theatreplan.service.standing import Standing
+from theatreplan.service.frame import ReplanContext
+from theatreplan.service.standing import BookingState
 
 
-def framed(snapshot: Snapshot, standing: Standing, run: runs.Run) -> tuple[Frame, list[Matter]]:
+def fix_bookings(snapshot: Snapshot, standing: BookingState, run: runs.Run) -> tuple[ReplanContext, list[ActionItem]]:
     """Fix, in this order: old pins, new ones, and stays that have begun. Also gives the pins that are lost.
 
     A pin that was honoured and can no longer hold gives way like any booking. A new one that cannot hold stops
     the run, unless nobody is there to mend it: at night, or on its very day.
     """
     service = snapshot.settings.service
-    frame = Frame(
+    frame = ReplanContext(
         today=run.today,
         first_admission=run.today + timedelta(service.notice_days if run.nightly else 0),
         first_surgery=run.today + timedelta(standing.published is not None),
@@ -39,7 +39,7 @@ def framed(snapshot: Snapshot, standing: Standing, run: runs.Run) -> tuple[Frame
         for it in standing.live
         if it.admission_date <= run.today and it.case_id not in pins and _date(problem, it.session_id) == it.date
     }
-    in_the_way = colliding(problem, pins | begun, standing)
+    in_the_way = find_collisions(problem, pins | begun, standing)
     wanted, begun = ({case: at for case, at in each.items() if case not in in_the_way} for each in (pins, begun))
     old = {case: session for case, session in wanted.items() if case in live and live[case].session_id == session}
     unattended = {case: at for case, at in wanted.items() if run.nightly or _date(problem, at) <= run.today}
@@ -53,10 +53,12 @@ def framed(snapshot: Snapshot, standing: Standing, run: runs.Run) -> tuple[Frame
     # A booking in another horizon stays there.
     decided |= {it: live[it].session_id for it in lost if it in live and live[it].horizon_start != problem.start}
     detail = "It is pinned to session {}, where it cannot be booked. Clear or change the pin."
-    return replace(frame, pins=decided), [Matter(Kind.PIN, case, at, detail.format(at)) for case, at in lost.items()]
+    return replace(frame, pins=decided), [
+        ActionItem(ActionKind.PIN, case, at, detail.format(at)) for case, at in lost.items()
+    ]
 
 
-def colliding(problem: Problem, bookings: Schedule, standing: Standing) -> set[str]:
+def find_collisions(problem: Problem, bookings: Schedule, standing: BookingState) -> set[str]:
     """Those that run into their patient's booking in another horizon. The one that changed gives way, or the later."""
     live, elsewhere = {entry.case_id: entry for entry in standing.live}, defaultdict(list)
     for entry in standing.live:
@@ -75,11 +77,11 @@ def colliding(problem: Problem, bookings: Schedule, standing: Standing) -> set[s
     return found
 
 
-def _idle_before(snapshot: Snapshot, standing: Standing, today: date) -> Iterator[tuple[str, int]]:
+def _idle_before(snapshot: Snapshot, standing: BookingState, today: date) -> Iterator[tuple[str, int]]:
     free_from = {it["session_id"]: it["start_time"] for it in snapshot.sessions if it["date"] == str(today)}
     slot = snapshot.settings.model.slot_minutes
     for row in standing.published or ():
-        start, since = as_told(row).start_minute, free_from.get(row.session_id)
+        start, since = booking_of(row).start_minute, free_from.get(row.session_id)
         if row.date == today and row.case_id not in standing.ended and start is not None and since is not None:
             free_from[row.session_id] = start + row.minutes
             if row.case_id in standing.done:
@@ -88,7 +90,7 @@ def _idle_before(snapshot: Snapshot, standing: Standing, today: date) -> Iterato
 
 def _holding(problem: Problem, bookings: Schedule) -> Problem:
     """With as many of these pinned as can stand."""
-    return problem.pinning(keep(problem, bookings, Clock(10))) if bookings else problem
+    return problem.pinning(keep_bookings(problem, bookings, Deadline(10))) if bookings else problem
 
 
 def _date(problem: Problem, session_id: str) -> date:

@@ -7,20 +7,20 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from theatreplan.changes import as_told, differences
+from theatreplan.changes import booking_of, find_changes
 from theatreplan.etl.database import lock_transaction
-from theatreplan.etl.errors import Fault, InputError, refusal
-from theatreplan.etl.hospital.matters import Matter
+from theatreplan.etl.errors import Fault, InputError, input_error
+from theatreplan.etl.hospital.matters import ActionItem
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import ledger, matters, outbox, publications, runs, totals
-from theatreplan.optimizer.solving.replan import without
-from theatreplan.outputs.letters import notice, office_letter, schedule_letter
-from theatreplan.plan import Booked, Plan
+from theatreplan.optimizer.solving.replan import remove_bookings
+from theatreplan.outputs.letters import notice_email, office_email, schedule_email
+from theatreplan.plan import Plan, ScheduleRow
 from theatreplan.service.bookkeeping import entries_after
 from theatreplan.service.context import Service
 from theatreplan.service.reports import report_folder
-from theatreplan.service.solution import published_rows, store_rows, stored_plan, stored_solution
-from theatreplan.service.standing import Standing
+from theatreplan.service.solution import load_plan, load_stored_plan, published_rows, store_rows
+from theatreplan.service.standing import BookingState
 
 log = logging.getLogger(__name__)
 _TOLD = ("case_id", "session_id", "date", "room", "start_time", "end_time", "surgeon", "bed_unit", "icu_days")
@@ -41,19 +41,19 @@ def publish(service: Service, run: runs.Run) -> None:
             problem = "another schedule was published after this run read its data"
             remedy = "Start a new run, which will take that one into account."
             raise OvertakenError([Fault(source=f"Run {run.id}", problem=problem, remedy=remedy)])
-        standing = runs.load(connection, run.id, "standing", Standing)
+        standing = runs.load(connection, run.id, "standing", BookingState)
         if run.too_late:
             ledger.write(connection, run.id, standing.settled)
             differs = False
         else:
-            differs = _adopt(service, connection, run, stored_plan(connection, run), standing)
+            differs = _adopt(service, connection, run, load_plan(connection, run), standing)
         runs.set_status(connection, run.id, "published" if differs else "unchanged")
         runs.record(
             connection, run.id, based_on=publications.newest_id(connection), ledger_mark=ledger.mark(connection)
         )
 
 
-def _adopt(service: Service, connection: Connection, run: runs.Run, plan: Plan, standing: Standing) -> bool:
+def _adopt(service: Service, connection: Connection, run: runs.Run, plan: Plan, standing: BookingState) -> bool:
     """Gives whether there is a new version."""
     _refuse_if_empty(run, plan, standing)
     ledger.write(connection, run.id, entries_after(plan, standing))
@@ -78,55 +78,55 @@ def _adopt(service: Service, connection: Connection, run: runs.Run, plan: Plan, 
     # A new version's mail has the news already, which will do unless the office has an address of its own.
     calls = len(plan.booked if standing.published is None else plan.changes or ())
     if (news or calls) and (not differs or service.environment.office_to):
-        letter = office_letter(plan.summary, news, calls, report_folder(service, current))
+        letter = office_email(plan.summary, news, calls, report_folder(service, current))
         outbox.enqueue(connection, f"office-{run.id}", "office", letter)
     if differs and not coming and any(entry.horizon_start == run.horizon_start for entry in standing.live):
         subject = f"theatreplan: every booking of the horizon from {run.horizon_start} is unable to hold"
         advice = "If the beds and the sessions are not really gone, mend the data at once: patients are being phoned."
-        outbox.enqueue(connection, f"emptied-{run.id}", "engineers", notice(subject, advice))
+        outbox.enqueue(connection, f"emptied-{run.id}", "engineers", notice_email(subject, advice))
     if not differs:
         log.info("The bookings are those of version %d, which stands.", current.version)
     return differs
 
 
-def _refuse_if_empty(run: runs.Run, plan: Plan, standing: Standing) -> None:
+def _refuse_if_empty(run: runs.Run, plan: Plan, standing: BookingState) -> None:
     """Closed beds can empty a published schedule. A grid that has nothing to do with the list is a broken feed."""
     served = {specialty for session in plan.problem.sessions for specialty in session.specialties}
     is_plausible = standing.published is not None and any(case.specialty in served for case in plan.problem.cases)
     if not plan.booked and not is_plausible:
         remedy = "Nothing is published. The table theatreplan.unscheduled has each case's reason."
-        raise refusal(f"Run {run.id}", "no case could be booked", remedy)
+        raise input_error(f"Run {run.id}", "no case could be booked", remedy)
 
 
-def _told(rows: Iterable[Booked]) -> set[tuple[object, ...]]:
+def _told(rows: Iterable[ScheduleRow]) -> set[tuple[object, ...]]:
     """What the patients, theatres and wards are told. Nothing else is worth a new version."""
     return {tuple(getattr(row, name) for name in _TOLD + _STAY) for row in rows}
 
 
-def _add_version(connection: Connection, run_id: int, plan: Plan, news: Iterable[Matter] = ()) -> None:
+def _add_version(connection: Connection, run_id: int, plan: Plan, news: Iterable[ActionItem] = ()) -> None:
     start = plan.problem.start
     version = publications.add(connection, start, run_id)
-    outbox.enqueue(connection, f"schedule-{run_id}", "management", schedule_letter(plan.summary, version, news))
+    outbox.enqueue(connection, f"schedule-{run_id}", "management", schedule_email(plan.summary, version, news))
     log.info("Published version %d of the horizon from %s: %d cases.", version, start, len(plan.booked))
 
 
-def _hand_over(connection: Connection, taker: runs.Run, start: date, taken: list[Booked]) -> None:
+def _hand_over(connection: Connection, taker: runs.Run, start: date, taken: list[ScheduleRow]) -> None:
     """Give another horizon a version without these cases, and change nothing else in it."""
     last = runs.last_solved(connection, start)
     assert last is not None
     run_id = runs.copy(connection, last.id, f"run {taker.id}", last.today)
     snapshot = runs.load(connection, last.id, "snapshot", Snapshot)
-    solution = stored_solution(connection, last.id)
+    solution = load_stored_plan(connection, last.id)
     plan, gone = solution.plan(snapshot, last.today), {row.case_id: row.session_id for row in taken}
     published = published_rows(connection, start) or []
-    before = [as_told(row) for row in published if row.case_id in gone]
+    before = [booking_of(row) for row in published if row.case_id in gone]
     solution = replace(
         solution,
-        result=without(plan.result, plan.problem.pinning(gone), gone),
+        result=remove_bookings(plan.result, plan.problem.pinning(gone), gone),
         pins=solution.pins | gone,
-        changes=differences(before, taken, dict.fromkeys(gone, f"The horizon from {taker.horizon_start} has it now.")),
+        changes=find_changes(before, taken, dict.fromkeys(gone, f"The horizon from {taker.horizon_start} has it now.")),
         promised_times={
-            it.case_id: minute for it in map(as_told, plan.booked) if (minute := it.start_minute) is not None
+            it.case_id: minute for it in map(booking_of, plan.booked) if (minute := it.start_minute) is not None
         },
     )
     runs.save(connection, run_id, "solution", solution)
@@ -152,6 +152,6 @@ def _list_total(plan: Plan) -> totals.ListTotal:
 def refuse_overlap(connection: Connection, run: runs.Run) -> None:
     if other := publications.overlapping(connection, run.horizon_start, run.horizon_days):
         problem = f"shares days with the published horizon from {other}, whose sessions would be booked twice"
-        raise refusal(
+        raise input_error(
             f"The horizon from {run.horizon_start}", problem, f"To change that schedule, run with start {other}."
         )

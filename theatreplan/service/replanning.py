@@ -4,7 +4,7 @@ import logging
 from collections.abc import Container
 from dataclasses import replace
 
-from theatreplan.changes import as_told, differences
+from theatreplan.changes import booking_of, find_changes
 from theatreplan.etl.hospital.census import staying_put
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import matters, runs
@@ -13,12 +13,12 @@ from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import Change
 from theatreplan.plan import Plan
 from theatreplan.planning import make_plan
-from theatreplan.service.attention import without_a_place
+from theatreplan.service.attention import find_action_items
 from theatreplan.service.context import Service
-from theatreplan.service.frame import Frame
-from theatreplan.service.promises import colliding, framed
-from theatreplan.service.solution import Solution
-from theatreplan.service.standing import Standing
+from theatreplan.service.frame import ReplanContext
+from theatreplan.service.promises import find_collisions, fix_bookings
+from theatreplan.service.solution import StoredPlan
+from theatreplan.service.standing import BookingState
 
 log = logging.getLogger(__name__)
 
@@ -26,25 +26,25 @@ log = logging.getLogger(__name__)
 def solve(service: Service, run: runs.Run) -> None:
     with service.store.transaction() as connection:
         snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
-        standing = runs.load(connection, run.id, "standing", Standing)
+        standing = runs.load(connection, run.id, "standing", BookingState)
         last = runs.last_solved(connection, run.horizon_start)
         known, told = runs.planned_cases(connection, last.id) if last else {}, matters.still_open(connection)
     known_due = {case for case, was_due in known.items() if was_due} if last else None
     while True:
-        frame, lost_pins = framed(snapshot, standing, run)
+        frame, lost_pins = fix_bookings(snapshot, standing, run)
         problem = frame.problem(snapshot)
         plan = _planned(snapshot, problem, frame, standing, run, known)
         if not (stranded := _stranded(plan, standing)):
             break
         snapshot = staying_put(snapshot, stranded)
-    solution = Solution(
+    solution = StoredPlan(
         plan.result,
         {case.id: case.pinned_session for case in plan.problem.cases if case.pinned_session},
         plan.changes,
         dict(plan.promised_times),
         frame,
         tuple(standing.later),
-        (*standing.matters, *lost_pins, *without_a_place(plan, problem, standing, run.today, known_due, told)),
+        (*standing.matters, *lost_pins, *find_action_items(plan, problem, standing, run.today, known_due, told)),
     )
     with service.store.transaction() as connection:
         runs.save(connection, run.id, "snapshot", snapshot)
@@ -53,7 +53,12 @@ def solve(service: Service, run: runs.Run) -> None:
 
 
 def _planned(
-    snapshot: Snapshot, problem: Problem, frame: Frame, standing: Standing, run: runs.Run, known: Container[str]
+    snapshot: Snapshot,
+    problem: Problem,
+    frame: ReplanContext,
+    standing: BookingState,
+    run: runs.Run,
+    known: Container[str],
 ) -> Plan:
     """Even from scratch, what is done stands, and so does the booking of a patient who has been admitted."""
     ours = (entry for entry in standing.live if entry.horizon_start == run.horizon_start)
@@ -62,7 +67,7 @@ def _planned(
     rows = standing.published
     promises = None if rows is None else [frame.promise(row) for row in rows if row.case_id in binding]
     void = dict.fromkeys(
-        colliding(problem, {it.case_id: it.session_id for it in promises or ()}, standing),
+        find_collisions(problem, {it.case_id: it.session_id for it in promises or ()}, standing),
         "the patient is booked for something else then, in another horizon",
     )
     options = Options(time_limit=snapshot.settings.service.time_limit)
@@ -71,7 +76,7 @@ def _planned(
     return replace(plan, changes=None if rows is None and not changes else changes)
 
 
-def _stranded(plan: Plan, standing: Standing) -> set[str]:
+def _stranded(plan: Plan, standing: BookingState) -> set[str]:
     """Inpatients whose bed was counted free for days in another unit, by a booking that has not held."""
     days = {row.case_id: row.date for row in plan.booked}
     held = {
@@ -83,16 +88,16 @@ def _stranded(plan: Plan, standing: Standing) -> set[str]:
     return {case["case_id"] for case in plan.snapshot.cases if case.get("vacates")} - held
 
 
-def _changes(plan: Plan, standing: Standing, binding: set[str]) -> tuple[Change, ...]:
+def _changes(plan: Plan, standing: BookingState, binding: set[str]) -> tuple[Change, ...]:
     """The plan knows only of the bookings that bound it. The ledger knows what else the patients had been told."""
     start, whys = plan.problem.start, {}
-    told = {row.case_id: as_told(row) for row in standing.published or () if row.case_id not in binding}
+    told = {row.case_id: booking_of(row) for row in standing.published or () if row.case_id not in binding}
     for entry in standing.live:
         if entry.horizon_start == start:
             whys[entry.case_id] = "The horizon was planned from scratch."
         elif entry.case_id in plan.result.schedule:
-            told.setdefault(entry.case_id, as_told(entry))
+            told.setdefault(entry.case_id, booking_of(entry))
             whys[entry.case_id] = "It is pinned to this session."
     rows = [row for row in plan.booked if row.case_id in told]
     own = (it for it in plan.changes or () if it.case_id not in told and it.case_id not in standing.done)
-    return (*differences(list(told.values()), rows, standing.ended | whys), *own)
+    return (*find_changes(list(told.values()), rows, standing.ended | whys), *own)

@@ -12,7 +12,7 @@ from theatreplan.outputs.calendar import CALENDAR
 from theatreplan.outputs.schedule_files import write_plan
 from theatreplan.plan import Reserve
 from theatreplan.service.context import Service
-from theatreplan.service.solution import Solution, stored_solution
+from theatreplan.service.solution import StoredPlan, load_stored_plan
 
 
 def report_folder(service: Service, publication: publications.Publication) -> Path:
@@ -29,7 +29,7 @@ def write_report(service: Service, horizon_start: date, *, unless_there: bool = 
         if unless_there and (folder / "summary.json").exists():
             return
         snapshot = runs.load(connection, last.id, "snapshot", Snapshot)
-        solution = stored_solution(connection, last.id)
+        solution = load_stored_plan(connection, last.id)
         plan = solution.plan(snapshot, last.today)
         # A later horizon's patient may be brought forward. An earlier one's has a better day already.
         promised = ledger.promised_days(connection)
@@ -37,7 +37,7 @@ def write_report(service: Service, horizon_start: date, *, unless_there: bool = 
         candidates = tuple(case for case in everyone if promised.get(case.id, date.max) >= horizon_start)
         plan = replace(
             plan,
-            changes=runs.load(connection, current.run_id, "solution", Solution).changes,
+            changes=runs.load(connection, current.run_id, "solution", StoredPlan).changes,
             matters=tuple(matters.still_open(connection)),
             reserve=Reserve(candidates, promised),
         )

@@ -8,7 +8,7 @@ from theatreplan.etl.errors import Fault
 from theatreplan.etl.store import runs
 
 
-def shrinkage(connection: Connection, run: runs.Run, max_shrink: float) -> Iterator[Fault]:
+def check_row_counts(connection: Connection, run: runs.Run, max_shrink: float) -> Iterator[Fault]:
     """Against the last extract that was believed. Horizons differ in their grids, so each has its own to go by."""
     if not run.extracted_rows["waiting_list"]:
         yield Fault(source="waiting_list.sql", problem="returned no rows", remedy="Check the query and its source.")

@@ -7,30 +7,30 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from theatreplan.changes import as_told
+from theatreplan.changes import booking_of
 from theatreplan.etl.derive import build_problem
-from theatreplan.etl.hospital.matters import Matter
+from theatreplan.etl.hospital.matters import ActionItem
 from theatreplan.etl.snapshot import Record, Snapshot
 from theatreplan.etl.store import publications, runs
 from theatreplan.optimizer.result import Result
 from theatreplan.optimizer.solving.replan import Change
-from theatreplan.plan import Booked, Plan
-from theatreplan.service.frame import Frame
+from theatreplan.plan import Plan, ScheduleRow
+from theatreplan.service.frame import ReplanContext
 
 
 @dataclass(frozen=True)
-class Solution:
+class StoredPlan:
     """What a plan adds to its snapshot."""
 
     result: Result
     pins: dict[str, str]
     changes: tuple[Change, ...] | None
     promised_times: dict[str, int]
-    frame: Frame | None = None
+    frame: ReplanContext | None = None
     """None in the first release's documents."""
     later: tuple[Record, ...] = ()
     """Cases of later horizons, for the standby lists."""
-    matters: tuple[Matter, ...] = ()
+    matters: tuple[ActionItem, ...] = ()
 
     def plan(self, snapshot: Snapshot, today: date) -> Plan:
         problem = self.frame.problem(snapshot) if self.frame else build_problem(snapshot).as_of(today)
@@ -38,18 +38,18 @@ class Solution:
         return Plan(snapshot, problem, self.result, self.changes, self.promised_times, past, self.matters)
 
 
-def stored_plan(connection: Connection, run: runs.Run) -> Plan:
+def load_plan(connection: Connection, run: runs.Run) -> Plan:
     snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
-    return stored_solution(connection, run.id).plan(snapshot, run.today)
+    return load_stored_plan(connection, run.id).plan(snapshot, run.today)
 
 
-def stored_solution(connection: Connection, run_id: int) -> Solution:
+def load_stored_plan(connection: Connection, run_id: int) -> StoredPlan:
     """Return a run's solution, held to the start times of its stored rows.
 
     The order within a session depends on the policy, and an upgrade must not change a time that a patient was given.
     """
-    solution = runs.load(connection, run_id, "solution", Solution)
-    told = map(solution.frame.promise if solution.frame else as_told, stored_rows(connection, run_id))
+    solution = runs.load(connection, run_id, "solution", StoredPlan)
+    told = map(solution.frame.promise if solution.frame else booking_of, stored_rows(connection, run_id))
     times = {booking.case_id: booking.start_minute for booking in told if booking.start_minute is not None}
     return replace(solution, promised_times=solution.promised_times | times)
 
@@ -66,10 +66,12 @@ def store_rows(connection: Connection, run_id: int, plan: Plan) -> None:
     runs.record(connection, run_id, summary=plan.summary)
 
 
-def stored_rows(connection: Connection, run_id: int) -> list[Booked]:
-    return [Booked(*(row[name] for name in Booked._fields)) for row in publications.rows_of(connection, run_id)]
+def stored_rows(connection: Connection, run_id: int) -> list[ScheduleRow]:
+    return [
+        ScheduleRow(*(row[name] for name in ScheduleRow._fields)) for row in publications.rows_of(connection, run_id)
+    ]
 
 
-def published_rows(connection: Connection, horizon_start: date) -> list[Booked] | None:
+def published_rows(connection: Connection, horizon_start: date) -> list[ScheduleRow] | None:
     current = publications.current(connection, horizon_start)
     return None if current is None else stored_rows(connection, current.run_id)

@@ -5,30 +5,30 @@ from datetime import date, timedelta
 from functools import cached_property
 
 from theatreplan.etl.errors import Fault
-from theatreplan.etl.hospital.bookings import Entry
+from theatreplan.etl.hospital.bookings import LedgerEntry
 from theatreplan.etl.hospital.census import with_census
-from theatreplan.etl.hospital.matters import Kind, Matter
-from theatreplan.etl.hospital.outcomes import Course, settle
+from theatreplan.etl.hospital.matters import ActionItem, ActionKind
+from theatreplan.etl.hospital.outcomes import CaseHistory, resolve_outcomes
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
-from theatreplan.etl.validation.inspector import Inspector
-from theatreplan.plan import Booked
+from theatreplan.etl.validation.inspector import TableValidator
+from theatreplan.plan import ScheduleRow
 
 _TRAITS = ("specialty", "procedure", "priority", "earliest_date", "due_date", "patient_id")
 """By these, a row that has lost its id is known for a booked case's."""
 
 
 @dataclass(frozen=True)
-class Standing:
+class BookingState:
     """What a run needs beside its snapshot. It is settled before any planning, and stored with the plan."""
 
-    live: list[Entry]
+    live: list[LedgerEntry]
     """In any horizon."""
-    settled: list[Entry]
+    settled: list[LedgerEntry]
     """Those that the log or the list has changed, as they now are."""
     episodes: dict[str, int]
     owed: dict[str, date]
     """The last day for each case that the hospital cancelled."""
-    published: list[Booked] | None
+    published: list[ScheduleRow] | None
     """The current version's rows, if there is one."""
     done: list[str]
     """The cases among those rows that have been operated on."""
@@ -36,22 +36,22 @@ class Standing:
     """Why each of the others is no longer booked, if it is not."""
     later: list[Record]
     """Cases that a later horizon holds, and that could be brought forward."""
-    matters: list[Matter]
+    matters: list[ActionItem]
 
 
 @dataclass(frozen=True)
-class Stocktaking:
+class Reconciler:
     raw: RawSnapshot
     snapshot: Snapshot
     """As validated, with its estimates."""
     inpatients: list[Record]
     log: list[Record]
-    ledger: list[Entry]
-    published: list[Booked] | None
+    ledger: list[LedgerEntry]
+    published: list[ScheduleRow] | None
     open_horizons: dict[date, date]
     today: date
 
-    def result(self) -> tuple[Snapshot, Standing]:
+    def result(self) -> tuple[Snapshot, BookingState]:
         """The snapshot has just the cases that this horizon may book, and everyone else's beds."""
         snapshot, start = self.snapshot, self.snapshot.settings.start
         valid = [case for case in snapshot.cases if case["case_id"] not in self.operated]
@@ -66,7 +66,7 @@ class Stocktaking:
         held = {case["case_id"] for case in cases if self.is_held_elsewhere(case) or case["case_id"] in done}
         live = {entry.case_id: entry for entry in entries if entry.live}
         before = {entry.id: entry for entry in self.ledger}
-        standing = Standing(
+        standing = BookingState(
             live=list(live.values()),
             settled=[entry for entry in entries if entry != before[entry.id]],
             episodes={case: course.episode for case, course in self.courses.items() if case in self.listed},
@@ -100,14 +100,14 @@ class Stocktaking:
         """Every case on the list, with None for one whose row is bad."""
         bad: dict[str, Record | None] = dict.fromkeys(it.case_id for it in self.snapshot.rejected if it.case_id)
         if nameless := [it.row for it in self.snapshot.rejected if not it.case_id]:
-            records = Inspector().read(self.raw, "waiting_list", estimated=True).records
+            records = TableValidator().read(self.raw, "waiting_list", estimated=True).records
             traits = {_traits(records[row]) for row in nameless if row in records}
             bad |= dict.fromkeys(it.case_id for it in self.ledger if it.live and _traits(it.record) in traits)
         return bad | self.valid
 
     @cached_property
-    def courses(self) -> dict[str, Course]:
-        return settle(self.ledger, self.listed, self.log, self.today, self.snapshot.settings)
+    def courses(self) -> dict[str, CaseHistory]:
+        return resolve_outcomes(self.ledger, self.listed, self.log, self.today, self.snapshot.settings)
 
     @cached_property
     def operated(self) -> dict[str, Rejection]:
@@ -138,7 +138,7 @@ class Stocktaking:
     @cached_property
     def session_days(self) -> dict[str, date]:
         """Those outside the horizon included."""
-        records = Inspector().read(self.raw, "sessions").records.values()
+        records = TableValidator().read(self.raw, "sessions").records.values()
         return {it["session_id"]: date.fromisoformat(it["date"]) for it in records if it["date"]}
 
     def rebook_by(self, case_id: str) -> date | None:
@@ -153,7 +153,7 @@ class Stocktaking:
         return case | {"pinned_session": pin} | ({"rebook_by": str(limit)} if limit else {})
 
     def pin_counts(self, case: Record) -> bool:
-        pin, course = case["pinned_session"], self.courses.get(case["case_id"], Course([], [], None, None))
+        pin, course = case["pinned_session"], self.courses.get(case["case_id"], CaseHistory([], [], None, None))
         if (day := self.session_days.get(pin)) is None or day < self.today:
             return False
         if live := course.live:
@@ -193,20 +193,20 @@ class Stocktaking:
         }
         return [f"waiting_list.sql: {what}: {row_list(sorted(rows))}" for what, rows in found.items() if rows]
 
-    def matters(self) -> list[Matter]:
+    def matters(self) -> list[ActionItem]:
         found = [_bad_row(rejection) for rejection in self.snapshot.rejected]
         for case, course in self.courses.items():
             # The list is given until tomorrow to catch up with today's log.
             if case in self.operated and course.operated_on != self.today:
                 detail = f"The theatre log has the operation on {course.operated_on}. Take it off the waiting list."
-                found.append(Matter(Kind.OPERATED, case, str(course.operated_on), detail))
+                found.append(ActionItem(ActionKind.OPERATED, case, str(course.operated_on), detail))
             doubtful = [it.date for it in course.entries if it.status == "cancelled" and it.basis == "inferred"]
             if doubtful and case in self.listed and not course.operated_on:
                 detail = (
                     f"It was booked for {doubtful[-1]} and still waits, so it counts as cancelled. "
                     "Check that it was not operated on."
                 )
-                found.append(Matter(Kind.UNCONFIRMED, case, str(doubtful[-1]), detail))
+                found.append(ActionItem(ActionKind.UNCONFIRMED, case, str(doubtful[-1]), detail))
         return found
 
 
@@ -214,8 +214,8 @@ def _traits(record: Record) -> tuple[object, ...]:
     return tuple(str(record.get(name) or "").casefold() for name in _TRAITS)
 
 
-def _bad_row(rejection: Rejection) -> Matter:
+def _bad_row(rejection: Rejection) -> ActionItem:
     """Known by what is wrong, since a row's number changes from day to day."""
     about = "; ".join(f"{fault.column} {fault.problem}" for fault in rejection.faults)
     detail = " ".join(f"{it.column or 'The row'} {it.problem}. {it.remedy}" for it in rejection.faults)
-    return Matter(Kind.BAD_ROW, rejection.case_id, about, detail)
+    return ActionItem(ActionKind.BAD_ROW, rejection.case_id, about, detail)

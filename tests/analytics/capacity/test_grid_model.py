@@ -8,7 +8,7 @@ from tests.support.problems import case, session, ward
 from tests.support.years import weekly, year
 from theatreplan.analytics.capacity.additions import promising
 from theatreplan.analytics.capacity.demand import settled, streams
-from theatreplan.analytics.capacity.flows import Flows
+from theatreplan.analytics.capacity.flows import SteadyState
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Grid, changed
 from theatreplan.analytics.capacity.model import GridModel
 
@@ -24,7 +24,7 @@ def eyes(id, day, minutes=240, **given):
 
 
 def model_of(given, fixed=()):
-    return GridModel(Grid(given, fixed), Flows(given, streams(given)))
+    return GridModel(Grid(given, fixed), SteadyState(given, streams(given)))
 
 
 def new_owners(given, most=6, fixed=()):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.problems import case, inpatient, problem, session, ward, year
-from theatreplan.analytics.replay.chance import Chance
+from theatreplan.analytics.replay.chance import EventRates
 from theatreplan.analytics.replay.clerk import book_by_due_date
 from theatreplan.analytics.replay.trial import POLICIES, Mean, Trial
 from theatreplan.analytics.replay.year import Arrival
@@ -13,7 +13,7 @@ from theatreplan.optimizer.problem import Beds
 
 
 def lived(hospital, policy="due-date-first", seed=0, **chance):
-    return Trial(hospital, policy, seed, Chance(**chance)).run()
+    return Trial(hospital, policy, seed, EventRates(**chance)).run()
 
 
 def test_the_clerk_goes_by_due_date_and_the_tables_order_and_stops_at_the_target():

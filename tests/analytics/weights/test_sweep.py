@@ -7,15 +7,15 @@ from tests.support.problems import EQUAL, PRESETS, broken, case, problem, random
 from tests.support.snapshots import cases_table, read_csv
 from theatreplan import sweeping
 from theatreplan.analytics.weights.acceptance import Analysis
-from theatreplan.analytics.weights.audition import audition, recommended
-from theatreplan.analytics.weights.recommendation import Rival, shortlist
+from theatreplan.analytics.weights.audition import check_in_replays, recommended
+from theatreplan.analytics.weights.recommendation import Candidate, shortlist
 from theatreplan.analytics.weights.space import weight_sets
 from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.checker import Score
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals
 from theatreplan.outputs.acceptance_report import AcceptanceReport
-from theatreplan.outputs.letters import acceptance_letter
+from theatreplan.outputs.letters import acceptance_email
 from theatreplan.replaying import Replayer
 from theatreplan.words import PATIENTS
 
@@ -61,12 +61,12 @@ def roomy_year():
 
 def letter_parts(pools, auditions):
     report = AcceptanceReport(Analysis.of(pools, SETS), dict(enumerate(pools)), EQUAL, True, auditions=auditions)
-    return [acceptance_letter(report).get_body((part,)).get_content() for part in ("plain", "html")]
+    return [acceptance_email(report).get_body((part,)).get_content() for part in ("plain", "html")]
 
 
 def test_a_consistent_gain_that_harms_nobody_is_recommended_with_its_price_and_command():
     pools = [two_ways() for _ in range(12)]
-    auditions = audition(roomy_year(), EQUAL, shortlist(pools, SETS, EQUAL), Replayer())
+    auditions = check_in_replays(roomy_year(), EQUAL, shortlist(pools, SETS, EQUAL), Replayer())
     assert recommended(auditions).rival.gains == (12, 12, -12, 0)
     for text in letter_parts(pools, auditions):
         assert "The price: it misses bed use on 12 more lists" in text
@@ -77,16 +77,16 @@ def test_a_set_that_meets_more_targets_and_leaves_patients_late_is_refused():
     """The long case is due, and the two short ones meet the target of operations."""
     cases = [case("due", 120, due_day=5), *(case(name, due_day=99) for name in "ab")]
     hospital = year(cases, [session("s", minutes=120)], fortnights=2)
-    hospital = replace(hospital, first=under(replace(hospital.first, targets=Goals(0, 1, 1, 2)), "patients"))
-    rival = Rival(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=12)
-    (found,) = audition(hospital, EQUAL, [rival], Replayer())
+    hospital = replace(hospital, first=apply_preset(replace(hospital.first, targets=Goals(0, 1, 1, 2)), "patients"))
+    rival = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=12)
+    (found,) = check_in_replays(hospital, EQUAL, [rival], Replayer())
     assert (found.means("on_time"), found.harms, recommended([found])) == ([1, 0], True, None)
     for text in letter_parts([two_ways()], [found]):
         assert "Some patients would fare worse" in text
         assert "weights approve" not in text
 
     kinder = replace(rival, weights=EQUAL, gains=Goals(0, 0, 0, 0), convincing=False)
-    assert recommended(audition(hospital, rival.weights, [kinder], Replayer())).helps
+    assert recommended(check_in_replays(hospital, rival.weights, [kinder], Replayer())).helps
 
 
 @pytest.mark.parametrize("protected", [False, True])
@@ -96,8 +96,8 @@ def test_a_set_that_gains_by_keeping_an_overdue_patient_waiting_is_refused_if_th
     cases += [case(name, due_day=5) for name in "ab"]
     hospital = year(cases, [session("s", minutes=120)], fortnights=2)
     hospital = replace(hospital, first=replace(hospital.first, targets=Goals(0.1, 1, 1, 2)))
-    rival = Rival(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=0)
-    (found,) = audition(hospital, EQUAL, [rival], Replayer())
+    rival = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=0)
+    (found,) = check_in_replays(hospital, EQUAL, [rival], Replayer())
     assert found.means("on_time") == [0, 1]
     assert recommended([found]) is (None if protected else found)
     for text in letter_parts([two_ways()], [found]):
@@ -107,13 +107,13 @@ def test_a_set_that_gains_by_keeping_an_overdue_patient_waiting_is_refused_if_th
 def test_a_gain_on_few_lists_is_not_recommended():
     rivals = shortlist([two_ways()] * 3, SETS, EQUAL)
     assert rivals[0].better == 3
-    assert recommended(audition(roomy_year(), EQUAL, rivals, Replayer())) is None
+    assert recommended(check_in_replays(roomy_year(), EQUAL, rivals, Replayer())) is None
 
 
 def test_a_gain_within_the_solvers_gap_is_not_recommended():
     assert two_ways(proven=False).cell(EQUAL).unsettled == {"due_dates", "or_use", "bed_use"}
     rivals = shortlist([two_ways(proven=False)] * 30, SETS, EQUAL)
-    assert recommended(audition(roomy_year(), EQUAL, rivals, Replayer())) is None
+    assert recommended(check_in_replays(roomy_year(), EQUAL, rivals, Replayer())) is None
 
 
 def test_sweep_command_writes_checked_cells_leaves_out_a_bad_list_and_resumes(cli, snapshot, tmp_path, monkeypatch):

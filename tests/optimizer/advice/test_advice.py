@@ -23,7 +23,7 @@ from theatreplan.optimizer.advice.explain import explain
 from theatreplan.optimizer.advice.reasons import Obstacle, reasons
 from theatreplan.optimizer.advice.standby import standby
 from theatreplan.optimizer.checker import check
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.risk import overrun_chance
 
 NOT_READY = {"earliest_date", "availability", "notice", "patient"}
@@ -112,9 +112,9 @@ def test_overrun_chance_agrees_with_a_simulation():
 def test_the_bottleneck_is_the_beds_or_the_theatre_time_whichever_is_short():
     cases = [inpatient(name) for name in "abcd"]
     few_beds = problem(cases, [session("s", minutes=600)], ward(1))
-    assert bottlenecks(few_beds, Clock(60)) == [("beds", "ward", pytest.approx(0.75))]
+    assert bottlenecks(few_beds, Deadline(60)) == [("beds", "ward", pytest.approx(0.75))]
     little_time = replace(few_beds, sessions=(session("s", minutes=120),), beds=ward(9))
-    assert bottlenecks(little_time, Clock(60)) == [("theatre time", "ENT", pytest.approx(0.5))]
+    assert bottlenecks(little_time, Deadline(60)) == [("theatre time", "ENT", pytest.approx(0.5))]
 
 
 def test_explain_lets_a_booking_stand_whose_patient_has_since_been_admitted_for_something_else():

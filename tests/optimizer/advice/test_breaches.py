@@ -17,12 +17,12 @@ from tests.support.problems import (
     ward,
     with_protected,
 )
-from theatreplan.optimizer.advice.breaches import Need, State, find_breaches, find_full_specialties
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.advice.breaches import BreachState, Need, find_breaches, find_full_specialties
+from theatreplan.optimizer.policy import apply_preset
 
 
 def hospital(cases, sessions, beds=None, **given):
-    return under(problem(cases, sessions, beds, days=14, **given), "patients")
+    return apply_preset(problem(cases, sessions, beds, days=14, **given), "patients")
 
 
 def cancer(due_day, id="cancer", **given):
@@ -34,9 +34,9 @@ def test_the_unbooked_come_first_and_those_on_time_or_unprotected_are_not_listed
     tiny = hospital(cases, [session("s", 3, 120)])
     found = find_breaches(tiny, {"late": "s", "on time": "s"}, ())
     assert [(breach.case.id, breach.state) for breach in found] == [
-        ("out", State.LEFT_OVERDUE),
-        ("late", State.BOOKED_LATE),
-        ("next", State.LATE_NEXT_HORIZON),
+        ("out", BreachState.LEFT_OVERDUE),
+        ("late", BreachState.BOOKED_LATE),
+        ("next", BreachState.LATE_NEXT_HORIZON),
     ]
 
 
@@ -79,7 +79,7 @@ def test_a_specialty_is_full_only_if_the_protected_leave_its_other_patients_no_t
 @pytest.mark.parametrize("seed", range(80))
 def test_a_pin_is_offered_exactly_when_the_checker_would_pass_one(seed):
     tiny = with_protected((random_problem, tangled_problem)[seed % 2](seed, cases=14, sessions=4), seed)
-    tiny = under(replace(tiny, first_admission=None), PRESETS[seed % 4 == 3])
+    tiny = apply_preset(replace(tiny, first_admission=None), PRESETS[seed % 4 == 3])
     schedule, promised = booked(tiny, quick=True), {each.id for each in tiny.cases if each.pinned_session}
     fixed = {case_id: at for case_id, at in schedule.items() if case_id in promised or tiny.case[case_id].protected}
     free = replace(tiny, cases=tuple(replace(each, busy=()) if each.id in schedule else each for each in tiny.cases))

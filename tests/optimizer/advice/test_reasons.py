@@ -8,29 +8,29 @@ from random import Random
 import pytest
 
 from tests.support.problems import broken, case, inpatient, problem, random_problem, session, tangled_problem, ward
-from theatreplan.optimizer.advice.barriers import Barriers, Opening, Rule
+from theatreplan.optimizer.advice.barriers import BarrierKind, Barriers, Opening
 from theatreplan.optimizer.advice.reasons import Obstacle, reasons
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.problem import Beds
-from theatreplan.optimizer.verify import judge
+from theatreplan.optimizer.verify import check_bookings
 
 NEVER = "Waiting will not help"
 SEEDS = range(200)
 CLAIMS = {
-    Rule.OTHER_SURGEON: ("another surgeon operates", "alone", "surgeon: "),
-    Rule.SHORT_SESSION: ("the whole session has at most", "alone", "session_capacity: "),
-    Rule.RISKY_ALONE: ("even alone", "alone", "overrun_risk: "),
-    Rule.TOO_SOON: ("too soon", "alone", "(earliest_date|notice|frozen_days): "),
-    Rule.PATIENT_AWAY: ("the patient is away", "alone", "availability: "),
-    Rule.PATIENT_IN_HOSPITAL: ("for something else", "alone", "patient: .* for something else"),
-    Rule.SURGEON_AWAY: ("on leave", "alone", "surgeon_minutes: "),
-    Rule.UNIT_CLOSED: ("unit {unit} is closed", "without a census", "bed_capacity: unit {unit} "),
-    Rule.UNIT_FULL: ("unit {unit} is full", "alone", "bed_capacity: unit {unit} "),
-    Rule.TIME_TAKEN: ("other cases leave under", "beside the others", "session_capacity: "),
-    Rule.BEDS_TAKEN: ("last bed of unit {unit}", "beside the others", "bed_capacity: unit {unit} "),
-    Rule.PATIENT_BOOKED: ("for another operation", "beside the others", "patient: .* for two cases"),
-    Rule.RISKY: ("would become too likely", "beside the others", "overrun_risk: "),
-    Rule.SURGEON_TAKEN: ("a surgeon would", "beside the others", "surgeon_(minutes|overlap): "),
+    BarrierKind.OTHER_SURGEON: ("another surgeon operates", "alone", "surgeon: "),
+    BarrierKind.SHORT_SESSION: ("the whole session has at most", "alone", "session_capacity: "),
+    BarrierKind.RISKY_ALONE: ("even alone", "alone", "overrun_risk: "),
+    BarrierKind.TOO_SOON: ("too soon", "alone", "(earliest_date|notice|frozen_days): "),
+    BarrierKind.PATIENT_AWAY: ("the patient is away", "alone", "availability: "),
+    BarrierKind.PATIENT_IN_HOSPITAL: ("for something else", "alone", "patient: .* for something else"),
+    BarrierKind.SURGEON_AWAY: ("on leave", "alone", "surgeon_minutes: "),
+    BarrierKind.UNIT_CLOSED: ("unit {unit} is closed", "without a census", "bed_capacity: unit {unit} "),
+    BarrierKind.UNIT_FULL: ("unit {unit} is full", "alone", "bed_capacity: unit {unit} "),
+    BarrierKind.TIME_TAKEN: ("other cases leave under", "beside the others", "session_capacity: "),
+    BarrierKind.BEDS_TAKEN: ("last bed of unit {unit}", "beside the others", "bed_capacity: unit {unit} "),
+    BarrierKind.PATIENT_BOOKED: ("for another operation", "beside the others", "patient: .* for two cases"),
+    BarrierKind.RISKY: ("would become too likely", "beside the others", "overrun_risk: "),
+    BarrierKind.SURGEON_TAKEN: ("a surgeon would", "beside the others", "surgeon_(minutes|overlap): "),
 }
 """For each rule: its words, how to book the case to see it, and what the checker must then say."""
 
@@ -74,12 +74,12 @@ def test_the_checker_finds_each_barrier_in_each_session_that_it_is_claimed_for(s
             tried = without_census(tiny) if how == "without a census" else tiny
             others = schedule if how == "beside the others" else {}
             for where in sessions:
-                violations = judge(tried, (others | {name: where.id}).items()).violations
+                violations = check_bookings(tried, (others | {name: where.id}).items()).violations
                 said = "\n".join(f"{violation.rule}: {violation.message}" for violation in violations)
                 assert re.search(f"^{finding.format(unit=unit)}", said, re.MULTILINE), (name, where.id, rule)
                 if how == "beside the others":
                     assert broken(tiny, {name: where.id}) == set()
-                if rule is Rule.UNIT_FULL:
+                if rule is BarrierKind.UNIT_FULL:
                     assert "bed_capacity" not in broken(without_census(tiny), {name: where.id})
 
 
@@ -98,7 +98,7 @@ def test_the_words_account_for_every_session_of_the_specialty(seed):
 
 def test_the_random_problems_meet_every_rule():
     met = {rule for seed in SEEDS for _, _, barred in find_barred(*draw(seed)) for rule, _ in barred}
-    assert met == set(Rule)
+    assert met == set(BarrierKind)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

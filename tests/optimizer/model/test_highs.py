@@ -7,7 +7,7 @@ from math import inf
 import pytest
 
 from tests.support.problems import random_problem
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.highs import holding, proven_bound, run
 from theatreplan.optimizer.model.matrix import compile_directly
@@ -26,7 +26,7 @@ def clock_that(acts):
     """It acts the first time that a callback looks at it."""
     looks = iter([lambda: None, acts])
 
-    class Acting(Clock):
+    class Acting(Deadline):
         @property
         def left(self):
             next(looks, lambda: None)()

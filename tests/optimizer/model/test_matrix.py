@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
 from tests.support.problems import PRESETS, random_problem, tangled_problem, with_protected
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.goal_program import GoalProgram
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.matrix import compile_directly
@@ -25,7 +25,7 @@ def test_both_have_the_same_rows_and_columns(seed):
     tiny = (random_problem, tangled_problem)[seed % 4 == 3](
         seed, cases=(0, 5, 40)[min(seed % 10, 2)], sessions=8, preset=PRESETS[seed % 3 > 0]
     )
-    grouping = Grouping(tiny if seed < 60 else secure_protected(with_protected(tiny, seed), Clock(60))[0])
+    grouping = Grouping(tiny if seed < 60 else secure_protected(with_protected(tiny, seed), Deadline(60))[0])
     stated, direct = GoalProgram(grouping).compiled(), compile_directly(grouping)
 
     assert replace(direct, matrix=None) == replace(stated, matrix=None)

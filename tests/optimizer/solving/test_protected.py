@@ -19,11 +19,11 @@ from tests.support.problems import (
 )
 from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.checker import check
-from theatreplan.optimizer.clock import Clock
-from theatreplan.optimizer.model.objective import Aim
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.model.objective import Objective
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals, Secured
-from theatreplan.optimizer.result import Options, Status
+from theatreplan.optimizer.result import Options, SolveStatus
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import solve
@@ -38,7 +38,7 @@ def backlog(count=6, minutes=60, **given):
 
 
 def hospital(cases, sessions, beds=None, **given):
-    return under(problem(cases, sessions, beds, **{"days": 14} | given), "patients")
+    return apply_preset(problem(cases, sessions, beds, **{"days": 14} | given), "patients")
 
 
 def test_a_due_protected_patient_comes_before_any_backlog():
@@ -47,7 +47,7 @@ def test_a_due_protected_patient_comes_before_any_backlog():
 
 def test_the_preset_paper_does_not_protect():
     tiny = hospital([urgent("cancer", 9), case("heavy", weight=9)], [session("s")])
-    assert booked(under(tiny, "paper")) == {"heavy": "s"}
+    assert booked(apply_preset(tiny, "paper")) == {"heavy": "s"}
 
 
 def test_no_fullness_target_keeps_a_protected_patient_out():
@@ -136,7 +136,7 @@ def test_without_time_the_protected_still_take_what_is_free_and_the_rest_is_mark
     cases = [urgent("a", 9, 30), urgent("b", 10, 60), urgent("c", 11, 90), urgent("d", 12, 60)]
     result = solve(hospital(cases, [session("s", 0, 120), session("t", 1, 120)]), Options(time_limit=0))
     assert sorted(result.schedule) == ["a", "b", "c"]
-    assert (result.protected, result.status) == ((4, 1), Status.TIME_LIMIT)
+    assert (result.protected, result.status) == ((4, 1), SolveStatus.TIME_LIMIT)
 
 
 def test_no_weight_set_of_a_sweep_gives_a_protected_place_away():
@@ -175,15 +175,15 @@ def test_both_levels_reach_and_prove_the_optimum(seed):
 
     assert result.schedule in [schedule for schedule, _ in best]
     assert result.optimised.objective == pytest.approx(min(score.cost(tiny.weights) for _, score in best), abs=1e-6)
-    assert result.status is Status.OPTIMAL
+    assert result.status is SolveStatus.OPTIMAL
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_search_alone_keeps_every_secured_place_and_true_totals(seed):
     tiny = (random_problem, tangled_problem)[seed % 2](seed, cases=40, sessions=8)
-    tiny, _ = secure_protected(with_protected(tiny, seed), clock := Clock(60))
+    tiny, _ = secure_protected(with_protected(tiny, seed), clock := Deadline(60))
     engine = Engine(tiny)
-    search = engine.search(Aim.weighted(tiny, tiny.weights), engine.grouping.start)
+    search = engine.search(Objective.weighted(tiny, tiny.weights), engine.grouping.start)
     engine.guide(search, clock)
     search.round(clock)
 

@@ -13,7 +13,7 @@ from tests.support.problems import (
     valid_schedules,
     ward,
 )
-from theatreplan.optimizer.policy import under
+from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import replan
 from theatreplan.optimizer.start_times import timetable
@@ -92,7 +92,7 @@ def test_promised_times_hold_if_the_new_case_fits_the_gap_and_otherwise_their_or
 
 def with_cancer(cancer, others, sessions):
     cases = [replace(cancer, protected=True), *others]
-    return under(problem(cases, sessions, days=14), "patients")
+    return apply_preset(problem(cases, sessions, days=14), "patients")
 
 
 def test_when_time_is_lost_two_unprotected_bookings_give_way_before_one_protected():
@@ -100,7 +100,7 @@ def test_when_time_is_lost_two_unprotected_bookings_give_way_before_one_protecte
     tiny = with_cancer(case("cancer", 120, due_day=25), others, [session("s", minutes=120)])
     previous = dict.fromkeys(tiny.case, "s")
     assert replan(tiny, previous, OPTIONS).result.schedule == {"cancer": "s"}
-    assert replan(under(tiny, "paper"), previous, OPTIONS).result.schedule == {"a": "s", "b": "s"}
+    assert replan(apply_preset(tiny, "paper"), previous, OPTIONS).result.schedule == {"a": "s", "b": "s"}
 
 
 @pytest.mark.parametrize("due_day", [3, 25])

@@ -5,11 +5,11 @@ import pytest
 
 from tests.support.problems import booked, broken, case, problem, session
 from theatreplan.etl.synthetic.hospital import SyntheticHospital
-from theatreplan.optimizer.clock import Clock
+from theatreplan.optimizer.clock import Deadline
 from theatreplan.optimizer.model.groups import Grouping
-from theatreplan.optimizer.model.objective import Aim
+from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.problem import GOALS, Goals
-from theatreplan.optimizer.result import NoScheduleError, Options, Status
+from theatreplan.optimizer.result import NoScheduleError, Options, SolveStatus
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.solve import solve
 from theatreplan.planning import load
@@ -48,13 +48,13 @@ def test_polish_prefers_the_longer_wait_among_cases_that_are_not_due():
 
 def test_a_run_that_ends_before_its_limit_is_repeatable(hospital):
     first, second = (solve(hospital, Options(seed=3, time_limit=600)) for _ in range(2))
-    assert first.status is Status.OPTIMAL
+    assert first.status is SolveStatus.OPTIMAL
     assert first.schedule == second.schedule
 
 
 def test_a_tiny_time_limit_gives_a_valid_schedule_that_says_so(hospital):
     result = solve(replace(hospital, targets=Goals(0, 0, 0, 999)), Options(time_limit=0))
-    assert result.status is Status.TIME_LIMIT
+    assert result.status is SolveStatus.TIME_LIMIT
     assert len(result.schedule) > 50
     assert result.gap > 0
     assert not broken(hospital, result.schedule)
@@ -69,18 +69,18 @@ def test_stopping_keeps_the_best_schedule_so_far(hospital):
     stop = Event()
     options = Options(stop=stop, progress=lambda at: at.stage == "searching" and stop.set())
     result = solve(replace(hospital, targets=Goals(0, 0.02, 0.01, 150)), options)
-    assert result.status is Status.INTERRUPTED
+    assert result.status is SolveStatus.INTERRUPTED
     assert len(result.schedule) > 80
 
 
 def test_twenty_solves_on_one_solver_each_get_their_own_time_limit(hospital):
     engine = Engine(hospital)
     for turn in range(20):
-        assert engine.solver.bound(engine.lowering((turn % 4,)), clock := Clock(30)) is not None
+        assert engine.solver.bound(engine.lowering((turn % 4,)), clock := Deadline(30)) is not None
         highs = engine.solver._relaxed
         assert highs.getOptionValue("time_limit")[1] >= clock.left
     spent = highs.getRunTime()
-    engine.solver.bound(Aim.weighted(hospital, hospital.weights), clock := Clock(30))
+    engine.solver.bound(Objective.weighted(hospital, hospital.weights), clock := Deadline(30))
     assert highs.getOptionValue("time_limit")[1] >= spent + clock.left
 
 
@@ -97,8 +97,8 @@ def test_a_session_that_the_relaxation_overprices_is_still_filled():
     others = [case(f"eye-{at}", specialty="Eyes", weight=1) for at in range(400)]
     sessions = [session("s", minutes=330), session("eyes", specialty="Eyes")]
     tiny = problem([*cases, *others], sessions, targets=Goals(0.01, 1, 1, 0))
-    engine, clock = Engine(tiny), Clock(60)
-    search = engine.search(Aim.weighted(tiny, tiny.weights), {})
+    engine, clock = Engine(tiny), Deadline(60)
+    search = engine.search(Objective.weighted(tiny, tiny.weights), {})
     engine.guide(search, clock)
     search.sprint(clock, 8)
     assert {"first", "third"} <= search.schedule.keys()
@@ -107,8 +107,8 @@ def test_a_session_that_the_relaxation_overprices_is_still_filled():
 def test_a_walk_that_ends_overbooked_still_books_the_most_pressing(tmp_path):
     """Where wards and sessions are full, one short cycle seldom passes a valid schedule by itself."""
     _, full = load(SyntheticHospital(seed=503, pressure=1.2).write(tmp_path), policy="patients")
-    engine, clock = Engine(full), Clock(600)
-    aim = Aim.weighted(full, full.weights)
+    engine, clock = Engine(full), Deadline(600)
+    aim = Objective.weighted(full, full.weights)
     relaxation = engine.solver.relax(aim, clock)
     for _ in range(20):
         search = engine.search(aim, {})

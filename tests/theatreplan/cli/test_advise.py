@@ -8,7 +8,7 @@ from openpyxl import Workbook
 from tests.support.snapshots import cases_table, log_table, read_csv
 from theatreplan.analytics.capacity.grid import Change, changed
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.outputs.letters import schedule_letter
+from theatreplan.outputs.letters import schedule_email
 from theatreplan.outputs.pages import render
 from theatreplan.outputs.proposed_folder import Original
 from theatreplan.replaying import load_year
@@ -145,7 +145,7 @@ def test_the_fortnightly_report_and_its_mail_say_what_to_give_back(cli, snapshot
     assert cli("schedule", snapshot(sessions=SESSIONS, waiting_list=waiting), "--out", tmp_path).status == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert [(it["session_id"], it["takers"][0]["patients"]) for it in summary["give_back"]] == [("tue", 4)]
-    letter, offer = schedule_letter(summary, 1), "ENT (4 patients, 4 due) could use it"
+    letter, offer = schedule_email(summary, 1), "ENT (4 patients, 4 due) could use it"
     assert f"<b>{offer}" in letter.get_body(("plain",)).get_content()
     for page in (letter.get_body(("html",)).get_content(), (tmp_path / "report.html").read_text()):
         assert f"&lt;b&gt;{offer}" in page

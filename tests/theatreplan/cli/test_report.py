@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pytest
 
 from tests.support.snapshots import beds_table, cases_table, read_csv
-from theatreplan.outputs.letters import schedule_letter
+from theatreplan.outputs.letters import schedule_email
 
 START = date(2027, 1, 11)
 DUE_DAYS = {f"eye{number}": day for number, day in enumerate([*range(-3, 8), *range(-20, -3)])}
@@ -44,7 +44,7 @@ def test_the_page_the_terminal_and_the_mail_do_not_call_the_due_overdue(cli, sna
     page = text_of((tmp_path / "report.html").read_text("utf-8"))
     assert summary["patients"]["left_overdue"] == 27
     assert "Due, not booked: 27" in terminal
-    assert "Due, not booked: 27" in schedule_letter(summary, 1).get_body(("plain",)).get_content()
+    assert "Due, not booked: 27" in schedule_email(summary, 1).get_body(("plain",)).get_content()
     assert "Due, not booked 27" in page
     assert "20 already overdue on Mon 11 Jan, and 7 due from then to Sun 17 Jan" in page
 

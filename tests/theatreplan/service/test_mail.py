@@ -10,12 +10,12 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.support.mail_server import MailServer, text_of
-from theatreplan.outputs.letters import notice
+from theatreplan.outputs.letters import notice_email
 from theatreplan.service import mail
 from theatreplan.service.environment import Environment
 from theatreplan.service.mail import send
 
-LETTER = notice("Hello", "A paragraph.").as_bytes()
+LETTER = notice_email("Hello", "A paragraph.").as_bytes()
 
 
 def statuses(hospital):
@@ -111,7 +111,7 @@ def test_without_a_server_the_mail_is_a_file(tmp_path):
 
 
 def test_text_stays_text_in_headers_and_html(tmp_path):
-    letter = notice("a\r\nBcc: x@example.org", "<b>x</b>")
+    letter = notice_email("a\r\nBcc: x@example.org", "<b>x</b>")
     assert letter["Bcc"] is None
     assert "&lt;b&gt;x" in letter.get_body(("html",)).get_content()
     environment = Environment(home=tmp_path, report_to="a@example.org\nBcc: x@example.org")
