@@ -11,7 +11,7 @@ from pathlib import Path
 from random import Random
 from time import perf_counter
 
-from theatreplan.analytics.capacity.evidence import on_time
+from theatreplan.analytics.capacity.paired_replays import on_time
 from theatreplan.analytics.replay.trial import Trial
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.synthetic import SyntheticYear

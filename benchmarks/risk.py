@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.records import print_table, saved, snapshot
-from theatreplan.analytics.replay.chance import EventRates
-from theatreplan.analytics.replay.outcome import Figures
+from theatreplan.analytics.replay.events import EventRates
+from theatreplan.analytics.replay.result import Figures
 from theatreplan.analytics.replay.trial import ReplayPolicy, Trial
 from theatreplan.etl.synthetic import SyntheticYear
 from theatreplan.etl.synthetic.log import log_for, write_log

@@ -8,7 +8,7 @@ from importlib import import_module
 import numpy as np
 
 from benchmarks.baseline import PlainProgram
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model import highs as highs_interface
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.matrix import Matrix

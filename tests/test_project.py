@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
-from theatreplan.etl.hospital.extraction import QUERIED
+from theatreplan.etl.postgres.extraction import QUERIED
 from theatreplan.etl.settings import Settings
 from theatreplan.outputs.pages import render
 from theatreplan.service.environment import Environment

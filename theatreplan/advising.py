@@ -7,7 +7,7 @@ from typing import Any
 
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.capacity.demand import settled, table_days
-from theatreplan.analytics.capacity.evidence import affordable_horizons
+from theatreplan.analytics.capacity.paired_replays import affordable_horizons
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.etl.derive import build_problem

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from theatreplan.etl.hospital.matters import ActionItem, ActionKind
-from theatreplan.optimizer.advice.breaches import Breach, BreachState, Need
+from theatreplan.etl.action_item import ActionItem, ActionKind
+from theatreplan.optimizer.explain.breaches import Breach, BreachState, Need
 from theatreplan.optimizer.problem import Problem
 from theatreplan.words import counted, day
 

@@ -4,8 +4,8 @@ import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 
 from theatreplan.etl.files.schedule_file import Booking
-from theatreplan.etl.hospital.bookings import LedgerEntry
 from theatreplan.etl.labels import label_key
+from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.optimizer.solving.replan import Action, Change
 from theatreplan.plan import ScheduleRow
 

@@ -12,7 +12,7 @@ from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
 from theatreplan.etl.tables import THEATRE_LOG, WAITING_LIST
 from theatreplan.etl.validation.cases import too_many_rejected
-from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.optimizer.spread import Spread
 from theatreplan.words import counted

@@ -9,7 +9,7 @@ from typing import Any, Self
 from theatreplan.analytics.estimates.backtest import Score
 from theatreplan.analytics.estimates.cases import Case, Operation
 from theatreplan.analytics.estimates.estimator import Estimate, Findings, Learnt, learn
-from theatreplan.analytics.estimates.slips import PLAUSIBLE_MINUTES
+from theatreplan.analytics.estimates.outliers import PLAUSIBLE_MINUTES
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import Record, Snapshot, row_list
 from theatreplan.etl.validation.theatre_log import DONE, TheatreLog

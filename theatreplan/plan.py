@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from theatreplan.breach_words import count_needs, describe_remedy
-from theatreplan.etl.hospital.matters import ActionItem
+from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.optimizer.advice.breaches import Breach, BreachState, find_breaches, find_full_specialties
-from theatreplan.optimizer.advice.overflow import worst_days
-from theatreplan.optimizer.advice.patients import patient_counts
-from theatreplan.optimizer.advice.reasons import reasons
-from theatreplan.optimizer.advice.standby import standby
+from theatreplan.optimizer.explain.breaches import Breach, BreachState, find_breaches, find_full_specialties
+from theatreplan.optimizer.explain.overflow import worst_days
+from theatreplan.optimizer.explain.patient_counts import patient_counts
+from theatreplan.optimizer.explain.reasons import reasons
+from theatreplan.optimizer.explain.standby import standby
 from theatreplan.optimizer.model.risk import RISKY, overrun_chance
 from theatreplan.optimizer.problem import GOALS, Case, Problem, Session
 from theatreplan.optimizer.result import Result

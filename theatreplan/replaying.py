@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from theatreplan.analytics.replay.demand import can_be_fitted, daily_rates
-from theatreplan.analytics.replay.outcome import ReplayResult
+from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.trial import Trial
 from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
 from theatreplan.estimating import Spreads, estimated_snapshot, spreads, with_estimates

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from theatreplan.analytics.capacity.demand import Stream
-from theatreplan.analytics.capacity.evidence import NOTICEABLE
-from theatreplan.analytics.capacity.flows import SteadyState, ordinary_beds
 from theatreplan.analytics.capacity.grid import Block, Grid, Team
 from theatreplan.analytics.capacity.model import GridModel
+from theatreplan.analytics.capacity.paired_replays import NOTICEABLE
+from theatreplan.analytics.capacity.steady_state import SteadyState, ordinary_beds
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Beds, Problem, Session
 

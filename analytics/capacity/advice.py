@@ -8,12 +8,12 @@ from typing import NamedTuple
 from theatreplan.analytics.capacity.additions import Addition, promising
 from theatreplan.analytics.capacity.binding import Binds, binds
 from theatreplan.analytics.capacity.demand import beyond_chance, streams
-from theatreplan.analytics.capacity.evidence import NOTICEABLE, Comparison, Replays, on_time
-from theatreplan.analytics.capacity.flows import SteadyState
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Change, Grid, changed
 from theatreplan.analytics.capacity.model import GridModel, Headroom
+from theatreplan.analytics.capacity.paired_replays import NOTICEABLE, Comparison, Replays, on_time
+from theatreplan.analytics.capacity.steady_state import SteadyState
 from theatreplan.analytics.capacity.workload import Workload, workloads
-from theatreplan.analytics.replay.outcome import ReplayResult
+from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.trial import ReplayPolicy, Runner
 from theatreplan.analytics.replay.year import Year
 

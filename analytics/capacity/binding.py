@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
-from theatreplan.analytics.capacity.flows import PatientType
 from theatreplan.analytics.capacity.model import ShadowCost
+from theatreplan.analytics.capacity.steady_state import PatientType
 from theatreplan.analytics.capacity.workload import Workload
 
 Binds: TypeAlias = Literal["theatre time", "beds", "both", "neither"]

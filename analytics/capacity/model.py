@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, NonNegativeIntegers, NonNegativeReals, Objective, Var, quicksum
 
-from theatreplan.analytics.capacity.flows import PatientType, ResourceUse, SteadyState
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Block, Grid, Holdings, Team
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.analytics.capacity.steady_state import PatientType, ResourceUse, SteadyState
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import holding, incumbent, run
 from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.policy import SIZE_POWER

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from theatreplan.analytics.capacity.demand import Stream, allowed_days, minutes_held
-from theatreplan.analytics.capacity.flows import ordinary_beds
+from theatreplan.analytics.capacity.steady_state import ordinary_beds
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Case
 

@@ -10,7 +10,7 @@ from theatreplan.analytics.estimates.backtest import Backtest, backtest
 from theatreplan.analytics.estimates.basis import Basis
 from theatreplan.analytics.estimates.cases import BLANK, Case, Codes, Columns, Floats, Operation, floats, medians
 from theatreplan.analytics.estimates.model import Quantity, Source, forecast
-from theatreplan.analytics.estimates.slips import without_slips
+from theatreplan.analytics.estimates.outliers import without_slips
 
 
 class Estimate(NamedTuple):

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from theatreplan.analytics.estimates import scatter, terms
+from theatreplan.analytics.estimates import residuals, terms
 from theatreplan.analytics.estimates.cases import BLANK, Codes, Columns, Floats, Mask, totals
 from theatreplan.analytics.estimates.regression import Regression, Term
 
@@ -198,7 +198,7 @@ def _held_out(all_terms: list[Term], cases: Columns, y: Floats, recency: Floats)
 
 def _trust(residuals: Floats, cases: Columns) -> Floats:
     """A weight for each past case: less in an erratic specialty or procedure, and far less for an outlier."""
-    width = scatter.widths(residuals, (cases.specialty, cases.procedure), len(cases))[: len(residuals)]
+    width = residuals.widths(residuals, (cases.specialty, cases.procedure), len(cases))[: len(residuals)]
     steadiness = ((np.median(width) / width) ** 2).clip(1 / 4, 4)
     excess = np.maximum(1, np.abs(residuals) / (_OUTLIER_WIDTHS * width))
     return np.asarray(steadiness / excess**2)
@@ -214,17 +214,17 @@ def _usual(values: Floats, cases: Columns, taught: int) -> Floats:
 
 def _distribution(
     cases: Columns, actual: Floats, recency: Floats, unseen_variance: Floats, in_days: bool, typical: Floats
-) -> scatter.Moments:
+) -> residuals.Moments:
     past, errors = slice(len(actual)), np.log(actual / typical[: len(actual)])
     rarity = np.digitize(_in_other_folds(cases.procedure, len(actual)), _RARITY_BANDS)
     length = np.digitize(typical, np.quantile(typical[past], (0.1, 0.3, 0.7, 0.9)))
-    width = scatter.widths(errors, (rarity, cases.specialty, length, cases.procedure), len(cases))
-    width = scatter.widened(width, rarity == 0, len(actual), unseen_variance)
+    width = residuals.widths(errors, (rarity, cases.specialty, length, cases.procedure), len(cases))
+    width = residuals.widened(width, rarity == 0, len(actual), unseen_variance)
 
     is_sound = in_days | (np.abs(errors) <= np.maximum(_SLIP_WIDTHS * width[past], np.log(_SLIP_FACTOR)))
-    mean, sd, p10, p90 = (typical * it for it in scatter.moments((errors / width[past])[is_sound], width))
+    mean, sd, p10, p90 = (typical * it for it in residuals.moments((errors / width[past])[is_sound], width))
     balance = _balance(cases, mean[past], actual, recency * is_sound)
-    return scatter.Moments(balance * mean, balance * sd, p10, p90)
+    return residuals.Moments(balance * mean, balance * sd, p10, p90)
 
 
 def _balance(cases: Columns, mean: Floats, actual: Floats, weights: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from theatreplan.analytics.replay.outcome import ReplayResult
+from theatreplan.analytics.replay.result import ReplayResult
 
 NOISE_SHARE = 1 / 400
 """Any change moves bookings about, so this share of the protected may be late by chance."""

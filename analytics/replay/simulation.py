@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from theatreplan.analytics.replay.chance import EventRates, SampledEvents
+from theatreplan.analytics.replay.events import EventRates, SampledEvents
 from theatreplan.analytics.replay.year import LEAD_DAYS, Year
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.model.objective import Floats

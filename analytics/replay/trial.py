@@ -6,10 +6,10 @@ from math import sqrt
 from statistics import fmean, stdev
 from typing import Literal, NamedTuple, TypeAlias
 
-from theatreplan.analytics.replay.chance import EventRates
 from theatreplan.analytics.replay.clerk import book_by_due_date
 from theatreplan.analytics.replay.demand import with_arrivals
-from theatreplan.analytics.replay.outcome import ReplayResult
+from theatreplan.analytics.replay.events import EventRates
+from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.simulation import simulate
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.policy import apply_preset

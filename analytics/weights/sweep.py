@@ -14,9 +14,9 @@ from math import ceil, dist, sqrt
 import numpy as np
 
 from theatreplan.analytics.weights.space import EQUAL
-from theatreplan.optimizer.advice.patients import patient_counts
 from theatreplan.optimizer.checker import Score
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
+from theatreplan.optimizer.explain.patient_counts import patient_counts
 from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import Floats, Objective
 from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule

@@ -9,7 +9,7 @@ from datetime import date
 from functools import cache, cached_property, partial
 from typing import Any
 
-from theatreplan.etl.cells import clock, dates, moments, numbers, units, words, zones
+from theatreplan.etl.cells import dates, null_values, numbers, times, timestamps, units, zones
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import RawTable, Record
@@ -112,8 +112,8 @@ class _Cleaner:
     def says_none(self, cell: str) -> bool:
         column = self.column
         if column.kind in _TEXTS:
-            return words.is_null(cell)
-        if words.is_blank(cell) or (column.name == "due_date" and words.is_undecided(cell)):
+            return null_values.is_null(cell)
+        if null_values.is_blank(cell) or (column.name == "due_date" and null_values.is_undecided(cell)):
             return True
         if column.kind is not ColumnType.DATE or not column.fallback or not dates.is_placeholder(cell):
             return False
@@ -129,7 +129,7 @@ class _Cleaner:
             try:
                 cleaned.records[row][name] = parse(cell)
             except (ValueError, OverflowError) as error:
-                if row in principal and not words.is_blank(principal[row]):
+                if row in principal and not null_values.is_blank(principal[row]):
                     continue
                 if isinstance(error, numbers.AmbiguousError) and cleaned.table is not THEATRE_LOG:
                     remedy = 'Write it plainly, or set [input] decimal = "." or "," in hospital.toml.'
@@ -170,7 +170,7 @@ class _Cleaner:
             case ColumnType.TEXT:
                 return lambda text: text.replace("\xa0", " ")
             case ColumnType.FLAG:
-                return words.parse_flag
+                return null_values.parse_flag
             case ColumnType.TIME:
                 return cache(self.parse_time)
             case ColumnType.DATE:
@@ -178,13 +178,13 @@ class _Cleaner:
                 return cache(lambda text: dates.parse_date(text, order).isoformat())
             case ColumnType.MOMENT:
                 read_date = cache(partial(dates.parse_date, order=self.date_order()))
-                return partial(moments.parse_moment, read_date=read_date)
+                return partial(timestamps.parse_moment, read_date=read_date)
             case ColumnType.MINUTES | ColumnType.COUNT | ColumnType.SHARE:
                 return cache(partial(self.parse_number, decimal=self.decimal_mark(), bare=self.scale()))
 
     def parse_time(self, text: str) -> int:
-        minutes = clock.parse_time(text)
-        if minutes == clock.DAY_MINUTES and self.column.name != "end_time":
+        minutes = times.parse_time(text)
+        if minutes == times.DAY_MINUTES and self.column.name != "end_time":
             raise ValueError
         return minutes
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from datetime import date, timedelta
 
-from theatreplan.etl.cells.clock import split_timestamp
+from theatreplan.etl.cells.times import split_timestamp
 
 EXCEL_EPOCH = date(1899, 12, 30)
 _MONTHS = (

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from theatreplan.etl.cells.clock import Clock, parse_clock, split_timestamp
+from theatreplan.etl.cells.times import Clock, parse_clock, split_timestamp
 
 _SAME_DAY_NEARLY_EVERYWHERE = range(8 * 3600, 14 * 3600)
 

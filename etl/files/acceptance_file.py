@@ -7,7 +7,7 @@ from theatreplan.etl.errors import InputError, input_error
 from theatreplan.etl.files.reader import read_table
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.tables import ACCEPTANCE
-from theatreplan.etl.validation.rules import validated_table
+from theatreplan.etl.validation.snapshot_validator import validated_table
 from theatreplan.optimizer.problem import Goals
 
 

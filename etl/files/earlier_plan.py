@@ -13,7 +13,7 @@ from theatreplan.etl.files.schedule_file import KEY_PREFIX
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.tables import SCHEDULE, UNSCHEDULED, Table
-from theatreplan.etl.validation.rules import validated_table
+from theatreplan.etl.validation.snapshot_validator import validated_table
 
 
 class _Summary(BaseModel):

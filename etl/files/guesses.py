@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from theatreplan.etl.cells import clock, dates, numbers, words
+from theatreplan.etl.cells import dates, null_values, numbers, times
 from theatreplan.etl.labels import header_words
 from theatreplan.etl.tables import Column, ColumnType, Table
 
@@ -70,7 +70,7 @@ def _hints_at(name: str, header: str) -> bool:
 
 
 def _fits(table: Table, name: str, cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if cell and not words.is_blank(cell)]
+    filled = [cell for cell in cells if cell and not null_values.is_blank(cell)]
     if table.key == (name,) and len(set(filled)) < _MOSTLY * len(filled):
         return False
     return sum(_could_be(table[name], cell) for cell in filled) >= _MOSTLY * len(filled)
@@ -83,7 +83,7 @@ def _could_be(column: Column, cell: str) -> bool:
             case ColumnType.DATE:
                 return _is_date(cell) or dates.is_placeholder(cell)
             case ColumnType.TIME | ColumnType.MOMENT:
-                clock.parse_time(cell)
+                times.parse_time(cell)
             case ColumnType.MINUTES | ColumnType.COUNT:
                 numbers.parse_number(cell, column, ".")
             case _:

@@ -9,9 +9,9 @@ from theatreplan.etl.errors import Fault, InputError, input_error, suggestion
 from theatreplan.etl.files.delimited import read_delimited
 from theatreplan.etl.files.encoding import read_bytes
 from theatreplan.etl.files.headers import known_headers
-from theatreplan.etl.files.intake import TableBuilder
-from theatreplan.etl.files.lines import Lines
+from theatreplan.etl.files.row_classifier import Lines
 from theatreplan.etl.files.sheets import Sheet
+from theatreplan.etl.files.table_builder import TableBuilder
 from theatreplan.etl.files.workbook import RESAVE, read_workbook
 from theatreplan.etl.labels import header_key, label_key
 from theatreplan.etl.settings import Settings

@@ -14,7 +14,7 @@ from theatreplan.etl.files.reader import read_table
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.tables import SCHEDULE
-from theatreplan.etl.validation.rules import validated_table
+from theatreplan.etl.validation.snapshot_validator import validated_table
 
 KEY_PREFIX = "id:"
 _NUMBER = re.compile(r"[+-]?\d{1,30}(?:[.,]\d{1,30})?(?:[eE][+-]?\d{1,3})?")

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, column, insert, table, text, update
 from sqlalchemy.dialects.postgresql import JSONB
 
-from theatreplan.etl.hospital.bookings import LedgerEntry
+from theatreplan.etl.ledger_entry import LedgerEntry
 
 RECENT = timedelta(days=60)
 """For so long after a stay was to end, the log may yet tell of the operation, or the ward of the patient."""

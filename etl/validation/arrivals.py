@@ -6,11 +6,11 @@ from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
 from theatreplan.etl.validation.cases import CaseRules, add_features, too_many_rejected
-from theatreplan.etl.validation.expectations import required
-from theatreplan.etl.validation.inspector import TableValidator, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import flag_stray_hours
+from theatreplan.etl.validation.rules import required
+from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from theatreplan.etl.cells import words
+from theatreplan.etl.cells import null_values
 from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Rejection
 from theatreplan.etl.tables import PROCEDURES, Unit
-from theatreplan.etl.validation.expectations import Rule, among, at_most, declared, required
+from theatreplan.etl.validation.rules import Rule, among, at_most, declared, required
 
 _EITHER = "Fill it in, here or in the procedures table."
 
@@ -89,7 +89,7 @@ def add_features(cleaned: CleanTable, settings: Settings) -> None:
     further = {name: cleaned.raw.further.get(name, {}) for name in settings.estimates.features}
     for row, record in cleaned.records.items():
         cells = ((name, column.get(row, "")) for name, column in further.items())
-        record["features"] = {name: "" if words.is_null(cell) else cell for name, cell in cells}
+        record["features"] = {name: "" if null_values.is_null(cell) else cell for name, cell in cells}
 
 
 def carried(cases: CleanTable, settings: Settings) -> dict[str, dict[str, str]]:
@@ -99,6 +99,6 @@ def carried(cases: CleanTable, settings: Settings) -> dict[str, dict[str, str]]:
         values = found.setdefault(case_id, {})
         for name in settings.outputs.carry:
             cell = cases.raw.further.get(name, {}).get(row, "")
-            if values.setdefault(name, cell) != cell or words.is_null(cell):
+            if values.setdefault(name, cell) != cell or null_values.is_null(cell):
                 values[name] = ""
     return found

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 
-from theatreplan.etl.cells import words
+from theatreplan.etl.cells import null_values
 from theatreplan.etl.cells.cleaning import CleanTable
 from theatreplan.etl.labels import label_key
 
@@ -50,12 +50,12 @@ def clear_placeholders(cleaned: CleanTable | None, column: str, real: Iterable[s
 
 
 def _says_none(column: str, name: str, specialties: Collection[str]) -> bool:
-    if words.is_blank(name) or name == "#N/A":
+    if null_values.is_blank(name) or name == "#N/A":
         return column != "surgeon" or name not in _SURNAMES
     wording = " ".join(re.sub(r"[-()\[\]<>*]", " ", label_key(name).replace(".", "")).split())
     if re.sub(r"^(?:pool|any) | (?:pool|team)$", "", wording) in set(specialties) - {wording}:
         return True  # such as "ENT pool"
-    return not wording or words.is_blank(wording) or bool(re.fullmatch(_PATTERNS.get(column, _NOT_YET), wording))
+    return not wording or null_values.is_blank(wording) or bool(re.fullmatch(_PATTERNS.get(column, _NOT_YET), wording))
 
 
 def _flags(names: set[str]) -> set[str]:

@@ -8,7 +8,7 @@ from statistics import median
 from typing import TypeAlias
 
 from theatreplan.etl.cells.cleaning import CleanTable
-from theatreplan.etl.cells.clock import DAY_MINUTES, parse_time
+from theatreplan.etl.cells.times import DAY_MINUTES, parse_time
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.labels import header_words
 from theatreplan.etl.snapshot import row_list

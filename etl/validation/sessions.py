@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 from theatreplan.etl.cells.cleaning import CleanTable
-from theatreplan.etl.cells.clock import DAY_MINUTES
+from theatreplan.etl.cells.times import DAY_MINUTES
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import Record, day_list, row_count, row_list

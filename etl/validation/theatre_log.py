@@ -11,10 +11,10 @@ from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import Check, RawSnapshot, Record, Rejection, row_list
 from theatreplan.etl.tables import THEATRE_LOG
 from theatreplan.etl.validation.cases import add_features
-from theatreplan.etl.validation.expectations import among, declared
-from theatreplan.etl.validation.inspector import TableValidator, drop_copies, reject_faulty
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
+from theatreplan.etl.validation.rules import among, declared
+from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty
 
 DONE, BY_HOSPITAL, BY_PATIENT = OUTCOMES = ("done", "cancelled_by_hospital", "cancelled_by_patient")
 _BY_SOMEONE = "cancelled"

@@ -13,7 +13,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.groups import Place
 from theatreplan.optimizer.model.matrix import Compiled, Matrix
 from theatreplan.optimizer.model.objective import SENSE, Floats, Objective

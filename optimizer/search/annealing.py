@@ -15,7 +15,7 @@ from math import ceil, floor, log2
 
 import numpy as np
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import ROOMS, WARDS, Floats, Objective
 from theatreplan.optimizer.model.secured import restore_secured

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import floor
 
 from theatreplan.optimizer.checker import Score
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import COUNT, SENSE, Objective
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import GOALS, Goal, Goals

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.highs import CUT_ROUNDS, Relaxation, Solver
 from theatreplan.optimizer.model.matrix import compile_directly

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import incumbent, run, silent
 from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule

@@ -10,7 +10,7 @@ from functools import cache
 
 import highspy
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import CUT_ROUNDS, incumbent, run, silent
 from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem

@@ -1,6 +1,6 @@
 """A met target is not the best schedule: choose among those that are no worse on any goal's shortfall."""
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import COUNT, DUE, ROOMS, WAITS, WARDS
 from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.annealing import CYCLE_EPOCHS, EPOCH_MOVES, QUICK_MOVES

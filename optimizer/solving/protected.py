@@ -13,7 +13,7 @@ schedules that keep these days.
 
 from itertools import groupby
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.problem import Case, Problem, Secured
 from theatreplan.optimizer.result import ProtectedLevel
 from theatreplan.optimizer.solving.packing import Packing

@@ -11,12 +11,12 @@ from datetime import date, time
 from enum import StrEnum
 from typing import NamedTuple
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import Optimised, Options, Result, SolveStatus
-from theatreplan.optimizer.solving.first_in_line import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.solving.protected import secure_protected
+from theatreplan.optimizer.solving.rebooking import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.solve import solve, warm_up
 from theatreplan.optimizer.verify import check_bookings, check_pins, verify_schedule
 

@@ -5,7 +5,7 @@ from datetime import date
 from functools import cache
 from math import inf
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import Solver
 from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.policy import apply_preset
@@ -14,9 +14,9 @@ from theatreplan.optimizer.result import NoScheduleError, Optimised, Options, Pr
 from theatreplan.optimizer.search.annealing import EPOCH_MOVES, QUICK_MOVES, Search
 from theatreplan.optimizer.solving.bounds import PaperBounds
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
-from theatreplan.optimizer.solving.first_in_line import rebook_cancelled
 from theatreplan.optimizer.solving.polish import polish
 from theatreplan.optimizer.solving.protected import secure_protected
+from theatreplan.optimizer.solving.rebooking import rebook_cancelled
 from theatreplan.optimizer.verify import verify_schedule
 
 SPRINTS = 8

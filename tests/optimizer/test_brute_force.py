@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.problems import PRESETS, broken, random_problem, tangled_problem, valid_schedules
 from theatreplan.optimizer.checker import Score, check
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.problem import GOALS
 from theatreplan.optimizer.result import Options, SolveStatus

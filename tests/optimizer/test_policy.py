@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.problems import booked, case, problem, session
-from theatreplan.optimizer.advice.standby import standby
+from theatreplan.optimizer.explain.standby import standby
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals
 from theatreplan.optimizer.result import Options

@@ -19,9 +19,9 @@ from tests.support.problems import (
     valid_schedules,
     ward,
 )
-from theatreplan.optimizer.advice.overflow import overflow_chances
-from theatreplan.optimizer.advice.reasons import reasons
 from theatreplan.optimizer.checker import _chance_of_outlasting
+from theatreplan.optimizer.explain.overflow import overflow_chances
+from theatreplan.optimizer.explain.reasons import reasons
 from theatreplan.optimizer.model.risk import MARGIN, overrun_chance
 from theatreplan.optimizer.problem import Goals
 from theatreplan.optimizer.result import Options

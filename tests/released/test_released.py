@@ -19,7 +19,7 @@ from tests.support.service import Hospital
 from tests.support.snapshots import read_csv
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import ledger, matters, runs, sweeps
+from theatreplan.etl.store import action_items, ledger, runs, sweeps
 from theatreplan.optimizer.problem import GOALS
 from theatreplan.outputs.advice_report import MailedAdvice
 from theatreplan.service import job
@@ -171,7 +171,7 @@ def test_every_open_action_item_opens_whole(upgraded):
         "SELECT kind, case_id, about, detail, displaces FROM theatreplan.matter WHERE closed_by IS NULL"
     )
     with connected() as service, service.store.transaction() as connection:
-        items = matters.still_open(connection)
+        items = action_items.still_open(connection)
     now = [(item.kind, item.case_id, item.about, item.detail, list(item.displaces)) for item in items]
     assert sorted(now) == sorted(stored)
 

@@ -8,7 +8,7 @@ import pytest
 from tests.support.mail_server import text_of
 from tests.support.service import Hospital
 from tests.support.snapshots import read_csv
-from theatreplan.etl.validation import inspector
+from theatreplan.etl.validation import table_validator
 from theatreplan.service import replanning
 
 FIRST = date(2027, 3, 1)
@@ -109,7 +109,7 @@ def _dated(cells):
 @pytest.fixture
 def brisk(monkeypatch):
     """For tests of many runs: the same rules without Great Expectations, and a short search, exact at this size."""
-    monkeypatch.setattr(inspector, "GreatExpectations", inspector.Direct)
+    monkeypatch.setattr(table_validator, "GreatExpectations", table_validator.Direct)
     monkeypatch.setattr(replanning, "Options", partial(replanning.Options, quick=True, threads=1))
 
 

@@ -4,7 +4,7 @@ import csv
 from datetime import date, timedelta
 
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.validation.snapshot_validator import validate
 
 WAITING_LIST = """\
 case_id,specialty,procedure,expected_minutes,stay_days,bed_unit,priority,earliest_date

@@ -1,7 +1,7 @@
 """Tiny hospitals with a week's horizon, whose patients come at a steady pace."""
 
 from tests.support.problems import case, problem
-from theatreplan.analytics.replay.outcome import Cohort, ReplayResult
+from theatreplan.analytics.replay.result import Cohort, ReplayResult
 from theatreplan.analytics.replay.year import Arrival, Year
 
 

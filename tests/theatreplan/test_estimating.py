@@ -11,7 +11,7 @@ from tests.support.snapshots import log_table, read_csv
 from theatreplan.estimating import spreads, with_estimates
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 from theatreplan.planning import load
 

@@ -36,8 +36,8 @@ def sweep(
     from theatreplan.analytics.replay.demand import with_past_arrivals
     from theatreplan.analytics.weights import space
     from theatreplan.analytics.weights.acceptance import Analysis
-    from theatreplan.analytics.weights.audition import check_in_replays
     from theatreplan.analytics.weights.recommendation import shortlist
+    from theatreplan.analytics.weights.replay_check import check_in_replays
     from theatreplan.analytics.weights.sweep import Pool
     from theatreplan.etl import limits
     from theatreplan.optimizer.problem import Goals

@@ -25,7 +25,7 @@ def estimate(
 ) -> None:
     """Estimate each waiting case's minutes and stay from the theatre log, and back-test the estimates."""
     from theatreplan.etl.errors import input_error
-    from theatreplan.etl.validation.rules import validate
+    from theatreplan.etl.validation.snapshot_validator import validate
     from theatreplan.etl.validation.theatre_log import validate_log
     from theatreplan.log_study import LogStudy
     from theatreplan.outputs.atomic import require_writable
@@ -68,7 +68,7 @@ def _from_folder(folder: Path) -> "RawSnapshot":
 
 
 def _from_database(config: Path | None) -> "RawSnapshot":
-    from theatreplan.etl.hospital.extraction import extract
+    from theatreplan.etl.postgres.extraction import extract
     from theatreplan.service.context import connected
 
     with connected(environment(config), check_schema=False) as service:

@@ -73,7 +73,7 @@ def schedule(
 @app.command()
 def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.Today = None) -> None:
     """List the broken rules and the goal values of any schedule."""
-    from theatreplan.optimizer.advice.patients import patient_counts
+    from theatreplan.optimizer.explain.patient_counts import patient_counts
     from theatreplan.optimizer.verify import check_bookings
     from theatreplan.totals import goal_values
     from theatreplan.words import counted
@@ -144,7 +144,7 @@ def explain(
 ) -> None:
     """Say why a case is where it is, or what booking it would cost."""
     from theatreplan.etl.errors import Fault, InputError
-    from theatreplan.optimizer.advice.explain import explain
+    from theatreplan.optimizer.explain.one_case import explain
     from theatreplan.optimizer.verify import check_bookings
     from theatreplan.outputs.explanation import explanation_text
 
@@ -177,8 +177,8 @@ def compare(
     policy: options.Preset = None,
 ) -> None:
     """Solve what-if scenarios side by side, and name each one's bottleneck."""
-    from theatreplan.optimizer.advice.bottleneck import bottlenecks
-    from theatreplan.optimizer.clock import Deadline
+    from theatreplan.optimizer.deadline import Deadline
+    from theatreplan.optimizer.explain.bottleneck import bottlenecks
     from theatreplan.optimizer.problem import GOALS
     from theatreplan.outputs.atomic import require_writable
     from theatreplan.outputs.comparison import Scenario, write_comparison

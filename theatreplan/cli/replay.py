@@ -57,7 +57,7 @@ def replay(
     vary: Annotated[bool, typer.Option("--vary", help="Draw actual durations and stays.")] = False,
 ) -> None:
     """Live a year, fortnight by fortnight, and show what each policy does to patients."""
-    from theatreplan.analytics.replay.chance import EventRates
+    from theatreplan.analytics.replay.events import EventRates
     from theatreplan.analytics.replay.trial import POLICIES, Trial
     from theatreplan.outputs.atomic import require_writable
     from theatreplan.outputs.replay_report import ReplayReport, write_replay

@@ -90,14 +90,17 @@ def run(
 
 
 def _tell(service: "Service", done: "Run") -> None:
-    from theatreplan.etl.store import matters, publications
+    from theatreplan.etl.store import action_items, publications
     from theatreplan.outputs.matters import action_item_lines
     from theatreplan.service.reports import report_folder
 
     if done.too_late:
         return
     with service.store.transaction() as connection:
-        current, news = publications.current(connection, done.horizon_start), matters.raised_by(connection, done.id)
+        current, news = (
+            publications.current(connection, done.horizon_start),
+            action_items.raised_by(connection, done.id),
+        )
     assert current is not None
     if done.status == "published":
         terminal.breaches(done.summary)
@@ -200,7 +203,7 @@ def db_init() -> None:
 def db_load(folder: options.Snapshot) -> None:
     """Replace the reference hospital's tables with a snapshot folder's."""
     from theatreplan.etl.files.folder import read_folder
-    from theatreplan.etl.hospital.reference import load_reference
+    from theatreplan.etl.postgres.reference import load_reference
 
     raw = read_folder(folder, also=("theatre_log",))
     with _connected(check_schema=False) as service:

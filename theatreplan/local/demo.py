@@ -13,11 +13,11 @@ from typing import Any
 
 from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.etl.files.folder import SETTINGS_FILE, read_folder
-from theatreplan.etl.hospital.reference import load_reference
+from theatreplan.etl.postgres.reference import load_reference
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.store import approvals, publications
 from theatreplan.etl.synthetic import SyntheticYear
-from theatreplan.etl.synthetic.life import SyntheticLife
+from theatreplan.etl.synthetic.rolling_hospital import SyntheticLife
 from theatreplan.outputs.atomic import replacing
 from theatreplan.service import analytics_job, job
 from theatreplan.service.context import connected

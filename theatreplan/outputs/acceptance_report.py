@@ -10,9 +10,9 @@ from math import isnan
 from typing import Any, NamedTuple
 
 from theatreplan.analytics.weights.acceptance import Analysis, interval, rates
-from theatreplan.analytics.weights.audition import ReplayCheck, recommended
 from theatreplan.analytics.weights.correlation import Refinement, stars
 from theatreplan.analytics.weights.recommendation import Candidate
+from theatreplan.analytics.weights.replay_check import ReplayCheck, recommended
 from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.optimizer.problem import GOALS, Goal, Goals
 from theatreplan.outputs.advice_report import MailedAdvice

@@ -9,9 +9,9 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from theatreplan.analytics.capacity.advice import Advice, Position, Proposal
-from theatreplan.analytics.capacity.evidence import Comparison, on_time
 from theatreplan.analytics.capacity.grid import Change, Team, changed
-from theatreplan.analytics.replay.outcome import ReplayResult
+from theatreplan.analytics.capacity.paired_replays import Comparison, on_time
+from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Session
 from theatreplan.outputs import advice_words

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from theatreplan.optimizer.advice.bottleneck import Bottleneck
+from theatreplan.optimizer.explain.bottleneck import Bottleneck
 from theatreplan.optimizer.problem import GOALS, Goal
 from theatreplan.outputs.atomic import replacing
 from theatreplan.outputs.pages import render

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.errors import Fault, InputError, input_error
+from theatreplan.etl.files.detect_tables import Export, survey
 from theatreplan.etl.files.folder import SETTINGS_FILE, read_tables
 from theatreplan.etl.files.reader import read_table
-from theatreplan.etl.files.status import is_status, says_gone
-from theatreplan.etl.files.survey import Export, survey
+from theatreplan.etl.files.row_filter import is_status, says_gone
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG, WAITING_LIST
 from theatreplan.etl.validation.arrivals import validate_arrivals
-from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 from theatreplan.outputs.atomic import replacing
 from theatreplan.outputs.pages import render

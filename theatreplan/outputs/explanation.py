@@ -1,7 +1,7 @@
 """An explanation in words."""
 
-from theatreplan.optimizer.advice.explain import Alternative, Explanation
 from theatreplan.optimizer.checker import Score
+from theatreplan.optimizer.explain.one_case import Alternative, Explanation
 from theatreplan.optimizer.problem import GOALS, Case, Problem, Session
 from theatreplan.words import BUCKETS, TITLES, amount, counted, day
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from theatreplan.breach_words import breach_lines
-from theatreplan.etl.hospital.matters import ActionItem, ActionKind
+from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.outputs.acceptance_report import AcceptanceReport
 from theatreplan.outputs.matters import action_item_lines
 from theatreplan.outputs.pages import render

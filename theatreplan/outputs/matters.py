@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from theatreplan.etl.hospital.matters import ActionItem, ActionKind
+from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.words import counted
 
 _WORDS = {

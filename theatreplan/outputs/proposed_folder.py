@@ -15,7 +15,7 @@ from theatreplan.etl.files.folder import SETTINGS_FILE, table_path
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.tables import SESSIONS
-from theatreplan.etl.validation.inspector import TableValidator
+from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.outputs.spreadsheets import Rows, is_formula, workbook, write_csv
 
 _WORKBOOK_MARK = b"PK\x03\x04"

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from theatreplan.analytics.replay.outcome import Cohort, ReplayResult
+from theatreplan.analytics.replay.result import Cohort, ReplayResult
 from theatreplan.analytics.replay.trial import Mean, Trial
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.outputs.atomic import replacing

@@ -14,9 +14,9 @@ from theatreplan.analytics.replay.demand import with_past_arrivals
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.acceptance import Analysis
-from theatreplan.analytics.weights.audition import check_in_replays
 from theatreplan.analytics.weights.correlation import Refinement
 from theatreplan.analytics.weights.recommendation import shortlist
+from theatreplan.analytics.weights.replay_check import check_in_replays
 from theatreplan.analytics.weights.space import REFINED_LEVEL, weight_sets
 from theatreplan.analytics.weights.sweep import Pool
 from theatreplan.etl.derive import build_problem

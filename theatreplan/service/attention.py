@@ -5,10 +5,10 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from theatreplan.breach_words import breach_items, describe_remedy
+from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.etl.derive import case_of
-from theatreplan.etl.hospital.matters import ActionItem, ActionKind
-from theatreplan.optimizer.advice.breaches import find_breaches
-from theatreplan.optimizer.advice.explain import explain
+from theatreplan.optimizer.explain.breaches import find_breaches
+from theatreplan.optimizer.explain.one_case import explain
 from theatreplan.optimizer.problem import Case, Problem
 from theatreplan.plan import Plan
 from theatreplan.service.bookkeeping import is_patients_wish

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from theatreplan.etl.hospital.bookings import LedgerEntry
+from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Record
 from theatreplan.optimizer.problem import Problem
 from theatreplan.plan import Plan, ScheduleRow

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from theatreplan.etl.errors import InputError, ServiceError
-from theatreplan.etl.hospital.extraction import extract
+from theatreplan.etl.postgres.extraction import extract
 from theatreplan.etl.store import approvals, outbox, schema
 from theatreplan.service import mail
 from theatreplan.service.context import Service

@@ -11,7 +11,7 @@ from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import Check, RawSnapshot, Record, Snapshot
 from theatreplan.etl.store import ledger, publications, runs
 from theatreplan.etl.tables import INPATIENTS, THEATRE_LOG
-from theatreplan.etl.validation import rules
+from theatreplan.etl.validation import snapshot_validator
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.service.context import Service
 from theatreplan.service.shrinkage import check_row_counts
@@ -42,7 +42,7 @@ def validate(service: Service, run: runs.Run) -> None:
     raw = replace(raw, tables=raw.tables | logs.tables, faults=faults)
     try:
         snapshot, inpatients, theatre_log = validated(raw, former_sessions)
-    except rules.ValidationFailedError as error:
+    except snapshot_validator.ValidationFailedError as error:
         with service.store.transaction() as connection:
             _record_checks(connection, run.id, error.checks)
         raise
@@ -79,7 +79,9 @@ def validated(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snapshot, l
     """The faults of all tables are raised together."""
     faults, inpatients, theatre_log = list(raw.faults), [], None
     try:
-        table = rules.validated_table(raw.tables["inpatients"], INPATIENTS, raw.settings.input, great_expectations=True)
+        table = snapshot_validator.validated_table(
+            raw.tables["inpatients"], INPATIENTS, raw.settings.input, great_expectations=True
+        )
         inpatients = list(table.records.values())
     except InputError as error:
         faults += error.faults
@@ -87,7 +89,7 @@ def validated(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snapshot, l
         theatre_log = validate_log(raw, great_expectations=True)
     except InputError as error:
         faults += error.faults
-    snapshot = rules.validate(
+    snapshot = snapshot_validator.validate(
         replace(raw, faults=faults),
         former_sessions=former_sessions,
         estimated=theatre_log is not None and raw.settings.estimates.use != "never",

@@ -14,7 +14,7 @@ from time import perf_counter
 
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import ServiceError, input_error
-from theatreplan.etl.hospital import extraction
+from theatreplan.etl.postgres import extraction
 from theatreplan.etl.settings.planning import Weights
 from theatreplan.etl.snapshot import RawSnapshot, Snapshot
 from theatreplan.etl.store import approvals, ledger, publications, runs

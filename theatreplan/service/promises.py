@@ -6,10 +6,10 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from theatreplan.changes import booking_of
-from theatreplan.etl.hospital.matters import ActionItem, ActionKind
+from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import runs
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.verify import check_pins

@@ -8,11 +8,11 @@ from datetime import date
 from sqlalchemy import Connection
 
 from theatreplan.changes import booking_of, find_changes
+from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.database import lock_transaction
 from theatreplan.etl.errors import Fault, InputError, input_error
-from theatreplan.etl.hospital.matters import ActionItem
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import ledger, matters, outbox, publications, runs, totals
+from theatreplan.etl.store import action_items, ledger, outbox, publications, runs, totals
 from theatreplan.optimizer.solving.replan import remove_bookings
 from theatreplan.outputs.letters import notice_email, office_email, schedule_email
 from theatreplan.plan import Plan, ScheduleRow
@@ -62,7 +62,7 @@ def _adopt(service: Service, connection: Connection, run: runs.Run, plan: Plan, 
     others = [start for start in publications.open_horizons(connection, run.today) if start != run.horizon_start]
     # A protected patient who is booked late here may still be on time in an earlier horizon, so that item stays open.
     placed = coming.keys() - {breach.case.id for breach in plan.breaches}
-    news = matters.update(connection, run.id, run.horizon_start, others, plan.matters, placed)
+    news = action_items.update(connection, run.id, run.horizon_start, others, plan.matters, placed)
 
     differs = standing.published is None or _told(plan.booked) != _told(standing.published)
     if differs:

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Container
 from dataclasses import replace
 
+from theatreplan.bookings.census import staying_put
 from theatreplan.changes import booking_of, find_changes
-from theatreplan.etl.hospital.census import staying_put
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import matters, runs
+from theatreplan.etl.store import action_items, runs
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import Change
@@ -28,7 +28,7 @@ def solve(service: Service, run: runs.Run) -> None:
         snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
         standing = runs.load(connection, run.id, "standing", BookingState)
         last = runs.last_solved(connection, run.horizon_start)
-        known, told = runs.planned_cases(connection, last.id) if last else {}, matters.still_open(connection)
+        known, told = runs.planned_cases(connection, last.id) if last else {}, action_items.still_open(connection)
     known_due = {case for case, was_due in known.items() if was_due} if last else None
     while True:
         frame, lost_pins = fix_bookings(snapshot, standing, run)

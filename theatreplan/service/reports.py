@@ -7,7 +7,7 @@ from pathlib import Path
 
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import ledger, matters, publications, retention, runs
+from theatreplan.etl.store import action_items, ledger, publications, retention, runs
 from theatreplan.outputs.calendar import CALENDAR
 from theatreplan.outputs.schedule_files import write_plan
 from theatreplan.plan import Reserve
@@ -38,7 +38,7 @@ def write_report(service: Service, horizon_start: date, *, unless_there: bool = 
         plan = replace(
             plan,
             changes=runs.load(connection, current.run_id, "solution", StoredPlan).changes,
-            matters=tuple(matters.still_open(connection)),
+            matters=tuple(action_items.still_open(connection)),
             reserve=Reserve(candidates, promised),
         )
         calendars = (folder.with_name(f"v{version}") / CALENDAR for version in range(current.version, 0, -1))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from theatreplan.changes import booking_of
+from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.derive import build_problem
-from theatreplan.etl.hospital.matters import ActionItem
 from theatreplan.etl.snapshot import Record, Snapshot
 from theatreplan.etl.store import publications, runs
 from theatreplan.optimizer.result import Result

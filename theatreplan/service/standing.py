@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
+from theatreplan.bookings.census import with_census
+from theatreplan.bookings.outcomes import CaseHistory, resolve_outcomes
+from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.etl.errors import Fault
-from theatreplan.etl.hospital.bookings import LedgerEntry
-from theatreplan.etl.hospital.census import with_census
-from theatreplan.etl.hospital.matters import ActionItem, ActionKind
-from theatreplan.etl.hospital.outcomes import CaseHistory, resolve_outcomes
+from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
-from theatreplan.etl.validation.inspector import TableValidator
+from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.plan import ScheduleRow
 
 _TRAITS = ("specialty", "procedure", "priority", "earliest_date", "due_date", "patient_id")

@@ -8,9 +8,9 @@ from tests.support.problems import case, session, ward
 from tests.support.years import weekly, year
 from theatreplan.analytics.capacity.additions import promising
 from theatreplan.analytics.capacity.demand import settled, streams
-from theatreplan.analytics.capacity.flows import SteadyState
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Grid, changed
 from theatreplan.analytics.capacity.model import GridModel
+from theatreplan.analytics.capacity.steady_state import SteadyState
 
 BUSY_ENT = weekly(16, "ENT") + weekly(1, "Eyes")
 

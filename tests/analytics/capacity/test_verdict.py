@@ -10,7 +10,7 @@ from tests.support.snapshots import checked
 from tests.support.years import outcome, weekly, year
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.capacity.demand import settled
-from theatreplan.analytics.capacity.evidence import Comparison, affordable_horizons
+from theatreplan.analytics.capacity.paired_replays import Comparison, affordable_horizons
 from theatreplan.outputs.advice_report import AdviceReport
 from theatreplan.outputs.pages import render
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from tests.support.problems import case, inpatient, problem, session, ward, year
-from theatreplan.analytics.replay.chance import EventRates
 from theatreplan.analytics.replay.clerk import book_by_due_date
+from theatreplan.analytics.replay.events import EventRates
 from theatreplan.analytics.replay.trial import POLICIES, Mean, Trial
 from theatreplan.analytics.replay.year import Arrival
 from theatreplan.optimizer.problem import Beds

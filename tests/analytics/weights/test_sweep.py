@@ -7,8 +7,8 @@ from tests.support.problems import EQUAL, PRESETS, broken, case, problem, random
 from tests.support.snapshots import cases_table, read_csv
 from theatreplan import sweeping
 from theatreplan.analytics.weights.acceptance import Analysis
-from theatreplan.analytics.weights.audition import check_in_replays, recommended
 from theatreplan.analytics.weights.recommendation import Candidate, shortlist
+from theatreplan.analytics.weights.replay_check import check_in_replays, recommended
 from theatreplan.analytics.weights.space import weight_sets
 from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.checker import Score

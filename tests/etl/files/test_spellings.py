@@ -8,9 +8,9 @@ import pytest
 from openpyxl import Workbook
 
 from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, write_snapshot
-from theatreplan.etl.cells.clock import parse_time
 from theatreplan.etl.cells.dates import parse_date
 from theatreplan.etl.cells.numbers import AmbiguousError, parse_number
+from theatreplan.etl.cells.times import parse_time
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.tables import WAITING_LIST as CASES
 from theatreplan.planning import load

@@ -7,7 +7,7 @@ import pytest
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.etl.synthetic.log import SyntheticLog, log_for, write_log
-from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 
 END = date(2027, 1, 3)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tests.support.snapshots import SESSIONS, beds_table, cases_table, write_snapshot
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.validation.rules import ValidationFailedError, validate
+from theatreplan.etl.validation.snapshot_validator import ValidationFailedError, validate
 
 DAYS = ["2026-12-20", "2027-01-12", "", "1979-12-31", "1980-01-01", "2199-12-30"]
 CASE = {

@@ -6,7 +6,7 @@ from tests.support.snapshots import SESSIONS, cases_table, checked
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.validation.arrivals import validate_arrivals
-from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.validation.snapshot_validator import validate
 
 GOOD = "ENT,60,1,ward,A,2026-12-20"
 

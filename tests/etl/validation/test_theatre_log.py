@@ -2,7 +2,7 @@ import pytest
 
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 
 

@@ -7,7 +7,7 @@ from math import inf
 import pytest
 
 from tests.support.problems import random_problem
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.highs import holding, proven_bound, run
 from theatreplan.optimizer.model.matrix import compile_directly

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
 from tests.support.problems import PRESETS, random_problem, tangled_problem, with_protected
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.goal_program import GoalProgram
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.matrix import compile_directly

@@ -19,7 +19,7 @@ from tests.support.problems import (
 )
 from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.checker import check
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals, Secured

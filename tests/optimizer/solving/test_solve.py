@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.problems import booked, broken, case, problem, session
 from theatreplan.etl.synthetic.hospital import SyntheticHospital
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.problem import GOALS, Goals

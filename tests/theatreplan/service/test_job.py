@@ -5,7 +5,7 @@ import pytest
 from sqlalchemy.exc import DBAPIError
 
 from tests.support.mail_server import text_of
-from theatreplan.etl.hospital import extraction
+from theatreplan.etl.postgres import extraction
 from theatreplan.service import job
 from theatreplan.service.context import connected
 

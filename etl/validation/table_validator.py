@@ -9,10 +9,10 @@ from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Rejection, row_list
 from theatreplan.etl.tables import ARRIVALS, FOLDER_TABLES, SESSIONS, WAITING_LIST, Table
-from theatreplan.etl.validation.expectations import Direct, Evaluator, Rule, declared
+from theatreplan.etl.validation.derived_columns import in_the_unit_of_their_spans, resolve_stand_ins
+from theatreplan.etl.validation.gx_runner import GreatExpectations
 from theatreplan.etl.validation.plausibility import judge_columns
-from theatreplan.etl.validation.stand_ins import in_the_unit_of_their_spans, resolve_stand_ins
-from theatreplan.etl.validation.suite import GreatExpectations
+from theatreplan.etl.validation.rules import Direct, Evaluator, Rule, declared
 
 
 class TableValidator:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from theatreplan.optimizer.advice.barriers import Barrier, BarrierKind, Barriers, Opening
+from theatreplan.optimizer.explain.barriers import Barrier, BarrierKind, Barriers, Opening
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
 MOST_DATES = 3

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 from theatreplan.etl.snapshot import Record
-from theatreplan.etl.validation.expectations import Rule
+from theatreplan.etl.validation.rules import Rule
 
 
 class GreatExpectations:

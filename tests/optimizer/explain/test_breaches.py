@@ -17,7 +17,7 @@ from tests.support.problems import (
     ward,
     with_protected,
 )
-from theatreplan.optimizer.advice.breaches import BreachState, Need, find_breaches, find_full_specialties
+from theatreplan.optimizer.explain.breaches import BreachState, Need, find_breaches, find_full_specialties
 from theatreplan.optimizer.policy import apply_preset
 
 

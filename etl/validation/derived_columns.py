@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import timedelta
 
 from theatreplan.etl.cells.cleaning import CleanTable, clean
-from theatreplan.etl.cells.clock import DAY_MINUTES
-from theatreplan.etl.cells.moments import minutes_between
+from theatreplan.etl.cells.times import DAY_MINUTES
+from theatreplan.etl.cells.timestamps import minutes_between
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Record, row_list

@@ -7,8 +7,8 @@ from psycopg2.extensions import STRINGARRAY
 from sqlalchemy import Connection, text
 
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.files.intake import TableBuilder
 from theatreplan.etl.files.sheets import cell_text
+from theatreplan.etl.files.table_builder import TableBuilder
 from theatreplan.etl.tables import SESSIONS
 
 _ARRAY = "A"

@@ -3,7 +3,7 @@
 from collections.abc import Container, Mapping
 from dataclasses import replace
 
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import COUNT, DUE, Objective
 from theatreplan.optimizer.problem import Harm, Problem, Schedule
 from theatreplan.optimizer.solving.engine import Engine

@@ -6,7 +6,7 @@ from sys import intern
 from theatreplan.etl import limits
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.files.headers import match_columns, remark_on_headers
-from theatreplan.etl.files.status import Filter, Leavers
+from theatreplan.etl.files.row_filter import Filter, Leavers
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawTable, row_list

@@ -7,8 +7,8 @@ from enum import StrEnum
 from math import inf
 from typing import NamedTuple
 
-from theatreplan.optimizer.advice.barriers import Barrier, BarrierKind, Barriers, Opening
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
+from theatreplan.optimizer.explain.barriers import Barrier, BarrierKind, Barriers, Opening
 from theatreplan.optimizer.model.next_horizon import cannot_wait
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session

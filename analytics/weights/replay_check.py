@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from theatreplan.analytics.replay.outcome import ReplayResult
 from theatreplan.analytics.replay.protection import harms_protected
+from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.trial import Mean, Runner, Trial
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.recommendation import Candidate

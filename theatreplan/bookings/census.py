@@ -6,8 +6,8 @@ from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple, TypeAlias
 
-from theatreplan.etl.hospital.bookings import LedgerEntry
 from theatreplan.etl.labels import label_key
+from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Record, Snapshot
 
 DAY = timedelta(days=1)

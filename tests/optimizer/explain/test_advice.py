@@ -18,12 +18,12 @@ from tests.support.problems import (
     valid_schedules,
     ward,
 )
-from theatreplan.optimizer.advice.bottleneck import bottlenecks
-from theatreplan.optimizer.advice.explain import explain
-from theatreplan.optimizer.advice.reasons import Obstacle, reasons
-from theatreplan.optimizer.advice.standby import standby
 from theatreplan.optimizer.checker import check
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
+from theatreplan.optimizer.explain.bottleneck import bottlenecks
+from theatreplan.optimizer.explain.one_case import explain
+from theatreplan.optimizer.explain.reasons import Obstacle, reasons
+from theatreplan.optimizer.explain.standby import standby
 from theatreplan.optimizer.model.risk import overrun_chance
 
 NOT_READY = {"earliest_date", "availability", "notice", "patient"}

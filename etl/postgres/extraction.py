@@ -17,10 +17,10 @@ from theatreplan.etl import limits
 from theatreplan.etl.database import SQL_FOLDER, Database
 from theatreplan.etl.errors import Fault, InputError, ServiceError, input_error, suggestion
 from theatreplan.etl.files.encoding import decode, read_bytes
-from theatreplan.etl.files.intake import TableBuilder
-from theatreplan.etl.hospital.answers import PgValues
-from theatreplan.etl.hospital.reference import MARK
+from theatreplan.etl.files.table_builder import TableBuilder
 from theatreplan.etl.labels import header_key
+from theatreplan.etl.postgres.pg_values import PgValues
+from theatreplan.etl.postgres.reference import MARK
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, RawTable
 from theatreplan.etl.tables import INPATIENTS, PROCEDURES, SNAPSHOT_TABLES, SURGEONS, THEATRE_LOG, Table

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, text
 
-from theatreplan.etl.hospital.matters import ActionItem, ActionKind
+from theatreplan.etl.action_item import ActionItem, ActionKind
 
 
 def still_open(connection: Connection) -> list[ActionItem]:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from math import inf
 
-from theatreplan.optimizer.advice.reasons import Reason, reasons
 from theatreplan.optimizer.checker import Score, check
-from theatreplan.optimizer.clock import Deadline
+from theatreplan.optimizer.deadline import Deadline
+from theatreplan.optimizer.explain.reasons import Reason, reasons
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
-from theatreplan.etl.cells import dates, words
+from theatreplan.etl.cells import dates, null_values
 from theatreplan.etl.labels import header_words, label_key
 from theatreplan.etl.snapshot import row_list
 
@@ -48,7 +48,7 @@ class Filter:
 @lru_cache(maxsize=1000)
 def _value_key(cell: str) -> str:
     is_no_date = len(cell) >= len("20270131") and dates.is_placeholder(cell)
-    return "" if words.is_null(cell) or is_no_date else label_key(cell)
+    return "" if null_values.is_null(cell) or is_no_date else label_key(cell)
 
 
 def is_status(header: str) -> bool:
@@ -92,9 +92,9 @@ class Leavers:
             return says_gone(cell)
         named = header_words(header)
         if " ".join(named) in _STAYING:
-            return "no" if words.is_no(cell) else ""
+            return "no" if null_values.is_no(cell) else ""
         if _LEAVING.search(" ".join(named)) and not _HISTORY.intersection(named):
-            if words.is_no(cell) or words.is_blank(cell) or dates.is_placeholder(cell):
+            if null_values.is_no(cell) or null_values.is_blank(cell) or dates.is_placeholder(cell):
                 return ""
             return "a date" if re.search(r"\d.*\d", cell) else "a value"
         return ""

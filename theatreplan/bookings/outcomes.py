@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
-from theatreplan.etl.hospital.bookings import LedgerEntry, Party
+from theatreplan.etl.ledger_entry import LedgerEntry, Party
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.validation.theatre_log import BY_HOSPITAL, BY_PATIENT, DONE

@@ -9,8 +9,8 @@ from statistics import fmean
 import numpy as np
 
 from theatreplan.analytics.capacity.demand import drawn
-from theatreplan.analytics.replay.outcome import Cohort, ReplayResult
 from theatreplan.analytics.replay.protection import harms_protected
+from theatreplan.analytics.replay.result import Cohort, ReplayResult
 from theatreplan.analytics.replay.trial import Mean, ReplayPolicy, Runner, Trial
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Problem

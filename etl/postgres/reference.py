@@ -7,13 +7,13 @@ from psycopg2 import sql
 from sqlalchemy import Connection, text
 
 from theatreplan.etl.cells.cleaning import CleanTable
-from theatreplan.etl.cells.clock import DAY_MINUTES
+from theatreplan.etl.cells.times import DAY_MINUTES
 from theatreplan.etl.database import SQL_FOLDER, Database, execute_composed, insert_rows, lock_transaction
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.tables import INPATIENTS, SNAPSHOT_TABLES, THEATRE_LOG
-from theatreplan.etl.validation.inspector import TableValidator
+from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.etl.validation.theatre_log import forgive_slips
 
 MARK = "theatreplan reference hospital"

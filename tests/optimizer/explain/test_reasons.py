@@ -8,9 +8,9 @@ from random import Random
 import pytest
 
 from tests.support.problems import broken, case, inpatient, problem, random_problem, session, tangled_problem, ward
-from theatreplan.optimizer.advice.barriers import BarrierKind, Barriers, Opening
-from theatreplan.optimizer.advice.reasons import Obstacle, reasons
 from theatreplan.optimizer.checker import check
+from theatreplan.optimizer.explain.barriers import BarrierKind, Barriers, Opening
+from theatreplan.optimizer.explain.reasons import Obstacle, reasons
 from theatreplan.optimizer.problem import Beds
 from theatreplan.optimizer.verify import check_bookings
 

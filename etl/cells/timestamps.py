@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import date
 from typing import NamedTuple
 
-from theatreplan.etl.cells.clock import DAY_MINUTES, Clock, parse_clock, split_timestamp
+from theatreplan.etl.cells.times import DAY_MINUTES, Clock, parse_clock, split_timestamp
 
 _LONGEST_OVERNIGHT = 16 * 60
 """Without dates, a longer span across midnight is more likely two times in the wrong order."""

@@ -9,9 +9,9 @@ from tests.support.snapshots import cases_table, checked
 from theatreplan.etl.database import Database
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.hospital.extraction import extract
-from theatreplan.etl.hospital.reference import load_reference
-from theatreplan.etl.validation.rules import validate
+from theatreplan.etl.postgres.extraction import extract
+from theatreplan.etl.postgres.reference import load_reference
+from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 
 TODAY = date(2027, 1, 4)

@@ -1,1 +1,0 @@
-"""The hospital's own database, and who lies in its beds."""

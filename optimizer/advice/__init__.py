@@ -1,1 +1,0 @@
-"""What is said about a schedule once it is made."""

@@ -1,0 +1,1 @@
+"""Explanations of a finished schedule: reasons, breaches, standby lists and bottlenecks."""
