@@ -1,11 +1,11 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
-LAYERS := analytics dags etl optimizer sql
+LINKS := $(addprefix theatreplan/,analytics dags etl optimizer sql)
 
 .PHONY: setup demo test lint types wheel benchmark
 
-setup: .venv/.installed
+setup: .venv/.installed $(LINKS)
 
 demo: .venv/.running
 	$(BIN)/theatreplan demo
@@ -17,12 +17,12 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy takes module names from paths, so it is shown the layers as they are installed (see pyproject.toml).
 types: setup
-	@tree=$$(mktemp -d) && trap 'rm -r "$$tree"' EXIT && mkdir "$$tree/theatreplan" && \
-	for part in theatreplan/* $(LAYERS); do ln -s "$(CURDIR)/$$part" "$$tree/theatreplan/"; done && \
-	cd "$$tree" && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
-		--cache-dir "$(CURDIR)/.mypy_cache" --package theatreplan
+	$(BIN)/mypy --package theatreplan
+
+# The layers install inside the package (see pyproject.toml). These links show editors and mypy that shape.
+$(LINKS):
+	ln -s ../$(@F) $@
 
 wheel: $(UV)
 	$(UV) build --wheel
