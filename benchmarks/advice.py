@@ -16,7 +16,7 @@ from theatreplan.analytics.replay.trial import Trial
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.synthetic import SyntheticYear
 from theatreplan.etl.synthetic.hospital import Catalogue
-from theatreplan.replaying import Replayer, load_year
+from theatreplan.workflows.replay import Replayer, load_year
 
 FRESH_YEARS = 3
 

@@ -18,7 +18,7 @@ from theatreplan.etl.files.folder import SETTINGS_FILE
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.etl.synthetic.log import SyntheticLog, write_log
-from theatreplan.outputs.spreadsheets import Rows, write_csv
+from theatreplan.outputs.common.spreadsheets import Rows, write_csv
 
 SEEDS = 5
 FEATURES = ("age", "approach")

@@ -14,7 +14,7 @@ from theatreplan.analytics.replay.result import Figures
 from theatreplan.analytics.replay.trial import ReplayPolicy, Trial
 from theatreplan.etl.synthetic import SyntheticYear
 from theatreplan.etl.synthetic.log import log_for, write_log
-from theatreplan.replaying import load_year
+from theatreplan.workflows.replay import load_year
 
 HOSPITAL = SyntheticYear(seed=501, demand=1.3, list_weeks=8)
 """Patients never run out, and it has no beds table: theatre time is what binds."""

@@ -14,7 +14,7 @@ from benchmarks.solvers import SOLVERS, Measurement, measure
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.optimizer.problem import Preset, Problem
 from theatreplan.optimizer.verify import verify_schedule
-from theatreplan.planning import load
+from theatreplan.workflows.schedule import load
 
 BASELINE_SECONDS = 60
 TOLERANCE = {"paper": 0.002, "patients": 0.02}

@@ -16,7 +16,7 @@ from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.solving.solve import warm_up
-from theatreplan.planning import load
+from theatreplan.workflows.schedule import load
 
 SETS = weight_sets(3)
 LISTS = {f"list-{at}": SyntheticHospital(seed=201 + at, pressure=0.9 + at / 90) for at in range(30)}

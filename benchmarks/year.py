@@ -11,8 +11,8 @@ from theatreplan.analytics.replay.trial import ReplayPolicy, Trial
 from theatreplan.etl.settings.planning import PRIORITY_PRESETS
 from theatreplan.etl.synthetic import SyntheticClass, SyntheticYear
 from theatreplan.optimizer.solving.solve import warm_up
-from theatreplan.outputs.replay_report import POLICY_NAMES
-from theatreplan.replaying import load_year
+from theatreplan.outputs.replay.report import POLICY_NAMES
+from theatreplan.workflows.replay import load_year
 
 SECONDS = 2.0
 DEMANDS = (90, 100, 110)

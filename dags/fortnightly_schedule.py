@@ -28,14 +28,14 @@ from theatreplan.service.environment import Environment
 from theatreplan.service.fortnights import Fortnights
 
 if TYPE_CHECKING:
-    from theatreplan.service.job import Request
+    from theatreplan.service.schedule_job.runner import Request
 
 SETTINGS = Environment().settings()
 FORTNIGHTS = Fortnights.of(SETTINGS)
 
 
 def request(params: Any, dag_run: Any) -> "Request":
-    from theatreplan.service.job import Request
+    from theatreplan.service.schedule_job.runner import Request
 
     given = params["start"] and date.fromisoformat(params["start"])
     return Request(
@@ -64,23 +64,23 @@ def request(params: Any, dag_run: Any) -> "Request":
 def fortnightly_schedule() -> None:
     @task
     def extract(params: Any = None, dag_run: Any = None) -> int:
-        from theatreplan.service import job
+        from theatreplan.service.schedule_job import runner
 
-        return with_service(lambda service: job.extract(service, request(params, dag_run)))
+        return with_service(lambda service: runner.extract(service, request(params, dag_run)))
 
     @task
     def step(name: str, run: int) -> None:
-        from theatreplan.service import job
+        from theatreplan.service.schedule_job import runner
 
-        with_service(lambda service: job.step(service, run, name))
+        with_service(lambda service: runner.step(service, run, name))
 
     solve_time = timedelta(minutes=15, seconds=SETTINGS.service.time_limit)
 
     @task(outlets=[PUBLISHED_SCHEDULE], execution_timeout=2 * solve_time)
     def publish(run: int, params: Any = None, dag_run: Any = None) -> None:
-        from theatreplan.service import job
+        from theatreplan.service.schedule_job import runner
 
-        if with_service(lambda service: job.publish(service, run, request(params, dag_run))).status != "published":
+        if with_service(lambda service: runner.publish(service, run, request(params, dag_run))).status != "published":
             raise AirflowSkipException("The published schedule stands.")  # so the Asset announces only real changes
 
     run: Any = extract()

@@ -21,7 +21,7 @@ from theatreplan.dags.wiring import dag_options, mail_failure, mail_time_out, wi
 def mail_delivery() -> None:
     @task(execution_timeout=timedelta(minutes=30), retries=1, on_failure_callback=partial(mail_failure, daily=True))
     def send() -> None:
-        from theatreplan.service.mail import deliver
+        from theatreplan.service.mail.delivery import deliver
 
         with_service(deliver)
 

@@ -32,7 +32,7 @@ SERVICE = Environment().settings().service
 def nightly_replan() -> None:
     @task(outlets=[PUBLISHED_SCHEDULE], execution_timeout=timedelta(minutes=30, seconds=4 * SERVICE.time_limit))
     def replan(params: Any = None, dag_run: Any = None) -> None:
-        from theatreplan.service.nightly import replan_open_horizons
+        from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
         accept = params["accept_shrink"]
         done = with_service(lambda service: replan_open_horizons(service, dag_run.run_id, accept_shrink=accept))

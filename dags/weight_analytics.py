@@ -32,37 +32,37 @@ TASKS = DEFAULT_ARGS | {"trigger_rule": "none_failed", "execution_timeout": time
 def weight_analytics() -> None:
     @task
     def select() -> list[int]:
-        from theatreplan.service import analytics_job
+        from theatreplan.service.monthly_job import analysis
 
-        return with_service(analytics_job.select)
+        return with_service(analysis.select)
 
     @task
     def sweep(run: int, finer: list[int]) -> None:
-        from theatreplan.service import analytics_job
+        from theatreplan.service.monthly_job import analysis
 
-        with_service(lambda service: analytics_job.sweep(service, [run], finer))
+        with_service(lambda service: analysis.sweep(service, [run], finer))
 
     @task
     def analyse(runs: list[int]) -> list[int]:
-        from theatreplan.service import analytics_job
+        from theatreplan.service.monthly_job import analysis
 
-        return with_service(lambda service: analytics_job.analyse(service, runs))
+        return with_service(lambda service: analysis.analyse(service, runs))
 
     @task(execution_timeout=timedelta(hours=4), retries=1)
     def advise(runs: list[int], dag_run: Any = None) -> None:
-        from theatreplan.service import analytics_job
+        from theatreplan.service.monthly_job import analysis
 
-        with_service(lambda service: analytics_job.advise(service, runs, dag_run.run_id))
+        with_service(lambda service: analysis.advise(service, runs, dag_run.run_id))
 
     @task
     def store(runs: list[int], finer: list[int], dag_run: Any = None) -> None:
-        from theatreplan.service import analytics_job
+        from theatreplan.service.monthly_job import analysis
 
-        with_service(lambda service: analytics_job.report(service, runs, finer, dag_run.run_id))
+        with_service(lambda service: analysis.report(service, runs, finer, dag_run.run_id))
 
     @task
     def mail() -> None:
-        from theatreplan.service.mail import deliver
+        from theatreplan.service.mail.delivery import deliver
 
         with_service(deliver)
 

@@ -55,7 +55,7 @@ def mail_time_out(context: Any, *, daily: bool = False) -> None:
 
 def _alert(what: str, cause: str, run_id: str, daily: bool) -> None:
     from theatreplan.dags.connections import environment
-    from theatreplan.service.alerts import alert
+    from theatreplan.service.mail.alerts import alert
 
     alert(environment(), what, f"{cause}\n\nAirflow run: {run_id}", daily=daily)
 

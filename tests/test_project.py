@@ -10,25 +10,25 @@ from pydantic import BaseModel
 
 from theatreplan.etl.postgres.extraction import QUERIED
 from theatreplan.etl.settings import Settings
-from theatreplan.outputs.pages import render
+from theatreplan.outputs.common.pages import render
 from theatreplan.service.environment import Environment
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"}, "etl": {"etl", "optimizer"}}
 FLOORS = {
     "optimizer": [
-        "problem clock",
+        "problem deadline",
         "checker spread start_times",
         "result",
         "verify",
         "model",
         "policy search",
         "solving",
-        "advice",
+        "explain",
     ],
     "etl": [
         *("errors labels tables", "limits", "settings", "snapshot"),
-        *("cells database derive", "validation", "files", "hospital synthetic", "store"),
+        *("action_item cells database derive ledger_entry", "validation", "files", "postgres synthetic", "store"),
     ],
     "analytics": ["estimates replay", "capacity weights"],
 }

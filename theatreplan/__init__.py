@@ -36,8 +36,8 @@ def schedule(
     policy: Literal["patients", "paper"] | None = None,
 ) -> Outcome:
     """A checked schedule for a snapshot folder. With `out`, the files of `theatreplan schedule` are written there."""
-    from theatreplan.outputs.schedule_files import write_plan
-    from theatreplan.planning import load, make_plan
+    from theatreplan.outputs.schedule.files import write_plan
+    from theatreplan.workflows.schedule import load, make_plan
 
     options = _Options(time_limit=time_limit, threads=threads, seed=seed, polish=polish)
     plan = make_plan(*load(Path(snapshot), policy=policy), options)
@@ -49,6 +49,6 @@ def schedule(
 def check(snapshot: str | PathLike[str], bookings: Mapping[str, str]) -> tuple[Violation, ...]:
     """The rules that these bookings break."""
     from theatreplan.optimizer.verify import check_bookings
-    from theatreplan.planning import load
+    from theatreplan.workflows.schedule import load
 
     return check_bookings(load(Path(snapshot))[1], bookings.items()).violations

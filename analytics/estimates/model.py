@@ -196,11 +196,11 @@ def _held_out(all_terms: list[Term], cases: Columns, y: Floats, recency: Floats)
     return _HeldOut(fitted, added, regression.unseen_variance())
 
 
-def _trust(residuals: Floats, cases: Columns) -> Floats:
+def _trust(errors: Floats, cases: Columns) -> Floats:
     """A weight for each past case: less in an erratic specialty or procedure, and far less for an outlier."""
-    width = residuals.widths(residuals, (cases.specialty, cases.procedure), len(cases))[: len(residuals)]
+    width = residuals.widths(errors, (cases.specialty, cases.procedure), len(cases))[: len(errors)]
     steadiness = ((np.median(width) / width) ** 2).clip(1 / 4, 4)
-    excess = np.maximum(1, np.abs(residuals) / (_OUTLIER_WIDTHS * width))
+    excess = np.maximum(1, np.abs(errors) / (_OUTLIER_WIDTHS * width))
     return np.asarray(steadiness / excess**2)
 
 

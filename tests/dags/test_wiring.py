@@ -51,7 +51,7 @@ def test_the_mail_connection_chooses_its_encryption(dags, monkeypatch, connectio
 def test_a_run_that_times_out_is_told_and_that_of_the_mail_only_once_a_day(
     dags, hospital, mail_server, monkeypatch, name, mails
 ):
-    monkeypatch.setattr("theatreplan.service.alerts.date", SimpleNamespace(today=lambda: date(2027, 1, 4)))
+    monkeypatch.setattr("theatreplan.service.mail.alerts.date", SimpleNamespace(today=lambda: date(2027, 1, 4)))
     dag = getattr(dags(name), name)()
     for reason in ("task_failure", "timed_out", "timed_out"):  # a failed task has told already
         dag.on_failure_callback({"dag": dag, "run_id": "some-run", "reason": reason})

@@ -17,23 +17,23 @@ from tests.released import make_fixture as recorded
 from tests.released.make_fixture import FIRST, SECOND, TODAY
 from tests.support.service import Hospital
 from tests.support.snapshots import read_csv
+from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import action_items, ledger, runs, sweeps
 from theatreplan.optimizer.problem import GOALS
-from theatreplan.outputs.advice_report import MailedAdvice
-from theatreplan.service import job
+from theatreplan.outputs.advice.report import MailedAdvice
 from theatreplan.service.context import connected
-from theatreplan.service.solution import StoredPlan, load_plan
-from theatreplan.service.standing import BookingState
-from theatreplan.sweeping import POOL
+from theatreplan.service.schedule_job import runner
+from theatreplan.service.schedule_job.stored_plan import StoredPlan, load_plan
+from theatreplan.workflows.sweep import POOL
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 FIRST_RELEASE = Path(__file__).with_name("f3d72f2")
 """It had no ledger, action items, estimates or advice."""
 DOCUMENTS = {
-    "extract": job.Extract,
-    "log": job.Extract,
+    "extract": runner.Extract,
+    "log": runner.Extract,
     "snapshot": Snapshot,
     "standing": BookingState,
     "solution": StoredPlan,
@@ -180,7 +180,7 @@ def test_every_stored_plan_gives_the_bookings_it_gave(upgraded):
     with connected() as service, service.store.transaction() as connection:
         for (run_id,) in upgraded.sql("SELECT run_id FROM theatreplan.schedule_versions"):
             run = runs.get(connection, run_id)
-            raw = runs.load(connection, run_id, "extract", job.Extract).raw
+            raw = runs.load(connection, run_id, "extract", runner.Extract).raw
             plan = load_plan(connection, run)
             assert len(raw.tables["waiting_list"].rows) == plan.snapshot.rows
             for key in ("goals", "objective", "bound", "status", "gap", "reasons"):
@@ -262,8 +262,8 @@ def test_a_replan_keeps_the_released_bookings_and_the_pending_mail_goes_out(upgr
     withdrawn = min(second)
     upgraded.sql("DELETE FROM hospital.waiting_list WHERE case_id = :id", id=withdrawn)
     with connected() as service:
-        request = job.Request(start=SECOND, today=TODAY, triggered_by="test")
-        assert job.run_all(service, request).status == "published"
+        request = runner.Request(start=SECOND, today=TODAY, triggered_by="test")
+        assert runner.run_all(service, request).status == "published"
 
     assert upgraded.published(FIRST) == first
     assert second.items() - upgraded.published(SECOND).items() == {(withdrawn, second[withdrawn])}

@@ -9,7 +9,7 @@ from tests.support.mail_server import text_of
 from tests.support.service import Hospital
 from tests.support.snapshots import read_csv
 from theatreplan.etl.validation import table_validator
-from theatreplan.service import replanning
+from theatreplan.service.schedule_job import solve
 
 FIRST = date(2027, 3, 1)
 SETTINGS = "[targets]\nor_use = 1\nbed_use = 1\nsurgeries = 50\n"
@@ -110,7 +110,7 @@ def _dated(cells):
 def brisk(monkeypatch):
     """For tests of many runs: the same rules without Great Expectations, and a short search, exact at this size."""
     monkeypatch.setattr(table_validator, "GreatExpectations", table_validator.Direct)
-    monkeypatch.setattr(replanning, "Options", partial(replanning.Options, quick=True, threads=1))
+    monkeypatch.setattr(solve, "Options", partial(solve.Options, quick=True, threads=1))
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 from sqlalchemy import NullPool, create_engine, text
 
 from tests.support.mail_server import MailServer
-from theatreplan.local.postgres import embedded_postgres
+from theatreplan.service.embedded_postgres import embedded_postgres
 from theatreplan.service.environment import Environment
 
 

@@ -8,12 +8,12 @@ import pytest
 
 import theatreplan
 from tests.support.snapshots import log_table, read_csv
-from theatreplan.estimating import spreads, with_estimates
+from theatreplan.estimates.apply import spreads, with_estimates
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
-from theatreplan.planning import load
+from theatreplan.workflows.schedule import load
 
 HEADER = "case_id,specialty,procedure,expected_minutes,stay_days,bed_unit,pinned_session,due_date"
 LOG = log_table(("ent,TONSILS,60,2", 100), ("Urology,Scope,30,0", 30))
@@ -126,5 +126,5 @@ def test_spreads_are_the_logs_whatever_the_schedule_takes(snapshot):
 def test_a_folder_without_a_log_does_not_load_the_model(snapshot):
     code = "import sys, pathlib, theatreplan.planning as p; p.load(pathlib.Path(sys.argv[1])); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code, snapshot()], capture_output=True, text=True, check=True).stdout
-    assert "theatreplan.estimating" in loaded
+    assert "theatreplan.estimates.apply" in loaded
     assert "analytics.estimates" not in loaded

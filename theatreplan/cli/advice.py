@@ -26,11 +26,11 @@ def advise(
     jobs: options.Jobs = None,
 ) -> None:
     """Say where each specialty and ward stands, which grid would do better, and what more would buy."""
-    from theatreplan.advising import advice_for, coming_spare, horizons_in_a_year
     from theatreplan.etl.files.folder import read_folder
-    from theatreplan.outputs.advice_files import require_room, write_advice
-    from theatreplan.outputs.proposed_folder import Original
-    from theatreplan.replaying import Replayer, hospital_of
+    from theatreplan.outputs.advice.files import require_room, write_advice
+    from theatreplan.outputs.advice.proposed_folder import Original
+    from theatreplan.workflows.advise import advice_for, coming_spare, horizons_in_a_year
+    from theatreplan.workflows.replay import Replayer, hospital_of
 
     require_room(out, folder)
     with terminal.progress() as show:

@@ -11,7 +11,7 @@ from theatreplan.cli.files import named
 
 if TYPE_CHECKING:
     from theatreplan.optimizer.problem import Preset, Problem
-    from theatreplan.outputs.acceptance_report import AcceptanceReport
+    from theatreplan.outputs.weights.report import AcceptanceReport
 
 app = typer.Typer()
 
@@ -42,12 +42,12 @@ def sweep(
     from theatreplan.etl import limits
     from theatreplan.optimizer.problem import Goals
     from theatreplan.optimizer.result import NoScheduleError
-    from theatreplan.outputs.acceptance_report import AcceptanceReport
-    from theatreplan.outputs.atomic import require_writable
-    from theatreplan.outputs.sweep_files import write_sweep
-    from theatreplan.outputs.track_record import TrackRecord
-    from theatreplan.replaying import Replayer, load_year
-    from theatreplan.sweeping import FolderShelf, Sweeper
+    from theatreplan.outputs.common.atomic import require_writable
+    from theatreplan.outputs.weights.files import write_sweep
+    from theatreplan.outputs.weights.report import AcceptanceReport
+    from theatreplan.outputs.weights.track_record import TrackRecord
+    from theatreplan.workflows.replay import Replayer, load_year
+    from theatreplan.workflows.sweep import FolderShelf, Sweeper
 
     limits.enforce("--max-level", space.count(max_level, t_max), limits.WEIGHT_SETS, "weight sets", "Lower it.")
     require_writable(out)
@@ -103,8 +103,8 @@ def analyse(
     """Analyse a table of weights and acceptance rates, and solve nothing."""
     from theatreplan.analytics.weights.acceptance import Analysis
     from theatreplan.etl.files.acceptance_file import read_acceptance
-    from theatreplan.outputs.acceptance_report import AcceptanceReport
-    from theatreplan.outputs.sweep_files import write_analysis
+    from theatreplan.outputs.weights.files import write_analysis
+    from theatreplan.outputs.weights.report import AcceptanceReport
 
     weights, rates, notes = read_acceptance(file)
     terminal.print_error(*(f"Note: {note}." for note in notes))
@@ -117,7 +117,7 @@ def _read_all(folders: list[Path], policy: "Preset | None") -> tuple[dict[str, "
     """A bad snapshot is reported and left out, unless all are bad."""
     from theatreplan.failures import BAD_INPUT, describe
     from theatreplan.optimizer.verify import check_pins
-    from theatreplan.planning import load
+    from theatreplan.workflows.schedule import load
 
     problems, left_out = {}, list[str]()
     with terminal.progress() as show:

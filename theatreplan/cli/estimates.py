@@ -24,13 +24,13 @@ def estimate(
     config: options.Config = None,
 ) -> None:
     """Estimate each waiting case's minutes and stay from the theatre log, and back-test the estimates."""
+    from theatreplan.estimates.log_study import LogStudy
     from theatreplan.etl.errors import input_error
     from theatreplan.etl.validation.snapshot_validator import validate
     from theatreplan.etl.validation.theatre_log import validate_log
-    from theatreplan.log_study import LogStudy
-    from theatreplan.outputs.atomic import require_writable
-    from theatreplan.outputs.estimate_files import write_estimates
-    from theatreplan.outputs.estimate_report import headline
+    from theatreplan.outputs.common.atomic import require_writable
+    from theatreplan.outputs.estimates.files import write_estimates
+    from theatreplan.outputs.estimates.report import headline
     from theatreplan.words import counted
 
     if folder and config:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from theatreplan.etl.files.schedule_file import Booking
     from theatreplan.etl.snapshot import Snapshot
     from theatreplan.optimizer.problem import Preset, Problem
-    from theatreplan.plan import Plan
+    from theatreplan.plan.plan import Plan
 
 app = typer.Typer()
 
@@ -59,7 +59,7 @@ def schedule(
     policy: options.Preset = None,
 ) -> None:
     """Make a schedule: files in, files out. Ctrl-C keeps the best one so far."""
-    from theatreplan.outputs.atomic import require_writable
+    from theatreplan.outputs.common.atomic import require_writable
 
     if model == "printed" and policy == "patients":
         raise typer.BadParameter("the printed model has only the paper's policy", param_hint="--policy")
@@ -75,7 +75,7 @@ def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.T
     """List the broken rules and the goal values of any schedule."""
     from theatreplan.optimizer.explain.patient_counts import patient_counts
     from theatreplan.optimizer.verify import check_bookings
-    from theatreplan.totals import goal_values
+    from theatreplan.plan.goal_values import goal_values
     from theatreplan.words import counted
 
     snapshot, problem = read(folder, file)
@@ -107,8 +107,8 @@ def replan(
     """Make the schedule that disturbs the previous one least."""
     from theatreplan.etl.errors import input_error
     from theatreplan.etl.files.earlier_plan import read_cases_left_waiting
-    from theatreplan.outputs.atomic import require_writable
-    from theatreplan.outputs.calendar import CALENDAR
+    from theatreplan.outputs.common.atomic import require_writable
+    from theatreplan.outputs.schedule.calendar import CALENDAR
 
     require_writable(out)
     snapshot, problem = read(folder, previous, policy=policy)
@@ -146,7 +146,7 @@ def explain(
     from theatreplan.etl.errors import Fault, InputError
     from theatreplan.optimizer.explain.one_case import explain
     from theatreplan.optimizer.verify import check_bookings
-    from theatreplan.outputs.explanation import explanation_text
+    from theatreplan.outputs.schedule.explanation import explanation_text
 
     snapshot, problem = read(folder, file, policy=policy)
     if faults := [
@@ -180,8 +180,8 @@ def compare(
     from theatreplan.optimizer.deadline import Deadline
     from theatreplan.optimizer.explain.bottleneck import bottlenecks
     from theatreplan.optimizer.problem import GOALS
-    from theatreplan.outputs.atomic import require_writable
-    from theatreplan.outputs.comparison import Scenario, write_comparison
+    from theatreplan.outputs.common.atomic import require_writable
+    from theatreplan.outputs.comparison.report import Scenario, write_comparison
     from theatreplan.words import PATIENTS, TITLES, amount
 
     if len(folders) < 2:
@@ -220,7 +220,7 @@ def named(folders: Sequence[Path]) -> dict[str, Path]:
 def read(folder: Path, schedule: Path | None = None, *, policy: "Preset | None" = None) -> tuple["Snapshot", "Problem"]:
     with terminal.progress() as show:
         show(f"reading {folder}")
-        from theatreplan.planning import load
+        from theatreplan.workflows.schedule import load
 
         snapshot, problem = load(folder, schedule, policy=policy)
     terminal.remarks(snapshot)
@@ -235,7 +235,7 @@ def solved(
     **chosen: Any,
 ) -> "Plan":
     from theatreplan.optimizer.result import Options, Progress
-    from theatreplan.planning import make_plan
+    from theatreplan.workflows.schedule import make_plan
 
     with terminal.progress() as show, terminal.stop_on_interrupt() as stop:
 
@@ -254,7 +254,7 @@ def _bookings(file: Path, snapshot: "Snapshot") -> list["Booking"]:
 
 
 def _write(plan: "Plan", out: Path, previous_calendar: Path | None = None) -> None:
-    from theatreplan.outputs.schedule_files import write_plan
+    from theatreplan.outputs.schedule.files import write_plan
 
     write_plan(plan, out, previous_calendar)
     terminal.summary(plan.summary)

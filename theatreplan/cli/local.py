@@ -22,7 +22,7 @@ def demo(
 ) -> None:
     """Take a synthetic hospital through the whole job, in a Postgres of its own."""
     from theatreplan.local.demo import run_demo
-    from theatreplan.outputs.atomic import require_writable
+    from theatreplan.outputs.common.atomic import require_writable
 
     require_writable(out := out or environment().folder("demo"))
     with terminal.progress() as show:
@@ -61,8 +61,8 @@ def up(
         )
 
     from theatreplan.local.airflow import LocalAirflow
-    from theatreplan.local.postgres import embedded_postgres
     from theatreplan.service.context import connected
+    from theatreplan.service.embedded_postgres import embedded_postgres
 
     here = environment(config)
     here.settings()  # a mistake in them is told here, and not in Airflow's log

@@ -59,9 +59,9 @@ def replay(
     """Live a year, fortnight by fortnight, and show what each policy does to patients."""
     from theatreplan.analytics.replay.events import EventRates
     from theatreplan.analytics.replay.trial import POLICIES, Trial
-    from theatreplan.outputs.atomic import require_writable
-    from theatreplan.outputs.replay_report import ReplayReport, write_replay
-    from theatreplan.replaying import Replayer, demand_in_words, load_year
+    from theatreplan.outputs.common.atomic import require_writable
+    from theatreplan.outputs.replay.report import ReplayReport, write_replay
+    from theatreplan.workflows.replay import Replayer, demand_in_words, load_year
 
     require_writable(out)
     with terminal.progress() as show:

@@ -56,9 +56,9 @@ def run(
     """Run the fortnightly job, or the nightly one, in one process. A published horizon is replanned."""
     from theatreplan.etl.errors import input_error
     from theatreplan.failures import BAD_INPUT, describe
-    from theatreplan.service import job
-    from theatreplan.service.alerts import alert
-    from theatreplan.service.nightly import replan_open_horizons
+    from theatreplan.service.mail.alerts import alert
+    from theatreplan.service.schedule_job import runner
+    from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
     if open_horizons and (start or from_scratch):
         raise input_error("--open-horizons", "goes with neither --start nor --from-scratch", "Give one or the other.")
@@ -76,8 +76,10 @@ def run(
                     done = replan_open_horizons(service, "theatreplan run --open-horizons", show, **how)
                 else:
                     first = start.date() if start else service.default_start(day)
-                    request = job.Request(start=first, triggered_by="theatreplan run", from_scratch=from_scratch, **how)
-                    done = [job.run_all(service, request, show)]
+                    request = runner.Request(
+                        start=first, triggered_by="theatreplan run", from_scratch=from_scratch, **how
+                    )
+                    done = [runner.run_all(service, request, show)]
             for each in done:
                 _tell(service, each)
     except Exception as error:
@@ -91,8 +93,8 @@ def run(
 
 def _tell(service: "Service", done: "Run") -> None:
     from theatreplan.etl.store import action_items, publications
-    from theatreplan.outputs.matters import action_item_lines
-    from theatreplan.service.reports import report_folder
+    from theatreplan.outputs.emails.action_item_lines import action_item_lines
+    from theatreplan.service.schedule_job.office_files import report_folder
 
     if done.too_late:
         return
@@ -115,11 +117,11 @@ def _tell(service: "Service", done: "Run") -> None:
 @app.command()
 def report(config: options.Config = None, jobs: options.Jobs = None, policy: options.Preset = None) -> None:
     """Run the weight analytics in one process, and mail its report."""
-    from theatreplan.service import analytics_job
+    from theatreplan.service.monthly_job import analysis
 
     with _connected(config) as service, terminal.progress() as show:
         name = f"theatreplan report {datetime.now()}"
-        folder = analytics_job.run_all(replace(service, policy=policy), name, jobs or os.cpu_count() or 1, show)
+        folder = analysis.run_all(replace(service, policy=policy), name, jobs or os.cpu_count() or 1, show)
     terminal.print_lines(
         f"Open {folder / 'report.html'}" if folder else "There is no stored list yet, and the mail says so."
     )
@@ -182,7 +184,7 @@ def doctor(config: options.Config = None) -> None:
 @app.command()
 def purge(config: options.Config = None) -> None:
     """Delete the patient rows and reports that are past the retention period."""
-    from theatreplan.service.reports import purge
+    from theatreplan.service.schedule_job.office_files import purge
 
     with _connected(config) as service:
         count, days = purge(service), service.settings.service.retention_days
@@ -221,7 +223,7 @@ def db_serve() -> None:
     """Keep the embedded Postgres running until interrupted, and print its URL."""
     from threading import Event
 
-    from theatreplan.local.postgres import embedded_postgres
+    from theatreplan.service.embedded_postgres import embedded_postgres
 
     with embedded_postgres(environment()) as url:
         terminal.print_lines(url.format(database="theatreplan").replace("+psycopg2", ""))
@@ -280,7 +282,7 @@ def mail_list() -> None:
 @mail.command("send")
 def mail_send() -> None:
     """Send whatever is pending."""
-    from theatreplan.service.mail import deliver
+    from theatreplan.service.mail.delivery import deliver
 
     with _connected() as service:
         outcomes = deliver(service)

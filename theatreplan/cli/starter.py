@@ -25,7 +25,7 @@ def init(
     if exports:
         _draft(folder, [*exports, *map(Path, context.args)])  # an option takes one value, and the rest are left over
         return
-    from theatreplan.outputs.starter import write_starter
+    from theatreplan.outputs.starter.snapshot import write_starter
 
     write_starter(folder)
     terminal.print_lines(f"Wrote a small synthetic snapshot to {folder}. Put your own rows in its tables, then run:")
@@ -33,7 +33,7 @@ def init(
 
 
 def _draft(folder: Path, paths: list[Path]) -> None:
-    from theatreplan.outputs.draft import write_draft
+    from theatreplan.outputs.starter.draft import write_draft
     from theatreplan.words import counted
 
     if folder.is_file():

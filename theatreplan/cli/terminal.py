@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from theatreplan.etl.errors import Fault
     from theatreplan.etl.snapshot import Snapshot
     from theatreplan.optimizer.checker import Violation
-    from theatreplan.plan import BreachRow
+    from theatreplan.plan.plan import BreachRow
 
 MOST_FAULTS = 60
 MOST_BREACHES = 12
@@ -61,7 +61,7 @@ def goals(values: Mapping[str, Mapping[str, Any]]) -> None:
 
 def breaches(summary: Mapping[str, Any], patients: Sequence["BreachRow"] = ()) -> None:
     """Print the counts of the protected patients who will be late, and name the first of `patients`."""
-    from theatreplan.breach_words import breach_lines
+    from theatreplan.plan.breaches import breach_lines
 
     if lines := breach_lines(summary):
         print_lines(*lines, "")

@@ -18,10 +18,11 @@ from theatreplan.etl.settings import Settings
 from theatreplan.etl.store import approvals, publications
 from theatreplan.etl.synthetic import SyntheticYear
 from theatreplan.etl.synthetic.rolling_hospital import SyntheticLife
-from theatreplan.outputs.atomic import replacing
-from theatreplan.service import analytics_job, job
+from theatreplan.outputs.common.atomic import replacing
 from theatreplan.service.context import connected
 from theatreplan.service.environment import Environment, is_root
+from theatreplan.service.monthly_job import analysis
+from theatreplan.service.schedule_job import runner
 
 FORTNIGHTS = 4
 HOSPITAL = SyntheticYear(seed=3, rooms=2, demand=1.05, bed_load=1.0, list_weeks=7)
@@ -49,12 +50,12 @@ def run_demo(out: Path, starting: Callable[[str], None]) -> dict[str, Any]:
                 starting(f"scheduling fortnight {number} of {FORTNIGHTS}, from {start}")
                 today, seconds = start - timedelta(days=1), 3 if number == FORTNIGHTS else 0.6
                 load_reference(service.source, read_folder(life.write(start, today, snapshot), also=("theatre_log",)))
-                run = job.run_all(
-                    service, job.Request(start=start, today=today, triggered_by="demo", time_limit=seconds)
+                run = runner.run_all(
+                    service, runner.Request(start=start, today=today, triggered_by="demo", time_limit=seconds)
                 )
                 with service.store.transaction() as connection:
                     life.operate(publications.rows_of(connection, run.id))
-            acceptance = analytics_job.run_all(service, "demo", os.cpu_count() or 1, starting)
+            acceptance = analysis.run_all(service, "demo", os.cpu_count() or 1, starting)
         assert acceptance is not None
         mails = [_latest_mail(home, subject) for subject in ("Operating schedule", "Theatre targets")]
         with replacing(out, _KEPT) as stage:

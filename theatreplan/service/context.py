@@ -45,7 +45,7 @@ def connected(environment: Environment | None = None, *, check_schema: bool = Tr
         if environment.database_url:
             url = environment.database_url.get_secret_value()
         else:
-            from theatreplan.local.postgres import embedded_postgres  # not importable on Windows
+            from theatreplan.service.embedded_postgres import embedded_postgres  # not importable on Windows
 
             url = stack.enter_context(embedded_postgres(environment)).format(database="theatreplan")
         store = Database(url, "The store (THEATREPLAN_DATABASE_URL)")

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.postgres.extraction import extract
 from theatreplan.etl.store import approvals, outbox, schema
-from theatreplan.service import mail
 from theatreplan.service.context import Service
 from theatreplan.service.fortnights import Fortnights
-from theatreplan.service.intake import validated
+from theatreplan.service.mail import delivery
+from theatreplan.service.schedule_job.validate import validated
 
 
 class Finding(NamedTuple):
@@ -68,15 +68,15 @@ def _queries(service: Service) -> str:
 
 def _mail_server(service: Service) -> str:
     environment = service.environment
-    mail.addresses(environment, "engineers")
-    mail.addresses(environment, "office")
-    _, recipients = mail.addresses(environment, "management")
+    delivery.addresses(environment, "engineers")
+    delivery.addresses(environment, "office")
+    _, recipients = delivery.addresses(environment, "management")
     if environment.smtp_url is None:
         return f"None is set, so mail is saved in {environment.home / 'outbox'}."
     try:
-        mail.connect(environment).close()
+        delivery.connect(environment).close()
     except OSError as error:
-        raise ServiceError(f"It did not answer: {mail.explain(error)}") from None
+        raise ServiceError(f"It did not answer: {delivery.explain(error)}") from None
     return f"It answers. Reports go to {', '.join(recipients)}."
 
 

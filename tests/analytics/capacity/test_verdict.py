@@ -11,8 +11,8 @@ from tests.support.years import outcome, weekly, year
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.capacity.demand import settled
 from theatreplan.analytics.capacity.paired_replays import Comparison, affordable_horizons
-from theatreplan.outputs.advice_report import AdviceReport
-from theatreplan.outputs.pages import render
+from theatreplan.outputs.advice.report import AdviceReport
+from theatreplan.outputs.common.pages import render
 
 GRID = [session(f"s{day}", day, 420, specialty="ENT" if day < 2 else "Eyes") for day in range(5)]
 THREE_TEAMS = [session(f"s{at}", at % 5, 420, specialty=name) for at, name in enumerate(["ENT", "Eyes", "Hand"] * 2)]

@@ -5,7 +5,6 @@ import pytest
 
 from tests.support.problems import EQUAL, PRESETS, broken, case, problem, random_problem, session, valid_schedules, year
 from tests.support.snapshots import cases_table, read_csv
-from theatreplan import sweeping
 from theatreplan.analytics.weights.acceptance import Analysis
 from theatreplan.analytics.weights.recommendation import Candidate, shortlist
 from theatreplan.analytics.weights.replay_check import check_in_replays, recommended
@@ -14,10 +13,11 @@ from theatreplan.analytics.weights.sweep import Pool, explore
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals
-from theatreplan.outputs.acceptance_report import AcceptanceReport
-from theatreplan.outputs.letters import acceptance_email
-from theatreplan.replaying import Replayer
+from theatreplan.outputs.emails.messages import acceptance_email
+from theatreplan.outputs.weights.report import AcceptanceReport
 from theatreplan.words import PATIENTS
+from theatreplan.workflows import sweep
+from theatreplan.workflows.replay import Replayer
 
 SETS = weight_sets(1)
 TARGETS = Goals(0.1, 0.1, 0.1, 100)
@@ -128,7 +128,7 @@ def test_sweep_command_writes_checked_cells_leaves_out_a_bad_list_and_resumes(cl
     assert len(read_csv(tmp_path / "out/acceptance.csv")) == 29
     assert "snapshot-3" in json.loads((tmp_path / "out/analysis.json").read_text())["left_out"][0]
 
-    monkeypatch.setattr(sweeping, "explore", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(sweep, "explore", lambda *_, **__: pytest.fail("solved again"))
     assert cli(*command, "--jobs", 1).status == 0
     assert read_csv(tmp_path / "out/cells.csv") == cells
     assert cli("analyse", tmp_path / "out/acceptance.csv", "--out", tmp_path / "again").status == 0

@@ -13,7 +13,7 @@ from theatreplan.etl.cells.numbers import AmbiguousError, parse_number
 from theatreplan.etl.cells.times import parse_time
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.tables import WAITING_LIST as CASES
-from theatreplan.planning import load
+from theatreplan.workflows.schedule import load
 
 TABLES = {"waiting_list": WAITING_LIST, "sessions": SESSIONS, "beds": beds_table()}
 

@@ -133,7 +133,7 @@ def test_the_time_limit_is_for_the_whole_query(queried):
 
 
 def test_a_timeout_has_its_remedy_when_the_servers_clock_runs_faster_than_ours(queried, monkeypatch):
-    monkeypatch.setattr("theatreplan.etl.hospital.extraction.monotonic", lambda: monotonic() / 2)
+    monkeypatch.setattr("theatreplan.etl.postgres.extraction.monotonic", lambda: monotonic() / 2)
     with pytest.raises(ServiceError, match=r"waiting_list\.sql did not answer.*query_seconds"):
         queried("query_seconds = 0.3", waiting_list=select(CASE, pause="pg_sleep(600)::text"))
 

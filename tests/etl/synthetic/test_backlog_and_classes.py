@@ -9,7 +9,7 @@ import pytest
 from theatreplan.etl.settings.planning import PRIORITY_PRESETS
 from theatreplan.etl.synthetic import SyntheticClass, SyntheticHospital, SyntheticYear
 from theatreplan.etl.synthetic.hospital import PAPER_CLASSES
-from theatreplan.replaying import load_year
+from theatreplan.workflows.replay import load_year
 
 CLASSES = (
     SyntheticClass("cancer", 31, 10, 10),

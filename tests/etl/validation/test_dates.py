@@ -7,7 +7,7 @@ from openpyxl import Workbook
 
 from tests.support.snapshots import cases_table, checked
 from theatreplan.etl.errors import InputError
-from theatreplan.planning import load
+from theatreplan.workflows.schedule import load
 
 GOOD = "ENT,60,1,ward,A,2026-12-20"
 SYDNEY = '[service]\ntime_zone = "Australia/Sydney"'

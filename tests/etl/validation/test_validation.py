@@ -10,7 +10,7 @@ from theatreplan.etl.derive import bucket
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.settings_file import read_settings
 from theatreplan.etl.settings import Settings
-from theatreplan.planning import load
+from theatreplan.workflows.schedule import load
 
 GOOD = "ENT,60,1,ward,A,2026-12-20"
 

@@ -12,7 +12,7 @@ from theatreplan.optimizer.problem import GOALS, Goals
 from theatreplan.optimizer.result import NoScheduleError, Options, SolveStatus
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.solve import solve
-from theatreplan.planning import load
+from theatreplan.workflows.schedule import load
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ from openpyxl import Workbook
 from tests.support.snapshots import cases_table, log_table, read_csv
 from theatreplan.analytics.capacity.grid import Change, changed
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.outputs.letters import schedule_email
-from theatreplan.outputs.pages import render
-from theatreplan.outputs.proposed_folder import Original
-from theatreplan.replaying import load_year
+from theatreplan.outputs.advice.proposed_folder import Original
+from theatreplan.outputs.common.pages import render
+from theatreplan.outputs.emails.messages import schedule_email
+from theatreplan.workflows.replay import load_year
 
 QUICK = ("--fortnights", 8, "--seeds", 3, "--jobs", 1)
 SESSIONS = """\

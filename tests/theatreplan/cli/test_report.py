@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pytest
 
 from tests.support.snapshots import beds_table, cases_table, read_csv
-from theatreplan.outputs.letters import schedule_email
+from theatreplan.outputs.emails.messages import schedule_email
 
 START = date(2027, 1, 11)
 DUE_DAYS = {f"eye{number}": day for number, day in enumerate([*range(-3, 8), *range(-20, -3)])}

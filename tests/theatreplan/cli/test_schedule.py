@@ -8,7 +8,7 @@ from icalendar import Calendar
 from openpyxl import load_workbook
 
 from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, cases_table, read_csv
-from theatreplan.outputs import schedule_files
+from theatreplan.outputs.schedule import files
 
 EVERY_DAY = "session_id,date,minutes,specialty\n" + "".join(f"d{day},2027-01-{day},240,ENT\n" for day in range(11, 16))
 ALL = "[targets]\ndue_dates = 0\nor_use = 1\nbed_use = 1\n"
@@ -151,7 +151,7 @@ def test_an_interrupted_run_leaves_the_old_files_whole(cli, snapshot, scheduled,
         raise KeyboardInterrupt
 
     if fails_at == "writing":
-        monkeypatch.setattr(schedule_files, "schedule_report", interrupt)
+        monkeypatch.setattr(files, "schedule_report", interrupt)
     monkeypatch.setattr(
         Path, "replace", lambda self, target: interrupt() if next(moves) == fails_at else real(self, target)
     )

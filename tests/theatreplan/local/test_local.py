@@ -15,14 +15,14 @@ import psutil
 import pytest
 from sqlalchemy.exc import DataError
 
-from theatreplan.local import postgres
+from theatreplan.service import embedded_postgres
 
 
 def test_the_embedded_server_keeps_its_data_stops_and_loosens_no_permission(cli, reachable, monkeypatch):
     private = reachable / "private"
     private.mkdir(0o700)
     monkeypatch.setenv("THEATREPLAN_HOME", str(private / "home"))
-    monkeypatch.setattr(postgres, "ROOT_CLUSTERS", reachable / "clusters")
+    monkeypatch.setattr(embedded_postgres, "ROOT_CLUSTERS", reachable / "clusters")
     assert cli("weights", "approve", 1, 1, 1, 1, "--by", "the board").status == 0
     assert "the board" in cli("weights", "list").text
     assert not (private / "home/postgres/data/postmaster.pid").exists()

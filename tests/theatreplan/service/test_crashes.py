@@ -7,9 +7,9 @@ import time
 import pytest
 
 from theatreplan.etl.errors import InputError
-from theatreplan.service import job
 from theatreplan.service.context import connected
-from theatreplan.service.nightly import replan_open_horizons
+from theatreplan.service.schedule_job import runner
+from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
 WAITING = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'"
 STATUS = "SELECT status FROM theatreplan.run_overview WHERE run_id = 2"
@@ -59,28 +59,29 @@ def test_two_runs_at_once_publish_once(hospital, mail_server):
 def test_interleaved_runs_of_two_horizons_cannot_book_a_case_twice(hospital):
     with connected() as service:
         run_ids = [
-            job.extract(service, job.Request(start=it, triggered_by="test")) for it in (hospital.first, hospital.second)
+            runner.extract(service, runner.Request(start=it, triggered_by="test"))
+            for it in (hospital.first, hospital.second)
         ]
         assert hospital.sql(STATUS) == [("running",)]  # between two of Airflow's tasks
         for name in ("validate", "group", "solve", "solve", "check", "check"):
             for run_id in run_ids:
-                job.step(service, run_id, name)
-        assert [job.step(service, run_ids[0], "publish").status for _ in range(2)] == ["published"] * 2
+                runner.step(service, run_id, name)
+        assert [runner.step(service, run_ids[0], "publish").status for _ in range(2)] == ["published"] * 2
         with pytest.raises(InputError, match="another schedule was published"):
-            job.step(service, run_ids[1], "publish")
+            runner.step(service, run_ids[1], "publish")
     assert hospital.published(hospital.second) == {}
 
 
 def test_a_dags_run_that_the_night_has_overtaken_starts_over(hospital, run):
     run()
-    request = job.Request(start=hospital.second, triggered_by="test")
+    request = runner.Request(start=hospital.second, triggered_by="test")
     with connected() as service:
-        run_id = job.extract(service, request)
+        run_id = runner.extract(service, request)
         for name in ("validate", "group", "solve", "check"):
-            job.step(service, run_id, name)
+            runner.step(service, run_id, name)
         hospital.sql("DELETE FROM hospital.waiting_list WHERE case_id = 'c12'")
         replan_open_horizons(service, "test")
-        assert job.publish(service, run_id, request).status == "published"
-        assert job.step(service, run_id, "notify").status == "failed"
+        assert runner.publish(service, run_id, request).status == "published"
+        assert runner.step(service, run_id, "notify").status == "failed"
     assert "c8" in hospital.published()
     assert set(hospital.published(hospital.second)) == {"c4", "c5", "c6", "c7"}

@@ -17,8 +17,8 @@ from sqlalchemy import QueuePool, event
 from tests.support.days import day
 from tests.support.restless_hospital import BEDS, LEAD, NOTICE, STAYS, WEEK, RestlessHospital, any_one, number
 from theatreplan.optimizer.result import PinConflictError
-from theatreplan.service import job
-from theatreplan.service.nightly import replan_open_horizons
+from theatreplan.service.schedule_job import runner
+from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
 TOLD = ("session_id", "date", "start_time", "admission_date", "room", "bed_unit")
 
@@ -91,7 +91,7 @@ class HospitalDays(RestlessHospital):
                 self.run(start, from_scratch=from_scratch)
 
     def run(self, start, **options):
-        job.run_all(self.service, job.Request(start=start, today=day(self.today), triggered_by="test", **options))
+        runner.run_all(self.service, runner.Request(start=start, today=day(self.today), triggered_by="test", **options))
         self.check_the_record()
 
     def plan_the_next_week(self):

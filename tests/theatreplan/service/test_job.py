@@ -6,13 +6,13 @@ from sqlalchemy.exc import DBAPIError
 
 from tests.support.mail_server import text_of
 from theatreplan.etl.postgres import extraction
-from theatreplan.service import job
 from theatreplan.service.context import connected
+from theatreplan.service.schedule_job import runner
 
 
 def run_on(today, start):
     with connected() as service:
-        return job.run_all(service, job.Request(start=start, today=today, triggered_by="test"))
+        return runner.run_all(service, runner.Request(start=start, today=today, triggered_by="test"))
 
 
 def census(hospital, run_id, days=4):

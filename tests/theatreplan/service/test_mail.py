@@ -10,10 +10,10 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.support.mail_server import MailServer, text_of
-from theatreplan.outputs.letters import notice_email
-from theatreplan.service import mail
+from theatreplan.outputs.emails.messages import notice_email
 from theatreplan.service.environment import Environment
-from theatreplan.service.mail import send
+from theatreplan.service.mail import delivery
+from theatreplan.service.mail.delivery import send
 
 LETTER = notice_email("Hello", "A paragraph.").as_bytes()
 
@@ -102,7 +102,7 @@ def test_doctor_and_send_name_a_bad_address(hospital, run, cli, mail_server, mon
 
 def test_addresses_may_have_names():
     environment = Environment(report_to='"Rossi, M" <m@example.org>; Müller <u@example.org>,o\'b@example.org,')
-    assert mail.addresses(environment, "management")[1] == ["m@example.org", "u@example.org", "o'b@example.org"]
+    assert delivery.addresses(environment, "management")[1] == ["m@example.org", "u@example.org", "o'b@example.org"]
 
 
 def test_without_a_server_the_mail_is_a_file(tmp_path):

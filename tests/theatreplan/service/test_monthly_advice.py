@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.mail_server import text_of
-from theatreplan.service import advice_job
+from theatreplan.service.monthly_job import grid_advice
 
 
 @pytest.fixture
@@ -35,8 +35,8 @@ def test_the_mail_advises_and_a_later_failure_neither_stops_it_nor_repeats_old_a
     assert ("Where we stand" in page, "ZQX" in page + text_of(mail)) == (True, False)
     assert lopsided.sql("SELECT * FROM hospital.sessions ORDER BY 1") == grid
 
-    monkeypatch.setattr(advice_job, "advice_for", lambda *_, **__: {}["ZQX1"])
+    monkeypatch.setattr(grid_advice, "advice_for", lambda *_, **__: {}["ZQX1"])
     ran = cli("report", "--jobs", 1)
     assert (ran.status, "without advice" in ran.text, "ZQX" in ran.text) == (0, True, False)
     text = text_of(mail_server.messages[-1])
-    assert (advice_job.FAILED.split(".")[0] in text, "from Eyes" in text) == (True, False)
+    assert (grid_advice.FAILED.split(".")[0] in text, "from Eyes" in text) == (True, False)

@@ -1,0 +1,1 @@
+"""Applying the theatre log's estimates to a snapshot. No I/O."""

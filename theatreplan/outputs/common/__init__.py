@@ -1,0 +1,1 @@
+"""What all reports share: templates, spreadsheets, charts and safe writing."""

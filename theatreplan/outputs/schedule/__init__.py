@@ -1,0 +1,1 @@
+"""The booking office's files for one schedule."""

@@ -1,0 +1,88 @@
+"""report.html for the booking office: one self-contained page that prints well."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from datetime import date
+from typing import NamedTuple, TypeVar
+
+from theatreplan.optimizer.checker import check
+from theatreplan.optimizer.model.risk import RISKY
+from theatreplan.optimizer.problem import BUCKETS, Problem
+from theatreplan.outputs.common.pages import render
+from theatreplan.plan import breaches
+from theatreplan.plan.plan import Plan
+
+MOST_URGENT = 20
+"""So many of the patients who are due and not booked are in view. The rest are behind a fold."""
+LONGEST_WAITS = 15
+MOST_REJECTED = 50
+Row = TypeVar("Row")
+
+
+class BedDay(NamedTuple):
+    date: date
+    beds: int
+    census: int
+    booked: int
+
+    @property
+    def used(self) -> int:
+        return self.census + self.booked
+
+
+def schedule_report(plan: Plan) -> str:
+    problem = plan.problem
+    due = [case for case in plan.waiting if case.due_date < problem.date_of(problem.days)]
+    by_wait = sorted((case for case in plan.waiting if case.days_waited), key=lambda case: -(case.days_waited or 0))
+    units = _bed_days(problem, plan)
+    dates = sorted({session.date for session in plan.sessions})
+    return render(
+        "schedule_report.html",
+        plan=plan,
+        breach_words=breaches,
+        summary=plan.summary,
+        risky=RISKY,
+        date_of=date.fromisoformat,
+        weeks=_grouped(dates, lambda day: day.isocalendar()[:2]).values(),
+        rooms=sorted({session.room for session in plan.sessions}, key=lambda room: (len(room), room)),
+        grid=_grouped(plan.sessions, lambda session: (session.room, session.date)),
+        anchors={session.session_id: f"s{at}" for at, session in enumerate(plan.sessions)},
+        units=units,
+        fullest={unit: _find_fullest_days(days) for unit, days in units.items()},
+        buckets=BUCKETS,
+        listed=Counter((case.priority, case.bucket) for case in problem.cases),
+        booked=Counter((case.priority, case.bucket) for case in plan.booked),
+        due=due,
+        most_urgent=MOST_URGENT,
+        longest=by_wait[:LONGEST_WAITS],
+        rejected=plan.rejected[:MOST_REJECTED],
+        days=_grouped(plan.sessions, lambda session: session.date),
+        lists=_grouped(plan.booked, lambda case: (case.session_id, case.date)),
+        done={row.case_id for row in plan.past},
+        standby=_grouped(plan.standby, lambda case: case.session_id),
+    )
+
+
+def _grouped(rows: Iterable[Row], key: Callable[[Row], object]) -> dict[object, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return groups
+
+
+def _find_fullest_days(days: list[BedDay]) -> list[BedDay]:
+    """Return the open days with the greatest share of their beds in use; none if the unit stays empty."""
+    in_use = [day for day in days if day.beds and day.used]
+    greatest = max((day.used / day.beds for day in in_use), default=0)
+    return [day for day in in_use if day.used / day.beds == greatest]
+
+
+def _bed_days(problem: Problem, plan: Plan) -> dict[str, list[BedDay]]:
+    table, booked = problem.beds or {}, check(problem, plan.result.schedule.items()).booked_beds
+    return {
+        unit: [
+            BedDay(problem.date_of(day), *table.get((unit, day), (0, 0)), booked.get((unit, day), 0))
+            for day in range(problem.days)
+        ]
+        for unit in sorted({unit for unit, _ in table})
+    }

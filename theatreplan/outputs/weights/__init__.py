@@ -1,0 +1,1 @@
+"""The files of `sweep` and `analyse`, and the acceptance-rate report."""

@@ -1,0 +1,1 @@
+"""Who gets which mail, and how it is sent."""

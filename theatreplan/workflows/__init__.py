@@ -1,0 +1,1 @@
+"""The steps that a command and a DAG both call, a file for each job."""
