@@ -5,8 +5,9 @@ from datetime import date
 from math import ceil
 
 from theatreplan.etl import limits
+from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.snapshot import Record, Snapshot
+from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Beds, Case, Problem, Session, bucket
 
@@ -65,7 +66,7 @@ def _day(text: str, settings: Settings) -> int:
     return (date.fromisoformat(text) - settings.start).days
 
 
-def case_of(record: Record, settings: Settings) -> Case:
+def case_of(record: CaseRow, settings: Settings) -> Case:
     """Only the service, which knows a patient's past, adds `busy`, `own_beds` and `rebook_by` to a record."""
     model, classes = settings.model, settings.priorities
     priority = record["priority"] or min(classes, key=lambda name: (classes[name].weight, -classes[name].days))

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-from theatreplan.etl.snapshot import Record
+from theatreplan.etl.case_row import CaseRow
 
 BookingStatus = Literal["booked", "done", "cancelled", "withdrawn", "moved"]
 Basis = Literal["plan", "list", "log", "inferred"]
@@ -37,7 +37,7 @@ class LedgerEntry:
     stay_days: int
     icu_days: int
     due_date: dt.date
-    record: Record
+    record: CaseRow
     """The last good values of the case's row."""
     left_list: dt.date | None = None
     """The day on which the case was found gone."""

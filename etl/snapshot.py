@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
+from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.tables import Unit
@@ -77,7 +78,7 @@ class Snapshot:
 
     name: str
     settings: Settings
-    cases: list[Record]
+    cases: list[CaseRow]
     rejected: list[Rejection]
     copies: int
     sessions: list[Record]

@@ -27,7 +27,7 @@ FLOORS = {
         "explain",
     ],
     "etl": [
-        *("errors labels tables", "limits", "settings", "snapshot"),
+        *("case_row errors labels tables", "limits", "settings", "snapshot"),
         *("action_item cells database derive ledger_entry", "validation", "files", "postgres synthetic", "store"),
     ],
     "analytics": ["estimates replay", "capacity weights"],

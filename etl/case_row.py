@@ -1,0 +1,51 @@
+"""A row of the waiting list once it is validated, with everything that later steps may add to it."""
+
+from typing import Annotated, Any, NotRequired, TypeAlias, TypedDict
+
+from pydantic import GetPydanticSchema
+
+
+class CaseFields(TypedDict):
+    """A date is its ISO text, and None is an empty cell. docs/data-dictionary.md explains each column."""
+
+    case_id: str
+    specialty: str
+    procedure: str | None
+    expected_minutes: float
+    """Empty only until the estimates have filled it in."""
+    minutes_sd: float | None
+    stay_days: int | None
+    preop_days: int | None
+    icu_days: int | None
+    bed_unit: str | None
+    priority: str | None
+    earliest_date: str | None
+    due_date: str | None
+    surgeon: str | None
+    unavailable_from: str | None
+    unavailable_to: str | None
+    pinned_session: str | None
+    patient_id: NotRequired[str | None]
+    """Rows that the first release stored do not have it."""
+    days_waited: NotRequired[int | None]
+    listed_date: NotRequired[str]
+    """Only in the table of arrivals."""
+    features: NotRequired[dict[str, str]]
+    """The further columns that `[estimates] features` names."""
+
+    # The service works these out in each run.
+    busy: NotRequired[list[str]]
+    """The dates on which the patient is in hospital for something else."""
+    own_beds: NotRequired[list[tuple[str, str]]]
+    """Each unit and date on which the census already counts the patient."""
+    vacates: NotRequired[list[tuple[str, str]]]
+    """The beds that an inpatient would keep, but for a booking that takes them to another unit."""
+    rebook_by: NotRequired[str]
+    """The date by which a case that the hospital cancelled should be operated on."""
+
+    estimate: NotRequired[dict[str, Any]]
+    """Only in the ledger: the estimate that the booking was made with."""
+
+
+CaseRow: TypeAlias = Annotated[CaseFields, GetPydanticSchema(lambda _, build: build(dict[str, Any]))]
+"""A row is stored and loaded as it is, so that rows from any release open whole."""
