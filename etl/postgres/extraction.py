@@ -27,7 +27,7 @@ from theatreplan.etl.tables import INPATIENTS, PROCEDURES, SNAPSHOT_TABLES, SURG
 
 QUERIED = SNAPSHOT_TABLES | {table.name: table for table in (INPATIENTS, THEATRE_LOG)}
 _OPTIONAL = (SURGEONS, THEATRE_LOG)
-"""A hospital need have neither a query nor a table for these."""
+"""A hospital needs neither a query nor a table for these."""
 _BATCH_ROWS = 10_000
 _GRACE_SECONDS = 1
 """How long after our deadline the server stops a query.
@@ -44,18 +44,18 @@ class _Query(NamedTuple):
 
 
 def extract(source: Database, settings: Settings, today: date) -> RawSnapshot:
-    """All tables as they stood at one moment. Cells become text, and are cleaned as a file's are."""
+    """Return all tables as they were at one moment. Cells become text, and are then read as a file's are."""
     start = settings.start
     end = start + timedelta(days=settings.horizon.days - 1)
     parameters = {"horizon_start": start, "horizon_end": end, "today": today}
     tables, faults = {}, list[Fault]()
     with source.transaction(isolation_level="REPEATABLE READ", postgresql_readonly=True) as connection:
-        _set(connection, "idle_in_transaction_session_timeout", "60000")
-        _set(connection, "cursor_tuple_fraction", "1")  # plan for all the rows, not for the first
-        _set(connection, "IntervalStyle", "postgres")  # the only one that the driver reads
+        _set_option(connection, "idle_in_transaction_session_timeout", "60000")
+        _set_option(connection, "cursor_tuple_fraction", "1")  # plan for all the rows, not for the first
+        _set_option(connection, "IntervalStyle", "postgres")  # the only one that the driver reads
         if zone := settings.service.time_zone:
-            _set(connection, "TimeZone", zone)  # so that a timestamp falls on the hospital's date
-        for query in _queries(connection, settings):
+            _set_option(connection, "TimeZone", zone)  # so that a timestamp falls on the hospital's date
+        for query in _find_queries(connection, settings):
             try:
                 with source.errors(f"{query.table.name}.sql"), connection.begin_nested():
                     if table := _fetch(connection, query, parameters, settings):
@@ -69,62 +69,71 @@ def extract(source: Database, settings: Settings, today: date) -> RawSnapshot:
     return RawSnapshot(str(start), settings, tables)
 
 
-def _set(connection: Connection, name: str, value: str) -> None:
+def _set_option(connection: Connection, name: str, value: str) -> None:
     connection.execute(text("SELECT set_config(:name, :value, true)"), {"name": name, "value": value})
 
 
-def _queries(connection: Connection, settings: Settings) -> list[_Query]:
-    """The hospital's own, and the reference query wherever it has none."""
-    own = _own_queries(settings.service.queries)
+def _find_queries(connection: Connection, settings: Settings) -> list[_Query]:
+    """Return the hospital's own queries, and the reference query for each table that has none."""
+    own = _find_own_queries(settings.service.queries)
     queries = []
     for name, table in QUERIED.items():
         if name in own or table not in _OPTIONAL or _is_in_the_reference(connection, name, "waiting_list" not in own):
             path = own.get(name, SQL_FOLDER / "queries" / f"{name}.sql")
-            queries.append(_Query(table, decode(read_bytes(path, limits.SETTINGS_BYTES), path.name)[0], name in own))
+            sql, _ = decode(read_bytes(path, limits.SETTINGS_BYTES), path.name)
+            queries.append(_Query(table, sql, is_own=name in own))
     return queries
 
 
-def _own_queries(folder: Path | None) -> dict[str, Path]:
+def _find_own_queries(folder: Path | None) -> dict[str, Path]:
     if folder is None:
         return {}
     if not folder.is_dir():
         raise input_error(folder, "is not a folder", "Correct [service] queries in hospital.toml.")
     paths = {path.stem: path for path in folder.glob("*.sql")}
-    for path in (path for name, path in paths.items() if name not in QUERIED):
-        raise input_error(path, "is not one of the queries", suggestion(path.name, (f"{it}.sql" for it in QUERIED)))
+    for name, path in paths.items():
+        if name not in QUERIED:
+            remedy = suggestion(path.name, (f"{table}.sql" for table in QUERIED))
+            raise input_error(path, "is not one of the queries", remedy)
     return paths
 
 
 def _is_in_the_reference(connection: Connection, table: str, in_use: bool) -> bool:
-    """A hospital with its own queries may also have a schema `hospital` of its own, or one that it does not share."""
+    """Return whether an optional table should be read from the reference schema.
+
+    A hospital with its own queries may have its own schema `hospital`, or may not have granted us access to ours.
+    """
     query = """
         SELECT obj_description(s.oid, 'pg_namespace') = :mark
                AND has_schema_privilege(s.oid, 'USAGE') AND has_table_privilege(t.oid, 'SELECT') AS is_ours
         FROM pg_class t JOIN pg_namespace s ON s.oid = t.relnamespace
         WHERE s.nspname = 'hospital' AND t.relname = :table
     """
-    found = connection.execute(text(query), {"mark": MARK, "table": table}).first()
-    return found is not None and bool(in_use or found.is_ours)
+    row = connection.execute(text(query), {"mark": MARK, "table": table}).first()
+    return row is not None and bool(in_use or row.is_ours)
 
 
 def _fetch(connection: Connection, query: _Query, parameters: dict[str, date], settings: Settings) -> RawTable | None:
-    """None for a table that the hospital can do without, if it has no rows."""
+    """Run one query. Return None if it gives no rows for a table that is optional."""
     source = f"{query.table.name}.sql"
     cursor = _Cursor(connection, source, settings.service.query_seconds)
     header, type_ids = cursor.open(query.sql, parameters)
     rows = cursor.rows()
     if (first := next(rows, None)) is None and query.table in (PROCEDURES, *_OPTIONAL):
         return None
-    intake = TableBuilder(source, header, query.table, _settings_of(query, header, settings))
-    intake.raw.as_of = intake.raw.as_of or parameters["today"]
-    answers = PgValues(connection, type_ids, intake)
+    builder = TableBuilder(source, header, query.table, _settings_of(query, header, settings))
+    builder.raw.as_of = builder.raw.as_of or parameters["today"]
+    values = PgValues(connection, type_ids, builder)
     for number, row in enumerate(chain([first], rows) if first else (), 1):
-        intake.add(number, answers.as_text(number, row))
-    return intake.finish()
+        builder.add(number, values.as_text(number, row))
+    return builder.finish()
 
 
 def _settings_of(query: _Query, header: list[str], settings: Settings) -> Settings:
-    """A query names its columns itself. The reference tables hold what `db load` has converted and filtered already."""
+    """Return the settings that apply to a query's rows.
+
+    A query names its columns itself. `db load` has already converted and filtered the reference tables.
+    """
     if query.is_own:
         return settings.model_copy(update={"columns": {}})
     table, present = query.table, set(map(header_key, header))
@@ -136,14 +145,14 @@ def _settings_of(query: _Query, header: list[str], settings: Settings) -> Settin
 
 
 class _Cursor:
-    """A query's rows in batches. Postgres limits each statement, so each gets the time that the others have left."""
+    """Reads a query's rows in batches. Postgres limits each statement, so each gets the time that is still left."""
 
     def __init__(self, connection: Connection, source: str, seconds: float) -> None:
         self._connection, self._source, self._seconds = connection, source, seconds
         self._deadline = monotonic() + seconds
 
     def open(self, query: str, parameters: dict[str, date]) -> tuple[list[str], list[int]]:
-        """Gives the columns' names and the ids of their types."""
+        """Start the query, and return its columns' names and type ids."""
         # Every other colon is SQL's own, as in a cast, a time or a comment.
         query = re.sub(rf"(?<!:):({'|'.join(parameters)})\b", r"%(\1)s", query.replace("%", "%%"))
         self._execute(f"DECLARE extraction NO SCROLL CURSOR FOR {query}", parameters)
@@ -166,7 +175,7 @@ class _Cursor:
     def _execute(self, statement: str, parameters: dict[str, date] | None = None) -> CursorResult[Any]:
         if (left := self._deadline - monotonic()) <= 0:
             raise self._too_slow()
-        _set(self._connection, "statement_timeout", str(ceil(1000 * (left + _GRACE_SECONDS))))
+        _set_option(self._connection, "statement_timeout", str(ceil(1000 * (left + _GRACE_SECONDS))))
         try:
             result = self._connection.exec_driver_sql(statement, parameters)
             self._connection.exec_driver_sql("SET LOCAL statement_timeout TO DEFAULT")

@@ -1,4 +1,4 @@
-"""What the booking office has been told of, so that it is told once."""
+"""The action items, kept so that the booking office is mailed about each only once. Their table is `matter`."""
 
 from collections.abc import Container, Sequence
 from datetime import date
@@ -8,57 +8,59 @@ from sqlalchemy import Connection, Row, text
 
 from theatreplan.etl.action_item import ActionItem, ActionKind
 
+_NEED_A_BOOKING = (ActionKind.CANCELLED, ActionKind.URGENT)
+
 
 def still_open(connection: Connection) -> list[ActionItem]:
-    """The most pressing first."""
-    return sorted(_open(connection).values(), key=lambda matter: list(ActionKind).index(matter.kind))
+    """Return the open items, the most pressing kind first."""
+    return sorted(_read_open(connection).values(), key=lambda item: list(ActionKind).index(item.kind))
 
 
 def raised_by(connection: Connection, run_id: int) -> list[ActionItem]:
+    """Return the items that this run found first."""
     query = text("SELECT * FROM theatreplan.matter WHERE raised_by = :run ORDER BY id")
-    return [_matter(row) for row in connection.execute(query, {"run": run_id})]
+    return [_to_item(row) for row in connection.execute(query, {"run": run_id})]
 
 
 def update(
     connection: Connection,
     run_id: int,
     horizon: date,
-    others: Sequence[date],
-    found: Sequence[ActionItem],
-    placed: Container[str],
+    other_horizons: Sequence[date],
+    items: Sequence[ActionItem],
+    booked: Container[str],
 ) -> list[ActionItem]:
-    """Gives those that are new. One that is not found again is closed, unless one of the `others` horizons raised it.
+    """Store the items that a run has found, and return those that are new.
 
-    Whichever horizon has `placed` a case ends its want of a place.
+    An open item that the run did not find again is closed, unless another open horizon raised it.
+    An item about a missing booking is closed by whichever horizon has `booked` the case.
     """
-    known, now = _open(connection), {matter.key: matter for matter in found}
-    gone = {at: matter for at, matter in known.items() if matter.key not in now}
-    met = [
-        at for at, it in gone.items() if it.kind in (ActionKind.CANCELLED, ActionKind.URGENT) and it.case_id in placed
-    ]
+    known, current = _read_open(connection), {item.key: item for item in items}
+    gone = {item_id: item for item_id, item in known.items() if item.key not in current}
+    solved = [item_id for item_id, item in gone.items() if item.kind in _NEED_A_BOOKING and item.case_id in booked]
+    context = {"run": run_id, "horizon": horizon, "others": list(other_horizons)}
     close = text("""
         UPDATE theatreplan.matter SET closed_by = :run
-        WHERE id = ANY(:met) OR (id = ANY(:gone) AND horizon_start <> ALL(:others))
+        WHERE id = ANY(:solved) OR (id = ANY(:gone) AND horizon_start <> ALL(:others))
     """)
-    connection.execute(close, {"run": run_id, "met": met, "gone": list(gone), "others": list(others)})
-    # What a case would displace differs by horizon, so only the horizon that raised a matter rewords it.
+    connection.execute(close, context | {"solved": solved, "gone": list(gone)})
+    # Whom a case would displace differs by horizon, so only the horizon that raised an item rewords it.
     upsert = text("""
         INSERT INTO theatreplan.matter AS old (raised_by, horizon_start, kind, case_id, about, detail, displaces)
         VALUES (:run, :horizon, :kind, :case_id, :about, :detail, :displaces)
         ON CONFLICT (kind, case_id, md5(about)) WHERE closed_by IS NULL
         DO UPDATE SET detail = excluded.detail, displaces = excluded.displaces WHERE old.horizon_start <> ALL(:others)
     """)
-    context = {"run": run_id, "horizon": horizon, "others": list(others)}
-    if rows := [it._asdict() | context | {"displaces": list(it.displaces)} for it in now.values()]:
+    if rows := [item._asdict() | context | {"displaces": list(item.displaces)} for item in current.values()]:
         connection.execute(upsert, rows)
-    told = {matter.key for matter in known.values()}
-    return [matter for key, matter in now.items() if key not in told]
+    known_keys = {item.key for item in known.values()}
+    return [item for key, item in current.items() if key not in known_keys]
 
 
-def _open(connection: Connection) -> dict[int, ActionItem]:
+def _read_open(connection: Connection) -> dict[int, ActionItem]:
     rows = connection.execute(text("SELECT * FROM theatreplan.matter WHERE closed_by IS NULL ORDER BY id"))
-    return {row.id: _matter(row) for row in rows}
+    return {row.id: _to_item(row) for row in rows}
 
 
-def _matter(row: Row[Any]) -> ActionItem:
+def _to_item(row: Row[Any]) -> ActionItem:
     return ActionItem(ActionKind(row.kind), row.case_id, row.about, row.detail, tuple(row.displaces))

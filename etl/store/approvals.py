@@ -18,6 +18,7 @@ class Approval(NamedTuple):
 
 
 def approve(connection: Connection, weights: Goals, by: str, note: str = "") -> Approval:
+    """Record an approval, which is in force from now on."""
     if not by.strip():
         raise input_error("--by", "is empty", "Name the person or the committee that approved the weights.")
     connection.execute(
@@ -31,17 +32,22 @@ def approve(connection: Connection, weights: Goals, by: str, note: str = "") -> 
 
 
 def history(connection: Connection) -> list[Approval]:
-    """The newest first."""
+    """Return all approvals, the newest first."""
     rows = connection.execute(text("SELECT * FROM theatreplan.weight_approval ORDER BY id DESC"))
     return [
         Approval(
-            it.id, Goals(it.due_dates, it.or_use, it.bed_use, it.surgeries), it.approved_by, it.approved_at, it.note
+            id=row.id,
+            weights=Goals(row.due_dates, row.or_use, row.bed_use, row.surgeries),
+            by=row.approved_by,
+            at=row.approved_at,
+            note=row.note,
         )
-        for it in rows
+        for row in rows
     ]
 
 
 def latest(connection: Connection) -> Approval:
+    """Return the approval in force. Raise InputError if there is none."""
     if approvals := history(connection):
         return approvals[0]
     remedy = 'Approve a set with: theatreplan weights approve 0.25 0.25 0.25 0.25 --by "NAME"'

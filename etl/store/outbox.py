@@ -1,4 +1,4 @@
-"""Mail that is to be sent, stored in the same transaction as what it tells of."""
+"""Mail that is to be sent, stored in the same transaction as the change that it reports."""
 
 from collections.abc import Sequence
 from email.message import EmailMessage
@@ -17,7 +17,7 @@ class Queued(NamedTuple):
 
 
 def enqueue(connection: Connection, key: str, audience: Audience, message: EmailMessage) -> None:
-    """A second mail with the same key is dropped."""
+    """Add a mail to the outbox, unless one with the same key is there already."""
     connection.execute(
         text("""
             INSERT INTO theatreplan.outbox (key, subject, audience, message)
@@ -29,12 +29,13 @@ def enqueue(connection: Connection, key: str, audience: Audience, message: Email
 
 
 def pending(connection: Connection) -> list[Queued]:
+    """Return the mail that is waiting to be sent, the oldest first."""
     query = text("SELECT id, audience, message FROM theatreplan.outbox WHERE status = 'pending' ORDER BY id")
     return [Queued(row.id, row.audience, bytes(row.message)) for row in connection.execute(query)]
 
 
 def mark(connection: Connection, mail_id: int, status: MailStatus, detail: str, *, attempted: bool = False) -> bool:
-    """False if there is no such mail."""
+    """Set a mail's status. Return False if there is no such mail."""
     query = text("""
         UPDATE theatreplan.outbox
         SET status = :status, detail = :detail, attempts = attempts + :attempts, updated_at = now() WHERE id = :id
@@ -44,6 +45,6 @@ def mark(connection: Connection, mail_id: int, status: MailStatus, detail: str, 
 
 
 def overview(connection: Connection, limit: int = 20) -> Sequence[RowMapping]:
-    """Whatever is not sent comes first."""
+    """Return the latest rows of the view `mail_status`, with unsent mail first."""
     query = text("SELECT * FROM theatreplan.mail_status ORDER BY status = 'sent', id DESC LIMIT :limit")
     return connection.execute(query, {"limit": limit}).mappings().all()

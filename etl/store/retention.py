@@ -1,19 +1,24 @@
-"""Deleting patient data that is past its time. Totals stay."""
+"""Deleting patient data after the retention period. Totals are kept."""
 
 from datetime import date
 
-from sqlalchemy import Connection, column, delete, table, text
+from sqlalchemy import Connection, text
 
-_PATIENT_TABLES = dict.fromkeys(("run_document", "booking", "unscheduled", "rejected", "booking_change"), "run_id") | {
+_PATIENT_TABLES = {
+    "run_document": "run_id",
+    "booking": "run_id",
+    "unscheduled": "run_id",
+    "rejected": "run_id",
+    "booking_change": "run_id",
     "ledger": "made_by",
     "matter": "raised_by",
 }
-"""Each with its column for the run that made a row."""
+"""Each table with patient data, and its column for the run that made a row."""
 _EXPIRED = "purged_at IS NULL AND horizon_start + horizon_days <= :before AND today < :before"
 
 
 def purge(connection: Connection, before: date) -> list[int]:
-    """For the runs that were made, and whose horizon ended, before this day. Gives their ids."""
+    """Delete the patient rows of runs that were made, and whose horizon ended, before this day. Return their ids."""
     keep_outcomes = f"""
         INSERT INTO theatreplan.purged_outcome
         SELECT * FROM theatreplan.plan_outcomes
@@ -23,7 +28,9 @@ def purge(connection: Connection, before: date) -> list[int]:
     connection.execute(text(keep_outcomes), {"before": before})
     expire = f"UPDATE theatreplan.run SET purged_at = now() WHERE {_EXPIRED} RETURNING id"
     run_ids = list(connection.scalars(text(expire), {"before": before}))
-    for name, made_by in _PATIENT_TABLES.items() if run_ids else ():
-        rows = table(name, column(made_by), schema="theatreplan")
-        connection.execute(delete(rows).where(rows.c[made_by].in_(run_ids)))
+    if run_ids:
+        for table, run_column in _PATIENT_TABLES.items():
+            connection.execute(
+                text(f"DELETE FROM theatreplan.{table} WHERE {run_column} = ANY(:ids)"), {"ids": run_ids}
+            )
     return run_ids

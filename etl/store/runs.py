@@ -5,10 +5,9 @@ from datetime import date, timedelta
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
-from sqlalchemy import ColumnElement, Connection, RowMapping, column, delete, func, insert, select, table, text, update
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy import Connection, RowMapping, text
 
-from theatreplan.etl.database import insert_rows
+from theatreplan.etl.database import insert_rows, insert_sql, quote, to_json, update_sql
 from theatreplan.etl.errors import input_error
 
 Document = TypeVar("Document")
@@ -17,6 +16,8 @@ _ADAPTERS: dict[type, TypeAdapter[Any]] = {}
 
 
 class Run(NamedTuple):
+    """A row of the table `run`."""
+
     id: int
     horizon_start: date
     horizon_days: int
@@ -26,43 +27,39 @@ class Run(NamedTuple):
     from_scratch: bool
     extracted_rows: dict[str, int]
     based_on: int | None
+    """The newest publication of any horizon when the run read the store."""
     fingerprint: str | None
+    """A hash of what it read from the hospital."""
     summary: dict[str, Any]
     nightly: bool
     ledger_mark: int | None
+    """The newest change to the ledger when the run read the store."""
 
     @property
     def finished(self) -> bool:
+        """Whether it has ended successfully."""
         return self.status in ("published", "unchanged")
 
     @property
     def inputs(self) -> tuple[object, ...]:
-        """What it read from the hospital and from the store. Once it has published, the store as it left it."""
+        """What it read from the hospital and the store. After publishing, this has the store as the run left it."""
         return self.fingerprint, self.based_on, self.ledger_mark
 
     @property
     def too_late(self) -> bool:
-        """Whether its horizon had ended."""
+        """Whether its horizon had already ended on the day of the run."""
         return (self.today - self.horizon_start).days >= self.horizon_days
 
 
-_JSON = ("settings", "extracted_rows", "summary", "accuracy")
-_RUN = table(
-    "run",
-    *(
-        column(name)
-        for name in (*Run._fields, "triggered_by", "error", "finished_at", "approval_id", "expected_until")
-        if name not in _JSON
-    ),
-    *(column(name, JSONB) for name in _JSON),
-    schema="theatreplan",
-)
-_SELECT = select(*(_RUN.c[name] for name in Run._fields))
-_FINISHED = _RUN.c.status.in_(("published", "unchanged"))
+_JSON_COLUMNS = ("settings", "extracted_rows", "summary", "accuracy")
+_SELECT = f"SELECT {', '.join(Run._fields)} FROM theatreplan.run"
+_FINISHED = "status IN ('published', 'unchanged')"
 
 
 def begin(connection: Connection, **values: Any) -> int:
-    return int(connection.execute(insert(_RUN).values(values).returning(_RUN.c.id)).scalar_one())
+    """Add a run with these column values, and return its id."""
+    query = text(f"{insert_sql('theatreplan.run', values)} RETURNING id")
+    return int(connection.scalar(query, _encode_json(values)))
 
 
 def copy(connection: Connection, run_id: int, triggered_by: str, today: date) -> int:
@@ -82,52 +79,69 @@ def copy(connection: Connection, run_id: int, triggered_by: str, today: date) ->
 
 
 def lock_name(run_id: int) -> str:
-    """`run_overview` shows an unfinished run as abandoned, unless this lock is held or the run is expected."""
+    """Return the name of the lock that a process holds while it works on the run.
+
+    The view `run_overview` shows an unfinished run as abandoned, unless this lock is held or a task is still expected.
+    """
     return f"run {run_id}"
 
 
 def expect(connection: Connection, run_id: int, within: timedelta | None) -> None:
-    """Say how soon some process will go on with the run. None while one holds its lock."""
-    record(connection, run_id, expected_until=within and func.now() + within)
+    """Record how soon the next task should begin. None while a task holds the run's lock."""
+    query = text("UPDATE theatreplan.run SET expected_until = now() + CAST(:within AS interval) WHERE id = :id")
+    connection.execute(query, {"id": run_id, "within": within})
 
 
 def get(connection: Connection, run_id: int) -> Run:
-    return Run(*connection.execute(_SELECT.where(_RUN.c.id == run_id)).one())
+    return Run(*connection.execute(text(f"{_SELECT} WHERE id = :id"), {"id": run_id}).one())
 
 
 def last_finished(connection: Connection, horizon_start: date) -> Run | None:
-    """The horizon's newest run that ended well."""
-    return _newest(connection, _FINISHED & (_RUN.c.horizon_start == horizon_start))
+    """Return the horizon's newest successful run."""
+    return _find_newest(connection, _FINISHED, horizon_start)
 
 
 def last_solved(connection: Connection, horizon_start: date) -> Run | None:
-    """The horizon's newest run that ended well and made a plan. Its bookings are those of the current version."""
-    return _newest(connection, _FINISHED & (_RUN.c.horizon_start == horizon_start) & _RUN.c.summary.is_not(None))
+    """Return the horizon's newest successful run that made a plan. Its bookings are those of the current version."""
+    return _find_newest(connection, f"{_FINISHED} AND summary IS NOT NULL", horizon_start)
 
 
 def last_believed(connection: Connection, horizon_start: date | None = None) -> Run | None:
-    """The newest run, of this horizon or of any, that ended well or whose extract a person vouched for."""
-    believed = (_FINISHED | _RUN.c.accept_shrink) & (_RUN.c.extracted_rows["waiting_list"].as_integer() > 0)
-    return _newest(connection, believed & (_RUN.c.horizon_start == horizon_start) if horizon_start else believed)
+    """Return the newest run, of this horizon or of any, whose row counts can be trusted.
+
+    That is a run with a waiting list, which was successful or whose extract a person accepted.
+    """
+    accepted = f"({_FINISHED} OR accept_shrink) AND CAST(extracted_rows ->> 'waiting_list' AS integer) > 0"
+    return _find_newest(connection, accepted, horizon_start)
 
 
-def _newest(connection: Connection, condition: ColumnElement[bool]) -> Run | None:
-    row = connection.execute(_SELECT.where(condition).order_by(_RUN.c.id.desc()).limit(1)).first()
+def _find_newest(connection: Connection, condition: str, horizon_start: date | None) -> Run | None:
+    query = f"{_SELECT} WHERE {condition} AND horizon_start = coalesce(:start, horizon_start) ORDER BY id DESC LIMIT 1"
+    row = connection.execute(text(query), {"start": horizon_start}).first()
     return None if row is None else Run(*row)
 
 
 def record(connection: Connection, run_id: int, **values: Any) -> None:
-    connection.execute(update(_RUN).where(_RUN.c.id == run_id).values(values))
+    """Set these columns of a run."""
+    connection.execute(text(update_sql("theatreplan.run", values)), _encode_json(values) | {"id": run_id})
+
+
+def _encode_json(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: to_json(value) if name in _JSON_COLUMNS else value for name, value in values.items()}
 
 
 def set_status(connection: Connection, run_id: int, status: str, error: str | None = None) -> None:
-    """A run that has ended well stays so."""
-    finished_at = None if status == "running" else func.clock_timestamp()
-    still_open = (_RUN.c.id == run_id) & _RUN.c.status.in_(("running", "failed"))
-    connection.execute(update(_RUN).where(still_open).values(status=status, error=error, finished_at=finished_at))
+    """Set a run's status, unless it has already ended successfully."""
+    query = text("""
+        UPDATE theatreplan.run
+        SET status = :status, error = :error, finished_at = CASE WHEN :status <> 'running' THEN clock_timestamp() END
+        WHERE id = :id AND status IN ('running', 'failed')
+    """)
+    connection.execute(query, {"id": run_id, "status": status, "error": error})
 
 
 def record_step(connection: Connection, run_id: int, step: str, seconds: float) -> None:
+    """Store how long a task took."""
     connection.execute(
         text("""
             INSERT INTO theatreplan.run_step (run_id, step, seconds) VALUES (:run_id, :step, :seconds)
@@ -138,6 +152,7 @@ def record_step(connection: Connection, run_id: int, step: str, seconds: float) 
 
 
 def save(connection: Connection, run_id: int, kind: DocumentKind, document: object) -> None:
+    """Store a document as JSON, in place of the run's earlier one of that kind."""
     connection.execute(
         text("""
             INSERT INTO theatreplan.run_document VALUES (:run_id, :kind, :content)
@@ -148,6 +163,7 @@ def save(connection: Connection, run_id: int, kind: DocumentKind, document: obje
 
 
 def load(connection: Connection, run_id: int, kind: DocumentKind, shape: type[Document]) -> Document:
+    """Return a run's document as an instance of `shape`."""
     query = text("SELECT content::text FROM theatreplan.run_document WHERE run_id = :run_id AND kind = :kind")
     try:
         return _adapter(shape).validate_json(connection.scalar(query, {"run_id": run_id, "kind": kind}) or "")
@@ -176,7 +192,7 @@ def planned_cases(connection: Connection, run_id: int) -> dict[str, bool]:
 
 
 def arrivals(connection: Connection) -> dict[int, list[str]]:
-    """By run id, the cases that no earlier run had seen. The oldest run that is kept has its whole list."""
+    """Return, by run id, the cases that no earlier run had seen. The oldest stored run has its whole list."""
     query = text("""
         SELECT first_run, array_agg(case_id ORDER BY case_id) AS cases
         FROM (SELECT case_id, min(run_id) AS first_run
@@ -190,13 +206,13 @@ def arrivals(connection: Connection) -> dict[int, list[str]]:
 
 
 def replace_rows(connection: Connection, name: str, run_id: int, rows: Iterable[Mapping[str, Any]]) -> None:
-    """So that a step which is tried again leaves the same rows."""
-    its_table = table(name, column("run_id"), schema="theatreplan")
-    connection.execute(delete(its_table).where(its_table.c.run_id == run_id))
+    """Replace a run's rows in one table, so that a task which is retried leaves no duplicates."""
+    connection.execute(text(f"DELETE FROM theatreplan.{quote(name)} WHERE run_id = :id"), {"id": run_id})
     insert_rows(connection, ("theatreplan", name), ({**row, "run_id": run_id} for row in rows))
 
 
 def overview(connection: Connection, limit: int, run_id: int | None = None) -> Sequence[RowMapping]:
+    """Return the latest rows of the view `run_overview`, or the row of one run."""
     query = text("""
         SELECT * FROM theatreplan.run_overview WHERE run_id = coalesce(:id, run_id) ORDER BY run_id DESC LIMIT :limit
     """)
@@ -204,12 +220,11 @@ def overview(connection: Connection, limit: int, run_id: int | None = None) -> S
 
 
 def details(connection: Connection, run_id: int) -> tuple[Sequence[RowMapping], Sequence[RowMapping]]:
-    """Its timings, and the outcome of each validation rule."""
+    """Return a run's timings, and the result of each validation rule."""
     timings = text("SELECT step, seconds FROM theatreplan.run_timings WHERE run_id = :id ORDER BY finished_at")
     checks = text("""
         SELECT table_name, rule, rows_checked, rows_failed FROM theatreplan.run_validation
         WHERE run_id = :id ORDER BY rows_failed, table_name, rule
     """)
-    return connection.execute(timings, {"id": run_id}).mappings().all(), connection.execute(
-        checks, {"id": run_id}
-    ).mappings().all()
+    run = {"id": run_id}
+    return connection.execute(timings, run).mappings().all(), connection.execute(checks, run).mappings().all()

@@ -11,9 +11,9 @@ from theatreplan.etl.errors import input_error
 
 
 def migrate(connection: Connection) -> str:
-    """Gives the version reached."""
+    """Bring the store up to date, and return its version."""
     lock_transaction(connection, "migrate")
-    _version(connection)
+    _read_version(connection)  # refuses a store from a newer release
     # CREATE SCHEMA IF NOT EXISTS needs a right on the database even where the schema exists.
     if connection.scalar(text("SELECT to_regnamespace('theatreplan')")) is None:
         connection.execute(text("CREATE SCHEMA theatreplan"))
@@ -24,21 +24,21 @@ def migrate(connection: Connection) -> str:
 
 
 def require_current(connection: Connection) -> str:
-    version = _version(connection)
+    """Return the store's version. Raise InputError unless it is the latest."""
+    version = _read_version(connection)
     if version is None or version != ScriptDirectory.from_config(_config()).get_current_head():
         problem = f"has schema version {version}, which is outdated" if version else "has no theatreplan schema"
         raise input_error("The store", problem, "Run `theatreplan db init`.")
     return version
 
 
-def _version(connection: Connection) -> str | None:
-    version = MigrationContext.configure(
-        connection, opts={"version_table_schema": "theatreplan"}
-    ).get_current_revision()
-    if version not in {None, *(script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions())}:
-        raise input_error(
-            "The store", f"has schema version {version}, from a newer theatreplan", "Upgrade theatreplan."
-        )
+def _read_version(connection: Connection) -> str | None:
+    context = MigrationContext.configure(connection, opts={"version_table_schema": "theatreplan"})
+    version = context.get_current_revision()
+    known = {script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()}
+    if version is not None and version not in known:
+        problem = f"has schema version {version}, from a newer theatreplan"
+        raise input_error("The store", problem, "Upgrade theatreplan.")
     return version
 
 

@@ -11,6 +11,8 @@ from theatreplan.optimizer.problem import Goals
 
 @dataclass(frozen=True)
 class StoreShelf:
+    """The sweep's cache in the store, so that each list is swept only once."""
+
     store: Database
 
     def get(self, key: str) -> bytes | None:
@@ -29,7 +31,10 @@ class StoreShelf:
 
 
 def latest_lists(connection: Connection, count: int) -> list[int]:
-    """A run for each of the latest horizons, oldest first: its last planned version before any day was frozen."""
+    """Return one run for each of the latest horizons, the oldest first.
+
+    It is the last run, other than a nightly one, among those with the fewest days gone by.
+    """
     query = text("""
         SELECT DISTINCT ON (horizon_start) id FROM theatreplan.run
         WHERE status = 'published' AND NOT nightly AND purged_at IS NULL
@@ -40,6 +45,7 @@ def latest_lists(connection: Connection, count: int) -> list[int]:
 
 
 def last_report(connection: Connection, other_than: str) -> Row[Any] | None:
+    """Return the newest report that has another key."""
     query = text("""
         SELECT created_at, run_ids, weights, rates FROM theatreplan.acceptance_report
         WHERE triggered_by <> :key ORDER BY id DESC LIMIT 1
@@ -56,7 +62,7 @@ def add_report(
     acceptance: object,
     analysis: object,
 ) -> None:
-    """A second report with the same key is dropped."""
+    """Store a report, unless one with the same key is there already."""
     query = text("""
         INSERT INTO theatreplan.acceptance_report (triggered_by, run_ids, weights, rates, acceptance, analysis)
         VALUES (:key, :run_ids, :weights, :rates, :acceptance, :analysis) ON CONFLICT (triggered_by) DO NOTHING

@@ -11,7 +11,7 @@ from theatreplan.etl.snapshot import Record
 
 
 class ListTotal(NamedTuple):
-    """The waiting list as a horizon's first version found it. None is what a purged run did not record."""
+    """The waiting list when a horizon was first published. A figure is None if an older, purged run lacked it."""
 
     horizon_start: date
     waiting: int
@@ -71,7 +71,7 @@ def plan_outcomes(connection: Connection) -> list[PlanOutcome]:
 
 
 def treated(connection: Connection, first: date, last: date) -> Treated:
-    """The operations of these days, and how many of them were done by their due date."""
+    """Count the operations done on these days, and those of them that were on time."""
     query = text("""
         SELECT count(*), count(*) FILTER (WHERE date <= due_date) FROM theatreplan.ledger
         WHERE status = 'done' AND date BETWEEN :first AND :last
@@ -84,7 +84,7 @@ def add_list_total(connection: Connection, total: ListTotal) -> None:
 
 
 def record_sessions(connection: Connection, horizon_start: date, sessions: Iterable[Record], today: date) -> None:
-    """The grid from today on. Days gone by keep the grid that they had."""
+    """Store the horizon's sessions from today on. Past days keep the sessions that they had."""
     connection.execute(
         text("DELETE FROM theatreplan.horizon_session WHERE horizon_start = :start AND date >= :today"),
         {"start": horizon_start, "today": today},

@@ -92,7 +92,7 @@ def test_each_type_gives_its_value(queried):
         "earliest_date": "2026-12-20",
         "surgeon": "Li",
     }
-    assert [found.sessions[0][it] for it in ("specialties", "start_time", "fixed")] == [
+    assert [found.sessions[0][name] for name in ("specialties", "start_time", "fixed")] == [
         ["ENT", "Head, neck"],
         480,
         True,
@@ -119,7 +119,9 @@ def test_a_type_that_has_no_one_value_is_a_clear_error(queried, column, value, p
 
 @pytest.mark.parametrize("change", [{"stay_days": "INTERVAL '36 hours'"}, {"expected_minutes": "INTERVAL '-30 min'"}])
 def test_an_interval_that_is_no_stay_or_duration_rejects_its_row(queried, change):
-    assert [it.faults[0].column for it in queried(waiting_list=select(CASE, **change)).rejected] == [*change]
+    assert [rejection.faults[0].column for rejection in queried(waiting_list=select(CASE, **change)).rejected] == [
+        *change
+    ]
 
 
 def test_the_time_limit_is_for_the_whole_query(queried):
