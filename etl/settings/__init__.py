@@ -26,6 +26,8 @@ from theatreplan.optimizer.problem import Preset
 
 
 class Settings(Reading):
+    """All sections of hospital.toml. docs/settings.md explains each key."""
+
     horizon: Horizon = Horizon()
     model: Model = Model()
     policy: PolicySettings = PolicySettings()
@@ -51,11 +53,12 @@ class Settings(Reading):
 
     @property
     def preset(self) -> Preset:
+        """The policy in force. A hospital that has set `[buckets]` keeps the paper's, which uses them."""
         return self.policy.preset or ("paper" if self.buckets.model_fields_set else "patients")
 
     @property
     def protected_classes(self) -> list[str]:
-        """Return the classes that come before all others. If every limit is short, none is protected by default."""
+        """The classes that come before all others. If every limit is short, none is protected by default."""
         short = {name for name, priority in self.priorities.items() if priority.days <= PROTECTED_DAYS}
         by_default = short if len(short) < len(self.priorities) else set()
         return [
@@ -74,7 +77,7 @@ class Settings(Reading):
         ]
 
     def under(self, preset: Preset | None) -> "Settings":
-        """With this policy, if one is given."""
+        """Return the settings with this preset, if one is given."""
         return (
             self.model_copy(update={"policy": validated(PolicySettings, {"preset": preset}, "policy")})
             if preset
@@ -87,6 +90,6 @@ class Settings(Reading):
         return self.horizon.start or (today := date.today()) + timedelta(days=7 - today.weekday())
 
     def starting(self, start: date) -> "Settings":
-        return self.model_copy(
-            update={"horizon": validated(Horizon, {"start": start, "days": self.horizon.days}, "start")}
-        )
+        """Return the settings for the horizon that starts on this day."""
+        horizon = validated(Horizon, {"start": start, "days": self.horizon.days}, "start")
+        return self.model_copy(update={"horizon": horizon})

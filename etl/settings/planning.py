@@ -40,7 +40,8 @@ class Priority(Section):
 
 
 def _classes(**days: int) -> dict[str, Priority]:
-    return {name: Priority(days=limit, weight=len(days) - at) for at, (name, limit) in enumerate(days.items())}
+    """Return classes with these limits. The last has a weight of 1, the one before it 2, and so on."""
+    return {name: Priority(days=limit, weight=len(days) - rank) for rank, (name, limit) in enumerate(days.items())}
 
 
 PRIORITY_PRESETS = {
@@ -58,8 +59,8 @@ class Buckets(Section):
     D3: Weight = 0
 
     @model_serializer
-    def _as_set(self) -> dict[str, float]:
-        """Whether a key is set decides the policy, so stored settings must not gain one."""
+    def _dump_set_keys(self) -> dict[str, float]:
+        """Store only the keys that were set, because setting any of them selects the preset `paper`."""
         return {name: weight for name, weight in self if name in self.model_fields_set}
 
 
@@ -75,7 +76,7 @@ class Targets(Section):
 
     @field_validator("due_dates", "or_use", "bed_use")
     @classmethod
-    def _not_minute(cls, target: float) -> float:
+    def _refuse_tiny_target(cls, target: float) -> float:
         if 0 < target < 1e-6:
             raise ValueError("is too small to divide by. Write 0 instead.")
         return target
@@ -97,6 +98,6 @@ class Weights(Section):
         return self
 
     def goals(self) -> Goals:
-        """Scaled to sum to 1."""
+        """Return the weights, scaled to sum to 1."""
         weights = Goals(**self.model_dump())
         return Goals._make(weight / sum(weights) for weight in weights)

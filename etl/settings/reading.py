@@ -29,11 +29,9 @@ class Input(Section):
 
 
 def _as_texts(values: Any) -> Any:
-    """One value stands for a list of one. Numbers, flags and dates are compared as they are written."""
-    return [
-        it if isinstance(it, dict | list) else str(it)
-        for it in (values if isinstance(values, list | tuple) else [values])
-    ]
+    """Return a filter's values as a list of texts. Numbers, flags and dates are compared as they are written."""
+    listed = values if isinstance(values, list | tuple) else [values]
+    return [value if isinstance(value, dict | list) else str(value) for value in listed]
 
 
 Values = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]

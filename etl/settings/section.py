@@ -29,7 +29,7 @@ def refuse_unknown(keys: Any, known: Any) -> None:
 
 
 def with_preset(data: Any, presets: dict[str, Any]) -> Any:
-    """A section that says only `preset = "name"` stands for that preset."""
+    """Replace the key `preset` by that preset's keys. The section's other keys overrule them."""
     if not (isinstance(data, dict) and isinstance(name := data.get("preset"), str)):
         return data
     if name not in presets:
@@ -41,15 +41,15 @@ Validated = TypeVar("Validated", bound=BaseModel)
 
 
 def validated(section: type[Validated], data: Any, source: str) -> Validated:
-    """Pydantic's complaints as faults, all at once."""
+    """Return the data as this section. Raise InputError with all of Pydantic's errors at once."""
     try:
         return section.model_validate(data)
     except ValidationError as error:
         faults = []
-        for found in error.errors():
-            message = found["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        for detail in error.errors():
+            message = detail["msg"].removeprefix("Value error, ").replace("Input should", "should")
             problem, _, remedy = message.partition(". ")
-            place = ", ".join(filter(None, [source, ".".join(map(str, found["loc"]))]))
-            value = None if isinstance(found["input"], dict) else str(found["input"])
+            place = ", ".join(filter(None, [source, ".".join(map(str, detail["loc"]))]))
+            value = None if isinstance(detail["input"], dict) else str(detail["input"])
             faults.append(Fault(source=place, problem=problem, remedy=remedy or "Correct the value.", value=value))
         raise InputError(faults) from None

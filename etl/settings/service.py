@@ -10,7 +10,7 @@ from theatreplan.etl.settings.section import Day, Section, Share
 
 
 class Service(Section):
-    """Read by `run` and the DAGs alone, but for `time_zone`, into which every reader converts timestamps."""
+    """The section `[service]`. Only `run` and the DAGs use it, except that every reader uses `time_zone`."""
 
     time_zone: str | None = None
     anchor: Day | None = None

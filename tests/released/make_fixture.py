@@ -44,7 +44,7 @@ def commands(group=None, path=""):
     from theatreplan.cli import app
 
     group = group or get_command(app)
-    found = {path: [name for it in group.params for name in (*it.opts, *it.secondary_opts)]}
+    found = {path: [name for option in group.params for name in (*option.opts, *option.secondary_opts)]}
     for name, member in getattr(group, "commands", {}).items():
         found |= commands(member, f"{path} {name}".strip())
     return found
@@ -53,14 +53,15 @@ def commands(group=None, path=""):
 def python_names():
     import theatreplan
 
-    def shape(it):
-        if is_dataclass(it):
-            return [field.name for field in fields(it)]
-        if inspect.isfunction(it):
+    def shape(member):
+        if is_dataclass(member):
+            return [field.name for field in fields(member)]
+        if inspect.isfunction(member):
             return [
-                f"{each.name} {each.kind.name} {each.default!r}" for each in inspect.signature(it).parameters.values()
+                f"{each.name} {each.kind.name} {each.default!r}"
+                for each in inspect.signature(member).parameters.values()
             ]
-        return [base.__name__ for base in it.__mro__]
+        return [base.__name__ for base in member.__mro__]
 
     return {name: shape(getattr(theatreplan, name)) for name in theatreplan.__all__}
 

@@ -188,7 +188,7 @@ def test_every_stored_plan_gives_the_bookings_it_gave(upgraded):
             stored = upgraded.sql(
                 "SELECT case_id, session_id, start_time FROM theatreplan.schedule_history WHERE run_id = :id", id=run_id
             )
-            assert {(it.case_id, it.session_id, it.start_time) for it in plan.booked} <= set(stored)
+            assert {(row.case_id, row.session_id, row.start_time) for row in plan.booked} <= set(stored)
 
 
 def replan_at_night(cli):
@@ -267,7 +267,7 @@ def test_a_replan_keeps_the_released_bookings_and_the_pending_mail_goes_out(upgr
 
     assert upgraded.published(FIRST) == first
     assert second.items() - upgraded.published(SECOND).items() == {(withdrawn, second[withdrawn])}
-    assert [it["Subject"].split()[0] for it in mail_server.messages[:2]] == ["Theatre", "Revised"]
+    assert [message["Subject"].split()[0] for message in mail_server.messages[:2]] == ["Theatre", "Revised"]
 
 
 def test_a_pin_takes_one_booking_from_a_released_version_and_leaves_the_rest(upgraded, cli):
@@ -283,7 +283,8 @@ def test_a_pin_takes_one_booking_from_a_released_version_and_leaves_the_rest(upg
     upgraded.sql("UPDATE hospital.waiting_list SET pinned_session = :to WHERE case_id = :id", id=case, to=session)
     assert cli("run", "--start", SECOND, "--today", TODAY).status == 0
     assert first.items() ^ upgraded.published(FIRST).items() == {(case, first[case])}
-    assert (case in second, upgraded.published(SECOND)[case]) == (False, session)
+    assert case not in second
+    assert upgraded.published(SECOND)[case] == session
 
 
 @only(FIRST_RELEASE)
@@ -312,9 +313,11 @@ def test_the_views_for_dashboards_are_filled_from_the_released_store(upgraded):
     shown = upgraded.sql(
         "SELECT weight_set, or_use_weight, bed_use_rate, non_dominated FROM theatreplan.acceptance_rates"
     )
-    assert shown == [(it["c"], it["weights"][1], it["rates"][2], it["c"] in analysis["non_dominated"]) for it in rates]
+    assert shown == [
+        (rate["c"], rate["weights"][1], rate["rates"][2], rate["c"] in analysis["non_dominated"]) for rate in rates
+    ]
     pairs = upgraded.sql("SELECT weight, rate, spearman FROM theatreplan.weight_correlations")
-    assert {it[:2]: it[2] for it in pairs} == {
+    assert {row[:2]: row[2] for row in pairs} == {
         (weight, rate): analysis["spearman"][row][column]
         for row, weight in enumerate(GOALS)
         for column, rate in enumerate(GOALS)

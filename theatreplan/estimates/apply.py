@@ -1,4 +1,4 @@
-"""Which figures a schedule takes: the hospital's own, the log's estimates, or those that a promise was made with.
+"""Which figures a schedule takes: the hospital's own, the log's estimates, or those that a booking was made with.
 
 The model is imported only when there is something to estimate.
 """
@@ -6,8 +6,9 @@ The model is imported only when there is something to estimate.
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from math import hypot
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
 from theatreplan.etl.tables import THEATRE_LOG, WAITING_LIST
@@ -27,7 +28,7 @@ _COLUMNS = tuple(column for part in _PARTS for column in part)
 
 class Estimated(NamedTuple):
     snapshot: Snapshot
-    """Every case has its minutes, and a stay if there are beds. One that cannot have is rejected."""
+    """Every case has its minutes, and a stay if there are beds. A case that still lacks one is rejected."""
     used: dict[str, Record]
     """By case id: each column that was estimated, the `basis` of the minutes, and what the hospital had `given`."""
     accuracy: dict[str, Any] | None
@@ -35,7 +36,7 @@ class Estimated(NamedTuple):
 
 
 class Spreads(NamedTuple):
-    """None where the log has nothing to say."""
+    """How a case's minutes and stay vary. None where the log gives no estimate."""
 
     minutes: Spread | None
     stay_days: Spread | None
@@ -44,7 +45,10 @@ class Spreads(NamedTuple):
 def estimated_snapshot(
     raw: RawSnapshot, frozen: Mapping[str, Record] | None = None, former_sessions: Collection[str] = ()
 ) -> Snapshot:
-    """Validated, and with estimates if it has a log. A log that cannot be read stops only a list that needs it."""
+    """Validate a snapshot, and apply the estimates if it has a log.
+
+    A log that cannot be read is only a warning, unless the waiting list needs its estimates.
+    """
     log, faults = None, list[Fault]()
     if raw.settings.estimates.use != "never":
         try:
@@ -66,13 +70,13 @@ def estimated_snapshot(
 def with_estimates(
     snapshot: Snapshot, log: TheatreLog | None, *, frozen: Mapping[str, Record] | None = None
 ) -> Estimated:
-    """Apply `[estimates] use` to a snapshot of the hospital's own figures. Raises InputError for too many gaps.
+    """Apply `[estimates] use` to a snapshot of the hospital's own figures. Raise InputError for too many gaps.
 
-    `frozen` has, for each promised booking, its entry in the `used` of the run that made it, or {} if it had none.
-    Such a case keeps those figures until the hospital changes its own, or the procedure.
+    `frozen` has the estimates that each booked case was booked with, or {} if it had none.
+    Such a case keeps its figures until the hospital changes its own figure, or the procedure.
     """
     frozen, use = frozen or {}, snapshot.settings.estimates.use
-    has_gaps = any(case[column] is None for case in snapshot.cases for column in _COLUMNS)
+    has_gaps = any(case.get(column) is None for case in snapshot.cases for column in _COLUMNS)
     study = None
     if log and (use == "better" or (use == "missing" and has_gaps)):
         from theatreplan.estimates.log_study import LogStudy
@@ -82,22 +86,22 @@ def with_estimates(
     chooser, used = _Chooser(snapshot), {}
     for case, minutes, stay in study.cases if study else [(case, None, None) for case in snapshot.cases]:
         if taken := chooser.choose(case, minutes, stay, frozen.get(case["case_id"])):
-            used[case["case_id"]] = taken | {"given": {name: case[name] for name in ("procedure", *_COLUMNS)}}
-    cases = [case | _columns(used.get(case["case_id"], {})) for case in snapshot.cases]
-    filled = _without_gaps(replace(snapshot, cases=cases), chooser)
+            used[case["case_id"]] = taken | {"given": {name: case.get(name) for name in ("procedure", *_COLUMNS)}}
+    cases = [_with_figures(case, used.get(case["case_id"], {})) for case in snapshot.cases]
+    filled = _reject_gaps(replace(snapshot, cases=cases), chooser)
     used = {case["case_id"]: used[case["case_id"]] for case in filled.cases if case["case_id"] in used}
-    notes = [*filled.notes, *(study.log.notes if study else ()), *_notes(used, frozen)]
+    notes = [*filled.notes, *(study.log.notes if study else ()), *_describe_use(used, frozen)]
     findings = filled.findings + (study.warnings if study else [])
     accuracy = study.accuracy if study else None
     return Estimated(replace(filled, notes=notes, findings=findings, estimates=used), used, accuracy)
 
 
 def spreads(snapshot: Snapshot, log: TheatreLog) -> dict[str, Spreads]:
-    """By case id, how the log expects each case to turn out, whatever figures a schedule takes for it."""
+    """Return how the log expects each case to vary, by case id, whatever figures a schedule takes for it."""
     from theatreplan.estimates.log_study import LogStudy
 
     used = snapshot.estimates or {}
-    as_given = [case | used.get(case["case_id"], {}).get("given", {}) for case in snapshot.cases]
+    as_given = [_with_figures(case, used.get(case["case_id"], {}).get("given", {})) for case in snapshot.cases]
     return {
         case["case_id"]: Spreads(minutes and Spread(minutes.mean, minutes.sd), stay and Spread(stay.mean, stay.sd))
         for case, minutes, stay in LogStudy.of(replace(snapshot, cases=as_given), log, prove=False).cases
@@ -105,81 +109,84 @@ def spreads(snapshot: Snapshot, log: TheatreLog) -> dict[str, Spreads]:
 
 
 def minutes_of(estimate: "Estimate") -> float:
-    """As a waiting list could hold it."""
-    return float(_within(round(estimate.mean, 1), "expected_minutes"))
+    """Return the estimated minutes, rounded and within the range of the waiting list's column."""
+    return float(_clamp(round(estimate.mean, 1), "expected_minutes"))
 
 
-def stay_of(estimate: "Estimate", case: Record) -> int:
-    return max(int(_within(round(estimate.mean), "stay_days")), int(case["icu_days"] or 0))
+def stay_of(estimate: "Estimate", case: CaseRow) -> int:
+    """Return the estimated stay in whole days, and never less than the days in intensive care."""
+    return max(int(_clamp(round(estimate.mean), "stay_days")), int(case["icu_days"] or 0))
 
 
-def _within(value: float, column: str) -> float:
+def _clamp(value: float, column: str) -> float:
     low, high = WAITING_LIST[column].between or (value, value)
     return float(min(max(value, low), high))
 
 
-def _columns(taken: Record) -> Record:
-    return {column: taken[column] for column in _COLUMNS if column in taken}
+def _with_figures(case: CaseRow, figures: Record) -> CaseRow:
+    return cast(CaseRow, case | {column: figures[column] for column in _COLUMNS if column in figures})
 
 
 class _Chooser:
+    """Decides, column by column, between the hospital's figure and the estimate."""
+
     def __init__(self, snapshot: Snapshot) -> None:
         self.may_replace = snapshot.settings.estimates.use == "better"
         self.units = {record["bed_unit"] for record in snapshot.beds or ()}
 
     def choose(
-        self, case: Record, minutes: "Estimate | None", stay: "Estimate | None", earlier: Record | None
+        self, case: CaseRow, minutes: "Estimate | None", stay: "Estimate | None", earlier: Record | None
     ) -> Record:
-        """The columns that do not keep the hospital's figure."""
-        taken = {} if earlier is None else _still_holding(earlier, case)
-        is_free = earlier is None
-        if minutes and "expected_minutes" not in taken and (is_free or case["expected_minutes"] is None):
-            taken |= self._minutes(case, minutes)
-        if stay and "stay_days" not in taken and (is_free or case["stay_days"] is None):
-            taken |= self._stay(case, stay)
+        """Return the columns that take an estimate. `earlier` has those of a case that is already booked."""
+        taken = {} if earlier is None else _keep_unchanged(earlier, case)
+        is_unbooked = earlier is None
+        if minutes and "expected_minutes" not in taken and (is_unbooked or case["expected_minutes"] is None):
+            taken |= self._choose_minutes(case, minutes)
+        if stay and "stay_days" not in taken and (is_unbooked or case["stay_days"] is None):
+            taken |= self._choose_stay(case, stay)
         return taken
 
-    def lacks_a_ward(self, case: Record, stay_days: int) -> bool:
+    def lacks_a_ward(self, case: CaseRow, stay_days: int) -> bool:
         return bool(self.units) and stay_days > (case["icu_days"] or 0) and case["bed_unit"] not in self.units
 
-    def _minutes(self, case: Record, estimate: "Estimate") -> Record:
+    def _choose_minutes(self, case: CaseRow, estimate: "Estimate") -> Record:
         given, minutes = case["expected_minutes"], minutes_of(estimate)
-        if given is not None and not self._replaces(case, given, minutes, estimate):
-            # The hospital's figure stays, so how far it is from the mean is part of its doubt.
+        if given is not None and not self._should_replace(case, given, minutes, estimate):
+            # The hospital's figure stays, so its distance from the mean adds to the uncertainty.
             sd = round(hypot(estimate.sd, estimate.mean - given), 1)
             return {"minutes_sd": sd} if case["minutes_sd"] is None else {}
         taken = {"expected_minutes": minutes, "basis": estimate.basis}
         keeps_own_sd = given is None and case["minutes_sd"] is not None
         return taken if keeps_own_sd else taken | {"minutes_sd": round(estimate.sd, 1)}
 
-    def _stay(self, case: Record, estimate: "Estimate") -> Record:
+    def _choose_stay(self, case: CaseRow, estimate: "Estimate") -> Record:
         given, days = case["stay_days"], stay_of(estimate, case)
-        if given is None or (self._replaces(case, given, days, estimate) and not self.lacks_a_ward(case, days)):
+        if given is None or (self._should_replace(case, given, days, estimate) and not self.lacks_a_ward(case, days)):
             return {"stay_days": days}
         return {}
 
-    def _replaces(self, case: Record, given: float, value: float, estimate: "Estimate") -> bool:
+    def _should_replace(self, case: CaseRow, given: float, value: float, estimate: "Estimate") -> bool:
         could_break_a_pin = case["pinned_session"] and value > given
         return self.may_replace and estimate.beats_figure and value != given and not could_break_a_pin
 
 
-def _still_holding(earlier: Record, case: Record) -> Record:
-    """Those of a promised booking's estimates for which the hospital still says what it said then."""
-    given, holding = earlier.get("given", {}), dict[str, Any]()
+def _keep_unchanged(earlier: Record, case: CaseRow) -> Record:
+    """Return a booking's earlier estimates, for the columns where the hospital's own figures have not changed."""
+    given, kept = earlier.get("given", {}), dict[str, Any]()
     for part in _PARTS:
-        if all(given.get(name) == case[name] for name in ("procedure", *part)):
-            holding |= {name: earlier[name] for name in part if name in earlier}
-    return holding | ({"basis": earlier.get("basis", "")} if "expected_minutes" in holding else {})
+        if all(given.get(name) == case.get(name) for name in ("procedure", *part)):
+            kept |= {name: earlier[name] for name in part if name in earlier}
+    return kept | ({"basis": earlier.get("basis", "")} if "expected_minutes" in kept else {})
 
 
-def _without_gaps(snapshot: Snapshot, chooser: _Chooser) -> Snapshot:
-    """Reject the cases that validation let through for an estimate that did not come."""
+def _reject_gaps(snapshot: Snapshot, chooser: _Chooser) -> Snapshot:
+    """Reject the cases that passed validation with an empty cell, and then got no estimate for it."""
     cases, rejected = [], []
     for case in snapshot.cases:
         row = snapshot.case_rows.get(case["case_id"], 0)
         gaps = [
             Fault(source=WAITING_LIST.name, row=row, column=column, problem=problem, remedy=remedy)
-            for column, problem, remedy in _gaps(case, chooser)
+            for column, problem, remedy in _find_gaps(case, chooser)
         ]
         if gaps:
             rejected.append(Rejection(row, case["case_id"], gaps))
@@ -187,28 +194,29 @@ def _without_gaps(snapshot: Snapshot, chooser: _Chooser) -> Snapshot:
             cases.append(case)
     if not rejected:
         return snapshot
-    finding = f"{WAITING_LIST.name}: rejected for want of an estimate or a ward: {row_list(it.row for it in rejected)}"
-    rejected = sorted(snapshot.rejected + rejected, key=lambda it: it.row)
+    rows = row_list(rejection.row for rejection in rejected)
+    finding = f"{WAITING_LIST.name}: rejected for lack of an estimate or a ward: {rows}"
+    rejected = sorted(snapshot.rejected + rejected, key=lambda rejection: rejection.row)
     if stops := too_many_rejected(WAITING_LIST.name, snapshot.rows - snapshot.filtered, rejected, snapshot.settings):
-        raise InputError([*stops, *(fault for it in rejected for fault in it.faults)])
+        raise InputError([*stops, *(fault for rejection in rejected for fault in rejection.faults)])
     return replace(snapshot, cases=cases, rejected=rejected, findings=[*snapshot.findings, finding])
 
 
-def _gaps(case: Record, chooser: _Chooser) -> Iterator[tuple[str, str, str]]:
+def _find_gaps(case: CaseRow, chooser: _Chooser) -> Iterator[tuple[str, str, str]]:
     for column in ("expected_minutes", "stay_days") if chooser.units else ("expected_minutes",):
-        if case[column] is None:
+        if case.get(column) is None:
             problem = f"is empty, and {THEATRE_LOG.name} gives no estimate for it"
             yield column, problem, "Fill it in, here or in the procedures table."
     if chooser.lacks_a_ward(case, case["stay_days"] or 0):
         yield "bed_unit", "is empty, and the estimated stay needs a bed", "Give the ward, or the stay_days."
 
 
-def _notes(used: Mapping[str, Record], frozen: Mapping[str, Record]) -> Iterator[str]:
+def _describe_use(used: Mapping[str, Record], frozen: Mapping[str, Record]) -> Iterator[str]:
     for column in _COLUMNS:
-        given = [it["given"][column] for it in used.values() if column in it]
-        if given:
-            replaced = len(given) - given.count(None)
-            instead = f", {replaced:,} of them in place of a figure that it beat in the back-test" * bool(replaced)
-            yield f"{column} is estimated from the theatre log for {counted(len(given), 'case')}{instead}"
-    if kept := sum(it == frozen.get(case_id) for case_id, it in used.items()):
-        yield f"the estimates of {counted(kept, 'promised booking')} stay as they were"
+        if given := [figures["given"][column] for figures in used.values() if column in figures]:
+            note = f"{column} is estimated from the theatre log for {counted(len(given), 'case')}"
+            if replaced := len(given) - given.count(None):
+                note += f", {replaced:,} of them in place of a figure that it beat in the back-test"
+            yield note
+    if kept := sum(figures == frozen.get(case_id) for case_id, figures in used.items()):
+        yield f"the estimates of {counted(kept, 'earlier booking')} stay as they were"

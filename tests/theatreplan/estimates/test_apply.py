@@ -31,7 +31,7 @@ def estimated(folder, **options):
 
 
 def figures(snapshot):
-    return {it["case_id"]: (round(it["expected_minutes"]), it["stay_days"]) for it in snapshot.cases}
+    return {case["case_id"]: (round(case["expected_minutes"]), case["stay_days"]) for case in snapshot.cases}
 
 
 def test_by_default_only_empty_cells_are_filled(snapshot):
@@ -41,7 +41,7 @@ def test_by_default_only_empty_cells_are_filled(snapshot):
     assert figures(found.snapshot) == {"a": (100, 2), "b": (60, 1)}
     assert "expected_minutes is estimated from the theatre log for 1 case" in found.snapshot.notes
     assert json.loads(json.dumps(found.used)) == found.used
-    own, about_the_figure = (it["minutes_sd"] for it in found.snapshot.cases)
+    own, about_the_figure = (case["minutes_sd"] for case in found.snapshot.cases)
     assert own < 10 < 40 < about_the_figure < 42
 
 
@@ -62,7 +62,11 @@ def test_better_neither_lengthens_a_pinned_case_nor_gives_a_stay_to_one_without_
 def test_never_leaves_an_empty_cell_a_fault(snapshot):
     cases = waiting("a,ENT,Tonsils,,1,ward,", "b,ENT,Tonsils,60,1,ward,")
     found, _ = load(snapshot('[estimates]\nuse = "never"', waiting_list=cases, theatre_log=LOG))
-    assert (figures(found), [it.case_id for it in found.rejected], found.estimates) == ({"b": (60, 1)}, ["a"], None)
+    assert (figures(found), [rejection.case_id for rejection in found.rejected], found.estimates) == (
+        {"b": (60, 1)},
+        ["a"],
+        None,
+    )
 
 
 def test_a_promise_keeps_its_figures_until_the_hospital_changes_its_own(snapshot):
@@ -72,7 +76,7 @@ def test_a_promise_keeps_its_figures_until_the_hospital_changes_its_own(snapshot
     frozen = {name: used[name] for name in ("kept", "corrected", "changed")} | {"own": {}}
     now = waiting(*rows, "corrected,ENT,Tonsils,75,2,ward,", "changed,ENT,Tonsils,,,ward,")
     found = estimated(snapshot(BETTER, waiting_list=now, theatre_log=LONGER), frozen=frozen)
-    minutes = {name: it[0] for name, it in figures(found.snapshot).items()}
+    minutes = {name: pair[0] for name, pair in figures(found.snapshot).items()}
     assert minutes == {"kept": 100, "own": 60, "free": 150, "corrected": 75, "changed": 150}
     assert found.used["kept"] == used["kept"]
 
@@ -87,18 +91,23 @@ def test_a_longer_log_moves_no_booking_on_files(snapshot, cli, tmp_path):
     assert cli("replan", folder, first / "schedule.csv", "--out", second, "--today", "2027-01-04").status == 0
     assert read_csv(second / "changes.csv") == []
     checked = cli("check", folder, second / "schedule.csv")
-    assert (checked.status, "2 promised bookings stay as they were" in checked.text) == (0, True)
+    assert checked.status == 0
+    assert "2 earlier bookings stay as they were" in checked.text
 
     (second / "estimates_used.json").write_text('{"a": {"expected_minutes": -5}}')
     refused = cli("check", folder, second / "schedule.csv")
-    assert (refused.status, "estimates_used.json: is not as it was written" in refused.text) == (2, True)
+    assert refused.status == 2
+    assert "estimates_used.json: is not as it was written" in refused.text
 
 
 def test_a_case_that_cannot_be_filled_is_rejected_with_its_row(snapshot):
     cases = waiting("a,ENT,Tonsils,,,ward,", "new,ENT,Novel,,1,ward,", "wardless,ENT,Tonsils,,,,")
     settings, short = "[input]\nmax_rejected_share = 1", log_table(("ENT,Tonsils,,2", 100), each=3)
     found, problem = load(snapshot(settings, waiting_list=cases, theatre_log=short))
-    assert [(it.row, it.faults[0].column) for it in found.rejected] == [(3, "expected_minutes"), (4, "bed_unit")]
+    assert [(rejection.row, rejection.faults[0].column) for rejection in found.rejected] == [
+        (3, "expected_minutes"),
+        (4, "bed_unit"),
+    ]
     assert (list(problem.case), list(found.estimates), found.rows) == (["a"], ["a"], 3)
 
 
@@ -124,7 +133,7 @@ def test_spreads_are_the_logs_whatever_the_schedule_takes(snapshot):
 
 
 def test_a_folder_without_a_log_does_not_load_the_model(snapshot):
-    code = "import sys, pathlib, theatreplan.planning as p; p.load(pathlib.Path(sys.argv[1])); print(*sys.modules)"
+    code = "import sys, pathlib, theatreplan.workflows.schedule as p; p.load(pathlib.Path(sys.argv[1])); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code, snapshot()], capture_output=True, text=True, check=True).stdout
     assert "theatreplan.estimates.apply" in loaded
     assert "analytics.estimates" not in loaded
