@@ -1,6 +1,7 @@
 """The repository itself: its layers and its docs."""
 
 import ast
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -15,6 +16,7 @@ from theatreplan.service.environment import Environment
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"}, "etl": {"etl", "optimizer"}}
+LAYERS = ("analytics", "dags", "etl", "optimizer", "sql")
 FLOORS = {
     "optimizer": [
         "problem deadline",
@@ -27,12 +29,48 @@ FLOORS = {
         "explain",
     ],
     "etl": [
-        *("case_row errors labels tables", "limits", "settings", "snapshot"),
-        *("action_item cells database derive ledger_entry", "validation", "files", "postgres synthetic", "store"),
+        "case_row errors labels tables",
+        "limits",
+        "settings",
+        "snapshot",
+        "action_item cells database derive ledger_entry",
+        "validation",
+        "files",
+        "postgres synthetic",
+        "store",
     ],
     "analytics": ["estimates replay", "capacity weights"],
+    "theatreplan": [
+        "failures words",
+        "estimates plan",
+        "bookings",
+        "outputs",
+        "workflows",
+        "service",
+        "local",
+        "cli",
+        "__main__",
+    ],
 }
 """Each layer's parts, from the bottom up. A part imports only from the floors below its own."""
+INPUT_AND_OUTPUT = (
+    "alembic",
+    "os",
+    "pathlib",
+    "psycopg2",
+    "shutil",
+    "smtplib",
+    "sqlalchemy",
+    "subprocess",
+    "theatreplan.etl.database",
+    "theatreplan.etl.postgres",
+    "theatreplan.etl.store",
+)
+
+
+def sources(folder):
+    """Return the Python files of a folder, without those behind the links that `make setup` adds for editors."""
+    return [Path(top, name) for top, _, names in os.walk(ROOT / folder) for name in names if name.endswith(".py")]
 
 
 def imports(*paths):
@@ -49,21 +87,33 @@ def ours(names, depth=1):
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_point_one_way(layer):
-    assert ours(imports(*(ROOT / layer).rglob("*.py"))) <= MAY_IMPORT[layer]
+    assert ours(imports(*sources(layer))) <= MAY_IMPORT[layer]
 
 
 @pytest.mark.parametrize("layer", FLOORS)
 def test_imports_point_down_within_a_layer(layer):
     floor = {part: height for height, parts in enumerate(FLOORS[layer]) for part in parts.split()}
-    for path in set((ROOT / layer).rglob("*.py")) - {ROOT / layer / "__init__.py"}:
+    prefix = "theatreplan." if layer == "theatreplan" else f"theatreplan.{layer}."
+    for path in set(sources(layer)) - {ROOT / layer / "__init__.py"}:
         part = path.relative_to(ROOT / layer).with_suffix("").parts[0]
-        used = ours({name for name in imports(path) if name.startswith(f"theatreplan.{layer}.")}, depth=2)
-        assert all(other == part or floor[other] < floor[part] for other in used), path
+        used = {name.removeprefix(prefix).split(".")[0] for name in imports(path) if name.startswith(prefix)}
         assert part in floor
+        assert [other for other in used - {part, *LAYERS} if floor[other] >= floor[part]] == [], path
+
+
+@pytest.mark.parametrize("folder", ["optimizer", "analytics", "theatreplan/bookings", "theatreplan/plan"])
+def test_the_rules_do_no_input_or_output(folder):
+    prefixes = tuple(f"{module}." for module in INPUT_AND_OUTPUT)
+    assert [name for name in imports(*sources(folder)) if f"{name}.".startswith(prefixes)] == []
+
+
+def test_each_task_of_the_schedule_is_one_file_of_its_name():
+    files = {path.stem for path in sources("theatreplan/service/schedule_job")}
+    assert {"extract", "validate", "group", "solve", "check", "publish", "notify"} <= files
 
 
 def test_only_the_dags_import_airflow():
-    found = imports(*(path for layer in (*MAY_IMPORT, "theatreplan") for path in (ROOT / layer).rglob("*.py")))
+    found = imports(*(path for layer in (*MAY_IMPORT, "theatreplan") for path in sources(layer)))
     assert not [name for name in found if name.startswith(("airflow", "theatreplan.dags"))]
 
 
@@ -73,8 +123,8 @@ def test_the_checker_shares_only_the_problem_with_the_model():
 
 def test_every_package_is_in_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
-    layers = (*MAY_IMPORT, "theatreplan", "dags", "sql")
-    folders = (path.parent.relative_to(ROOT).parts for layer in layers for path in (ROOT / layer).rglob("__init__.py"))
+    paths = (path for layer in ("theatreplan", *LAYERS) for path in sources(layer))
+    folders = (path.parent.relative_to(ROOT).parts for path in paths if path.name == "__init__.py")
     assert set(listed) == {
         ".".join(parts if parts[0] == "theatreplan" else ("theatreplan", *parts)) for parts in folders
     }

@@ -133,7 +133,8 @@ def test_spreads_are_the_logs_whatever_the_schedule_takes(snapshot):
 
 
 def test_a_folder_without_a_log_does_not_load_the_model(snapshot):
-    code = "import sys, pathlib, theatreplan.workflows.schedule as p; p.load(pathlib.Path(sys.argv[1])); print(*sys.modules)"
+    code = "import sys, pathlib, theatreplan.workflows.schedule as s\n"
+    code += "s.load(pathlib.Path(sys.argv[1])); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code, snapshot()], capture_output=True, text=True, check=True).stdout
     assert "theatreplan.estimates.apply" in loaded
     assert "analytics.estimates" not in loaded
