@@ -42,7 +42,7 @@ services:
     environment:
       POSTGRES_USER: theatreplan
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD}
-    # A failed statement's text, details and very message can quote patient data.
+    # Do not log failed statements. Their text, their details and even the error message can quote patient data.
     command: [postgres, -c, log_min_messages=log, -c, log_min_error_statement=panic, -c, log_error_verbosity=terse]
     volumes:
       - ./databases.sql:/docker-entrypoint-initdb.d/databases.sql:ro
