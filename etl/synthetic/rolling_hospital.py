@@ -1,4 +1,4 @@
-"""A made-up hospital that lives on: what is booked gets done and logged, and new patients keep coming."""
+"""A made-up hospital that moves through time: bookings are carried out and logged, and new patients arrive."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,44 +8,67 @@ from pathlib import Path
 from random import Random
 
 from theatreplan.etl.snapshot import Record
-from theatreplan.etl.synthetic.log import log_for
+from theatreplan.etl.synthetic.log import draw_log
 from theatreplan.etl.synthetic.year import SyntheticYear
 
 PAST_CASES = 1500
 
 
-class SyntheticLife:
+class RollingHospital:
+    """The waiting list and the theatre log of a made-up hospital, from one horizon to the next."""
+
     def __init__(self, hospital: SyntheticYear) -> None:
-        self.hospital, self._tables, self._random = hospital, hospital.tables(), Random(hospital.seed)
-        self._waiting = {it["case_id"]: it for it in self._tables["waiting_list"] + self._tables["arrivals"]}
-        cases, end = list(self._waiting.values()), hospital.start - timedelta(days=8)
-        self._log = log_for(cases, end=end, cases=PAST_CASES, days=180)
-        self._fates = defaultdict(list)
-        for row in log_for(cases, end=end, seed=1):
-            self._fates[row["procedure"]].append(row)
+        self.hospital = hospital
+        self._tables = hospital.tables()
+        self._random = Random(hospital.seed)
+        cases = self._tables["waiting_list"] + self._tables["arrivals"]
+        self._untreated = {case["case_id"]: case for case in cases}
+        log_end = hospital.start - timedelta(days=8)
+        self._log = draw_log(cases, end=log_end, cases=PAST_CASES, days=180)
+        self._possible_log_rows = defaultdict(list)
+        """For each procedure, the rows from which the result of an operation is drawn."""
+        for row in draw_log(cases, end=log_end, seed=1):
+            self._possible_log_rows[row["procedure"]].append(row)
 
     def write(self, start: date, today: date, folder: Path) -> Path:
-        """The snapshot for the horizon from `start`, as it is known today."""
+        """Write the snapshot for the horizon from `start`, as it is known today, and return the folder."""
         shift = start - self.hospital.start
-        sessions = [
-            it | {"date": it["date"] + shift, "session_id": f"{it['date'] + shift:%m%d}{it['session_id'][4:]}"}
-            for it in self._tables["sessions"]
-        ]
-        # After the first horizon, the only inpatients are those whom the plans have admitted.
-        beds = [
-            it | {"date": it["date"] + shift, "occupied": 0 if shift else it["occupied"]} for it in self._tables["beds"]
-        ]
-        listed = (it for it in self._waiting.values() if it["earliest_date"] <= today)
-        waiting = [{column: value for column, value in it.items() if column != "listed_date"} for it in listed]
-        tables = {"sessions": sessions, "beds": beds, "waiting_list": waiting, "theatre_log": self._log}
+        known = [case for case in self._untreated.values() if case["earliest_date"] <= today]
+        tables = {
+            "sessions": [_shift_session(session, shift) for session in self._tables["sessions"]],
+            "beds": [_shift_beds(row, shift) for row in self._tables["beds"]],
+            "waiting_list": [_drop_listed_date(case) for case in known],
+            "theatre_log": self._log,
+        }
         return replace(self.hospital, start=start).write_tables(tables, folder)
 
     def operate(self, bookings: Iterable[Record]) -> None:
-        """Each has a `case_id` and a `date`. Whoever the hospital cancels stays on the list."""
-        for booking in sorted(bookings, key=lambda it: (it["date"], it["case_id"])):
-            case = self._waiting[booking["case_id"]]
-            planned = {"outcome": "done", "actual_minutes": case["expected_minutes"], "procedure": case["procedure"]}
-            fate = self._random.choice(self._fates[case["procedure"]] or [planned])
-            self._log.append(fate | {"case_id": case["case_id"], "date": booking["date"]})
-            if fate["outcome"] != "cancelled_by_hospital":
-                del self._waiting[case["case_id"]]
+        """Carry out and log these bookings, each with a `case_id` and a `date`.
+
+        A case that the hospital cancels stays on the list.
+        """
+        for booking in sorted(bookings, key=lambda booking: (booking["date"], booking["case_id"])):
+            case = self._untreated[booking["case_id"]]
+            as_planned = {"outcome": "done", "actual_minutes": case["expected_minutes"], "procedure": case["procedure"]}
+            row = self._random.choice(self._possible_log_rows[case["procedure"]] or [as_planned])
+            self._log.append(row | {"case_id": case["case_id"], "date": booking["date"]})
+            if row["outcome"] != "cancelled_by_hospital":
+                del self._untreated[case["case_id"]]
+
+
+def _shift_session(session: Record, shift: timedelta) -> Record:
+    """Return the session on a later date. Its id begins with the month and the day, so that changes too."""
+    day = session["date"] + shift
+    return session | {"date": day, "session_id": f"{day:%m%d}{session['session_id'][4:]}"}
+
+
+def _shift_beds(row: Record, shift: timedelta) -> Record:
+    # After the first horizon, the only inpatients are those whom the plans have admitted.
+    return row | {"date": row["date"] + shift, "occupied": 0 if shift else row["occupied"]}
+
+
+def _drop_listed_date(case: Record) -> Record:
+    return {column: value for column, value in case.items() if column != "listed_date"}
+
+
+SyntheticLife = RollingHospital  # RENAMED

@@ -6,7 +6,7 @@ import pytest
 
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.synthetic import SyntheticHospital
-from theatreplan.etl.synthetic.log import SyntheticLog, log_for, write_log
+from theatreplan.etl.synthetic.log import SyntheticLog, draw_log, write_log
 from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 
@@ -26,19 +26,21 @@ def test_the_stated_truth_is_the_mean():
 
 def test_a_hospitals_log_is_valid_and_has_its_procedures(hospital):
     folder, cases = hospital
-    write_log(log_for(cases, end=END, cases=500), folder)
+    write_log(draw_log(cases, end=END, cases=500), folder)
     log = validate_log(read_folder(folder, also=("theatre_log",)))
-    assert (len(log.records), log.warnings, log.records[-1]["date"]) == (500, [], str(END))
-    assert {it["procedure"] for it in log.records} <= {it["procedure"] for it in cases}
+    assert len(log.records) == 500
+    assert log.warnings == []
+    assert log.records[-1]["date"] == str(END)
+    assert {row["procedure"] for row in log.records} <= {case["procedure"] for case in cases}
 
 
 def test_another_seed_is_the_same_hospital(hospital):
-    def overruns(seed):
-        found = defaultdict(list)
-        for row in log_for(hospital[1], end=END, seed=seed):
+    def measure_overruns(seed):
+        by_procedure = defaultdict(list)
+        for row in draw_log(hospital[1], end=END, seed=seed):
             if row["outcome"] == "done":
-                found[row["procedure"]].append(row["actual_minutes"] / row["expected_minutes"])
-        return [mean(ratios) for _, ratios in sorted(found.items())]
+                by_procedure[row["procedure"]].append(row["actual_minutes"] / row["expected_minutes"])
+        return [mean(ratios) for _, ratios in sorted(by_procedure.items())]
 
-    assert overruns(1) == overruns(1) != overruns(2)
-    assert correlation(overruns(1), overruns(2)) > 0.8
+    assert measure_overruns(1) == measure_overruns(1) != measure_overruns(2)
+    assert correlation(measure_overruns(1), measure_overruns(2)) > 0.8
