@@ -1,1 +1,1 @@
-"""The weight space, the sweep, acceptance rates and correlations."""
+"""Sweeps of the goals' weights: the weight sets, their acceptance rates, and which set to recommend."""

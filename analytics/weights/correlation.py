@@ -1,4 +1,4 @@
-"""Rank correlations between the weights and the acceptance rates, and the refinement that they guide."""
+"""Rank correlations between the weights and the acceptance rates. They show where to try finer weight sets."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,44 +12,51 @@ from theatreplan.optimizer.problem import GOALS, Goal, Goals
 
 
 class Correlations(NamedTuple):
-    """4 × 4, with a row for each weight and a column for each rate. NaN where undefined."""
+    """Correlations and their p-values, with a row for each weight and a column for each rate. NaN if undefined."""
 
     rho: Floats
     p: Floats
 
 
-def spearman(weights: Floats, rates: Floats) -> Correlations:
-    """The paper's Table 3."""
+def compute_spearman(weights: Floats, rates: Floats) -> Correlations:
+    """Return Spearman's correlations, as in the paper's Table 3."""
     return _correlate(weights, rates, lambda others, rate: rate, len(weights) - 2)
 
 
-def semipartial(weights: Floats, rates: Floats) -> Correlations:
-    """The paper's Table 4: the other three weights are removed from the rate's ranks, not from the weight's."""
+def compute_semipartial(weights: Floats, rates: Floats) -> Correlations:
+    """Return the semipartial correlations, as in the paper's Table 4.
 
-    def residual(others: Floats, rate: Floats) -> Floats:
+    The effect of the other three weights is removed from the ranks of the rate, but not from those of the weight.
+    """
+
+    def remove_others(others: Floats, rate: Floats) -> Floats:
         design = np.column_stack([np.ones(len(rate)), others])
         return np.asarray(rate - design @ np.linalg.lstsq(design, rate)[0])
 
-    return _correlate(weights, rates, residual, len(weights) - 5)
+    return _correlate(weights, rates, remove_others, len(weights) - 5)
 
 
 def _correlate(
-    weights: Floats, rates: Floats, adjust: Callable[[Floats, Floats], Floats], freedom: int
+    weights: Floats, rates: Floats, adjust: Callable[[Floats, Floats], Floats], degrees_of_freedom: int
 ) -> Correlations:
+    """Correlate the ranks. `adjust` gets the other weights' ranks and a rate's ranks, and returns the ranks to use."""
     rho = np.full((4, 4), np.nan)
-    if freedom < 1:
+    if degrees_of_freedom < 1:
         return Correlations(rho, rho)
-    weight_ranks, rate_ranks = stats.rankdata(weights, axis=0), stats.rankdata(rates, axis=0)
+    weight_ranks = stats.rankdata(weights, axis=0)
+    rate_ranks = stats.rankdata(rates, axis=0)
     for row, column in np.ndindex(4, 4):
-        weight, rate = weight_ranks[:, row], adjust(np.delete(weight_ranks, row, axis=1), rate_ranks[:, column])
+        weight = weight_ranks[:, row]
+        rate = adjust(np.delete(weight_ranks, row, axis=1), rate_ranks[:, column])
         if min(weight.std(), rate.std()) > 1e-9:
             rho[row, column] = np.corrcoef(weight, rate)[0, 1]
     with np.errstate(divide="ignore"):
-        t = np.abs(rho) * np.sqrt(freedom / (1 - rho**2))
-    return Correlations(rho, 2 * stats.t.sf(t, freedom))
+        t = np.abs(rho) * np.sqrt(degrees_of_freedom / (1 - rho**2))
+    return Correlations(rho, 2 * stats.t.sf(t, degrees_of_freedom))
 
 
-def stars(p: float) -> str:
+def format_stars(p: float) -> str:
+    """Return the usual marks of significance for a p-value."""
     return "**" if p < 0.01 else "*" if p < 0.05 else ""
 
 
@@ -64,22 +71,31 @@ class Refinement:
     """The weight that harms it most, and its median."""
 
     def select(self, candidates: Mapping[int, Goals]) -> dict[int, Goals]:
-        """Nothing, if the goal's rate never varied."""
-        return {
-            number: weights
-            for number, weights in candidates.items()
-            if (self.above or self.below)
-            and (not self.above or weights.of(self.above[0]) > self.above[1])
-            and (not self.below or weights.of(self.below[0]) < self.below[1])
-        }
+        """Return the sets with more of the helpful weight, and less of the harmful one, than the medians.
+
+        No set is returned if the goal's rate never varied.
+        """
+        if not (self.above or self.below):
+            return {}
+        return {number: weights for number, weights in candidates.items() if self._includes(weights)}
+
+    def _includes(self, weights: Goals) -> bool:
+        is_above = not self.above or weights.of(self.above[0]) > self.above[1]
+        is_below = not self.below or weights.of(self.below[0]) < self.below[1]
+        return is_above and is_below
 
 
-def refinement(goal: Goal, weights: Floats, rho: Floats) -> Refinement:
-    """The sets are symmetric, so weights often tie. The first then counts, and not the machine's rounding."""
-    column, medians = np.nan_to_num(rho[:, GOALS.index(goal)]).round(9), np.median(weights, axis=0)
+def find_refinement(goal: Goal, weights: Floats, rho: Floats) -> Refinement:
+    """Return the weights that help and harm this goal's rate most, by the correlations in `rho`."""
+    # The sets are symmetric, so weights often tie. Rounding lets the first one win on every machine.
+    column = np.nan_to_num(rho[:, GOALS.index(goal)]).round(9)
+    medians = np.median(weights, axis=0)
     helps, harms = int(column.argmax()), int(column.argmin())
     return Refinement(
         goal,
         (GOALS[helps], float(medians[helps])) if column[helps] > 0 else None,
         (GOALS[harms], float(medians[harms])) if column[harms] < 0 else None,
     )
+
+
+stars = format_stars  # RENAMED

@@ -1,12 +1,15 @@
-"""Which weight sets do better on past lists than the one in use, and so are worth a replay."""
+"""Find the weight sets that do better on past lists than the set in use, and so are worth a replay."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import comb, dist
+from math import dist
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import binomtest
 
-from theatreplan.analytics.weights.sweep import Pool
+from theatreplan.analytics.weights.pool import Pool
 from theatreplan.optimizer.problem import GOALS, Goals
 
 SIGNIFICANCE = 0.05
@@ -14,53 +17,95 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True)
 class Candidate:
+    """A weight set, compared with the set in use on the past lists."""
+
     number: int
     weights: Goals
     gains: Goals
-    """On how many more lists it meets each target. A negative number is its price."""
+    """For each goal, on how many more lists it meets the target. A negative number is a loss."""
     better: int
-    """Lists on which it meets more targets, leaving aside what is too close to call."""
+    """On how many lists it meets more targets. Targets that are too close to call are not counted."""
     worse: int
+    """On how many lists it meets fewer targets, counted in the same way."""
     convincing: bool
+    """Whether it is better more often than luck would explain."""
     late: int
     """How many more patients it books late or leaves overdue, over all lists."""
 
 
-def shortlist(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Candidate]:
-    """The set that meets most targets; the same of those that leave no more late; and the kindest that loses none."""
-    rivals = _rivals(pools, weight_sets, current)
-    ahead = sorted((it for it in rivals if sum(it.gains) > 0), key=lambda it: (not it.convincing, -sum(it.gains)))
-    kinder = sorted((it for it in rivals if sum(it.gains) >= 0 and it.late <= -len(pools)), key=lambda it: it.late)
-    return list(dict.fromkeys(ahead[:1] + [it for it in ahead if it.late <= 0][:1] + kinder[:1]))
+class _Results(NamedTuple):
+    """What one weight set achieves. The arrays have a row for each list and a column for each goal."""
+
+    met: NDArray[np.int_]
+    settled: NDArray[np.bool_]
+    late: int
 
 
-def _rivals(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Candidate]:
-    """Sets are compared list by list, with a one-sided sign test.
+def shortlist_candidates(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Candidate]:
+    """Return up to three sets that are worth a replay.
 
-    The best of many sets looks good by luck alone, so the level is divided by the number of distinct rivals.
+    1. The set that gains most targets, with convincing sets first.
+    2. The same, among the sets that leave no more patients late.
+    3. The set that leaves fewest patients late, if it saves one for each list and meets as many targets in all.
     """
+    candidates = _compare_with_current(pools, weight_sets, current)
+    gaining = [candidate for candidate in candidates if sum(candidate.gains) > 0]
+    gaining.sort(key=lambda candidate: (not candidate.convincing, -sum(candidate.gains)))
+    harmless = [candidate for candidate in gaining if candidate.late <= 0]
+    fewer_late = [candidate for candidate in candidates if sum(candidate.gains) >= 0 and candidate.late <= -len(pools)]
+    fewer_late.sort(key=lambda candidate: candidate.late)
+    return list(dict.fromkeys(gaining[:1] + harmless[:1] + fewer_late[:1]))
 
-    def outcome(weights: Goals) -> tuple[np.ndarray, np.ndarray]:
-        cells = [pool.cell(weights) for pool in pools]
-        met = np.array([[cell.score.met(goal) for goal in GOALS] for cell in cells], dtype=int)
-        return met, np.array([[goal not in cell.unsettled for goal in GOALS] for cell in cells])
 
-    def late(weights: Goals) -> int:
-        counts = (pool.patients[pool.cell(weights).index] for pool in pools)
-        return sum((it["booked_late"] or 0) + (it["left_overdue"] or 0) for it in counts)
+def _compare_with_current(pools: Sequence[Pool], weight_sets: Mapping[int, Goals], current: Goals) -> list[Candidate]:
+    """Compare every set with the set in use, list by list. Return the nearest first, so that it wins a tie."""
+    baseline = _collect_results(pools, current)
+    results = {number: _collect_results(pools, weights) for number, weights in weight_sets.items()}
+    signs = {number: _compare_lists(result, baseline) for number, result in results.items()}
 
-    now, settled_now = outcome(current)
-    differences = {}
-    for number, weights in weight_sets.items():
-        met, settled = outcome(weights)
-        differences[number] = met - now, ((met - now) * (settled & settled_now)).sum(axis=1)
-    distinct = len({tuple(np.sign(by_list)) for _, by_list in differences.values() if by_list.any()}) or 1
+    # The best of many sets looks good by luck alone, so the level is divided by the number of different results.
+    different_results = {by_list for by_list in signs.values() if any(by_list)}
+    level = SIGNIFICANCE / max(1, len(different_results))
 
-    rivals, late_now = [], late(current)
-    for number, (difference, by_list) in differences.items():
-        better, worse = int((by_list > 0).sum()), int((by_list < 0).sum())
-        chance = sum(comb(better + worse, wins) for wins in range(better, better + worse + 1)) / 2 ** (better + worse)
-        gains = Goals._make(difference.sum(axis=0).tolist())
-        convincing, weights = chance <= SIGNIFICANCE / distinct, weight_sets[number]
-        rivals.append(Candidate(number, weights, gains, better, worse, convincing, late(weights) - late_now))
-    return sorted(rivals, key=lambda rival: dist(rival.weights, current))  # among equals, the smallest change
+    candidates = []
+    for number, result in results.items():
+        better = signs[number].count(1)
+        worse = signs[number].count(-1)
+        candidate = Candidate(
+            number=number,
+            weights=weight_sets[number],
+            gains=Goals._make((result.met - baseline.met).sum(axis=0).tolist()),
+            better=better,
+            worse=worse,
+            convincing=_passes_sign_test(better, worse, level),
+            late=result.late - baseline.late,
+        )
+        candidates.append(candidate)
+    return sorted(candidates, key=lambda candidate: dist(candidate.weights, current))
+
+
+def _collect_results(pools: Sequence[Pool], weights: Goals) -> _Results:
+    met = []
+    settled = []
+    late = 0
+    for pool in pools:
+        cell = pool.cell(weights)
+        met.append([cell.score.met(goal) for goal in GOALS])
+        settled.append([goal not in cell.unsettled for goal in GOALS])
+        counts = pool.patients[cell.index]
+        late += (counts["booked_late"] or 0) + (counts["left_overdue"] or 0)
+    return _Results(np.array(met, dtype=int), np.array(settled), late)
+
+
+def _compare_lists(result: _Results, baseline: _Results) -> tuple[int, ...]:
+    """Return 1, 0 or −1 for each list: whether more, as many or fewer of the settled targets are met."""
+    differences = np.where(result.settled & baseline.settled, result.met - baseline.met, 0)
+    return tuple(np.sign(differences.sum(axis=1)).tolist())
+
+
+def _passes_sign_test(better: int, worse: int, level: float) -> bool:
+    """Return whether a one-sided sign test finds the set better, at this level of significance."""
+    return better > 0 and bool(binomtest(better, better + worse, alternative="greater").pvalue <= level)
+
+
+shortlist = shortlist_candidates  # RENAMED

@@ -1,7 +1,11 @@
-"""A rate ignores the size of a miss, so no weight set is recommended before it is replayed beside the one in use."""
+"""Replay a candidate weight set beside the set in use, before it is recommended.
+
+An acceptance rate ignores how large a miss is, so it cannot show what a set does to patients.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from theatreplan.analytics.replay.protection import harms_protected
 from theatreplan.analytics.replay.result import ReplayResult
@@ -11,79 +15,130 @@ from theatreplan.analytics.weights.recommendation import Candidate
 from theatreplan.optimizer.problem import Goals
 
 SEEDS = 4
-NOTICEABLE = 0.005
-"""Of the share on time, or of the number treated."""
+NOTICEABLE_SHARE = 0.005
+"""A smaller change in the share on time, or in the number treated, is ignored."""
 NOTICEABLE_DAYS = 3
+"""A smaller rise in the longest lateness is ignored."""
+
+ResultPair: TypeAlias = tuple[ReplayResult, ReplayResult]
+"""The results of one seed: under the weights in use, and under the candidate."""
 
 
 @dataclass(frozen=True)
 class ReplayCheck:
-    rival: Candidate
-    pairs: Sequence[tuple[ReplayResult, ReplayResult]]
-    """For each seed: under the weights in use, and under the rival."""
+    """A candidate, and its replays beside the weights in use."""
 
-    def change(self, figure: str) -> Mean:
-        return self._change(lambda outcome: outcome.everyone.figures[figure])
+    candidate: Candidate
+    pairs: Sequence[ResultPair]
+
+    rival = property(lambda self: self.candidate)  # RENAMED candidate
 
     def means(self, figure: str) -> list[float]:
-        """Under the weights in use, and under the rival."""
-        sides = zip(*self.pairs, strict=True)
-        return [(Mean.of(it.everyone.figures[figure] for it in side) or Mean(0)).value for side in sides]
+        """Return a figure's mean over the seeds: under the weights in use, and under the candidate."""
+        means = []
+        for results in zip(*self.pairs, strict=True):
+            mean = Mean.of(result.everyone.figures[figure] for result in results)
+            means.append(mean.value if mean else 0)
+        return means
 
     @property
     def harms_protected(self) -> bool:
+        """Whether protected patients are late more often or for longer."""
         return harms_protected(self.pairs)
 
     @property
     def harms(self) -> bool:
-        classes = {name for before, _ in self.pairs for name in before.by_class}
-
-        def on_time(name: str) -> Mean:
-            return self._change(lambda it: it.by_class[name].figures["on_time"] if name in it.by_class else None)
-
-        return (
-            self.harms_protected
-            or self.change("on_time").value < 0
-            or any(on_time(name).value < -NOTICEABLE for name in classes)
-            or self.change("days_late_max").value > NOTICEABLE_DAYS
-            or self.change("over_60_days_late").value > 0
-            or self.change("treated").value < -NOTICEABLE * self.means("treated")[0]
-        )
+        """Whether any patients do worse: the protected, everyone, one class, or those who wait longest."""
+        return self.harms_protected or self._lowers_on_time or self._lengthens_waits or self._treats_fewer
 
     @property
     def helps(self) -> bool:
-        return (self.change("on_time").low or 0) > NOTICEABLE
+        """Whether clearly more patients are on time."""
+        return (self.on_time_change.low or 0) > NOTICEABLE_SHARE
 
     @property
     def passed(self) -> bool:
-        return len(self.pairs) == SEEDS and not self.harms and (self.helps or self.rival.convincing)
+        """Whether the candidate can be recommended."""
+        return len(self.pairs) == SEEDS and not self.harms and (self.helps or self.candidate.convincing)
 
-    def _change(self, figure: Callable[[ReplayResult], float | None]) -> Mean:
-        pairs = ((figure(before), figure(after)) for before, after in self.pairs)
-        return Mean.of(after - before for before, after in pairs if before is not None and after is not None) or Mean(0)
+    @property
+    def may_pass(self) -> bool:
+        """Whether the replays so far make the remaining seeds worth running."""
+        return not self.harms and (self.candidate.convincing or self.on_time_change.value > NOTICEABLE_SHARE)
+
+    @property
+    def on_time_change(self) -> Mean:
+        """The rise in the share of all patients who are on time."""
+        return self._measure_change("on_time")
+
+    @property
+    def _lowers_on_time(self) -> bool:
+        if self.on_time_change.value < 0:
+            return True
+        classes = {name for before, _ in self.pairs for name in before.by_class}
+        return any(self._measure_class_change(name).value < -NOTICEABLE_SHARE for name in classes)
+
+    @property
+    def _lengthens_waits(self) -> bool:
+        return (
+            self._measure_change("days_late_max").value > NOTICEABLE_DAYS
+            or self._measure_change("over_60_days_late").value > 0
+        )
+
+    @property
+    def _treats_fewer(self) -> bool:
+        treated_now, _ = self.means("treated")
+        return self._measure_change("treated").value < -NOTICEABLE_SHARE * treated_now
+
+    def _measure_change(self, figure: str) -> Mean:
+        """Return the rise in a figure of all patients."""
+        return self._average_difference(lambda result: result.everyone.figures[figure])
+
+    def _measure_class_change(self, name: str) -> Mean:
+        """Return the rise in the share of one class that is on time."""
+
+        def get_on_time(result: ReplayResult) -> float | None:
+            return result.by_class[name].figures["on_time"] if name in result.by_class else None
+
+        return self._average_difference(get_on_time)
+
+    def _average_difference(self, get_figure: Callable[[ReplayResult], float | None]) -> Mean:
+        values = ((get_figure(before), get_figure(after)) for before, after in self.pairs)
+        differences = (after - before for before, after in values if before is not None and after is not None)
+        return Mean.of(differences) or Mean(0)
 
 
-def check_in_replays(year: Year, current: Goals, rivals: Sequence[Candidate], run: Runner) -> list[ReplayCheck]:
-    """All live one year. Only those that could then still be recommended live the others."""
-
-    def lived(rivals: Sequence[Candidate], seeds: range) -> dict[Candidate, list[tuple[ReplayResult, ReplayResult]]]:
-        sets = [current, *(rival.weights for rival in rivals)] if rivals else []
-        years = (replace(year, first=replace(year.first, weights=weights)) for weights in sets)
-        outcomes = run([Trial(it, year.first.preset, seed) for it in years for seed in seeds]) if sets else []
-        return {
-            rival: list(zip(outcomes[: len(seeds)], outcomes[at * len(seeds) :], strict=False))
-            for at, rival in enumerate(rivals, 1)
-        }
-
-    first = [ReplayCheck(rival, pairs) for rival, pairs in lived(rivals, range(1)).items()]
-    hopeful = [
-        it.rival for it in first if not it.harms and (it.rival.convincing or it.change("on_time").value > NOTICEABLE)
-    ]
-    more = lived(hopeful, range(1, SEEDS))
-    return [ReplayCheck(it.rival, [*it.pairs, *more.get(it.rival, ())]) for it in first]
+def check_in_replays(year: Year, current: Goals, candidates: Sequence[Candidate], run: Runner) -> list[ReplayCheck]:
+    """Replay every candidate with one seed. Only those that may still pass get the other seeds."""
+    first_pairs = _replay_pairs(year, current, candidates, range(1), run)
+    hopeful = [candidate for candidate, pairs in first_pairs.items() if ReplayCheck(candidate, pairs).may_pass]
+    more_pairs = _replay_pairs(year, current, hopeful, range(1, SEEDS), run)
+    return [ReplayCheck(candidate, pairs + more_pairs.get(candidate, [])) for candidate, pairs in first_pairs.items()]
 
 
-def recommended(auditions: Sequence[ReplayCheck]) -> ReplayCheck | None:
-    """What is best for patients, and among equals what meets most targets."""
-    passed = (it for it in auditions if it.passed)
-    return max(passed, key=lambda it: (it.helps and it.change("on_time").value, sum(it.rival.gains)), default=None)
+def choose_recommendation(checks: Sequence[ReplayCheck]) -> ReplayCheck | None:
+    """Return the passed check that is best for patients, and among equals the one that meets most targets."""
+
+    def rank_check(check: ReplayCheck) -> tuple[float, float]:
+        on_time_gain = check.on_time_change.value if check.helps else 0.0
+        return on_time_gain, sum(check.candidate.gains)
+
+    return max((check for check in checks if check.passed), key=rank_check, default=None)
+
+
+def _replay_pairs(
+    year: Year, current: Goals, candidates: Sequence[Candidate], seeds: range, run: Runner
+) -> dict[Candidate, list[ResultPair]]:
+    """Replay the weights in use and each candidate with these seeds, all in one batch."""
+    if not candidates:
+        return {}
+    trials = []
+    for weights in (current, *(candidate.weights for candidate in candidates)):
+        weighted_year = replace(year, first=replace(year.first, weights=weights))
+        trials += [Trial(weighted_year, year.first.preset, seed) for seed in seeds]
+    results = iter(run(trials))
+    baseline = [next(results) for _ in seeds]
+    return {candidate: [(before, next(results)) for before in baseline] for candidate in candidates}
+
+
+recommended = choose_recommendation  # RENAMED

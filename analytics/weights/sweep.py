@@ -1,216 +1,185 @@
-"""One waiting list under many weight sets, at the cost of a few solves.
+"""Solve one waiting list under many weight sets, at the cost of a few solves.
 
-Weights change only the objective, so every schedule found is feasible under all of them, and one that
-meets all targets is optimal under all. Each weight set takes the best of a shared pool, and the search
-goes only where that is furthest from the set's bound.
+Weights change only the objective. So a schedule that is found for one set is valid for all of them,
+and a schedule that meets all targets is optimal for all of them.
+
+Each set takes its best schedule from a shared pool. Full searches go to the sets whose best schedule
+is furthest from their lower bound. Some of the other sets then get a short search.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import partial
 from math import ceil, dist, sqrt
+from typing import TypeAlias
 
 import numpy as np
 
+from theatreplan.analytics.weights.pool import Pool as Pool  # MOVED
 from theatreplan.analytics.weights.space import EQUAL
-from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.explain.patient_counts import patient_counts
 from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import Floats, Objective
-from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem, Schedule
+from theatreplan.optimizer.problem import GOALS, Goals, Problem, Schedule
 from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import warm_up
 from theatreplan.optimizer.verify import verify_schedule
 
-FIRST_VISITS = 5
-VISITS, GLANCES = 3.5, 6
-"""Times the root of the number of sets, since finer sets share their neighbours' schedules."""
+FIRST_SEARCHES = 5
+"""A new pool starts with this many full searches under equal weights."""
+FULL_SEARCHES = 3.5
+SHORT_SEARCHES = 6
+"""Both are multiplied by the square root of the number of sets, because finer sets share more schedules."""
 WIDE_GAP = {"paper": 0.005, "patients": 0.1}
-LONG_MOVES, LONG_EPOCH = 45, 40_000
-"""A visit that leaves a wide gap adds long cycles: so many moves for each choice, and at most so many in an epoch."""
-GLANCE_MOVES = 8
+"""For each preset, the gap between an objective and its bound above which more searching is needed."""
+LONG_MOVES = 45
+LONG_EPOCH = 40_000
+"""A full search that leaves a wide gap goes on with `LONG_MOVES` for each choice, up to `LONG_EPOCH` in an epoch."""
+SHORT_MOVES = 8
 NEARBY = 0.04
-"""Sets whose relaxations price the goals in proportions so close pose the same problem, whatever their weights."""
+"""Two sets pose nearly the same problem if the proportions of their goals' prices are this close."""
 CLOSE_ENOUGH = 0.002
-"""A share of the objective below which a gap is not worth a visit."""
-RESOLUTION = 0.002
-"""How far the search is typically from the optimum. Objectives closer than this cannot be ranked without a proof."""
+"""A gap below this share of the objective is not worth a full search."""
 SECONDS = 600.0
-"""For one list. It binds only on very large hospitals."""
+"""The time limit for one list. Only very large hospitals reach it."""
+
+Relaxations: TypeAlias = dict[Goals, Relaxation | None]
 
 
-@dataclass(frozen=True)
-class Cell:
-    """One list under one weight set."""
-
-    index: int
-    """Of its schedule in the pool."""
-    score: Score
-    objective: float
-    """What the preset minimises."""
-    bound: float
-    unsettled: frozenset[Goal]
-    """Goals that another schedule decides the other way, at an objective too close to call."""
-
-
-@dataclass
-class Pool:
-    """The checked schedules of one list. Without `schedules` it holds no patient data."""
-
-    scores: list[Score] = field(default_factory=list)
-    schedules: dict[int, Schedule] = field(default_factory=dict)
-    bounds: list[tuple[Goals, float]] = field(default_factory=list)
-    patients: list[dict[str, int | None]] = field(default_factory=list)
-    """What each schedule does for them, as in a summary."""
-
-    def covers(self, weight_sets: Sequence[Goals]) -> bool:
-        return self.meets_all or set(weight_sets) <= dict(self.bounds).keys()
-
-    @property
-    def meets_all(self) -> bool:
-        return any(score.cost(EQUAL) == 0 for score in self.scores)
-
-    def costs(self, weights: Goals) -> Floats:
-        """Of each schedule."""
-        return np.asarray(np.array([_terms(score) for score in self.scores]) @ np.array(weights))
-
-    def cell(self, weights: Goals) -> Cell:
-        """The lowest cost under the list's preset; among equals, the most targets met."""
-        costs = self.costs(weights)
-        best = max(
-            np.flatnonzero(costs <= costs.min() + 1e-12).tolist(), key=lambda at: sum(map(self.scores[at].met, GOALS))
-        )
-        score, objective = self.scores[best], self.scores[best].cost(weights)
-        bound = min(objective, dict(self.bounds).get(weights, 0.0))
-        rivals = [
-            self.scores[at] for at in np.flatnonzero(costs < objective + min(objective - bound, RESOLUTION) - 1e-9)
-        ]
-        # A rival that only gives a target up, and gains none, is simply worse.
-        rivals = [other for other in rivals if any(other.met(goal) > score.met(goal) for goal in GOALS)]
-        unsettled = frozenset(goal for goal in GOALS for other in rivals if other.met(goal) != score.met(goal))
-        return Cell(best, score, objective, bound, unsettled)
-
-    def slight_misses(self, weight_sets: list[Goals]) -> dict[int, set[int]]:
-        """By schedule, the goals whose miss costs some set that chose it less than the search resolves."""
-        table, bounds = (np.array(it) for it in zip(*self.bounds, strict=True))
-        found: dict[int, set[int]] = defaultdict(set)
-        for weights in weight_sets:
-            cell = self.cell(weights)
-            terms = np.array(_terms(cell.score))
-            for measure in np.flatnonzero((terms > 0) & (terms * weights < RESOLUTION)).tolist():
-                # Without that miss, and with no other larger, a schedule must still keep every set's bound.
-                if (table @ terms - table[:, measure] * terms[measure] >= bounds - 1e-7).all():
-                    found[cell.index].add(measure)
-        return {index: measures for index, measures in found.items() if index in self.schedules}
-
-
-@lru_cache(1 << 14)
-def _terms(score: Score) -> tuple[float, ...]:
-    """The cost is linear in the weights."""
-    return tuple(score.cost(Goals._make(float(it == goal) for it in GOALS)) for goal in GOALS)
-
-
-def explore(problem: Problem, weight_sets: Sequence[Goals], pool: Pool, *, keep_schedules: bool = False) -> Pool:
-    """Extend the pool until it covers these weight sets too."""
+def extend_pool(problem: Problem, weight_sets: Sequence[Goals], pool: Pool, *, keep_schedules: bool = False) -> Pool:
+    """Add schedules and bounds to the pool until it covers these weight sets too, and return it."""
     if not pool.covers(weight_sets):
         warm_up()
-        _Explorer(problem, pool).cover([weights for weights in weight_sets if weights not in dict(pool.bounds)])
+        covered = dict(pool.bounds)
+        _Sweep(problem, pool).cover_sets([weights for weights in weight_sets if weights not in covered])
     return pool if keep_schedules else replace(pool, schedules={})
 
 
-class _Explorer:
+class _Sweep:
+    """The searches that fill one list's pool."""
+
     def __init__(self, problem: Problem, pool: Pool) -> None:
-        self.pool, self.clock = pool, Deadline(SECONDS)
-        self.problem, _ = secure_protected(problem, self.clock.share(0.15))  # no weight can take these places away
+        self.pool = pool
+        self.deadline = Deadline(SECONDS)
+        # Protected patients get their places first, so that no weight set can take them away.
+        self.problem, _ = secure_protected(problem, self.deadline.share(0.15))
         self.engine = Engine(self.problem)
         self.searches: dict[Goals, Search] = {}
 
-    def cover(self, weight_sets: list[Goals]) -> None:
-        for _ in range(0 if self.pool.scores else FIRST_VISITS):
-            self.visit(EQUAL)
-        if self.pool.meets_all:
+    def cover_sets(self, weight_sets: list[Goals]) -> None:
+        """Give each of these sets a good schedule and a lower bound in the pool."""
+        if not self.pool.scores:
+            for _ in range(FIRST_SEARCHES):
+                self._run_full_search(EQUAL)
+        if self.pool.meets_all_targets:
             return
         relaxations = {
-            it: self.engine.solver.relax(Objective.weighted(self.problem, it), self.clock) for it in _tour(weight_sets)
+            weights: self.engine.solver.relax(Objective.weighted(self.problem, weights), self.deadline)
+            for weights in _order_by_nearness(weight_sets)
         }
-        bounds = np.array([max(0.0, found.bound) if (found := relaxations[it]) else 0.0 for it in weight_sets])
-        table, visits = np.array(weight_sets).T, np.zeros(len(weight_sets))
-        places = np.array([self.proportions(it, relaxations[it]) for it in weight_sets])
-        for turn in range(ceil(VISITS * sqrt(len(weight_sets)))):
-            best = (np.array([_terms(score) for score in self.pool.scores]) @ table).min(axis=0)
-            # Some turns go by the gap as a share, or sets whose missed goals weigh little would get none.
-            shares = (best - bounds) / np.maximum(best, 1e-9)
-            promise = np.where(shares > CLOSE_ENOUGH, best - bounds if turn % 5 else shares, 0) / (1 + visits) ** 0.5
-            if not (promise.any() and self.clock.left):
-                break
-            at = int(promise.argmax())
-            bounds[at] = max(bounds[at], self.visit(weight_sets[at], relaxations[weight_sets[at]]))
-            visits += np.exp(-np.abs(places - places[at]).sum(axis=1) / NEARBY)
-        unseen = [at for at in visits.argsort().tolist() if weight_sets[at] not in self.searches]
-        for at in unseen[: ceil(GLANCES * sqrt(len(weight_sets)))]:
-            weights = weight_sets[at]
-            if self.clock.left and self.pool.costs(weights).min() - bounds[at] > WIDE_GAP[self.problem.preset]:
-                self.glance(weights, relaxations[weights])
+        bounds, effort = self._search_widest_gaps(weight_sets, relaxations)
+        self._search_neglected_sets(weight_sets, relaxations, bounds, effort)
         self.pool.bounds += zip(weight_sets, bounds.tolist(), strict=True)
-        if self.problem.preset == "paper":  # under `patients` nothing is free, since any harm counts
-            for index, measures in sorted(self.pool.slight_misses(weight_sets).items()):
-                self.meet_what_is_free(index, sorted(measures))
+        if self.problem.preset == "paper":  # under `patients` no target is free to meet, because any harm counts
+            for index, goal_indexes in sorted(self.pool.find_slight_misses(weight_sets).items()):
+                self._meet_free_targets(index, sorted(goal_indexes))
 
-    def proportions(self, weights: Goals, relaxation: Relaxation | None) -> Floats:
-        """Of what a step of each goal is worth. Where nothing has a price, the weights stand in."""
+    def _search_widest_gaps(self, weight_sets: list[Goals], relaxations: Relaxations) -> tuple[Floats, Floats]:
+        """Spend the full searches on the sets that are furthest from their bounds.
+
+        Return each set's bound, and its effort: how many searches went to it or to sets near it.
+        """
+        bounds = np.array([_get_bound(relaxations[weights]) for weights in weight_sets])
+        proportions = np.array([self._compute_proportions(weights, relaxations[weights]) for weights in weight_sets])
+        weight_table = np.array(weight_sets).T
+        effort = np.zeros(len(weight_sets))
+        for turn in range(ceil(FULL_SEARCHES * sqrt(len(weight_sets)))):
+            best_costs = (self.pool.goal_costs @ weight_table).min(axis=0)
+            gaps = best_costs - bounds
+            relative_gaps = gaps / np.maximum(best_costs, 1e-9)
+            # Every fifth turn goes by the relative gap. Otherwise, sets whose missed goals weigh little get no turn.
+            ranking_gaps = relative_gaps if turn % 5 == 0 else gaps
+            priorities = np.where(relative_gaps > CLOSE_ENOUGH, ranking_gaps, 0) / (1 + effort) ** 0.5
+            if not (priorities.any() and self.deadline.left):
+                break
+            chosen = int(priorities.argmax())
+            weights = weight_sets[chosen]
+            bounds[chosen] = max(bounds[chosen], self._run_full_search(weights, relaxations[weights]))
+            effort += np.exp(-np.abs(proportions - proportions[chosen]).sum(axis=1) / NEARBY)
+        return bounds, effort
+
+    def _search_neglected_sets(
+        self, weight_sets: list[Goals], relaxations: Relaxations, bounds: Floats, effort: Floats
+    ) -> None:
+        """Give short searches to the sets with the least effort, because no schedule so far may suit them."""
+        unsearched = [index for index in effort.argsort().tolist() if weight_sets[index] not in self.searches]
+        for index in unsearched[: ceil(SHORT_SEARCHES * sqrt(len(weight_sets)))]:
+            weights = weight_sets[index]
+            gap = self.pool.compute_costs(weights).min() - bounds[index]
+            if self.deadline.left and gap > WIDE_GAP[self.problem.preset]:
+                self._run_short_search(weights, relaxations[weights])
+
+    def _compute_proportions(self, weights: Goals, relaxation: Relaxation | None) -> Floats:
+        """Return what one step of each goal is worth, as shares of 1. With no prices, return the weights."""
         steps = (relaxation.prices * self.engine.lots.grain())[: len(GOALS)] if relaxation else np.zeros(0)
         return steps / steps.sum() if steps.any() else np.array(weights)
 
-    def search(self, weights: Goals, relaxation: Relaxation | None) -> Search:
-        """This set's own, which goes on where it stopped, and knows the pool's best."""
+    def _resume_search(self, weights: Goals, relaxation: Relaxation | None) -> Search:
+        """Return this set's own search, new or where it stopped, after offering it the pool's best schedule."""
         if (search := self.searches.get(weights)) is None:
             search = self.engine.search(Objective.weighted(self.problem, weights), self.engine.grouping.start)
-            search.bound, self.searches[weights] = 0.0, search
+            search.bound = 0.0
+            self.searches[weights] = search
             if not self.pool.schedules:
-                search.descend(self.clock, 2, QUICK_MOVES)
+                search.descend(self.deadline, 2, QUICK_MOVES)
             if not search.proven:
-                self.engine.guide(search, self.clock, relaxation)
-        if known := self.pool.schedules:
-            search.offer(known[min(known, key=self.pool.costs(weights).__getitem__)])
+                self.engine.guide(search, self.deadline, relaxation)
+        if schedules := self.pool.schedules:
+            costs = self.pool.compute_costs(weights)
+            search.offer(schedules[min(schedules, key=costs.__getitem__)])
         return search
 
-    def glance(self, weights: Goals, relaxation: Relaxation | None) -> None:
-        """At a set that got no visit, since its neighbours' schedules may all suit it badly."""
-        search = self.search(weights, relaxation)
-        search.sprint(self.clock, 1, GLANCE_MOVES)
-        search.settle(self.clock, QUICK_MOVES)
-        if search.cost < self.pool.costs(weights).min() - 1e-9:
-            self.add(search.schedule)
+    def _run_short_search(self, weights: Goals, relaxation: Relaxation | None) -> None:
+        """Search briefly, and add the schedule to the pool only if it is the best for these weights."""
+        search = self._resume_search(weights, relaxation)
+        search.sprint(self.deadline, 1, SHORT_MOVES)
+        search.settle(self.deadline, QUICK_MOVES)
+        if search.cost < self.pool.compute_costs(weights).min() - 1e-9:
+            self._add_schedule(search.schedule)
 
-    def visit(self, weights: Goals, relaxation: Relaxation | None = None) -> float:
-        """Gives the set's bound."""
-        search = self.search(weights, relaxation)
-        search.round(self.clock, QUICK_MOVES)
-        self.engine.prove(search, self.clock, SMALL_COLUMNS)
+    def _run_full_search(self, weights: Goals, relaxation: Relaxation | None = None) -> float:
+        """Search under these weights, add the schedule to the pool, and return the set's lower bound."""
+        search = self._resume_search(weights, relaxation)
+        search.round(self.deadline, QUICK_MOVES)
+        self.engine.prove(search, self.deadline, SMALL_COLUMNS)
         if search.cost - search.bound > WIDE_GAP[self.problem.preset]:
-            search.sprint(self.clock, 1, min(LONG_MOVES, LONG_EPOCH / (1 + self.engine.lots.choices)))
-        self.add(search.schedule)
+            search.sprint(self.deadline, 1, min(LONG_MOVES, LONG_EPOCH / (1 + self.engine.lots.choices)))
+        self._add_schedule(search.schedule)
         return search.bound
 
-    def meet_what_is_free(self, index: int, measures: list[int]) -> None:
-        """A goal with a tiny weight must not be missed only because the search does not feel it."""
-        for measure in measures:
-            if self.pool.scores[index].met(GOALS[measure]):
+    def _meet_free_targets(self, index: int, goal_indexes: list[int]) -> None:
+        """Try to make this schedule meet these goals' targets, with no other goal getting worse.
+
+        A goal with a tiny weight must not be missed only because the search cannot see so small a cost.
+        """
+        for goal_index in goal_indexes:
+            if self.pool.scores[index].met(GOALS[goal_index]):
                 continue
             schedule = self.pool.schedules[index]
-            aim = self.engine.lowering((measure,), self.engine.limits(schedule))
-            met = aim.reward[measure] * Objective.weighted(self.problem, EQUAL).target[measure]
-            if (bound := self.engine.solver.bound(aim, self.clock)) is not None and bound <= met + 1e-7:
-                search = self.engine.search(aim, schedule)
-                search.bound = met
-                self.engine.improve(search, 2, self.clock, QUICK_MOVES)
-                index = self.add(search.schedule)
+            objective = self.engine.lowering((goal_index,), self.engine.limits(schedule))
+            cost_if_met = objective.reward[goal_index] * Objective.weighted(self.problem, EQUAL).target[goal_index]
+            bound = self.engine.solver.bound(objective, self.deadline)
+            if bound is not None and bound <= cost_if_met + 1e-7:
+                search = self.engine.search(objective, schedule)
+                search.bound = cost_if_met
+                self.engine.improve(search, 2, self.deadline, QUICK_MOVES)
+                index = self._add_schedule(search.schedule)
 
-    def add(self, schedule: Schedule) -> int:
+    def _add_schedule(self, schedule: Schedule) -> int:
+        """Check the schedule, add it unless the pool has one with the same score, and return its index."""
         score = verify_schedule(self.problem, schedule)
         if score not in self.pool.scores:
             self.pool.scores.append(score)
@@ -220,9 +189,18 @@ class _Explorer:
         return index
 
 
-def _tour(weight_sets: list[Goals]) -> Iterator[Goals]:
-    """Each next the nearest, so that each relaxation starts from a basis that nearly serves."""
-    left, here = list(weight_sets), EQUAL
-    while left:
-        left.remove(here := min(left, key=partial(dist, here)))
-        yield here
+def _get_bound(relaxation: Relaxation | None) -> float:
+    return max(0.0, relaxation.bound) if relaxation else 0.0
+
+
+def _order_by_nearness(weight_sets: list[Goals]) -> Iterator[Goals]:
+    """Yield the sets, each the nearest to the one before, so that each relaxation starts from a good basis."""
+    remaining = list(weight_sets)
+    current = EQUAL
+    while remaining:
+        current = min(remaining, key=partial(dist, current))
+        remaining.remove(current)
+        yield current
+
+
+explore = extend_pool  # RENAMED

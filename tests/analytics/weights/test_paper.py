@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from theatreplan.analytics.weights.acceptance import Analysis, interval
-from theatreplan.analytics.weights.correlation import refinement, stars
-from theatreplan.analytics.weights.space import count, weight_sets
+from theatreplan.analytics.weights.acceptance import Analysis, compute_wilson_interval
+from theatreplan.analytics.weights.correlation import find_refinement, format_stars
+from theatreplan.analytics.weights.space import build_weight_sets, count_weight_sets
 from theatreplan.etl.files.acceptance_file import read_acceptance
 from theatreplan.optimizer.problem import Goals
 
@@ -25,16 +25,20 @@ def paper():
 
 
 def test_level_1_is_table_2(paper):
-    assert np.array(list(weight_sets(1).values())) == pytest.approx(paper.arrays[0], abs=0.00051)
+    assert np.array(list(build_weight_sets(1).values())) == pytest.approx(paper.arrays[0], abs=0.00051)
 
 
 def test_finer_levels_keep_the_numbers_and_hold_table_6():
-    assert [len(weight_sets(level)) for level in (1, 2, 3)] == [count(level, 3) for level in (1, 2, 3)] == [29, 57, 113]
-    finest = weight_sets(3)
-    assert weight_sets(2).items() <= finest.items()
+    assert (
+        [len(build_weight_sets(level)) for level in (1, 2, 3)]
+        == [count_weight_sets(level, 3) for level in (1, 2, 3)]
+        == [29, 57, 113]
+    )
+    finest = build_weight_sets(3)
+    assert build_weight_sets(2).items() <= finest.items()
     assert len(set(finest.values())) == 113
     assert [finest[30].due_dates, finest[31].due_dates] == [0.435, 0.805]
-    assert len(weight_sets(1, t_max=1)) == 9
+    assert len(build_weight_sets(1, t_max=1)) == 9
 
 
 def test_mean_acceptance_rates(paper):
@@ -47,7 +51,7 @@ def test_correlations_and_their_stars(paper, measure, printed):
     rho, p = getattr(paper, measure)
     cells = printed.split()
     assert rho.ravel() == pytest.approx([float(cell.rstrip("*")) for cell in cells], abs=0.0051)
-    assert [stars(it) for it in p.ravel()] == ["*" * cell.count("*") for cell in cells]
+    assert [format_stars(value) for value in p.ravel()] == ["*" * cell.count("*") for cell in cells]
 
 
 def test_non_dominated_sets(paper):
@@ -57,32 +61,34 @@ def test_non_dominated_sets(paper):
 
 def test_refinement_rule(paper):
     rule = paper.refinement()
-    assert (rule.above, rule.below) == (("due_dates", 0.25), ("or_use", 0.25))
-    assert len(rule.select(weight_sets(3)).keys() - weight_sets(1).keys()) == 24
+    assert rule.above == ("due_dates", 0.25)
+    assert rule.below == ("or_use", 0.25)
+    assert len(rule.select(build_weight_sets(3)).keys() - build_weight_sets(1).keys()) == 24
 
 
 def test_rounding_decides_no_tie_in_the_refinement(paper):
     rho = np.zeros((4, 4))
     rho[:, 0] = 0.3, -1e-16, 0.3 + 1e-15, 0
-    rule = refinement("due_dates", paper.arrays[0], rho)
-    assert (rule.above, rule.below) == (("due_dates", 0.25), None)
+    rule = find_refinement("due_dates", paper.arrays[0], rho)
+    assert rule.above == ("due_dates", 0.25)
+    assert rule.below is None
 
 
 def test_a_constant_rate_has_no_correlation_and_no_refinement():
-    flat = Analysis(weight_sets(1), dict.fromkeys(weight_sets(1), Goals(1, 1, 1, 1)))
+    flat = Analysis(build_weight_sets(1), dict.fromkeys(build_weight_sets(1), Goals(1, 1, 1, 1)))
     assert np.isnan(flat.spearman.rho).all()
     assert np.isnan(flat.semipartial.p).all()
-    assert flat.refinement().select(weight_sets(3)) == {}
+    assert flat.refinement().select(build_weight_sets(3)) == {}
 
 
 def test_intervals_narrow_with_more_lists():
-    assert interval(0.8, 30) == pytest.approx((0.627, 0.905), abs=0.001)
-    assert interval(1.0, 3) == pytest.approx((0.439, 1.0), abs=0.001)
+    assert compute_wilson_interval(0.8, 30) == pytest.approx((0.627, 0.905), abs=0.001)
+    assert compute_wilson_interval(1.0, 3) == pytest.approx((0.439, 1.0), abs=0.001)
 
 
 def test_analyse_command(cli, tmp_path):
     assert cli("analyse", TABLE_2, "--out", tmp_path).status == 0
-    found = json.loads((tmp_path / "analysis.json").read_text())
-    assert found["non_dominated"] == NON_DOMINATED
-    assert found["semipartial"][1][0] == pytest.approx(-0.57, abs=0.005)
+    content = json.loads((tmp_path / "analysis.json").read_text())
+    assert content["non_dominated"] == NON_DOMINATED
+    assert content["semipartial"][1][0] == pytest.approx(-0.57, abs=0.005)
     assert "describe; they do not test" in (tmp_path / "report.html").read_text()

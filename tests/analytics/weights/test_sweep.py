@@ -6,10 +6,11 @@ import pytest
 from tests.support.problems import EQUAL, PRESETS, broken, case, problem, random_problem, session, valid_schedules, year
 from tests.support.snapshots import cases_table, read_csv
 from theatreplan.analytics.weights.acceptance import Analysis
-from theatreplan.analytics.weights.recommendation import Candidate, shortlist
-from theatreplan.analytics.weights.replay_check import check_in_replays, recommended
-from theatreplan.analytics.weights.space import weight_sets
-from theatreplan.analytics.weights.sweep import Pool, explore
+from theatreplan.analytics.weights.pool import Pool
+from theatreplan.analytics.weights.recommendation import Candidate, shortlist_candidates
+from theatreplan.analytics.weights.replay_check import check_in_replays, choose_recommendation
+from theatreplan.analytics.weights.space import build_weight_sets
+from theatreplan.analytics.weights.sweep import extend_pool
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals
@@ -19,7 +20,7 @@ from theatreplan.words import PATIENTS
 from theatreplan.workflows import sweep
 from theatreplan.workflows.replay import Replayer
 
-SETS = weight_sets(1)
+SETS = build_weight_sets(1)
 TARGETS = Goals(0.1, 0.1, 0.1, 100)
 TRADE_OFF = {
     "waiting_list": cases_table("due,ENT,240,0,,B,2026-11-17", "x,ENT,90,0,,C,2027-01-01", "y,ENT,120,0,,C,2027-01-01"),
@@ -30,7 +31,7 @@ TRADE_OFF = {
 @pytest.mark.parametrize("seed", range(20))
 def test_every_cell_has_a_valid_schedule_a_valid_bound_and_the_pools_best(seed):
     tiny = random_problem(seed, cases=6, preset=PRESETS[seed >= 15])
-    pool = explore(tiny, list(SETS.values()), Pool(), keep_schedules=True)
+    pool = extend_pool(tiny, list(SETS.values()), Pool(), keep_schedules=True)
     scores = [score for _, score in valid_schedules(tiny)]
     for weights in SETS.values():
         cell, optimum = pool.cell(weights), min(score.cost(weights) for score in scores)
@@ -40,35 +41,35 @@ def test_every_cell_has_a_valid_schedule_a_valid_bound_and_the_pools_best(seed):
 
 
 def test_one_schedule_that_meets_all_targets_serves_every_set():
-    pool = explore(problem([case("a")], [session("s")], targets=Goals(0, 1, 1, 1)), [EQUAL], Pool())
+    pool = extend_pool(problem([case("a")], [session("s")], targets=Goals(0, 1, 1, 1)), [EQUAL], Pool())
     assert len(pool.scores) == 1
-    assert pool.covers(list(weight_sets(3).values()))
+    assert pool.covers(list(build_weight_sets(3).values()))
     assert pool.schedules == {}
 
 
-def two_ways(proven=True):
-    """Equal weights miss two targets narrowly; more weight on one of those misses a third instead."""
+def build_trade_off_pool(proven=True):
+    """Return a pool in which equal weights narrowly miss two targets, and other weights miss a third instead."""
     scores = [Score(Goals(0.101, 0.101, 0, 100), TARGETS), Score(Goals(0, 0, 0.1022, 100), TARGETS)]
     pool = Pool(scores, patients=[dict.fromkeys(PATIENTS, 1)] * 2)
-    pool.bounds = [(it, pool.cell(it).objective if proven else 0.0) for it in SETS.values()]
+    pool.bounds = [(weights, pool.cell(weights).objective if proven else 0.0) for weights in SETS.values()]
     return pool
 
 
-def roomy_year():
-    """Everyone is treated on time, whatever the weights."""
+def build_easy_year():
+    """Return a year in which everyone is treated on time, whatever the weights."""
     return year([case("a")], [session("s")], fortnights=1)
 
 
-def letter_parts(pools, auditions):
-    report = AcceptanceReport(Analysis.of(pools, SETS), dict(enumerate(pools)), EQUAL, True, auditions=auditions)
+def render_email_parts(pools, checks):
+    report = AcceptanceReport(Analysis.of(pools, SETS), dict(enumerate(pools)), EQUAL, True, auditions=checks)
     return [acceptance_email(report).get_body((part,)).get_content() for part in ("plain", "html")]
 
 
 def test_a_consistent_gain_that_harms_nobody_is_recommended_with_its_price_and_command():
-    pools = [two_ways() for _ in range(12)]
-    auditions = check_in_replays(roomy_year(), EQUAL, shortlist(pools, SETS, EQUAL), Replayer())
-    assert recommended(auditions).rival.gains == (12, 12, -12, 0)
-    for text in letter_parts(pools, auditions):
+    pools = [build_trade_off_pool() for _ in range(12)]
+    checks = check_in_replays(build_easy_year(), EQUAL, shortlist_candidates(pools, SETS, EQUAL), Replayer())
+    assert choose_recommendation(checks).candidate.gains == (12, 12, -12, 0)
+    for text in render_email_parts(pools, checks):
         assert "The price: it misses bed use on 12 more lists" in text
         assert "theatreplan weights approve 0." in text
 
@@ -78,42 +79,44 @@ def test_a_set_that_meets_more_targets_and_leaves_patients_late_is_refused():
     cases = [case("due", 120, due_day=5), *(case(name, due_day=99) for name in "ab")]
     hospital = year(cases, [session("s", minutes=120)], fortnights=2)
     hospital = replace(hospital, first=apply_preset(replace(hospital.first, targets=Goals(0, 1, 1, 2)), "patients"))
-    rival = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=12)
-    (found,) = check_in_replays(hospital, EQUAL, [rival], Replayer())
-    assert (found.means("on_time"), found.harms, recommended([found])) == ([1, 0], True, None)
-    for text in letter_parts([two_ways()], [found]):
+    candidate = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=12)
+    (check,) = check_in_replays(hospital, EQUAL, [candidate], Replayer())
+    assert check.means("on_time") == [1, 0]
+    assert check.harms
+    assert choose_recommendation([check]) is None
+    for text in render_email_parts([build_trade_off_pool()], [check]):
         assert "Some patients would fare worse" in text
         assert "weights approve" not in text
 
-    kinder = replace(rival, weights=EQUAL, gains=Goals(0, 0, 0, 0), convincing=False)
-    assert recommended(check_in_replays(hospital, rival.weights, [kinder], Replayer())).helps
+    kinder = replace(candidate, weights=EQUAL, gains=Goals(0, 0, 0, 0), convincing=False)
+    assert choose_recommendation(check_in_replays(hospital, candidate.weights, [kinder], Replayer())).helps
 
 
 @pytest.mark.parametrize("protected", [False, True])
 def test_a_set_that_gains_by_keeping_an_overdue_patient_waiting_is_refused_if_they_are_protected(protected):
-    """Under the preset `paper`, the rival leaves the long case for the two short ones, which are then on time."""
+    """Under the preset `paper`, the candidate leaves the long case for the two short ones, which are then on time."""
     cases = [case("overdue", 120, due_day=-3, class_weight=9, protected=protected)]
     cases += [case(name, due_day=5) for name in "ab"]
     hospital = year(cases, [session("s", minutes=120)], fortnights=2)
     hospital = replace(hospital, first=replace(hospital.first, targets=Goals(0.1, 1, 1, 2)))
-    rival = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=0)
-    (found,) = check_in_replays(hospital, EQUAL, [rival], Replayer())
-    assert found.means("on_time") == [0, 1]
-    assert recommended([found]) is (None if protected else found)
-    for text in letter_parts([two_ways()], [found]):
+    candidate = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=0)
+    (check,) = check_in_replays(hospital, EQUAL, [candidate], Replayer())
+    assert check.means("on_time") == [0, 1]
+    assert choose_recommendation([check]) is (None if protected else check)
+    for text in render_email_parts([build_trade_off_pool()], [check]):
         assert (". It is refused, because protected patients would be late" in text) is protected
 
 
 def test_a_gain_on_few_lists_is_not_recommended():
-    rivals = shortlist([two_ways()] * 3, SETS, EQUAL)
-    assert rivals[0].better == 3
-    assert recommended(check_in_replays(roomy_year(), EQUAL, rivals, Replayer())) is None
+    candidates = shortlist_candidates([build_trade_off_pool()] * 3, SETS, EQUAL)
+    assert candidates[0].better == 3
+    assert choose_recommendation(check_in_replays(build_easy_year(), EQUAL, candidates, Replayer())) is None
 
 
 def test_a_gain_within_the_solvers_gap_is_not_recommended():
-    assert two_ways(proven=False).cell(EQUAL).unsettled == {"due_dates", "or_use", "bed_use"}
-    rivals = shortlist([two_ways(proven=False)] * 30, SETS, EQUAL)
-    assert recommended(check_in_replays(roomy_year(), EQUAL, rivals, Replayer())) is None
+    assert build_trade_off_pool(proven=False).cell(EQUAL).unsettled == {"due_dates", "or_use", "bed_use"}
+    candidates = shortlist_candidates([build_trade_off_pool(proven=False)] * 30, SETS, EQUAL)
+    assert choose_recommendation(check_in_replays(build_easy_year(), EQUAL, candidates, Replayer())) is None
 
 
 def test_sweep_command_writes_checked_cells_leaves_out_a_bad_list_and_resumes(cli, snapshot, tmp_path, monkeypatch):
@@ -145,4 +148,4 @@ def test_refinement_adds_only_the_sets_that_its_rule_keeps(cli, snapshot, tmp_pa
 def test_a_miss_is_searched_again_only_if_it_is_slight_and_no_bound_forbids_meeting_it(bound, slight):
     weights = Goals(0.98, 0.01, 0.005, 0.005)
     pool = Pool([Score(Goals(0.2, 0.11, 0, 100), TARGETS)], {0: {}}, [(weights, 0.98 + bound)])
-    assert pool.slight_misses([weights]) == slight
+    assert pool.find_slight_misses([weights]) == slight
