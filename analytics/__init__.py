@@ -1,1 +1,1 @@
-"""What many schedules say together. Nothing here reads or writes a file."""
+"""Estimates, replays, sweeps of the weights and advice on capacity. Nothing here reads or writes a file."""

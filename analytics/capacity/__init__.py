@@ -1,1 +1,1 @@
-"""What would shorten the list: where each specialty stands, a better grid, and what more would buy."""
+"""Advice on capacity: the workload of each specialty, a better grid, and what more sessions or beds would gain."""

@@ -1,4 +1,4 @@
-"""Sessions of the coming horizon that their owner cannot fill, and who could use them. It needs no replay."""
+"""Find the coming sessions that their owner cannot fill, and who could use them. This needs no replay."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -8,180 +8,251 @@ from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
 SpareReason: TypeAlias = Literal["no_patients", "no_beds", "no_fit"]
-FILLED = 0.5
-"""A session counts as filled from this share of its planned fullness on."""
-TAKERS = 2
+FILLED_SHARE = 0.5
+"""A session counts as filled once it reaches this share of its planned fullness."""
+MAX_TAKERS = 2
 
 
 class Taker(NamedTuple):
+    """A specialty that could use a spare session. The field names are keys of the JSON reports."""
+
     specialty: str
     patients: int
-    """Who are waiting and ready, and would have the time and a bed."""
+    """How many of its waiting patients are ready, and would have the time and a bed."""
     due: int
-    """Those of them who are due by the horizon's end."""
+    """How many of those are due by the end of the horizon."""
     minutes: int
 
 
 class SpareSession(NamedTuple):
+    """A session that its owner could give back, wholly or in part."""
+
     session: Session
     booked: int
-    """Patients who are in it now."""
+    """How many patients are booked into it now."""
     moved: int
-    """Those of them who fit into the owner's other sessions, without coming late or later than they are."""
+    """How many of those fit into the owner's other sessions, without becoming late or later than they are."""
     free_minutes: int
-    """Once they have moved."""
+    """The minutes that are free once they have moved."""
     reason: SpareReason
     takers: tuple[Taker, ...]
-    """The best first. Its patients and their beds are not counted again for another session."""
+    """The best comes first. Its patients and their beds are not counted again for another session."""
 
 
-def sessions_to_give_back(problem: Problem, schedule: Schedule, fixed: Collection[str] = ()) -> list[SpareSession]:
-    """In date order: those that could be wholly free, and those whose rest another specialty could use."""
-    return _Review(problem, schedule).spares(fixed)
+def find_spare_sessions(problem: Problem, schedule: Schedule, fixed: Collection[str] = ()) -> list[SpareSession]:
+    """Return the sessions that could be wholly free, or whose free time another specialty could use, by date."""
+    return _Review(problem, schedule).find_spare_sessions(fixed)
 
 
 class _Review:
-    """It books, in thought, whatever it finds room for. Sessions are known by their index."""
+    """A copy of the schedule in which cases are booked and moved on trial. A session is identified by its index."""
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
-        self.problem, self.spare = problem, SpareCapacity(problem, schedule)
+        self.problem = problem
+        self.sessions = problem.sessions
+        self.spare = SpareCapacity(problem, schedule)
         self.booked: dict[int, list[Case]] = defaultdict(list)
         self.waiting: dict[str, list[Case]] = defaultdict(list)
+        """The cases of each specialty that have no booking, the most urgent first."""
         for case in sorted(problem.cases, key=lambda case: case.urgency):
             if case.id in schedule:
                 self.booked[self.spare.grouping.session_index[schedule[case.id]]].append(case)
             elif not case.pinned_session:
                 self.waiting[case.specialty].append(case)
-        self.closed: set[int] = set()
-        """Given back, so that nobody moves in."""
+        self.given_back: set[int] = set()
+        """No case moves into these sessions."""
         self.hosts: set[int] = set()
-        """Somebody has moved in."""
-        self.kept: set[int] = set()
-        """A protected patient needs them, so they are not offered and nobody else moves in."""
+        """A case has moved into these sessions, so they are not emptied."""
+        self.reserved: set[int] = set()
+        """A protected patient needs these sessions, so they are not offered and no other case moves in."""
 
-    def spares(self, fixed: Collection[str]) -> list[SpareSession]:
-        sessions, first_day = self.problem.sessions, max(self.problem.frozen_days, self.problem.first_surgery)
-        coming = [at for at, it in enumerate(sessions) if it.day >= first_day and it.id not in fixed]
-        emptiest = sorted(coming, key=lambda at: (_minutes(self.booked[at]) / sessions[at].minutes, -at))
-        self.keep_for_protected()
-        found = {at: spare for at in emptiest if at not in self.kept and (spare := self.unfilled(at))}
-        self.keep_for_protected()  # a session that its bookings have left may now have the time for a long case
-        offers = (found[at]._replace(takers=self.takers(at)) for at in sorted(found.keys() - self.kept))
-        return [it for it in offers if it.takers or it.free_minutes == it.session.minutes]
+    def find_spare_sessions(self, fixed: Collection[str]) -> list[SpareSession]:
+        emptiest_first = self._sort_coming_sessions(fixed)
+        self._reserve_for_protected()
+        unfilled = {}
+        for index in emptiest_first:
+            if index not in self.reserved and (spare_session := self._give_back_if_unfilled(index)):
+                unfilled[index] = spare_session
+        self._reserve_for_protected()  # a session that was emptied may now have the time for a long case
 
-    def keep_for_protected(self) -> None:
-        """Keep the first session that fits each protected patient who is waiting, or who is booked late after it."""
-        sessions = self.problem.sessions
-        needs: list[tuple[Case, int | None]] = [(case, None) for cases in self.waiting.values() for case in cases]
-        needs += [(case, at) for at, cases in self.booked.items() for case in cases if sessions[at].day > case.due_day]
-        for case, origin in sorted(needs, key=lambda need: need[0].due_day):
-            if not case.protected or case.pinned_session or (to := self.earlier_session(case, origin)) is None:
+        offers = []
+        for index in sorted(unfilled.keys() - self.reserved):
+            offer = unfilled[index]._replace(takers=self._find_takers(index))
+            if offer.takers or offer.free_minutes == offer.session.minutes:
+                offers.append(offer)
+        return offers
+
+    def _sort_coming_sessions(self, fixed: Collection[str]) -> list[int]:
+        """Return the sessions that can still change owner: the emptiest first, and among equals the latest."""
+        first_day = max(self.problem.frozen_days, self.problem.first_surgery)
+        fullness = {
+            index: _sum_minutes(self.booked[index]) / session.minutes
+            for index, session in enumerate(self.sessions)
+            if session.day >= first_day and session.id not in fixed
+        }
+        return sorted(fullness, key=lambda index: (fullness[index], -index))
+
+    def _reserve_for_protected(self) -> None:
+        """Reserve the first session that fits each protected patient who is waiting, or who is booked late."""
+        for case, origin in self._list_waiting_or_late():
+            if not case.protected or case.pinned_session:
                 continue
-            self.kept.add(to)
+            destination = self._find_earlier_session(case, origin)
+            if destination is None:
+                continue
+            self.reserved.add(destination)
             if origin is None:
-                self.book([case], to)
+                self._book_cases([case], destination)
             else:
-                self.kept.add(origin)  # the schedule still has the patient there
-                self.move(case, origin, to)
+                self.reserved.add(origin)  # the real schedule still has the patient there
+                self._move_case(case, origin, destination)
 
-    def earlier_session(self, case: Case, origin: int | None) -> int | None:
+    def _list_waiting_or_late(self) -> list[tuple[Case, int | None]]:
+        """Return each case that is waiting or is booked late, with its session if it has one, by due date."""
+        pairs: list[tuple[Case, int | None]] = []
+        for cases in self.waiting.values():
+            pairs += [(case, None) for case in cases]
+        for index, cases in self.booked.items():
+            pairs += [(case, index) for case in cases if self.sessions[index].day > case.due_day]
+        return sorted(pairs, key=lambda pair: pair[0].due_day)
+
+    def _find_earlier_session(self, case: Case, origin: int | None) -> int | None:
         """Return the first session that the case fits. If it is booked, that must be before the day of `origin`."""
-        sessions, spare = self.problem.sessions, self.spare
+        spare = self.spare
         if origin is None:
-            return next((at for at in spare.open_to(case) if spare.fits(case, at)), None)
+            return next((index for index in spare.open_to(case) if spare.fits(case, index)), None)
         spare.take(case, origin, -1)
-        earlier = [at for at in spare.open_to(case) if sessions[at].day < sessions[origin].day and spare.fits(case, at)]
+        earlier = (index for index in spare.open_to(case) if self.sessions[index].day < self.sessions[origin].day)
+        destination = next((index for index in earlier if spare.fits(case, index)), None)
         spare.take(case, origin)
-        return next(iter(earlier), None)
+        return destination
 
-    def unfilled(self, at: int) -> SpareSession | None:
-        session, booked = self.problem.sessions[at], self.booked[at]
-        enough = FILLED * self.problem.or_utilisation * session.minutes
-        moves = [] if at in self.hosts else self.ways_out(at)
-        if not moves and _minutes(booked) >= enough:
+    def _give_back_if_unfilled(self, index: int) -> SpareSession | None:
+        """Give the session back, unless its owner can fill it. Its bookings move elsewhere if all of them can."""
+        session = self.sessions[index]
+        booked = self.booked[index]
+        filled_minutes = FILLED_SHARE * self.problem.or_utilisation * session.minutes
+        moves = [] if index in self.hosts else self._plan_moves_out(index)
+        if not moves and _sum_minutes(booked) >= filled_minutes:
             return None
-        own = [case for name in session.specialties for case in self.waiting[name] if self.is_for(case, at)]
-        more = self.fitting(own, at)
-        self.book(more, at)
-        if more and _minutes(booked + more) >= enough:
-            return None
-        moves = [] if more else moves  # nobody is moved while the owner has further use for the session
-        for case, to in moves:
-            self.move(case, at, to)
-            self.hosts.add(to)
-        self.closed.add(at)
-        left = [case for case in own if case not in more]
-        lack_beds = any(self.spare.has_time(case, at) and not self.spare.has_beds(case, at) for case in left)
-        reason: SpareReason = "no_beds" if lack_beds else "no_fit" if left else "no_patients"
-        return SpareSession(session, len(booked), len(moves), session.minutes - _minutes(self.booked[at]), reason, ())
 
-    def is_for(self, case: Case, at: int) -> bool:
-        surgeons = {case.surgeon, self.problem.sessions[at].surgeon} - {""}
-        return len(surgeons) < 2 and self.spare.is_ready(case, at)
+        ready = self._list_owners_ready_cases(index)
+        added = self._select_fitting(ready, index)
+        self._book_cases(added, index)
+        if added:
+            if _sum_minutes(booked + added) >= filled_minutes:
+                return None
+            moves = []  # nobody is moved while the owner has further use for the session
 
-    def ways_out(self, at: int) -> list[tuple[Case, int]]:
-        """Another session of the owner's for each of its patients, within the planned fullness; or else none."""
-        cases, moves = sorted(self.booked[at], key=lambda case: -case.minutes), []
+        for case, destination in moves:
+            self._move_case(case, index, destination)
+            self.hosts.add(destination)
+        self.given_back.add(index)
+        return SpareSession(
+            session=session,
+            booked=len(booked),
+            moved=len(moves),
+            free_minutes=session.minutes - _sum_minutes(self.booked[index]),
+            reason=self._explain_unfilled([case for case in ready if case not in added], index),
+            takers=(),
+        )
+
+    def _list_owners_ready_cases(self, index: int) -> list[Case]:
+        """Return the waiting cases of the session's specialty and surgeon that are ready on its day."""
+        session = self.sessions[index]
+        ready = []
+        for specialty in session.specialties:
+            for case in self.waiting[specialty]:
+                has_other_surgeon = case.surgeon and session.surgeon and case.surgeon != session.surgeon
+                if not has_other_surgeon and self.spare.is_ready(case, index):
+                    ready.append(case)
+        return ready
+
+    def _explain_unfilled(self, left_out: list[Case], index: int) -> SpareReason:
+        """Return why the session stays unfilled, given the owner's ready cases that did not go in."""
+        if not left_out:
+            return "no_patients"
+        if any(self.spare.has_time(case, index) and not self.spare.has_beds(case, index) for case in left_out):
+            return "no_beds"
+        return "no_fit"
+
+    def _plan_moves_out(self, index: int) -> list[tuple[Case, int]]:
+        """Return another session for each case in this one, or nothing if any case must stay. Nothing is moved."""
+        cases = sorted(self.booked[index], key=lambda case: -case.minutes)
+        moves = []
         for case in cases:
-            self.spare.take(case, at, -1)
-            others = self.other_sessions(case, at)
-            self.spare.take(case, at)
-            if not others:
+            self.spare.take(case, index, -1)
+            destination = self._find_other_session(case, index)
+            self.spare.take(case, index)
+            if destination is None:
                 break
-            self.move(case, at, others[0])
-            moves.append((case, others[0]))
-        for case, to in moves:
-            self.move(case, to, at)
+            self._move_case(case, index, destination)
+            moves.append((case, destination))
+        for case, destination in moves:
+            self._move_case(case, destination, index)
         return moves if len(moves) == len(cases) else []
 
-    def move(self, case: Case, origin: int, to: int) -> None:
-        self.spare.take(case, origin, -1)
-        self.spare.take(case, to)
-        self.booked[origin] = [it for it in self.booked[origin] if it is not case]
-        self.booked[to] = [*self.booked[to], case]
+    def _find_other_session(self, case: Case, origin: int) -> int | None:
+        """Return the fullest other session that takes the case within its planned fullness.
 
-    def other_sessions(self, case: Case, at: int) -> list[int]:
-        """The fullest first."""
-        sessions, spare = self.problem.sessions, self.spare
-        last = sessions[at].day if case.protected else max(case.due_day, sessions[at].day)
-        others = () if case.pinned_session else spare.open_to(case)
-        barred = {at, *self.closed, *self.kept}
-        usable = (other for other in others if other not in barred and sessions[other].day <= last)
-        roomy = (it for it in usable if spare.fits(case, it) and "the session" not in spare.strained(case, it))
-        return sorted(roomy, key=spare.slots.__getitem__)
+        A protected case never moves to a later day. Any other case may move as far as its due date.
+        """
+        if case.pinned_session:
+            return None
+        booked_day = self.sessions[origin].day
+        last_day = booked_day if case.protected else max(case.due_day, booked_day)
+        barred = {origin, *self.given_back, *self.reserved}
+        allowed = (index for index in self.spare.open_to(case) if index not in barred)
+        in_time = (index for index in allowed if self.sessions[index].day <= last_day)
+        fitting = (index for index in in_time if self.spare.fits(case, index) and not self._overfills(case, index))
+        return min(fitting, key=self.spare.slots.__getitem__, default=None)
 
-    def takers(self, at: int) -> tuple[Taker, ...]:
-        owners = self.problem.sessions[at].specialties
-        lists = {name: self.fitting(cases, at) for name, cases in sorted(self.waiting.items()) if name not in owners}
-        found = (
-            Taker(name, len(cases), sum(case.due_day < self.problem.days for case in cases), _minutes(cases))
-            for name, cases in lists.items()
-            if cases
-        )
-        best = sorted(found, key=lambda it: (-it.due, -it.minutes))[:TAKERS]
+    def _find_takers(self, index: int) -> tuple[Taker, ...]:
+        """Return the other specialties that could best use the session, and book the cases of the best one."""
+        owners = self.sessions[index].specialties
+        takers = {}
+        for specialty, waiting in sorted(self.waiting.items()):
+            if specialty not in owners and (cases := self._select_fitting(waiting, index)):
+                due = sum(case.due_day < self.problem.days for case in cases)
+                takers[Taker(specialty, len(cases), due, _sum_minutes(cases))] = cases
+        best = sorted(takers, key=lambda taker: (-taker.due, -taker.minutes))[:MAX_TAKERS]
         if best:
-            self.book(lists[best[0].specialty], at)
+            self._book_cases(takers[best[0]], index)
         return tuple(best)
 
-    def fitting(self, cases: Iterable[Case], at: int) -> list[Case]:
-        """Those who would go in, the most urgent first, up to the planned fullness."""
-        spare, found = self.spare, list[Case]()
+    def _select_fitting(self, cases: Iterable[Case], index: int) -> list[Case]:
+        """Return the cases that would go into the session, in this order, up to its planned fullness."""
+        spare = self.spare
+        selected: list[Case] = []
         for case in cases:
-            if spare.has_time(case, at) and spare.is_ready(case, at) and spare.fits(case, at):
-                alone = not found and not self.booked[at]
-                if alone or "the session" not in spare.strained(case, at):
-                    spare.take(case, at)
-                    found.append(case)
-        for case in found:
-            spare.take(case, at, -1)
-        return found
+            if spare.has_time(case, index) and spare.is_ready(case, index) and spare.fits(case, index):
+                is_alone = not selected and not self.booked[index]
+                if is_alone or not self._overfills(case, index):
+                    spare.take(case, index)
+                    selected.append(case)
+        for case in selected:
+            spare.take(case, index, -1)
+        return selected
 
-    def book(self, cases: list[Case], at: int) -> None:
+    def _overfills(self, case: Case, index: int) -> bool:
+        """Return whether the case would take the session further from its planned fullness."""
+        return "the session" in self.spare.strained(case, index)
+
+    def _move_case(self, case: Case, origin: int, destination: int) -> None:
+        self.spare.take(case, origin, -1)
+        self.spare.take(case, destination)
+        self.booked[origin] = [other for other in self.booked[origin] if other is not case]
+        self.booked[destination] = [*self.booked[destination], case]
+
+    def _book_cases(self, cases: list[Case], index: int) -> None:
         for case in cases:
-            self.spare.take(case, at)
+            self.spare.take(case, index)
             self.waiting[case.specialty].remove(case)
-        self.booked[at] = self.booked[at] + cases
+        self.booked[index] = self.booked[index] + cases
 
 
-def _minutes(cases: Iterable[Case]) -> int:
+def _sum_minutes(cases: Iterable[Case]) -> int:
     return sum(case.minutes for case in cases)
+
+
+sessions_to_give_back = find_spare_sessions  # RENAMED

@@ -1,4 +1,4 @@
-"""Before against after: the same drawn years are lived under both, and the differences give the interval."""
+"""Compare a hospital before and after a change, by replaying both with the same random arrivals."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,112 +8,140 @@ from statistics import fmean
 
 import numpy as np
 
-from theatreplan.analytics.capacity.demand import drawn
+from theatreplan.analytics.replay.arrivals import resample_arrivals
 from theatreplan.analytics.replay.protection import harms_protected
 from theatreplan.analytics.replay.result import Cohort, ReplayResult
 from theatreplan.analytics.replay.trial import Mean, ReplayPolicy, Runner, Trial
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Problem
 
-NOTICEABLE = 2
-"""Patients. A smaller gain is none, however sure."""
-USUAL_LIST = 14
-"""Patients for each session, and for no fewer than the paper's 72."""
-WORK = 42
-"""What a replay may cost, in horizons with a usual list. The cost grows as the list to the power 1.5."""
-FEWEST_HORIZONS = 8
+NOTICEABLE_PATIENTS = 2
+"""A gain of fewer patients is ignored, however certain it is."""
+USUAL_CASES_PER_SESSION = 14
+PAPER_SESSIONS = 72
+"""A usual list has `USUAL_CASES_PER_SESSION` for each session. A smaller grid counts as this many sessions."""
+WORK_BUDGET = 42
+"""What a replay may cost, in horizons with a usual list. A horizon's cost grows as its list to the power 1.5."""
+MIN_HORIZONS = 8
 WORTH_SHORTENING = 0.9
+"""A replay is shortened only to less than this share of its horizons."""
 
 
-def affordable_horizons(year: Year) -> int:
-    """A list that runs away makes each horizon dearer to plan, and shows its lateness early. The clerk foresees it."""
-    lists = Trial(drawn(year, 0), "due-date-first").run().everyone.series["waiting"][:-1]
-    usual = USUAL_LIST * max(72, len(year.first.sessions))
-    within = sum(work <= WORK for work in accumulate(((waiting or 0) / usual) ** 1.5 for waiting in lists))
-    within = max(FEWEST_HORIZONS, within)
-    return within if within < WORTH_SHORTENING * year.fortnights else year.fortnights
+def count_affordable_horizons(year: Year) -> int:
+    """Return how many horizons can be replayed within `WORK_BUDGET`.
+
+    A list that keeps growing makes each horizon slower to plan, but it also shows its lateness early.
+    A quick replay with the clerk's rule predicts how long the list will be.
+    """
+    quick_replay = Trial(resample_arrivals(year, 0), "due-date-first").run()
+    list_sizes = quick_replay.everyone.series["waiting"][:-1]
+    usual_size = USUAL_CASES_PER_SESSION * max(PAPER_SESSIONS, len(year.first.sessions))
+    costs = [((size or 0) / usual_size) ** 1.5 for size in list_sizes]
+    horizons = max(MIN_HORIZONS, sum(total <= WORK_BUDGET for total in accumulate(costs)))
+    return horizons if horizons < WORTH_SHORTENING * year.fortnights else year.fortnights
 
 
 class Replays:
-    """Variants of one hospital, each given by its first horizon. No year is lived twice."""
+    """Runs replays of variants of one hospital, and remembers them so that none is run twice."""
 
     def __init__(self, year: Year, policy: ReplayPolicy, runner: Callable[[str], Runner]) -> None:
-        """`runner` is told what the replays are for."""
-        self.policy, self.runner = policy, runner
-        self._drawn = cache(partial(drawn, year))
-        self._lived: dict[tuple[str, int], ReplayResult] = {}
+        self.policy = policy
+        self.runner = runner
+        """It is called with the purpose of each batch of replays."""
+        self._draw_year = cache(partial(resample_arrivals, year))
+        self._results: dict[tuple[str, int], ReplayResult] = {}
 
     def __len__(self) -> int:
-        return len(self._lived)
+        return len(self._results)
 
-    def of(self, variants: Sequence[Problem], seeds: range, purpose: str) -> list[list[ReplayResult]]:
-        """By variant, then seed."""
-        named = [(variant.fingerprint(), variant) for variant in variants]
-        trials = {
-            (name, seed): self._trial(variant, seed)
-            for name, variant in named
-            for seed in seeds
-            if (name, seed) not in self._lived
-        }
+    def run_variants(self, variants: Sequence[Problem], seeds: range, purpose: str) -> list[list[ReplayResult]]:
+        """Return the results by variant and then by seed. A variant is given by its first horizon."""
+        keys = [variant.fingerprint() for variant in variants]
+        trials = {}
+        for key, variant in zip(keys, variants, strict=True):
+            for seed in seeds:
+                if (key, seed) not in self._results:
+                    trials[key, seed] = self._build_trial(variant, seed)
         if trials:
-            self._lived.update(zip(trials, self.runner(purpose)(list(trials.values())), strict=True))
-        return [[self._lived[name, seed] for seed in seeds] for name, _ in named]
+            run_trials = self.runner(purpose)
+            self._results.update(zip(trials, run_trials(list(trials.values())), strict=True))
+        return [[self._results[key, seed] for seed in seeds] for key in keys]
 
-    def _trial(self, variant: Problem, seed: int) -> Trial:
-        year = self._drawn(seed)
+    def _build_trial(self, variant: Problem, seed: int) -> Trial:
+        year = self._draw_year(seed)
         order = tuple(dict.fromkeys((*year.table_order, *variant.session)))  # an added session comes last
         return Trial(replace(year, first=variant, table_order=order), self.policy, seed)
 
 
-def on_time(cohorts: Sequence[Cohort]) -> float | None:
-    """The share, over all of these years."""
-    due = sum(it.figures["due"] or 0 for it in cohorts)
+def compute_on_time_share(cohorts: Sequence[Cohort]) -> float | None:
+    """Return the share of the due patients who were on time, over all these cohorts. None if nobody was due."""
+    due = sum(cohort.figures["due"] or 0 for cohort in cohorts)
     return 1 - sum(cohort.late for cohort in cohorts) / due if due else None
+
+
+def compute_mean_late(results: Sequence[ReplayResult]) -> float:
+    """Return the mean number of late patients in these replays."""
+    return fmean(result.everyone.late for result in results)
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """Replays without and with a change. The two results at each position had the same arrivals."""
+
     before: Sequence[ReplayResult]
     after: Sequence[ReplayResult]
 
     @property
     def gain(self) -> Mean:
-        """More patients treated on time, out of `late_before`.
+        """How many more patients are treated on time, out of `late_before`.
 
-        Some changes save a steady number, and others a steady share: a busy year then has many more to save, which
-        says nothing against the change. The interval is the difference estimator's or the ratio estimator's, to suit.
+        Some changes save a steady number of patients, and others a steady share. In the second case a busy
+        year has a much larger gain, and that spread is no evidence against the change. So the interval comes
+        from the difference estimator or from the ratio estimator, whichever varies less.
         """
-        before, saved = np.array([outcome.everyone.late for outcome in self.before]), np.array(self.by_year)
-        in_a_usual_year = saved - saved.sum() / max(1, before.sum()) * (before - before.mean())
-        value, low, high = Mean.of(min(saved, in_a_usual_year, key=lambda it: it.var()).tolist()) or Mean(0.0)
+        late = np.array([result.everyone.late for result in self.before])
+        saved = np.array(self.by_year)
+        saved_share = saved.sum() / max(1, late.sum())
+        saved_in_a_usual_year = saved - saved_share * (late - late.mean())
+        steadier = min(saved, saved_in_a_usual_year, key=lambda gains: gains.var())
+        value, low, high = Mean.of(steadier.tolist()) or Mean(0.0)
         return Mean(value, low, high and min(high, self.late_before))
 
     @property
     def by_year(self) -> list[float]:
-        """The gain in each."""
-        return [
-            before.everyone.late - after.everyone.late for before, after in zip(self.before, self.after, strict=True)
-        ]
+        """The gain in each replayed year."""
+        pairs = zip(self.before, self.after, strict=True)
+        return [before.everyone.late - after.everyone.late for before, after in pairs]
 
     @property
     def late_before(self) -> float:
-        return fmean(outcome.everyone.late for outcome in self.before)
+        """The mean number of late patients without the change."""
+        return compute_mean_late(self.before)
 
     @property
     def is_clear(self) -> bool:
-        """The whole interval is a gain, and neither the protected nor those who wait longest pay for it."""
-        gains = (self.gain.low or 0) > 0 and self.gain.value >= NOTICEABLE
-        return gains and not self.abandons and not self.harms_protected
+        """Whether the whole interval is a gain, with no harm to protected patients or to those who wait longest."""
+        gains = (self.gain.low or 0) > 0 and self.gain.value >= NOTICEABLE_PATIENTS
+        return gains and not self.adds_long_waits and not self.harms_protected
 
     @property
     def harms_protected(self) -> bool:
+        """Whether protected patients are late more often or for longer."""
         return harms_protected(zip(self.before, self.after, strict=True))
 
     @property
-    def abandons(self) -> bool:
+    def adds_long_waits(self) -> bool:
         """Whether clearly more patients are over 60 days late."""
-        before, after = (
-            [it.everyone.figures["over_60_days_late"] or 0 for it in side] for side in (self.before, self.after)
-        )
-        rise = Mean.of(np.subtract(after, before).tolist())
+        pairs = zip(self.before, self.after, strict=True)
+        rise = Mean.of(_count_long_waits(after) - _count_long_waits(before) for before, after in pairs)
         return rise is not None and (rise.low or 0) > 0
+
+    abandons = adds_long_waits  # RENAMED
+
+
+def _count_long_waits(result: ReplayResult) -> float:
+    return result.everyone.figures["over_60_days_late"] or 0
+
+
+affordable_horizons = count_affordable_horizons  # RENAMED
+on_time = compute_on_time_share  # RENAMED

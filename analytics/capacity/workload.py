@@ -1,17 +1,19 @@
-"""Where each specialty and bed unit stands, by the queueing rules of thumb of the NHS-R waiting-list package.
+"""The workload of each specialty and bed unit, by the queueing rules of thumb of the NHS-R waiting-list package.
 
-They count patients and assume random order, so they explain. The replay decides.
+These rules only count patients, and assume that they are treated in random order.
+So the figures explain the advice, but the replays decide it.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from theatreplan.analytics.capacity.demand import Stream, allowed_days, minutes_held
-from theatreplan.analytics.capacity.steady_state import ordinary_beds
+from theatreplan.analytics.capacity.specialty_shares import count_minutes_held
+from theatreplan.analytics.capacity.steady_state import count_allowed_days, list_open_beds
+from theatreplan.analytics.replay.arrivals import Stream
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Case
 
@@ -20,98 +22,129 @@ RECOVERY_WEEKS = 26
 
 @dataclass(frozen=True, kw_only=True)
 class Workload:
-    """Rates are in patients a week. A figure is None where nobody is known to base it on."""
+    """The demand on one specialty or unit, and its capacity.
+
+    Rates are in patients a week. A figure is None if there is no patient to base it on.
+    """
 
     kind: Literal["specialty", "bed_unit"]
     name: str
     demand: float
     capacity: float | None
-    """At the planned fullness."""
+    """The patients that it can treat at the planned fullness."""
     load: float | None
+    """Demand ÷ capacity."""
     waiting: int
     target_list: float
     """The size of a list that meets its due dates."""
     pressure: float | None
     """Twice the mean wait so far ÷ the time allowed. Above 1, due dates are missed."""
     held: float
-    """Sessions in a horizon, or free beds on an open day. The next two are in the same unit."""
+    """Sessions in a horizon, or free beds on an open day."""
     to_keep_up: float
+    """The sessions or beds that are needed to keep up with the demand."""
     to_clear: float
-    """To keep up, and bring the list to its target in six months."""
+    """The sessions or beds that are needed to also bring the list to its target in six months."""
+
+
+class _AveragePatient(NamedTuple):
+    allowed_weeks: float
+    size: float
+    squared_size: float
 
 
 @dataclass(frozen=True)
 class _Queue:
-    """Its patients come with their sizes: minutes of ST, or bed-days."""
+    """The patients of one specialty or unit, each with a size: minutes of theatre time, or bed-days."""
 
     kind: Literal["specialty", "bed_unit"]
     name: str
     arriving: Sequence[tuple[Stream, int]]
     waiting: Sequence[tuple[Case, int]]
     held: float
-    weekly: float
+    weekly_supply: float
     """What one session or bed gives in a week, in the unit of the sizes."""
 
-    def workload(self) -> Workload:
-        demand, waiting = 7 * sum(it.daily for it, _ in self.arriving), len(self.waiting)
-        sample = [(it.case, size, it.daily) for it, size in self.arriving] or [(*it, 1.0) for it in self.waiting]
-        capacity, target, pressure, keep_up, clear = None, 0.0, None, 0.0, 0.0
-        if sample and self.weekly:
-            rows = np.array([(allowed_days(case) / 7, size, size**2, weight) for case, size, weight in sample])
-            weeks, size, square = np.average(rows[:, :3], axis=0, weights=rows[:, 3]).tolist()
-            each = self.weekly / size
-            capacity, target = self.held * each, demand * weeks / 4
-            # Random arrivals have a cv² of 1, and capacity has that of the sizes.
-            keep_up = (demand + (1 + (square / size**2 - 1)) / 2 * 4 / weeks) / each if demand else 0.0
-            clear = max(keep_up, (demand + (waiting - target) / RECOVERY_WEEKS) / each)
-            waits = [max(0, case.waited_days) / 7 for case, _ in self.waiting if case.waited_days is not None]
-            pressure = 2 * fmean(waits) / weeks if waits else None
+    def compute_workload(self) -> Workload:
+        demand = 7 * sum(stream.per_day for stream, _ in self.arriving)
+        capacity = pressure = None
+        target_list = to_keep_up = to_clear = 0.0
+        if (self.arriving or self.waiting) and self.weekly_supply:
+            weeks, size, squared_size = self._average_patients()
+            throughput = self.weekly_supply / size  # patients a week, for each session or bed
+            capacity = self.held * throughput
+            target_list = demand * weeks / 4
+            if demand:
+                # The squared coefficient of variation is 1 for random arrivals. For capacity it is that of the sizes.
+                variability = (1 + (squared_size / size**2 - 1)) / 2
+                to_keep_up = (demand + variability * 4 / weeks) / throughput
+            weekly_excess = (len(self.waiting) - target_list) / RECOVERY_WEEKS
+            to_clear = max(to_keep_up, (demand + weekly_excess) / throughput)
+            pressure = self._compute_pressure(weeks)
         return Workload(
             kind=self.kind,
             name=self.name,
             demand=demand,
             capacity=capacity,
             load=demand / capacity if capacity else None,
-            waiting=waiting,
-            target_list=target,
+            waiting=len(self.waiting),
+            target_list=target_list,
             pressure=pressure,
             held=self.held,
-            to_keep_up=keep_up,
-            to_clear=clear,
+            to_keep_up=to_keep_up,
+            to_clear=to_clear,
         )
 
+    def _average_patients(self) -> _AveragePatient:
+        """Return the average of the arrivals, or of the waiting patients if nobody arrives."""
+        if self.arriving:
+            sample = [(stream.case, size, stream.per_day) for stream, size in self.arriving]
+        else:
+            sample = [(case, size, 1.0) for case, size in self.waiting]
+        rows = np.array([(count_allowed_days(case) / 7, size, size**2, weight) for case, size, weight in sample])
+        return _AveragePatient(*np.average(rows[:, :3], axis=0, weights=rows[:, 3]).tolist())
 
-def workloads(year: Year, expected: Sequence[Stream]) -> list[Workload]:
-    first, held = year.first, minutes_held(year, expected)
-    names = {it.case.specialty for it in year.patients} | {name for it in first.sessions for name in it.specialties}
-    queues = [_specialty(year, expected, name, held[name]) for name in sorted(names)]
-    return [queue.workload() for queue in (*queues, *(_unit(year, expected, name) for name in year.units))]
+    def _compute_pressure(self, allowed_weeks: float) -> float | None:
+        weeks_waited = [max(0, case.waited_days) / 7 for case, _ in self.waiting if case.waited_days is not None]
+        return 2 * fmean(weeks_waited) / allowed_weeks if weeks_waited else None
 
 
-def _specialty(year: Year, expected: Sequence[Stream], name: str, minutes: float) -> _Queue:
+def compute_workloads(year: Year, streams: Sequence[Stream]) -> list[Workload]:
+    """Return the workload of every specialty that has patients or sessions, and then of every unit."""
+    minutes_held = count_minutes_held(year, streams)
+    specialties = {patient.case.specialty for patient in year.patients}
+    for session in year.first.sessions:
+        specialties.update(session.specialties)
+    queues = [_build_specialty_queue(year, streams, name, minutes_held[name]) for name in sorted(specialties)]
+    queues += [_build_unit_queue(year, streams, name) for name in year.units]
+    return [queue.compute_workload() for queue in queues]
+
+
+def _build_specialty_queue(year: Year, streams: Sequence[Stream], name: str, minutes_held: float) -> _Queue:
     first = year.first
-    length = fmean(it.minutes for it in [it for it in first.sessions if name in it.specialties] or first.sessions)
+    own_sessions = [session for session in first.sessions if name in session.specialties]
+    session_minutes = fmean(session.minutes for session in own_sessions or first.sessions)
     return _Queue(
-        "specialty",
-        name,
-        [(it, it.case.minutes) for it in expected if it.case.specialty == name],
-        [(it.case, it.case.minutes) for it in year.listed if it.case.specialty == name],
-        held=minutes / length,
-        weekly=first.or_utilisation * length * 7 / first.days,
+        kind="specialty",
+        name=name,
+        arriving=[(stream, stream.case.minutes) for stream in streams if stream.case.specialty == name],
+        waiting=[(patient.case, patient.case.minutes) for patient in year.listed if patient.case.specialty == name],
+        held=minutes_held / session_minutes,
+        weekly_supply=first.or_utilisation * session_minutes * 7 / first.days,
     )
 
 
-def _unit(year: Year, expected: Sequence[Stream], name: str) -> _Queue:
-    def days(case: Case) -> int:
-        return sum(unit == name for unit, _ in year.stay_of(case))
+def _build_unit_queue(year: Year, streams: Sequence[Stream], name: str) -> _Queue:
+    def count_bed_days(case: Case) -> int:
+        return sum(unit == name for unit, _ in year.get_stay(case))
 
-    first = year.first
-    free = [max(0, it.beds - it.occupied) for day in range(first.days) if (it := ordinary_beds(year, name, day)).beds]
+    free_beds = [max(0, beds - occupied) for beds, occupied in list_open_beds(year, name)]
+    open_share = len(free_beds) / year.first.days or 1
     return _Queue(
-        "bed_unit",
-        name,
-        [(it, size) for it in expected if (size := days(it.case))],
-        [(it.case, size) for it in year.listed if (size := days(it.case))],
-        held=fmean(free or [0]),
-        weekly=first.bed_utilisation * 7 * (len(free) / first.days or 1),
+        kind="bed_unit",
+        name=name,
+        arriving=[(stream, days) for stream in streams if (days := count_bed_days(stream.case))],
+        waiting=[(patient.case, days) for patient in year.listed if (days := count_bed_days(patient.case))],
+        held=fmean(free_beds or [0]),
+        weekly_supply=year.first.bed_utilisation * 7 * open_share,
     )

@@ -1,1 +1,1 @@
-"""A year lived fortnight by fortnight, to see what a policy does to patients."""
+"""Replays: simulations of many horizons in a row, which show what a policy does to patients."""

@@ -1,4 +1,4 @@
-"""What a careful clerk does without an optimiser, and what a policy has to beat."""
+"""How a careful clerk books without an optimiser. Replays compare the policies with this baseline."""
 
 from collections.abc import Sequence
 
@@ -7,19 +7,23 @@ from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
 def book_by_due_date(problem: Problem, table_order: Sequence[str], *, protected_first: bool = False) -> Schedule:
-    """Book the cases one by one, by due date. With `protected_first`, the protected go before all others.
+    """Book the cases one by one, by due date. With `protected_first`, protected cases go before all others.
 
-    Each case takes the first session with the time and a bed, that it brings no further from the target use.
+    Each case takes the first session in `table_order` that has the time and a bed.
+    A session is skipped if the case would take it further from its planned fullness.
     """
 
-    def turn(case: Case) -> tuple[bool, int, str]:
+    def place_in_queue(case: Case) -> tuple[bool, int, str]:
         return protected_first and not case.protected, case.due_day, case.id
 
     spare = SpareCapacity(problem, {})
-    position = {spare.grouping.session_index[session]: at for at, session in enumerate(table_order)}
+    session_index = spare.grouping.session_index
+    table_row = {session_index[session_id]: row for row, session_id in enumerate(table_order)}
     schedule = dict(spare.grouping.pinned)
-    for case in sorted(problem.cases, key=turn):
-        for session in () if case.pinned_session else sorted(spare.open_to(case), key=position.__getitem__):
+    for case in sorted(problem.cases, key=place_in_queue):
+        if case.pinned_session:
+            continue
+        for session in sorted(spare.open_to(case), key=table_row.__getitem__):
             if spare.fits(case, session) and "the session" not in spare.strained(case, session):
                 spare.take(case, session)
                 schedule[case.id] = problem.sessions[session].id

@@ -1,4 +1,4 @@
-"""What a year did to its patients, in totals. docs/replay.md defines each figure."""
+"""The figures of a replay, for all patients and for groups of them. docs/replay.md defines each figure."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,143 +13,192 @@ from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.model.objective import Floats
 
 Figures: TypeAlias = dict[str, float | None]
-"""A share of nobody is None."""
+"""Each figure by name. It is None if there is no patient to base it on."""
 Mask: TypeAlias = NDArray[np.bool_]
-LONG = 0.9
-"""Long cases, and long stays, are those from this quantile on."""
+LONG_QUANTILE = 0.9
+"""An operation or a stay counts as long from this quantile on."""
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """Some of the patients."""
+    """The figures of one group of patients."""
 
     figures: Figures
     series: Mapping[str, list[float | None]]
-    """At the start of each horizon, and at the end."""
+    """Figures over time: a value at the start of each horizon, and one at the end."""
 
     @property
     def late(self) -> int:
-        """Return how many fell due, and were not treated by then."""
+        """The number of patients who fell due and were not treated by their due date."""
         return round((self.figures["due"] or 0) * (1 - (self.figures["on_time"] or 0)))
 
 
 @dataclass(frozen=True)
 class ReplayResult:
+    """What one replay did to its patients."""
+
     everyone: Cohort
     by_class: Mapping[str, Cohort]
     by_specialty: Mapping[str, Cohort]
     by_size: Mapping[str, Cohort]
     by_unit: Mapping[str, Cohort]
-    """Those who need a bed there."""
+    """The patients who need a bed in each unit."""
     treated: list[tuple[str, int]]
-    """Each case id, with its day."""
+    """The id and the day of each case that was treated, in date order."""
     protected: Cohort
     """The patients of all protected classes together."""
 
     @classmethod
     def of(cls, year: Year, history: History) -> "ReplayResult":
-        patients, cases = _Patients(year, history), [it.case for it in year.patients]
-        everyone = patients.cohort(np.ones(len(cases), bool))
-        everyone.figures.update(_theatres_and_wards(year, history))
-        sizes = {"long_cases": [it.minutes for it in cases], "long_stays": [it.stay_days for it in cases]}
-        units = [{unit for unit, _ in year.stay_of(case)} for case in cases]
-        days = zip(cases, history.treated_on.tolist(), strict=True)
+        """Work out the figures from what happened in the simulation."""
+        patients = _Patients(year, history)
+        cases = [patient.case for patient in year.patients]
+        everyone = patients.measure_cohort(np.ones(len(cases), bool))
+        everyone.figures.update(_measure_theatres_and_wards(year, history))
         return cls(
-            everyone,
-            patients.cohorts(case.priority for case in cases),
-            patients.cohorts(case.specialty for case in cases),
-            {name: patients.cohort(np.array(its) >= np.quantile(its or [0], LONG)) for name, its in sizes.items()},
-            {unit: patients.cohort(np.array([unit in it for it in units], bool)) for unit in year.units},
-            sorted(((case.id, int(day)) for case, day in days if day < year.end), key=lambda it: it[::-1]),
-            patients.cohort(np.array([case.protected for case in cases], bool)),
+            everyone=everyone,
+            by_class=patients.measure_by_label(case.priority for case in cases),
+            by_specialty=patients.measure_by_label(case.specialty for case in cases),
+            by_size={
+                "long_cases": patients.measure_cohort(_select_long([case.minutes for case in cases])),
+                "long_stays": patients.measure_cohort(_select_long([case.stay_days for case in cases])),
+            },
+            by_unit={unit: patients.measure_cohort(mask) for unit, mask in _select_by_unit(year).items()},
+            treated=_list_treated(year, history),
+            protected=patients.measure_cohort(np.array([case.protected for case in cases], bool)),
         )
 
 
-def _theatres_and_wards(year: Year, history: History) -> Figures:
+def _select_long(sizes: list[int]) -> Mask:
+    return np.asarray(np.array(sizes) >= np.quantile(sizes or [0], LONG_QUANTILE))
+
+
+def _select_by_unit(year: Year) -> dict[str, Mask]:
+    units_needed = [{unit for unit, _ in year.get_stay(patient.case)} for patient in year.patients]
+    return {unit: np.array([unit in needed for needed in units_needed], bool) for unit in year.units}
+
+
+def _list_treated(year: Year, history: History) -> list[tuple[str, int]]:
+    days = zip(year.patients, history.treated_on.tolist(), strict=True)
+    in_date_order = sorted((int(day), patient.case.id) for patient, day in days if day < year.end)
+    return [(case_id, day) for day, case_id in in_date_order]
+
+
+def _measure_theatres_and_wards(year: Year, history: History) -> Figures:
     """Return the figures that belong to sessions and wards, and so to no cohort of patients."""
-    counts, sessions = history.counts, year.fortnights * len(year.first.sessions)
-    drawn = "overruns" in counts
-    return {
+    figures: Figures = {
         "or_use": fmean(score.values.or_use for score in history.scores),
         "bed_use": None if year.first.beds is None else fmean(score.values.bed_use for score in history.scores),
-        **{name: counts[name] / sessions if drawn else None for name in ("overruns", "overruns_foreseen")},
     }
+    sessions = year.fortnights * len(year.first.sessions)
+    for name in ("overruns", "overruns_foreseen"):
+        figures[name] = history.counts[name] / sessions if name in history.counts else None
+    return figures
 
 
 class _Patients:
+    """What happened to each patient, as arrays from which any cohort's figures are taken."""
+
     def __init__(self, year: Year, history: History) -> None:
-        cases = [it.case for it in year.patients]
-        self.end, self.days = year.end, range(0, year.end + 1, year.first.days)
-        self.treated, self.withdrawn = history.treated_on, history.withdrawn_on
-        self.leaves = np.minimum(self.treated, self.withdrawn)
-        self.listed = np.array([it.listed_day for it in year.patients])
-        self.since = np.array([case.earliest_day for case in cases])
-        self.due = np.array([case.due_day for case in cases])
-        self.late = np.maximum(0, np.minimum(self.leaves, self.end) - self.due)
-        self.days_overdue = np.maximum(0, np.minimum(self.leaves, self.end) - np.maximum(0, self.due))
-        self.has_known_wait = np.array([case.waited_days is not None for case in cases], bool)
-        self.booked_minutes, self.minutes = np.array([case.minutes for case in cases]), history.minutes
+        cases = [patient.case for patient in year.patients]
+        self.end = year.end
+        self.boundaries = range(0, year.end + 1, year.first.days)
+        """The first day of each horizon, and the end."""
         self.grid_minutes = year.fortnights * sum(session.minutes for session in year.first.sessions)
+
+        self.listed_on = np.array([patient.listed_day for patient in year.patients])
+        self.ready_on = np.array([case.earliest_day for case in cases])
+        self.due_on = np.array([case.due_day for case in cases])
+        self.treated_on = history.treated_on
+        self.withdrawn_on = history.withdrawn_on
+        self.leaves_on = np.minimum(self.treated_on, self.withdrawn_on)
+
+        waits_until = np.minimum(self.leaves_on, self.end)
+        self.days_late = np.maximum(0, waits_until - self.due_on)
+        self.days_overdue = np.maximum(0, waits_until - np.maximum(0, self.due_on))
+        """The days of lateness that fall within the replay."""
+        self.has_known_wait = np.array([case.waited_days is not None for case in cases], bool)
+        self.booked_minutes = np.array([case.minutes for case in cases])
+        self.actual_minutes = history.minutes
         self.cancellations = history.cancellations
-        self.in_turn = self._in_turn([(case.specialty, case.priority) for case in cases])
+        self.in_turn = self._select_in_turn([(case.specialty, case.priority) for case in cases])
 
-    def cohorts(self, labels: Iterable[str]) -> dict[str, Cohort]:
-        each = np.array(list(labels), dtype=object)
-        return {label: self.cohort(each == label) for label in sorted(set(each))}
+    def measure_by_label(self, labels: Iterable[str]) -> dict[str, Cohort]:
+        """Return a cohort for each different label. There is one label for each patient."""
+        column = np.array(list(labels), dtype=object)
+        return {label: self.measure_cohort(column == label) for label in sorted(set(column))}
 
-    def cohort(self, among: Mask) -> Cohort:
-        """Whoever withdrew by their due date was never due. Whoever withdrew after it was late until then."""
-        due = among & (self.due >= 0) & (self.due < self.end) & (self.withdrawn > self.due)
-        treated, backlog = among & (self.treated < self.end), among & (self.due < 0)
-        waits = (self.treated - self.since)[treated & self.has_known_wait]
-        figures: Figures = {
-            "treated": int(treated.sum()),
-            "due": int(due.sum()),
-            "on_time": _share(self.treated[due] <= self.due[due]),
-            "days_late_max": int(self.late[due].max(initial=0)),
-            "over_60_days_late": int((self.late[due] > 60).sum()),
-            "treated_in_turn": _share(self.in_turn[treated]),
-            "withdrawn": int((among & (self.withdrawn < self.end)).sum()),
-            "overdue_at_start": int(backlog.sum()),
-            "overdue_at_start_never_treated": int((backlog & np.isinf(self.leaves)).sum()),
-            "days_overdue": int(self.days_overdue[among].sum()),
-            "wait_median": _quantile(waits, 0.5),
-            "wait_p90": _quantile(waits, 0.9),
-            "theatre_use": int(self.booked_minutes[treated].sum()) / self.grid_minutes if self.grid_minutes else None,
-            "minutes_operated": round(float(self.minutes[treated].sum())),
-            **{cause: int(times[among].sum()) for cause, times in self.cancellations.items()},
-        }
-        waiting = {day: among & (self.listed < day) & (self.leaves >= day) for day in self.days}
-        series: dict[str, list[float | None]] = {
-            "waiting": [int(its.sum()) for its in waiting.values()],
-            "overdue": [int((self.due[its] < day).sum()) for day, its in waiting.items()],
-            "longest_wait": [int((day - self.since[its]).max(initial=0)) for day, its in waiting.items()],
-            "in_turn": [_share(self.in_turn[among & self._treated_before(day)]) for day in self.days],
-        }
-        figures |= {f"{name}_at_end": series[name][-1] for name in ("waiting", "overdue", "longest_wait")}
+    def measure_cohort(self, members: Mask) -> Cohort:
+        figures = self._compute_figures(members)
+        series = self._compute_series(members)
+        for name in ("waiting", "overdue", "longest_wait"):
+            figures[f"{name}_at_end"] = series[name][-1]
         return Cohort(figures, series)
 
-    def _treated_before(self, day: int) -> Mask:
-        """In the horizon that ends there."""
-        return (self.treated >= day - self.days.step) & (self.treated < day)
+    def _compute_figures(self, members: Mask) -> Figures:
+        # A patient who withdrew by their due date was never due. One who withdrew later was late until then.
+        due = members & (self.due_on >= 0) & (self.due_on < self.end) & (self.withdrawn_on > self.due_on)
+        treated = members & (self.treated_on < self.end)
+        backlog = members & (self.due_on < 0)
+        waits = (self.treated_on - self.ready_on)[treated & self.has_known_wait]
+        booked_minutes = int(self.booked_minutes[treated].sum())
+        return {
+            "treated": int(treated.sum()),
+            "due": int(due.sum()),
+            "on_time": _compute_share(self.treated_on[due] <= self.due_on[due]),
+            "days_late_max": int(self.days_late[due].max(initial=0)),
+            "over_60_days_late": int((self.days_late[due] > 60).sum()),
+            "treated_in_turn": _compute_share(self.in_turn[treated]),
+            "withdrawn": int((members & (self.withdrawn_on < self.end)).sum()),
+            "overdue_at_start": int(backlog.sum()),
+            "overdue_at_start_never_treated": int((backlog & np.isinf(self.leaves_on)).sum()),
+            "days_overdue": int(self.days_overdue[members].sum()),
+            "wait_median": _compute_quantile(waits, 0.5),
+            "wait_p90": _compute_quantile(waits, 0.9),
+            "theatre_use": booked_minutes / self.grid_minutes if self.grid_minutes else None,
+            "minutes_operated": round(float(self.actual_minutes[treated].sum())),
+            **{cause: int(times[members].sum()) for cause, times in self.cancellations.items()},
+        }
 
-    def _in_turn(self, queues: list[tuple[str, str]]) -> Mask:
-        """Where a horizon treats n of a specialty and class, the n who have waited longest are in turn."""
+    def _compute_series(self, members: Mask) -> dict[str, list[float | None]]:
+        series: dict[str, list[float | None]] = {"waiting": [], "overdue": [], "longest_wait": [], "in_turn": []}
+        for day in self.boundaries:
+            waiting = members & self._select_waiting(day)
+            treated = members & self._select_treated_in_horizon(day)
+            series["waiting"].append(int(waiting.sum()))
+            series["overdue"].append(int((self.due_on[waiting] < day).sum()))
+            series["longest_wait"].append(int((day - self.ready_on[waiting]).max(initial=0)))
+            series["in_turn"].append(_compute_share(self.in_turn[treated]))
+        return series
+
+    def _select_waiting(self, day: int) -> Mask:
+        return np.asarray((self.listed_on < day) & (self.leaves_on >= day))
+
+    def _select_treated_in_horizon(self, end_day: int) -> Mask:
+        return (self.treated_on >= end_day - self.boundaries.step) & (self.treated_on < end_day)
+
+    def _select_in_turn(self, queues: list[tuple[str, str]]) -> Mask:
+        """Return who was treated in turn. A patient's queue is their specialty and class.
+
+        If a horizon treats n patients of a queue, the n who have waited longest are in turn.
+        """
         numbers = {queue: number for number, queue in enumerate(set(queues))}
-        queue_of, found = np.array([numbers[queue] for queue in queues]), np.zeros(len(queues), bool)
-        for day in self.days[1:]:
-            treated = self._treated_before(day)
-            there = (self.listed < day) & (self.leaves >= day) | treated
-            for queue in np.unique(queue_of[treated]):
-                own = queue_of == queue
-                last = np.sort(self.since[there & own])[(treated & own).sum() - 1]
-                found |= treated & own & (self.since <= last)
-        return found
+        queue_numbers = np.array([numbers[queue] for queue in queues])
+        in_turn = np.zeros(len(queues), bool)
+        for end_day in self.boundaries[1:]:
+            treated = self._select_treated_in_horizon(end_day)
+            on_list = self._select_waiting(end_day) | treated
+            for number in np.unique(queue_numbers[treated]):
+                in_queue = queue_numbers == number
+                places = (treated & in_queue).sum()
+                last_ready_day = np.sort(self.ready_on[on_list & in_queue])[places - 1]
+                in_turn |= treated & in_queue & (self.ready_on <= last_ready_day)
+        return in_turn
 
 
-def _share(facts: Mask) -> float | None:
+def _compute_share(facts: Mask) -> float | None:
     return float(facts.mean()) if len(facts) else None
 
 
-def _quantile(values: Floats, share: float) -> float | None:
+def _compute_quantile(values: Floats, share: float) -> float | None:
     return float(np.quantile(values, share)) if len(values) else None

@@ -1,4 +1,4 @@
-"""Living a year day by day: each horizon is planned with what is known by then, and then it happens."""
+"""Simulate a year day by day. Each horizon is planned with what is known by that time, and then carried out."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
@@ -22,7 +22,7 @@ CANCELLATIONS = ("cancelled_on_the_day", "cancelled_for_a_bed")
 
 @dataclass(frozen=True)
 class History:
-    """What happened. The arrays are in the order of the year's patients, and hold infinity for never."""
+    """What happened in a replay. The arrays are in the order of the year's patients. Infinity means never."""
 
     treated_on: Floats
     withdrawn_on: Floats
@@ -31,116 +31,135 @@ class History:
     cancellations: dict[str, NDArray[np.int_]]
     """How often each patient was cancelled, by cause."""
     scores: list[Score]
-    """Of each horizon's schedule."""
+    """The score of each horizon's schedule."""
     counts: dict[str, float]
-    """The sessions that ran over, and how many were foreseen. Empty if durations are as planned."""
+    """The sessions that ran over, and how many were predicted. Empty if durations are as planned."""
 
 
-def simulate(year: Year, planner: Planner, chance: EventRates, seed: int) -> History:
-    return _Hospital(year, planner, chance, seed).history()
+def simulate(year: Year, planner: Planner, rates: EventRates, seed: int) -> History:
+    """Plan and carry out every horizon of the year, and return what happened."""
+    return _Hospital(year, planner, rates, seed).run_year()
 
 
 class _Hospital:
-    """Patients are known by their place among the year's."""
+    """The state of the simulation. A case is identified by its index in `year.patients`."""
 
-    def __init__(self, year: Year, planner: Planner, chance: EventRates, seed: int) -> None:
-        self.year, self.planner, self.chance = year, planner, chance
-        self.fates = SampledEvents(year.patients, chance, seed)
-        self.cases = [it.case for it in year.patients]
-        self.index = {case.id: at for at, case in enumerate(self.cases)}
-        self.listed_on = np.array([it.listed_day for it in year.patients])
+    def __init__(self, year: Year, planner: Planner, rates: EventRates, seed: int) -> None:
+        self.year, self.planner, self.rates = year, planner, rates
+        self.events = SampledEvents(year.patients, rates, seed)
+        self.cases = [patient.case for patient in year.patients]
+        self.index_by_id = {case.id: index for index, case in enumerate(self.cases)}
+        self.listed_on = np.array([patient.listed_day for patient in year.patients])
         self.booked_for = np.full(len(self.cases), np.inf)
-        """The day of each patient's booking, which for the treated is the day of surgery."""
+        """The day of each patient's booking, which is the day of surgery once they are treated."""
         self.cancellations = {cause: np.zeros(len(self.cases), int) for cause in CANCELLATIONS}
         self.admissions: dict[int, list[int]] = defaultdict(list)
         self.discharges: dict[int, list[int]] = defaultdict(list)
-        self.lists: dict[int, dict[Session, list[int]]] = defaultdict(lambda: defaultdict(list))
-        """These three are by day."""
-        self.planned: Counter[UnitDay] = Counter()
-        self.in_bed: Counter[UnitDay] = Counter()
-        """Beds as the planner expects them, and as the admitted patients will really take them."""
-        self.cases_of: dict[str, list[int]] = defaultdict(list)
-        for at, case in enumerate(self.cases):
-            self.cases_of[case.patient].append(at)
+        self.operating_lists: dict[int, dict[Session, list[int]]] = defaultdict(lambda: defaultdict(list))
+        """Admissions, early discharges and operating lists, each by day."""
+        self.planned_beds: Counter[UnitDay] = Counter()
+        self.occupied_beds: Counter[UnitDay] = Counter()
+        """The beds that the planner expects to be taken, and the beds that admitted patients will really take."""
+        self.cases_by_patient: dict[str, list[int]] = defaultdict(list)
+        for index, case in enumerate(self.cases):
+            self.cases_by_patient[case.patient].append(index)
         self.scores: list[Score] = []
         self.counts: dict[str, float] = defaultdict(float)
 
-    def history(self) -> History:
+    def run_year(self) -> History:
+        """Go through the days. Each has discharges, perhaps a new plan, admissions and operations."""
         for today in range(-LEAD_DAYS, self.year.end):
-            for at in self.discharges.pop(today, ()):
-                self.planned.subtract(it for it in self.bed_days(at, self.cases[at].stay_days) if it[1] >= today)
+            for index in self.discharges.pop(today, ()):
+                self.planned_beds.subtract(
+                    bed for bed in self.list_bed_days(index, self.cases[index].stay_days) if bed[1] >= today
+                )
             start = today + LEAD_DAYS
             if start % self.year.first.days == 0 and start < self.year.end:
-                self.plan(today, start)
-            for at in sorted(self.admissions.pop(today, ()), key=lambda at: self.cases[at].due_day):
-                self.admit(at, today)
-            for session, patients in self.lists.pop(today, {}).items():
-                self.operate(today, session, [at for at in patients if self.booked_for[at] == today])
-        withdrawn = np.isinf(self.booked_for) & (self.fates.withdraws_on < self.year.end)
+                self.plan_horizon(today, start)
+            for index in sorted(self.admissions.pop(today, ()), key=lambda index: self.cases[index].due_day):
+                self.admit_patient(index, today)
+            for session, patients in self.operating_lists.pop(today, {}).items():
+                self.run_session(today, session, [index for index in patients if self.booked_for[index] == today])
+        withdrawn = np.isinf(self.booked_for) & (self.events.withdraws_on < self.year.end)
         withdrawn_on, minutes = (
-            np.where(withdrawn, self.fates.withdraws_on, np.inf),
-            np.array(self.fates.minutes, float),
+            np.where(withdrawn, self.events.withdraws_on, np.inf),
+            np.array(self.events.minutes, float),
         )
         return History(self.booked_for, withdrawn_on, minutes, self.cancellations, self.scores, self.counts)
 
-    def plan(self, today: int, start: int) -> None:
-        waiting = (self.listed_on <= today) & (self.fates.withdraws_on > today) & np.isinf(self.booked_for)
-        problem = self.year.horizon(start, map(self.as_known, np.flatnonzero(waiting).tolist()), self.planned)
+    def plan_horizon(self, today: int, start: int) -> None:
+        """Book the horizon that begins on `start`, from the patients who are waiting today."""
+        waiting = (self.listed_on <= today) & (self.events.withdraws_on > today) & np.isinf(self.booked_for)
+        problem = self.year.build_horizon(
+            start, map(self.add_busy_days, np.flatnonzero(waiting).tolist()), self.planned_beds
+        )
         schedule = self.planner(problem)
         self.scores.append(verify_schedule(problem, schedule))
         for case_id, session_id in sorted(schedule.items()):
-            at, session = self.index[case_id], problem.session[session_id]
-            self.booked_for[at] = day = start + session.day
-            self.lists[day][session].append(at)
-            self.admissions[max(today, day - self.cases[at].preop_days)].append(at)
-            self.planned.update(self.bed_days(at, self.cases[at].stay_days))
+            index, session = self.index_by_id[case_id], problem.session[session_id]
+            self.booked_for[index] = day = start + session.day
+            self.operating_lists[day][session].append(index)
+            self.admissions[max(today, day - self.cases[index].preop_days)].append(index)
+            self.planned_beds.update(self.list_bed_days(index, self.cases[index].stay_days))
 
-    def as_known(self, at: int) -> Case:
-        """With the days that the same person is in hospital for cases of earlier horizons."""
-        case = self.cases[at]
-        others = [it for it in self.cases_of[case.patient] if np.isfinite(self.booked_for[it])] if case.patient else []
-        busy = tuple(day for it in others for _, day in self.bed_days(it, max(1, self.cases[it].stay_days)))
+    def add_busy_days(self, index: int) -> Case:
+        """Return the case with the days on which its patient is in hospital for cases of earlier horizons."""
+        case = self.cases[index]
+        others = (
+            [other for other in self.cases_by_patient[case.patient] if np.isfinite(self.booked_for[other])]
+            if case.patient
+            else []
+        )
+        busy = tuple(
+            day for other in others for _, day in self.list_bed_days(other, max(1, self.cases[other].stay_days))
+        )
         return replace(case, busy=busy) if busy else case
 
-    def admit(self, at: int, today: int) -> None:
-        beds = list(self.bed_days(at, self.fates.stay_days[at]))
-        if self.fates.withdraws_on[at] <= self.booked_for[at]:
-            self.release(at)
-        elif self.chance.vary and beds and self.is_full(beds[0][0], today):
-            self.cancel(at, "cancelled_for_a_bed")
+    def admit_patient(self, index: int, today: int) -> None:
+        """Admit a booked patient, unless they have withdrawn or their unit is full."""
+        beds = list(self.list_bed_days(index, self.events.stay_days[index]))
+        if self.events.withdraws_on[index] <= self.booked_for[index]:
+            self.release_booking(index)
+        elif self.rates.vary and beds and self.is_full(beds[0][0], today):
+            self.cancel_booking(index, "cancelled_for_a_bed")
         else:
-            self.in_bed.update(beds)
+            self.occupied_beds.update(beds)
 
     def is_full(self, unit: str, day: int) -> bool:
-        found = self.year.beds_on(unit, day) if self.year.first.beds else None
-        return found is not None and found.occupied + self.in_bed[unit, day] >= found.beds
+        beds = self.year.get_beds(unit, day) if self.year.first.beds else None
+        return beds is not None and beds.occupied + self.occupied_beds[unit, day] >= beds.beds
 
-    def operate(self, today: int, session: Session, patients: list[int]) -> None:
+    def run_session(self, today: int, session: Session, patients: list[int]) -> None:
+        """Carry out a session's list, apart from the random cancellations, and count an overrun."""
         done = []
-        for at in patients:
-            if self.cancellations["cancelled_on_the_day"][at] < self.fates.cancelled_times[at]:
-                self.in_bed.subtract(self.bed_days(at, self.fates.stay_days[at]))
-                self.cancel(at, "cancelled_on_the_day")
+        for index in patients:
+            if self.cancellations["cancelled_on_the_day"][index] < self.events.cancelled_times[index]:
+                self.occupied_beds.subtract(self.list_bed_days(index, self.events.stay_days[index]))
+                self.cancel_booking(index, "cancelled_on_the_day")
             else:
-                done.append(at)
-                if self.fates.stay_days[at] < self.cases[at].stay_days:
-                    self.discharges[today + self.fates.stay_days[at]].append(at)
-        turnover, minutes = self.year.first.turnover_minutes, sum(self.fates.minutes[at] for at in done)
-        if self.chance.vary:
+                done.append(index)
+                if self.events.stay_days[index] < self.cases[index].stay_days:
+                    self.discharges[today + self.events.stay_days[index]].append(index)
+        turnover, minutes = self.year.first.turnover_minutes, sum(self.events.minutes[index] for index in done)
+        if self.rates.vary:
             self.counts["overruns"] += minutes + turnover * (len(done) - 1) > session.minutes
             self.counts["overruns_foreseen"] += overrun_chance(
-                (self.cases[at] for at in done), session.minutes, turnover
+                (self.cases[index] for index in done), session.minutes, turnover
             )
 
-    def cancel(self, at: int, why: str) -> None:
-        self.cancellations[why][at] += 1
-        if self.cases[at].rebook_by is None:
-            self.cases[at] = replace(self.cases[at], rebook_by=int(self.booked_for[at]) + self.year.rebook_days)
-        self.release(at)
+    def cancel_booking(self, index: int, cause: str) -> None:
+        """Cancel a booking. A case's first cancellation sets the day by which it should be rebooked."""
+        self.cancellations[cause][index] += 1
+        if self.cases[index].rebook_by is None:
+            self.cases[index] = replace(
+                self.cases[index], rebook_by=int(self.booked_for[index]) + self.year.rebook_days
+            )
+        self.release_booking(index)
 
-    def release(self, at: int) -> None:
-        self.planned.subtract(self.bed_days(at, self.cases[at].stay_days))
-        self.booked_for[at] = np.inf
+    def release_booking(self, index: int) -> None:
+        """Remove a booking, and free its planned beds."""
+        self.planned_beds.subtract(self.list_bed_days(index, self.cases[index].stay_days))
+        self.booked_for[index] = np.inf
 
-    def bed_days(self, at: int, stay_days: int) -> Iterator[UnitDay]:
-        return self.year.bed_days(self.cases[at], int(self.booked_for[at]), stay_days)
+    def list_bed_days(self, index: int, stay_days: int) -> Iterator[UnitDay]:
+        return self.year.list_bed_days(self.cases[index], int(self.booked_for[index]), stay_days)

@@ -1,4 +1,4 @@
-"""One year under one policy and one seed: the unit of work, which may run in another process."""
+"""A trial is one replay under one policy and one seed. It is the unit of work, and may run in another process."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -6,8 +6,8 @@ from math import sqrt
 from statistics import fmean, stdev
 from typing import Literal, NamedTuple, TypeAlias
 
+from theatreplan.analytics.replay.arrivals import draw_missing_arrivals
 from theatreplan.analytics.replay.clerk import book_by_due_date
-from theatreplan.analytics.replay.demand import with_arrivals
 from theatreplan.analytics.replay.events import EventRates
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.simulation import simulate
@@ -20,30 +20,33 @@ from theatreplan.optimizer.solving.solve import solve
 ReplayPolicy: TypeAlias = Literal["patients", "paper", "due-date-first", "urgent-first"]
 POLICIES: tuple[ReplayPolicy, ...] = ("patients", "paper", "due-date-first", "urgent-first")
 QUICK_SECONDS = 60.0
-"""It binds only on very large hospitals."""
+"""The time limit for a horizon when none is given. Only very large hospitals reach it."""
 
 
 @dataclass(frozen=True)
 class Trial:
+    """Everything that is needed to run one replay."""
+
     year: Year
     policy: ReplayPolicy
     seed: int = 0
     chance: EventRates = field(default_factory=EventRates)
+    """How often patients withdraw or are cancelled, and whether durations vary."""
     time_limit: float | None = None
-    """For each horizon. Without one, each gets the same small effort, and the outcome is repeatable."""
+    """Seconds for each horizon. With None, each gets the same small effort, and the result is repeatable."""
 
-    def run(self, planned: Callable[[], None] = lambda: None) -> ReplayResult:
-        """`planned` is called after each horizon."""
+    def run(self, on_planned: Callable[[], None] = lambda: None) -> ReplayResult:
+        """Run the replay. `on_planned` is called after each horizon is planned."""
 
-        def planner(problem: Problem) -> Schedule:
-            schedule = self._plan(problem)
-            planned()
+        def plan_and_report(problem: Problem) -> Schedule:
+            schedule = self._plan_horizon(problem)
+            on_planned()
             return schedule
 
-        year = with_arrivals(self.year, self.seed)
-        return ReplayResult.of(year, simulate(year, planner, self.chance, self.seed))
+        year = draw_missing_arrivals(self.year, self.seed)
+        return ReplayResult.of(year, simulate(year, plan_and_report, self.chance, self.seed))
 
-    def _plan(self, problem: Problem) -> Schedule:
+    def _plan_horizon(self, problem: Problem) -> Schedule:
         if self.policy == "due-date-first":
             return book_by_due_date(problem, self.year.table_order)
         if self.policy == "urgent-first":
@@ -54,11 +57,11 @@ class Trial:
 
 
 Runner: TypeAlias = Callable[[list[Trial]], list[ReplayResult]]
-"""Runs trials, perhaps side by side, and gives their outcomes in order."""
+"""A function that runs trials, perhaps in parallel, and returns their results in the same order."""
 
 
 class Mean(NamedTuple):
-    """Over the seeds, with Student's 95% interval if there are several."""
+    """A mean over seeds, with Student's 95% interval if there are several seeds."""
 
     value: float
     low: float | None = None
@@ -66,10 +69,12 @@ class Mean(NamedTuple):
 
     @classmethod
     def of(cls, values: Iterable[float | None]) -> "Mean | None":
+        """Return the mean of the values that are not None, or None if there are none."""
         known = [value for value in values if value is not None]
         if len(known) < 2:
             return cls(known[0]) if known else None
         from scipy.special import stdtrit
 
-        mean, half = fmean(known), float(stdtrit(len(known) - 1, 0.975)) * stdev(known) / sqrt(len(known))
-        return cls(mean, mean - half, mean + half)
+        mean = fmean(known)
+        margin = float(stdtrit(len(known) - 1, 0.975)) * stdev(known) / sqrt(len(known))
+        return cls(mean, mean - margin, mean + margin)

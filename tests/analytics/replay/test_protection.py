@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.problems import case, session, year
-from tests.support.years import outcome
+from tests.support.years import replay_result
 from theatreplan.analytics.replay.protection import harms_protected
 from theatreplan.analytics.replay.trial import Trial
 
@@ -12,12 +12,12 @@ from theatreplan.analytics.replay.trial import Trial
     ("late", "days", "refused"), [(12, 114, False), (13, 100, True), (10, 115, True), (13, 20, True), (2, 115, True)]
 )
 def test_only_one_in_400_may_be_a_week_late_however_much_others_gain(late, days, refused):
-    before = outcome(200, protected_late=10, protected_days=100)
-    assert harms_protected([(before, outcome(20, protected_late=late, protected_days=days))] * 3) is refused
+    before = replay_result(200, protected_late=10, protected_days=100)
+    assert harms_protected([(before, replay_result(20, protected_late=late, protected_days=days))] * 3) is refused
 
 
 def test_a_worse_year_and_a_better_year_are_added_up():
-    usual, worse, better = (outcome(50, protected_late=late) for late in (10, 15, 5))
+    usual, worse, better = (replay_result(50, protected_late=late) for late in (10, 15, 5))
     assert harms_protected([(usual, worse)])
     assert not harms_protected([(usual, worse), (usual, better)])
 
@@ -26,5 +26,5 @@ def test_a_worse_year_and_a_better_year_are_added_up():
 def test_a_longer_wait_for_someone_overdue_at_the_start_counts_if_they_are_protected(protected):
     overdue = [case("overdue", due_day=-20, protected=protected)]
     before, after = (Trial(year(overdue, [session("s", day)]), "urgent-first").run() for day in (1, 4))
-    assert [lived.everyone.figures["days_overdue"] for lived in (before, after)] == [1, 4]
+    assert [result.everyone.figures["days_overdue"] for result in (before, after)] == [1, 4]
     assert harms_protected([(before, after)]) is protected

@@ -7,47 +7,50 @@ import pytest
 
 from tests.support.problems import case, session, ward
 from tests.support.snapshots import checked
-from tests.support.years import outcome, weekly, year
+from tests.support.years import replay_result, weekly, year
 from theatreplan.analytics.capacity.advice import advise
-from theatreplan.analytics.capacity.demand import settled
-from theatreplan.analytics.capacity.paired_replays import Comparison, affordable_horizons
+from theatreplan.analytics.capacity.paired_replays import Comparison, count_affordable_horizons
+from theatreplan.analytics.replay.arrivals import trim_arrivals
 from theatreplan.outputs.advice.report import AdviceReport
 from theatreplan.outputs.common.pages import render
 
 GRID = [session(f"s{day}", day, 420, specialty="ENT" if day < 2 else "Eyes") for day in range(5)]
-THREE_TEAMS = [session(f"s{at}", at % 5, 420, specialty=name) for at, name in enumerate(["ENT", "Eyes", "Hand"] * 2)]
+THREE_TEAMS = [
+    session(f"s{number}", number % 5, 420, specialty=name) for number, name in enumerate(["ENT", "Eyes", "Hand"] * 2)
+]
 
 
-def advice_on(arrivals, beds=None, spoil=lambda purpose, trial: trial, grid=GRID, **options):
-    """With the seeds that were replayed for each purpose."""
+def build_advice(arrivals, beds=None, spoil=lambda purpose, trial: trial, grid=GRID, **options):
+    """Return the advice, and the seeds that were replayed for each purpose."""
     seeds = {}
 
     def runner(purpose):
         def run(trials):
-            seeds.setdefault(purpose, set()).update(it.seed for it in trials)
-            return [spoil(purpose, it).run() for it in trials]
+            seeds.setdefault(purpose, set()).update(trial.seed for trial in trials)
+            return [spoil(purpose, trial).run() for trial in trials]
 
         return run
 
-    return advise(settled(year(grid, arrivals, beds)), "due-date-first", runner, **options), seeds
+    return advise(trim_arrivals(year(grid, arrivals, beds)), "due-date-first", runner, **options), seeds
 
 
-def test_a_lopsided_grid_is_mended_and_judged_on_other_arrivals():
-    advice, seeds = advice_on(weekly(19, "ENT") + weekly(8, "Eyes"))
+def test_a_lopsided_grid_is_fixed_and_tested_on_other_arrivals():
+    advice, seeds = build_advice(weekly(19, "ENT") + weekly(8, "Eyes"))
     assert {(before.specialty, after.specialty) for before, after in advice.changes} == {("Eyes", "ENT")}
-    gain = advice.proposal.evidence.gain
+    gain = advice.proposal.comparison.gain
     assert 0 < gain.low < gain.value < gain.high
     assert seeds["choosing a grid"].isdisjoint(seeds["testing it on fresh arrivals"])
-    found = {it.workload.name: it for it in advice.positions}
-    assert (found["ENT"].binds, found["Eyes"].binds) == ("theatre time", "neither")
-    assert found["ENT"].on_time < 0.7 < found["ENT"].on_time_after
+    positions = {position.workload.name: position for position in advice.positions}
+    assert positions["ENT"].binds == "theatre time"
+    assert positions["Eyes"].binds == "neither"
+    assert positions["ENT"].on_time < 0.7 < positions["ENT"].on_time_after
 
 
 def test_a_grid_that_gains_at_the_cost_of_protected_patients_is_refused_and_the_advice_says_why(snapshot):
     """ENT needs one of Eyes' sessions, without which more of Eyes' patients are late."""
 
     def advice_with(**eyes):
-        return advice_on(weekly(19, "ENT") + weekly(11, "Eyes", allowed=17, **eyes))[0]
+        return build_advice(weekly(19, "ENT") + weekly(11, "Eyes", allowed=17, **eyes))[0]
 
     assert advice_with().changes
     advice = advice_with(protected=True)
@@ -63,7 +66,7 @@ def test_a_grid_that_gains_at_the_cost_of_protected_patients_is_refused_and_the_
 def test_a_smaller_change_is_proposed_if_the_larger_one_costs_protected_patients(snapshot):
     def advice_with(**hand):
         arrivals = weekly(26, "ENT") + weekly(1, "Eyes") + weekly(6, "Hand", allowed=14, **hand)
-        return advice_on(arrivals, grid=THREE_TEAMS, max_changes=2)[0]
+        return build_advice(arrivals, grid=THREE_TEAMS, max_changes=2)[0]
 
     assert len(advice_with().changes) == 2
     advice = advice_with(protected=True)
@@ -75,59 +78,67 @@ def test_a_smaller_change_is_proposed_if_the_larger_one_costs_protected_patients
 
 def test_an_addition_that_costs_protected_patients_is_not_advised(snapshot):
     arrivals = weekly(8, "ENT") + weekly(10, "Eyes", stay_days=1, bed_unit="ward")
-    advice, _ = advice_on(arrivals, ward(*[2] * 7), max_changes=0)
-    (bed, found), *_ = advice.additions
-    costly = outcome(0, protected_late=9).protected
-    found = Comparison(found.before, [replace(lived, protected=costly) for lived in found.after])
-    report = AdviceReport(checked(snapshot()), replace(advice, additions=[(bed, found)]), None, "", 0)
+    advice, _ = build_advice(arrivals, ward(*[2] * 7), max_changes=0)
+    (bed, comparison), *_ = advice.additions
+    costly = replay_result(0, protected_late=9).protected
+    comparison = Comparison(comparison.before, [replace(result, protected=costly) for result in comparison.after])
+    report = AdviceReport(checked(snapshot()), replace(advice, additions=[(bed, comparison)]), None, "", 0)
     assert not any("One more bed" in sentence for sentence in report.content["summary"])
     for text in (report.html(), render("advice_mail.txt", advice=report.content)):
         assert "Not advised: protected patients would be late more often or for longer." in text
 
 
 def test_a_grid_that_fits_is_kept():
-    advice, _ = advice_on(weekly(8, "ENT") + weekly(12, "Eyes"))
-    assert (advice.proposal, advice.additions) == (None, [])
+    advice, _ = build_advice(weekly(8, "ENT") + weekly(12, "Eyes"))
+    assert advice.proposal is None
+    assert advice.additions == []
 
 
 def test_a_choice_that_fails_on_fresh_arrivals_is_not_proposed():
     def without_ent(purpose, trial):
-        others = tuple(it for it in trial.year.arrivals if it.case.specialty != "ENT")
+        others = tuple(arrival for arrival in trial.year.arrivals if arrival.case.specialty != "ENT")
         return replace(trial, year=replace(trial.year, arrivals=others)) if "testing" in purpose else trial
 
-    advice, _ = advice_on(weekly(19, "ENT") + weekly(8, "Eyes"), spoil=without_ent)
+    advice, _ = build_advice(weekly(19, "ENT") + weekly(8, "Eyes"), spoil=without_ent)
     assert advice.changes == ()
     assert advice.rejected.changes
 
 
-def test_where_beds_bind_a_bed_is_what_more_would_buy():
+def test_where_beds_are_short_the_best_addition_is_a_bed():
     arrivals = weekly(8, "ENT") + weekly(10, "Eyes", stay_days=1, bed_unit="ward")
-    advice, _ = advice_on(arrivals, ward(*[2] * 7), max_changes=0)
-    (addition, found), *_ = advice.additions
-    assert (addition.kind, addition.name, found.is_clear) == ("bed", "ward", True)
-    assert {it.workload.name: it.binds for it in advice.positions} == {"ENT": "neither", "Eyes": "beds", "ward": "beds"}
+    advice, _ = build_advice(arrivals, ward(*[2] * 7), max_changes=0)
+    (addition, comparison), *_ = advice.additions
+    assert addition.kind == "bed"
+    assert addition.name == "ward"
+    assert comparison.is_clear
+    assert {position.workload.name: position.binds for position in advice.positions} == {
+        "ENT": "neither",
+        "Eyes": "beds",
+        "ward": "beds",
+    }
 
 
 @pytest.mark.parametrize(
     ("late_after", "very_late_after", "clear"),
     [((60, 70, 65), (0, 0, 0), True), ((20, 120, 65), (0, 0, 0), False), ((60, 70, 65), (9, 10, 11), False)],
 )
-def test_a_gain_is_clear_only_if_it_is_steady_and_abandons_nobody(late_after, very_late_after, clear):
-    found = Comparison([outcome(100)] * 3, list(map(outcome, late_after, very_late_after)))
-    assert found.gain.value > 30
-    assert found.is_clear == clear
+def test_a_gain_is_clear_only_if_it_is_steady_and_adds_no_long_waits(late_after, very_late_after, clear):
+    comparison = Comparison([replay_result(100)] * 3, list(map(replay_result, late_after, very_late_after)))
+    assert comparison.gain.value > 30
+    assert comparison.is_clear == clear
 
 
 @pytest.mark.parametrize(("waiting", "horizons"), [(100, 11), (2800, 9), (4000, 8)])
 def test_a_very_long_list_is_replayed_for_fewer_horizons(waiting, horizons):
-    listed = [case(f"c{at}", specialty="Hand") for at in range(waiting)]
-    assert affordable_horizons(settled(year(GRID, weekly(1, "ENT"), listed=listed))) == horizons
+    listed = [case(f"c{number}", specialty="Hand") for number in range(waiting)]
+    assert count_affordable_horizons(trim_arrivals(year(GRID, weekly(1, "ENT"), listed=listed))) == horizons
 
 
 @pytest.mark.parametrize(("left", "least", "most"), [(1.0, 0, 0.05), (0.5, 0.95, 1)])
 def test_how_often_a_change_is_called_clear_when_years_differ_widely(left, least, most):
-    random, verdicts = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    verdicts = []
     for usual in random.lognormal(5, 0.8, (400, 6)):
         sides = (random.poisson(usual * share * random.lognormal(0, 0.15, 6)).tolist() for share in (1, left))
-        verdicts.append(Comparison(*(list(map(outcome, side)) for side in sides)).is_clear)
+        verdicts.append(Comparison(*(list(map(replay_result, side)) for side in sides)).is_clear)
     assert least <= np.mean(verdicts) <= most
