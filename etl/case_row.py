@@ -6,7 +6,10 @@ from pydantic import GetPydanticSchema
 
 
 class CaseFields(TypedDict):
-    """A date is its ISO text, and None is an empty cell. docs/data-dictionary.md explains each column."""
+    """The keys of a case's row. docs/data-dictionary.md explains each column.
+
+    A date is its ISO text, and None is an empty cell.
+    """
 
     case_id: str
     specialty: str

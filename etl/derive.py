@@ -1,4 +1,8 @@
-"""From a validated snapshot to the problem: EPD, LDD, ST, buckets and weights."""
+"""Build the optimizer's problem from a validated snapshot.
+
+This derives each case's earliest day, due day, slot length, bucket and weight.
+The paper calls the first three EPD, LDD and ST.
+"""
 
 from collections import Counter
 from datetime import date
@@ -7,46 +11,28 @@ from math import ceil
 from theatreplan.etl import limits
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.snapshot import Record, Snapshot
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Beds, Case, Problem, Session, bucket
 
 
 def build_problem(snapshot: Snapshot) -> Problem:
-    """Cases and sessions are sorted, so that the order of the rows cannot change the schedule."""
-    settings, model = snapshot.settings, snapshot.settings.model
-    cases = sorted((case_of(record, settings) for record in snapshot.cases), key=lambda case: case.id)
-    sessions = [
-        Session(
-            id=record["session_id"],
-            day=_day(record["date"], settings),
-            specialty=record["specialty"],
-            minutes=record["minutes"],
-            room=record["room"] or "",
-            start_minute=record["start_time"],
-            surgeon=record["surgeon"] or "",
-            shared_by=tuple(shared)
-            if (shared := record.get("specialties")) != [record["specialty"]] and shared
-            else (),
-        )
-        for record in snapshot.sessions
-    ]
-    sessions.sort(key=lambda session: (session.day, session.room, session.start_minute or 0, session.id))
-    beds = {
-        (it["bed_unit"], _day(it["date"], settings)): Beds(it["beds"], it["occupied"]) for it in snapshot.beds or ()
-    }
+    """Return the snapshot's problem. Raise InputError if it is too large.
 
-    per_specialty = Counter(specialty for session in sessions for specialty in session.specialties)
-    kinds = {(it.specialty, it.group, it.icu_days, it.surgeon, it.away, max(0, it.earliest_day)) for it in cases}
-    choices = sum(per_specialty[kind[0]] for kind in kinds)
-    remedy = "Use a larger slot_minutes, or a shorter horizon."
-    limits.enforce(snapshot.name, choices, limits.CHOICES, "pairs of a kind of case and a session", remedy)
+    Cases and sessions are sorted, so that the order of the rows cannot change the schedule.
+    """
+    settings = snapshot.settings
+    model = settings.model
+    cases = sorted((build_case(record, settings) for record in snapshot.cases), key=lambda case: case.id)
+    sessions = [_build_session(record, settings) for record in snapshot.sessions]
+    sessions.sort(key=lambda session: (session.day, session.room, session.start_minute or 0, session.id))
+    _enforce_size_limit(snapshot.name, cases, sessions)
     problem = Problem(
         start=settings.start,
         days=settings.horizon.days,
         cases=tuple(cases),
         sessions=tuple(sessions),
-        beds=None if snapshot.beds is None else beds,
+        beds=None if snapshot.beds is None else _build_beds(snapshot.beds, settings),
         targets=settings.targets.goals(),
         weights=settings.weights.goals(),
         slot_minutes=model.slot_minutes,
@@ -55,55 +41,102 @@ def build_problem(snapshot: Snapshot) -> Problem:
         bed_utilisation=model.bed_utilisation,
         icu_unit=snapshot.icu_unit,
         max_overrun=settings.risk.max_overrun,
-        surgeon_minutes=dict(
-            sorted(((it["surgeon"], _day(it["date"], settings)), it["max_minutes"]) for it in snapshot.surgeons)
-        ),
+        surgeon_minutes=_build_surgeon_limits(snapshot.surgeons, settings),
     )
     return apply_preset(problem, settings.preset)
 
 
-def _day(text: str, settings: Settings) -> int:
+def _build_session(record: Record, settings: Settings) -> Session:
+    specialties = record.get("specialties") or []
+    return Session(
+        id=record["session_id"],
+        day=_parse_day(record["date"], settings),
+        specialty=record["specialty"],
+        minutes=record["minutes"],
+        room=record["room"] or "",
+        start_minute=record["start_time"],
+        surgeon=record["surgeon"] or "",
+        shared_by=() if specialties == [record["specialty"]] else tuple(specialties),
+    )
+
+
+def _build_beds(records: list[Record], settings: Settings) -> dict[tuple[str, int], Beds]:
+    return {(row["bed_unit"], _parse_day(row["date"], settings)): Beds(row["beds"], row["occupied"]) for row in records}
+
+
+def _build_surgeon_limits(records: list[Record], settings: Settings) -> dict[tuple[str, int], int]:
+    minutes = [((row["surgeon"], _parse_day(row["date"], settings)), row["max_minutes"]) for row in records]
+    return dict(sorted(minutes))
+
+
+def _enforce_size_limit(source: str, cases: list[Case], sessions: list[Session]) -> None:
+    session_counts = Counter(specialty for session in sessions for specialty in session.specialties)
+    kinds = {
+        (case.specialty, case.group, case.icu_days, case.surgeon, case.away, max(0, case.earliest_day))
+        for case in cases
+    }
+    choices = sum(session_counts[specialty] for specialty, *_ in kinds)
+    remedy = "Use a larger slot_minutes, or a shorter horizon."
+    limits.enforce(source, choices, limits.CHOICES, "pairs of a kind of case and a session", remedy)
+
+
+def _parse_day(text: str, settings: Settings) -> int:
+    """Return an ISO date as a day of the horizon. The first day is 0."""
     return (date.fromisoformat(text) - settings.start).days
 
 
-def case_of(record: CaseRow, settings: Settings) -> Case:
-    """Only the service, which knows a patient's past, adds `busy`, `own_beds` and `rebook_by` to a record."""
-    model, classes = settings.model, settings.priorities
+def _find_days_away(record: CaseRow, settings: Settings) -> tuple[int, int] | None:
+    """Return the first and the last day on which the patient is unavailable, if there are any."""
+    if not record["unavailable_from"] and not record["unavailable_to"]:
+        return None
+    first = record["unavailable_from"] or str(date.min)
+    last = record["unavailable_to"] or str(date.max)
+    return _parse_day(first, settings), _parse_day(last, settings)
+
+
+def build_case(record: CaseRow, settings: Settings) -> Case:
+    """Return the optimizer's case for a row. A case without a class gets the class of the lowest weight.
+
+    Only the service, which knows a patient's past, adds `busy`, `own_beds` and `rebook_by` to a row.
+    """
+    model = settings.model
+    classes = settings.priorities
     priority = record["priority"] or min(classes, key=lambda name: (classes[name].weight, -classes[name].days))
-    earliest = _day(record["earliest_date"], settings) if record["earliest_date"] else 0
-    due = _day(record["due_date"], settings) if record["due_date"] else earliest + classes[priority].days
-    its_bucket = bucket(due, settings.horizon.days)
+    earliest = _parse_day(record["earliest_date"], settings) if record["earliest_date"] else 0
+    due = _parse_day(record["due_date"], settings) if record["due_date"] else earliest + classes[priority].days
+    due_bucket = bucket(due, settings.horizon.days)
     minutes = record["expected_minutes"]
-    away = None
-    if record["unavailable_from"] or record["unavailable_to"]:
-        first, last = record["unavailable_from"] or str(date.min), record["unavailable_to"] or str(date.max)
-        away = _day(first, settings), _day(last, settings)
+    slots = ceil(round((minutes + model.turnover_minutes) / model.slot_minutes, 9))
+    stay_days = record["stay_days"] or 0
     return Case(
         id=record["case_id"],
         specialty=record["specialty"],
-        minutes=model.slot_minutes * ceil(round((minutes + model.turnover_minutes) / model.slot_minutes, 9)),
+        minutes=model.slot_minutes * slots,
         expected_minutes=minutes,
         minutes_sd=model.default_sd_share * minutes if record["minutes_sd"] is None else record["minutes_sd"],
         procedure=record["procedure"] or "",
         priority=priority,
-        bucket=its_bucket,
-        weight=classes[priority].weight * getattr(settings.buckets, its_bucket),
+        bucket=due_bucket,
+        weight=classes[priority].weight * getattr(settings.buckets, due_bucket),
         class_weight=classes[priority].weight,
         class_days=classes[priority].days,
         protected=record["priority"] in settings.protected_classes,
         earliest_day=earliest,
         due_day=due,
         waited_days=-earliest if record["earliest_date"] else None,
-        stay_days=record["stay_days"] or 0,
-        stay_sd=settings.risk.stay_sd_share * max(0, (record["stay_days"] or 0) - 1),
+        stay_days=stay_days,
+        stay_sd=settings.risk.stay_sd_share * max(0, stay_days - 1),
         preop_days=record["preop_days"] or 0,
-        icu_days=min(record["icu_days"] or 0, record["stay_days"] or 0),
+        icu_days=min(record["icu_days"] or 0, stay_days),
         bed_unit=record["bed_unit"] or "",
         surgeon=record["surgeon"] or "",
-        away=away,
+        away=_find_days_away(record, settings),
         pinned_session=record["pinned_session"] or "",
         patient=record.get("patient_id") or "",
-        busy=tuple(_day(day, settings) for day in record.get("busy", ())),
-        own_beds=tuple((unit, _day(day, settings)) for unit, day in record.get("own_beds", ())),
-        rebook_by=_day(record["rebook_by"], settings) if record.get("rebook_by") else None,
+        busy=tuple(_parse_day(day, settings) for day in record.get("busy", ())),
+        own_beds=tuple((unit, _parse_day(day, settings)) for unit, day in record.get("own_beds", ())),
+        rebook_by=_parse_day(record["rebook_by"], settings) if record.get("rebook_by") else None,
     )
+
+
+case_of = build_case  # RENAMED

@@ -1,4 +1,4 @@
-"""Bad input: where it is, what is wrong, and how to mend it."""
+"""Errors in the input: where they are, what is wrong, and how to fix it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 @dataclass(frozen=True, kw_only=True)
 class Fault:
-    """One thing wrong. Only `value` may quote a cell; all the rest is safe for logs and mail."""
+    """One thing that is wrong. Only `value` may quote a cell; the other fields are safe for logs and mail."""
 
     source: str
     """A file, table, setting or option."""
@@ -18,9 +18,10 @@ class Fault:
     value: str | None = None
 
     def describe(self, *, with_value: bool = False) -> str:
+        """Return the fault as a message. With `with_value`, it may hold patient data."""
         place = [self.source, f"row {self.row}" if self.row else "", f"column {self.column}" if self.column else ""]
-        found = f" (found {self.value!r})" if with_value and self.value is not None else ""
-        return f"{', '.join(filter(None, place))}: {self.problem}{found}. {self.remedy}".strip()
+        value = f" (found {self.value!r})" if with_value and self.value is not None else ""
+        return f"{', '.join(filter(None, place))}: {self.problem}{value}. {self.remedy}".strip()
 
 
 class InputError(Exception):
@@ -39,12 +40,15 @@ class ServiceError(Exception):
 
 
 def input_error(source: object, problem: str, remedy: str = "") -> InputError:
-    """An error of one fault."""
+    """Return an InputError that has one fault."""
     return InputError([Fault(source=str(source), problem=problem, remedy=remedy)])
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A remedy for a name that is not among the choices."""
+def suggest_name(word: str, choices: Iterable[str]) -> str:
+    """Return the remedy for an unknown name: the nearest choice, or else all the choices."""
     known = list(choices)
     nearest = get_close_matches(word, known, n=1)
     return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(known)}."
+
+
+suggestion = suggest_name  # RENAMED

@@ -7,18 +7,19 @@ LOG_BYTES = 150_000_000
 SETTINGS_BYTES = 1_000_000
 UNPACKED_BYTES = 300_000_000
 SHEET_CELLS = 10_000_000
-"""The rectangle from A1 to the last row and column in use."""
+"""Counted in the rectangle from A1 to the last row and column in use."""
 LINE_CHARACTERS = 100_000
 TABLE_ROWS = 200_000
 LOG_ROWS = 500_000
 HORIZON_DAYS = 92
 SESSIONS = 10_000
-"""Inside the horizon."""
+"""Only the sessions inside the horizon count."""
 CHOICES = 5_000_000
 """Pairs of a kind of case and a session of its specialty."""
 WEIGHT_SETS = 2_000
 
 
 def enforce(source: str, size: int, limit: int, what: str, remedy: str) -> None:
+    """Raise InputError if `size` is over `limit`. `what` names the things that are counted."""
     if size > limit:
         raise input_error(source, f"exceeds the limit of {limit:,} {what}", remedy)

@@ -1,4 +1,4 @@
-"""A hospital on one day: as it was read, and once it is validated."""
+"""A hospital's tables and settings at one moment: as raw text, and after validation."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -17,45 +17,47 @@ Record: TypeAlias = dict[str, Any]
 
 @dataclass
 class RawTable:
-    """A table as text, under our column names. Files and queries both end here."""
+    """A table as text, under our column names. It comes from a file or from a query."""
 
     source: str
     columns: list[str]
     rows: dict[int, list[str]] = field(default_factory=dict)
-    """By row number, as a spreadsheet shows it."""
+    """The cells by row number, as a spreadsheet shows it."""
     faults: list[Fault] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     headers: dict[str, str] = field(default_factory=dict)
     """What the file or the query calls each column."""
     units: dict[str, Unit] = field(default_factory=dict)
-    """Those that the settings give."""
+    """The unit of each column that `[units]` names."""
     time_zone: str | None = None
-    """The hospital's, into which timestamps are converted."""
+    """The hospital's time zone, into which timestamps are converted."""
     as_of: date | None = None
     """The day on which `days_waited` was counted."""
     further: dict[str, dict[int, str]] = field(default_factory=dict)
     """The cells of carried columns and features, by the name in the settings and the row."""
     variants: dict[int, int] = field(default_factory=dict)
-    """Among rows that share a key, the same number means the same cells in all other columns, which are not kept."""
+    """A number for each row that shares its key. Rows with the same number also agree in the unused columns."""
     filtered: int = 0
-    """Rows that `[filter]` left out."""
+    """The number of rows that `[filter]` left out."""
 
 
 @dataclass(frozen=True)
 class RawSnapshot:
+    """The tables as text, before validation."""
+
     name: str
     settings: Settings
-    """With the horizon's start settled."""
+    """The horizon's start is always set."""
     tables: dict[str, RawTable]
     faults: list[Fault] = field(default_factory=list)
     """Why a table is missing. They are reported together with what validation finds in the others."""
     unread: dict[str, list[Fault]] = field(default_factory=dict)
-    """Why a table that is read on request is missing. That stops only whoever validates this table."""
+    """Why the arrivals or the theatre log could not be read. This stops only a command that needs the table."""
 
 
 class Check(NamedTuple):
-    """A rule's outcome, without patient data."""
+    """How many rows a validation rule tested, and how many failed. It holds no patient data."""
 
     table: str
     rule: str
@@ -74,71 +76,79 @@ class Rejection:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Every waiting-list row is a case, a rejection, an exact copy of another row, or left out by the filter."""
+    """The validated tables.
+
+    Every waiting-list row is a case, a rejection, an exact copy of another row, or left out by the filter.
+    """
 
     name: str
     settings: Settings
     cases: list[CaseRow]
     rejected: list[Rejection]
     copies: int
+    """The number of rows that repeat another row exactly."""
     sessions: list[Record]
-    """Those inside the horizon."""
+    """Only the sessions inside the horizon."""
     beds: list[Record] | None
     icu_unit: str
-    """As the beds table spells it."""
+    """The name of the intensive care unit, as the beds table spells it."""
     checks: list[Check]
     notes: list[str]
-    """What was inferred. Neither these nor the findings hold patient data."""
+    """What was inferred while reading. They hold no patient data."""
     findings: list[str]
+    """Warnings about the tables. They hold no patient data."""
     booked_earlier: int = 0
-    """Rows that the service set aside, because another horizon's schedule holds them."""
+    """The number of rows that the service set aside, because another horizon's schedule books them."""
     filtered: int = 0
+    """The number of rows that `[filter]` left out."""
     surgeons: list[Record] = field(default_factory=list)
-    """Their limits on the days of the horizon."""
+    """The surgeons' limits on the days of the horizon."""
     carried: dict[str, dict[str, str]] = field(default_factory=dict)
     """By case id, the columns of `[outputs] carry`. They are for the booking office's files alone."""
     case_rows: dict[str, int] = field(default_factory=dict)
-    """Each case's row, for whoever rejects it later: the estimates, or the theatre log."""
+    """Each case's row number, by case id. The estimates or the theatre log may still reject the row."""
     estimates: dict[str, Record] | None = None
     """By case id, what was taken from the theatre log. None if no log was consulted."""
     restored: list[str] = field(default_factory=list)
-    """Cases that the service keeps on their last good values. Their rows count among the rejected."""
+    """The ids of cases that the service keeps with their last valid values. Their rows are also in `rejected`."""
     cleared_pins: dict[str, str] = field(default_factory=dict)
     """By case id, the session to which it was pinned, and which has been removed."""
 
     @property
     def warnings(self) -> list[str]:
+        """The findings, and a warning for each unit that has more patients than beds."""
         crowded = defaultdict(list)
         for record in self.beds or ():
             if record["occupied"] > record["beds"]:
                 crowded[record["bed_unit"]].append(record["date"])
         return self.findings + [
-            f"Unit {unit} has more patients than beds on {day_list(dates)}; nobody is added then"
+            f"Unit {unit} has more patients than beds on {format_days(dates)}; nobody is added then"
             for unit, dates in crowded.items()
         ]
 
     @property
     def rows(self) -> int:
-        return (
-            len(self.cases)
-            - len(self.restored)
-            + len(self.rejected)
-            + self.copies
-            + self.booked_earlier
-            + self.filtered
-        )
+        """The number of waiting-list rows that were read."""
+        valid = len(self.cases) - len(self.restored)
+        return valid + len(self.rejected) + self.copies + self.booked_earlier + self.filtered
 
 
-def day_list(dates: Iterable[str]) -> str:
+def format_days(dates: Iterable[str]) -> str:
+    """Return dates for a message. More than three are given as a count and a range."""
     days = sorted(dates)
     return ", ".join(days) if len(days) <= 3 else f"{len(days)} days between {days[0]} and {days[-1]}"
 
 
-def row_list(numbers: Iterable[int], most: int = 8) -> str:
+def format_rows(numbers: Iterable[int], most: int = 8) -> str:
+    """Return row numbers for a message, such as `rows 2, 5 and 3 more`."""
     rows = list(numbers)
+    noun = "rows" if len(rows) > 1 else "row"
     more = f" and {len(rows) - most} more" if len(rows) > most else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:most]))}{more}"
+    return f"{noun} {', '.join(map(str, rows[:most]))}{more}"
 
 
-def row_count(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
+def format_row_count(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"
+
+
+row_list = format_rows  # RENAMED

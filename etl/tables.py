@@ -7,6 +7,8 @@ from typing import Any
 
 
 class ColumnType(StrEnum):
+    """What a column's cells hold. The data dictionary shows the value."""
+
     ID = "id"
     """Kept exactly."""
     TEXT = "text"
@@ -22,6 +24,8 @@ class ColumnType(StrEnum):
 
 
 class Unit(StrEnum):
+    """A unit of time in which an export may give a duration."""
+
     MINUTES = "minutes"
     HOURS = "hours"
     HHMM = "hhmm"
@@ -33,20 +37,23 @@ class Unit(StrEnum):
 
 @dataclass(frozen=True)
 class Column:
+    """One column. `meaning` and `fallback` are its text in the data dictionary."""
+
     name: str
     kind: ColumnType
     meaning: str
     fallback: str = ""
     """What applies when the cell is empty or the column absent. A column without one is required."""
     between: tuple[Any, Any] | None = None
+    """The lowest and the highest value that are allowed."""
     synonyms: str = ""
     """Other headers, separated by commas. Letter case, spacing and punctuation never matter."""
     instead_of: str = ""
-    """The column that this one stands in for. Where that one is filled, this one is not looked at."""
+    """The main column that this one can replace. Where the main column is filled, this one is ignored."""
 
     @property
     def units(self) -> tuple[Unit, ...]:
-        """Those in which an export may give it, with ours first."""
+        """The units in which an export may give this column. The first is the one that we use."""
         if self.kind is ColumnType.MINUTES:
             return Unit.MINUTES, Unit.HOURS, Unit.HHMM, Unit.SECONDS, Unit.DAYS
         if self.name.endswith("_days"):
@@ -56,8 +63,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """One table. `table[name]` gives a column."""
+
     name: str
     key: tuple[str, ...]
+    """The columns that identify a row."""
     columns: tuple[Column, ...]
     lenient: bool = False
     """Whether the run goes on without a bad row."""
@@ -71,14 +81,15 @@ class Table:
 
     @property
     def required(self) -> list[str]:
+        """The names of the columns that must be filled in every row."""
         return [column.name for column in self.columns if not column.fallback]
 
 
-_DATES = (date(1980, 1, 1), date(2199, 12, 31))
-_OPEN_ENDED = (_DATES[0], date.max)
-_DAY = (1, 1440)
+_DATE_RANGE = (date(1980, 1, 1), date(2199, 12, 31))
+_OPEN_DATE_RANGE = (_DATE_RANGE[0], date.max)
+_MINUTES_RANGE = (1, 1440)
 _FROM_PROCEDURE = "from the procedures table"
-_OR_LOG = f"{_FROM_PROCEDURE}, or else the theatre log"
+_FROM_PROCEDURE_OR_LOG = f"{_FROM_PROCEDURE}, or else the theatre log"
 
 _CASE_ID = Column(
     "case_id", ColumnType.ID, "One operation; a patient may have several", synonyms="case, case no, case number"
@@ -91,20 +102,20 @@ _PROCEDURE_SYNONYMS = "operation, procedure code, procedure name"
 
 _PATIENT_ID = Column("patient_id", ColumnType.ID, "One person's cases share no day of surgery or stay", "nobody else's")
 
-_CLINICAL = (
+_CLINICAL_COLUMNS = (
     Column(
         "expected_minutes",
         ColumnType.MINUTES,
         "Surgical time",
-        f"{_OR_LOG}; otherwise required",
-        _DAY,
+        f"{_FROM_PROCEDURE_OR_LOG}; otherwise required",
+        _MINUTES_RANGE,
         "expected duration, duration, minutes, estimated minutes, estimated duration, surgical time",
     ),
     Column(
         "minutes_sd",
         ColumnType.MINUTES,
         "Standard deviation of the surgical time",
-        f"{_OR_LOG}; otherwise `default_sd_share` of the expected minutes",
+        f"{_FROM_PROCEDURE_OR_LOG}; otherwise `default_sd_share` of the expected minutes",
         (0, 1440),
         "duration sd, standard deviation",
     ),
@@ -112,7 +123,7 @@ _CLINICAL = (
         "stay_days",
         ColumnType.COUNT,
         "Days in a bed from the day of surgery on: 1 is a day case, 0 needs no bed",
-        f"{_OR_LOG}; otherwise required, or 0 without a beds table",
+        f"{_FROM_PROCEDURE_OR_LOG}; otherwise required, or 0 without a beds table",
         (0, 365),
         "length of stay, los, stay, expected los",
     ),
@@ -148,7 +159,7 @@ WAITING_LIST = Table(
         _CASE_ID,
         _SPECIALTY,
         Column("procedure", ColumnType.TEXT, "Code or name", "none", synonyms=_PROCEDURE_SYNONYMS),
-        *_CLINICAL,
+        *_CLINICAL_COLUMNS,
         Column(
             "priority",
             ColumnType.LABEL,
@@ -161,7 +172,7 @@ WAITING_LIST = Table(
             ColumnType.DATE,
             "The earliest programmable date (EPD)",
             "ready now if `due_date` is given; otherwise required",
-            _DATES,
+            _DATE_RANGE,
             "epd, ready date, earliest, earliest programmable date",
         ),
         Column(
@@ -169,7 +180,7 @@ WAITING_LIST = Table(
             ColumnType.DATE,
             "The latest due date (LDD)",
             "`earliest_date` plus the class's days",
-            _OPEN_ENDED,
+            _OPEN_DATE_RANGE,
             "ldd, deadline, due, target date, latest date, latest due date, breach date",
         ),
         Column(
@@ -185,7 +196,7 @@ WAITING_LIST = Table(
             ColumnType.DATE,
             "First day away",
             "available, or away until the last day",
-            _DATES,
+            _DATE_RANGE,
             "away from",
         ),
         Column(
@@ -193,7 +204,7 @@ WAITING_LIST = Table(
             ColumnType.DATE,
             "Last day away",
             "available, or away from the first day on",
-            _OPEN_ENDED,
+            _OPEN_DATE_RANGE,
             "away to",
         ),
         Column(
@@ -223,7 +234,7 @@ ARRIVALS = Table(
             ColumnType.DATE,
             "The day on which the case becomes known; also its `earliest_date`, if that is empty",
             "`earliest_date`",
-            _DATES,
+            _DATE_RANGE,
             "listed, date listed, listed on, listing date, date added, arrival date",
         ),
     ),
@@ -235,13 +246,13 @@ SESSIONS = Table(
     ("session_id",),
     (
         _SESSION_ID,
-        Column("date", ColumnType.DATE, "The day on which it starts", "", _DATES, "session date, day"),
+        Column("date", ColumnType.DATE, "The day on which it starts", "", _DATE_RANGE, "session date, day"),
         Column(
             "minutes",
             ColumnType.MINUTES,
             "Its length",
             "from `start_time` to `end_time`; otherwise required",
-            _DAY,
+            _MINUTES_RANGE,
             "duration, length, session minutes",
         ),
         replace(_SPECIALTY, meaning="Its specialty, or several that share it: `ENT; Dental`"),
@@ -267,7 +278,7 @@ BEDS = Table(
     ("bed_unit", "date"),
     (
         Column("bed_unit", ColumnType.LABEL, "Ward or unit", synonyms=_UNIT_SYNONYMS),
-        Column("date", ColumnType.DATE, "The day", "", _DATES, "day, census date"),
+        Column("date", ColumnType.DATE, "The day", "", _DATE_RANGE, "day, census date"),
         Column(
             "beds", ColumnType.COUNT, "Staffed beds; 0 is closed", "", (0, 10_000), "capacity, total beds, staffed beds"
         ),
@@ -287,7 +298,7 @@ PROCEDURES = Table(
     ("procedure",),
     (
         Column("procedure", ColumnType.LABEL, "As in the waiting list", synonyms=_PROCEDURE_SYNONYMS),
-        *(replace(column, fallback="no default") for column in _CLINICAL),
+        *(replace(column, fallback="no default") for column in _CLINICAL_COLUMNS),
     ),
 )
 
@@ -296,7 +307,7 @@ SURGEONS = Table(
     ("surgeon", "date"),
     (
         Column("surgeon", ColumnType.LABEL, "As in the waiting list", synonyms=_SURGEON_SYNONYMS),
-        Column("date", ColumnType.DATE, "The day; one that is not listed has no limit", "", _DATES, "day"),
+        Column("date", ColumnType.DATE, "The day; one that is not listed has no limit", "", _DATE_RANGE, "day"),
         Column(
             "max_minutes",
             ColumnType.MINUTES,
@@ -314,7 +325,12 @@ THEATRE_LOG = Table(
     (
         replace(_CASE_ID, fallback="none", synonyms=f"{_CASE_ID.synonyms}, encounter id"),
         Column(
-            "date", ColumnType.DATE, "The day of surgery", "", _DATES, "surgery date, operation date, date of surgery"
+            "date",
+            ColumnType.DATE,
+            "The day of surgery",
+            "",
+            _DATE_RANGE,
+            "surgery date, operation date, date of surgery",
         ),
         replace(_SPECIALTY, fallback="none", synonyms=f"{_SPECIALTY.synonyms}, service"),
         Column(
@@ -333,7 +349,7 @@ THEATRE_LOG = Table(
             ColumnType.MINUTES,
             "Time in the room",
             "from `in_time` to `out_time`; otherwise unknown",
-            _DAY,
+            _MINUTES_RANGE,
             "actual duration, actual time, room time",
         ),
         Column(
@@ -357,7 +373,7 @@ THEATRE_LOG = Table(
             ColumnType.MINUTES,
             "What had been planned",
             "unknown",
-            _DAY,
+            _MINUTES_RANGE,
             "expected duration, estimated minutes, estimated duration, planned minutes, planned duration, booked time",
         ),
         Column(
@@ -373,16 +389,18 @@ THEATRE_LOG = Table(
 )
 
 SNAPSHOT_TABLES = {table.name: table for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES, SURGEONS)}
-"""What every command reads."""
+"""The tables that every command reads."""
 FOLDER_TABLES = SNAPSHOT_TABLES | {table.name: table for table in (ARRIVALS, THEATRE_LOG)}
-"""With those that are read only when a command asks for them."""
+"""The same, and the tables that are read only when a command asks for them."""
 
 INPATIENTS = Table(
     "inpatients",
     (),
     (
         Column("bed_unit", ColumnType.LABEL, "Where the patient lies", synonyms=_UNIT_SYNONYMS),
-        Column("expected_discharge", ColumnType.DATE, "The last day in the bed", "the bed stays taken", _OPEN_ENDED),
+        Column(
+            "expected_discharge", ColumnType.DATE, "The last day in the bed", "the bed stays taken", _OPEN_DATE_RANGE
+        ),
         Column("case_id", ColumnType.ID, "The case for which the patient was admitted", "none"),
         replace(_PATIENT_ID, meaning="As in the waiting list", fallback="none"),
     ),

@@ -1,1 +1,1 @@
-"""Cells of text to typed values."""
+"""Parse cells of text into typed values."""

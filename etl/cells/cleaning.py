@@ -1,23 +1,23 @@
-"""Cells of text to typed values: the same for files and for Postgres."""
+"""Parse a table's cells into typed values, in the same way for files and for Postgres."""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from datetime import date
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 from theatreplan.etl.cells import dates, null_values, numbers, times, timestamps, units, zones
+from theatreplan.etl.cells.clean_table import CleanTable as CleanTable  # MOVED
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
-from theatreplan.etl.snapshot import RawTable, Record
+from theatreplan.etl.snapshot import RawTable
 from theatreplan.etl.tables import THEATRE_LOG, Column, ColumnType, Table, Unit
 
-_TEXTS = (ColumnType.ID, ColumnType.TEXT, ColumnType.LABEL)
-_NUMBERS = (ColumnType.MINUTES, ColumnType.COUNT, ColumnType.SHARE)
-_DATED = (ColumnType.DATE, ColumnType.MOMENT)
+_TEXT_TYPES = (ColumnType.ID, ColumnType.TEXT, ColumnType.LABEL)
+_NUMBER_TYPES = (ColumnType.MINUTES, ColumnType.COUNT, ColumnType.SHARE)
+_DATE_TYPES = (ColumnType.DATE, ColumnType.MOMENT)
 _EXAMPLES = {
     ColumnType.MINUTES: ("a duration", "Write minutes, such as 90 or 1:30."),
     ColumnType.COUNT: ("a whole number", "Write one such as 3."),
@@ -34,84 +34,50 @@ _UNIT_NOTES = {
 }
 
 
-@dataclass
-class CleanTable:
-    table: Table
-    raw: RawTable
-    records: dict[int, Record]
-    faults: list[Fault] = field(default_factory=list)
-    """Of single rows."""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    units: dict[str, Unit] = field(default_factory=dict)
-    """In which each duration was given."""
-
-    def cell(self, row: int, column: str) -> str:
-        return self.raw.rows[row][self.raw.columns.index(column)] if column in self.raw.columns else ""
-
-    def cells(self, column: str) -> dict[int, str]:
-        """The filled ones, by row."""
-        if column not in self.raw.columns:
-            return {}
-        at = self.raw.columns.index(column)
-        return {row: cells[at] for row, cells in self.raw.rows.items() if cells[at]}
-
-    def fault(self, row: int, column: str, problem: str, remedy: str) -> None:
-        self.faults.append(self.fault_of(row, column, problem, remedy))
-
-    def refusal(self, row: int, column: str, problem: str, remedy: str) -> InputError:
-        """An error of a whole column, with this row as its example."""
-        return InputError([self.fault_of(row, column, problem, remedy)])
-
-    def said(self, remarks: list[str]) -> list[str]:
-        return [f"{self.raw.source}: {remark}" for remark in dict.fromkeys(remarks)]
-
-    def fault_of(self, row: int, column: str, problem: str, remedy: str) -> Fault:
-        value = None if row in self._shifted else self.cell(row, column) or None
-        return Fault(source=self.raw.source, row=row, column=column, problem=problem, remedy=remedy, value=value)
-
-    @cached_property
-    def _shifted(self) -> set[int | None]:
-        """Rows whose cells may belong to other columns, such as a patient's name."""
-        return {fault.row for fault in self.raw.faults if not fault.column}
-
-
 def clean(raw: RawTable, table: Table, options: Input) -> CleanTable:
-    """A cell that cannot be read is a fault of its row. One that can be read in two ways stops the run."""
+    """Return the table with typed values.
+
+    A cell that cannot be read is a fault of its row. A cell that can be read in two ways raises InputError.
+    """
     empty = dict.fromkeys(table.names)
     records = {row: empty.copy() for row in raw.rows}
     cleaned = CleanTable(table, raw, records, list(raw.faults), list(raw.notes), list(raw.warnings))
-    stops: list[Fault] = []
+    columns = [table[name] for name in raw.columns]
     # Dates come first, because a time in another zone needs its day.
-    for column in sorted(map(table.__getitem__, raw.columns), key=lambda it: it.kind is not ColumnType.DATE):
+    columns.sort(key=lambda column: column.kind is not ColumnType.DATE)
+    fatal_faults: list[Fault] = []
+    for column in columns:
         try:
-            _Cleaner(cleaned, column, options).run()
+            _ColumnParser(cleaned, column, options).parse_cells()
         except InputError as error:
-            stops += error.faults
-    if stops:
-        raise InputError(stops)
+            fatal_faults += error.faults
+    if fatal_faults:
+        raise InputError(fatal_faults)
     return cleaned
 
 
-class _Cleaner:
-    """Of one column."""
+class _ColumnParser:
+    """Parses the cells of one column, and writes the values into the table's records."""
 
     def __init__(self, cleaned: CleanTable, column: Column, options: Input) -> None:
-        self.cleaned, self.column, self.options = cleaned, column, options
-        self.cells = cleaned.cells(column.name)
+        self.cleaned = cleaned
+        self.column = column
+        self.options = options
+        self.cells = cleaned.get_filled_cells(column.name)
         if column.name not in cleaned.table.key:
             self.drop_blanks()
-        if column.kind not in _TEXTS:
-            self.cells = {row: _plain(cell) for row, cell in self.cells.items()}
+        if column.kind not in _TEXT_TYPES:
+            self.cells = {row: _normalise_characters(cell) for row, cell in self.cells.items()}
 
     def drop_blanks(self) -> None:
-        if blanks := set(filter(self.says_none, set(self.cells.values()))):
+        if blanks := set(filter(self.means_empty, set(self.cells.values()))):
             self.cleaned.notes += [f"{blank} in {self.column.name} is read as empty" for blank in sorted(blanks)]
             self.cells = {row: cell for row, cell in self.cells.items() if cell not in blanks}
 
-    def says_none(self, cell: str) -> bool:
+    def means_empty(self, cell: str) -> bool:
+        """Return whether the cell is a way to write "no value" in this column."""
         column = self.column
-        if column.kind in _TEXTS:
+        if column.kind in _TEXT_TYPES:
             return null_values.is_null(cell)
         if null_values.is_blank(cell) or (column.name == "due_date" and null_values.is_undecided(cell)):
             return True
@@ -122,48 +88,64 @@ class _Cleaner:
             return len(self.cells) == len(self.cleaned.records)
         return not dates.is_never(cell) or column.name in ("due_date", "unavailable_from")
 
-    def run(self) -> None:
-        cleaned, name, parse = self.cleaned, self.column.name, self.parser()
-        principal = cleaned.cells(self.column.instead_of)
+    def parse_cells(self) -> None:
+        cleaned = self.cleaned
+        name = self.column.name
+        parse = self.choose_parser()
+        main_cells = cleaned.get_filled_cells(self.column.instead_of)
         for row, cell in self.cells.items():
             try:
                 cleaned.records[row][name] = parse(cell)
             except (ValueError, OverflowError) as error:
-                if row in principal and not null_values.is_blank(principal[row]):
-                    continue
-                if isinstance(error, numbers.AmbiguousError) and cleaned.table is not THEATRE_LOG:
-                    remedy = 'Write it plainly, or set [input] decimal = "." or "," in hospital.toml.'
-                    raise cleaned.refusal(row, name, "may have a decimal or a thousands separator", remedy) from None
-                what, remedy = _EXAMPLES[self.column.kind]
-                cleaned.fault(row, name, f"is not {what}", remedy)
+                # A column that can replace another is ignored where the other is filled.
+                if row not in main_cells or null_values.is_blank(main_cells[row]):
+                    self.report_unreadable(row, error)
         if self.column.kind in (ColumnType.DATE, ColumnType.TIME):
             self.convert_zones()
 
+    def report_unreadable(self, row: int, error: Exception) -> None:
+        name = self.column.name
+        if isinstance(error, numbers.AmbiguousError) and self.cleaned.table is not THEATRE_LOG:
+            remedy = 'Write it plainly, or set [input] decimal = "." or "," in hospital.toml.'
+            raise self.cleaned.build_column_error(
+                row, name, "may have a decimal or a thousands separator", remedy
+            ) from None
+        expected, remedy = _EXAMPLES[self.column.kind]
+        self.cleaned.add_fault(row, name, f"is not {expected}", remedy)
+
     def convert_zones(self) -> None:
-        cleaned, name, zone = self.cleaned, self.column.name, self.cleaned.raw.time_zone
+        """Convert the values that name a time zone to the hospital's. Warn if that is needed and not set."""
+        name = self.column.name
+        zone = self.cleaned.raw.time_zone
         is_time = self.column.kind is ColumnType.TIME
-        clocks = zones.zoned_clocks(set(self.cells.values()), alone=is_time)
+        clocks = zones.find_zoned_clocks(set(self.cells.values()), allow_time_alone=is_time)
         if not clocks or (not is_time and zones.are_plain_dates(clocks.values())):
             return
         if zone is None:
-            if any(it.offset == 0 if is_time else zones.may_change_day(it) for it in clocks.values()):
-                cleaned.warnings.append(
-                    f"{name} is in UTC, and taken as written; set [service] time_zone to convert it"
-                )
-            return
+            if any(clock.offset == 0 if is_time else zones.may_change_day(clock) for clock in clocks.values()):
+                warning = f"{name} is in UTC, and taken as written; set [service] time_zone to convert it"
+                self.cleaned.warnings.append(warning)
+        elif changed := self.convert_to_zone(zone, clocks):
+            self.cleaned.notes.append(f"{name} is converted to the time of {zone}, which changes {changed} of its rows")
+
+    def convert_to_zone(self, zone: str, clocks: dict[str, times.Clock]) -> int:
+        """Convert the values of the cells in `clocks`, and return how many changed."""
+        name = self.column.name
+        is_time = self.column.kind is ColumnType.TIME
+        convert = zones.convert_time if is_time else zones.convert_date
         changed = 0
         for row, cell in self.cells.items():
-            record = cleaned.records[row]
+            record = self.cleaned.records[row]
             day = record.get("date" if is_time else name)
-            if cell in clocks and day and record[name] is not None and "0002" < day < "9999":
-                convert = zones.local_minutes if is_time else zones.local_date
-                value = convert(date.fromisoformat(day), clocks[cell], zone)
-                changed += value != record[name]
+            is_convertible = day and "0002" < day < "9999"  # the calendar's first and last years could overflow
+            if cell in clocks and record[name] is not None and is_convertible:
+                value = convert(date.fromisoformat(str(day)), clocks[cell], zone)
+                if value != record[name]:
+                    changed += 1
                 record[name] = value
-        if changed:
-            cleaned.notes.append(f"{name} is converted to the time of {zone}, which changes {changed} of its rows")
+        return changed
 
-    def parser(self) -> Callable[[str], Any]:
+    def choose_parser(self) -> Callable[[str], Any]:
         match self.column.kind:
             case ColumnType.ID | ColumnType.LABEL:
                 return str
@@ -174,13 +156,13 @@ class _Cleaner:
             case ColumnType.TIME:
                 return cache(self.parse_time)
             case ColumnType.DATE:
-                order = self.date_order()
+                order = self.choose_date_order()
                 return cache(lambda text: dates.parse_date(text, order).isoformat())
             case ColumnType.MOMENT:
-                read_date = cache(partial(dates.parse_date, order=self.date_order()))
+                read_date = cache(partial(dates.parse_date, order=self.choose_date_order()))
                 return partial(timestamps.parse_moment, read_date=read_date)
             case ColumnType.MINUTES | ColumnType.COUNT | ColumnType.SHARE:
-                return cache(partial(self.parse_number, decimal=self.decimal_mark(), bare=self.scale()))
+                return cache(partial(self.parse_number, decimal=self.choose_decimal_mark(), scale=self.choose_scale()))
 
     def parse_time(self, text: str) -> int:
         minutes = times.parse_time(text)
@@ -188,74 +170,96 @@ class _Cleaner:
             raise ValueError
         return minutes
 
-    def parse_number(self, text: str, decimal: str | None, bare: units.Scale) -> float:
-        value = float(numbers.parse_number(text, self.column, decimal, bare))
+    def parse_number(self, text: str, decimal: str | None, scale: units.Scale) -> float:
+        value = float(numbers.parse_number(text, self.column, decimal, scale))
         if self.column.name == "days_waited":  # often a difference of timestamps, or weeks to one decimal
             return round(value)
         if self.column.kind is ColumnType.COUNT and not value.is_integer():
             raise ValueError
         return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
-    def scale(self) -> units.Scale:
-        """The setting decides, then the header."""
-        cleaned, column = self.cleaned, self.column
+    def choose_scale(self) -> units.Scale:
+        """Return the conversion from the column's unit to ours. The setting decides, and then the header."""
+        cleaned = self.cleaned
+        column = self.column
         if not column.units:
             return float
-        named = units.unit_named(cleaned.raw.headers.get(column.name, ""))
-        if column.kind is ColumnType.MINUTES and named in (Unit.DAYS, Unit.NIGHTS, Unit.WEEKS):
-            named = None  # as in "Theatre time (7 days)"
-        unit = cleaned.units[column.name] = cleaned.raw.units.get(column.name) or named or column.units[0]
+        header_unit = units.find_unit(cleaned.raw.headers.get(column.name, ""))
+        if column.kind is ColumnType.MINUTES and header_unit in (Unit.DAYS, Unit.NIGHTS, Unit.WEEKS):
+            header_unit = None  # as in "Theatre time (7 days)"
+        unit = cleaned.units[column.name] = cleaned.raw.units.get(column.name) or header_unit or column.units[0]
         if unit not in column.units and self.cells:
             remedy = f"Give it in {' or '.join(column.units)}. If it is, say so under [units] in hospital.toml."
-            raise cleaned.refusal(min(self.cells), column.name, f"has a header that says {unit}", remedy)
+            raise cleaned.build_column_error(min(self.cells), column.name, f"has a header that says {unit}", remedy)
         if unit is column.units[0] or not self.cells:
             return float
         meaning = _UNIT_NOTES.get(unit, "") if column.name != "preop_days" else ""
         cleaned.notes.append(f"{column.name} is given in {unit}{meaning}")
-        return units.scale(column, unit, set(self.cells.values()))
+        return units.build_scale(column, unit, set(self.cells.values()))
 
-    def decimal_mark(self) -> str | None:
-        shown = numbers.marks_shown(self.texts_of(_NUMBERS))
-        if "," in shown:
+    def choose_decimal_mark(self) -> str | None:
+        """Return the decimal mark that the setting gives, or else the one that the table's numbers prove."""
+        marks = numbers.find_proven_marks(self.collect_cells(_NUMBER_TYPES))
+        if "," in marks:
             self.cleaned.notes.append("numbers have a decimal comma")
-        return self.options.decimal or (shown.pop() if len(shown) == 1 else None)
+        return self.options.decimal or (marks.pop() if len(marks) == 1 else None)
 
-    def texts_of(self, kinds: tuple[ColumnType, ...]) -> set[str]:
-        """The cells of all the table's columns of these kinds."""
+    def collect_cells(self, kinds: tuple[ColumnType, ...]) -> set[str]:
+        """Return the cells of all the table's columns of these types."""
         names = [name for name in self.cleaned.raw.columns if self.cleaned.table[name].kind in kinds]
-        return set(map(_plain, {cell for name in names for cell in self.cleaned.cells(name).values()}))
+        return set(
+            map(
+                _normalise_characters, {cell for name in names for cell in self.cleaned.get_filled_cells(name).values()}
+            )
+        )
 
-    def date_order(self) -> str:
-        """The column's own dates decide, then the setting, then the table's other dates."""
-        cleaned, name, given = self.cleaned, self.column.name, self.options.date_order
-        days = Counter(map(cache(dates.day_part), self.cells.values()))
-        if given != "ymd" and dates.looks_swapped(days):
+    def choose_date_order(self) -> str:
+        """Return the order of day, month and year. Raise InputError if it cannot be known.
+
+        The column's own dates decide, then the setting, then the table's other dates.
+        """
+        name = self.column.name
+        setting = self.options.date_order
+        days = Counter(map(cache(dates.extract_date), self.cells.values()))
+        self.refuse_false_dates(days)
+        orders = dates.find_proven_orders(days, ignore_rare=self.cleaned.table is THEATRE_LOG)
+        if setting and (len(orders) != 1 or setting == "ymd"):
+            return setting
+        ambiguous = set(filter(dates.needs_order, days))
+        if not orders:
+            if not ambiguous:
+                return "dmy"  # every order gives the same dates
+            orders = self.infer_orders(ambiguous)
+        if len(orders) == 1:
+            self.cleaned.notes.append(f"dates in {name} are {'day' if 'dmy' in orders else 'month'} first")
+            return orders.pop()
+        row = next(row for row, cell in self.cells.items() if dates.extract_date(cell) in (ambiguous or days))
+        problem = "mixes day-first and month-first dates" if orders else "may be day first or month first"
+        raise self.cleaned.build_column_error(
+            row, name, problem, 'Set [input] date_order = "dmy" or "mdy" in hospital.toml.'
+        )
+
+    def infer_orders(self, ambiguous: set[str]) -> set[str]:
+        """Return the orders that the table's other dates prove, or else the one that dots imply."""
+        orders = dates.find_proven_orders(Counter(map(dates.extract_date, self.collect_cells(_DATE_TYPES))))
+        if not orders and all(day.count(".") == 2 for day in ambiguous):
+            return {"dmy"}  # no country writes the month first with dots
+        return orders
+
+    def refuse_false_dates(self, days: Counter[str]) -> None:
+        """Raise InputError if a spreadsheet swapped day and month, or if the cells are counts of days."""
+        name = self.column.name
+        if self.options.date_order != "ymd" and dates.looks_swapped(days):
             problem = "has real dates only up to the 12th, and text for later days: a spreadsheet swapped day and month"
             remedy = (
                 "Export it again, and import the column as text or in its own date order. Or write all dates alike."
             )
-            raise cleaned.refusal(min(self.cells), name, problem, remedy)
-        if days and all(re.fullmatch(r"\d{1,3}", day) for day in days) and name == "earliest_date":
+            raise self.cleaned.build_column_error(min(self.cells), name, problem, remedy)
+        if name == "earliest_date" and days and all(re.fullmatch(r"\d{1,3}", day) for day in days):
             remedy = "If they are days of waiting, read the column as days_waited, and set [input] as_of."
-            raise cleaned.refusal(min(self.cells), name, "holds numbers, and not dates", remedy)
-        shown = dates.orders_shown(days, despite_slips=cleaned.table is THEATRE_LOG)
-        if given and (len(shown) != 1 or given == "ymd"):
-            return given
-        doubtful = set(filter(dates.needs_order, days))
-        if doubtful and not shown:
-            shown = dates.orders_shown(Counter(map(dates.day_part, self.texts_of(_DATED))))
-        if doubtful and not shown and all(day.count(".") == 2 for day in doubtful):
-            shown = {"dmy"}  # no country writes the month first with dots
-        if len(shown) == 1:
-            cleaned.notes.append(f"dates in {name} are {'day' if 'dmy' in shown else 'month'} first")
-            return shown.pop()
-        if not doubtful and not shown:
-            return "dmy"
-        row = next(row for row, cell in self.cells.items() if dates.day_part(cell) in (doubtful or days))
-        problem = "mixes day-first and month-first dates" if shown else "may be day first or month first"
-        raise cleaned.refusal(row, name, problem, 'Set [input] date_order = "dmy" or "mdy" in hospital.toml.')
+            raise self.cleaned.build_column_error(min(self.cells), name, "holds numbers, and not dates", remedy)
 
 
-def _plain(text: str) -> str:
-    """Full-width digits and no-break spaces as ordinary ones."""
+def _normalise_characters(text: str) -> str:
+    """Replace full-width digits and no-break spaces with ordinary ones."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text)

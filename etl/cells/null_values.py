@@ -11,17 +11,20 @@ _FLAGS |= dict.fromkeys(("no", "n", "false", "f", "0", "nein", "non", "falso", "
 
 
 def is_null(cell: str) -> bool:
-    """Whether this is how a database writes an empty cell of any kind."""
+    """Return whether this is how a database writes an empty cell of any type."""
     return cell in _NULLS
 
 
 def is_blank(cell: str) -> bool:
-    """Whether, in a column of dates or numbers, this can only mean that there is no value."""
+    """Return whether, in a column of dates or numbers, this can only mean that there is no value."""
     return cell in _NULLS or cell.casefold() in _BLANKS
 
 
 def is_undecided(cell: str) -> bool:
-    """Whether there may be a value one day. That is as good as none only where the default is a safe one."""
+    """Return whether the cell says that its value is not known yet.
+
+    Treat such a cell as empty only where the default is safe.
+    """
     return cell.casefold() in _UNDECIDED
 
 
@@ -30,7 +33,7 @@ def is_no(cell: str) -> bool:
 
 
 def parse_flag(cell: str) -> bool:
-    """Raises ValueError."""
+    """Return True for a yes and False for a no. Raise ValueError for anything else."""
     if (flag := _FLAGS.get(cell.casefold())) is None:
         raise ValueError
     return flag

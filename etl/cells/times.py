@@ -1,4 +1,4 @@
-"""Times of day, alone or at the end of a timestamp."""
+"""Parse times of day, alone or at the end of a timestamp."""
 
 import re
 from functools import lru_cache
@@ -15,37 +15,40 @@ _COMPACT = re.compile(r"(?P<hour>\d{1,2}?)(?P<minute>\d\d)? ?(?:(?P<half>[ap])\.
 
 
 class Clock(NamedTuple):
+    """A time of day, as a cell gives it."""
+
     seconds: int
-    """After midnight."""
+    """Seconds after midnight."""
     offset: int | None = None
-    """Minutes ahead of UTC, where the cell says."""
+    """Minutes ahead of UTC, if the cell names a zone."""
 
 
 def split_timestamp(text: str) -> tuple[str, str]:
-    """In lower case, what stands before a trailing time of day, and that time if there is one."""
+    """Return the text before a trailing time of day, and that time or "". Both are in lower case."""
     text = text.lower()
-    found = _TRAILING.search(text)
-    return (text[: found.start()], found["clock"]) if found else (text, "")
+    match = _TRAILING.search(text)
+    return (text[: match.start()], match["clock"]) if match else (text, "")
 
 
 @lru_cache(maxsize=100_000)
 def parse_clock(text: str) -> Clock:
-    """A time of day without a date, in lower case. 24:00 is the end of the day. Raises ValueError."""
+    """Parse a time of day in lower case, without a date. 24:00 is the end of the day. Raise ValueError."""
     if re.fullmatch(r"0[.,](\d|\d{3,})", text):  # Excel's fraction of a day
         return Clock(60 * (round(float(text.replace(",", ".")) * DAY_MINUTES) % DAY_MINUTES))
-    found = _ALONE.fullmatch(text) or _COMPACT.fullmatch(text)
-    if found is None or re.fullmatch(r"0\.\d\d", text):  # 0.25 may be 06:00 or 00:25
+    match = _ALONE.fullmatch(text) or _COMPACT.fullmatch(text)
+    if match is None or re.fullmatch(r"0\.\d\d", text):  # 0.25 may be 06:00 or 00:25
         raise ValueError
-    parts = found.groupdict()
+    parts = match.groupdict()
     hour, minute, second = (int(parts.get(name) or 0) for name in ("hour", "minute", "second"))
-    if minute > 59 or second > 59 or (hour > 12 if parts["half"] else (hour, minute, second) > (24, 0, 0)):
+    is_too_late = hour > 12 if parts["half"] else (hour, minute, second) > (24, 0, 0)
+    if minute > 59 or second > 59 or is_too_late:
         raise ValueError
     if parts["half"]:
-        hour = hour % 12 + 12 * (parts["half"] == "p")
-    return Clock(3600 * hour + 60 * minute + second, _offset(parts.get("zone")))
+        hour = hour % 12 + (12 if parts["half"] == "p" else 0)
+    return Clock(3600 * hour + 60 * minute + second, _parse_offset(parts.get("zone")))
 
 
-def _offset(zone: str | None) -> int | None:
+def _parse_offset(zone: str | None) -> int | None:
     if zone is None:
         return None
     digits = re.sub(r"\D", "", zone).ljust(4, "0")
@@ -53,6 +56,6 @@ def _offset(zone: str | None) -> int | None:
 
 
 def parse_time(text: str) -> int:
-    """Minutes after midnight, as written. Raises ValueError."""
+    """Return the minutes after midnight, without converting a time zone. Raise ValueError."""
     before, clock = split_timestamp(text)
     return parse_clock(clock or before).seconds // 60

@@ -1,4 +1,4 @@
-"""When a patient came into the room or left it, and the minutes in between."""
+"""Parse when a patient came into the room or left it, and count the minutes in between."""
 
 import re
 from collections.abc import Callable
@@ -15,6 +15,8 @@ _FIRST_REAL_YEAR = 1971
 
 
 class Moment(NamedTuple):
+    """A time of day as in `Clock`, with an optional date."""
+
     day: int | None
     """The date's ordinal, where the cell has one."""
     seconds: int
@@ -22,22 +24,22 @@ class Moment(NamedTuple):
 
 
 def parse_moment(text: str, read_date: Callable[[str], date]) -> Moment:
-    """Raises ValueError."""
-    day, written = split_timestamp(text)
-    if written:
-        clock = parse_clock(written)
+    """Parse a timestamp, or a time of day alone. Raise ValueError if it is neither."""
+    day, time_text = split_timestamp(text)
+    if time_text:
+        clock = parse_clock(time_text)
     elif serial := _EXCEL_STAMP.fullmatch(day):
         day, clock = serial[1], Clock(round(float(f"0.{serial[2]}") * 86_400))
     elif re.fullmatch(r"\d{4}-\d\d-\d\d", day):
         clock = Clock(0)  # a workbook gives midnight as a bare date
     else:
         return Moment(None, *parse_clock(day))
-    found = read_date(day)
-    return Moment(found.toordinal() if found.year >= _FIRST_REAL_YEAR else None, *clock)
+    parsed = read_date(day)
+    return Moment(parsed.toordinal() if parsed.year >= _FIRST_REAL_YEAR else None, *clock)
 
 
-def minutes_between(first: Moment, last: Moment) -> float:
-    """Negative where they are in the wrong order."""
+def count_minutes_between(first: Moment, last: Moment) -> float:
+    """Return the minutes from `first` to `last`. They are negative if the order is wrong."""
     minutes = (last.seconds - first.seconds) / 60
     if first.offset is not None and last.offset is not None:
         minutes -= last.offset - first.offset

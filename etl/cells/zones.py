@@ -1,4 +1,4 @@
-"""Timestamps that name their zone, in the hospital's own time."""
+"""Convert timestamps that name their time zone to the hospital's own time."""
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
@@ -9,13 +9,13 @@ from theatreplan.etl.cells.times import Clock, parse_clock, split_timestamp
 _SAME_DAY_NEARLY_EVERYWHERE = range(8 * 3600, 14 * 3600)
 
 
-def zoned_clocks(cells: Iterable[str], *, alone: bool) -> dict[str, Clock]:
-    """The time of each cell that has a zone. With `alone`, a cell may be a time without a date."""
+def find_zoned_clocks(cells: Iterable[str], *, allow_time_alone: bool) -> dict[str, Clock]:
+    """Return the time of each cell that names a zone, by the cell's text."""
     clocks = {}
     for cell in cells:
-        before, written = split_timestamp(cell)
+        before, time_text = split_timestamp(cell)
         try:
-            clock = parse_clock(written or before) if written or alone else None
+            clock = parse_clock(time_text or before) if time_text or allow_time_alone else None
         except ValueError:
             continue
         if clock and clock.offset is not None:
@@ -24,25 +24,33 @@ def zoned_clocks(cells: Iterable[str], *, alone: bool) -> dict[str, Clock]:
 
 
 def are_plain_dates(clocks: Iterable[Clock]) -> bool:
-    """Many exports write a date as its midnight in UTC. Converting that would give the day before, west of London."""
+    """Return whether all the times are midnight in UTC.
+
+    Many exports write a plain date like that. West of London, converting it would give the day before.
+    """
     return set(clocks) <= {Clock(0, 0)}
 
 
 def may_change_day(clock: Clock) -> bool:
+    """Return whether this is a time in UTC at which the hospital may have another date."""
     return clock.offset == 0 and clock.seconds not in _SAME_DAY_NEARLY_EVERYWHERE
 
 
-def local_date(written: date, clock: Clock, zone: str) -> str:
-    return _local(written, clock, zone).date().isoformat()
+def convert_date(day: date, clock: Clock, zone: str) -> str:
+    """Return the timestamp's date in the zone, as ISO text."""
+    return _convert_to_zone(day, clock, zone).date().isoformat()
 
 
-def local_minutes(day: date, clock: Clock, zone: str) -> int:
-    """The time after midnight on this local day. The clock's own day may be the one before or after it."""
-    moments = [_local(day + timedelta(days=shift), clock, zone) for shift in (0, -1, 1)]
-    moment = next((it for it in moments if it.date() == day), moments[0])
+def convert_time(day: date, clock: Clock, zone: str) -> int:
+    """Return the minutes after midnight on this local day.
+
+    In the clock's own zone, it may be the day before or the day after.
+    """
+    moments = [_convert_to_zone(day + timedelta(days=shift), clock, zone) for shift in (0, -1, 1)]
+    moment = next((candidate for candidate in moments if candidate.date() == day), moments[0])
     return 60 * moment.hour + moment.minute
 
 
-def _local(day: date, clock: Clock, zone: str) -> datetime:
+def _convert_to_zone(day: date, clock: Clock, zone: str) -> datetime:
     midnight = datetime.combine(day, time(), UTC) - timedelta(minutes=clock.offset or 0)
     return (midnight + timedelta(seconds=clock.seconds)).astimezone(ZoneInfo(zone))

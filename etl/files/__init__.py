@@ -1,1 +1,1 @@
-"""Snapshots, schedules and settings, read from CSV, workbook and TOML files."""
+"""Read snapshots, schedules and settings from CSV, workbook and TOML files."""

@@ -1,4 +1,4 @@
-"""A first look at a hospital's own exports: which table each one holds, and under which headers."""
+"""Guess which table each of a hospital's exports holds, and under which headers, for `init --from`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,14 +10,14 @@ from pathlib import Path
 from theatreplan.etl import limits
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files import guesses
-from theatreplan.etl.files.headers import known_headers, possible_columns
+from theatreplan.etl.files.headers import find_possible_columns, list_known_headers
 from theatreplan.etl.files.reader import HEADER_ROWS, read_sheets
 from theatreplan.etl.files.sheets import Sheet
-from theatreplan.etl.labels import header_key, header_words, label_key
+from theatreplan.etl.labels import header_key, label_key, split_header
 from theatreplan.etl.tables import ARRIVALS, FOLDER_TABLES, SESSIONS, THEATRE_LOG, WAITING_LIST, Table
 
 _SAMPLE_ROWS = 2000
-_NAMED = {
+_TITLE_WORDS = {
     "waiting_list": r"wait|\bptl\b|\bwl\b|cases|attesa",
     "sessions": r"session|timetable|grid|rota\b|block|sedute",
     "beds": r"\bbeds?\b|census|wards?\b|letti",
@@ -26,7 +26,8 @@ _NAMED = {
     "arrivals": r"arrival",
     "theatre_log": r"\blog\b|history|utili[sz]ation|activity|actuals",
 }
-"""Words in the name of a file or a sheet."""
+"""For each table, the words that suggest it in the name of a file or a sheet."""
+_MIN_FIT = 2
 
 
 @dataclass(frozen=True)
@@ -44,111 +45,143 @@ class Export:
     offered: dict[str, list[str]]
     """For other columns, the headers that they may have."""
     doubted: tuple[str, ...] = ()
-    """Columns whose one such header has other values than the same column of another table."""
+    """Columns with one offered header, whose values do not match the same column of another table."""
 
     @property
     def guessed(self) -> dict[str, str]:
+        """The header of each column for which exactly one is offered, and not doubted."""
         return {
             name: headers[0] for name, headers in self.offered.items() if len(headers) == 1 and name not in self.doubted
         }
 
     @property
     def headers(self) -> dict[str, str]:
+        """The header of each column that is known or guessed."""
         return self.known | self.guessed
 
     @property
     def missing(self) -> list[str]:
+        """The required columns that have no possible header."""
         return [name for name in self.table.required if name not in self.known and name not in self.offered]
 
     @property
     def unused(self) -> list[str]:
+        """The headers that belong to no column."""
         return [header for header in self.cells if header not in self.headers.values()]
 
     @property
     def fit(self) -> float:
-        """How much speaks for this being that table."""
-        title = " ".join(header_words(f"{self.path.stem} {self.sheet}"))
-        is_named = bool(re.search(_NAMED[self.table.name], title))
+        """A score for how well the sheet matches the table. Higher is better."""
+        title = " ".join(split_header(f"{self.path.stem} {self.sheet}"))
+        is_named = bool(re.search(_TITLE_WORDS[self.table.name], title))
         has_outcomes = self.headers.keys() & {"actual_minutes", "in_time"}
-        if not is_named and (self.table is ARRIVALS or (self.table is THEATRE_LOG and not has_outcomes)):
+        needs_name = self.table is ARRIVALS or (self.table is THEATRE_LOG and not has_outcomes)
+        if needs_name and not is_named:
             return 0
-        return len(self.known) + 0.8 * len(self.offered) + 2.5 * is_named - 1.5 * len(self.missing)
+        name_bonus = 2.5 if is_named else 0
+        return len(self.known) + 0.8 * len(self.offered) + name_bonus - 1.5 * len(self.missing)
 
 
-def survey(paths: Sequence[Path]) -> tuple[list[Export], list[str]]:
-    """An export for each table that was found, and what is to be said of the others. Raises InputError."""
-    seen, remarks = [], []
+def detect_tables(paths: Sequence[Path]) -> tuple[list[Export], list[str]]:
+    """Return the best export for each table that was found, and remarks on the other files and sheets.
+
+    Raise InputError if a file cannot be read.
+    """
+    candidates: list[Export] = []
+    remarks = []
     for path in dict.fromkeys(paths):
-        in_it = list(_exports(path))
-        seen += in_it
-        if not in_it:
+        in_file = list(_find_exports(path))
+        candidates += in_file
+        if not in_file:
             remarks.append(f"{path.name} has no header row that suggests one of the tables. Name it under [files].")
     chosen: dict[str, Export] = {}
-    for export in sorted(seen, key=lambda it: -it.fit):
-        if (first := chosen.setdefault(export.table.name, export)) is not export:
+    for export in sorted(candidates, key=lambda candidate: -candidate.fit):
+        best = chosen.setdefault(export.table.name, export)
+        if best is not export:
             remarks.append(
-                f"{_place(export)} also looks like {export.table.name}, and only {_place(first)} is read. "
+                f"{_describe(export)} also looks like {export.table.name}, and only {_describe(best)} is read. "
                 "If both belong to it, merge them."
             )
     exports = [chosen[name] for name in FOLDER_TABLES if name in chosen]
-    return [replace(export, doubted=tuple(_unmatched(export, exports))) for export in exports], remarks
+    return [replace(export, doubted=_find_doubted_columns(export, exports)) for export in exports], remarks
 
 
-def _unmatched(export: Export, exports: Sequence[Export]) -> Iterator[str]:
-    """A surgeon's code in one table and the name in another would keep every case out of every session."""
+def _find_doubted_columns(export: Export, exports: Sequence[Export]) -> tuple[str, ...]:
+    """Return the surgeon's column if it was guessed, and shares no value with the list or the sessions.
 
-    def values(of: Export) -> set[str]:
-        return set(map(label_key, of.cells.get(of.headers.get("surgeon", ""), ()))) - {""}
+    A surgeon's code in one table and the name in another would keep every case out of every session.
+    """
+    elsewhere: set[str] = set()
+    for other in exports:
+        if other is not export and other.table in (WAITING_LIST, SESSIONS):
+            elsewhere |= _collect_surgeons(other)
+    if "surgeon" in export.guessed and elsewhere and elsewhere.isdisjoint(_collect_surgeons(export)):
+        return ("surgeon",)
+    return ()
 
-    others = [
-        found for it in exports if it is not export and it.table in (WAITING_LIST, SESSIONS) and (found := values(it))
-    ]
-    if "surgeon" in export.guessed and others and not any(values(export) & found for found in others):
-        yield "surgeon"
+
+def _collect_surgeons(export: Export) -> set[str]:
+    cells = export.cells.get(export.headers.get("surgeon", ""), ())
+    return set(map(label_key, cells)) - {""}
 
 
-def _place(export: Export) -> str:
+def _describe(export: Export) -> str:
     return export.path.name + (f", sheet {export.sheet}" if export.sheet else "")
 
 
-def _exports(path: Path) -> Iterator[Export]:
+def _find_exports(path: Path) -> Iterator[Export]:
+    """Yield each sheet of the file that looks like one of our tables."""
     try:
         sheets = read_sheets(path, None, limits.LOG_BYTES)
     except InputError:  # most headers are legible in any code page, and validation will ask for the right one
         sheets = read_sheets(path, "latin-1", limits.LOG_BYTES)
-    known = {spelling for table in FOLDER_TABLES.values() for spelling in known_headers(table, {})}
-    samples = [(sheet.name * (len(sheets) > 1), _sample(sheet, known)) for sheet in sheets]
-    if sheets and not sheets[0].name:
-        samples = [max(samples, key=lambda it: len(it[1]))]  # the separator that gives the most columns
+    known = {spelling for table in FOLDER_TABLES.values() for spelling in list_known_headers(table, {})}
+    samples = [(sheet.name if len(sheets) > 1 else "", _sample_columns(sheet, known)) for sheet in sheets]
+    if sheets and sheets[0].is_csv:
+        samples = [max(samples, key=lambda sample: len(sample[1]))]  # the separator that gives the most columns
     for name, cells in samples:
-        best = max((_as_table(path, name, table, cells) for table in FOLDER_TABLES.values()), key=lambda it: it.fit)
-        if cells and best.fit >= 2:
+        exports = [_build_export(path, name, table, cells) for table in FOLDER_TABLES.values()]
+        best = max(exports, key=lambda export: export.fit)
+        if cells and best.fit >= _MIN_FIT:
             yield best
 
 
-def _sample(sheet: Sheet, known: set[str]) -> dict[str, list[str]]:
-    """Nothing unless a row is plainly a header, since a patient's row must not be taken for one."""
+def _sample_columns(sheet: Sheet, known: set[str]) -> dict[str, list[str]]:
+    """Return the first cells of each column, by header.
 
-    def hints(row: list[str]) -> int:
+    Return nothing unless a row is clearly a header, because a patient's row must not be taken for one.
+    """
+
+    def count_headers(row: list[str]) -> int:
         if any(re.fullmatch(r"[\d\W]*\d[\d\W]*", cell) for cell in row):
             return 0
         return sum(header_key(cell) in known or guesses.is_hint(cell) for cell in row if cell)
 
     rows: list[list[str]] = []
     with suppress(InputError):
-        rows.extend(islice(sheet.rows(), _SAMPLE_ROWS))
-    header = max(rows[:HEADER_ROWS], key=hints, default=[])
-    if hints(header) < 2:
+        rows.extend(islice(sheet.read_rows(), _SAMPLE_ROWS))
+    header = max(rows[:HEADER_ROWS], key=count_headers, default=[])
+    if count_headers(header) < 2:
         return {}
-    entries = [row for row in rows[rows.index(header) + 1 :] if 2 * sum(map(bool, row)) >= sum(map(bool, header))]
-    return {cell: [row[at] for row in entries if at < len(row)] for at, cell in enumerate(header) if header_key(cell)}
+    min_filled = sum(map(bool, header)) / 2
+    entries = [row for row in rows[rows.index(header) + 1 :] if sum(map(bool, row)) >= min_filled]
+    columns = {}
+    for position, cell in enumerate(header):
+        if header_key(cell):
+            columns[cell] = [row[position] for row in entries if position < len(row)]
+    return columns
 
 
-def _as_table(path: Path, sheet: str, table: Table, cells: dict[str, list[str]]) -> Export:
+def _build_export(path: Path, sheet: str, table: Table, cells: dict[str, list[str]]) -> Export:
     headers = list(cells)
-    possible = {name: [headers[at] for at in hits] for name, hits in possible_columns(headers, table, {}).items()}
-    known = {name: found[0] for name, found in possible.items() if len(found) == 1}
+    possible = {}
+    for name, positions in find_possible_columns(headers, table, {}).items():
+        possible[name] = [headers[position] for position in positions]
+    known = {name: choices[0] for name, choices in possible.items() if len(choices) == 1}
     unused = {header: column for header, column in cells.items() if header not in known.values()}
-    offered = guesses.candidates(table, unused, list(possible))
-    offered |= {name: found for name, found in possible.items() if name not in known}
+    offered = guesses.guess_headers(table, unused, list(possible))
+    offered |= {name: choices for name, choices in possible.items() if name not in known}
     return Export(path, sheet, table, cells, known, offered)
+
+
+survey = detect_tables  # RENAMED

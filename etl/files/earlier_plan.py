@@ -1,4 +1,7 @@
-"""What a schedule's folder says of the plan that it came from. A schedule that stands alone has only its sessions."""
+"""Read what a schedule's folder says about the earlier plan.
+
+A schedule file without its folder gives only its own sessions.
+"""
 
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +16,7 @@ from theatreplan.etl.files.schedule_file import KEY_PREFIX
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.tables import SCHEDULE, UNSCHEDULED, Table
-from theatreplan.etl.validation.snapshot_validator import validated_table
+from theatreplan.etl.validation.snapshot_validator import validate_table
 
 
 class _Summary(BaseModel):
@@ -39,6 +42,6 @@ def read_cases_left_waiting(schedule: Path, settings: Settings) -> set[str]:
 def _read_rows(path: Path, table: Table, settings: Settings) -> list[Record]:
     """Return no rows for a missing or faulty file. A faulty schedule is reported when its bookings are read."""
     try:
-        return list(validated_table(read_table(path, table, settings), table, settings.input).records.values())
+        return list(validate_table(read_table(path, table, settings), table, settings.input).records.values())
     except InputError:
         return []

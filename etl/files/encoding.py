@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Read a file's bytes, and decode them as text."""
 
 import codecs
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 from theatreplan.etl import limits
 from theatreplan.etl.errors import input_error
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -24,6 +24,7 @@ _WESTERN = re.compile(
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return the file's content. Raise InputError if it cannot be read, or has more than `limit` bytes."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -35,8 +36,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(data: bytes, source: str, declared: str | None = None) -> tuple[str, str]:
-    """The text and its encoding. A code page is inferred only where the text reads as a Western language."""
-    encoding = _evident_encoding(data) or declared
+    """Return the text and its encoding. Raise InputError if the encoding cannot be known.
+
+    A code page is inferred only if the text reads as a Western language.
+    """
+    encoding = _detect_encoding(data) or declared
     try:
         return data.decode(encoding or "utf-8"), encoding or "utf-8"
     except UnicodeDecodeError as error:
@@ -52,8 +56,9 @@ def decode(data: bytes, source: str, declared: str | None = None) -> tuple[str, 
     )
 
 
-def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _detect_encoding(data: bytes) -> str | None:
+    """Return the UTF encoding that the bytes themselves prove, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:400]

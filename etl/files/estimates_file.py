@@ -1,4 +1,7 @@
-"""The estimates that a schedule was made with, kept beside it so that a longer log does not move its bookings."""
+"""Read the estimates that a schedule was made with.
+
+They are kept beside the schedule, so that a longer theatre log does not move its bookings.
+"""
 
 from pathlib import Path
 
@@ -12,8 +15,8 @@ from theatreplan.etl.snapshot import Record
 ESTIMATES_FILE = "estimates_used.json"
 
 
-class _Used(BaseModel):
-    """The defaults are never read: a column that was not estimated stays absent."""
+class _StoredEstimate(BaseModel):
+    """One case's estimate. The defaults are never read: a column that was not estimated stays absent."""
 
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
@@ -25,14 +28,14 @@ class _Used(BaseModel):
 
 
 def read_estimates_beside(schedule: Path) -> dict[str, Record] | None:
-    """By booked case. None if the schedule's folder has no such file."""
+    """Return the estimates by booked case id, or None if the schedule's folder has no such file."""
     path = schedule.parent / ESTIMATES_FILE
     if not path.is_file():
         return None
     try:
-        used = TypeAdapter(dict[str, _Used]).validate_json(read_bytes(path, limits.FILE_BYTES))
+        estimates = TypeAdapter(dict[str, _StoredEstimate]).validate_json(read_bytes(path, limits.FILE_BYTES))
     except ValidationError:
         raise input_error(
             path, "is not as it was written", "Restore it, or remove it to take today's estimates."
         ) from None
-    return {case_id: it.model_dump(exclude_unset=True) for case_id, it in used.items()}
+    return {case_id: estimate.model_dump(exclude_unset=True) for case_id, estimate in estimates.items()}

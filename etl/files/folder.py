@@ -1,4 +1,4 @@
-"""A snapshot on disk: a folder of tables, and hospital.toml."""
+"""Read a snapshot from a folder of tables and hospital.toml."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -17,24 +17,26 @@ _SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt", ".xlsm", ".xls", ".ods")
 
 
 def read_folder(folder: Path, also: Collection[str] = ()) -> RawSnapshot:
-    """`arrivals` and `theatre_log` are read only if `also` names them."""
+    """Read the folder's settings and tables. `arrivals` and `theatre_log` are read only if `also` names them."""
     try:
         files = sorted(folder.iterdir())
     except OSError as error:
         remedy = "Give the folder that holds waiting_list.csv. `theatreplan init DIR` writes one to start from."
         raise input_error(folder, f"cannot be read as a folder ({error.strerror})", remedy) from None
     # Notepad adds .txt, and Explorer hides that it did.
-    found = [path for path in files if path.name.lower() in (SETTINGS_FILE, f"{SETTINGS_FILE}.txt")]
-    return read_tables(folder, read_settings(found[0]) if found else Settings(), also)
+    settings_files = [path for path in files if path.name.lower() in (SETTINGS_FILE, f"{SETTINGS_FILE}.txt")]
+    return read_tables(folder, read_settings(settings_files[0]) if settings_files else Settings(), also)
 
 
 def read_tables(folder: Path, settings: Settings, also: Collection[str] = ()) -> RawSnapshot:
-    """As `read_folder` would under these settings."""
-    tables, faults, unread = {}, list[Fault](), {}
+    """Read the folder's tables with these settings. A table that cannot be read is returned as faults."""
+    tables = {}
+    faults: list[Fault] = []
+    unread = {}
     for name in (*SNAPSHOT_TABLES, *also):
         table = FOLDER_TABLES[name]
         try:
-            if path := table_path(folder, settings, name):
+            if path := find_table_path(folder, settings, name):
                 tables[name] = read_table(path, table, settings)
             elif table in (WAITING_LIST, SESSIONS):
                 raise input_error(
@@ -48,18 +50,21 @@ def read_tables(folder: Path, settings: Settings, also: Collection[str] = ()) ->
     return RawSnapshot(folder.resolve().name, settings.starting(settings.start), tables, faults, unread)
 
 
-def table_path(folder: Path, settings: Settings, table: str) -> Path | None:
-    return folder / settings.files[table] if table in settings.files else _find(table, sorted(folder.glob("*")))
-
-
-def _find(table: str, files: list[Path]) -> Path | None:
-    def is_it(path: Path) -> bool:
-        stem = label_key(path.name.split(".")[0]).replace("-", " ")
-        endings = [suffix.lower() for suffix in path.suffixes]
-        return stem.replace(" ", "") == table.replace("_", "") and bool(endings) and set(endings) <= set(_SUFFIXES)
-
-    found = [path for path in files if is_it(path)]
-    if len(found) > 1:
-        problem = f"is there more than once: {', '.join(path.name for path in found)}"
+def find_table_path(folder: Path, settings: Settings, table: str) -> Path | None:
+    """Return the file that `[files]` names for the table, or else the file that has the table's name."""
+    if table in settings.files:
+        return folder / settings.files[table]
+    paths = [path for path in sorted(folder.glob("*")) if _is_named_after(path, table)]
+    if len(paths) > 1:
+        problem = f"is there more than once: {', '.join(path.name for path in paths)}"
         raise input_error(table, problem, f"Remove the outdated file, or choose one under [files] in {SETTINGS_FILE}.")
-    return found[0] if found else None
+    return paths[0] if paths else None
+
+
+def _is_named_after(path: Path, table: str) -> bool:
+    stem = label_key(path.name.split(".")[0]).replace("-", "").replace(" ", "")
+    suffixes = {suffix.lower() for suffix in path.suffixes}
+    return stem == table.replace("_", "") and bool(suffixes) and suffixes <= set(_SUFFIXES)
+
+
+table_path = find_table_path  # RENAMED

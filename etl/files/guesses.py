@@ -1,11 +1,14 @@
-"""Which of an export's headers may be which of our columns. These are for a person to check: no reader uses them."""
+"""Guess which of an export's headers are which of our columns.
+
+The guesses are for a person to check. No reader uses them.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from theatreplan.etl.cells import dates, null_values, numbers, times
-from theatreplan.etl.labels import header_words
+from theatreplan.etl.labels import split_header
 from theatreplan.etl.tables import Column, ColumnType, Table
 
 _ID = r"(?:id|no|nr|num|number|ref|reference|code|key)"
@@ -45,38 +48,48 @@ _HINTS = {
     "room": r"room|theat(?:re|er)|suite|sala|saal",
     "procedure": r"procedure|proc|operation|surgery|opcs|cpt|intervento|eingriff",
 }
-"""Words of a header, for the columns in the order in which they choose."""
-_MOSTLY = 0.8
+"""For each column, the words that suggest it in a header. An earlier column gets the first choice."""
+_MIN_SHARE = 0.8
 
 
-def candidates(table: Table, unused: Mapping[str, Sequence[str]], found: Sequence[str]) -> dict[str, list[str]]:
-    """For each column that is not `found`, the headers whose words and cells fit. A sole one is offered to no other."""
-    left, offered = dict(unused), {}
-    for name in (name for name in _HINTS if name in table.names and name not in found):
-        fitting = [header for header, cells in left.items() if _hints_at(name, header) and _fits(table, name, cells)]
+def guess_headers(table: Table, unused: Mapping[str, Sequence[str]], matched: Sequence[str]) -> dict[str, list[str]]:
+    """Return the headers whose words and cells fit each column that is not yet `matched`.
+
+    If only one header fits a column, it is offered to no other column.
+    """
+    remaining = dict(unused)
+    offered = {}
+    for name in _HINTS:
+        if name not in table.names or name in matched:
+            continue
+        fitting = [
+            header for header, cells in remaining.items() if _hints_at(name, header) and _cells_fit(table, name, cells)
+        ]
         if fitting:
             offered[name] = fitting
         if len(fitting) == 1:
-            del left[fitting[0]]
+            del remaining[fitting[0]]
     return offered
 
 
 def is_hint(header: str) -> bool:
+    """Return whether the header suggests any of our columns."""
     return len(header) < 60 and any(_hints_at(name, header) for name in _HINTS)
 
 
 def _hints_at(name: str, header: str) -> bool:
-    return bool(re.search(rf"\b(?:{_HINTS[name]})\b", " ".join(header_words(header.replace("#", " no ")))))
+    return bool(re.search(rf"\b(?:{_HINTS[name]})\b", " ".join(split_header(header.replace("#", " no ")))))
 
 
-def _fits(table: Table, name: str, cells: Sequence[str]) -> bool:
+def _cells_fit(table: Table, name: str, cells: Sequence[str]) -> bool:
+    """Return whether most cells could belong to the column. In a key, most must also differ."""
     filled = [cell for cell in cells if cell and not null_values.is_blank(cell)]
-    if table.key == (name,) and len(set(filled)) < _MOSTLY * len(filled):
+    if table.key == (name,) and len(set(filled)) < _MIN_SHARE * len(filled):
         return False
-    return sum(_could_be(table[name], cell) for cell in filled) >= _MOSTLY * len(filled)
+    return sum(_could_hold(table[name], cell) for cell in filled) >= _MIN_SHARE * len(filled)
 
 
-def _could_be(column: Column, cell: str) -> bool:
+def _could_hold(column: Column, cell: str) -> bool:
     is_date = not cell.isdigit() and _is_date(cell)
     try:
         match column.kind:

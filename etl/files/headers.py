@@ -1,4 +1,7 @@
-"""Which of a file's or a query's columns are which of ours."""
+"""Match the headers of a file or a query to our columns.
+
+Here `renamed` is a table's section of `[columns]`: the hospital's header for some of our columns.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
@@ -6,7 +9,7 @@ from itertools import product
 
 from theatreplan.etl.cells import units
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.labels import header_key, header_words
+from theatreplan.etl.labels import header_key, split_header
 from theatreplan.etl.snapshot import RawTable
 from theatreplan.etl.tables import Column, ColumnType, Table, Unit
 
@@ -17,44 +20,58 @@ _SUFFIXES = {
 }
 
 
-def known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:
-    return {spelling for column in table.columns for rank in _spellings(column, renamed) for spelling in rank}
+def list_known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:
+    """Return the key of every header that could name a column of the table."""
+    keys: set[str] = set()
+    for column in table.columns:
+        keys.update(*_rank_spellings(column, renamed))
+    return keys
 
 
-def possible_columns(header: Sequence[str], table: Table, renamed: Mapping[str, str]) -> dict[str, list[int]]:
-    """The positions that each column may have. A set name beats ours, and ours beats a synonym."""
+def find_possible_columns(header: Sequence[str], table: Table, renamed: Mapping[str, str]) -> dict[str, list[int]]:
+    """Return the positions that each column may have.
+
+    A header from the settings comes before our own name, and our name comes before a synonym.
+    """
     keys = [header_key(cell) for cell in header]
-    found: dict[str, list[int]] = {}
-    ranks = [*zip(*(_spellings(column, renamed) for column in table.columns), strict=True)]
-    # One header serves two columns where the settings say so, or where a required one would go without.
-    for sharing, rank in product((False, True), ranks):
+    positions: dict[str, list[int]] = {}
+    ranks = list(zip(*(_rank_spellings(column, renamed) for column in table.columns), strict=True))
+    # One header serves two columns if the settings say so or, in a second pass, if a required one has none.
+    for is_second_pass, rank in product((False, True), ranks):
         for column, spellings in zip(table.columns, rank, strict=True):
-            may_share = column.name in renamed or (sharing and not column.fallback)
-            taken = {hits[0] for name, hits in found.items() if not (may_share and name in renamed)}
-            hits = [at for at, key in enumerate(keys) if key in spellings and at not in taken]
-            if hits and not (len(hits) > 1 and column.instead_of in found):
-                found.setdefault(column.name, hits)
-    return found
+            may_share = column.name in renamed or (is_second_pass and not column.fallback)
+            shareable = renamed if may_share else {}
+            taken = {matches[0] for name, matches in positions.items() if name not in shareable}
+            matches = [position for position, key in enumerate(keys) if key in spellings and position not in taken]
+            is_needless_conflict = len(matches) > 1 and column.instead_of in positions
+            if matches and not is_needless_conflict:
+                positions.setdefault(column.name, matches)
+    return positions
 
 
 def match_columns(source: str, header: Sequence[str], table: Table, renamed: Mapping[str, str]) -> dict[str, int]:
-    """The position of each column found. Raises InputError."""
-    found, faults = possible_columns(header, table, renamed), []
-    for name, hits in found.items():
-        if len(hits) > 1:
-            problem = f"could be any of the columns {', '.join(header[at] for at in hits)}"
+    """Return the position of each column that is there.
+
+    Raise InputError if a column matches several headers, or if a header from the settings is missing.
+    """
+    positions = find_possible_columns(header, table, renamed)
+    faults = []
+    for name, matches in positions.items():
+        if len(matches) > 1:
+            problem = f"could be any of the columns {', '.join(header[position] for position in matches)}"
             remedy = f"Rename one, or choose it under [columns.{table.name}] in hospital.toml."
             faults.append(Fault(source=source, column=name, problem=problem, remedy=remedy))
-    for name in (name for name in renamed if name not in found):
-        problem = f"hospital.toml calls it {renamed[name]}, and there is no such header"
-        faults.append(Fault(source=source, column=name, problem=problem, remedy=f"Correct [columns.{table.name}]."))
+    for name in renamed:
+        if name not in positions:
+            problem = f"hospital.toml calls it {renamed[name]}, and there is no such header"
+            faults.append(Fault(source=source, column=name, problem=problem, remedy=f"Correct [columns.{table.name}]."))
     if faults:
         raise InputError(faults)
-    return {name: hits[0] for name, hits in found.items()}
+    return {name: matches[0] for name, matches in positions.items()}
 
 
-def remark_on_headers(raw: RawTable, table: Table, renamed: Collection[str], unused: Sequence[str]) -> None:
-    """Say which synonyms were taken, and which headers were not."""
+def report_headers(raw: RawTable, table: Table, renamed: Collection[str], unused: Sequence[str]) -> None:
+    """Add notes on the synonyms and the unused headers, and a warning for each header that looks misspelt."""
     raw.notes += [
         f"column {header} is read as {name}"
         for name, header in raw.headers.items()
@@ -71,21 +88,28 @@ def remark_on_headers(raw: RawTable, table: Table, renamed: Collection[str], unu
                 raw.warnings.append(f"column {header} is not used; if it is {absent[nearest]}, rename it")
 
 
-def _spellings(column: Column, renamed: Mapping[str, str]) -> tuple[set[str], ...]:
-    """By rank."""
+def _rank_spellings(column: Column, renamed: Mapping[str, str]) -> tuple[set[str], ...]:
+    """Return four sets of header keys, the best first: the setting, our name, synonyms, and names with a unit."""
     if column.name in renamed:
         return {header_key(renamed[column.name])}, set(), set(), set()
     names = [name for name in (column.name, *column.synonyms.split(",")) if name]
-    synonyms = {header_key(name) + unit for name in names for unit in ("", *_SUFFIXES.get(column.kind, ()))}
-    return set(), {header_key(column.name)}, synonyms, _in_other_units(column, names)
+    suffixes = ("", *_SUFFIXES.get(column.kind, ()))
+    synonyms = {header_key(name) + suffix for name in names for suffix in suffixes}
+    return set(), {header_key(column.name)}, synonyms, _spell_with_units(column, names)
 
 
-def _in_other_units(column: Column, names: Sequence[str]) -> set[str]:
-    """`Expected hours` and `Duration in hrs` for expected_minutes, `LOS (nights)` for stay_days."""
+def _spell_with_units(column: Column, names: Sequence[str]) -> set[str]:
+    """Return the keys of headers that name a unit, such as `Duration in hrs` or `LOS (nights)`."""
     if not column.units:
         return set()
-    ours, *others = (unit for unit in column.units if unit is not Unit.DAYS or column.kind is ColumnType.COUNT)
-    stems = {"".join(word for word in header_words(name) if word not in units.WORDS[ours]) for name in names} - {""}
-    words = [word for unit in (ours, *others) for word in units.WORDS[unit]]
-    spellings = {it for stem in stems for word in words for it in (stem + word, f"{stem}in{word}", word + stem)}
-    return spellings | ({str(others[0])} if column.name in ("expected_minutes", "minutes", "stay_days") else set())
+    allowed = [unit for unit in column.units if unit is not Unit.DAYS or column.kind is ColumnType.COUNT]
+    unit_words = [word for unit in allowed for word in units.WORDS[unit]]
+    spellings: set[str] = set()
+    for name in names:
+        stem = "".join(word for word in split_header(name) if word not in units.WORDS[allowed[0]])
+        if stem:
+            for word in unit_words:
+                spellings.update((stem + word, f"{stem}in{word}", word + stem))
+    if column.name in ("expected_minutes", "minutes", "stay_days"):
+        spellings.add(str(allowed[1]))  # just `Hours` or `Nights`
+    return spellings

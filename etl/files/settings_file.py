@@ -1,4 +1,4 @@
-"""hospital.toml, as editors on any system save it."""
+"""Read hospital.toml, as editors on any system save it."""
 
 import re
 import tomllib
@@ -12,13 +12,16 @@ from theatreplan.etl.settings.section import validated
 
 
 def read_settings(path: Path) -> Settings:
+    """Return the file's settings. A relative folder of queries is taken from the file's own folder."""
     data = read_bytes(path, limits.SETTINGS_BYTES)
     if b"\0" not in data:  # not UTF-16, so comments in an unknown code page can simply go
         data = re.sub(rb"""(?m)^([^#"'\r\n]*)#[^\r\n]*""", rb"\1", data)
     text, _ = decode(data, path.name)
     # What Windows editors and word processors leave: other line ends, no-break spaces, paths with backslashes.
     text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
-    text = re.sub(r'=\s*"([^"\'\n]*\\[^"\'\n]*\.(?:csv|tsv|txt|xlsx))"', _forward_slashes, text, flags=re.IGNORECASE)
+    text = re.sub(
+        r'=\s*"([^"\'\n]*\\[^"\'\n]*\.(?:csv|tsv|txt|xlsx))"', _replace_backslashes, text, flags=re.IGNORECASE
+    )
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -32,5 +35,5 @@ def read_settings(path: Path) -> Settings:
     return settings.model_copy(update={"service": service})
 
 
-def _forward_slashes(match: re.Match[str]) -> str:
+def _replace_backslashes(match: re.Match[str]) -> str:
     return '= "' + re.sub(r"\\+", "/", match[1]) + '"'

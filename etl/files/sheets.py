@@ -7,32 +7,38 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
-from theatreplan.etl.labels import tidy
+from theatreplan.etl.labels import tidy_cell
 
 
-class Hidden(NamedTuple):
+class HiddenCells(NamedTuple):
+    """The rows and columns that a workbook does not show."""
+
     rows: set[int]
-    """By number."""
+    """Row numbers, from 1."""
     columns: set[int]
-    """By position."""
+    """Column positions, from 0."""
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """One way to see a file: a sheet of a workbook, or a CSV file split at one separator."""
+    """A sheet of a workbook, or a CSV file split at one of its possible separators."""
 
-    rows: Callable[[], Iterator[list[str]]]
+    read_rows: Callable[[], Iterator[list[str]]]
     name: str = ""
     """Empty for a CSV file."""
     hidden: bool = False
     notes: tuple[str, ...] = ()
     merged: Collection[tuple[int, int]] = ()
-    """Once the rows are read: the row number and position of each cell that has its value from a merged one."""
-    hidden_cells: Callable[[], Hidden] | None = None
+    """The row number and position of each cell that was filled from a merged cell. Set when the rows are read."""
+    hidden_cells: HiddenCells | None = None
+
+    @property
+    def is_csv(self) -> bool:
+        return not self.name
 
 
-def cell_text(value: object) -> str:
-    """A typed cell of a workbook or a database, written so that it can be read in only one way."""
+def format_cell(value: object) -> str:
+    """Return a typed value from a workbook or a database as text that can be read in only one way."""
     match value:
         case None:
             return ""
@@ -45,4 +51,7 @@ def cell_text(value: object) -> str:
             minutes, seconds = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
         case _:
-            return tidy(str(value))
+            return tidy_cell(str(value))
+
+
+cell_text = format_cell  # RENAMED

@@ -1,47 +1,54 @@
-"""Rows under a header, from a file or a query, into a table of the cells that we use."""
+"""Build a raw table from the rows of a file or a query, with only the columns that we use."""
 
 from collections.abc import Iterable, Sequence
 from sys import intern
 
 from theatreplan.etl import limits
 from theatreplan.etl.errors import Fault, InputError, input_error
-from theatreplan.etl.files.headers import match_columns, remark_on_headers
-from theatreplan.etl.files.row_filter import Filter, Leavers
+from theatreplan.etl.files.headers import match_columns, report_headers
+from theatreplan.etl.files.row_filter import RemovalDetector, RowFilter
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.snapshot import RawTable, row_list
+from theatreplan.etl.snapshot import RawTable, format_rows
 from theatreplan.etl.tables import ARRIVALS, BEDS, SESSIONS, THEATRE_LOG, WAITING_LIST, Table
 
 
 class TableBuilder:
-    """The cells of other columns may be names. They are compared here, and go no further."""
+    """Takes rows one by one, applies `[filter]`, and builds a RawTable.
+
+    Unused columns may hold patients' names. Their cells are compared here, and are not kept.
+    """
 
     def __init__(self, source: str, header: Sequence[str], table: Table, settings: Settings) -> None:
-        renamed, wanted = settings.columns.get(table.name, {}), settings.filter.get(table.name, {})
-        self.table, self.header = table, header
+        renamed = settings.columns.get(table.name, {})
+        wanted = settings.filter.get(table.name, {})
+        self.table = table
+        self.header = header
         self.positions = match_columns(source, header, table, renamed)
         self.raw = RawTable(
             source,
             list(self.positions),
-            headers={name: header[at] for name, at in self.positions.items()},
+            headers={name: header[position] for name, position in self.positions.items()},
             units=dict(settings.units.get(table.name, {})),
             time_zone=settings.service.time_zone,
             as_of=settings.input.as_of,
         )
-        self._further = self._find_further(settings)
+        self._further = self._find_further_columns(settings)
         self.raw.further.update((name, {}) for name in self._further)
-        self._others = [at for at, cell in enumerate(header) if header_key(cell) and at not in self.positions.values()]
+        ours = set(self.positions.values())
+        self._others = [position for position, cell in enumerate(header) if header_key(cell) and position not in ours]
         self._key = [self.positions[name] for name in table.key if name in self.positions]
-        self._seen: dict[tuple[str, ...], dict[int, int]] = {}
-        self._most_rows = limits.LOG_ROWS if table is THEATRE_LOG else limits.TABLE_ROWS
+        self._hashes: dict[tuple[str, ...], dict[int, int]] = {}
+        """For each key and row number, a hash of the row's cells in the other columns."""
+        self._max_rows = limits.LOG_ROWS if table is THEATRE_LOG else limits.TABLE_ROWS
 
-        filtered = self._find((name, f"[filter.{table.name}]") for name in wanted)
-        self._filter = Filter({at: wanted[name] for name, at in filtered.items()}, header)
-        unfiltered = [at for at in self._others if at not in filtered.values()]
-        self._leavers = Leavers({at: header[at] for at in unfiltered if table in (WAITING_LIST, ARRIVALS, SESSIONS)})
-        remark_on_headers(
-            self.raw, table, renamed, [header[at] for at in unfiltered if at not in self._further.values()]
-        )
+        filtered = self._find_columns((name, f"[filter.{table.name}]") for name in wanted)
+        self._filter = RowFilter({position: wanted[name] for name, position in filtered.items()}, header)
+        unfiltered = [position for position in self._others if position not in filtered.values()]
+        watched = unfiltered if table in (WAITING_LIST, ARRIVALS, SESSIONS) else []
+        self._removals = RemovalDetector({position: header[position] for position in watched})
+        unused = [header[position] for position in unfiltered if position not in self._further.values()]
+        report_headers(self.raw, table, renamed, unused)
 
     @property
     def used(self) -> set[int]:
@@ -49,63 +56,78 @@ class TableBuilder:
         return {*self.positions.values(), *self._further.values(), *self._filter.positions}
 
     def add_units(self, row: Sequence[str]) -> None:
-        """From a second line of the header."""
-        for name, at in self.positions.items():
-            if row[at] not in ("", self.header[at]):
-                self.raw.headers[name] += f" ({row[at]})"
+        """Add the units from a second line of the header to the headers."""
+        for name, position in self.positions.items():
+            if row[position] not in ("", self.header[position]):
+                self.raw.headers[name] += f" ({row[position]})"
 
     def add(self, number: int, row: Sequence[str], fault: Fault | None = None) -> None:
-        """`row` is at least as wide as the header."""
+        """Add a row, unless the filter leaves it out. It must be at least as wide as the header."""
         raw = self.raw
         if fault:
             raw.faults.append(fault)  # its cells may have shifted, so the filter cannot judge it
         elif not self._filter.keeps(number, row):
             return
-        self._leavers.watch(number, row)
-        raw.rows[number] = [intern(row[at]) for at in self.positions.values()]
-        limits.enforce(raw.source, len(raw.rows), self._most_rows, "rows", "Export only the rows that are needed.")
-        for name, at in self._further.items():
-            raw.further[name][number] = intern(row[at])
+        self._removals.watch(number, row)
+        raw.rows[number] = [intern(row[position]) for position in self.positions.values()]
+        limits.enforce(raw.source, len(raw.rows), self._max_rows, "rows", "Export only the rows that are needed.")
+        for name, position in self._further.items():
+            raw.further[name][number] = intern(row[position])
         if self._key and self._others:
-            alike = self._seen.setdefault(tuple(header_key(row[at]) for at in self._key), {})
-            alike[number] = hash(tuple(row[at].casefold() for at in self._others))
+            hashes = self._hashes.setdefault(tuple(header_key(row[position]) for position in self._key), {})
+            hashes[number] = hash(tuple(row[position].casefold() for position in self._others))
 
     def finish(self) -> RawTable:
-        raw, left_out = self.raw, sorted(self._filter.left_out)
-        raw.rows, raw.filtered = dict(sorted(raw.rows.items())), len(left_out)
+        """Return the table, with its rows in order. Raise InputError if the filter left out all of a vital table."""
+        raw = self.raw
+        left_out = sorted(self._filter.left_out)
+        raw.rows = dict(sorted(raw.rows.items()))
+        raw.filtered = len(left_out)
         if left_out and not raw.rows and self.table in (WAITING_LIST, SESSIONS, BEDS):
             problem = f"[filter.{self.table.name}] leaves out all of its rows"
             raise input_error(raw.source, problem, "List the values to keep, as the table spells them.")
         if left_out:
-            raw.notes.append(f"[filter] leaves out {len(left_out):,} of the rows: {row_list(left_out)}")
-        raw.warnings += [*self._filter.warnings(), *self._leavers.warnings(self.table.name)]
-        for alike in self._seen.values():
-            first: dict[int, int] = {}
-            if len(alike) > 1:
-                raw.variants.update((row, first.setdefault(alike[row], row)) for row in sorted(alike))
+            raw.notes.append(f"[filter] leaves out {len(left_out):,} of the rows: {format_rows(left_out)}")
+        raw.warnings += [*self._filter.list_warnings(), *self._removals.list_warnings(self.table.name)]
+        for hashes in self._hashes.values():
+            if len(hashes) > 1:
+                first_rows: dict[int, int] = {}
+                for row in sorted(hashes):
+                    raw.variants[row] = first_rows.setdefault(hashes[row], row)
         return raw
 
-    def _find_further(self, settings: Settings) -> dict[str, int]:
+    def _find_further_columns(self, settings: Settings) -> dict[str, int]:
+        """Return the positions of the features and the carried columns."""
         wanted = {}
         if self.table in (WAITING_LIST, ARRIVALS, THEATRE_LOG):
             wanted["[estimates] features"] = settings.estimates.features
         if self.table is WAITING_LIST:
             wanted["[outputs] carry"] = settings.outputs.carry
-        return self._find((name, setting) for setting, names in wanted.items() for name in names)
+        return self._find_columns((name, setting) for setting, names in wanted.items() for name in names)
 
-    def _find(self, wanted: Iterable[tuple[str, str]]) -> dict[str, int]:
-        """The positions of columns that a setting names, by their own headers or else by our names for them."""
-        found, faults = {}, []
-        for name, setting in wanted if self.positions else ():
-            hits = [at for at, cell in enumerate(self.header) if cell == name]
-            hits = hits or [at for at, cell in enumerate(self.header) if header_key(cell) == header_key(name) != ""]
-            hits = hits or [at for ours, at in self.positions.items() if ours == name]
-            if len(hits) == 1:
-                found[name] = hits[0]
+    def _find_columns(self, wanted: Iterable[tuple[str, str]]) -> dict[str, int]:
+        """Return the positions of columns that settings name. `wanted` holds each name with its setting."""
+        if not self.positions:
+            return {}
+        positions = {}
+        faults = []
+        for name, setting in wanted:
+            matches = self._match_header(name)
+            if len(matches) == 1:
+                positions[name] = matches[0]
             else:
-                problem = f"{setting} names it, and there is {'more than one' if hits else 'no'} such column"
+                problem = f"{setting} names it, and there is {'more than one' if matches else 'no'} such column"
                 remedy = f"Give exactly one column this header, or correct {setting} in hospital.toml."
                 faults.append(Fault(source=self.raw.source, column=name, problem=problem, remedy=remedy))
         if faults:
             raise InputError(faults)
-        return found
+        return positions
+
+    def _match_header(self, name: str) -> list[int]:
+        """Return the positions with exactly this header, or else another spelling of it, or else our column."""
+        if exact := [position for position, cell in enumerate(self.header) if cell == name]:
+            return exact
+        key = header_key(name)
+        if key and (similar := [position for position, cell in enumerate(self.header) if header_key(cell) == key]):
+            return similar
+        return [self.positions[name]] if name in self.positions else []

@@ -15,9 +15,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from theatreplan.etl import limits
 from theatreplan.etl.errors import input_error
-from theatreplan.etl.files.sheets import Hidden, Sheet, cell_text
+from theatreplan.etl.files.sheets import HiddenCells, Sheet, format_cell
 
-RESAVE = "Open it in Excel and save it as .xlsx or CSV, without a password."
+RESAVE_REMEDY = "Open it in Excel and save it as .xlsx or CSV, without a password."
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Za-z]{1,9})(\d{1,12})["\'][^>]*(?<!/)>')
 _ERROR_CELL = re.compile(rb'(<(?:\w+:)?c\s[^>]*?\bt=)"e"')
 _UNCALCULATED_CELL = re.compile(
@@ -35,7 +35,7 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(parts) or data))
         contents = dict(_sheet_contents(parts))
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, SyntaxError):
-        raise input_error(source, "is not a readable workbook", RESAVE) from None
+        raise input_error(source, "is not a readable workbook", RESAVE_REMEDY) from None
 
     def rows(name: str, merged: set[tuple[int, int]]) -> Iterator[list[str]]:
         try:
@@ -43,12 +43,12 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
             cells = sheet.to_python(skip_empty_area=False)
             merged.update(_unmerge(cells, sheet.merged_cell_ranges or []))
         except (CalamineError, ValueError, OverflowError):
-            raise input_error(source, f"has a damaged sheet, {name}", RESAVE) from None
-        return ([cell_text(cell) for cell in row] for row in cells)
+            raise input_error(source, f"has a damaged sheet, {name}", RESAVE_REMEDY) from None
+        return ([format_cell(cell) for cell in row] for row in cells)
 
     def sheet(name: str, is_hidden: bool) -> Sheet:
         merged: set[tuple[int, int]] = set()
-        hidden_cells = partial(_hidden, contents.get(name, b""))
+        hidden_cells = _hidden(contents.get(name, b""))
         return Sheet(partial(rows, name, merged), name, is_hidden, merged=merged, hidden_cells=hidden_cells)
 
     return [
@@ -101,8 +101,8 @@ def _sheet_contents(parts: dict[str, bytes]) -> Iterator[tuple[str, bytes]]:
         yield sheet.get("name", ""), parts.get(paths.get(link, ""), b"")
 
 
-def _hidden(content: bytes) -> Hidden:
-    hidden, row = Hidden(set(), set()), 0
+def _hidden(content: bytes) -> HiddenCells:
+    hidden, row = HiddenCells(set(), set()), 0
     for tag, written in _ROW_OR_COLUMN.findall(content):
         attributes = dict(_ATTRIBUTE.findall(written))
         numbers = {key: int(value) for key, value in attributes.items() if value.isdigit() and len(value) < 10}

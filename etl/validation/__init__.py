@@ -1,1 +1,1 @@
-"""The rules that a snapshot must keep."""
+"""Check a snapshot's tables against their rules, and turn their cells into rows."""

@@ -1,22 +1,28 @@
-"""The cases that are still to join the waiting list, held to the same rules as those on it."""
+"""Validate the cases that will join the waiting list later, by the same rules as those on it."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
-from theatreplan.etl.cells.cleaning import CleanTable
+from theatreplan.etl.case_row import CaseRow
+from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import InputError
-from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
-from theatreplan.etl.validation.cases import CaseRules, add_features, too_many_rejected
+from theatreplan.etl.snapshot import RawSnapshot, Rejection, Snapshot, format_rows
+from theatreplan.etl.validation.cases import CaseRules, add_features, check_rejection_limit, list_case_rows
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import flag_stray_hours
-from theatreplan.etl.validation.rules import required
-from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty
+from theatreplan.etl.validation.rules import require_value
+from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    records: list[Record]
-    """As `Snapshot.cases`, with `listed_date`."""
+    """The validated table of arrivals."""
+
+    records: list[CaseRow]
+    """Rows like `Snapshot.cases`, which also have `listed_date`."""
     rejected: list[Rejection]
     copies: int
     notes: list[str]
@@ -25,20 +31,24 @@ class Arrivals:
 
 
 def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool = False) -> Arrivals | None:
-    """None without the table. `snapshot` is `raw`, validated. Raises InputError."""
+    """Return the arrivals, or None if there is no such table. Raise InputError if the table cannot be used.
+
+    `snapshot` is the result of validating `raw`.
+    """
     if "arrivals" not in raw.tables.keys() | raw.unread.keys():
         return None
-    inspector, settings = TableValidator(), snapshot.settings
-    arrivals = inspector.read(raw, "arrivals", estimated=estimated)
-    procedures = inspector.read(raw, "procedures") if "procedures" in raw.tables else None
-    session_ids = set(inspector.read(raw, "sessions").cells("session_id").values())
-    units = {record["bed_unit"] for record in snapshot.beds or ()}
-    clear_placeholders(arrivals, "surgeon", (record["surgeon"] for record in snapshot.surgeons))
+    validator = TableValidator()
+    settings = snapshot.settings
+    arrivals = validator.read(raw, "arrivals", estimated=estimated)
+    procedures = validator.read(raw, "procedures") if "procedures" in raw.tables else None
+    session_ids = set(validator.read(raw, "sessions").get_filled_cells("session_id").values())
+    units = set(_list_names("bed_unit", snapshot.beds or ()))
+    clear_placeholders(arrivals, "surgeon", _list_names("surgeon", snapshot.surgeons))
     clear_placeholders(arrivals, "bed_unit", units)
     clear_placeholders(arrivals, "patient_id")
     clear_placeholders(arrivals, "priority", settings.priorities)
     clear_placeholders(arrivals, "pinned_session", session_ids)
-    _spell_as(snapshot, arrivals, procedures)
+    _unify_names(snapshot, arrivals, procedures)
     copies = drop_copies(arrivals, arrivals.table.key)
     case_rules = CaseRules(
         settings=settings,
@@ -49,30 +59,50 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
         estimated=estimated,
     )
     flag_stray_hours(arrivals)
-    case_rules.complete(arrivals)
-    inspector.enforce(arrivals, [required("listed_date", "Give it or an earliest_date."), *case_rules.rules(arrivals)])
+    case_rules.fill_defaults(arrivals)
+    date_rule = require_value("listed_date", "Give it or an earliest_date.")
+    validator.enforce(arrivals, [date_rule, *case_rules.list_rules(arrivals)])
+    _flag_cases_already_listed(arrivals, snapshot)
+
+    rejected = reject_faulty_rows(arrivals)
+    if fatal_faults := check_rejection_limit(arrivals.raw.source, len(arrivals.raw.rows), rejected, settings):
+        row_faults = [fault for rejection in rejected for fault in rejection.faults]
+        raise InputError(fatal_faults + row_faults)
+    if rejected:
+        arrivals.warnings.append(f"rejected, and left out: {format_rows(rejection.row for rejection in rejected)}")
+    if settings.estimates.features:
+        add_features(arrivals, settings)
+    return Arrivals(
+        records=list_case_rows(arrivals),
+        rejected=rejected,
+        copies=copies,
+        notes=arrivals.prefix_source(arrivals.notes),
+        warnings=arrivals.prefix_source(arrivals.warnings),
+        filtered=arrivals.raw.filtered,
+    )
+
+
+def _flag_cases_already_listed(arrivals: CleanTable, snapshot: Snapshot) -> None:
     waiting = {case["case_id"] for case in snapshot.cases} | {rejection.case_id for rejection in snapshot.rejected}
     for row, case in arrivals.records.items():
         if case["case_id"] in waiting:
-            arrivals.fault(row, "case_id", "is on the waiting list already", "Keep the case in one of the two tables.")
-
-    rejected = reject_faulty(arrivals)
-    if stops := too_many_rejected(arrivals.raw.source, len(arrivals.raw.rows), rejected, settings):
-        raise InputError([*stops, *(fault for rejection in rejected for fault in rejection.faults)])
-    if rejected:
-        arrivals.warnings.append(f"rejected, and left out: {row_list(it.row for it in rejected)}")
-    if settings.estimates.features:
-        add_features(arrivals, settings)
-    notes, warnings = arrivals.said(arrivals.notes), arrivals.said(arrivals.warnings)
-    return Arrivals(list(arrivals.records.values()), rejected, copies, notes, warnings, arrivals.raw.filtered)
+            arrivals.add_fault(
+                row, "case_id", "is on the waiting list already", "Keep the case in one of the two tables."
+            )
 
 
-def _spell_as(snapshot: Snapshot, arrivals: CleanTable, procedures: CleanTable | None) -> None:
-    def names(column: str, *tables: list[Record] | None) -> list[str | None]:
-        return [*dict.fromkeys(record[column] for table in tables for record in table or ())]
-
-    in_the_grid = [name for session in snapshot.sessions for name in session["specialties"]]
-    Spellings("specialty", [*in_the_grid, *names("specialty", snapshot.cases)]).unify(arrivals)
-    Spellings("surgeon", names("surgeon", snapshot.sessions, snapshot.cases, snapshot.surgeons)).unify(arrivals)
+def _unify_names(snapshot: Snapshot, arrivals: CleanTable, procedures: CleanTable | None) -> None:
+    """Spell specialties, surgeons, classes and units as the snapshot does."""
+    specialties = [name for session in snapshot.sessions for name in session["specialties"]]
+    specialties += _list_names("specialty", snapshot.cases)
+    surgeons = _list_names("surgeon", snapshot.sessions, snapshot.cases, snapshot.surgeons)
+    units = _list_names("bed_unit", snapshot.beds or (), snapshot.cases)
+    Spellings("specialty", specialties).unify(arrivals)
+    Spellings("surgeon", surgeons).unify(arrivals)
     Spellings("priority", snapshot.settings.priorities).unify(arrivals)
-    Spellings("bed_unit", names("bed_unit", snapshot.beds, snapshot.cases)).unify(procedures, arrivals)
+    Spellings("bed_unit", units).unify(procedures, arrivals)
+
+
+def _list_names(column: str, *tables: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Return the column's distinct names, in the order in which the tables have them."""
+    return list(dict.fromkeys(record[column] for record in chain(*tables) if record[column]))

@@ -1,35 +1,39 @@
-"""Values that an export gives in another form: two times for a length, or days of waiting for a date."""
+"""Derive values that an export gives in another form: a length from two times, or a date from days waited."""
 
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
-from theatreplan.etl.cells.cleaning import CleanTable, clean
+from theatreplan.etl.cells.clean_table import CleanTable
+from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.cells.times import DAY_MINUTES
-from theatreplan.etl.cells.timestamps import minutes_between
+from theatreplan.etl.cells.timestamps import count_minutes_between
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.settings.reading import Input
-from theatreplan.etl.snapshot import Record, row_list
+from theatreplan.etl.snapshot import Record, format_rows
 from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG, WAITING_LIST
 
 _LONGEST_NIGHT = 14 * 60
 """A longer session across midnight is more likely 5:00 for 17:00."""
 
 
-def resolve_stand_ins(cleaned: CleanTable) -> None:
-    """Fill each empty cell for which another column stands in."""
+def fill_derived_columns(cleaned: CleanTable) -> None:
+    """Fill each empty cell whose value can be derived from other columns."""
     if cleaned.table is SESSIONS:
-        _session_lengths(cleaned)
+        _derive_session_lengths(cleaned)
     if cleaned.table is THEATRE_LOG:
-        _times_in_the_room(cleaned)
+        _derive_actual_minutes(cleaned)
     if cleaned.table in (WAITING_LIST, ARRIVALS):
-        _days_waited(cleaned)
+        _derive_earliest_dates(cleaned)
     if cleaned.table is ARRIVALS:
-        _listing_days(cleaned)
+        _derive_listed_dates(cleaned)
 
 
-def in_the_unit_of_their_spans(grid: CleanTable, options: Input) -> CleanTable:
-    """Where the sessions' starts and ends show the unit of their lengths, nobody need be asked."""
+def infer_session_unit(grid: CleanTable, options: Input) -> CleanTable:
+    """Return the sessions, read in the unit that makes their lengths match their start and end times.
+
+    If the settings give the unit, or no unit matches, the table is returned as it is.
+    """
     if "minutes" in grid.raw.units or not {"minutes", "start_time", "end_time"} <= set(grid.raw.columns):
         return grid
     if _lengths_are_spans(grid):
@@ -43,45 +47,59 @@ def in_the_unit_of_their_spans(grid: CleanTable, options: Input) -> CleanTable:
 
 
 def _lengths_are_spans(grid: CleanTable) -> bool:
-    agree = [it["minutes"] == _span(it) for row, it in grid.records.items() if _span(it) and grid.cell(row, "minutes")]
-    return 2 * sum(agree) > len(agree)
+    """Return whether most of the given lengths equal the time from start to end."""
+    matches = [
+        session["minutes"] == span
+        for row, session in grid.records.items()
+        if (span := _compute_span(session)) and grid.get_cell(row, "minutes")
+    ]
+    return 2 * sum(matches) > len(matches)
 
 
-def _span(session: Record) -> int | None:
+def _compute_span(session: Record) -> int | None:
+    """Return the minutes from start to end, across midnight if needed. 00:00 to 24:00 is a whole day."""
     start, end = session["start_time"], session["end_time"]
-    return None if start is None or end is None else (end - start) % DAY_MINUTES or end - start
+    if start is None or end is None:
+        return None
+    minutes: int = end - start
+    return minutes % DAY_MINUTES or minutes
 
 
-def _session_lengths(grid: CleanTable) -> None:
+def _derive_session_lengths(grid: CleanTable) -> None:
     too_long = []
     for row, session in grid.records.items():
-        if (span := _span(session)) is None:
+        if (span := _compute_span(session)) is None:
             continue
         if session["minutes"] is None:
             session["minutes"] = span
             if span == 0 or (0 < session["end_time"] < session["start_time"] and span > _LONGEST_NIGHT):
                 remedy = "Use the 24-hour clock. For a session that does run so long, give its minutes."
-                grid.fault(row, "end_time", "is not after start_time", remedy)
+                grid.add_fault(row, "end_time", "is not after start_time", remedy)
                 session["minutes"] = span or DAY_MINUTES
         elif session["minutes"] > span > 0:
             too_long.append(row)
     if too_long:
-        grid.warnings.append(f"minutes, which counts, runs past end_time in {row_list(too_long)}")
+        grid.warnings.append(f"minutes, which counts, runs past end_time in {format_rows(too_long)}")
 
 
-def _times_in_the_room(log: CleanTable) -> None:
+def _derive_actual_minutes(log: CleanTable) -> None:
     for record in log.records.values():
-        came, left = record.pop("in_time"), record.pop("out_time")
-        if record["actual_minutes"] is None and came and left:
-            record["actual_minutes"] = minutes_between(came, left)
+        in_time, out_time = record.pop("in_time"), record.pop("out_time")
+        if record["actual_minutes"] is None and in_time and out_time:
+            record["actual_minutes"] = count_minutes_between(in_time, out_time)
 
 
-def _days_waited(cases: CleanTable) -> None:
-    """The count itself is dropped, since it grows from one export to the next while the case stays the same."""
+def _derive_earliest_dates(cases: CleanTable) -> None:
+    """Derive `earliest_date` from `days_waited`.
+
+    The count is then cleared, because it grows from one export to the next while the case stays the same.
+    """
     low, high = cases.table["days_waited"].between or (0, 0)
-    as_of, undated = cases.raw.as_of, []
+    as_of = cases.raw.as_of
+    undated = []
     for row, case in cases.records.items():
-        waited, case["days_waited"] = case["days_waited"], None
+        waited = case["days_waited"]
+        case["days_waited"] = None
         if waited is None or case["earliest_date"]:
             continue
         if as_of is None:
@@ -89,17 +107,16 @@ def _days_waited(cases: CleanTable) -> None:
         elif low <= waited <= high:
             case["earliest_date"] = str(as_of - timedelta(days=waited))
         else:
-            cases.fault(row, "days_waited", f"is not between {low} and {high}", "Correct the value.")
-    remedy = "Set [input] as_of in hospital.toml to the day of the export."
-    if needed := [
-        row for row in undated if not (cases.records[row]["due_date"] or cases.records[row].get("listed_date"))
-    ]:
-        raise cases.refusal(needed[0], "days_waited", "does not say on which day it was counted", remedy)
+            cases.add_fault(row, "days_waited", f"is not between {low} and {high}", "Correct the value.")
+    for row in undated:
+        if not cases.records[row]["due_date"] and not cases.records[row].get("listed_date"):
+            remedy = "Set [input] as_of in hospital.toml to the day of the export."
+            raise cases.build_column_error(row, "days_waited", "does not say on which day it was counted", remedy)
     if undated:
         cases.warnings.append("days_waited is not used, because [input] as_of does not say when it was counted")
 
 
-def _listing_days(arrivals: CleanTable) -> None:
+def _derive_listed_dates(arrivals: CleanTable) -> None:
     for case in arrivals.records.values():
         case["listed_date"] = case["listed_date"] or case["earliest_date"]
         case["earliest_date"] = case["earliest_date"] or case["listed_date"]

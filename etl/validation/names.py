@@ -1,11 +1,11 @@
-"""One spelling for each specialty, surgeon, room, unit and class, across all tables."""
+"""Give each specialty, surgeon, room, unit and class one spelling across all tables."""
 
 from collections import Counter
 from collections.abc import Iterable
 
-from theatreplan.etl.cells.cleaning import CleanTable
+from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.labels import label_key
-from theatreplan.etl.snapshot import row_count
+from theatreplan.etl.snapshot import format_row_count
 
 
 class Spellings:
@@ -15,20 +15,24 @@ class Spellings:
         self._column = column
         self._names: dict[str, str] = {}
         for name in filter(None, given):
-            self.of(name)
+            self.spell(name)
 
-    def of(self, name: str) -> str:
+    def spell(self, name: str) -> str:
+        """Return the kept spelling of a name. A new name is kept as it is."""
         return self._names.setdefault(label_key(name), name)
 
     def unify(self, *tables: CleanTable | None) -> None:
-        """Respell these tables. A new name takes its commonest spelling in the first table that has it."""
+        """Give the names in these tables their kept spellings.
+
+        A new name takes its most common spelling in the first table that has it.
+        """
         column = self._column
         for table in filter(None, tables):
             counts = Counter(record[column] for record in table.records.values() if record[column])
-            respelt = {name: self.of(name) for name, _ in counts.most_common() if self.of(name) != name}
-            if not respelt:
+            corrections = {name: self.spell(name) for name, _ in counts.most_common() if self.spell(name) != name}
+            if not corrections:
                 continue
             for record in table.records.values():
-                record[column] = respelt.get(record[column], record[column])
-            rows = sum(map(counts.__getitem__, respelt))
-            table.notes.append(f"{column} is matched despite letter case or spacing ({row_count(rows)})")
+                record[column] = corrections.get(record[column], record[column])
+            rows = sum(counts[name] for name in corrections)
+            table.notes.append(f"{column} is matched despite letter case or spacing ({format_row_count(rows)})")

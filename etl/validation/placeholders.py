@@ -1,10 +1,10 @@
-"""Words that stand where a name or an id would, and mean that there is none."""
+"""Clear words such as "TBC" that stand in place of a name or an id, and mean that there is none."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 from theatreplan.etl.cells import null_values
-from theatreplan.etl.cells.cleaning import CleanTable
+from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.labels import label_key
 
 _NOT_YET = (
@@ -28,38 +28,50 @@ _ANSWERS = ({"yes", "no"}, {"y", "n"}, {"t", "f"})
 _TRUTHS = {"true", "false", "vero", "falso", "wahr", "falsch", "vrai", "faux"}
 
 
-def clear_placeholders(cleaned: CleanTable | None, column: str, real: Iterable[str | None] = ()) -> None:
-    """Empty the cells that say "none". `real` are names that another table vouches for, however they look."""
+def clear_placeholders(cleaned: CleanTable | None, column: str, real_names: Iterable[str | None] = ()) -> None:
+    """Empty the column's cells that mean "none". `real_names` come from another table, and are never cleared."""
     if cleaned is None or column not in cleaned.raw.columns:
         return
-    vouched = {label_key(name) for name in real if name}
-    names = {name for record in cleaned.records.values() if (name := record[column])}
-    names = {name for name in names if label_key(name) not in vouched}
-    specialties = set(map(label_key, {*cleaned.cells("specialty").values()})) if column == "surgeon" else set()
-    none = {name for name in names if _says_none(column, name, specialties)}
-    flags = _flags(names - none) if column == "surgeon" else set()
+    real_keys = {label_key(name) for name in real_names if name}
+    names = {record[column] for record in cleaned.records.values()}
+    names = {name for name in names if name and label_key(name) not in real_keys}
+    is_surgeon = column == "surgeon"
+    specialties = set(map(label_key, set(cleaned.get_filled_cells("specialty").values()))) if is_surgeon else set()
+    placeholders = {name for name in names if _is_placeholder(column, name, specialties)}
+    flags = _find_flags(names - placeholders) if is_surgeon else set()
+    _report(cleaned, column, placeholders, flags)
+    if to_clear := placeholders | flags:
+        for record in cleaned.records.values():
+            if record[column] in to_clear:
+                record[column] = None
+
+
+def _report(cleaned: CleanTable, column: str, placeholders: set[str], flags: set[str]) -> None:
     meaning = "any surgeon" if column == "surgeon" else "empty"
-    if none:  # a part of such a cell could be anything, so only short ones are quoted
-        said = sorted({name if len(name.split()) <= 2 else "a placeholder" for name in none})
-        cleaned.notes.append(f"{', '.join(said)} in {column} {'is' if len(said) == 1 else 'are'} read as {meaning}")
+    if placeholders:
+        # A long cell could also hold patient data, so only short ones are quoted.
+        quoted = sorted({name if len(name.split()) <= 2 else "a placeholder" for name in placeholders})
+        verb = "is" if len(quoted) == 1 else "are"
+        cleaned.notes.append(f"{', '.join(quoted)} in {column} {verb} read as {meaning}")
     if flags:
-        cleaned.warnings.append(f"{' and '.join(sorted(flags))} in {column} can be no name, and mean {meaning}")
-    for record in cleaned.records.values() if none or flags else ():
-        if record[column] in none or record[column] in flags:
-            record[column] = None
+        cleaned.warnings.append(f"{' and '.join(sorted(flags))} in {column} cannot be a name: read as {meaning}")
 
 
-def _says_none(column: str, name: str, specialties: Collection[str]) -> bool:
+def _is_placeholder(column: str, name: str, specialties: set[str]) -> bool:
     if null_values.is_blank(name) or name == "#N/A":
         return column != "surgeon" or name not in _SURNAMES
     wording = " ".join(re.sub(r"[-()\[\]<>*]", " ", label_key(name).replace(".", "")).split())
-    if re.sub(r"^(?:pool|any) | (?:pool|team)$", "", wording) in set(specialties) - {wording}:
+    without_pool = re.sub(r"^(?:pool|any) | (?:pool|team)$", "", wording)
+    if without_pool != wording and without_pool in specialties:
         return True  # such as "ENT pool"
     return not wording or null_values.is_blank(wording) or bool(re.fullmatch(_PATTERNS.get(column, _NOT_YET), wording))
 
 
-def _flags(names: set[str]) -> set[str]:
-    """A column `Consultant` may say whether there is one. `No` and `N` could be names, unless all others are alike."""
-    if any(set(map(label_key, names)) == pair for pair in _ANSWERS):
+def _find_flags(names: set[str]) -> set[str]:
+    """Return the cells that are a yes or a no. A column `Consultant` may only say whether there is one.
+
+    `No` and `N` could be names, so they count only if the column holds nothing but yes and no.
+    """
+    if set(map(label_key, names)) in _ANSWERS:
         return names
     return {name for name in names if label_key(name) in {*_TRUTHS, "yes"}}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from math import inf
+from operator import itemgetter
 from typing import Any, Literal, Protocol
 
 from theatreplan.etl.snapshot import Record
@@ -21,28 +22,33 @@ class Rule:
     problem: str
     remedy: str
     expectation: Literal["NotBeNull", "BeInSet", "BeBetween", "BeUnique"]
+    """The end of the name in Great Expectations, after `ExpectColumnValuesTo`."""
     arguments: dict[str, Any]
     value: Callable[[Record], Any]
+    """Takes a row, and returns the value to test."""
 
 
 class Evaluator(Protocol):
-    def missing(self, columns: Sequence[str], needed: Sequence[str]) -> list[str]:
-        """The needed columns that are not there."""
+    """Tests a table against rules. All evaluators give the same results."""
 
-    def failures(self, rules: Sequence[Rule], records: Mapping[int, Record]) -> dict[str, list[int]]:
-        """The rows that break each rule, by the rule's name."""
+    def find_missing_columns(self, columns: Sequence[str], needed: Sequence[str]) -> list[str]:
+        """Return the needed columns that are not there."""
+
+    def find_failures(self, rules: Sequence[Rule], records: Mapping[int, Record]) -> dict[str, list[int]]:
+        """Return the rows that break each rule, by the rule's name."""
 
 
 class Direct:
-    """Plain Python, which spares a command the seconds that importing Great Expectations takes."""
+    """An `Evaluator` in plain Python. It saves a command the seconds that importing Great Expectations takes."""
 
-    def missing(self, columns: Sequence[str], needed: Sequence[str]) -> list[str]:
+    def find_missing_columns(self, columns: Sequence[str], needed: Sequence[str]) -> list[str]:
         return [name for name in needed if name not in columns]
 
-    def failures(self, rules: Sequence[Rule], records: Mapping[int, Record]) -> dict[str, list[int]]:
-        return {rule.name: self._failed(rule, {row: rule.value(it) for row, it in records.items()}) for rule in rules}
+    def find_failures(self, rules: Sequence[Rule], records: Mapping[int, Record]) -> dict[str, list[int]]:
+        return {rule.name: self._find_failed_rows(rule, records) for rule in rules}
 
-    def _failed(self, rule: Rule, values: dict[int, Any]) -> list[int]:
+    def _find_failed_rows(self, rule: Rule, records: Mapping[int, Record]) -> list[int]:
+        values = {row: rule.value(record) for row, record in records.items()}
         given = ((row, value) for row, value in values.items() if value is not None)
         match rule.expectation:
             case "NotBeNull":
@@ -54,65 +60,74 @@ class Direct:
                 low, high = rule.arguments["min_value"], rule.arguments.get("max_value", inf)
                 return [row for row, value in given if not low <= value <= high]
             case "BeUnique":
-                times = Counter(values.values())
-                return [row for row, value in given if times[value] > 1]
+                counts = Counter(values.values())
+                return [row for row, value in given if counts[value] > 1]
 
 
-def required(column: str, remedy: str = "Fill it in.", unless: Callable[[Record], Any] = lambda _: False) -> Rule:
-    def value(record: Record) -> Any:
+def require_value(column: str, remedy: str = "Fill it in.", unless: Callable[[Record], Any] = lambda _: False) -> Rule:
+    """Return a rule that the column is filled, except in rows for which `unless` is true."""
+
+    def get_presence(record: Record) -> Any:
         return None if record[column] is None and not unless(record) else True
 
-    return Rule(f"{column} is given", column, "is empty", remedy, "NotBeNull", {}, value)
+    return Rule(f"{column} is given", column, "is empty", remedy, "NotBeNull", {}, get_presence)
 
 
-def among(
+def require_one_of(
     column: str, allowed: Collection[Any], what: str, remedy: str, value: Callable[[Record], Any] | None = None
 ) -> Rule:
+    """Return a rule that the column is one of `allowed`.
+
+    `what` completes "is not ..." in the message. `value` gives something else to test in place of the cell.
+    """
     arguments = {"value_set": list(allowed) or [""]}
+    get_value = value or itemgetter(column)
+    return Rule(f"{column} is {what}", column, f"is not {what}", remedy, "BeInSet", arguments, get_value)
+
+
+def require_at_most(column: str, other: str, problem: str, remedy: str) -> Rule:
+    """Return a rule that the column is not greater, or not later, than `other`."""
+
+    def compute_margin(record: Record) -> float | None:
+        low, high = record[column], record[other]
+        return None if low is None or high is None else _convert_to_number(high) - _convert_to_number(low)
+
+    return Rule(f"{column} <= {other}", column, problem, remedy, "BeBetween", {"min_value": 0}, compute_margin)
+
+
+def list_declared_rules(table: Table) -> Iterator[Rule]:
+    """Yield the rules that follow from the table's declaration: required cells, ranges, and a unique key."""
+    yield from map(require_value, table.required)
+    yield from (_require_range(column, *column.between) for column in table.columns if column.between)
+    if table.key:
+        yield _require_unique(table.key)
+
+
+def _require_range(column: Column, low: Any, high: Any) -> Rule:
+    name = column.name
+
+    def get_number(record: Record) -> float | None:
+        return None if record[name] is None else _convert_to_number(record[name])
+
+    remedy = "Give it in minutes." if column.kind is ColumnType.MINUTES else "Correct the value."
+    arguments = {"min_value": _convert_to_number(low), "max_value": _convert_to_number(high)}
     return Rule(
-        f"{column} is {what}", column, f"is not {what}", remedy, "BeInSet", arguments, value or (lambda it: it[column])
+        f"{name} is in range", name, f"is not between {low} and {high}", remedy, "BeBetween", arguments, get_number
     )
 
 
-def at_most(column: str, other: str, problem: str, remedy: str) -> Rule:
-    def margin(record: Record) -> float | None:
-        low, high = record[column], record[other]
-        return None if low is None or high is None else _number(high) - _number(low)
-
-    return Rule(f"{column} <= {other}", column, problem, remedy, "BeBetween", {"min_value": 0}, margin)
-
-
-def declared(table: Table) -> Iterator[Rule]:
-    """The rules that follow from the table's declaration: required cells, ranges, and a unique key."""
-    yield from map(required, table.required)
-    yield from (_in_range(column, *column.between) for column in table.columns if column.between)
-    if table.key:
-        yield _unique(table.key)
-
-
-def _in_range(column: Column, low: Any, high: Any) -> Rule:
-    name = column.name
-
-    def value(record: Record) -> float | None:
-        return None if record[name] is None else _number(record[name])
-
-    remedy = "Give it in minutes." if column.kind is ColumnType.MINUTES else "Correct the value."
-    arguments = {"min_value": _number(low), "max_value": _number(high)}
-    return Rule(f"{name} is in range", name, f"is not between {low} and {high}", remedy, "BeBetween", arguments, value)
-
-
-def _unique(key: tuple[str, ...]) -> Rule:
-    def joined(record: Record) -> str | None:
+def _require_unique(key: tuple[str, ...]) -> Rule:
+    def join_key(record: Record) -> str | None:
         parts = [record[name] for name in key]
         return None if None in parts else repr(parts)
 
     names = " and ".join(key)
     problem = f"another row has the same {names}, and differs"
-    return Rule(f"{names} is unique", key[0], problem, "Keep only the right row.", "BeUnique", {}, joined)
+    return Rule(f"{names} is unique", key[0], problem, "Keep only the right row.", "BeUnique", {}, join_key)
 
 
 @lru_cache(maxsize=10_000)
-def _number(value: float | str | date) -> float:
+def _convert_to_number(value: float | str | date) -> float:
     if isinstance(value, str):
         value = date.fromisoformat(value)
     return value.toordinal() if isinstance(value, date) else float(value)

@@ -1,44 +1,48 @@
-"""What is done to every table: its cells are read, its columns required, and its rules enforced."""
+"""The steps that every table goes through: parse its cells, require its columns, and enforce its rules."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
-from theatreplan.etl.cells.cleaning import CleanTable, clean
+from theatreplan.etl.cells.clean_table import CleanTable
+from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
-from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Rejection, row_list
+from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Rejection, format_rows
 from theatreplan.etl.tables import ARRIVALS, FOLDER_TABLES, SESSIONS, WAITING_LIST, Table
-from theatreplan.etl.validation.derived_columns import in_the_unit_of_their_spans, resolve_stand_ins
+from theatreplan.etl.validation.derived_columns import fill_derived_columns, infer_session_unit
 from theatreplan.etl.validation.gx_runner import GreatExpectations
-from theatreplan.etl.validation.plausibility import judge_columns
-from theatreplan.etl.validation.rules import Direct, Evaluator, Rule, declared
+from theatreplan.etl.validation.plausibility import check_units
+from theatreplan.etl.validation.rules import Direct, Evaluator, Rule, list_declared_rules
 
 
 class TableValidator:
-    """Keeps the outcome of every rule that it has run."""
+    """Reads and checks tables, and keeps the result of every rule that it has run in `checks`."""
 
     def __init__(self, *, great_expectations: bool = False) -> None:
         self._evaluator: Evaluator = GreatExpectations() if great_expectations else Direct()
         self.checks: list[Check] = []
 
     def read(self, raw: RawSnapshot, name: str, *, estimated: bool = False) -> CleanTable:
-        """One table of a snapshot as typed values, provided that it has the columns it needs."""
+        """Return one table of a snapshot as typed values. Raise InputError if a column is missing or unusable.
+
+        With `estimated`, the columns that the estimates can fill are not needed.
+        """
         if name in raw.unread:
             raise InputError(raw.unread[name])
         cleaned = clean(raw.tables[name], FOLDER_TABLES[name], raw.settings.input)
-        self._require_columns(cleaned, _needed(cleaned, raw, estimated))
+        self._require_columns(cleaned, _list_needed_columns(cleaned, raw, estimated))
         if cleaned.table is SESSIONS:
-            cleaned = in_the_unit_of_their_spans(cleaned, raw.settings.input)
-        judge_columns(cleaned)
-        resolve_stand_ins(cleaned)
+            cleaned = infer_session_unit(cleaned, raw.settings.input)
+        check_units(cleaned)
+        fill_derived_columns(cleaned)
         return cleaned
 
-    def read_alone(self, raw: RawTable, table: Table, options: Input) -> CleanTable:
-        """A table that may have no fault. Repeated keys are left for the caller to judge."""
+    def read_standalone(self, raw: RawTable, table: Table, options: Input) -> CleanTable:
+        """Return a table that is not part of a snapshot. Any fault but a repeated key raises InputError."""
         cleaned = clean(raw, table, options)
         self._require_columns(cleaned, table.required)
-        self.enforce(cleaned, declared(replace(table, key=())))
+        self.enforce(cleaned, list_declared_rules(replace(table, key=())))
         if cleaned.faults:
             raise InputError(cleaned.faults)
         return cleaned
@@ -46,28 +50,31 @@ class TableValidator:
     def enforce(self, cleaned: CleanTable, rules: Iterable[Rule]) -> None:
         """Add a fault to `cleaned` for each cell that breaks a rule, unless the cell has one already."""
         rules = list(rules)
-        failures = self._evaluator.failures(rules, cleaned.records)
+        failures = self._evaluator.find_failures(rules, cleaned.records)
         faulty = {(fault.row, fault.column) for fault in cleaned.faults}
         for rule in rules:
             for row in failures[rule.name]:
                 if (row, rule.column) not in faulty:
                     faulty.add((row, rule.column))
-                    cleaned.fault(row, rule.column, rule.problem, rule.remedy)
+                    cleaned.add_fault(row, rule.column, rule.problem, rule.remedy)
             self.checks.append(Check(cleaned.table.name, rule.name, len(cleaned.records), len(failures[rule.name])))
 
     def _require_columns(self, cleaned: CleanTable, needed: list[str]) -> None:
-        missing = self._evaluator.missing(cleaned.raw.columns, needed)
+        missing = self._evaluator.find_missing_columns(cleaned.raw.columns, needed)
         self.checks.append(Check(cleaned.table.name, "required columns exist", len(needed), len(missing)))
         if missing:
-            problem = f"lacks the column{'s' * (len(missing) > 1)} {', '.join(missing)}"
+            noun = "columns" if len(missing) > 1 else "column"
+            problem = f"lacks the {noun} {', '.join(missing)}"
             remedy = f"It needs a header row, and a row for each {' and '.join(cleaned.table.key) or 'entry'}."
             if cleaned.table.name in FOLDER_TABLES:
                 remedy += f" Other headers can be mapped under [columns.{cleaned.table.name}] in hospital.toml."
             raise InputError([Fault(source=cleaned.raw.source, problem=problem, remedy=remedy)])
 
 
-def _needed(cleaned: CleanTable, raw: RawSnapshot, estimated: bool) -> list[str]:
-    table, present = cleaned.table, set(cleaned.raw.columns)
+def _list_needed_columns(cleaned: CleanTable, raw: RawSnapshot, estimated: bool) -> list[str]:
+    """Return the columns that the table must have, given its other columns and the other tables."""
+    table = cleaned.table
+    present = set(cleaned.raw.columns)
     needed = table.required
     if table is SESSIONS:
         needed.append("start_time" if "end_time" in present and "minutes" not in present else "minutes")
@@ -82,26 +89,31 @@ def _needed(cleaned: CleanTable, raw: RawSnapshot, estimated: bool) -> list[str]
 
 
 def drop_copies(cleaned: CleanTable, key: tuple[str, ...]) -> int:
-    """Remove each row that repeats an earlier one, in the columns that we do not use too. Gives their number."""
+    """Remove each row that repeats an earlier one, even in the unused columns. Return how many were removed."""
     faulty = {fault.row for fault in cleaned.faults}
-    first: dict[tuple[object, ...], int] = {}
-    copies = [
-        row
-        for row, record in cleaned.records.items()
-        if row not in faulty
-        and all(record[name] for name in key)
-        and first.setdefault((cleaned.raw.variants.get(row), *record.values()), row) != row
-    ]
+    seen = set()
+    copies = []
+    for row, record in cleaned.records.items():
+        if row in faulty or not all(record[name] for name in key):
+            continue
+        content = (cleaned.raw.variants.get(row), *record.values())
+        if content in seen:
+            copies.append(row)
+        seen.add(content)
     for row in copies:
         del cleaned.records[row]
     if copies:
-        cleaned.warnings.append(f"exact copies of an earlier row count once: {row_list(copies)}")
+        cleaned.warnings.append(f"exact copies of an earlier row count once: {format_rows(copies)}")
     return len(copies)
 
 
-def reject_faulty(cleaned: CleanTable) -> list[Rejection]:
-    """Remove the rows that have a fault."""
+def reject_faulty_rows(cleaned: CleanTable) -> list[Rejection]:
+    """Remove the rows that have a fault, and return them."""
     by_row = defaultdict(list)
     for fault in cleaned.faults:
         by_row[fault.row or 0].append(fault)
-    return [Rejection(row, cleaned.records.pop(row)["case_id"] or "", by_row[row]) for row in sorted(by_row)]
+    rejected = []
+    for row in sorted(by_row):
+        record = cleaned.records.pop(row)
+        rejected.append(Rejection(row, record["case_id"] or "", by_row[row]))
+    return rejected

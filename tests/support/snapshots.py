@@ -1,4 +1,4 @@
-"""A small snapshot folder, of which a test replaces only what it is about."""
+"""Build a small snapshot folder. A test replaces only the parts that it is about."""
 
 import csv
 from datetime import date, timedelta
@@ -22,17 +22,22 @@ CASE_HEADER = "case_id,specialty,expected_minutes,stay_days,bed_unit,priority,ea
 
 
 def beds_table(beds=(3,) * 7, occupied=(0,) * 10):
+    """Return a beds table for one ward, with a row for each day from the horizon's start."""
     days = (date(2027, 1, 11) + timedelta(days=day) for day in range(len(beds)))
     rows = (f"ward,{day},{count},{taken}\n" for day, count, taken in zip(days, beds, occupied, strict=False))
     return "bed_unit,date,beds,occupied\n" + "".join(rows)
 
 
 def cases_table(*rows, more=""):
+    """Return a waiting list of these rows. `more` is added to the header, and starts with a comma."""
     return "\n".join([CASE_HEADER + more, *rows]) + "\n"
 
 
 def log_table(*kinds, each=90):
-    """A kind is `specialty,procedure,planned minutes,stay` and its mean minutes. Each is done once a day."""
+    """Return a theatre log in which each kind of operation is done once a day, for `each` days.
+
+    A kind is a pair: the text `specialty,procedure,planned minutes,stay`, and the mean actual minutes.
+    """
     rows = (
         f"{date(2026, 9, 1) + timedelta(days=day)},{kind},{minutes + (-4, 0, 4)[day % 3]}\n"
         for day in range(each)
@@ -42,7 +47,10 @@ def log_table(*kinds, each=90):
 
 
 def write_snapshot(folder, settings="", **tables):
-    """A table is text or bytes; None leaves it out. `settings` is added to hospital.toml."""
+    """Write a snapshot, and return its folder.
+
+    A table is text or bytes, and None leaves it out. `settings` is added to hospital.toml.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "hospital.toml").write_text(SETTINGS + settings, "utf-8")
     for name, content in ({"waiting_list": WAITING_LIST, "sessions": SESSIONS, "beds": beds_table()} | tables).items():
@@ -51,10 +59,13 @@ def write_snapshot(folder, settings="", **tables):
     return folder
 
 
-def checked(folder, **options):
+def validate_folder(folder, **options):
     return validate(read_folder(folder), **options)
 
 
 def read_csv(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
+
+
+checked = validate_folder  # RENAMED
