@@ -1,134 +1,131 @@
-"""A workbook's sheets as rows of text, with what a person sees in merged cells and does not see in hidden ones."""
+"""Read a workbook's sheets as rows of text, with their merged and hidden cells."""
 
 import io
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from datetime import date
-from functools import partial, reduce
-from posixpath import join, normpath
-from typing import Any
-from xml.etree import ElementTree
+from functools import lru_cache, partial
+from typing import Any, TypeAlias
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from theatreplan.etl import limits
-from theatreplan.etl.errors import input_error
-from theatreplan.etl.files.sheets import HiddenCells, Sheet, format_cell
+from theatreplan.etl.errors import InputError, input_error
+from theatreplan.etl.files.sheets import Sheet, format_cell
+from theatreplan.etl.files.workbook_xml import WORKBOOK_PART, SheetScan, apply_patches, find_sheet_paths, scan_sheet
 
 RESAVE_REMEDY = "Open it in Excel and save it as .xlsx or CSV, without a password."
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Za-z]{1,9})(\d{1,12})["\'][^>]*(?<!/)>')
-_ERROR_CELL = re.compile(rb'(<(?:\w+:)?c\s[^>]*?\bt=)"e"')
-_UNCALCULATED_CELL = re.compile(
-    rb"<((?:\w+:)?)c\s(?![^>]*\bt=.str)[^>]*?\b(r=.\w+.)[^>]*>\s*<\1f\b[^>]*?(?:/>|>[^<]*</\1f>)\s*"
-    rb"(?:<\1v ?/>|<\1v></\1v>)?\s*</\1c>"
-)
-_ROW_OR_COLUMN = re.compile(rb"<(?:\w+:)?(row|col)\b([^>]*)>")
-_ATTRIBUTE = re.compile(rb'(\w+)=["\']([^"\']*)')
-_LAST_COLUMN = 16_384
+
+_CellRange: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
+"""The row and column indexes of the top left cell, and of the bottom right one."""
 
 
 def read_workbook(data: bytes, source: str) -> list[Sheet]:
+    """Return the sheets that hold cells. Raise InputError if the workbook is damaged or too large."""
     try:
-        parts = _unpacked(data, source)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(parts) or data))
-        contents = dict(_sheet_contents(parts))
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, SyntaxError):
+        parts = _unpack(data, source)
+        paths = find_sheet_paths(parts)
+        scans, new_parts = _scan_parts(parts, paths, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_pack(parts | new_parts) if new_parts else data))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError):
         raise input_error(source, "is not a readable workbook", RESAVE_REMEDY) from None
+    merged: dict[str, set[tuple[int, int]]] = {name: set() for name in book.sheet_names}
 
-    def rows(name: str, merged: set[tuple[int, int]]) -> Iterator[list[str]]:
+    @lru_cache(maxsize=1)  # a sheet is read once for its header, and again for its rows
+    def load_cells(name: str) -> list[list[Any]]:
         try:
             sheet = book.get_sheet_by_name(name)
             cells = sheet.to_python(skip_empty_area=False)
-            merged.update(_unmerge(cells, sheet.merged_cell_ranges or []))
+            merged[name].update(_fill_merged_cells(cells, sheet.merged_cell_ranges or []))
         except (CalamineError, ValueError, OverflowError):
-            raise input_error(source, f"has a damaged sheet, {name}", RESAVE_REMEDY) from None
-        return ([format_cell(cell) for cell in row] for row in cells)
+            raise _build_damage_error(source, name) from None
+        return cells
 
-    def sheet(name: str, is_hidden: bool) -> Sheet:
-        merged: set[tuple[int, int]] = set()
-        hidden_cells = _hidden(contents.get(name, b""))
-        return Sheet(partial(rows, name, merged), name, is_hidden, merged=merged, hidden_cells=hidden_cells)
+    def read_rows(name: str) -> Iterator[list[str]]:
+        return ([format_cell(cell) for cell in row] for row in load_cells(name))
 
+    hidden_cells = {name: scans[path].hidden for name, path in paths.items() if path in scans}
     return [
-        sheet(it.name, it.visible != SheetVisibleEnum.Visible)
-        for it in book.sheets_metadata
-        if it.typ == SheetTypeEnum.WorkSheet
+        Sheet(
+            read_rows=partial(read_rows, sheet.name),
+            name=sheet.name,
+            hidden=sheet.visible != SheetVisibleEnum.Visible,
+            merged=merged[sheet.name],
+            hidden_cells=hidden_cells.get(sheet.name),
+        )
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet
     ]
 
 
-def _unpacked(data: bytes, source: str) -> dict[str, bytes]:
-    """A sheet is loaded as one full rectangle, so a small file with one far cell could take all the memory."""
+def _unpack(data: bytes, source: str) -> dict[str, bytes]:
+    """Return the files in the workbook's archive, by path."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
+        if WORKBOOK_PART not in archive.namelist():
             raise zipfile.BadZipFile
-        unpacked = sum(part.file_size for part in archive.infolist())
-        limits.enforce(source, unpacked, limits.UNPACKED_BYTES, "bytes unpacked", "Save the table alone, as CSV.")
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    for part in parts.values():
-        height, letters = 0, {b"A"}
-        for cell in _FILLED_CELL.finditer(part):
-            height = max(height, int(cell[2]))
-            letters.add(cell[1].upper())
-        width = max(reduce(lambda total, letter: total * 26 + letter - 64, name, 0) for name in letters)
-        remedy = "Delete the stray cells far below or beside the table."
-        limits.enforce(source, height * width, limits.SHEET_CELLS, "cells in a sheet", remedy)
-    return parts
+        size = sum(part.file_size for part in archive.infolist())
+        limits.enforce(source, size, limits.UNPACKED_BYTES, "bytes unpacked", "Save the table alone, as CSV.")
+        return {path: archive.read(path) for path in archive.namelist()}
 
 
-def _with_errors_as_text(parts: dict[str, bytes]) -> bytes | None:
-    """calamine gives #N/A, or a formula that was never calculated, as an empty cell, which would get a default."""
-    mended = {}
-    for name, part in parts.items():
-        if b't="e"' in part or re.search(rb"<(?:\w+:)?f\b", part):
-            uncalculated = rb'<\1c \2 t="str"><\1v>#UNCALCULATED</\1v></\1c>'
-            mended[name] = _UNCALCULATED_CELL.sub(uncalculated, _ERROR_CELL.sub(rb'\1"str"', part))
-    if mended.items() <= parts.items():
-        return None
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        for name, part in (parts | mended).items():
-            archive.writestr(name, part)
+def _pack(parts: dict[str, bytes]) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for path, part in parts.items():
+            archive.writestr(path, part)
     return packed.getvalue()
 
 
-def _sheet_contents(parts: dict[str, bytes]) -> Iterator[tuple[str, bytes]]:
-    """Each sheet's name and its XML."""
-    links = ElementTree.fromstring(parts.get("xl/_rels/workbook.xml.rels", b""))
-    paths = {link.get("Id"): normpath(join("/xl", link.get("Target", ""))).lstrip("/") for link in links}
-    for sheet in ElementTree.fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet"):
-        link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
-        yield sheet.get("name", ""), parts.get(paths.get(link, ""), b"")
+def _scan_parts(
+    parts: dict[str, bytes], sheet_paths: dict[str, str], source: str
+) -> tuple[dict[str, SheetScan], dict[str, bytes]]:
+    """Check the size of each part that could hold cells. Return the scans, and the parts to replace.
 
-
-def _hidden(content: bytes) -> HiddenCells:
-    hidden, row = HiddenCells(set(), set()), 0
-    for tag, written in _ROW_OR_COLUMN.findall(content):
-        attributes = dict(_ATTRIBUTE.findall(written))
-        numbers = {key: int(value) for key, value in attributes.items() if value.isdigit() and len(value) < 10}
-        is_hidden = attributes.get(b"hidden") in (b"1", b"true") or 0 in (numbers.get(b"ht"), numbers.get(b"width"))
-        if tag == b"row":
-            row = numbers.get(b"r", row + 1)
-            hidden.rows.update([row] * is_hidden)
-        elif is_hidden:
-            hidden.columns.update(range(numbers.get(b"min", 1) - 1, min(numbers.get(b"max", 0), _LAST_COLUMN)))
-    return hidden
-
-
-def _unmerge(cells: list[list[Any]], ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> set[tuple[int, int]]:
-    """Repeat a merged value in each row that it spans. Gives the row numbers and positions that were filled.
-
-    Sideways only a date is repeated, since text across columns is a title. A row with no cell of its own stays empty.
+    calamine loads a sheet as one full rectangle, so a small file with one far cell could take all the memory.
     """
-    in_use = {at for at, row in enumerate(cells) if any(cell != "" for cell in row)} if ranges else set()
+    sheet_names = {path: name for name, path in sheet_paths.items()}
+    scans = {}
+    new_parts = {}
+    for path, part in parts.items():
+        if b"sheetData" not in part:
+            continue
+        try:
+            scan = scans[path] = scan_sheet(part)
+        except ValueError:
+            if path in sheet_names:
+                raise _build_damage_error(source, sheet_names[path]) from None
+            new_parts[path] = b""  # probably a macro; calamine must not get cells that were not counted
+            continue
+        remedy = "Delete the stray cells far below or beside the table."
+        limits.enforce(source, scan.cell_count, limits.SHEET_CELLS, "cells in a sheet", remedy)
+        if scan.patches:
+            new_parts[path] = apply_patches(part, scan.patches)
+    return scans, new_parts
+
+
+def _build_damage_error(source: str, sheet_name: str) -> InputError:
+    return input_error(source, f"has a damaged sheet, {sheet_name}", RESAVE_REMEDY)
+
+
+def _fill_merged_cells(cells: list[list[Any]], ranges: list[_CellRange]) -> set[tuple[int, int]]:
+    """Repeat a merged value in each row that it spans. Return the row numbers and positions that were filled.
+
+    Only a date is repeated sideways, because text across columns is a title. An empty row stays empty.
+    """
+    if not ranges:
+        return set()
+    rows_in_use = {index for index, row in enumerate(cells) if any(cell != "" for cell in row)}
     filled = set()
     for (top, left), (bottom, right) in ranges:
-        if top not in in_use or left >= len(cells[top]) or (value := cells[top][left]) == "":
+        if top not in rows_in_use or left >= len(cells[top]) or cells[top][left] == "":
             continue
-        is_banner = sum(cell != "" for cell in cells[top]) == 1
-        last = min(right, len(cells[top]) - 1) if isinstance(value, date) and not is_banner else left
-        for row in filter(in_use.__contains__, range(top, min(bottom + 1, len(cells)))):
-            for at in (at for at in range(left, last + 1) if cells[row][at] == ""):
-                cells[row][at] = value
-                filled.add((row + 1, at))
+        value = cells[top][left]
+        is_title = sum(cell != "" for cell in cells[top]) == 1
+        last = min(right, len(cells[top]) - 1) if isinstance(value, date) and not is_title else left
+        for index in rows_in_use.intersection(range(top, min(bottom + 1, len(cells)))):
+            for position in range(left, last + 1):
+                if cells[index][position] == "":
+                    cells[index][position] = value
+                    filled.add((index + 1, position))
     return filled

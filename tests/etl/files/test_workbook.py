@@ -1,11 +1,15 @@
-"""What a person sees in a workbook is what is read, or the difference is said."""
+"""A workbook is read as a person sees it, or a note or a warning gives the difference."""
 
+import io
+import zipfile
 from datetime import date
 
 import pytest
 from openpyxl import Workbook
 
-from tests.support.snapshots import checked
+from tests.support.snapshots import validate_folder
+from theatreplan.etl.errors import InputError
+from theatreplan.etl.files.workbook import read_workbook
 
 HEADER = ["case_id", "specialty", "expected_minutes", "due_date", "surgeon", "away from", "away to", "preop_days"]
 DUE = date(2027, 1, 12)
@@ -15,31 +19,33 @@ DUE = date(2027, 1, 12)
 def sheet():
     book = Workbook()
     book.active.title = "Cover"
-    made = book.create_sheet("R&D list")
-    made.append(["Theatre list"])
-    made.append(HEADER)
+    worksheet = book.create_sheet("R&D list")
+    worksheet.append(["Theatre list"])
+    worksheet.append(HEADER)
     for name in "abcd":
-        made.append([name, "ENT", 30, DUE])
-    return made
+        worksheet.append([name, "ENT", 30, DUE])
+    return worksheet
 
 
 @pytest.fixture
 def read(sheet, snapshot):
-    def saved(settings=""):
+    def save_and_read(settings=""):
         sheet.parent.save((folder := snapshot(settings, waiting_list=None, beds=None)) / "waiting_list.xlsx")
-        return checked(folder)
+        return validate_folder(folder)
 
-    return saved
+    return save_and_read
 
 
 def test_a_merged_cell_counts_for_all_that_it_spans(sheet, read):
     sheet["E3"], sheet["F6"], sheet["A8"] = "Okafor", DUE, "Printed by the office"
     for cells in ("A1:H1", "B3:B6", "E3:E5", "F6:G6", "A6:A7", "A8:H9"):
         sheet.merge_cells(cells)
-    found = read()
-    assert [(it["specialty"], it["surgeon"]) for it in found.cases] == [("ENT", "Okafor")] * 3 + [("ENT", None)]
-    assert (found.cases[3]["unavailable_to"], found.rows) == ("2027-01-12", 4)
-    assert "waiting_list.xlsx: a merged cell counts for each row that it spans: rows 4, 5, 6" in found.notes
+    validated = read()
+    assert [(case["specialty"], case["surgeon"]) for case in validated.cases] == [("ENT", "Okafor")] * 3 + [
+        ("ENT", None)
+    ]
+    assert (validated.cases[3]["unavailable_to"], validated.rows) == ("2027-01-12", 4)
+    assert "waiting_list.xlsx: a merged cell counts for each row that it spans: rows 4, 5, 6" in validated.notes
 
 
 def test_a_header_of_two_rows(sheet, read):
@@ -48,21 +54,96 @@ def test_a_header_of_two_rows(sheet, read):
     for cells in ("A2:A3", "B2:B3", "C2:C3", "D2:D3", "E2:E3", "F2:G2", "H2:H3"):
         sheet.merge_cells(cells)
     sheet["F4"] = DUE
-    found = read()
-    assert (found.rows, found.rejected, found.cases[0]["unavailable_from"]) == (4, [], "2027-01-12")
+    validated = read()
+    assert (validated.rows, validated.rejected, validated.cases[0]["unavailable_from"]) == (4, [], "2027-01-12")
 
 
 def test_hidden_rows_and_columns_are_read_and_counted(sheet, read):
     for row in (1, 4, 6, 20):
         sheet.row_dimensions[row].hidden = True
     sheet.column_dimensions["D"].hidden = True
-    found = read()
-    assert len(found.cases) == 4
-    assert "2 hidden rows are read all the same: rows 4, 6" in found.warnings[0]
-    assert "hidden columns are read all the same: due_date" in found.warnings[1]
+    validated = read()
+    assert len(validated.cases) == 4
+    assert "2 hidden rows are read all the same: rows 4, 6" in validated.warnings[0]
+    assert "hidden columns are read all the same: due_date" in validated.warnings[1]
     assert "1 hidden row is" in read('[filter.waiting_list]\ncase_id = ["a", "b"]').warnings[0]
 
 
 def test_a_formula_that_was_never_calculated_is_no_empty_cell(sheet, read):
     sheet["H3"] = "=1+1"
-    assert [(it.row, it.faults[0].column) for it in read().rejected] == [(3, "preop_days")]
+    assert [(rejection.row, rejection.faults[0].column) for rejection in read().rejected] == [(3, "preop_days")]
+
+
+def pack_sheet(rows, *, prolog="", prefix="", **other_parts):
+    """Return a workbook whose one sheet has this XML for its rows, as a program other than Excel may write it."""
+    namespace = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    declaration = f'xmlns:{prefix}="{namespace}"' if prefix else f'xmlns="{namespace}"'
+    xml = f"<worksheet {declaration}><sheetData>{rows}</sheetData></worksheet>"
+    if prefix:
+        xml = xml.replace("<", f"<{prefix}:").replace(f"<{prefix}:/", f"</{prefix}:")
+    Workbook().save(empty := io.BytesIO())
+    with zipfile.ZipFile(empty) as source, zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        parts = {path: source.read(path) for path in source.namelist()}
+        for path, part in (parts | {"xl/worksheets/sheet1.xml": prolog + xml} | other_parts).items():
+            archive.writestr(path, part)
+    return packed.getvalue()
+
+
+def read_rows(data):
+    [sheet] = read_workbook(data, "list.xlsx")
+    return list(sheet.read_rows())
+
+
+@pytest.mark.parametrize("prefix", ["", "x"])
+@pytest.mark.parametrize(
+    ("cell", "text"),
+    [
+        ('<c r="B1" t="e"><v>#N/A</v></c>', "#N/A"),
+        ("<c t = 'e' r = 'B1'>\n <f>1/0</f>\n <v>#DIV/0!</v>\n</c>", "#DIV/0!"),
+        ('<c r="B1"><f>1+1</f></c>', "#UNCALCULATED"),
+        ('<c><f t="shared" si="0"/><v/></c>', "#UNCALCULATED"),
+        ('<c r="B1"><f>IF(1&lt;2,2)</f><v>2</v></c>', "2"),
+        ('<c r="B1" t="str"><f>""</f><v></v></c>', ""),
+        ('<c r="B1" t="inlineStr"><is><t>R&amp;D\x0bunit</t></is></c>', "R&D\x0bunit"),
+    ],
+)
+def test_a_cell_is_read_however_its_xml_is_written(cell, text, prefix):
+    rows = f'<row r="1"><c r="A1" t="inlineStr"><is><t>Zoë</t></is></c>{cell}<c r="C1"><v>3</v></c></row>'
+    assert read_rows(pack_sheet(rows, prefix=prefix)) == [["Zoë", text, "3"]]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        '<row r="1000"><c r = "XFD1000"><v>1</v></c></row>',
+        '<row r="100000">' + "<c/>" * 100 + "<c><v>1</v></c></row>",
+    ],
+    ids=["spaces in the tag", "no reference"],
+)
+def test_a_far_cell_exceeds_the_limit_however_its_place_is_given(rows):
+    with pytest.raises(InputError, match="exceeds the limit"):
+        read_rows(pack_sheet(rows))
+
+
+def test_a_far_cell_that_has_only_a_format_does_not_count():
+    rows = '<row r="1"><c r="A1"><v>1</v></c></row><row r="1048576"><c r="XFD1048576" s="0"/></row>'
+    assert read_rows(pack_sheet(rows)) == [["1"]]
+
+
+@pytest.mark.parametrize(
+    ("prolog", "rows"),
+    [
+        ('<!DOCTYPE worksheet [<!ENTITY far "XFD9">]>', '<row><c r="&far;"><v>1</v></c></row>'),
+        ("", '<row><c r="A1"><v>1</v></row>'),
+        ("", "<row>" * 200 + "</row>" * 200),
+    ],
+    ids=["entity", "open tag", "deep nesting"],
+)
+def test_a_sheet_with_bad_xml_is_refused(prolog, rows):
+    with pytest.raises(InputError, match="has a damaged sheet, Sheet"):
+        read_rows(pack_sheet(rows, prolog=prolog))
+
+
+def test_a_part_that_is_not_xml_does_no_harm():
+    data = pack_sheet('<row r="1"><c r="A1"><v>1</v></c></row>', macro=b"\xd0\xcf Dim sheetData")
+    assert read_rows(data) == [["1"]]

@@ -1,0 +1,214 @@
+"""What the XML inside a workbook says, and the library that reads the cells (calamine) does not.
+
+The XML is streamed through expat. No tree is built, and no entity is expanded.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from html import escape
+from posixpath import join, normpath
+from string import digits
+from typing import NamedTuple, NoReturn
+from xml.parsers import expat
+
+from theatreplan.etl.files.sheets import HiddenCells
+
+WORKBOOK_PART = "xl/workbook.xml"
+_LINKS_PART = "xl/_rels/workbook.xml.rels"
+_LAST_COLUMN = 16_384
+_MAX_DEPTH = 100
+_UNCALCULATED = "#UNCALCULATED"
+_LOOSE_BYTES = bytes(byte for byte in range(32) if byte not in b"\t\n\r") + b"&"
+_LOOSE_BYTES_TO_SPACES = bytes.maketrans(_LOOSE_BYTES, b" " * len(_LOOSE_BYTES))
+"""Some exports write control characters, which XML forbids and calamine accepts. Spaces keep all offsets the same."""
+
+
+class Patch(NamedTuple):
+    """New XML for a range of a sheet's bytes."""
+
+    start: int
+    end: int
+    xml: bytes
+
+
+@dataclass(frozen=True)
+class SheetScan:
+    """The result of one pass over a sheet's XML."""
+
+    cell_count: int
+    """The size of the rectangle from A1 to the last row and column that hold a value."""
+    hidden: HiddenCells
+    patches: list[Patch]
+    """They turn errors such as #N/A, and formulas that were never calculated, into text.
+
+    calamine reads both as empty cells, and an empty cell would get a default.
+    """
+
+
+def scan_sheet(xml: bytes) -> SheetScan:
+    """Return a sheet's size, hidden cells and patches. Raise ValueError if its XML is damaged."""
+    return _SheetScanner().scan(xml)
+
+
+def apply_patches(xml: bytes, patches: list[Patch]) -> bytes:
+    """Return the XML with the patches, which must be in order."""
+    pieces = []
+    copied_to = 0
+    for patch in patches:
+        pieces += [xml[copied_to : patch.start], patch.xml]
+        copied_to = patch.end
+    return b"".join([*pieces, xml[copied_to:]])
+
+
+def find_sheet_paths(parts: Mapping[str, bytes]) -> dict[str, str]:
+    """Return the path of each sheet's XML in the archive, by the sheet's name. Raise ValueError."""
+    targets = {
+        link.get("Id"): normpath(join("/xl", link.get("Target", ""))).lstrip("/")
+        for link in _find_elements(parts.get(_LINKS_PART, b""), "Relationship")
+    }
+    paths = {}
+    for sheet in _find_elements(parts[WORKBOOK_PART], "sheet"):
+        link_id = next((value for key, value in sheet.items() if key.endswith(":id")), None)
+        paths[sheet.get("name", "")] = targets.get(link_id, "")
+    return paths
+
+
+def _find_elements(xml: bytes, name: str) -> list[dict[str, str]]:
+    """Return the attributes of each element that has this name."""
+    elements = []
+
+    def collect(tag: str, attributes: dict[str, str]) -> None:
+        if tag.rpartition(":")[2] == name:
+            elements.append(attributes)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = collect
+    _parse(parser, xml)
+    return elements
+
+
+def _parse(parser: expat.XMLParserType, xml: bytes) -> None:
+    def refuse_doctype(*_: object) -> NoReturn:
+        raise ValueError("a workbook has no DOCTYPE, and one could declare entities")
+
+    parser.StartDoctypeDeclHandler = refuse_doctype
+    try:
+        parser.Parse(xml, True)
+    except (expat.ExpatError, LookupError) as error:  # LookupError is an unknown encoding
+        raise ValueError("the XML is damaged") from error
+
+
+class _SheetScanner:
+    """Handlers for a sheet's elements: `c` is a cell, `v` its value, `f` its formula and `is` its text.
+
+    They run for millions of elements, so the path of an ordinary cell is kept short.
+    """
+
+    def __init__(self) -> None:
+        self._parser = expat.ParserCreate()
+        self._hidden = HiddenCells(set(), set())
+        self._patches: list[Patch] = []
+        self._depth = 0
+        self._row = self._column = 0
+        self._height = self._width = 0
+        self._cell: dict[str, str] | None = None
+        """The attributes of the open cell."""
+        self._cell_start = 0
+        self._may_need_patch = False
+        self._value = ""
+        """The open cell's value. It is collected only if the cell may need a patch."""
+
+    def scan(self, xml: bytes) -> SheetScan:
+        self._parser.StartElementHandler = self._start_element
+        self._parser.EndElementHandler = self._end_element
+        _parse(self._parser, xml.translate(_LOOSE_BYTES_TO_SPACES))
+        return SheetScan(self._height * self._width, self._hidden, self._patches)
+
+    def _start_element(self, tag: str, attributes: dict[str, str]) -> None:
+        self._depth += 1
+        if self._depth > _MAX_DEPTH:  # the parser holds every open element in memory
+            raise ValueError("the XML is nested too deeply")
+        name = tag.rpartition(":")[2] if ":" in tag else tag
+        if self._cell is not None:
+            self._start_content(name, self._cell.get("t"))
+        elif name == "c":
+            self._cell = attributes
+            self._cell_start = self._parser.CurrentByteIndex
+            self._locate_cell(attributes.get("r"))
+        elif name == "row":
+            self._start_row(attributes)
+        elif name == "col" and _is_hidden(attributes, "width"):
+            first = _read_number(attributes, "min", 1)
+            last = min(_read_number(attributes, "max", 0), _LAST_COLUMN)
+            self._hidden.columns.update(range(first - 1, last))
+
+    def _start_row(self, attributes: dict[str, str]) -> None:
+        self._row = _read_number(attributes, "r", self._row + 1)
+        self._column = 0
+        if _is_hidden(attributes, "ht"):
+            self._hidden.rows.add(self._row)
+
+    def _locate_cell(self, reference: str | None) -> None:
+        """Move to a reference such as B7. A cell without one follows the cell before it."""
+        if reference is None:
+            self._column += 1
+        else:
+            letters = reference.rstrip(digits)
+            self._column = _parse_column(letters)
+            self._row = int(reference[len(letters) :])
+
+    def _start_content(self, name: str, cell_type: str | None) -> None:
+        """Handle an element inside a cell. A cell that has only a format does not count for the size."""
+        if self._row > self._height:
+            self._height = self._row
+        if self._column > self._width:
+            self._width = self._column
+        if cell_type == "e" or (name == "f" and cell_type != "str"):
+            self._may_need_patch = True
+        if self._may_need_patch and name in ("v", "is"):
+            self._parser.CharacterDataHandler = self._collect_value
+
+    def _collect_value(self, text: str) -> None:
+        self._value += text
+
+    def _end_element(self, tag: str) -> None:
+        self._depth -= 1
+        if self._may_need_patch:
+            self._parser.CharacterDataHandler = None
+        if self._cell is not None and (tag == "c" or tag.endswith(":c")):
+            if self._may_need_patch:
+                self._patch_cell(tag, self._cell)
+            self._cell = None
+
+    def _patch_cell(self, tag: str, attributes: dict[str, str]) -> None:
+        """Rewrite the cell up to its end tag, if it is an error or a formula without a value."""
+        if attributes.get("t") == "e" or not self._value:
+            reference = f' r="{escape(attributes["r"])}"' if "r" in attributes else ""
+            value_tag = tag.removesuffix("c") + "v"
+            text = escape(self._value or _UNCALCULATED)
+            xml = f'<{tag}{reference} t="str"><{value_tag}>{text}</{value_tag}>'
+            self._patches.append(Patch(self._cell_start, self._parser.CurrentByteIndex, xml.encode()))
+        self._may_need_patch = False
+        self._value = ""
+
+
+@lru_cache(maxsize=_LAST_COLUMN)
+def _parse_column(letters: str) -> int:
+    """Return a column's number: A is 1, and AA is 27."""
+    if len(letters) > 9 or not (letters.isascii() and letters.isalpha()):
+        raise ValueError("a cell's reference names no column")
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number
+
+
+def _read_number(attributes: Mapping[str, str], name: str, default: int) -> int:
+    text = attributes.get(name, "")
+    return int(text) if text.isdecimal() else default
+
+
+def _is_hidden(attributes: Mapping[str, str], size_attribute: str) -> bool:
+    """Return whether a row or a column is marked as hidden, or has a size of zero."""
+    return attributes.get("hidden") in ("1", "true") or attributes.get(size_attribute) == "0"
