@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 from openpyxl import Workbook
 
-from tests.support.snapshots import cases_table, checked
+from tests.support.snapshots import cases_table, validate_folder
 from theatreplan.etl.errors import InputError
 from theatreplan.workflows.schedule import load
 
@@ -21,15 +21,15 @@ SYDNEY = '[service]\ntime_zone = "Australia/Sydney"'
     ],
 )
 def test_a_due_date_that_means_none_leaves_it_to_the_class(snapshot, cell):
-    found, problem = load(snapshot(waiting_list=cases_table(f"a,{GOOD},{cell}", more=",due_date")))
+    validated, problem = load(snapshot(waiting_list=cases_table(f"a,{GOOD},{cell}", more=",due_date")))
     assert problem.case["a"].due_day == 8
-    assert f"waiting_list.csv: {cell} in due_date is read as empty" in found.notes
+    assert f"waiting_list.csv: {cell} in due_date is read as empty" in validated.notes
 
 
 def test_the_end_of_time_never_makes_a_patient_ready_or_available(snapshot):
     rows = ("a,ENT,60,1,ward,A,9999-12-31,2027-01-12,,", f"b,{GOOD},,2027-01-01,9999-12-31", f"c,{GOOD},,,9999-12-31")
-    found, problem = load(snapshot(waiting_list=cases_table(*rows, more=",due_date,away from,away to")))
-    assert [it.case_id for it in found.rejected] == ["a"]
+    validated, problem = load(snapshot(waiting_list=cases_table(*rows, more=",due_date,away from,away to")))
+    assert [rejection.case_id for rejection in validated.rejected] == ["a"]
     assert all(case.away[0] < 0 < 1000 < case.away[1] for case in problem.cases)
 
 
@@ -43,34 +43,38 @@ def test_an_export_that_has_no_empty_dates_says_available_with_placeholders(snap
 )
 def test_time_waited_counts_back_from_the_day_of_the_export(snapshot, header, cell):
     tables = {"waiting_list": f"case_id,specialty,minutes,priority,{header}\na,ENT,60,A,{cell}\n", "beds": None}
-    assert checked(snapshot("[input]\nas_of = 2026-12-31", **tables)).cases[0]["earliest_date"] == "2026-12-10"
+    assert validate_folder(snapshot("[input]\nas_of = 2026-12-31", **tables)).cases[0]["earliest_date"] == "2026-12-10"
     with pytest.raises(InputError, match=r"\[input\] as_of"):
-        checked(snapshot(**tables))
+        validate_folder(snapshot(**tables))
 
 
 def test_a_date_beats_the_days_waited_and_days_are_no_dates(snapshot):
     table = cases_table(f"a,{GOOD},400", more=",days_waited")
-    assert checked(snapshot(waiting_list=table)).cases[0]["earliest_date"] == "2026-12-20"
+    assert validate_folder(snapshot(waiting_list=table)).cases[0]["earliest_date"] == "2026-12-20"
     with pytest.raises(InputError, match="read the column as days_waited"):
-        checked(snapshot(waiting_list=cases_table("a,ENT,60,1,ward,A,25")))
+        validate_folder(snapshot(waiting_list=cases_table("a,ENT,60,1,ward,A,25")))
 
 
 def test_timestamps_are_converted_to_the_hospitals_zone(snapshot):
     sessions = "session_id,date,start,end,specialty\ns,2027-01-10T21:00:00Z,2027-01-10T21:00:00Z,02:00+01,ENT\n"
-    found = checked(snapshot(SYDNEY, sessions=sessions))
-    assert [found.sessions[0][it] for it in ("date", "start_time", "minutes")] == ["2027-01-11", 480, 240]
-    assert "sessions.csv: date is converted to the time of Australia/Sydney, which changes 1 of its rows" in found.notes
+    validated = validate_folder(snapshot(SYDNEY, sessions=sessions))
+    assert [validated.sessions[0][name] for name in ("date", "start_time", "minutes")] == ["2027-01-11", 480, 240]
+    assert (
+        "sessions.csv: date is converted to the time of Australia/Sydney, which changes 1 of its rows"
+        in validated.notes
+    )
 
 
 def test_without_a_zone_a_late_utc_timestamp_is_pointed_out(snapshot):
-    found = checked(snapshot(waiting_list=cases_table(f"a,{GOOD} 23:10:00 UTC")))
-    assert (found.cases[0]["earliest_date"], "time_zone" in found.warnings[0]) == ("2026-12-20", True)
+    validated = validate_folder(snapshot(waiting_list=cases_table(f"a,{GOOD} 23:10:00 UTC")))
+    assert validated.cases[0]["earliest_date"] == "2026-12-20"
+    assert "time_zone" in validated.warnings[0]
 
 
 def test_a_column_of_nothing_but_utc_midnights_holds_plain_dates(snapshot):
     table = cases_table(f"a,{GOOD}T00:00:00Z")
-    found = checked(snapshot('[service]\ntime_zone = "America/Lima"', waiting_list=table))
-    assert found.cases[0]["earliest_date"] == "2026-12-20"
+    validated = validate_folder(snapshot('[service]\ntime_zone = "America/Lima"', waiting_list=table))
+    assert validated.cases[0]["earliest_date"] == "2026-12-20"
 
 
 @pytest.mark.parametrize(
@@ -90,6 +94,6 @@ def test_dates_that_a_spreadsheet_half_converted_stop_the_run(snapshot, days, sw
     book.save((folder := snapshot('[input]\ndate_order = "dmy"', waiting_list=None, beds=None)) / "waiting_list.xlsx")
     if swapped:
         with pytest.raises(InputError, match="swapped day and month"):
-            checked(folder)
+            validate_folder(folder)
     else:
-        assert [it["earliest_date"] for it in checked(folder).cases[:2]] == ["2026-11-03", "2026-11-24"]
+        assert [case["earliest_date"] for case in validate_folder(folder).cases[:2]] == ["2026-11-03", "2026-11-24"]

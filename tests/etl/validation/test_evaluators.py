@@ -28,7 +28,7 @@ CASE = {
 FURTHER_SESSIONS = ["", "", "", "mon,2027-01-12,,,60,ENT\n", "x,2027-01-12,,,1441,\n", ",,,,,ENT\n"]
 
 
-def outcome(raw, **options):
+def run_validation(raw, **options):
     try:
         return validate(raw, **options)
     except ValidationFailedError as error:
@@ -44,18 +44,21 @@ def outcome(raw, **options):
     st.booleans(),
 )
 def test_both_find_the_same_faults(tmp_path, rows, lost, session, beds, estimated):
-    header = [f"x{at}" if name in lost else name for at, name in enumerate(CASE)]
+    header = [f"x{index}" if name in lost else name for index, name in enumerate(CASE)]
     tables = {
         "waiting_list": "\n".join(map(",".join, [header, *rows])),
         "sessions": SESSIONS + session,
         "beds": beds_table((beds, 3)),
     }
     raw = read_folder(write_snapshot(Path(mkdtemp(dir=tmp_path)), "[input]\nmax_rejected_share = 1", **tables))
-    assert outcome(raw, estimated=estimated) == outcome(raw, estimated=estimated, great_expectations=True)
+    assert run_validation(raw, estimated=estimated) == run_validation(raw, estimated=estimated, great_expectations=True)
 
 
 def test_validate_check_and_explain_import_nothing_slow(snapshot, tmp_path):
-    folder, file = snapshot(waiting_list=cases_table(*(f"{it},ENT,240,0,,A,2026-12-17" for it in "ab"))), "schedule.csv"
+    folder, file = (
+        snapshot(waiting_list=cases_table(*(f"{case_id},ENT,240,0,,A,2026-12-17" for case_id in "ab"))),
+        "schedule.csv",
+    )
     (tmp_path / file).write_text("case_id,session_id\na,mon\n")
     explain = ["explain", folder, file, "b", "--today", "2027-01-04"]
     for arguments in (["validate", folder], ["check", folder, file], explain):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.snapshots import SESSIONS, cases_table, checked
+from tests.support.snapshots import SESSIONS, cases_table, validate_folder
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.validation.arrivals import validate_arrivals
@@ -21,8 +21,8 @@ GOOD = "ENT,60,1,ward,A,2026-12-20"
     ],
 )
 def test_a_session_may_be_shared(snapshot, cell, specialties):
-    found = checked(snapshot(sessions=SESSIONS + f"fri,2027-01-15,OR1,08:00,240,{cell}\n"))
-    assert found.sessions[-1]["specialties"] == specialties
+    validated = validate_folder(snapshot(sessions=SESSIONS + f"fri,2027-01-15,OR1,08:00,240,{cell}\n"))
+    assert validated.sessions[-1]["specialties"] == specialties
 
 
 def test_a_specialty_of_that_very_name_is_not_split(snapshot):
@@ -30,12 +30,12 @@ def test_a_specialty_of_that_very_name_is_not_split(snapshot):
         "sessions": SESSIONS.replace("ENT", "Head; Neck"),
         "waiting_list": cases_table(f"a,{GOOD}".replace("ENT", "head; neck")),
     }
-    assert checked(snapshot(**tables)).sessions[0]["specialties"] == ["Head; Neck"]
+    assert validate_folder(snapshot(**tables)).sessions[0]["specialties"] == ["Head; Neck"]
 
 
-def test_fixed_sessions(snapshot):
+def test_a_session_is_fixed_only_if_its_cell_says_yes(snapshot):
     sessions = "session_id,date,minutes,specialty,fixed\na,2027-01-11,60,ENT,Yes\nb,2027-01-12,60,ENT,\n"
-    assert [it["fixed"] for it in checked(snapshot(sessions=sessions)).sessions] == [True, False]
+    assert [session["fixed"] for session in validate_folder(snapshot(sessions=sessions)).sessions] == [True, False]
 
 
 def test_surgeons_limits_are_those_of_the_horizon_and_spelt_as_on_the_list(snapshot):
@@ -43,43 +43,48 @@ def test_surgeons_limits_are_those_of_the_horizon_and_spelt_as_on_the_list(snaps
         "waiting_list": cases_table(f"a,{GOOD},Okafor", more=",surgeon"),
         "surgeons": "surgeon,date,max_minutes\nOKAFOR,2027-01-11,0\nOkafor,2027-03-01,90\nOkafr,2027-01-12,60\n",
     }
-    found = checked(snapshot(**tables))
-    assert found.surgeons[0] == {"surgeon": "Okafor", "date": "2027-01-11", "max_minutes": 0}
-    assert len(found.surgeons) == 2
-    assert found.warnings == ["surgeons.csv: no case or session names the surgeon of row 4"]
+    validated = validate_folder(snapshot(**tables))
+    assert validated.surgeons[0] == {"surgeon": "Okafor", "date": "2027-01-11", "max_minutes": 0}
+    assert len(validated.surgeons) == 2
+    assert validated.warnings == ["surgeons.csv: no case or session names the surgeon of row 4"]
 
 
 def test_carried_columns_are_kept_apart(snapshot):
     table = cases_table(
         f"a,{GOOD},p1,Ada Quill,0771", "b,ENT,long,1,ward,A,,p1,Bo Quill,", more=",patient_id,Name,Phone"
     )
-    found = checked(snapshot('[outputs]\ncarry = ["name", "phone"]', waiting_list=table))
-    assert found.carried == {"a": {"name": "Ada Quill", "phone": "0771"}, "b": {"name": "Bo Quill", "phone": ""}}
-    assert found.cases[0]["patient_id"] == "p1"
-    assert "Quill" not in repr([found.cases, found.rejected, found.notes, found.warnings, found.checks])
+    validated = validate_folder(snapshot('[outputs]\ncarry = ["name", "phone"]', waiting_list=table))
+    assert validated.carried == {"a": {"name": "Ada Quill", "phone": "0771"}, "b": {"name": "Bo Quill", "phone": ""}}
+    assert validated.cases[0]["patient_id"] == "p1"
+    assert "Quill" not in repr(
+        [validated.cases, validated.rejected, validated.notes, validated.warnings, validated.checks]
+    )
     with pytest.raises(InputError, match=r"column address: \[outputs\] carry names it"):
-        checked(snapshot('[outputs]\ncarry = ["address"]', waiting_list=table))
+        validate_folder(snapshot('[outputs]\ncarry = ["address"]', waiting_list=table))
 
 
 def test_a_pin_to_a_former_session_is_cleared_and_any_other_unknown_pin_rejected(snapshot):
     table = cases_table(f"a,{GOOD},gone", f"b,{GOOD},typo", f"c,{GOOD},mon", more=",pinned_session")
-    found = checked(snapshot(waiting_list=table), former_sessions=["gone", "mon"])
-    assert {it["case_id"]: it["pinned_session"] for it in found.cases} == {"a": None, "c": "mon"}
-    assert "has been removed are cleared: row 2" in found.warnings[0]
+    validated = validate_folder(snapshot(waiting_list=table), former_sessions=["gone", "mon"])
+    assert {case["case_id"]: case["pinned_session"] for case in validated.cases} == {"a": None, "c": "mon"}
+    assert "has been removed are cleared: row 2" in validated.warnings[0]
 
 
 def test_cells_that_estimates_will_fill_may_be_empty(snapshot):
     folder = snapshot(waiting_list=cases_table("a,ENT,,,ward,A,2026-12-20"))
-    assert (len(checked(folder).cases), len(checked(folder, estimated=True).cases)) == (0, 1)
+    assert (len(validate_folder(folder).cases), len(validate_folder(folder, estimated=True).cases)) == (0, 1)
 
 
 def test_arrivals_keep_the_rules_of_the_list_and_are_all_accounted_for(snapshot):
     rows = ("n1,ent,60,1,WARD,a,,2027-02-01",) * 2 + ("n2,ENT,60,1,attic,A,,2027-02-01", f"007,{GOOD},2027-02-01")
     folder = snapshot(arrivals=cases_table(*rows, more=",listed_date"))
     raw = read_folder(folder, also=("arrivals",))
-    found = validate_arrivals(raw, validate(raw))
-    assert [(it["specialty"], it["bed_unit"], it["earliest_date"]) for it in found.records] == [
+    validated = validate_arrivals(raw, validate(raw))
+    assert [(case["specialty"], case["bed_unit"], case["earliest_date"]) for case in validated.records] == [
         ("ENT", "ward", "2027-02-01")
     ]
-    assert (found.copies, [it.faults[0].column for it in found.rejected]) == (1, ["bed_unit", "case_id"])
+    assert (validated.copies, [rejection.faults[0].column for rejection in validated.rejected]) == (
+        1,
+        ["bed_unit", "case_id"],
+    )
     assert validate_arrivals(read_folder(folder), validate(raw)) is None

@@ -6,7 +6,7 @@ from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 
 
-def log_of(folder):
+def read_log(folder):
     return validate_log(read_folder(folder, also=("theatre_log",)))
 
 
@@ -17,15 +17,15 @@ Encounter ID,Date,Service,Wheels In,Wheels Out
 2,3/2/26,ent,3/2/26 11:30 PM,3/3/26 12:45 AM
 3,3/2/26,ENT,23:30,00:10
 """
-    found = log_of(snapshot(theatre_log=table))
-    assert [(it["date"], it["specialty"], it["actual_minutes"]) for it in found.records] == [
+    validated = read_log(snapshot(theatre_log=table))
+    assert [(record["date"], record["specialty"], record["actual_minutes"]) for record in validated.records] == [
         ("2026-03-14", "ENT", 132),
         ("2026-03-02", "ENT", 75),
         ("2026-03-02", "ENT", 40),
     ]
 
 
-def test_a_slip_costs_the_figure_and_only_a_row_without_a_day_or_an_outcome_is_rejected(snapshot):
+def test_a_bad_figure_is_cleared_and_only_a_row_without_a_day_or_an_outcome_is_rejected(snapshot):
     table = """\
 case_id,date,outcome,actual_minutes
 a,2026-03-02,Completed,9000
@@ -34,14 +34,14 @@ b,2026-03-09,Cancelled by hospital,
 c,,done,50
 d,2026-03-02,perhaps,50
 """
-    found = log_of(snapshot(theatre_log=table))
-    assert [(it["outcome"], it["actual_minutes"]) for it in found.records] == [
+    validated = read_log(snapshot(theatre_log=table))
+    assert [(record["outcome"], record["actual_minutes"]) for record in validated.records] == [
         ("done", None),
         ("cancelled_by_patient", None),
         ("cancelled_by_hospital", None),
     ]
-    assert [it.row for it in found.rejected] == [5, 6]
-    assert "taken as unknown: row 2" in found.warnings[0]
+    assert [rejection.row for rejection in validated.rejected] == [5, 6]
+    assert "taken as unknown: row 2" in validated.warnings[0]
 
 
 def test_features_are_kept_for_the_log_and_the_list(snapshot):
@@ -50,10 +50,8 @@ def test_features_are_kept_for_the_log_and_the_list(snapshot):
         "waiting_list": "case_id,specialty,expected_minutes,due_date,age\na,ENT,60,2027-01-12,8\n",
     }
     raw = read_folder(snapshot('[estimates]\nfeatures = ["age"]', beds=None, **tables), also=("theatre_log",))
-    assert (validate_log(raw).records[0]["features"], validate(raw).cases[0]["features"]) == (
-        {"age": "71"},
-        {"age": "8"},
-    )
+    assert validate_log(raw).records[0]["features"] == {"age": "71"}
+    assert validate(raw).cases[0]["features"] == {"age": "8"}
 
 
 def test_an_unreadable_log_stops_only_whoever_needs_it(snapshot):

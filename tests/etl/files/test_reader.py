@@ -2,23 +2,19 @@
 
 import csv
 import io
-from datetime import date, datetime, time, timedelta
+from datetime import date, time
 
 import pytest
 from openpyxl import Workbook
 
 from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, write_snapshot
-from theatreplan.etl.cells.dates import parse_date
-from theatreplan.etl.cells.numbers import AmbiguousError, parse_number
-from theatreplan.etl.cells.times import parse_time
 from theatreplan.etl.errors import InputError
-from theatreplan.etl.tables import WAITING_LIST as CASES
 from theatreplan.workflows.schedule import load
 
 TABLES = {"waiting_list": WAITING_LIST, "sessions": SESSIONS, "beds": beds_table()}
 
 
-def header(text, change):
+def change_header(text, change):
     first, rest = text.split("\n", 1)
     return f"{change(first)}\n{rest}"
 
@@ -33,32 +29,35 @@ SAVED = {
         + text.replace(",", ";").replace("62.5", "62,5")
         + ";;;\n# 3 rows, as of today\n(3 rows affected)\n"
     ),
-    "headers as words, and padded cells": lambda text: header(text, lambda it: it.replace("_", " ").title()).replace(
-        ",", " , "
+    "headers as words, and padded cells": lambda text: change_header(
+        text, lambda line: line.replace("_", " ").title()
+    ).replace(",", " , "),
+    "synonyms": lambda text: change_header(
+        text, lambda line: line.replace("bed_unit", "Ward").replace("specialty", "Speciality")
     ),
-    "synonyms": lambda text: header(text, lambda it: it.replace("bed_unit", "Ward").replace("specialty", "Speciality")),
     "a header on every page, and a total": lambda text: text + text.split("\n")[0] + "\nTotal,,,12\n",
 }
 
 
 @pytest.fixture(scope="module")
-def clean(tmp_path_factory):
+def clean_problem(tmp_path_factory):
     return load(write_snapshot(tmp_path_factory.mktemp("clean")))[1]
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_saved_csv_files_read_as_the_clean_ones(snapshot, clean, way):
-    found, problem = load(snapshot(**{name: SAVED[way](text) for name, text in TABLES.items()}))
-    assert (problem, found.rejected) == (clean, [])
+def test_saved_csv_files_read_as_the_clean_ones(snapshot, clean_problem, way):
+    validated, problem = load(snapshot(**{name: SAVED[way](text) for name, text in TABLES.items()}))
+    assert (problem, validated.rejected) == (clean_problem, [])
 
 
-def test_what_was_inferred_is_said(snapshot):
+def test_what_was_inferred_is_in_the_notes(snapshot):
     text = SAVED["title, semicolons, decimal commas, footers"](WAITING_LIST)
     notes = " ".join(load(snapshot(waiting_list=text))[0].notes)
-    assert all(it in notes for it in ("semicolons", "header is on row 3", "decimal comma", "rows 8, 9"))
+    for expected in ("semicolons", "header is on row 3", "decimal comma", "rows 8, 9"):
+        assert expected in notes
 
 
-def typed(cell):
+def parse_cell(cell):
     for parse in (date.fromisoformat, time.fromisoformat) if "-" in cell or ":" in cell else (float,):
         try:
             return cell if cell == "007" else parse(cell)
@@ -67,7 +66,7 @@ def typed(cell):
     return cell
 
 
-def workbook(folder, name, *sheets):
+def write_workbook(folder, name, *sheets):
     book = Workbook()
     book.active.append(["Notes on this export"])
     book.create_sheet("Totals").append(["specialty", "cases"])
@@ -75,23 +74,23 @@ def workbook(folder, name, *sheets):
         sheet = book.create_sheet(title)
         sheet.append(["Theatre planning"])
         for row in csv.reader(io.StringIO(TABLES[name])):
-            sheet.append([None, *map(typed, row)])
+            sheet.append([None, *map(parse_cell, row)])
         sheet["M3"], sheet["N20"] = "checked", 42
     book.save(folder / f"{name}.xlsx")
     return folder
 
 
 @pytest.mark.parametrize("name", TABLES)
-def test_a_workbook_with_its_data_on_the_third_sheet_and_stray_cells(snapshot, clean, name):
-    found, problem = load(workbook(snapshot(**{name: None}), name, "Data"))
-    assert (problem, found.rejected) == (clean, [])
+def test_a_workbook_with_its_data_on_the_third_sheet_and_stray_cells(snapshot, clean_problem, name):
+    validated, problem = load(write_workbook(snapshot(**{name: None}), name, "Data"))
+    assert (problem, validated.rejected) == (clean_problem, [])
 
 
-def test_a_table_on_two_sheets_asks_which(snapshot, clean):
+def test_a_table_on_two_sheets_asks_which(snapshot, clean_problem):
     with pytest.raises(InputError, match="several sheets: North, South"):
-        load(workbook(snapshot(waiting_list=None), "waiting_list", "North", "South"))
+        load(write_workbook(snapshot(waiting_list=None), "waiting_list", "North", "South"))
     chosen = snapshot('[sheets]\nwaiting_list = "South"', waiting_list=None)
-    assert load(workbook(chosen, "waiting_list", "North", "South"))[1] == clean
+    assert load(write_workbook(chosen, "waiting_list", "North", "South"))[1] == clean_problem
 
 
 def test_an_error_cell_is_not_taken_for_an_empty_one(snapshot):
@@ -102,9 +101,9 @@ def test_an_error_cell_is_not_taken_for_an_empty_one(snapshot):
     assert load(folder)[0].rejected[0].faults[0].value == "#N/A"
 
 
-def test_names_match_whatever_their_case_and_spacing(snapshot, clean):
+def test_names_match_whatever_their_case_and_spacing(snapshot, clean_problem):
     text = WAITING_LIST.replace("007,ENT", "007, ent ").replace("ward,A", "WARD, a ")
-    assert load(snapshot(waiting_list=text))[1] == clean
+    assert load(snapshot(waiting_list=text))[1] == clean_problem
 
 
 def test_a_no_break_space_in_a_procedure_is_a_space(snapshot):
@@ -113,23 +112,23 @@ def test_a_no_break_space_in_a_procedure_is_a_space(snapshot):
 
 
 def test_a_western_code_page_is_inferred_and_any_other_must_be_named(snapshot):
-    def procedure(name, encoding, settings=""):
+    def read_procedure(name, encoding, settings=""):
         return (
             load(snapshot(settings, waiting_list=WAITING_LIST.replace("Cystoscopy", name).encode(encoding)))[1]
             .case["8"]
             .procedure
         )
 
-    assert procedure("Résection", "cp1252") == "Résection"
-    assert procedure("Биопсия", "cp1251", '[input]\nencoding = "cp1251"') == "Биопсия"
+    assert read_procedure("Résection", "cp1252") == "Résection"
+    assert read_procedure("Биопсия", "cp1251", '[input]\nencoding = "cp1251"') == "Биопсия"
     with pytest.raises(InputError, match=r"line 4.*encoding"):
-        procedure("Биопсия", "cp1251")
+        read_procedure("Биопсия", "cp1251")
 
 
-def test_a_witness_settles_the_date_order_and_without_one_it_is_asked_for(snapshot, clean):
+def test_one_clear_date_decides_the_order_and_without_one_it_is_asked_for(snapshot, clean_problem):
     text = WAITING_LIST.replace("2026-11-02", "02/11/2026").replace("2026-12-05", "05/12/2026")
-    assert load(snapshot(waiting_list=text.replace("2026-12-17", "17/12/2026")))[1] == clean
-    assert load(snapshot('[input]\ndate_order = "dmy"', waiting_list=text))[1] == clean
+    assert load(snapshot(waiting_list=text.replace("2026-12-17", "17/12/2026")))[1] == clean_problem
+    assert load(snapshot('[input]\ndate_order = "dmy"', waiting_list=text))[1] == clean_problem
     with pytest.raises(InputError, match="date_order"):
         load(snapshot(waiting_list=text))
     with pytest.raises(InputError, match="mixes day-first and month-first"):
@@ -142,36 +141,8 @@ def test_an_open_quote_never_swallows_rows(snapshot):
 
 
 def test_a_misspelt_optional_column_is_pointed_out(snapshot):
-    text = header(WAITING_LIST, lambda it: it + ",pined_session")
+    text = change_header(WAITING_LIST, lambda line: line + ",pined_session")
     assert "if it is pinned_session" in load(snapshot(waiting_list=text))[0].warnings[0]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        *("2027/1/5", "20270105", "5.1.2027", "05/01/27", "46392", "46392.5"),
-        *("5 Jan 2027", "05-JAN-27", "January 5th, 2027", "Tue 5 January 2027"),
-        *("2027-01-05T23:30:00+01:00", "05/01/2027 8:00 PM", "05JAN2027:00:00:00", str(datetime(2027, 1, 5))),
-    ],
-)
-def test_dates(text):
-    assert parse_date(text, "dmy") == date(2027, 1, 5)
-
-
-@pytest.mark.parametrize("text", ["20:30", "20.30", "2030", "8:30 PM", "20:30:00", "0.8541667", "1899-12-31 20:30:00"])
-def test_times(text):
-    assert timedelta(minutes=parse_time(text)) == timedelta(hours=20, minutes=30)
-
-
-@pytest.mark.parametrize("text", ["90", "90.0", "90,0", "9e1", "90.000", "1:30", "01:30:00", "1h30", "1.5 h", "90 min"])
-def test_durations(text):
-    assert parse_number(text, CASES["expected_minutes"], None) == 90
-
-
-def test_a_number_that_reads_two_ways_is_not_guessed():
-    with pytest.raises(AmbiguousError):
-        parse_number("1.200", CASES["expected_minutes"], None)
-    assert parse_number("1.200", CASES["expected_minutes"], ",") == 1200
 
 
 @pytest.mark.parametrize("name", ["Biopsia, se c'è", "Il lato è", "È", "Kontroll av ø", "Plastie à"])

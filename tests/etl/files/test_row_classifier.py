@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.snapshots import SESSIONS, WAITING_LIST, checked, write_snapshot
+from tests.support.snapshots import SESSIONS, WAITING_LIST, validate_folder, write_snapshot
 
 ANY_NUMBER_OF_BAD_ROWS = "[input]\nmax_rejected_share = 1\n"
 LOOK_ALIKES = ["Total knee replacement", "Subtotal colectomy", "Mean", "Count: 2 lesions", "# NOF", "(urgent)", "Sum"]
@@ -24,31 +24,32 @@ DECORATIONS = ["", "Page 1 of 2", "# checked, by the office", "-----", "(3 rows 
 
 
 @st.composite
-def exports(draw):
+def draw_export(draw):
     """The lines of a file, and the numbers of those that are cases. The first case is whole, and the others less so."""
     header, id_pattern = draw(st.permutations(list(CELLS))), draw(CELLS["case_id"])
     lines, cases = [",".join(header)], []
     whole = {"procedure": "Grommets", "expected_minutes": "60", "earliest_date": "2026-12-17", "name": "Bo"}
-    total = ",".join(["Total", *("420" * (name == "expected_minutes") for name in header[1:])])
+    total = ",".join(["Total", *("420" if name == "expected_minutes" else "" for name in header[1:])])
     for number in range(draw(st.integers(2, 5))):
         row = {name: draw(cells) for name, cells in CELLS.items()} | {"case_id": id_pattern.format(100 + number)}
         kept = {draw(st.sampled_from(["case_id", "specialty"]))} | draw(st.sets(st.sampled_from(header)))
-        lines.append(",".join(row[name] * (name in kept) if number else (row | whole)[name] for name in header))
+        row = {name: row[name] if name in kept else "" for name in header} if number else row | whole
+        lines.append(",".join(row[name] for name in header))
         cases.append(len(lines))
         lines += draw(st.lists(st.sampled_from([*DECORATIONS, total, lines[0]]), max_size=1))
     return lines, cases
 
 
 @settings(max_examples=100)
-@given(exports())
+@given(draw_export())
 def test_every_line_with_an_id_or_a_specialty_is_a_case_or_rejected(tmp_path, export):
     lines, cases = export
     folder = write_snapshot(
         Path(mkdtemp(dir=tmp_path)), ANY_NUMBER_OF_BAD_ROWS, waiting_list="\n".join(lines), beds=None
     )
-    found = checked(folder)
-    assert found.rows == len(cases)
-    assert {it.row for it in found.rejected} <= set(cases)
+    validated = validate_folder(folder)
+    assert validated.rows == len(cases)
+    assert {rejection.row for rejection in validated.rejected} <= set(cases)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,9 @@ def test_every_line_with_an_id_or_a_specialty_is_a_case_or_rejected(tmp_path, ex
 def test_a_line_that_could_be_a_case_is_rejected(snapshot, line, first):
     rows = [line, "Grommets,a1,ENT,30,2027-01-12"][:: 1 if first else -1]
     table = "\n".join(["procedure,case_id,specialty,expected_minutes,due_date", *rows])
-    assert [it.row for it in checked(snapshot(waiting_list=table, beds=None)).rejected] == [2 if first else 3]
+    assert [rejection.row for rejection in validate_folder(snapshot(waiting_list=table, beds=None)).rejected] == [
+        2 if first else 3
+    ]
 
 
 @pytest.mark.parametrize(
@@ -84,14 +87,16 @@ def test_a_line_that_could_be_a_case_is_rejected(snapshot, line, first):
     ],
 )
 def test_totals_and_footers_are_set_aside_and_named(snapshot, line):
-    found = checked(snapshot(waiting_list=f"{WAITING_LIST}{line}\n"))
-    assert (found.rows, found.notes[-1]) == (3, "waiting_list.csv: not data, and left out: row 5")
+    validated = validate_folder(snapshot(waiting_list=f"{WAITING_LIST}{line}\n"))
+    assert (validated.rows, validated.notes[-1]) == (3, "waiting_list.csv: not data, and left out: row 5")
 
 
 def test_cases_that_were_sorted_above_the_header_are_read(snapshot):
     header, first, *others = WAITING_LIST.splitlines()
-    found = checked(snapshot(waiting_list="\n".join(["Specialty:,ENT", "1,2,3,4,5,6,7,8", first, header, *others])))
-    assert (found.cases, found.rejected) == (checked(snapshot()).cases, [])
+    validated = validate_folder(
+        snapshot(waiting_list="\n".join(["Specialty:,ENT", "1,2,3,4,5,6,7,8", first, header, *others]))
+    )
+    assert (validated.cases, validated.rejected) == (validate_folder(snapshot()).cases, [])
 
 
 def test_the_other_tables_lose_no_row_either(snapshot):
@@ -100,15 +105,15 @@ def test_the_other_tables_lose_no_row_either(snapshot):
         "waiting_list": "case_id,specialty,procedure,due_date\na,ENT,Total laryngectomy,2027-01-12\n",
         "sessions": SESSIONS + "Total,,,,480\n",
     }
-    assert checked(snapshot(beds=None, **tables)).cases[0]["expected_minutes"] == 200
+    assert validate_folder(snapshot(beds=None, **tables)).cases[0]["expected_minutes"] == 200
 
 
 def test_entries_that_all_begin_as_a_footer_might_are_read(snapshot):
     table = "Origin,case_id,specialty,procedure,due_date\nCreated in clinic,a,ENT,Grommets,2027-01-12\n"
     procedures = "procedure,expected_minutes\nGrommets,20\n"
-    assert len(checked(snapshot(waiting_list=table, procedures=procedures, beds=None)).cases) == 1
+    assert len(validate_folder(snapshot(waiting_list=table, procedures=procedures, beds=None)).cases) == 1
 
 
 def test_a_number_among_the_ids_is_a_total_only_if_it_counts_them(snapshot):
     table = "procedure,case_id,specialty,minutes,due\nGrommets,7,ENT,30,2027-01-12\nTotal,{}\n"
-    assert [checked(snapshot(waiting_list=table.format(it), beds=None)).rows for it in (1, 8)] == [1, 2]
+    assert [validate_folder(snapshot(waiting_list=table.format(number), beds=None)).rows for number in (1, 8)] == [1, 2]

@@ -4,14 +4,14 @@ import json
 
 import pytest
 
-from tests.support.snapshots import SESSIONS, cases_table, checked
+from tests.support.snapshots import SESSIONS, cases_table, validate_folder
 from theatreplan.etl.errors import InputError
 
 GOOD = "ENT,60,1,ward,A,2026-12-20"
 
 
-def listed(header, *cells):
-    return cases_table(*(f"c{at},{GOOD},{cell}" for at, cell in enumerate(cells)), more=f",{header}")
+def build_list(header, *cells):
+    return cases_table(*(f"c{index},{GOOD},{cell}" for index, cell in enumerate(cells)), more=f",{header}")
 
 
 @pytest.mark.parametrize(
@@ -26,25 +26,28 @@ def listed(header, *cells):
     ],
 )
 def test_a_row_that_has_left_is_pointed_out_until_it_is_filtered(snapshot, header, stays, left, said):
-    table = listed(header, stays, left)
-    (warning,) = checked(snapshot(waiting_list=table)).warnings
+    table = build_list(header, stays, left)
+    (warning,) = validate_folder(snapshot(waiting_list=table)).warnings
     assert f"column {header} holds {said} in row 3" in warning
     assert "[filter]" in warning
     assert "Quill" not in warning
 
-    found = checked(snapshot(f'[filter.waiting_list]\n"{header}" = ["{stays}"]', waiting_list=table))
-    assert ([it["case_id"] for it in found.cases], found.filtered, found.rows, found.warnings) == (["c0"], 1, 2, [])
+    validated = validate_folder(snapshot(f'[filter.waiting_list]\n"{header}" = ["{stays}"]', waiting_list=table))
+    assert [case["case_id"] for case in validated.cases] == ["c0"]
+    assert validated.filtered == 1
+    assert validated.rows == 2
+    assert validated.warnings == []
 
 
 @pytest.mark.parametrize(
     ("header", "cell"), [("Consent status", "Completed"), ("Previous cancellation", "2026-03-02"), ("MRSA", "Done")]
 )
 def test_other_columns_raise_no_alarm(snapshot, header, cell):
-    assert checked(snapshot(waiting_list=listed(header, cell))).warnings == []
+    assert validate_folder(snapshot(waiting_list=build_list(header, cell))).warnings == []
 
 
 def test_a_filtered_row_is_neither_judged_nor_a_second_of_its_id(cli, snapshot, tmp_path):
-    table = listed("Status", " WAITING", "booked", "") + "c0,ENT,long,,,,,Removed\n"
+    table = build_list("Status", " WAITING", "booked", "") + "c0,ENT,long,,,,,Removed\n"
     folder = snapshot('[filter.waiting_list]\nstatus = ["Waiting", "Booked"]', waiting_list=table)
     outcome = cli("schedule", folder, "--out", tmp_path, "--threads", 1)
     rows = json.loads((tmp_path / "summary.json").read_text())["rows"]
@@ -53,16 +56,18 @@ def test_a_filtered_row_is_neither_judged_nor_a_second_of_its_id(cli, snapshot, 
 
 
 def test_any_table_can_be_filtered_by_any_column(snapshot):
-    found = checked(snapshot('[filter.sessions]\nspecialty = "ENT"', sessions=SESSIONS))
-    assert [it["session_id"] for it in found.sessions] == ["mon"]
+    validated = validate_folder(snapshot('[filter.sessions]\nspecialty = "ENT"', sessions=SESSIONS))
+    assert [session["session_id"] for session in validated.sessions] == ["mon"]
 
 
 @pytest.mark.parametrize(("line", "problem"), [('Stauts = ["a"]', "no such column"), ("Status = 1", "leaves out all")])
 def test_a_filter_that_cannot_be_meant_is_refused(snapshot, line, problem):
     with pytest.raises(InputError, match=problem):
-        checked(snapshot(f"[filter.waiting_list]\n{line}", waiting_list=listed("Status", "Waiting")))
+        validate_folder(snapshot(f"[filter.waiting_list]\n{line}", waiting_list=build_list("Status", "Waiting")))
 
 
 def test_rows_that_differ_only_in_a_column_that_is_not_used_are_no_copies(snapshot):
-    found = checked(snapshot(waiting_list=cases_table(f"a,{GOOD},L", f"a,{GOOD},R", *[f"b,{GOOD},L"] * 2, more=",Eye")))
-    assert ([it.row for it in found.rejected], found.copies) == ([2, 3], 1)
+    validated = validate_folder(
+        snapshot(waiting_list=cases_table(f"a,{GOOD},L", f"a,{GOOD},R", *[f"b,{GOOD},L"] * 2, more=",Eye"))
+    )
+    assert ([rejection.row for rejection in validated.rejected], validated.copies) == ([2, 3], 1)

@@ -1,0 +1,45 @@
+"""Input that is too large is refused with a message."""
+
+import zipfile
+
+import pytest
+from openpyxl import Workbook
+
+from theatreplan.etl import limits
+from theatreplan.etl.errors import InputError
+from theatreplan.workflows.schedule import load
+
+
+def write_too_many_rows(folder):
+    (folder / "waiting_list.csv").write_text("case_id,specialty\n" + "1,ENT\n" * (limits.TABLE_ROWS + 1))
+
+
+def write_too_many_bytes(folder):
+    with (folder / "waiting_list.csv").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+
+
+def write_far_cell(folder):
+    book = Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "case_id", "stray"
+    book.save(folder / "waiting_list.xlsx")
+
+
+def write_zip_bomb(folder):
+    with (
+        zipfile.ZipFile(folder / "waiting_list.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/workbook.xml", "w") as part,
+    ):
+        for _ in range(limits.UNPACKED_BYTES // 2**20 + 1):
+            part.write(bytes(2**20))
+
+
+@pytest.mark.parametrize("write_file", [write_too_many_rows, write_too_many_bytes, write_far_cell, write_zip_bomb])
+def test_oversized_input_is_refused(snapshot, write_file):
+    write_file(folder := snapshot(waiting_list=None))
+    with pytest.raises(InputError, match="exceeds the limit"):
+        load(folder)
+
+
+def test_too_many_weight_sets_are_refused(cli, snapshot, tmp_path):
+    assert cli("sweep", snapshot(), "--out", tmp_path, "--max-level", 40).status == 2
