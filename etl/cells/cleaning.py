@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 from theatreplan.etl.cells import dates, null_values, numbers, times, timestamps, units, zones
-from theatreplan.etl.cells.clean_table import CleanTable as CleanTable  # MOVED
+from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import RawTable
