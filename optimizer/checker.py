@@ -1,6 +1,6 @@
-"""The last word on any schedule: the rules it breaks, and what it achieves.
+"""Test any schedule against the rules, and measure its goals.
 
-It works on named cases and imports nothing but the problem, so that a mistake in the model or the
+The checker works on named cases and imports nothing but the problem. So a mistake in the model or the
 search cannot also be a mistake here.
 """
 
@@ -9,8 +9,20 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from math import erf, exp, fsum, hypot, log1p, sqrt
+from typing import NamedTuple, TypeAlias
 
-from theatreplan.optimizer.problem import BED_GIVE, GOALS, Beds, Case, Goal, Goals, Problem, Session, UnitDay
+from theatreplan.optimizer.problem import (
+    BED_GIVE,
+    GOALS,
+    MINUTES_PER_DAY,
+    Beds,
+    Case,
+    Goal,
+    Goals,
+    Problem,
+    Session,
+    UnitDay,
+)
 
 ROUNDING = 1e-9
 """A goal that misses its target by less than this has met it."""
@@ -18,7 +30,7 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Violation:
-    """A broken rule. `message` names no patient, so it may be logged; `cases` may not."""
+    """A broken rule. `message` names no patient, so it may be logged. `cases` must not be logged."""
 
     rule: str
     message: str
@@ -38,51 +50,71 @@ class Score:
     idle: float | None = None
     """The part of `or_use` that lies below the planned fullness. None unless the risk is limited."""
 
-    def reported(self, goal: Goal) -> float | None:
-        """The value as outputs give it: None if the goal is off, and a count as a whole number."""
+    def reported_value(self, goal: Goal) -> float | None:
+        """Return the value as outputs give it: None if the goal is off, and a count as a whole number."""
+        if goal in self.off:
+            return None
         value = self.values.of(goal)
-        return None if goal in self.off else round(value) if goal == "surgeries" else value
+        return round(value) if goal == "surgeries" else value
+
+    reported = reported_value  # RENAMED
 
     def shortfall(self, goal: Goal) -> float:
-        """How far the goal is from being met, as a share of its target."""
-        value, target = self.values.of(goal), self.targets.of(goal)
-        miss, unit = (target - value, 1.0) if goal == "surgeries" else (value - target, 0.01)
-        return miss / (target or unit) if miss > ROUNDING else 0.0
+        """Return how far the goal is from being met, as a share of its target.
+
+        If the target is 0, the miss is counted in operations or in percentage points.
+        """
+        value = self.values.of(goal)
+        target = self.targets.of(goal)
+        if goal == "surgeries":
+            miss = target - value
+            scale = target or 1.0
+        else:
+            miss = value - target
+            scale = target or 0.01
+        return miss / scale if miss > ROUNDING else 0.0
 
     def met(self, goal: Goal) -> bool:
+        """Return whether the goal reaches its target."""
         return self.shortfall(goal) == 0
 
     def objective(self, weights: Goals) -> float:
-        """Σ weight × shortfall ÷ target (4.25)."""
+        """Return the paper's objective: the sum of each goal's weight times its shortfall (equation 4.25)."""
         return fsum(weights.of(goal) * self.shortfall(goal) for goal in GOALS)
 
     def cost(self, weights: Goals) -> float:
-        """What is minimised: the objective, with the harm and the idle share in their goals' places, if they count."""
-        counted = self if self.idle is None else replace(self, values=self.values._replace(or_use=self.idle))
+        """Return what the solver minimises.
+
+        This is the paper's objective, except that `harm` replaces `due_dates` and `idle` replaces `or_use`
+        where they are set.
+        """
+        score = self if self.idle is None else replace(self, values=self.values._replace(or_use=self.idle))
         if self.harm is None:
-            return counted.objective(weights)
-        others = weights._replace(due_dates=0, bed_use=weights.bed_use / BED_GIVE)
-        return weights.due_dates * self.harm + counted.objective(others)
+            return score.objective(weights)
+        other_weights = weights._replace(due_dates=0, bed_use=weights.bed_use / BED_GIVE)
+        return weights.due_dates * self.harm + score.objective(other_weights)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """All that the checker found."""
+    """The rules that a schedule breaks, its score, and the minutes and beds that it books."""
 
     violations: tuple[Violation, ...]
     score: Score
     booked_minutes: Mapping[str, int]
     """By session id, for every session."""
     booked_beds: Mapping[UnitDay, int]
-    """On top of the census. A unit-day that no booked case needs is absent."""
+    """The beds booked on top of the census. A unit-day that no booked case needs is absent."""
 
 
 def check(problem: Problem, bookings: Iterable[tuple[str, str]], starts: Mapping[str, int] | None = None) -> Verdict:
-    """Judge (case id, session id) bookings, whoever made them.
+    """Test (case id, session id) bookings against every rule, and score them.
 
     `starts` has each case's minutes from the start of its session. The rules about times need it.
     """
-    audit = _Audit(problem, list(bookings), starts or {})
+    pairs = list(bookings)
+    usage = _Usage(problem, pairs)
+    audit = _Audit(problem, pairs, usage, starts or {})
     rules = (
         audit.known_ids,
         audit.booked_once,
@@ -103,248 +135,328 @@ def check(problem: Problem, bookings: Iterable[tuple[str, str]], starts: Mapping
         audit.overrun_risk,
     )
     violations = tuple(Violation(rule.__name__, message, cases) for rule in rules for message, cases in rule())
-    beds = {unit_day: len(cases) for unit_day, cases in audit.in_bed.items()}
-    return Verdict(violations, audit.score(), audit.minutes, beds)
+    beds = {unit_day: len(cases) for unit_day, cases in usage.in_bed.items()}
+    return Verdict(violations, _compute_score(problem, usage), usage.minutes, beds)
 
 
-Findings = Iterator[tuple[str, tuple[str, ...]]]
+class _Usage:
+    """What the bookings use of the sessions and the beds."""
 
-
-class _Audit:
-    """One method for each rule, each yielding a message and the cases concerned."""
-
-    def __init__(self, problem: Problem, pairs: list[tuple[str, str]], starts: Mapping[str, int]) -> None:
-        self.problem = problem
-        self.pairs = pairs
-        self.known = [
-            (problem.case[case], problem.session[session])
-            for case, session in pairs
-            if case in problem.case and session in problem.session
+    def __init__(self, problem: Problem, pairs: list[tuple[str, str]]) -> None:
+        self.bookings = [
+            (problem.case[case_id], problem.session[session_id])
+            for case_id, session_id in pairs
+            if case_id in problem.case and session_id in problem.session
         ]
-        self.history = {
-            case.id
-            for case, session in self.known
-            if session.day < problem.frozen_days and case.pinned_session == session.id
-        }
-        self.ahead = [(case, session) for case, session in self.known if case.id not in self.history]
-        self.timed = [(case, session, starts[case.id]) for case, session in self.ahead if case.id in starts]
+        """The bookings whose case and session both exist."""
+        self.day_of = {case.id: session.day for case, session in self.bookings}
         self.minutes = dict.fromkeys(problem.session, 0)
         self.in_session: dict[str, list[str]] = defaultdict(list)
         self.in_bed: dict[UnitDay, list[str]] = defaultdict(list)
-        for case, session in self.known:
+        for case, session in self.bookings:
             self.minutes[session.id] += case.minutes
             self.in_session[session.id].append(case.id)
-            for unit_day in self._bed_days(case, session):
+            for unit_day in _list_bed_days(problem, case, session):
                 self.in_bed[unit_day].append(case.id)
 
-    def _bed_days(self, case: Case, session: Session) -> Iterator[UnitDay]:
-        if self.problem.beds is not None:
-            for day in range(session.day - case.preop_days, session.day + case.stay_days):
-                intensive = session.day <= day < session.day + case.icu_days
-                unit_day = self.problem.icu_unit if intensive else case.bed_unit, day
-                if unit_day not in case.own_beds:
-                    yield unit_day
 
-    def known_ids(self) -> Findings:
-        for case, session in self.pairs:
-            if case not in self.problem.case:
-                yield "the case is not among the waiting list's valid rows", (case,)
-            elif session not in self.problem.session:
-                yield f"there is no session {session} in the horizon", (case,)
+def _list_bed_days(problem: Problem, case: Case, session: Session) -> Iterator[UnitDay]:
+    """Yield each unit-day on which this booking takes a bed."""
+    if problem.beds is None:
+        return
+    for day in range(session.day - case.preop_days, session.day + case.stay_days):
+        is_intensive = session.day <= day < session.day + case.icu_days
+        unit = problem.icu_unit if is_intensive else case.bed_unit
+        if (unit, day) not in case.own_beds:
+            yield unit, day
 
-    def booked_once(self) -> Findings:
-        for case, times in Counter(case for case, _ in self.pairs).items():
+
+_Findings: TypeAlias = Iterator[tuple[str, tuple[str, ...]]]
+"""For each time that a rule is broken: a message, and the ids of the cases concerned."""
+
+
+class _Span(NamedTuple):
+    """When an operation starts and ends, in minutes."""
+
+    start: int
+    end: int
+    case_id: str
+
+
+class _Audit:
+    """One method for each rule. A method's name is the rule's name in the outputs, so it must not change."""
+
+    def __init__(
+        self, problem: Problem, pairs: list[tuple[str, str]], usage: _Usage, starts: Mapping[str, int]
+    ) -> None:
+        self.problem = problem
+        self.pairs = pairs
+        self.usage = usage
+        self.history = {
+            case.id
+            for case, session in usage.bookings
+            if session.day < problem.frozen_days and case.pinned_session == session.id
+        }
+        """The cases that are pinned to a day gone by. Most rules no longer apply to them."""
+        self.upcoming = [(case, session) for case, session in usage.bookings if case.id not in self.history]
+        self.timed = [(case, session, starts[case.id]) for case, session in self.upcoming if case.id in starts]
+
+    def known_ids(self) -> _Findings:
+        """Report a booking whose case or session does not exist."""
+        for case_id, session_id in self.pairs:
+            if case_id not in self.problem.case:
+                yield "the case is not among the waiting list's valid rows", (case_id,)
+            elif session_id not in self.problem.session:
+                yield f"there is no session {session_id} in the horizon", (case_id,)
+
+    def booked_once(self) -> _Findings:
+        """Report a case that is booked more than once."""
+        for case_id, times in Counter(case_id for case_id, _ in self.pairs).items():
             if times > 1:
-                yield f"booked {times} times", (case,)
+                yield f"booked {times} times", (case_id,)
 
-    def specialty(self) -> Findings:
-        for case, session in self.ahead:
+    def specialty(self) -> _Findings:
+        """Report a case in another specialty's session."""
+        for case, session in self.upcoming:
             if case.specialty not in session.specialties:
                 yield f"session {session.id} belongs to another specialty, {session.specialty}", (case.id,)
 
-    def surgeon(self) -> Findings:
-        for case, session in self.ahead:
+    def surgeon(self) -> _Findings:
+        """Report a case in another surgeon's session."""
+        for case, session in self.upcoming:
             if case.surgeon and session.surgeon and case.surgeon != session.surgeon:
                 yield f"session {session.id} belongs to another surgeon", (case.id,)
 
-    def earliest_date(self) -> Findings:
-        for case, session in self.ahead:
+    def earliest_date(self) -> _Findings:
+        """Report a case that is booked before its earliest date."""
+        for case, session in self.upcoming:
             if session.day < case.earliest_day:
                 yield f"session {session.id} is before the case's earliest date", (case.id,)
 
-    def availability(self) -> Findings:
-        for case, session in self.ahead:
+    def availability(self) -> _Findings:
+        """Report a case that is booked while the patient is away."""
+        for case, session in self.upcoming:
             if case.away and case.away[0] <= session.day <= case.away[1]:
                 yield f"the patient is away on the day of session {session.id}", (case.id,)
 
-    def pinned_session(self) -> Findings:
-        booked = dict(self.pairs)
+    def pinned_session(self) -> _Findings:
+        """Report a pinned case that is not in its session. If that is outside the horizon, it must not be booked."""
+        session_of = dict(self.pairs)
         for case in self.problem.cases:
-            promise = case.pinned_session
-            if promise and booked.get(case.id) != (promise if promise in self.problem.session else None):
-                yield f"promised session {promise}, and not booked there", (case.id,)
+            pin = case.pinned_session
+            expected = pin if pin in self.problem.session else None
+            if pin and session_of.get(case.id) != expected:
+                yield f"pinned to session {pin}, and not booked there", (case.id,)
 
-    def protected_first(self) -> Findings:
-        day = {case.id: session.day for case, session in self.known}
+    def protected_first(self) -> _Findings:
+        """Report a protected patient who is not booked by the last day that was secured for them."""
         for case in self.problem.cases:
-            if case.secured and day.get(case.id, self.problem.days) > case.secured.last_day:
+            if case.secured and self.usage.day_of.get(case.id, self.problem.days) > case.secured.last_day:
                 when = self.problem.date_of(case.secured.last_day)
                 yield f"a protected patient can have a place by {when}, and has none", (case.id,)
 
-    def frozen_days(self) -> Findings:
-        for case, session in self.ahead:
-            # A patient who was promised the session may have been admitted already.
+    def frozen_days(self) -> _Findings:
+        """Report a new booking whose operation or admission is on a day gone by."""
+        for case, session in self.upcoming:
+            # A pinned patient may have been admitted already.
             first_day = session.day if case.pinned_session or case.own_beds else session.day - case.preop_days
             if self.problem.frozen_days and first_day < self.problem.frozen_days:
                 yield f"session {session.id}, or the admission for it, is on a day gone by", (case.id,)
 
-    def session_capacity(self) -> Findings:
-        for session_id, cases in self.in_session.items():
-            booked, minutes = self.minutes[session_id], self.problem.session[session_id].minutes
-            if booked > minutes and not self.history.issuperset(cases):
-                yield f"session {session_id} has {minutes} minutes, and {booked} are booked", tuple(cases)
+    def session_capacity(self) -> _Findings:
+        """Report a session in which more minutes are booked than it has."""
+        for session_id, case_ids in self.usage.in_session.items():
+            booked = self.usage.minutes[session_id]
+            minutes = self.problem.session[session_id].minutes
+            if booked > minutes and not self.history.issuperset(case_ids):
+                yield f"session {session_id} has {minutes} minutes, and {booked} are booked", tuple(case_ids)
 
-    def bed_capacity(self) -> Findings:
+    def bed_capacity(self) -> _Findings:
+        """Report a unit-day on which more beds are booked than are free."""
         table = self.problem.beds or {}
-        for (unit, day), cases in sorted(self.in_bed.items()):
+        for (unit, day), case_ids in sorted(self.usage.in_bed.items()):
+            # A unit-day that is not in the table is closed inside the horizon, and unlimited outside it.
             listed = table.get((unit, day), Beds(0, 0) if 0 <= day < self.problem.days else None)
             gone_by = self.problem.frozen_days > 0 and day < self.problem.frozen_days
-            if listed is None or gone_by or self.history.issuperset(cases):
+            if listed is None or gone_by or self.history.issuperset(case_ids):
                 continue
             free = max(0, listed.beds - listed.occupied)
-            if len(cases) > free:
+            if len(case_ids) > free:
                 when = self.problem.date_of(day)
-                yield f"unit {unit} has {free} free beds on {when}, and {len(cases)} are booked", tuple(cases)
+                yield f"unit {unit} has {free} free beds on {when}, and {len(case_ids)} are booked", tuple(case_ids)
 
-    def notice(self) -> Findings:
-        first = self.problem.first_admission
-        for case, session in self.ahead:
-            admitted = session.day if case.own_beds else session.day - case.preop_days
-            if first is not None and admitted < first and not case.pinned_session:
-                yield f"session {session.id} needs an admission before {self.problem.date_of(first)}", (case.id,)
-            elif session.day < self.problem.first_surgery and not case.pinned_session:
+    def notice(self) -> _Findings:
+        """Report a case that is not pinned, and whose admission or operation comes too soon to tell the patient."""
+        first_admission = self.problem.first_admission
+        for case, session in self.upcoming:
+            if case.pinned_session:
+                continue
+            admission = session.day if case.own_beds else session.day - case.preop_days
+            if first_admission is not None and admission < first_admission:
+                when = self.problem.date_of(first_admission)
+                yield f"session {session.id} needs an admission before {when}", (case.id,)
+            elif session.day < self.problem.first_surgery:
                 yield f"session {session.id} is no longer on offer", (case.id,)
 
-    def patient(self) -> Findings:
-        in_hospital = defaultdict(list)
-        for case, session in self.known:
+    def patient(self) -> _Findings:
+        """Report a patient who would be in hospital for two things on one day."""
+        stays_by_patient = defaultdict(list)
+        for case, session in self.usage.bookings:
             days = set(range(session.day - case.preop_days, session.day + case.stay_days)) | {session.day}
             if days.intersection(case.busy) and not case.pinned_session:
                 yield f"around session {session.id}, the patient is in hospital for something else", (case.id,)
             if case.patient:
-                in_hospital[case.patient].append((case.id, days))
-        for stays in in_hospital.values():
-            for (one, days), (other, its_days) in combinations(stays, 2):
-                if one != other and days & its_days and not self.history >= {one, other}:
-                    when = self.problem.date_of(min(days & its_days))
+                stays_by_patient[case.patient].append((case.id, days))
+        for stays in stays_by_patient.values():
+            for (one, days), (other, other_days) in combinations(stays, 2):
+                shared_days = days & other_days
+                if one != other and shared_days and not self.history.issuperset((one, other)):
+                    when = self.problem.date_of(min(shared_days))
                     yield f"one patient is in hospital for two cases on {when}", (one, other)
 
-    def surgeon_minutes(self) -> Findings:
+    def surgeon_minutes(self) -> _Findings:
+        """Report a surgeon who is booked for more minutes than their limit for the day."""
         lists = defaultdict(list)
-        for case, session in self.ahead:
+        for case, session in self.upcoming:
             lists[case.surgeon or session.surgeon, session.day].append(case)
         for (surgeon, day), cases in lists.items():
-            booked, most = sum(case.minutes for case in cases), self.problem.surgeon_minutes.get((surgeon, day))
-            if most is not None and booked > most:
-                message = (
-                    f"surgeon {surgeon} has {most} minutes on {self.problem.date_of(day)}, and {booked} are booked"
-                )
+            booked = sum(case.minutes for case in cases)
+            limit = self.problem.surgeon_minutes.get((surgeon, day))
+            if limit is not None and booked > limit:
+                when = self.problem.date_of(day)
+                message = f"surgeon {surgeon} has {limit} minutes on {when}, and {booked} are booked"
                 yield message, tuple(case.id for case in cases)
 
-    def start_times(self) -> Findings:
-        spans = defaultdict(list)
+    def start_times(self) -> _Findings:
+        """Report a case whose time lies outside its session, or overlaps another case of the session."""
+        spans_by_session = defaultdict(list)
         for case, session, start in self.timed:
-            if self.minutes[session.id] <= session.minutes:  # otherwise session_capacity has said so
-                spans[session.id].append((start, start + case.minutes, case.id))
-                if not 0 <= start <= session.minutes - case.minutes:
-                    yield f"its time lies outside session {session.id}", (case.id,)
-        for session_id, its in spans.items():
-            for _, cases in _overlaps(its):
-                yield f"two cases have the same time in session {session_id}", cases
+            if self.usage.minutes[session.id] > session.minutes:
+                continue  # session_capacity reports this session
+            spans_by_session[session.id].append(_Span(start, start + case.minutes, case.id))
+            if not 0 <= start <= session.minutes - case.minutes:
+                yield f"its time lies outside session {session.id}", (case.id,)
+        for session_id, spans in spans_by_session.items():
+            for _, case_ids in _find_overlaps(spans):
+                yield f"two cases have the same time in session {session_id}", case_ids
 
-    def surgeon_overlap(self) -> Findings:
-        spans = defaultdict(list)
-        for case, session, start in self.timed:
-            if session.start_minute is not None and (surgeon := case.surgeon or session.surgeon):
-                begins = 1440 * session.day + session.start_minute + start
-                spans[surgeon].append((begins, begins + case.minutes, case.id))
-        booked = dict(self.pairs)
-        for surgeon, its in spans.items():
-            for moment, (one, other) in _overlaps(its):
-                if booked[one] != booked[other]:
-                    where = f"sessions {booked[one]} and {booked[other]}"
-                    yield (
-                        f"surgeon {surgeon} is in {where} at once, on {self.problem.date_of(moment // 1440)}",
-                        (one, other),
-                    )
+    def surgeon_overlap(self) -> _Findings:
+        """Report a surgeon who would be in two sessions at once."""
+        spans_by_surgeon = defaultdict(list)
+        for case, session, offset in self.timed:
+            surgeon = case.surgeon or session.surgeon
+            if surgeon and session.start_minute is not None:
+                start = MINUTES_PER_DAY * session.day + session.start_minute + offset
+                spans_by_surgeon[surgeon].append(_Span(start, start + case.minutes, case.id))
+        session_of = dict(self.pairs)
+        for surgeon, spans in spans_by_surgeon.items():
+            for minute, (one, other) in _find_overlaps(spans):
+                if session_of[one] != session_of[other]:
+                    where = f"sessions {session_of[one]} and {session_of[other]}"
+                    when = self.problem.date_of(minute // MINUTES_PER_DAY)
+                    yield f"surgeon {surgeon} is in {where} at once, on {when}", (one, other)
 
-    def overrun_risk(self) -> Findings:
+    def overrun_risk(self) -> _Findings:
+        """Report a session that is too likely to run over, unless all of its cases are pinned."""
         problem = self.problem
-        for session_id, ids in self.in_session.items() if problem.max_overrun is not None else ():
-            cases = [problem.case[case] for case in ids]
-            minutes = problem.session[session_id].minutes - problem.turnover_minutes * (len(cases) - 1)
+        if problem.max_overrun is None:
+            return
+        for session_id, case_ids in self.usage.in_session.items():
+            cases = [problem.case[case_id] for case_id in case_ids]
             if all(case.pinned_session for case in cases):
                 continue
-            if (chance := _chance_of_outlasting(cases, minutes)) > (problem.max_overrun or 0):
-                yield f"session {session_id} has a chance of {chance:.1%} of running over", tuple(ids)
-
-    def score(self) -> Score:
-        problem = self.problem
-        booked = {case.id for case, _ in self.known}
-        due = fsum(case.weight for case in problem.cases)
-        missed = fsum(case.weight for case in problem.cases if case.id not in booked)
-        rooms = [abs(self.minutes[s.id] / s.minutes - problem.or_utilisation) for s in problem.sessions]
-        wards = [
-            abs((occupied + len(self.in_bed.get((unit, day), ()))) / beds - problem.bed_utilisation)
-            for (unit, day), (beds, occupied) in (problem.beds or {}).items()
-            if beds and 0 <= day < problem.days and unit != problem.icu_unit
-        ]
-        values = Goals(missed / due if due else 0.0, _mean(rooms), _mean(wards), len(booked))
-        measured: dict[Goal, list[float]] = {"or_use": rooms, "bed_use": wards}
-        off = frozenset(goal for goal, terms in measured.items() if not terms)
-        idle = [max(0.0, problem.or_utilisation - self.minutes[s.id] / s.minutes) for s in problem.sessions]
-        return Score(values, problem.targets, off, self.harm(), None if problem.max_overrun is None else _mean(idle))
-
-    def harm(self) -> float | None:
-        if self.problem.harm_unit is None:
-            return None
-        day = {case.id: session.day for case, session in self.known}
-        harms = ((case.harm, day.get(case.id)) for case in self.problem.cases if case.harm)
-        total = fsum(it.waiting if on is None else it.on_day[on] if it.on_day else 0.0 for it, on in harms)
-        return total / self.problem.harm_unit
+            minutes = problem.session[session_id].minutes - problem.turnover_minutes * (len(cases) - 1)
+            chance = _chance_of_outlasting(cases, minutes)
+            if chance > problem.max_overrun:
+                yield f"session {session_id} has a chance of {chance:.1%} of running over", tuple(case_ids)
 
 
-def _overlaps(spans: Iterable[tuple[int, int, str]]) -> Iterator[tuple[int, tuple[str, str]]]:
-    """Of (start, end, case id): when each overlap begins, and its two cases."""
-    for (_, end, one), (start, _, other) in combinations(sorted(spans), 2):
-        if start < end and one != other:
-            yield start, (one, other)
+def _find_overlaps(spans: Iterable[_Span]) -> Iterator[tuple[int, tuple[str, str]]]:
+    """Yield the minute at which each overlap begins, with the ids of its two cases."""
+    for earlier, later in combinations(sorted(spans), 2):
+        if later.start < earlier.end and earlier.case_id != later.case_id:
+            yield later.start, (earlier.case_id, later.case_id)
 
 
 def _chance_of_outlasting(cases: list[Case], minutes: float) -> float:
-    """For independent lognormal times, by Fourier transform. Each time is counted from the least that it can be."""
+    """Return the chance that the cases together take longer than `minutes`.
+
+    The times are independent and lognormal. Each is put on a grid, counted from the least that it can be, and
+    they are added by Fourier transform. A time is assumed to lie within 7 standard deviations of its logarithm.
+    """
     import numpy as np
 
     minutes -= fsum(case.expected_minutes for case in cases if not case.minutes_sd)
-    shapes = [
-        (it.expected_minutes, sqrt(log1p((it.minutes_sd / it.expected_minutes) ** 2))) for it in cases if it.minutes_sd
-    ]
-    shapes = [(mean * exp(-(spread**2) / 2), max(spread, 1e-9)) for mean, spread in shapes]
-    least, most = (fsum(median * exp(reach * spread) for median, spread in shapes) for reach in (-7, 7))
+    lognormals = [_fit_lognormal(case) for case in cases if case.minutes_sd]
+    least = fsum(median * exp(-7 * sigma) for median, sigma in lognormals)
+    most = fsum(median * exp(7 * sigma) for median, sigma in lognormals)
     if not least <= minutes < most:
-        return float(minutes < least)
-    step = min(hypot(*(case.minutes_sd for case in cases)), (minutes - least) / 5 + 1e-6) / 50
+        return 1.0 if minutes < least else 0.0
+
+    total_sd = hypot(*(case.minutes_sd for case in cases))
+    step = min(total_sd, (minutes - least) / 5 + 1e-6) / 50
     edges = step * (np.arange(int((minutes - least) / step) + 3) - 0.5)
-    size = 1 << (len(edges) * len(shapes)).bit_length()
-    total = np.ones(size // 2 + 1, complex)
-    for median, spread in shapes:
-        scores = np.log(np.maximum(edges / median + exp(-7 * spread), 1e-300)) / spread
-        chances = np.diff([erf(score) / 2 for score in (scores / sqrt(2)).tolist()])
-        total *= np.fft.rfft(chances, size)
-        if median * spread < step:  # so narrow that the grid has shifted its mean
-            minutes += chances @ (edges[1:] - step / 2) - median * (exp(spread**2 / 2) - exp(-7 * spread))
-    in_time = np.append(0, np.cumsum(np.fft.irfft(total, size)[: len(edges) - 1]))
-    return 1 - float(np.interp(minutes - least, edges, in_time))
+    size = 1 << (len(edges) * len(lognormals)).bit_length()
+    transform = np.ones(size // 2 + 1, complex)
+    for median, sigma in lognormals:
+        z_scores = np.log(np.maximum(edges / median + exp(-7 * sigma), 1e-300)) / sigma
+        chances = np.diff([erf(z_score) / 2 for z_score in (z_scores / sqrt(2)).tolist()])
+        transform *= np.fft.rfft(chances, size)
+        if median * sigma < step:  # so narrow that the grid has shifted its mean
+            minutes += chances @ (edges[1:] - step / 2) - median * (exp(sigma**2 / 2) - exp(-7 * sigma))
+    chance_in_time = np.append(0, np.cumsum(np.fft.irfft(transform, size)[: len(edges) - 1]))
+    return 1 - float(np.interp(minutes - least, edges, chance_in_time))
+
+
+def _fit_lognormal(case: Case) -> tuple[float, float]:
+    """Return the median of the case's minutes, and the standard deviation of their logarithm."""
+    sigma = sqrt(log1p((case.minutes_sd / case.expected_minutes) ** 2))
+    return case.expected_minutes * exp(-(sigma**2) / 2), max(sigma, 1e-9)
+
+
+def _compute_score(problem: Problem, usage: _Usage) -> Score:
+    """Measure the four goals, and the harm and idle share where the problem uses them."""
+    due_weight = fsum(case.weight for case in problem.cases)
+    missed_weight = fsum(case.weight for case in problem.cases if case.id not in usage.day_of)
+    session_fullness = [usage.minutes[session.id] / session.minutes for session in problem.sessions]
+    ward_fullness = _list_ward_fullness(problem, usage)
+    values = Goals(
+        due_dates=missed_weight / due_weight if due_weight else 0.0,
+        or_use=_mean([abs(fullness - problem.or_utilisation) for fullness in session_fullness]),
+        bed_use=_mean([abs(fullness - problem.bed_utilisation) for fullness in ward_fullness]),
+        surgeries=len(usage.day_of),
+    )
+    measured: dict[Goal, list[float]] = {"or_use": session_fullness, "bed_use": ward_fullness}
+    off = frozenset(goal for goal, terms in measured.items() if not terms)
+    idle = None
+    if problem.max_overrun is not None:
+        idle = _mean([max(0.0, problem.or_utilisation - fullness) for fullness in session_fullness])
+    return Score(values, problem.targets, off, _sum_harm(problem, usage), idle)
+
+
+def _list_ward_fullness(problem: Problem, usage: _Usage) -> list[float]:
+    """Return the share of beds taken on each open unit-day of the horizon. Intensive care does not count."""
+    shares = []
+    for (unit, day), (beds, occupied) in (problem.beds or {}).items():
+        if beds and 0 <= day < problem.days and unit != problem.icu_unit:
+            booked = len(usage.in_bed.get((unit, day), ()))
+            shares.append((occupied + booked) / beds)
+    return shares
+
+
+def _sum_harm(problem: Problem, usage: _Usage) -> float | None:
+    """Return the due-date goal of the preset `patients`, or None under `paper`."""
+    if problem.harm_unit is None:
+        return None
+    costs = []
+    for case in problem.cases:
+        if case.harm is None:
+            continue
+        if case.id not in usage.day_of:
+            costs.append(case.harm.waiting)
+        elif case.harm.on_day:
+            costs.append(case.harm.on_day[usage.day_of[case.id]])
+    return fsum(costs) / problem.harm_unit
 
 
 def _mean(terms: list[float]) -> float:

@@ -1,12 +1,18 @@
-"""The preset `patients`: what it costs to leave each patient waiting, or to operate after the due date.
+"""The preset `patients`: what it costs to leave a patient waiting, or to operate after the due date.
 
-Protected patients who cannot safely wait go first, at any cost. A patient's need is the logarithm of the cost.
-It rises by about 1 for every `LATENESS_DAYS` of lateness, so a case that loses once gains on every newcomer, and wins
-in the end. docs/policy.md gives the reason for each constant.
+Protected patients who cannot safely wait go first, at any cost. The others are compared by these costs:
+
+1. `_compute_needs` gives each case a *need*, which says how pressing it is. Need is the logarithm of a cost.
+2. `_find_margins` finds the need of the first patient for whom the theatres have no time. This is the *margin*.
+3. `compute_waiting_cost` turns the need above the margin into the cost of leaving the case out.
+4. `compute_late_day_costs` says what a late day costs, as a share of that.
+
+Need rises by about 1 for every `LATENESS_DAYS` of lateness. So a case that is left out gains on every new case, and
+is booked in the end. docs/policy.md gives the reason for each constant.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from math import exp, log, log1p
 from statistics import fmean
@@ -15,111 +21,174 @@ from theatreplan.optimizer.model.next_horizon import cannot_wait
 from theatreplan.optimizer.problem import Case, Harm, Preset, Problem
 
 LATENESS_DAYS = 17
+"""Need rises by 1 in this many days of lateness."""
 AHEAD_DAYS = 22
-"""Before the due date, need falls by 1 in so many days."""
+"""For a case that is due after the horizon, need falls by 1 in this many days."""
 NEXT_CHANCE_DAYS = 7
-"""Whoever is left out is taken to be operated on so many days after the horizon."""
+"""A patient who is left out is assumed to be operated on this many days after the horizon."""
 CLASS_POWER = 0.5
-PACE_POWERS = 0.3, 0.2
-"""Days overdue count faster in a class with a shorter limit, and with a greater weight: each to this power."""
+"""A case's cost is multiplied by its class's weight to this power."""
+PACE_LIMIT_POWER = 0.3
+"""Days overdue count more in a class with a shorter limit. They are divided by the limit to this power."""
+PACE_WEIGHT_POWER = 0.2
+"""Days overdue count more in a class with a greater weight. They are multiplied by the weight to this power."""
 SIZE_POWER = 0.8
-"""At 1 a long case would cost as much as the short ones that could take its place, and throughput would fall."""
+"""At 1, a long case would cost as much as the short ones that could take its place, and throughput would fall."""
 PRICE = 10
-"""A horizon's worth of marginal patients, all left waiting, adds this to the goal."""
-LEAST_MARGIN = log(0.25)
-WIDEST_MARGIN = 2.5
-STEEPEST = 4.0
+"""The goal rises by this much if enough patients at the margin to fill a horizon are all left waiting."""
+LOWEST_MARGIN = log(0.25)
+"""No margin is lower. It is also the margin where the theatres have time for everyone."""
+MAX_MARGIN_GAP = 2.5
+"""A specialty is measured against a margin at most this far from its own."""
+EXPONENTIAL_RANGE = 4.0
+"""The cost is exponential in the need up to this far from the margin."""
+
+
+def compute_late_day_costs(waiting_cost: float, due_day: int, horizon_days: int) -> tuple[float, ...]:
+    """Return what it costs to operate on each day of the horizon. This is what a late day costs.
+
+    A day up to the due date costs nothing. A later day costs a share of `waiting_cost`, which is the cost of not
+    booking the case at all. The share is 1 on the patient's next chance, 7 days after the horizon, and is about
+    6% smaller for each day before that:
+
+        cost = waiting_cost × exp((day − horizon_days − 7) ÷ 17)
+
+    For example, take a horizon of 14 days, a case that is due on day 2, and a waiting cost of 10. Days 0 to 2
+    cost 0. Day 3 costs 10 × exp(−18 ÷ 17) = 3.47, day 4 costs 3.68, and day 13 costs 6.25.
+
+    The result is empty if the case is on time on every day.
+    """
+    if due_day >= horizon_days - 1:
+        return ()
+    costs = [0.0] * horizon_days
+    for day in range(max(0, due_day + 1), horizon_days):
+        costs[day] = waiting_cost * exp((day - horizon_days - NEXT_CHANCE_DAYS) / LATENESS_DAYS)
+    return tuple(costs)
+
+
+def compute_waiting_cost(size: float, need_above_margin: float) -> float:
+    """Return what it costs to leave a case out of the schedule: size × exp(need − margin).
+
+    So an average case at the margin costs 1. Far from the margin the costs keep their order but change slowly,
+    so that they stay within the solver's precision.
+    """
+    beyond = abs(need_above_margin) - EXPONENTIAL_RANGE
+    if beyond <= 0:
+        factor = exp(need_above_margin)
+    elif need_above_margin > 0:
+        factor = exp(EXPONENTIAL_RANGE) * (1 + log1p(beyond))
+    else:
+        factor = exp(-EXPONENTIAL_RANGE) / (1 + beyond)
+    return size * factor
 
 
 def apply_preset(problem: Problem, preset: Preset) -> Problem:
-    """The same hospital, to be planned by this preset."""
-    if preset == problem.preset == "paper":
+    """Return the same problem, to be planned under this preset."""
+    if preset == "patients":
+        return _add_harms(problem)
+    if problem.preset == "paper":
         return problem
-    if preset == "paper":
-        cases = tuple(replace(case, harm=None, goes_first=False, secured=None) for case in problem.cases)
-        return replace(problem, cases=cases, harm_unit=None)
+    cases = tuple(replace(case, harm=None, goes_first=False, secured=None) for case in problem.cases)
+    return replace(problem, cases=cases, harm_unit=None)
+
+
+def _add_harms(problem: Problem) -> Problem:
+    """Return the problem with `harm` and `goes_first` set on every case."""
     if not problem.cases:
         return replace(problem, harm_unit=1.0)
+    goes_first = cannot_wait(problem)
+    needs = _compute_needs(problem, goes_first)
+    sizes = _compute_sizes(problem)
+    planned_minutes = _count_planned_minutes(problem)
+    margins = _find_margins(problem, needs, planned_minutes, goes_first)
 
-    first = cannot_wait(problem)
-    needs, size = _needs(problem, first), _sizes(problem)
-    room = Counter[str]()
-    for session in problem.sessions:
-        for specialty in session.specialties:
-            room[specialty] += int(problem.or_utilisation * session.minutes / len(session.specialties))
-    zero = _zeros(problem, needs, room, first)
-    late = [exp((day - problem.days - NEXT_CHANCE_DAYS) / LATENESS_DAYS) for day in range(problem.days)]
+    cases = []
+    for case in problem.cases:
+        need = needs[case.id]
+        waiting_cost = compute_waiting_cost(sizes[case.id], need - margins[case.specialty])
+        harm = Harm(need, waiting_cost, compute_late_day_costs(waiting_cost, case.due_day, problem.days))
+        cases.append(replace(case, harm=harm, goes_first=case.id in goes_first))
 
-    def harm(case: Case) -> Harm:
-        waiting = size(case) * _cost(needs[case.id] - zero[case.specialty])
-        if case.due_day >= problem.days - 1:
-            return Harm(needs[case.id], waiting)
-        return Harm(needs[case.id], waiting, tuple(waiting * it * (day > case.due_day) for day, it in enumerate(late)))
-
-    places = max(1.0, room.total() / fmean(case.minutes for case in problem.cases))
-    cases = tuple(replace(case, harm=harm(case), goes_first=case.id in first) for case in problem.cases)
-    return replace(problem, cases=cases, harm_unit=places / PRICE)
+    places = max(1.0, planned_minutes.total() / fmean(case.minutes for case in problem.cases))
+    return replace(problem, cases=tuple(cases), harm_unit=places / PRICE)
 
 
-def _needs(problem: Problem, first: Container[str]) -> dict[str, float]:
+def _compute_needs(problem: Problem, goes_first: Container[str]) -> dict[str, float]:
     """Return each case's need, by id. Only the ratios of the classes' limits and weights count."""
-    weights = {case.id: log(max(case.class_weight, 1e-3)) for case in problem.cases}
-    paces = {
-        case.id: PACE_POWERS[1] * weights[case.id] - PACE_POWERS[0] * log(max(case.class_days, 1))
+    log_weights = {case.id: log(max(case.class_weight, 1e-3)) for case in problem.cases}
+    log_paces = {
+        case.id: PACE_WEIGHT_POWER * log_weights[case.id] - PACE_LIMIT_POWER * log(max(case.class_days, 1))
         for case in problem.cases
     }
-    others = [case.id for case in problem.cases if not case.protected] or list(weights)
-    usual_weight, usual_pace = fmean(map(weights.__getitem__, others)), fmean(map(paces.__getitem__, others))
-    least_weight = min(map(weights.__getitem__, others))
+    unprotected = [case for case in problem.cases if not case.protected] or problem.cases
+    usual_weight = fmean([log_weights[case.id] for case in unprotected])
+    usual_pace = fmean([log_paces[case.id] for case in unprotected])
+    least_weight = min(log_weights[case.id] for case in unprotected)
+
     needs = {}
     for case in problem.cases:
-        days_overdue = max(0, -case.due_day) * exp(paces[case.id] - usual_pace)
+        days_overdue = max(0, -case.due_day) * exp(log_paces[case.id] - usual_pace)
         days_late = problem.days - max(0, case.due_day) + days_overdue
-        lateness = NEXT_CHANCE_DAYS / LATENESS_DAYS + days_late / (LATENESS_DAYS if days_late > 0 else AHEAD_DAYS)
+        days_per_unit = LATENESS_DAYS if days_late > 0 else AHEAD_DAYS
+        lateness = NEXT_CHANCE_DAYS / LATENESS_DAYS + days_late / days_per_unit
         # A protected patient who can wait is sure of a place later, so the class gives no advantage now.
-        weight = least_weight if case.protected and case.id not in first else weights[case.id]
+        can_wait = case.protected and case.id not in goes_first
+        weight = least_weight if can_wait else log_weights[case.id]
         needs[case.id] = lateness + CLASS_POWER * (weight - usual_weight)
     return needs
 
 
-def _sizes(problem: Problem) -> Callable[[Case], float]:
-    """What a case takes of the theatres and the wards, against the average case."""
+def _compute_sizes(problem: Problem) -> dict[str, float]:
+    """Return each case's size, by id: how much theatre time and how many bed-days it takes. The average is 1."""
 
-    def bed_days(case: Case) -> int:
+    def count_bed_days(case: Case) -> int:
         return 0 if problem.beds is None else case.preop_days + case.stay_days
 
-    minutes, days = fmean(case.minutes for case in problem.cases), fmean(map(bed_days, problem.cases))
-    return lambda case: (
-        fmean((case.minutes / minutes, bed_days(case) / days if days else case.minutes / minutes)) ** SIZE_POWER
-    )
+    mean_minutes = fmean(case.minutes for case in problem.cases)
+    mean_bed_days = fmean(map(count_bed_days, problem.cases))
+    sizes = {}
+    for case in problem.cases:
+        theatre_size = case.minutes / mean_minutes
+        ward_size = count_bed_days(case) / mean_bed_days if mean_bed_days else theatre_size
+        sizes[case.id] = ((theatre_size + ward_size) / 2) ** SIZE_POWER
+    return sizes
 
 
-def _zeros(problem: Problem, needs: Mapping[str, float], room: Counter[str], first: Container[str]) -> dict[str, float]:
-    """By specialty, the need that costs 1: that of the first patient for whom the hospital has no time.
+def _count_planned_minutes(problem: Problem) -> Counter[str]:
+    """Return each specialty's session minutes at the planned fullness. A shared session is split equally."""
+    minutes = Counter[str]()
+    for session in problem.sessions:
+        for specialty in session.specialties:
+            minutes[specialty] += int(problem.or_utilisation * session.minutes / len(session.specialties))
+    return minutes
 
-    So the other goals keep their say however long the list is. One specialty's backlog must not make the
-    others' patients count for nothing, so no specialty's own margin lies far from its zero.
+
+def _find_margins(
+    problem: Problem, needs: Mapping[str, float], planned_minutes: Counter[str], goes_first: Container[str]
+) -> dict[str, float]:
+    """Return each specialty's margin: the need of the first patient for whom the hospital has no time.
+
+    Costs are measured from the margin, so the other goals still count however long the list is. All specialties
+    use the hospital's margin, unless their own is far from it. Otherwise one specialty's backlog would make the
+    other specialties' patients count for nothing.
     """
 
-    def margin(cases: Iterable[Case], minutes: int) -> float:
-        for case in cases:
-            if (minutes := minutes - case.minutes) < 0 and case.id not in first:
-                return max(LEAST_MARGIN, needs[case.id])
-        return LEAST_MARGIN
+    def find_margin(queue: Iterable[Case], minutes_left: int) -> float:
+        for case in queue:
+            minutes_left -= case.minutes
+            if minutes_left < 0 and case.id not in goes_first:
+                return max(LOWEST_MARGIN, needs[case.id])
+        return LOWEST_MARGIN
 
-    ready = [case for case in problem.cases if case.earliest_day < problem.days and room[case.specialty]]
-    ready.sort(key=lambda case: (case.id not in first, -needs[case.id]))
+    ready = [case for case in problem.cases if case.earliest_day < problem.days and planned_minutes[case.specialty]]
+    ready.sort(key=lambda case: (case.id not in goes_first, -needs[case.id]))
     queues = defaultdict(list)
     for case in ready:
         queues[case.specialty].append(case)
-    overall = margin(ready, room.total())
-    own = {name: margin(queues[name], room[name]) for name in {case.specialty for case in problem.cases}}
-    return {name: min(max(overall, it - WIDEST_MARGIN), it + WIDEST_MARGIN) for name, it in own.items()}
 
-
-def _cost(need: float) -> float:
-    """Far from the margin the order is kept but the growth slows, so that the solver can resolve every case."""
-    beyond = abs(need) - STEEPEST
-    if beyond <= 0:
-        return exp(need)
-    return exp(STEEPEST) * (1 + log1p(beyond)) if need > 0 else exp(-STEEPEST) / (1 + beyond)
+    hospital_margin = find_margin(ready, planned_minutes.total())
+    margins = {}
+    for specialty in {case.specialty for case in problem.cases}:
+        own_margin = find_margin(queues[specialty], planned_minutes[specialty])
+        margins[specialty] = min(max(hospital_margin, own_margin - MAX_MARGIN_GAP), own_margin + MAX_MARGIN_GAP)
+    return margins

@@ -11,14 +11,16 @@ Goal: TypeAlias = Literal["due_dates", "or_use", "bed_use", "surgeries"]
 GOALS: tuple[Goal, ...] = ("due_dates", "or_use", "bed_use", "surgeries")
 BUCKETS = ("D0", "D1", "D2", "D3")
 RECENTLY_DUE_DAYS = 14
+MINUTES_PER_DAY = 1440
 Preset: TypeAlias = Literal["patients", "paper"]
 BED_GIVE = 1.5
-"""Under the preset `patients`, the shortfall of `bed_use` is divided by this too."""
+"""Under the preset `patients`, the shortfall of `bed_use` is also divided by this, so it counts two thirds."""
 
 Schedule: TypeAlias = Mapping[str, str]
 """The session id of each booked case id."""
 
 UnitDay: TypeAlias = tuple[str, int]
+"""A bed unit's name, and a day."""
 
 
 class Goals(NamedTuple):
@@ -30,29 +32,36 @@ class Goals(NamedTuple):
     surgeries: float
 
     def of(self, goal: Goal) -> float:
+        """Return the number for the goal of this name."""
         return self[GOALS.index(goal)]
 
 
-def bucket(due_day: int, days: int) -> str:
-    """D0 inside the horizon, D1 up to 14 days before it, D2 earlier, D3 after it."""
+def classify_due_day(due_day: int, days: int) -> str:
+    """Return the paper's bucket for a due day, in a horizon of `days` days.
+
+    D0 is inside the horizon, D1 is up to 14 days before it, D2 is earlier, and D3 is after it.
+    """
     if due_day >= 0:
         return "D0" if due_day < days else "D3"
     return "D1" if due_day >= -RECENTLY_DUE_DAYS else "D2"
 
 
+bucket = classify_due_day  # RENAMED
+
+
 class Harm(NamedTuple):
-    """What the preset `patients` counts against a schedule for one case. `policy.py` sets it."""
+    """What one case's lateness costs under the preset `patients`. `policy.py` computes it."""
 
     need: float
     """How pressing the case is, whatever its size, on a logarithmic scale. Patients are ranked by this."""
     waiting: float
-    """If it is not booked."""
+    """The cost if the case is not booked."""
     on_day: tuple[float, ...] = ()
-    """If it is booked on each day of the horizon. Empty if it is on time on all of them."""
+    """The cost of booking it on each day of the horizon. Empty if it is on time on all of them."""
 
 
 class Secured(NamedTuple):
-    """A place that a protected patient is sure to get. The goal program may exchange it for any up to `last_day`."""
+    """A place that a protected patient is sure to get. The solver may exchange it for any other up to `last_day`."""
 
     session: str
     last_day: int
@@ -65,12 +74,13 @@ class Case:
     id: str
     specialty: str
     minutes: int
-    """ST: expected plus turnover minutes, rounded up to the slot."""
+    """The expected minutes plus turnover, rounded up to whole slots. The paper calls this ST."""
     expected_minutes: float
     minutes_sd: float = 0.0
     procedure: str = ""
     priority: str
     bucket: str
+    """D0 to D3. See `classify_due_day`."""
     weight: float
     """The class's weight times the bucket's."""
     class_weight: float = 1.0
@@ -83,11 +93,11 @@ class Case:
     goes_first: bool = False
     """Whether it is protected and cannot safely wait for the next horizon. `policy.py` sets it."""
     secured: Secured | None = None
-    """Set while solving, by `protected.py`."""
+    """The place that it is sure to get. `solving/protected.py` sets it."""
     earliest_day: int = 0
     due_day: int = 0
     waited_days: int | None = None
-    """From the earliest date to day 0, negative if that is still to come; None if the list does not give it."""
+    """The days from its earliest date to day 0. Negative if that date is later, and None if it is not known."""
     stay_days: int = 0
     preop_days: int = 0
     stay_sd: float = 0.0
@@ -97,15 +107,15 @@ class Case:
     away: tuple[int, int] | None = None
     """The first and last day on which the patient cannot be operated on."""
     pinned_session: str = ""
-    """A promise. If that session lies outside the horizon, the case stays out of this schedule."""
+    """The session that it must be booked into. If that is outside the horizon, the case stays out."""
     patient: str = ""
     """The person, where known. One person's cases share no day in hospital."""
     busy: tuple[int, ...] = ()
     """Days on which that person is in hospital for something else."""
     own_beds: tuple[UnitDay, ...] = ()
-    """Where the census already counts that person, who so needs neither an admission nor another bed there."""
+    """The unit-days on which the census already counts that person. They need no admission or second bed there."""
     rebook_by: int | None = None
-    """The hospital cancelled it. Only `goes_first` comes before it. It is booked by this day if that can be done."""
+    """If the hospital cancelled it, the day by which to book it again. Only `goes_first` cases come before it."""
 
     @property
     def group(self) -> str:
@@ -116,12 +126,12 @@ class Case:
 
     @property
     def worth(self) -> float:
-        """What leaving it out costs, under the problem's preset."""
+        """The cost of leaving it out, under the problem's preset."""
         return self.harm.waiting if self.harm else self.weight
 
     @property
     def urgency(self) -> tuple[float, float, float, int, str]:
-        """Return a sort key: those who go first, by due date; then the others, by the preset's need or weight."""
+        """A sort key: first the cases that go first, by due date; then the others, by the preset's need or weight."""
         wait = self.waited_days or 0
         if self.goes_first:
             return 0, self.due_day, -self.class_weight, -wait, self.id
@@ -141,7 +151,7 @@ class Session:
     """Minutes after midnight."""
     surgeon: str = ""
     shared_by: tuple[str, ...] = ()
-    """If there are several specialties, which `specialty` then names as the hospital does."""
+    """The specialties that share it, if there are several. `specialty` is then the hospital's own text."""
 
     @property
     def specialties(self) -> tuple[str, ...]:
@@ -174,15 +184,15 @@ class Problem:
     bed_utilisation: float = 0.85
     icu_unit: str = "icu"
     frozen_days: int = 0
-    """So many first days have gone by. Cases pinned into them are history, and nothing else is booked there."""
+    """How many of the first days have gone by. Cases pinned to them are history, and nothing else is booked there."""
     first_admission: int | None = None
     """Nobody is admitted before this day, unless pinned. It may lie before the horizon."""
     first_surgery: int = 0
-    """Nor is anybody operated on before this one, unless pinned."""
+    """Nobody is operated on before this day, unless pinned."""
     surgeon_minutes: Mapping[tuple[str, int], int] = field(default_factory=dict)
-    """The most ST for a surgeon on a day, where there is a limit."""
+    """The most minutes that may be booked, by surgeon and day, where there is a limit."""
     max_overrun: float | None = None
-    """No session is booked past this chance of running over. It takes the place of the upper side of `or_use`."""
+    """The highest allowed chance that a session runs over. If set, `or_use` counts only sessions that are too empty."""
     harm_unit: float | None = None
     """The harm that adds 1 to the objective at full weight. None under the preset `paper`."""
 
@@ -192,10 +202,12 @@ class Problem:
 
     @cached_property
     def case(self) -> Mapping[str, Case]:
+        """The cases by id."""
         return {case.id: case for case in self.cases}
 
     @cached_property
     def session(self) -> Mapping[str, Session]:
+        """The sessions by id."""
         return {session.id: session for session in self.sessions}
 
     def protects(self, case: Case) -> bool:
@@ -203,32 +215,44 @@ class Problem:
         return case.protected and self.preset == "patients"
 
     def fingerprint(self) -> str:
-        """Equal for equal problems, in any process."""
-        return sha256(repr(replace(self, beds=self.beds and dict(sorted(self.beds.items())))).encode()).hexdigest()
+        """Return a hash that is equal for equal problems, in any process."""
+        sorted_beds = self.beds and dict(sorted(self.beds.items()))
+        return sha256(repr(replace(self, beds=sorted_beds)).encode()).hexdigest()
 
     def as_of(self, today: date) -> "Problem":
-        """With the days before today frozen. A horizon that is wholly past is a study, and nothing is frozen."""
-        gone = (today - self.start).days
-        return replace(self, frozen_days=gone if 0 < gone < self.days else 0)
+        """Return the problem with the days before today frozen.
+
+        Nothing is frozen in a horizon that is wholly past, because planning it is a study.
+        """
+        days_gone = (today - self.start).days
+        return replace(self, frozen_days=days_gone if 0 < days_gone < self.days else 0)
 
     def date_of(self, day: int) -> date:
         return self.start + timedelta(days=day)
 
     def with_history(self, schedule: Schedule) -> "Problem":
-        """With this schedule's bookings pinned, where the operation or its admission is on a frozen day."""
-        known = ((self.case.get(case), self.session.get(session)) for case, session in schedule.items())
-        begun = {case.id: at.id for case, at in known if case and at and at.day - case.preop_days < self.frozen_days}
-        return self.pinning(begun) if self.frozen_days else self
+        """Return the problem with a pin for each booking whose operation or admission is on a frozen day."""
+        if not self.frozen_days:
+            return self
+        begun = {}
+        for case_id, session_id in schedule.items():
+            case = self.case.get(case_id)
+            session = self.session.get(session_id)
+            if case and session and session.day - case.preop_days < self.frozen_days:
+                begun[case_id] = session_id
+        return self.with_pins(begun)
 
-    def pinning(self, schedule: Schedule) -> "Problem":
-        """The same problem, with these bookings promised."""
+    def with_pins(self, schedule: Schedule) -> "Problem":
+        """Return the problem with these bookings pinned. An empty session id clears the case's pin."""
         cases = (
             replace(case, pinned_session=schedule[case.id], secured=None) if case.id in schedule else case
             for case in self.cases
         )
         return replace(self, cases=tuple(cases))
 
-    def securing(self, places: Mapping[str, Secured]) -> "Problem":
-        """Return the same problem, with these places secured."""
+    pinning = with_pins  # RENAMED
+
+    def with_secured_places(self, places: Mapping[str, Secured]) -> "Problem":
+        """Return the problem with these places secured, by case id."""
         cases = (replace(case, secured=places[case.id]) if case.id in places else case for case in self.cases)
         return replace(self, cases=tuple(cases))

@@ -11,7 +11,7 @@ from theatreplan.optimizer.problem import Goal, Goals, Schedule
 
 
 class Progress(NamedTuple):
-    """Where a solve stands. It holds no patient data."""
+    """A report of how far a solve has come. It holds no patient data."""
 
     stage: str
     seconds: float
@@ -21,16 +21,18 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to solve. The same problem and options give the same schedule, unless the time limit cuts in."""
+    """How to solve. The same problem and options give the same schedule, unless the time runs out."""
 
     time_limit: float = 60.0
     """Seconds for all solving, model building included."""
     threads: int = 2
     seed: int = 0
     polish: bool = True
+    """Whether to go on improving the goals after their targets are met. See solving/polish.py."""
     quick: bool = False
-    """A small, fixed amount of search and none of the report's bounds, for those who plan many fortnights."""
+    """Do a small, fixed amount of search, and skip the report's bounds. It is for planning many horizons."""
     model: Literal["corrected", "printed"] = "corrected"
+    """`printed` solves the goal program exactly as the paper prints it, for comparison."""
     progress: Callable[[Progress], None] | None = None
     stop: Event = field(default_factory=Event)
     """Set it, from any thread or a signal handler, to end with the best schedule so far."""
@@ -45,25 +47,25 @@ class SolveStatus(StrEnum):
 
     OPTIMAL = "optimal"
     STALLED = "stalled"
-    """More search brought nothing, but the bound is not reached."""
+    """More search found nothing better, but the schedule is not proven to be the best."""
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
 
 
 class Optimised(NamedTuple):
-    """The value of what the preset minimises, and a bound on it."""
+    """The value of what the preset minimises, and a lower bound on it."""
 
     objective: float
     bound: float
 
 
 class ProtectedLevel(NamedTuple):
-    """How far the level above the goals was solved."""
+    """How completely the protected patients were placed, before the goals were weighed."""
 
     due: int
-    """The protected patients who cannot safely wait."""
+    """The number of protected patients who cannot safely wait."""
     unproven: int
-    """Those of them for whom a better day was neither found nor ruled out. At 0, no schedule serves them better."""
+    """For how many of them a better day was neither found nor ruled out. At 0, no schedule serves them better."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,27 +76,29 @@ class Result:
     schedule: Schedule
     score: Score
     objective: float
-    """The paper's, under either preset."""
+    """The paper's objective, under either preset."""
     bound: float
     """No schedule has a lower objective."""
     seconds: float
     attainable: Goals
     """For each goal on its own, a value that no schedule can beat. A target beyond it is impossible."""
     claimed: Score | None = None
-    """What the printed model believes it achieved."""
+    """The goal values by the printed model's own count. None under the corrected model."""
     own: Optimised | None = None
-    """None where the paper's objective is what was minimised."""
+    """The objective that was minimised, with its bound. None if that was the paper's objective."""
     unbounded: frozenset[Goal] = frozenset()
     """Goals whose bound was not finished in time. Their `attainable` is only the trivial one."""
     protected: ProtectedLevel | None = None
-    """None under `paper`. The bound in `own` is on the schedules that serve the protected as well as this one."""
+    """None under `paper`. The bound in `own` covers only schedules that serve protected patients equally well."""
 
     @property
     def optimised(self) -> Optimised:
+        """The objective that was minimised, with its bound, under either preset."""
         return self.own or Optimised(self.objective, self.bound)
 
     @property
     def gap(self) -> float:
+        """The most by which any schedule could lower the objective that was minimised."""
         return max(0.0, self.optimised.objective - self.optimised.bound)
 
 
@@ -103,9 +107,9 @@ class NoScheduleError(Exception):
 
 
 class PinConflictError(Exception):
-    """Promises that cannot all hold. The message holds no patient data; `violations` name the cases."""
+    """The pinned cases break a rule. The message holds no patient data, but `violations` names the cases."""
 
     def __init__(self, violations: Iterable[Violation]) -> None:
         self.violations = tuple(violations)
-        found = "; ".join(f"{violation.rule}: {violation.message}" for violation in self.violations)
-        super().__init__(f"Pinned cases break a rule ({found}). Clear or change their pinned_session.")
+        details = "; ".join(f"{violation.rule}: {violation.message}" for violation in self.violations)
+        super().__init__(f"Pinned cases break a rule ({details}). Clear or change their pinned_session.")

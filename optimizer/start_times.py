@@ -1,66 +1,130 @@
-"""The order and start times of the cases, such that no surgeon is in two rooms at once."""
+"""The order and start times of the cases, such that no surgeon is in two rooms at once.
+
+An *offset* is a case's start in minutes after the start of its session.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate, combinations
+from math import inf
 from typing import NamedTuple, TypeAlias
 
-from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
+from theatreplan.optimizer.problem import MINUTES_PER_DAY, Case, Problem, Schedule, Session
 
-Lists: TypeAlias = Mapping[Session, Sequence[Case]]
-Need: TypeAlias = tuple[str, str]
-FEW_DEAD_ENDS, MANY_DEAD_ENDS = 150, 5000
-"""The search does without an order that takes more than a few to find. Bookings that are given get many."""
+SessionLists: TypeAlias = Mapping[Session, Sequence[Case]]
+"""The cases that are booked into each session."""
+_Resource: TypeAlias = tuple[str, str]
+"""("session", id) or ("surgeon", name). It serves one case at a time."""
+
+FEW_DEAD_ENDS = 150
+"""The limit while solving. The solver can do without a set of bookings whose order is hard to find."""
+MANY_DEAD_ENDS = 5000
+"""The limit for bookings that are already decided."""
 
 
-def start_times(problem: Problem, schedule: Schedule, promised: Mapping[str, int] | None = None) -> dict[str, int]:
-    """Each case's minutes from the start of its session. Where no order keeps a surgeon apart, the usual one stands."""
-    lists, promised = defaultdict(list), promised or {}
+def assign_start_times(
+    problem: Problem, schedule: Schedule, published: Mapping[str, int] | None = None
+) -> dict[str, int]:
+    """Return each booked case's offset, by id. The `published` offsets are kept where possible.
+
+    If no order keeps a surgeon in one room at a time, the sessions keep their usual order.
+    """
+    published = published or {}
+    lists = defaultdict(list)
     for case_id, session_id in schedule.items():
         lists[problem.session[session_id]].append(problem.case[case_id])
-    starts = {
-        case.id: start
-        for session, cases in lists.items()
-        for start, case in timetable(cases, session.minutes, promised)
-    }
-    for linked in _linked({session: cases for session, cases in lists.items() if session.day >= problem.frozen_days}):
-        starts |= _apart(linked, starts, promised)
-    return starts
+    offsets = {}
+    for session, cases in lists.items():
+        for offset, case in order_session(cases, session.minutes, published):
+            offsets[case.id] = offset
+    upcoming = {session: cases for session, cases in lists.items() if session.day >= problem.frozen_days}
+    for linked in _group_linked_sessions(upcoming):
+        offsets |= _remove_surgeon_overlaps(linked, offsets, published)
+    return offsets
 
 
-def can_be_timed(lists: Lists) -> bool:
-    return all(_arranged(tuple(sorted(_tasks(it).values())), FEW_DEAD_ENDS) is not None for it in _linked(lists))
+start_times = assign_start_times  # RENAMED
 
 
-def timetable(cases: Sequence[Case], session_minutes: int, promised: Mapping[str, int]) -> list[tuple[int, Case]]:
-    """Each case with its minutes from the session's start, in order. Each has its ST to itself.
+def can_be_timed(lists: SessionLists) -> bool:
+    """Return whether a short search finds start times at which no surgeon is in two rooms at once."""
+    for linked in _group_linked_sessions(lists):
+        tasks = tuple(sorted(_make_tasks(linked).values()))
+        if _find_starts(tasks, FEW_DEAD_ENDS) is None:
+            return False
+    return True
 
-    Patients who go home the same day come first, so that they have time to recover; then the most urgent.
-    Cases with a `promised` start keep it if the rest fit around them, and otherwise keep their order.
+
+def order_session(cases: Sequence[Case], session_minutes: int, published: Mapping[str, int]) -> list[tuple[int, Case]]:
+    """Return one session's cases in their usual order, each with its offset. No two cases overlap.
+
+    Patients who go home the same day come first, so that they have time to recover. The most urgent come next.
+    Cases with a `published` offset keep it if the rest fit around them. Otherwise they keep only their order.
     """
-    known = sorted((case for case in cases if case.id in promised), key=lambda case: promised[case.id])
-    new = sorted(
-        (case for case in cases if case.id not in promised), key=lambda case: (case.stay_days > 1, case.urgency)
-    )
-    placed = [(promised[case.id], case) for case in known]
-    for case in new:
-        start = next(start for start, end in _gaps(placed, float("inf")) if end - start >= case.minutes)
-        placed = sorted([*placed, (start, case)], key=lambda booking: booking[0])
-    if all(start <= end for start, end in _gaps(placed, session_minutes)):
-        return placed
-    in_order = [case for _, case in placed]
-    return list(zip(accumulate((case.minutes for case in in_order), initial=0), in_order, strict=False))
+    timed = [(published[case.id], case) for case in cases if case.id in published]
+    timed.sort(key=lambda pair: pair[0])
+    new_cases = [case for case in cases if case.id not in published]
+    for case in sorted(new_cases, key=lambda case: (case.stay_days > 1, case.urgency)):
+        offset = next(start for start, end in _list_gaps(timed, inf) if end - start >= case.minutes)
+        timed.append((offset, case))
+        timed.sort(key=lambda pair: pair[0])
+    if all(start <= end for start, end in _list_gaps(timed, session_minutes)):
+        return timed
+    in_order = [case for _, case in timed]
+    offsets = accumulate((case.minutes for case in in_order), initial=0)
+    return list(zip(offsets, in_order, strict=False))
 
 
-def _gaps(placed: list[tuple[int, Case]], end: float) -> list[tuple[int, float]]:
-    """Before each case and after the last. A gap that ends before it starts is an overlap."""
-    ends = [0, *(start + case.minutes for start, case in placed)]
-    return list(zip(ends, [*(start for start, _ in placed), end], strict=True))
+timetable = order_session  # RENAMED
+
+
+def _list_gaps(timed: list[tuple[int, Case]], session_end: float) -> list[tuple[int, float]]:
+    """Return the start and end of the gap before each case, and of the one after the last.
+
+    A gap that ends before it starts is an overlap.
+    """
+    gap_starts = [0] + [offset + case.minutes for offset, case in timed]
+    gap_ends = [*(offset for offset, _ in timed), session_end]
+    return list(zip(gap_starts, gap_ends, strict=True))
+
+
+def session_span(session: Session) -> tuple[int, int]:
+    """Return the start and end of a session that has a start time, in minutes from the horizon's start."""
+    start = MINUTES_PER_DAY * session.day + (session.start_minute or 0)
+    return start, start + session.minutes
+
+
+span = session_span  # RENAMED
+
+
+def _group_linked_sessions(lists: SessionLists) -> list[SessionLists]:
+    """Return the groups of sessions that must be timed together.
+
+    Two sessions are linked if they overlap in time and one surgeon has cases in both.
+    """
+    by_surgeon = defaultdict(list)
+    for session, cases in lists.items():
+        if session.start_minute is not None:
+            for surgeon in {case.surgeon or session.surgeon for case in cases} - {""}:
+                by_surgeon[surgeon].append(session)
+
+    group_of: dict[Session, frozenset[Session]] = {}
+    for sessions in by_surgeon.values():
+        for earlier, later in combinations(sorted(sessions, key=session_span), 2):
+            if session_span(later)[0] < session_span(earlier)[1]:
+                merged = group_of.get(earlier, frozenset([earlier])) | group_of.get(later, frozenset([later]))
+                group_of |= dict.fromkeys(merged, merged)
+
+    groups: list[SessionLists] = []
+    for group in set(group_of.values()):
+        in_order = sorted(group, key=lambda session: session.id)
+        groups.append({session: lists[session] for session in in_order})
+    return groups
 
 
 class _Task(NamedTuple):
-    """A case, with its times in minutes from the horizon's start."""
+    """A case to be timed. Its times are in minutes from the horizon's start."""
 
     session: str
     surgeon: str
@@ -69,110 +133,161 @@ class _Task(NamedTuple):
     latest_end: int
 
     @property
-    def needs(self) -> tuple[Need, ...]:
-        return ("session", self.session), *[("surgeon", self.surgeon)] * bool(self.surgeon)
+    def resources(self) -> tuple[_Resource, ...]:
+        """Its session and then, if it has one, its surgeon."""
+        if self.surgeon:
+            return ("session", self.session), ("surgeon", self.surgeon)
+        return (("session", self.session),)
 
 
-def span(session: Session) -> tuple[int, int]:
-    """Of a session with a start time, in minutes from the horizon's start."""
-    start = 1440 * session.day + (session.start_minute or 0)
-    return start, start + session.minutes
-
-
-def _linked(lists: Lists) -> list[Lists]:
-    """The sets of sessions that a surgeon ties together, by having cases in two that overlap."""
-    by_surgeon = defaultdict(list)
-    for session, cases in lists.items():
-        if session.start_minute is not None:
-            for surgeon in {case.surgeon or session.surgeon for case in cases} - {""}:
-                by_surgeon[surgeon].append(session)
-    tied: dict[Session, frozenset[Session]] = {}
-    for sessions in by_surgeon.values():
-        for one, other in combinations(sorted(sessions, key=span), 2):
-            if span(other)[0] < span(one)[1]:
-                both = tied.get(one, frozenset([one])) | tied.get(other, frozenset([other]))
-                tied |= dict.fromkeys(both, both)
-    return [{it: lists[it] for it in sorted(sessions, key=lambda it: it.id)} for sessions in set(tied.values())]
-
-
-def _tasks(lists: Lists) -> dict[str, _Task]:
+def _make_tasks(lists: SessionLists) -> dict[str, _Task]:
+    """Return a task for each case, by id, that may start anywhere in its session."""
     return {
-        case.id: _Task(session.id, case.surgeon or session.surgeon, case.minutes, *span(session))
+        case.id: _Task(session.id, case.surgeon or session.surgeon, case.minutes, *session_span(session))
         for session, cases in lists.items()
         for case in cases
     }
 
 
-def _apart(lists: Lists, usual: Mapping[str, int], promised: Mapping[str, int]) -> dict[str, int]:
-    """The usual times if they do; else the promised ones; else those of all sessions but one; else any."""
-    free = _tasks(lists)
-    in_order = sorted(free, key=lambda case: (free[case].earliest + usual[case], case))
+class _Attempt(NamedTuple):
+    """The arguments of one call of `_find_starts`, with the tasks by case id."""
 
-    def holding(held: Iterable[str]) -> dict[str, _Task]:
-        begins = {case: free[case].earliest + usual[case] for case in held}
-        fixed = {
-            case: free[case]._replace(earliest=at, latest_end=at + free[case].minutes) for case, at in begins.items()
-        }
-        return {case: fixed.get(case, free[case]) for case in in_order}
+    tasks: dict[str, _Task]
+    max_dead_ends: int
+    prefer_given_order: bool = False
 
-    def attempts() -> Iterator[tuple[dict[str, _Task], int, bool]]:
-        told = [case for case in free if promised.get(case) == usual[case]]
-        yield holding(free), FEW_DEAD_ENDS, True
-        yield holding(told), FEW_DEAD_ENDS, True
-        if told:
-            yield holding(told), MANY_DEAD_ENDS, False
-            for session in lists:
-                yield holding(case for case in told if free[case].session != session.id), FEW_DEAD_ENDS, False
-        yield dict(sorted(free.items(), key=lambda item: item[1])), MANY_DEAD_ENDS, False  # as can_be_timed has them
 
-    for tasks, patience, in_this_order in attempts():
-        if (found := _arranged(tuple(tasks.values()), patience, in_this_order)) is not None:
-            return {case: start - free[case].earliest for case, start in zip(tasks, found, strict=True)}
+def _remove_surgeon_overlaps(
+    lists: SessionLists, usual: Mapping[str, int], published: Mapping[str, int]
+) -> dict[str, int]:
+    """Return offsets for these linked sessions that keep each surgeon in one room, or nothing if none are found."""
+    tasks = _make_tasks(lists)
+    for attempt in _list_attempts(lists, tasks, usual, published):
+        starts = _find_starts(tuple(attempt.tasks.values()), attempt.max_dead_ends, attempt.prefer_given_order)
+        if starts is not None:
+            start_of = dict(zip(attempt.tasks, starts, strict=True))
+            return {case_id: start - tasks[case_id].earliest for case_id, start in start_of.items()}
     return {}
 
 
-@lru_cache(4096)
-def _arranged(tasks: tuple[_Task, ...], patience: int, in_this_order: bool = False) -> tuple[int, ...] | None:
-    """Each task's start, by Giffler and Thompson's search of the active schedules.
+def _list_attempts(
+    lists: SessionLists, tasks: Mapping[str, _Task], usual: Mapping[str, int], published: Mapping[str, int]
+) -> Iterator[_Attempt]:
+    """Yield ways to time the tasks, starting with the one that changes least.
 
-    Where tasks compete, it tries them in the given order, or else the one that can start first and has least slack.
+    They keep, in turn: all the usual times; the published times; those of all sessions but one; and no times.
     """
-    starts, dead_ends = [0] * len(tasks), set[tuple[tuple[int, int], ...]]()
-    needs = [task.needs for task in tasks]
-    rivals_of = [{at for at, its in enumerate(needs) if not set(own).isdisjoint(its)} for own in needs]
-    by_end = sorted(range(len(tasks)), key=lambda at: tasks[at].latest_end)
+    in_order = sorted(tasks, key=lambda case_id: (tasks[case_id].earliest + usual[case_id], case_id))
 
-    def slacks(soonest: dict[int, int]) -> dict[Need, int] | None:
-        """Of each session and surgeon; None if one lacks the time for the tasks that must end by some moment."""
-        loads: dict[Need, tuple[int, int]] = {}
-        least: dict[Need, int] = {}
-        for at in filter(soonest.__contains__, by_end):
-            earliest, task = soonest[at], tasks[at]
-            for need in needs[at]:
-                start, minutes = loads.get(need, (earliest, 0))
-                loads[need] = start, minutes = min(start, earliest), minutes + task.minutes
-                if (slack := task.latest_end - max(start + minutes, earliest + task.minutes)) < 0:
-                    return None
-                least[need] = min(slack, least.get(need, slack))
-        return least
+    def fix_times(case_ids: Iterable[str]) -> dict[str, _Task]:
+        result = {case_id: tasks[case_id] for case_id in in_order}
+        for case_id in case_ids:
+            task = tasks[case_id]
+            start = task.earliest + usual[case_id]
+            result[case_id] = task._replace(earliest=start, latest_end=start + task.minutes)
+        return result
 
-    def extend(soonest: dict[int, int]) -> bool:
-        """`soonest` has the first possible start of each task that is still to be placed."""
+    yield _Attempt(fix_times(tasks), FEW_DEAD_ENDS, prefer_given_order=True)
+    published_ids = [case_id for case_id in tasks if published.get(case_id) == usual[case_id]]
+    yield _Attempt(fix_times(published_ids), FEW_DEAD_ENDS, prefer_given_order=True)
+    if published_ids:
+        yield _Attempt(fix_times(published_ids), MANY_DEAD_ENDS)
+        for session in lists:
+            elsewhere = [case_id for case_id in published_ids if tasks[case_id].session != session.id]
+            yield _Attempt(fix_times(elsewhere), FEW_DEAD_ENDS)
+    # This is the order that `can_be_timed` uses, so this attempt succeeds wherever that function did.
+    yield _Attempt(dict(sorted(tasks.items(), key=lambda item: item[1])), MANY_DEAD_ENDS)
+
+
+@lru_cache(4096)
+def _find_starts(
+    tasks: tuple[_Task, ...], max_dead_ends: int, prefer_given_order: bool = False
+) -> tuple[int, ...] | None:
+    """Return each task's start, or None if the search finds no way to time them all."""
+    search = _OrderSearch(tasks, max_dead_ends, prefer_given_order)
+    soonest = {index: task.earliest for index, task in enumerate(tasks)}
+    return tuple(search.starts) if search.place_tasks(soonest) else None
+
+
+class _OrderSearch:
+    """Giffler and Thompson's depth-first search of the active schedules.
+
+    Tasks are known by their index. In every method, `soonest` has the first possible start of each task that is
+    still to be placed.
+    """
+
+    def __init__(self, tasks: tuple[_Task, ...], max_dead_ends: int, prefer_given_order: bool) -> None:
+        self.starts = [0] * len(tasks)
+        self._tasks = tasks
+        self._max_dead_ends = max_dead_ends
+        self._prefer_given_order = prefer_given_order
+        self._dead_ends: set[tuple[tuple[int, int], ...]] = set()
+        self._resources = [task.resources for task in tasks]
+        self._rivals = [self._find_rivals(set(resources)) for resources in self._resources]
+        self._by_latest_end = sorted(range(len(tasks)), key=lambda index: tasks[index].latest_end)
+
+    def place_tasks(self, soonest: dict[int, int]) -> bool:
+        """Write the remaining tasks' starts into `starts`, and return whether they all fit."""
+        if not soonest:
+            return True
         state = tuple(soonest.items())
-        if not state or state in dead_ends or len(dead_ends) > patience:
-            return not state
-        if slack := slacks(soonest):
-            end, first = min((start + tasks[at].minutes, at) for at, start in state)
-            rivals = sorted(
-                {tasks[at]: at for at, start in state[::-1] if start < end and at in rivals_of[first]}.values()
-            )
-            if not in_this_order:
-                rivals.sort(key=lambda at: (soonest[at], slack[needs[at][-1]], -tasks[at].minutes))
-            for at in rivals:
-                starts[at], over = soonest[at], soonest[at] + tasks[at].minutes
-                if extend({it: max(start, over) if it in rivals_of[at] else start for it, start in state if it != at}):
+        if state in self._dead_ends or len(self._dead_ends) > self._max_dead_ends:
+            return False
+        if slacks := self._compute_slacks(soonest):
+            for index in self._list_candidates(soonest, slacks):
+                self.starts[index] = soonest[index]
+                if self.place_tasks(self._delay_rivals(soonest, index)):
                     return True
-        dead_ends.add(state)
+        self._dead_ends.add(state)
         return False
 
-    return tuple(starts) if extend({at: task.earliest for at, task in enumerate(tasks)}) else None
+    def _find_rivals(self, resources: set[_Resource]) -> set[int]:
+        """Return the tasks that need any of these resources."""
+        return {index for index, needed in enumerate(self._resources) if not resources.isdisjoint(needed)}
+
+    def _compute_slacks(self, soonest: dict[int, int]) -> dict[_Resource, int] | None:
+        """Return the spare minutes of each session and surgeon, or None if one cannot finish its tasks in time."""
+        loads: dict[_Resource, tuple[int, int]] = {}
+        slacks: dict[_Resource, int] = {}
+        for index in self._by_latest_end:
+            if index not in soonest:
+                continue
+            earliest = soonest[index]
+            task = self._tasks[index]
+            for resource in self._resources[index]:
+                start, minutes = loads.get(resource, (earliest, 0))
+                start = min(start, earliest)
+                minutes += task.minutes
+                loads[resource] = start, minutes
+                slack = task.latest_end - max(start + minutes, earliest + task.minutes)
+                if slack < 0:
+                    return None
+                slacks[resource] = min(slack, slacks.get(resource, slack))
+        return slacks
+
+    def _list_candidates(self, soonest: dict[int, int], slacks: dict[_Resource, int]) -> list[int]:
+        """Return the tasks to try next: those that compete with the task that could end first.
+
+        Unless the given order is preferred, the task that can start first and has the least slack is tried first.
+        """
+        tasks = self._tasks
+        first_end, first = min((start + tasks[index].minutes, index) for index, start in soonest.items())
+        rivals = self._rivals[first]
+        # Equal tasks can be exchanged, so only the one with the lowest index is tried.
+        distinct = {
+            tasks[index]: index for index, start in reversed(soonest.items()) if start < first_end and index in rivals
+        }
+        candidates = sorted(distinct.values())
+        if not self._prefer_given_order:
+            candidates.sort(
+                key=lambda index: (soonest[index], slacks[self._resources[index][-1]], -tasks[index].minutes)
+            )
+        return candidates
+
+    def _delay_rivals(self, soonest: dict[int, int], placed: int) -> dict[int, int]:
+        """Return `soonest` without the placed task. Its rivals cannot start until it has ended."""
+        end = soonest[placed] + self._tasks[placed].minutes
+        rivals = self._rivals[placed]
+        return {
+            index: max(start, end) if index in rivals else start for index, start in soonest.items() if index != placed
+        }

@@ -1,42 +1,70 @@
-"""The way to the checker for bookings that may have no times yet. It is shown the times that they would get."""
+"""Run the checker on bookings that may have no start times yet. It is given the times that they would get."""
 
 from collections.abc import Iterable, Mapping
 
 from theatreplan.optimizer.checker import Score, Verdict, check
-from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.problem import MINUTES_PER_DAY, Problem, Schedule
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
-from theatreplan.optimizer.start_times import start_times
+from theatreplan.optimizer.start_times import assign_start_times
 
 
 def check_bookings(
-    problem: Problem, bookings: Iterable[tuple[str, str]], told: Mapping[str, int] | None = None
+    problem: Problem, bookings: Iterable[tuple[str, str]], given_times: Mapping[str, int] | None = None
 ) -> Verdict:
-    """`told` has start times, in minutes after midnight. They count if all are there and fit their sessions."""
+    """Check (case id, session id) bookings against every rule, including the rules about times.
+
+    `given_times` has start times by case id, in minutes after midnight. They are used only if every booking has
+    one and they fit their sessions.
+    """
     pairs = list(bookings)
-    known = {case: at for case, at in pairs if case in problem.case and at in problem.session}
-    if told and len(starts := offsets_in_sessions(problem, known, told)) == len(known):
-        verdict = check(problem, pairs, starts)
-        if all(violation.rule != "start_times" for violation in verdict.violations):
-            return verdict
-    return check(problem, pairs, start_times(problem, known))
+    known = {
+        case_id: session_id
+        for case_id, session_id in pairs
+        if case_id in problem.case and session_id in problem.session
+    }
+    if given_times:
+        starts = convert_to_offsets(problem, known, given_times)
+        if len(starts) == len(known):
+            verdict = check(problem, pairs, starts)
+            if all(violation.rule != "start_times" for violation in verdict.violations):
+                return verdict
+    return check(problem, pairs, assign_start_times(problem, known))
 
 
-def offsets_in_sessions(problem: Problem, schedule: Schedule, times: Mapping[str, int]) -> dict[str, int]:
-    """Minutes after midnight as minutes from each session's start."""
-    opens = {case: problem.session[at].start_minute for case, at in schedule.items() if case in times}
-    return {case: (times[case] - start) % 1440 for case, start in opens.items() if start is not None}
+def convert_to_offsets(problem: Problem, schedule: Schedule, times: Mapping[str, int]) -> dict[str, int]:
+    """Convert times by case id from minutes after midnight to minutes after the start of the case's session.
+
+    A case is left out if it has no time, or if its session has no start time.
+    """
+    offsets = {}
+    for case_id, session_id in schedule.items():
+        if case_id not in times:
+            continue
+        session_start = problem.session[session_id].start_minute
+        if session_start is not None:
+            offsets[case_id] = (times[case_id] - session_start) % MINUTES_PER_DAY
+    return offsets
+
+
+offsets_in_sessions = convert_to_offsets  # RENAMED
 
 
 def check_pins(problem: Problem) -> None:
-    """The pinned cases alone are a schedule. If that one is valid, the problem has a solution."""
+    """Raise `PinConflictError` if the pinned cases break a rule.
+
+    The pinned cases alone are a schedule. If that schedule is valid, the problem has a solution.
+    """
     pins = [(case.id, case.pinned_session) for case in problem.cases if case.pinned_session in problem.session]
-    if violations := [found for found in check_bookings(problem, pins).violations if found.rule != "protected_first"]:
-        raise PinConflictError(violations)
+    verdict = check_bookings(problem, pins)
+    conflicts = [violation for violation in verdict.violations if violation.rule != "protected_first"]
+    if conflicts:
+        raise PinConflictError(conflicts)
 
 
 def verify_schedule(problem: Problem, schedule: Schedule, starts: Mapping[str, int] | None = None) -> Score:
-    """The checker's score of a schedule of ours. One that breaks a rule goes no further."""
-    verdict = check_bookings(problem, schedule.items()) if starts is None else check(problem, schedule.items(), starts)
+    """Return the score of a schedule that theatreplan made. Raise `NoScheduleError` if it breaks a rule."""
+    bookings = schedule.items()
+    verdict = check_bookings(problem, bookings) if starts is None else check(problem, bookings, starts)
     if verdict.violations:
         rules = ", ".join(sorted({violation.rule for violation in verdict.violations}))
         raise NoScheduleError(f"The checker refused the schedule ({rules}). This is a defect in theatreplan.")

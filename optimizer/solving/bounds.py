@@ -1,4 +1,4 @@
-"""What no schedule can beat, by the paper's definitions. Reports give these under either preset."""
+"""Bounds that no schedule can beat, on the paper's objective and goals. Reports give them under either preset."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -13,40 +13,50 @@ from theatreplan.optimizer.solving.engine import Engine
 
 
 class PaperBounds:
-    """Each is trivial until `find` has had the time for it."""
+    """The bounds of one problem. Each is trivial until `compute` has had the time to find it."""
 
-    def __init__(self, solving: Engine) -> None:
-        self._solving = solving
+    def __init__(self, solving_engine: Engine) -> None:
+        self._solving_engine = solving_engine
         self._best: dict[Goal, float] = {}
-        self.objective = 0.0
-        self.are_own = solving.problem.preset == "paper" and solving.problem.max_overrun is None
+        self.objective_bound = 0.0
+        """A bound on the paper's objective. It is not computed if `is_minimised`, because solving finds one."""
+        problem = solving_engine.problem
+        self.is_minimised = problem.preset == "paper" and problem.max_overrun is None
         """Whether the paper's objective is the one that is being minimised."""
 
     @cached_property
-    def engine(self) -> Engine:
-        problem = self._solving.problem
-        return self._solving if self.are_own else Engine(replace(apply_preset(problem, "paper"), max_overrun=None))
+    def _engine(self) -> Engine:
+        """An engine for the problem as the paper states it."""
+        if self.is_minimised:
+            return self._solving_engine
+        problem = apply_preset(self._solving_engine.problem, "paper")
+        return Engine(replace(problem, max_overrun=None))
 
     @property
     def unbounded(self) -> frozenset[Goal]:
+        """The goals whose bound has not been found."""
         return frozenset(goal for goal in GOALS if goal not in self._best)
 
-    def find(self, clock: Deadline) -> None:
-        if clock.left and not self.are_own:
-            problem = self.engine.problem
-            self.objective = max(
-                0.0, self.engine.solver.bound(Objective.weighted(problem, problem.weights), clock) or 0.0
-            )
+    def compute(self, deadline: Deadline) -> None:
+        """Find the bound on the objective, and then on each goal alone, for as long as the time lasts."""
+        if deadline.left and not self.is_minimised:
+            problem = self._engine.problem
+            bound = self._engine.solver.bound(Objective.weighted(problem, problem.weights), deadline)
+            self.objective_bound = max(0.0, bound or 0.0)
         for measure, goal in enumerate(GOALS):
-            if not clock.left:
+            if not deadline.left:
                 return
-            aim = self.engine.lowering((measure,))
-            if (bound := self.engine.solver.bound(aim, clock)) is not None:
-                best = float(SENSE[goal] * bound / aim.reward[measure])
+            objective = self._engine.make_objective((measure,))
+            bound = self._engine.solver.bound(objective, deadline)
+            if bound is not None:
+                best = float(SENSE[goal] * bound / objective.reward[measure])
                 self._best[goal] = floor(best + 1e-6) if measure == COUNT else best
 
-    def attainable(self, reached: Score) -> Goals:
-        """The solver's tolerances must not put a bound on the wrong side of a value that was reached."""
-        shares = (max(0.0, min(self._best.get(goal, 0.0), reached.values.of(goal))) for goal in GOALS[:COUNT])
-        count = self._best.get("surgeries", len(self._solving.problem.cases))
+    def find_attainable(self, reached: Score) -> Goals:
+        """Return the bound on each goal.
+
+        The solver's tolerances could make a bound worse than the value that was `reached`. That value is used then.
+        """
+        shares = [max(0.0, min(self._best.get(goal, 0.0), reached.values.of(goal))) for goal in GOALS[:COUNT]]
+        count = self._best.get("surgeries", len(self._solving_engine.problem.cases))
         return Goals._make([*shares, max(count, reached.values.surgeries)])

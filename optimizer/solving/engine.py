@@ -1,4 +1,4 @@
-"""HiGHS and the search on one problem, with the checker at the door."""
+"""Run HiGHS and the search together on one problem."""
 
 from functools import cached_property
 
@@ -15,72 +15,98 @@ from theatreplan.optimizer.search.arrays import SearchArrays
 from theatreplan.optimizer.verify import check_pins
 
 PROOF_COLUMNS = 4000
-"""On a larger model, branch and bound spends minutes at its root and proves nothing."""
+"""The largest model for branch and bound. On a larger one, it spends minutes at its root and proves nothing."""
 PROOF_NODES = 200
 SMALL_COLUMNS = 400
-"""Up to this size it is done in a moment."""
+"""Up to this size, branch and bound takes only a moment."""
 
 
 class Engine:
-    """Built once for a problem, then used for any number of aims."""
+    """The solver and the search for one problem. Build it once, and use it for any number of objectives."""
 
     def __init__(self, problem: Problem, *, seed: int = 0, threads: int = 1) -> None:
+        """Raise `PinConflictError` if the problem has no solution."""
         check_pins(problem)
         self.problem = problem
         self.grouping = Grouping(problem)
-        self._seed, self._seeds, self._threads = seed, np.random.SeedSequence(seed), threads
+        self._seed = seed
+        self._seeds = np.random.SeedSequence(seed)
+        self._threads = threads
 
     @cached_property
-    def lots(self) -> SearchArrays:
+    def arrays(self) -> SearchArrays:
+        """The problem in the form that the search works on."""
         return SearchArrays(self.grouping)
+
+    lots = property(lambda self: self.arrays)  # RENAMED arrays
 
     @cached_property
     def solver(self) -> Solver:
+        """HiGHS, loaded with the problem's model."""
         return Solver(compile_directly(self.grouping), self._seed)
 
-    def search(self, aim: Objective, start: Schedule) -> Search:
-        return Search(self.lots, aim, start, self._seeds.spawn(1)[0], self._threads)
+    def search(self, objective: Objective, start: Schedule) -> Search:
+        """Return a new search from this schedule. Each call gets its own random numbers."""
+        return Search(self.arrays, objective, start, self._seeds.spawn(1)[0], self._threads)
 
-    def lowering(self, measures: tuple[int, ...], limits: Floats | None = None) -> Objective:
-        """Scaled by its grain, a step of the aim costs about 1, well above HiGHS's tolerances."""
-        return Objective.lowering(dict.fromkeys(measures, 1 / self.lots.grain()[measures[0]]), limits)
+    def make_objective(self, measures: tuple[int, ...], limits: Floats | None = None) -> Objective:
+        """Return an objective that lowers these measures, while every measure stays within `limits`.
 
-    def limits(self, schedule: Schedule) -> Floats:
-        """The measures up to which no goal's shortfall is larger than in this schedule."""
-        return np.maximum(
-            Objective.weighted(self.problem, self.problem.weights).target, self.lots.state(schedule).measures
-        )
+        It is scaled so that one step of the first measure costs about 1, well above HiGHS's tolerances.
+        """
+        step = self.arrays.grain()[measures[0]]
+        return Objective.lowering(dict.fromkeys(measures, 1 / step), limits)
 
-    def guide(self, search: Search, clock: Deadline, relaxation: Relaxation | None = None) -> None:
-        """Give the search its bound and its prices, if the time allows."""
-        aim = search.aim
-        relaxation = relaxation or (self.solver.relax(aim, clock) if clock.left else None)
+    lowering = make_objective  # RENAMED
+
+    def find_limits(self, schedule: Schedule) -> Floats:
+        """Return how high each measure may go without a larger shortfall than in this schedule."""
+        targets = Objective.weighted(self.problem, self.problem.weights).target
+        return np.maximum(targets, self.arrays.state(schedule).measures)
+
+    limits = find_limits  # RENAMED
+
+    def guide(self, search: Search, deadline: Deadline, relaxation: Relaxation | None = None) -> None:
+        """Give the search a bound and prices from the linear relaxation, if the time allows."""
+        objective = search.aim
+        if relaxation is None and deadline.left:
+            relaxation = self.solver.relax(objective, deadline)
         if relaxation is None:
             return
         search.bound = max(search.bound, relaxation.bound)
-        # Where every target is within reach nothing has a price, so aim past the targets until something has.
+        # If every target is within reach, all prices are 0. So tighten the targets until some price is not.
         for margin in (0.02, 0.1, 0.3):
-            if search.proven or aim.reward.any() or relaxation.bound > 1e-7:
+            has_prices = objective.reward.any() or relaxation.bound > 1e-7
+            if search.proven or has_prices:
                 break
-            target = aim.target.copy()
+            target = objective.target.copy()
             target[[DUE, COUNT]] -= margin * np.abs(target[[DUE, COUNT]])
-            relaxation = self.solver.relax(Objective(target, aim.penalty, aim.reward), clock) or relaxation
+            tighter = Objective(target, objective.penalty, objective.reward)
+            relaxation = self.solver.relax(tighter, deadline) or relaxation
         search.guide(relaxation, self.grouping.name(relaxation.places))
 
-    def improve(self, search: Search, rounds: int, clock: Deadline, moves: int = EPOCH_MOVES) -> None:
-        """A fixed amount of guided search, finished exactly if the problem is small."""
-        self.guide(search, clock)
+    def improve(self, search: Search, rounds: int, deadline: Deadline, moves: int = EPOCH_MOVES) -> None:
+        """Run a fixed amount of guided search. If the problem is small, finish with branch and bound."""
+        self.guide(search, deadline)
         for _ in range(rounds):
-            search.round(clock, moves)
-        self.prove(search, clock, SMALL_COLUMNS)
+            search.round(deadline, moves)
+        self.prove(search, deadline, SMALL_COLUMNS)
 
-    def prove(self, search: Search, clock: Deadline, most_columns: int = PROOF_COLUMNS) -> None:
-        """Branch and bound from the search's schedule, for a fixed number of nodes."""
-        if self.problem.max_overrun is not None:  # it would learn the limit one session at a time
-            most_columns = min(most_columns, SMALL_COLUMNS)
-        if not search.proven and clock.left and (columns := len(self.solver.program.matrix.cost)) <= most_columns:
-            rounds = CUT_ROUNDS if columns <= SMALL_COLUMNS else 1
-            found = self.solver.branch(search.aim, clock, self.grouping.places(search.schedule), PROOF_NODES, rounds)
-            search.bound = max(search.bound, found.bound)
-            if found.places is not None:
-                search.offer(self.grouping.name(found.places))
+    def prove(self, search: Search, deadline: Deadline, max_columns: int = PROOF_COLUMNS) -> None:
+        """Run branch and bound from the search's schedule, for a fixed number of nodes.
+
+        The search gets any better schedule or bound. A model with more than `max_columns` is skipped.
+        """
+        if search.proven or not deadline.left:
+            return
+        if self.problem.max_overrun is not None:  # HiGHS learns that limit one session at a time, which is slow
+            max_columns = min(max_columns, SMALL_COLUMNS)
+        columns = len(self.solver.program.matrix.cost)
+        if columns > max_columns:
+            return
+        cut_rounds = CUT_ROUNDS if columns <= SMALL_COLUMNS else 1
+        start = self.grouping.places(search.schedule)
+        solution = self.solver.branch(search.aim, deadline, start, PROOF_NODES, cut_rounds)
+        search.bound = max(search.bound, solution.bound)
+        if solution.places is not None:
+            search.offer(self.grouping.name(solution.places))

@@ -1,4 +1,4 @@
-"""The most bookings of an earlier schedule that can stand, exactly where they are."""
+"""Keep as many bookings of an earlier schedule as possible, each in its own session."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,20 +9,14 @@ from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacit
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
-def keep_bookings(problem: Problem, bookings: Schedule, clock: Deadline) -> dict[str, str]:
+def keep_bookings(problem: Problem, bookings: Schedule, deadline: Deadline) -> dict[str, str]:
     """Return the problem's pinned cases, and the bookings that fit beside them.
 
-    Protected patients keep theirs first, by due date. Then as many others as possible: among equals, the most urgent.
+    Protected patients keep theirs first, by due date. Then as many others as possible are kept. Where there is a
+    choice, the most urgent are kept.
     """
     spare = SpareCapacity(problem, {})
-    index = spare.grouping.session_index
-    wanted = {
-        case: index[bookings[case.id]]
-        for case in sorted(problem.cases, key=lambda case: case.urgency)
-        if bookings.get(case.id) in index
-        and not case.pinned_session
-        and _still_open(spare, case, index[bookings[case.id]])
-    }
+    wanted = _find_keepable(spare, bookings)
     kept = dict(spare.grouping.pinned)
 
     def keep_in_order(cases: Iterable[Case]) -> None:
@@ -32,20 +26,36 @@ def keep_bookings(problem: Problem, bookings: Schedule, clock: Deadline) -> dict
 
     keep_in_order(sorted(filter(problem.protects, wanted), key=lambda case: case.due_day))
     others = {case: session for case, session in wanted.items() if not problem.protects(case)}
-    given_up = _give_up(spare, others, clock)
-    # If the clock cut HiGHS short, this is what makes the choice valid, and as large as urgency order allows.
-    keep_in_order(sorted(others, key=lambda case: case in given_up))
+    to_drop = _choose_bookings_to_drop(spare, others, deadline)
+    # Those to drop are tried last. So the result is valid and as full as it can be, even if HiGHS ran out of time.
+    keep_in_order(sorted(others, key=lambda case: case in to_drop))
     return kept
 
 
-def _still_open(spare: SpareCapacity, case: Case, session: int) -> bool:
-    """As `SpareCapacity.open_to`, except that a booked patient may have been admitted already."""
-    day, (leaves, returns) = spare.problem.sessions[session].day, case.away or (0, -1)
-    return session in spare.own_sessions(case) and day >= case.earliest_day and not leaves <= day <= returns
+def _find_keepable(spare: SpareCapacity, bookings: Schedule) -> dict[Case, int]:
+    """Return the session index of each unpinned booking whose session still suits it, the most urgent first."""
+    keepable = {}
+    for case in sorted(spare.problem.cases, key=lambda case: case.urgency):
+        if case.id not in bookings or case.pinned_session:
+            continue
+        session_index = spare.grouping.session_index.get(bookings[case.id])
+        if session_index is not None and _is_still_open(spare, case, session_index):
+            keepable[case] = session_index
+    return keepable
 
 
-def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Deadline) -> set[Case]:
-    """The fewest bookings whose removal clears every overloaded session, unit-day and limit."""
+def _is_still_open(spare: SpareCapacity, case: Case, session_index: int) -> bool:
+    """Return whether the session still suits a case that is booked into it.
+
+    This is the test of `SpareCapacity.open_to`, except that a booked patient may have been admitted already.
+    """
+    day = spare.problem.sessions[session_index].day
+    is_away = case.away is not None and case.away[0] <= day <= case.away[1]
+    return session_index in spare.own_sessions(case) and day >= case.earliest_day and not is_away
+
+
+def _choose_bookings_to_drop(spare: SpareCapacity, wanted: dict[Case, int], deadline: Deadline) -> set[Case]:
+    """Return the fewest bookings whose removal clears every overloaded session, unit-day and limit."""
     demands: dict[ResourceKey, dict[Case, int]] = defaultdict(dict)
     for case, session in wanted.items():
         for resource, use in spare.uses(case, session).items():
@@ -56,11 +66,13 @@ def _give_up(spare: SpareCapacity, wanted: dict[Case, int], clock: Deadline) -> 
         return set()
 
     involved = [case for case in wanted if any(case in uses for uses, _ in overloads)]
-    highs, count = silent(), len(involved)
+    highs = silent()
     # Each loss costs more than all the ranks together, so urgency only breaks ties.
-    lost = {case: highs.addBinary(obj=count**2 - rank) for rank, case in enumerate(involved)}
+    lost = {case: highs.addBinary(obj=len(involved) ** 2 - rank) for rank, case in enumerate(involved)}
     for uses, excess in overloads:
         highs.addConstr(highs.qsum(use * lost[case] for case, use in uses.items()) >= excess)
-    run(highs, clock)
+    run(highs, deadline)
     solution = incumbent(highs)
-    return set() if solution is None else {case for case in involved if solution[lost[case].index] > 0.5}
+    if solution is None:
+        return set()
+    return {case for case in involved if solution[lost[case].index] > 0.5}

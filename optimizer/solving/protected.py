@@ -1,4 +1,4 @@
-"""The level above the goals: protected patients who cannot wait get their places before anything else is weighed.
+"""Give places to the protected patients who cannot wait, before any goal is weighed.
 
 Each step takes the patients in order of due date, and nobody's gain may undo an earlier one.
 
@@ -20,8 +20,11 @@ from theatreplan.optimizer.solving.packing import Packing
 from theatreplan.optimizer.verify import check_pins
 
 
-def secure_protected(problem: Problem, clock: Deadline) -> tuple[Problem, ProtectedLevel | None]:
-    """Return the problem with a secured place for each case that goes first and can have one."""
+def secure_protected(problem: Problem, deadline: Deadline) -> tuple[Problem, ProtectedLevel | None]:
+    """Return the problem with a secured place for each case that goes first and can have one.
+
+    Also return how completely that was solved, or None under the preset `paper`.
+    """
     if problem.preset == "paper":
         return problem, None
     due = sorted((case for case in problem.cases if case.goes_first), key=lambda case: case.urgency)
@@ -29,36 +32,45 @@ def secure_protected(problem: Problem, clock: Deadline) -> tuple[Problem, Protec
     if not queue:
         return problem, ProtectedLevel(len(due), 0)
     check_pins(problem)
-    packing = Packing(problem, clock)
+    packing = Packing(problem, deadline)
     _place_in_order(packing, [case for case in queue if case.due_day < problem.days])
     _place_in_order(packing, [case for case in queue if case.due_day >= problem.days])
-    sessions = problem.sessions
-    places = {
-        case_id: Secured(sessions[session].id, max(sessions[at].day for at in packing.allowed[case_id]))
-        for case_id, session in packing.session_of.items()
-    }
-    return problem.securing(places), ProtectedLevel(len(due), len(packing.undecided))
+    places = {}
+    for case_id, session in packing.session_of.items():
+        last_day = max(map(packing.day_of, packing.allowed[case_id]))
+        places[case_id] = Secured(problem.sessions[session].id, last_day)
+    return problem.with_secured_places(places), ProtectedLevel(len(due), len(packing.undecided))
 
 
 def _place_in_order(packing: Packing, queue: list[Case]) -> None:
-    choices = {case.id: packing.choices(case) for case in queue}
-    placed = [case for case in queue if packing.place(case, choices[case.id])]
-    short_of_places = {case.specialty for case in queue if choices[case.id] and case.id not in packing.session_of}
+    """Run steps 1 to 3 on these patients, in the order given."""
+    choices = {case.id: packing.list_choices(case) for case in queue}
+    placed = []
+    short_of_places = set()
+    for case in queue:
+        if packing.place(case, choices[case.id]):
+            placed.append(case)
+        elif choices[case.id]:
+            short_of_places.add(case.specialty)
     for case in placed:
         if case.specialty not in short_of_places:
-            _hold_to_due_date(packing, case)
+            _restrict_to_due_date(packing, case)
     for case in placed:
-        _hold_to_best_day(packing, case)
+        _restrict_to_best_day(packing, case)
 
 
-def _hold_to_due_date(packing: Packing, case: Case) -> None:
-    sessions = packing.problem.sessions
-    packing.place(case, [at for at in packing.allowed[case.id] if sessions[at].day <= case.due_day])
+def _restrict_to_due_date(packing: Packing, case: Case) -> None:
+    """Allow the case only sessions up to its due date, if it can have one."""
+    in_time = [session for session in packing.allowed[case.id] if packing.day_of(session) <= case.due_day]
+    packing.place(case, in_time)
 
 
-def _hold_to_best_day(packing: Packing, case: Case) -> None:
-    """Hold the case to its due date, or else to the earliest day that it can have."""
-    sessions = packing.problem.sessions
-    for _, of_one_day in groupby(packing.allowed[case.id], key=lambda at: max(case.due_day, sessions[at].day)):
-        if packing.place(case, list(of_one_day)):
+def _restrict_to_best_day(packing: Packing, case: Case) -> None:
+    """Allow the case only sessions up to its due date, or else only the earliest day that it can have."""
+
+    def count_days_late(session: int) -> int:
+        return max(0, packing.day_of(session) - case.due_day)
+
+    for _, equally_late in groupby(packing.allowed[case.id], key=count_days_late):
+        if packing.place(case, list(equally_late)):
             return

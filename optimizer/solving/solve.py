@@ -20,137 +20,164 @@ from theatreplan.optimizer.solving.rebooking import rebook_cancelled
 from theatreplan.optimizer.verify import verify_schedule
 
 SPRINTS = 8
-PATIENCE = {"paper": 10, "patients": 4}
-"""Rounds of search without a gain, after which more time is taken to bring nothing."""
+"""The short passes of search that come before each full round."""
+MAX_IDLE_ROUNDS = {"paper": 10, "patients": 4}
+"""The search stops after this many rounds in a row without a gain."""
 LONGEST_ROUND = {"paper": 6, "patients": 1}
-"""Each round is longer than the last, up to so many times the first: long ones settle what short ones cannot."""
-GAIN = {"paper": 1e-4, "patients": 1e-3}
+"""Each round is longer than the last, up to this many times the first. Long rounds find what short ones miss."""
+MIN_GAIN = {"paper": 1e-4, "patients": 1e-3}
 """A smaller fall in the objective is not worth waiting for."""
 POLISH_SHARE = {"paper": 0.2, "patients": 0.05}
-"""Of the time limit, kept back for the polish."""
+"""The share of the time limit that is kept for the polish."""
 
 
 def solve(problem: Problem, options: Options | None = None) -> Result:
-    """The best schedule found. Raises `PinConflictError`, or `NoScheduleError`."""
+    """Return the best schedule found, once the checker has passed it.
+
+    Raise `PinConflictError` if the pins break a rule, and `NoScheduleError` if no valid schedule is found.
+    """
     options = options or Options()
     if options.progress:
         options.progress(Progress("loading the search (slow only the first time)", 0.0, None, 0.0))
     warm_up()
-    return _Run(apply_preset(problem, "paper") if options.model == "printed" else problem, options).result()
+    if options.model == "printed":
+        problem = apply_preset(problem, "paper")
+    return _Stages(problem, options).run()
 
 
 @cache
 def warm_up() -> None:
-    """Load the compiled search, or compile it after an installation. This is start-up, and not on the clock."""
+    """Load the compiled search, or compile it after an installation. The time limit does not count this."""
     case = Case(id="case", specialty="", minutes=30, expected_minutes=30, priority="", bucket="D0", weight=1)
-    session, goals = Session(id="session", day=0, specialty="", minutes=30), Goals(1, 1, 1, 1)
+    session = Session(id="session", day=0, specialty="", minutes=30)
+    goals = Goals(1, 1, 1, 1)
     toy = Problem(start=date.min, days=1, cases=(case,), sessions=(session,), beds=None, targets=goals, weights=goals)
-    engine, clock = Engine(toy), Deadline(inf)
+    engine = Engine(toy)
+    deadline = Deadline(inf)
     search = engine.search(Objective.weighted(toy, goals), {})
-    search.descend(clock, 1)
-    engine.guide(search, clock)
+    search.descend(deadline, 1)
+    engine.guide(search, deadline)
     search.bound = -inf
-    search.sprint(clock, 1)
+    search.sprint(deadline, 1)
 
 
-class _Run:
-    """The stages of one solve."""
+class _Stages:
+    """The stages of one solve: protected patients, cancelled patients, the goals, the polish and the check."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
+        """Place the protected and the cancelled patients, and prepare to solve for the goals."""
         self.options = options
-        self.clock = Deadline(options.time_limit, options.stop)
-        self.problem, self.protected = secure_protected(problem, self.clock.share(0.15))
-        owed = rebook_cancelled(self.problem, options.seed, self.clock.share(0.2))
-        self.engine = Engine(owed, seed=options.seed, threads=options.threads)
-        self.aim = Objective.weighted(problem, problem.weights)
+        self.deadline = Deadline(options.time_limit, options.stop)
+        self.problem, self.protected = secure_protected(problem, self.deadline.share(0.15))
+        with_rebookings = rebook_cancelled(self.problem, options.seed, self.deadline.share(0.2))
+        self.engine = Engine(with_rebookings, seed=options.seed, threads=options.threads)
+        self.objective = Objective.weighted(problem, problem.weights)
         self.bound = 0.0
-        self.paper = PaperBounds(self.engine)
+        self.paper_bounds = PaperBounds(self.engine)
         self.claimed: Goals | None = None
-        self.cut_short = False
+        """The goal values by the printed model's own count."""
+        self.ran_out_of_time = False
 
-    def result(self) -> Result:
-        schedule = self.printed() if self.options.model == "printed" else self.corrected()
-        score, weights = verify_schedule(self.problem, schedule), self.problem.weights
+    def run(self) -> Result:
+        """Solve for the goals, and return the checked result."""
+        is_printed = self.options.model == "printed"
+        schedule = self._solve_printed_model() if is_printed else self._solve_corrected_model()
+        score = verify_schedule(self.problem, schedule)
+        weights = self.problem.weights
         claimed = None if self.claimed is None else replace(score, values=self.claimed)
         # A bound is on the model that was solved. The printed one is a relaxation, so its bound holds for ours too.
         optimised = Optimised(score.cost(weights), min(self.bound, score.cost(weights)))
-        is_paper = self.paper.are_own
+        is_proven = (claimed or score).cost(weights) <= self.bound + 2e-6 * max(1, self.bound)
+        paper_objective = score.objective(weights)
+        is_paper = self.paper_bounds.is_minimised
         return Result(
-            status=self.status((claimed or score).cost(weights) <= self.bound + 2e-6 * max(1, self.bound)),
+            status=self._choose_status(is_proven),
             schedule=schedule,
             score=score,
-            objective=score.objective(weights),
-            bound=optimised.bound if is_paper else min(self.paper.objective, score.objective(weights)),
-            seconds=self.clock.elapsed,
-            attainable=self.paper.attainable(score),
+            objective=paper_objective,
+            bound=optimised.bound if is_paper else min(self.paper_bounds.objective_bound, paper_objective),
+            seconds=self.deadline.elapsed,
+            attainable=self.paper_bounds.find_attainable(score),
             claimed=claimed,
             own=None if is_paper else optimised,
-            unbounded=self.paper.unbounded,
+            unbounded=self.paper_bounds.unbounded,
             protected=self.protected,
         )
 
-    def status(self, proven: bool) -> SolveStatus:
-        if self.clock.stop.is_set():
+    def _choose_status(self, is_proven: bool) -> SolveStatus:
+        if self.deadline.stop.is_set():
             return SolveStatus.INTERRUPTED
-        if proven and not (self.protected and self.protected.unproven):
+        if is_proven and not (self.protected and self.protected.unproven):
             return SolveStatus.OPTIMAL
-        return SolveStatus.TIME_LIMIT if self.cut_short else SolveStatus.STALLED
+        return SolveStatus.TIME_LIMIT if self.ran_out_of_time else SolveStatus.STALLED
 
-    def corrected(self) -> Schedule:
-        engine, options = self.engine, self.options
-        clock = self.clock.share(1 - POLISH_SHARE[self.problem.preset] * options.polish)
-        search = engine.search(self.aim, engine.grouping.start)
-        search.bound = 0.0
-        search.descend(clock, 2, QUICK_MOVES)  # so that there is a sensible schedule, however short the limit
-        self.report("bounding", search)
-        if not search.proven:
-            engine.guide(search, clock)
-        search.improved = lambda: self.report("searching", search)
-        if options.quick:
-            search.round(clock, QUICK_MOVES)
-            engine.prove(search, clock, SMALL_COLUMNS)
-        else:
-            self.persevere(search, clock)
-        self.bound, self.cut_short = search.bound, not clock.left
-        if not options.polish:
-            return search.schedule
-        self.report("polishing", search)
-        schedule = polish(engine, search.schedule, self.clock, quick=options.quick)
-        while self.cut_short and self.clock.left:  # a run that the clock has shaped uses all of its time
-            schedule = polish(engine, schedule, self.clock)
+    def _solve_corrected_model(self) -> Schedule:
+        """Search for the best schedule, and then polish it."""
+        if not self.options.polish:
+            return self._run_search(self.deadline).schedule
+        search = self._run_search(self.deadline.share(1 - POLISH_SHARE[self.problem.preset]))
+        self._report("polishing", search)
+        schedule = polish(self.engine, search.schedule, self.deadline, quick=self.options.quick)
+        # Once the time limit has cut the search short, the result is not repeatable anyway. So use all the time.
+        while self.ran_out_of_time and self.deadline.left:
+            schedule = polish(self.engine, schedule, self.deadline)
         return schedule
 
-    def persevere(self, search: Search, clock: Deadline) -> None:
-        search.sprint(clock, SPRINTS)
-        search.round(clock)
-        self.report("bounding each goal", search)
-        self.paper.find(clock)
-        idle, length = 0, 1
-        while clock.left and not search.proven and idle < PATIENCE[self.problem.preset]:
-            self.report("searching", search)
-            before = search.cost
-            if idle:
-                search.restart()
-            search.sprint(clock, SPRINTS)
-            length = min(length + 1, LONGEST_ROUND[self.problem.preset])
-            search.round(clock, length * EPOCH_MOVES)
-            idle = 0 if search.cost < before - GAIN[self.problem.preset] else idle + 1
-        self.report("proving", search)
-        self.engine.prove(search, clock)
+    def _run_search(self, deadline: Deadline) -> Search:
+        """Return the finished search for the goals, and record its bound."""
+        search = self.engine.search(self.objective, self.engine.grouping.start)
+        search.bound = 0.0
+        search.descend(deadline, 2, QUICK_MOVES)  # so that there is a sensible schedule, however short the limit
+        self._report("bounding", search)
+        if not search.proven:
+            self.engine.guide(search, deadline)
+        search.improved = lambda: self._report("searching", search)
+        if self.options.quick:
+            search.round(deadline, QUICK_MOVES)
+            self.engine.prove(search, deadline, SMALL_COLUMNS)
+        else:
+            self._search_until_stalled(search, deadline)
+        self.bound = search.bound
+        self.ran_out_of_time = not deadline.left
+        return search
 
-    def printed(self) -> Schedule:
-        """Handed whole to HiGHS, as in the paper. Its places are then filled with the best real patients."""
+    def _search_until_stalled(self, search: Search, deadline: Deadline) -> None:
+        """Run rounds of search until the schedule is proven best, the rounds gain nothing, or the time is up."""
+        preset = self.problem.preset
+        search.sprint(deadline, SPRINTS)
+        search.round(deadline)
+        self._report("bounding each goal", search)
+        self.paper_bounds.compute(deadline)
+        idle_rounds = 0
+        round_length = 1
+        while deadline.left and not search.proven and idle_rounds < MAX_IDLE_ROUNDS[preset]:
+            self._report("searching", search)
+            cost_before = search.cost
+            if idle_rounds:
+                search.restart()
+            search.sprint(deadline, SPRINTS)
+            round_length = min(round_length + 1, LONGEST_ROUND[preset])
+            search.round(deadline, round_length * EPOCH_MOVES)
+            has_gained = search.cost < cost_before - MIN_GAIN[preset]
+            idle_rounds = 0 if has_gained else idle_rounds + 1
+        self._report("proving", search)
+        self.engine.prove(search, deadline)
+
+    def _solve_printed_model(self) -> Schedule:
+        """Give the whole printed model to HiGHS, as the paper does. Then fill its places with the best patients."""
         from theatreplan.optimizer.model.printed import PrintedProgram
 
-        self.paper.find(self.clock.share(0.2))
-        found = Solver(PrintedProgram(self.engine.grouping).compiled(), self.options.seed).branch(
-            self.aim, self.clock, []
-        )
-        self.bound, self.claimed, self.cut_short = max(0.0, found.bound), found.values, not self.clock.left
-        if found.places is None or (self.cut_short and not found.places):
+        self.paper_bounds.compute(self.deadline.share(0.2))
+        grouping = self.engine.grouping
+        solver = Solver(PrintedProgram(grouping).compiled(), self.options.seed)
+        solution = solver.branch(self.objective, self.deadline, [])
+        self.bound = max(0.0, solution.bound)
+        self.claimed = solution.values
+        self.ran_out_of_time = not self.deadline.left
+        if solution.places is None or (self.ran_out_of_time and not solution.places):
             raise NoScheduleError("HiGHS found no schedule in the time allowed. Raise the time limit.")
-        return self.engine.grouping.clashes.mended(self.engine.grouping.name(found.places))
+        return grouping.clashes.mended(grouping.name(solution.places))
 
-    def report(self, stage: str, search: Search) -> None:
+    def _report(self, stage: str, search: Search) -> None:
         if self.options.progress:
-            self.options.progress(Progress(stage, self.clock.elapsed, search.cost, search.bound))
+            self.options.progress(Progress(stage, self.deadline.elapsed, search.cost, search.bound))
