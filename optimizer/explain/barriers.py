@@ -36,7 +36,7 @@ class BarrierKind(IntEnum):
 
 
 class Barrier(NamedTuple):
-    """A rule, with its bed unit if it is about beds."""
+    """What keeps a case out of a session: a rule, with its bed unit if it is about beds."""
 
     rule: BarrierKind
     unit: str = ""
@@ -47,7 +47,7 @@ class Opening(NamedTuple):
 
     session: Session
     overfilled: list[str]
-    """Which of "the session" and "the beds" that would take further from the planned fullness."""
+    """What the booking would take further from its planned fullness: "the session", "the beds", both or neither."""
 
 
 class Barriers:
@@ -65,49 +65,61 @@ class Barriers:
         self._split_sessions = cache(self._split_sessions_by_shape)
 
     @contextmanager
-    def without(self, case: Case, session: int) -> Iterator[None]:
-        """Leave this booking out for a while."""
-        self.spare.take(case, session, -1)
+    def without_booking(self, case: Case, session_index: int) -> Iterator[None]:
+        """Leave this booking out of the schedule inside a `with` block."""
+        self.spare.take(case, session_index, -1)
         self._bed_barrier.cache_clear()
         yield
-        self.spare.take(case, session)
+        self.spare.take(case, session_index)
         self._bed_barrier.cache_clear()
 
     def find(self, case: Case, last_day: float = inf) -> Opening | dict[Barrier, list[Session]]:
         """Return the best session that has room for the case or, if there is none, the sessions by their barrier."""
-        grouping, sessions = self.spare.grouping, self.problem.sessions
-        shape, stay = grouping.shape_of(case), grouping.stay_of(case)
-        first_day, absent = grouping.first_day(case), grouping.away_of(case)
-        unsuitable, suitable = self._split_sessions(shape)
-        barred = defaultdict(list, {barrier: list(found) for barrier, found in unsuitable.items()})
-        with_room = []
-        for index in suitable:
-            if (session := sessions[index]).day > last_day:
-                continue
-            barrier = self._day_barrier(case, session, first_day, absent) or self._bed_barrier(stay, session.day)
-            if shape.slots > self.spare.slots[index] and (barrier is None or barrier.rule > BarrierKind.TIME_TAKEN):
-                barrier = Barrier(BarrierKind.TIME_TAKEN)
+        sessions = self.problem.sessions
+        unsuitable, suitable = self._split_sessions(self.spare.grouping.shape_of(case))
+        barred = defaultdict(list, {barrier: list(group) for barrier, group in unsuitable.items()})
+        with_room = {}
+        for index, barrier in self._test_sessions(case, suitable, last_day):
             if barrier:
-                barred[barrier].append(session)
+                barred[barrier].append(sessions[index])
             else:
-                with_room.append((self.spare.strained(case, index), index))
+                with_room[index] = self.spare.strained(case, index)
         # Timing the surgeons is the slow test, so it comes last and stops at the first session that passes.
-        for overfilled, index in sorted(with_room, key=lambda room: (len(room[0]), sessions[room[1]].day)):
+        for index in sorted(with_room, key=lambda index: (len(with_room[index]), sessions[index].day)):
             if not self.spare.clashes(case, index):
-                return Opening(sessions[index], overfilled)
+                return Opening(sessions[index], overfilled=with_room[index])
             rule = BarrierKind.RISKY if self.spare.is_risky(case, index) else BarrierKind.SURGEON_TAKEN
             barred[Barrier(rule)].append(sessions[index])
         return dict(barred)
 
-    def find_lasting_rules(self, case: Case) -> set[BarrierKind] | None:
-        """Return the rules that bar the case for ever if the sessions and open beds repeat; None if it could fit.
+    def _test_sessions(self, case: Case, indexes: list[int], last_day: float) -> Iterator[tuple[int, Barrier | None]]:
+        """Yield each of these sessions up to `last_day`, with its first barrier of dates, minutes or beds."""
+        grouping = self.spare.grouping
+        slots = grouping.shape_of(case).slots
+        stay = grouping.stay_of(case)
+        first_day = grouping.first_day(case)
+        absent = grouping.away_of(case)
+        for index in indexes:
+            session = self.problem.sessions[index]
+            if session.day > last_day:
+                continue
+            barrier = self._find_day_barrier(case, session, first_day, absent) or self._bed_barrier(stay, session.day)
+            lacks_time = slots > self.spare.slots[index]
+            if lacks_time and (barrier is None or barrier.rule > BarrierKind.TIME_TAKEN):
+                barrier = Barrier(BarrierKind.TIME_TAKEN)
+            yield index, barrier
 
-        Days gone by come round again. The census, leave and the patient's own dates do not.
+    def find_lasting_rules(self, case: Case) -> set[BarrierKind] | None:
+        """Return the rules that would bar the case in every later horizon, or None if it could fit in one.
+
+        The sessions and the open beds are assumed to repeat, including those of days gone by. The census, the
+        surgeons' leave and the patient's own dates are not.
         """
-        shape, rules = self.spare.grouping.shape_of(case), set()
+        shape = self.spare.grouping.shape_of(case)
+        rules = set()
         for index in self._by_specialty[case.specialty]:
             session = self.problem.sessions[index]
-            if rule := self._session_rule(shape, session):
+            if rule := self._find_session_rule(shape, session):
                 rules.add(rule)
             elif self._meets_repeating_closure(case, session.day):
                 rules.add(BarrierKind.UNIT_CLOSED)
@@ -117,18 +129,20 @@ class Barriers:
 
     def _split_sessions_by_shape(self, shape: Shape) -> tuple[dict[Barrier, list[Session]], list[int]]:
         """Return the sessions to come that never suit this shape, by barrier, and the indexes of the others."""
-        unsuitable, suitable = defaultdict(list), []
+        unsuitable = defaultdict(list)
+        suitable = []
         for index in self._by_specialty[shape.specialty]:
             session = self.problem.sessions[index]
             if session.day < self.problem.frozen_days:
                 continue
-            if rule := self._session_rule(shape, session):
+            if rule := self._find_session_rule(shape, session):
                 unsuitable[Barrier(rule)].append(session)
             else:
                 suitable.append(index)
         return unsuitable, suitable
 
-    def _session_rule(self, shape: Shape, session: Session) -> BarrierKind | None:
+    def _find_session_rule(self, shape: Shape, session: Session) -> BarrierKind | None:
+        """Return the rule that would bar this shape from the session even if it were empty, on any day."""
         if shape.surgeon and session.surgeon and shape.surgeon != session.surgeon:
             return BarrierKind.OTHER_SURGEON
         if shape.slots * self.problem.slot_minutes > session.minutes:
@@ -137,25 +151,28 @@ class Barriers:
             return BarrierKind.RISKY_ALONE
         return None
 
-    def _day_barrier(self, case: Case, session: Session, first_day: int, absent: frozenset[int]) -> Barrier | None:
+    def _find_day_barrier(self, case: Case, session: Session, first_day: int, absent: frozenset[int]) -> Barrier | None:
+        """Return what keeps the patient or the surgeon from coming on the session's day."""
         if session.day < first_day:
             return Barrier(BarrierKind.TOO_SOON)
         if session.day in absent:
             is_away = case.away and case.away[0] <= session.day <= case.away[1]
             return Barrier(BarrierKind.PATIENT_AWAY if is_away else BarrierKind.PATIENT_IN_HOSPITAL)
-        if case.minutes > self.problem.surgeon_minutes.get(
-            (case.surgeon or session.surgeon, session.day), case.minutes
-        ):
+        limit = self.problem.surgeon_minutes.get((case.surgeon or session.surgeon, session.day))
+        if limit is not None and case.minutes > limit:
             return Barrier(BarrierKind.SURGEON_AWAY)
         return None
 
     def _find_bed_barrier(self, stay: Stay, day: int) -> Barrier | None:
-        grouping, table = self.spare.grouping, self.problem.beds or {}
+        """Return the first barrier among the beds that this stay needs, for an operation on this day."""
+        grouping = self.spare.grouping
+        table = self.problem.beds or {}
         barriers = []
         for index in grouping.beds_for(stay, day):
             if self.spare.beds[index] > 0:
                 continue
-            unit, _ = unit_day = grouping.unit_day_keys[index]
+            unit_day = grouping.unit_day_keys[index]
+            unit, _ = unit_day
             if unit.startswith(PERSON):
                 barriers.append(Barrier(BarrierKind.PATIENT_BOOKED))
             elif grouping.unit_days[index].free:

@@ -8,20 +8,22 @@ from math import inf
 from typing import NamedTuple
 
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.explain.barriers import Barrier, BarrierKind, Barriers, Opening
+from theatreplan.optimizer.explain.barriers import BarrierKind, Barriers, Opening
 from theatreplan.optimizer.model.next_horizon import cannot_wait
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 
-MOST_EXPLAINED, SESSIONS_TRIED = 30, 4
-"""Naming whom a pin would displace takes an integer program, so it is done for so many patients and sessions."""
-GAPS = 0.25
+MAX_EXPLAINED = 30
+"""Naming the bookings that a pin would displace takes an integer program, so it is done for this many patients."""
+SESSIONS_TRIED = 4
+"""For each of those patients, it is done for this many sessions."""
+GAP_SHARE = 0.25
 """Patients who get at most this share of their specialty's time are only filling gaps."""
 
 
 class BreachState(StrEnum):
-    """The worst first."""
+    """The way in which a protected patient is late. The worst comes first."""
 
     LEFT_OVERDUE = "left_overdue"
     """Not booked, and due by the horizon's last day."""
@@ -34,7 +36,7 @@ class Need(StrEnum):
     """What would prevent a breach, or shorten one that has happened."""
 
     PIN = "pin"
-    """A session has the room, if need be in place of unprotected bookings."""
+    """A session has room for the patient, possibly in place of unprotected bookings."""
     THEATRE_TIME = "theatre_time"
     BEDS = "beds"
     SURGEON = "surgeon"
@@ -44,71 +46,93 @@ class Need(StrEnum):
     """The due date has passed, and no earlier place is possible."""
 
 
-_NEEDS = {
-    **dict.fromkeys((BarrierKind.UNIT_CLOSED, BarrierKind.UNIT_FULL, BarrierKind.BEDS_TAKEN), Need.BEDS),
-    **dict.fromkeys((BarrierKind.SURGEON_AWAY, BarrierKind.SURGEON_TAKEN), Need.SURGEON),
+_NEED_BY_BARRIER = {
+    BarrierKind.UNIT_CLOSED: Need.BEDS,
+    BarrierKind.UNIT_FULL: Need.BEDS,
+    BarrierKind.BEDS_TAKEN: Need.BEDS,
+    BarrierKind.SURGEON_AWAY: Need.SURGEON,
+    BarrierKind.SURGEON_TAKEN: Need.SURGEON,
 }
-"""Any other barrier is overcome by another session."""
+"""Any other barrier needs more theatre time."""
 
 
 class Remedy(NamedTuple):
+    """What would prevent or shorten one breach."""
+
     need: Need
     last_day: int
-    """By when: the due date or, if that cannot be kept, the last day that would be an improvement."""
+    """When it is needed: by the due date or, if that cannot be kept, by the last day that is an improvement."""
     unit: str = ""
-    """For `Need.BEDS`."""
+    """For `Need.BEDS`, the unit that is short of beds."""
     session: Session | None = None
+    """For `Need.PIN`, the session to pin the case to."""
     displaced: tuple[str, ...] | None = None
-    """These two are for `Need.PIN`. None if the displaced bookings were not worked out."""
+    """For `Need.PIN`, the ids of the cases that would lose their booking. None if they were not worked out."""
 
 
 class Breach(NamedTuple):
+    """A protected patient who will be late."""
+
     case: Case
     state: BreachState
     session: Session | None
+    """Where the case is booked, if it is."""
     remedy: Remedy
 
 
-def find_breaches(problem: Problem, schedule: Schedule, promised: Container[str]) -> list[Breach]:
-    """Return the breaches by state and due date, those without a remedy last. `promised` bookings stay put."""
-    late = sorted(_find_late(problem, schedule), key=lambda pair: (list(BreachState).index(pair[1]), pair[0].due_day))
+def find_breaches(problem: Problem, schedule: Schedule, fixed_ids: Container[str]) -> list[Breach]:
+    """Return the breaches by state and due date, with those that have no remedy last.
+
+    No remedy displaces the booking of a case in `fixed_ids`.
+    """
+    late = dict(_find_late_cases(problem, schedule))
     if not late:
         return []
-    finder = _RemedyFinder(problem, schedule, promised, {case.id for case, _ in late})
-    breaches = [
-        Breach(case, state, problem.session.get(schedule.get(case.id, "")), finder.find(case.id))
-        for case, state in late
-    ]
+    finder = _RemedyFinder(problem, schedule, fixed_ids, {case.id for case in late})
+    worst_first = list(BreachState)
+    breaches = []
+    for case in sorted(late, key=lambda case: (worst_first.index(late[case]), case.due_day)):
+        session = problem.session.get(schedule.get(case.id, ""))
+        breaches.append(Breach(case, late[case], session, finder.find_remedy(case.id)))
     return sorted(breaches, key=lambda breach: breach.remedy.need is Need.NOTHING)
 
 
 def find_full_specialties(problem: Problem, schedule: Schedule) -> dict[str, tuple[int, int]]:
-    """Return the specialties that the protected alone fill, each with its other patients: booked, and not booked."""
-    room, demand = Counter[str](), Counter[str]()
+    """Return the specialties that protected patients alone fill.
+
+    Each comes with two counts of its other patients: those who are booked, and those who are not.
+    """
+    session_minutes = Counter[str]()
     for session in problem.sessions:
         for specialty in session.specialties:
-            room[specialty] += session.minutes // len(session.specialties)
-    others = defaultdict(list)
+            session_minutes[specialty] += session.minutes // len(session.specialties)
+
+    protected_minutes = Counter[str]()
+    unprotected = defaultdict(list)
     for case in problem.cases:
         if not case.protected:
-            others[case.specialty].append(case)
+            unprotected[case.specialty].append(case)
         elif case.id in schedule or case.goes_first:
-            demand[case.specialty] += case.minutes
-    found = {}
-    for specialty, cases in sorted(others.items()):
+            protected_minutes[case.specialty] += case.minutes
+
+    full = {}
+    for specialty, cases in sorted(unprotected.items()):
         booked = [case for case in cases if case.id in schedule]
-        is_full = 0 < problem.or_utilisation * room[specialty] <= demand[specialty]
-        if is_full and len(booked) < len(cases) and sum(case.minutes for case in booked) <= GAPS * room[specialty]:
-            found[specialty] = len(booked), len(cases) - len(booked)
-    return found
+        waiting = len(cases) - len(booked)
+        is_full = 0 < problem.or_utilisation * session_minutes[specialty] <= protected_minutes[specialty]
+        only_fill_gaps = sum(case.minutes for case in booked) <= GAP_SHARE * session_minutes[specialty]
+        if is_full and waiting and only_fill_gaps:
+            full[specialty] = len(booked), waiting
+    return full
 
 
-def _find_late(problem: Problem, schedule: Schedule) -> Iterator[tuple[Case, BreachState]]:
+def _find_late_cases(problem: Problem, schedule: Schedule) -> Iterator[tuple[Case, BreachState]]:
+    """Yield each protected case that will be late, with the way in which it is."""
     protected = [case for case in problem.cases if case.protected]
-    waiting = tuple(case for case in protected if case.id not in schedule)
-    booked = (replace(problem.case[case_id], pinned_session=session) for case_id, session in schedule.items())
-    # Only the sessions are known well enough to say that someone will be late.
-    unsafe = cannot_wait(replace(problem, cases=(*waiting, *booked), beds=None))
+    waiting = [case for case in protected if case.id not in schedule]
+    booked = [replace(problem.case[case_id], pinned_session=session_id) for case_id, session_id in schedule.items()]
+    # The next horizon's beds are left out: only its sessions are known well enough to say that someone will be late.
+    unsafe = cannot_wait(replace(problem, cases=tuple(waiting + booked), beds=None))
     for case in protected:
         if session := problem.session.get(schedule.get(case.id, "")):
             if session.day > case.due_day and session.day >= problem.frozen_days:
@@ -120,66 +144,83 @@ def _find_late(problem: Problem, schedule: Schedule) -> Iterator[tuple[Case, Bre
 
 
 class _RemedyFinder:
-    """Tests each late patient against the bookings that cannot give way: the promised, the begun and the protected."""
+    """Tests each late patient against the bookings that cannot give way.
 
-    def __init__(self, problem: Problem, schedule: Schedule, promised: Container[str], late: Container[str]) -> None:
-        cases = [case for case in problem.cases if case.id in schedule or case.id in late]
-        # A pin needs no notice, and a booking that stands is not judged by the patient's other stays again.
-        cases = [replace(case, pinned_session="", busy=() if case.id in schedule else case.busy) for case in cases]
-        self.problem = replace(problem, cases=tuple(cases), first_admission=None)
-        begun = self.problem.with_history(schedule).case
+    These are the bookings of `fixed_ids`, those that have begun, and those of protected patients.
+    """
+
+    def __init__(
+        self, problem: Problem, schedule: Schedule, fixed_ids: Container[str], late_ids: Container[str]
+    ) -> None:
+        # A pin needs no notice, and an existing booking is not tested against the patient's other stays again.
+        cases = tuple(
+            replace(case, pinned_session="", busy=() if case.id in schedule else case.busy)
+            for case in problem.cases
+            if case.id in schedule or case.id in late_ids
+        )
+        self.problem = replace(problem, cases=cases, first_admission=None)
         self.schedule = schedule
+        begun = {case.id for case in self.problem.with_history(schedule).cases if case.pinned_session}
         self.fixed = {
-            case_id: session
-            for case_id, session in schedule.items()
-            if case_id in promised or begun[case_id].pinned_session or begun[case_id].protected
+            case_id: session_id
+            for case_id, session_id in schedule.items()
+            if case_id in fixed_ids or case_id in begun or problem.case[case_id].protected
         }
-        self.barriers, self.spare = Barriers(self.problem, self.fixed), SpareCapacity(self.problem, schedule)
-        self.explained = 0
+        self.barriers = Barriers(self.problem, self.fixed)
+        self.spare = SpareCapacity(self.problem, schedule)
+        """What is free beside all the bookings. `barriers.spare` has what is free beside the fixed ones."""
+        self.explained_count = 0
 
-    def find(self, case_id: str) -> Remedy:
-        case, booked = self.problem.case[case_id], self.spare.grouping.session_index.get(self.schedule.get(case_id, ""))
-        if booked is None:
-            return self._find_before(case, self.problem.days)
-        self.spare.take(case, booked, -1)
-        with self.barriers.without(case, booked):
-            remedy = self._find_before(case, self.problem.sessions[booked].day)
-        self.spare.take(case, booked)
+    def find_remedy(self, case_id: str) -> Remedy:
+        """Return the remedy for one late case. Its own booking, if it has one, counts as free."""
+        case = self.problem.case[case_id]
+        session_index = self.spare.grouping.session_index.get(self.schedule.get(case_id, ""))
+        if session_index is None:
+            return self._find_remedy_before(case, self.problem.days)
+        self.spare.take(case, session_index, -1)
+        with self.barriers.without_booking(case, session_index):
+            remedy = self._find_remedy_before(case, self.problem.sessions[session_index].day)
+        self.spare.take(case, session_index)
         return remedy
 
-    def _find_before(self, case: Case, day: int) -> Remedy:
-        """Return a way to have the case on time or, failing that, before this day."""
-        problem, due_day = self.problem, min(case.due_day, self.problem.days - 1)
+    def _find_remedy_before(self, case: Case, day: int) -> Remedy:
+        """Return a way to have the case on time or, if there is none, before this day."""
+        due_day = min(case.due_day, self.problem.days - 1)
         if remedy := self._find_pin(case, due_day) or self._find_pin(case, day - 1):
             return remedy
-        first_day = max(problem.frozen_days, problem.first_surgery)
+        first_day = max(self.problem.frozen_days, self.problem.first_surgery)
         if case.due_day < first_day and case.id in self.schedule:
             return Remedy(Need.NOTHING, day - 1)
         last_day = due_day if due_day >= first_day else day - 1
-        absent = self.spare.grouping.away_of(case)
-        if all(other in absent for other in range(max(first_day, case.earliest_day), last_day + 1)):
+        possible_days = range(max(first_day, case.earliest_day), last_day + 1)
+        if self.spare.grouping.away_of(case).issuperset(possible_days):
             return Remedy(Need.PATIENT, last_day)
         barred = self.barriers.find(case, last_day)
-        rule, unit = max(() if isinstance(barred, Opening) else barred, default=Barrier(BarrierKind.TIME_TAKEN))
-        return Remedy(_NEEDS.get(rule, Need.THEATRE_TIME), last_day, unit)
+        if isinstance(barred, Opening) or not barred:
+            return Remedy(Need.THEATRE_TIME, last_day)
+        nearest = max(barred)  # the barrier of the session in which the case comes nearest to fitting
+        return Remedy(_NEED_BY_BARRIER.get(nearest.rule, Need.THEATRE_TIME), last_day, nearest.unit)
 
     def _find_pin(self, case: Case, last_day: int) -> Remedy | None:
-        problem, beside_fixed = self.problem, self.barriers.spare
-        in_time = (at for at in beside_fixed.open_to(case) if problem.sessions[at].day <= last_day)
-        sessions = [at for at in in_time if beside_fixed.fits(case, at)]
-        if not sessions:
+        """Return the pin up to `last_day` that displaces the fewest bookings, or None if no pin is possible."""
+        sessions = self.problem.sessions
+        beside_fixed = self.barriers.spare
+        in_time = [index for index in beside_fixed.open_to(case) if sessions[index].day <= last_day]
+        possible = [index for index in in_time if beside_fixed.fits(case, index)]
+        if not possible:
             return None
-        if (free := next((at for at in sessions if self.spare.fits(case, at)), None)) is not None:
-            return Remedy(Need.PIN, last_day, session=problem.sessions[free], displaced=())
-        if self.explained >= MOST_EXPLAINED:
-            return Remedy(Need.PIN, last_day, session=problem.sessions[sessions[0]])
-        self.explained += 1
-        tried = {
-            problem.sessions[at]: self._find_displaced(case, problem.sessions[at]) for at in sessions[:SESSIONS_TRIED]
-        }
-        best = min(tried, key=lambda session: len(tried[session]))
-        return Remedy(Need.PIN, last_day, session=best, displaced=tried[best])
+        for index in possible:
+            if self.spare.fits(case, index):
+                return Remedy(Need.PIN, last_day, session=sessions[index], displaced=())
+        if self.explained_count >= MAX_EXPLAINED:
+            return Remedy(Need.PIN, last_day, session=sessions[possible[0]])
+        self.explained_count += 1
+        displaced = {index: self._find_displaced(case, sessions[index]) for index in possible[:SESSIONS_TRIED]}
+        best = min(displaced, key=lambda index: len(displaced[index]))
+        return Remedy(Need.PIN, last_day, session=sessions[best], displaced=displaced[best])
 
     def _find_displaced(self, case: Case, session: Session) -> tuple[str, ...]:
-        kept = keep_bookings(self.problem.pinning(self.fixed | {case.id: session.id}), self.schedule, Deadline(inf))
+        """Return the ids of the cases that would lose their booking if this case were pinned to the session."""
+        pinned = self.problem.with_pins(self.fixed | {case.id: session.id})
+        kept = keep_bookings(pinned, self.schedule, Deadline(inf))
         return tuple(case_id for case_id in self.schedule if case_id not in kept)

@@ -10,42 +10,58 @@ from typing import Any
 import numpy as np
 
 from theatreplan.optimizer.model.risk import chance_below
-from theatreplan.optimizer.problem import Problem, Schedule, UnitDay
+from theatreplan.optimizer.problem import Case, Problem, Schedule, UnitDay
 from theatreplan.optimizer.spread import Spread
 
 
-def worst_days(problem: Problem, schedule: Schedule) -> dict[str, dict[str, Any]]:
-    """By unit, as in summary.json: its highest `chance`, and the first `date` that has it."""
+def find_worst_days(problem: Problem, schedule: Schedule) -> dict[str, dict[str, Any]]:
+    """Return each unit's highest `chance` of overflow, and the first `date` that has it, as in summary.json."""
     worst: dict[str, dict[str, Any]] = {}
-    for (unit, day), chance in overflow_chances(problem, schedule).items():
-        if unit not in worst or round(chance, 3) > worst[unit]["chance"]:
-            worst[unit] = {"chance": round(chance, 3), "date": str(problem.date_of(day))}
+    for (unit, day), chance in compute_overflow_chances(problem, schedule).items():
+        rounded = round(chance, 3)
+        if unit not in worst or rounded > worst[unit]["chance"]:
+            worst[unit] = {"chance": rounded, "date": str(problem.date_of(day))}
     return worst
 
 
-def overflow_chances(problem: Problem, schedule: Schedule) -> dict[UnitDay, float]:
-    """For each open unit-day of the horizon."""
-    present = defaultdict(list)
+worst_days = find_worst_days  # RENAMED
+
+
+def compute_overflow_chances(problem: Problem, schedule: Schedule) -> dict[UnitDay, float]:
+    """Return the chance of more patients than beds, for each open unit-day of the horizon that has not gone by."""
+    presences = defaultdict(list)
     for case_id, session_id in schedule.items():
-        case, operated = problem.case[case_id], problem.session[session_id].day
-        days = np.arange(-case.preop_days, problem.days - operated, dtype=np.float64)
-        chances = (days < case.stay_days).astype(float)
-        if case.stay_sd:
-            gone = chance_below(Spread(case.stay_days, case.stay_sd), days + 0.5)
-            chances = np.where(days < max(1, case.icu_days), 1, 1 - gone)
-        for day, chance in enumerate(chances.tolist(), -case.preop_days):
-            unit_day = problem.icu_unit if 0 <= day < case.icu_days else case.bed_unit, operated + day
+        case = problem.case[case_id]
+        surgery_day = problem.session[session_id].day
+        chances = _compute_presence(case, problem.days - surgery_day)
+        for days_after, chance in enumerate(chances, -case.preop_days):
+            unit = problem.icu_unit if 0 <= days_after < case.icu_days else case.bed_unit
+            unit_day = unit, surgery_day + days_after
             if chance and unit_day not in case.own_beds:
-                present[unit_day].append(chance)
+                presences[unit_day].append(chance)
     return {
-        (unit, day): _more_than(beds - occupied, present[unit, day])
+        (unit, day): _compute_chance_of_more(beds - occupied, presences[unit, day])
         for (unit, day), (beds, occupied) in sorted((problem.beds or {}).items())
         if beds and problem.frozen_days <= day < problem.days
     }
 
 
-def _more_than(free: int, chances: list[float]) -> float:
-    count = np.ones(1)
-    for chance in chances:
-        count = np.convolve(count, [1 - chance, chance])
-    return min(1.0, float(count[max(0, free + 1) :].sum()))
+overflow_chances = compute_overflow_chances  # RENAMED
+
+
+def _compute_presence(case: Case, days_left: int) -> list[float]:
+    """Return the chance that the patient is in a bed on each day, from admission to `days_left` after surgery."""
+    days = np.arange(-case.preop_days, days_left, dtype=np.float64)
+    chances = (days < case.stay_days).astype(float)
+    if case.stay_sd:
+        discharged = chance_below(Spread(case.stay_days, case.stay_sd), days + 0.5)
+        chances = np.where(days < max(1, case.icu_days), 1, 1 - discharged)
+    return list(chances.tolist())
+
+
+def _compute_chance_of_more(free_beds: int, presences: list[float]) -> float:
+    """Return the chance that more than `free_beds` patients are present, given each one's own chance."""
+    chance_by_count = np.ones(1)
+    for chance in presences:
+        chance_by_count = np.convolve(chance_by_count, [1 - chance, chance])
+    return min(1.0, float(chance_by_count[max(0, free_beds + 1) :].sum()))

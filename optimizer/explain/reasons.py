@@ -7,14 +7,14 @@ from typing import NamedTuple
 from theatreplan.optimizer.explain.barriers import Barrier, BarrierKind, Barriers, Opening
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
-MOST_DATES = 3
-"""Sessions on more days than this are only counted."""
+MAX_DATES = 3
+"""The dates of sessions are named only if there are at most this many."""
 
 
 class Obstacle(StrEnum):
-    """All but the last would keep the case out of any schedule."""
+    """The short reason why a case is waiting. All but `OUTRANKED` would keep it out of any schedule."""
 
-    PROMISED = "promised outside the horizon"
+    PINNED_OUTSIDE = "promised outside the horizon"
     NOT_READY = "not ready"
     NO_SESSION = "no session"
     TOO_LONG = "too long"
@@ -24,9 +24,12 @@ class Obstacle(StrEnum):
 
 
 class Reason(NamedTuple):
+    """Why one case is not booked."""
+
     obstacle: Obstacle
     """What stops the case in the session where it comes nearest to fitting."""
     detail: str
+    """The same in full sentences, for the booking office."""
 
 
 _WORDING = {
@@ -51,39 +54,52 @@ _WORDING = {
     BarrierKind.RISKY: (Obstacle.OUTRANKED, "the session would become too likely to run over"),
     BarrierKind.SURGEON_TAKEN: (Obstacle.OUTRANKED, "a surgeon would work too long or be in two rooms at once"),
 }
+"""For each kind of barrier: its obstacle, and the clause that describes it."""
 
 
-def reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
+def find_reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
     """Return a reason for every case that the schedule leaves out, by case id."""
     barriers = Barriers(problem, schedule)
-    known: dict[object, Reason] = {}
-    found = {}
+    by_kind: dict[object, Reason] = {}
+    by_case = {}
     for case in problem.cases:
-        if case.id not in schedule:
-            kind = barriers.spare.kind(case), case.pinned_session, case.away, case.earliest_day >= problem.days
-            if kind not in known:
-                known[kind] = _find_reason(barriers, case)
-            found[case.id] = known[kind]
-    return found
+        if case.id in schedule:
+            continue
+        # Cases of one kind have the same reason, so it is worked out once.
+        kind = barriers.spare.kind(case), case.pinned_session, case.away, case.earliest_day >= problem.days
+        if kind not in by_kind:
+            by_kind[kind] = _find_reason(barriers, case)
+        by_case[case.id] = by_kind[kind]
+    return by_case
+
+
+reasons = find_reasons  # RENAMED
 
 
 def _find_reason(barriers: Barriers, case: Case) -> Reason:
-    problem = barriers.problem
+    """Return why the case is waiting, with a warning if no later horizon could take it either."""
     if case.pinned_session:
-        return Reason(Obstacle.PROMISED, f"It is pinned to session {case.pinned_session}.")
-    first_day = barriers.spare.grouping.first_day(case)
-    if case.earliest_day >= problem.days:
-        reason = Reason(
-            Obstacle.NOT_READY, f"It cannot be done before {problem.date_of(first_day)}, after the horizon."
-        )
-    elif isinstance(found := barriers.find(case), Opening):
-        reason = Reason(Obstacle.OUTRANKED, _describe_opening(found))
-    else:
-        reason = _describe_barriers(problem, case, first_day, found)
-    if reason.obstacle is Obstacle.OUTRANKED or (lasting := barriers.find_lasting_rules(case)) is None:
+        return Reason(Obstacle.PINNED_OUTSIDE, f"It is pinned to session {case.pinned_session}.")
+    reason = _find_reason_in_horizon(barriers, case)
+    if reason.obstacle is Obstacle.OUTRANKED:
+        return reason
+    lasting = barriers.find_lasting_rules(case)
+    if lasting is None:
         return reason
     warning = f"Waiting will not help if these sessions and beds repeat: it needs {_describe_need(case, lasting)}."
     return reason._replace(detail=f"{reason.detail} {warning}")
+
+
+def _find_reason_in_horizon(barriers: Barriers, case: Case) -> Reason:
+    problem = barriers.problem
+    first_day = barriers.spare.grouping.first_day(case)
+    if case.earliest_day >= problem.days:
+        first_date = problem.date_of(first_day)
+        return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_date}, after the horizon.")
+    outcome = barriers.find(case)
+    if isinstance(outcome, Opening):
+        return Reason(Obstacle.OUTRANKED, _describe_opening(outcome))
+    return _describe_barriers(problem, case, first_day, outcome)
 
 
 def _describe_opening(opening: Opening) -> str:
@@ -97,7 +113,7 @@ def _describe_opening(opening: Opening) -> str:
 
 
 def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Mapping[Barrier, list[Session]]) -> Reason:
-    """Account for every session of the specialty, starting with those in which the case comes nearest to fitting."""
+    """Return a reason that covers every session of the specialty. Those that the case nearly fits come first."""
     left = " left" if problem.frozen_days else ""
     if all(barrier.rule is BarrierKind.OTHER_SURGEON for barrier in barred):
         return Reason(Obstacle.NO_SESSION, f"There is no session{left} for {_describe_team(case)} in the horizon.")
@@ -109,7 +125,8 @@ def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Map
             minutes=case.minutes, longest=longest, first_date=problem.date_of(first_day), unit=barrier.unit
         )
 
-    nearest, total = max(barred), sum(map(len, barred.values()))
+    nearest = max(barred)
+    total = sum(len(sessions) for sessions in barred.values())
     if total == 1:
         sentences = [f"In the only session{left} for {case.specialty}, {describe(nearest)}."]
     elif len(barred) == 1:
@@ -127,12 +144,13 @@ def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Map
 def _count_sessions(problem: Problem, sessions: list[Session]) -> str:
     """Return the number of sessions, with their dates if those are few."""
     days = sorted({session.day for session in sessions})
-    if len(days) > MOST_DATES:
+    if len(days) > MAX_DATES:
         return str(len(sessions))
     return f"{len(sessions)} (on {', '.join(str(problem.date_of(day)) for day in days)})"
 
 
 def _describe_need(case: Case, lasting: set[BarrierKind]) -> str:
+    """Return what the hospital must add for a case that these rules bar in every horizon."""
     if BarrierKind.UNIT_CLOSED in lasting:
         return "beds on the days that are closed, or a session on another day"
     if lasting & {BarrierKind.SHORT_SESSION, BarrierKind.RISKY_ALONE}:
