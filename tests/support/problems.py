@@ -19,11 +19,13 @@ BOOK_EVERYONE = Goals(0.0, 1.0, 1.0, 99)
 
 
 def case(id, minutes=60, **given):
+    """Return an ENT case that is due on day 0 and needs no bed."""
     defaults = {"specialty": "ENT", "expected_minutes": minutes, "priority": "A", "bucket": "D0", "weight": 1}
     return Case(id=id, minutes=minutes, **defaults | given)
 
 
 def inpatient(id, stay_days=1, **given):
+    """Return a case that needs a bed in the unit `ward`."""
     return case(id, stay_days=stay_days, bed_unit="ward", **given)
 
 
@@ -32,75 +34,58 @@ def session(id, day=0, minutes=60, **given):
 
 
 def ward(*free, first_day=0, unit="ward"):
+    """Return a beds table with this many free beds on each day from `first_day`."""
     return {(unit, day): Beds(beds, 0) for day, beds in enumerate(free, first_day)}
 
 
 def problem(cases, sessions, beds=None, **given):
+    """Return a problem of one week, under the preset `paper`, whose targets ask to book everyone."""
     defaults = {"start": MONDAY, "days": 7, "targets": BOOK_EVERYONE, "weights": EQUAL}
     return Problem(cases=tuple(cases), sessions=tuple(sessions), beds=beds, **defaults | given)
 
 
 def year(listed, sessions, beds=None, arrivals=(), fortnights=3):
+    """Return a year to replay. The `listed` cases arrived a week before it starts."""
     return Year(
         first=problem([], sessions, beds, days=14),
-        listed=tuple(Arrival(it, -7) for it in listed),
+        listed=tuple(Arrival(case, -7) for case in listed),
         bucket_weights={"D0": 4, "D1": 3, "D2": 2, "D3": 0},
-        table_order=tuple(it.id for it in sessions),
+        table_order=tuple(session.id for session in sessions),
         arrivals=tuple(arrivals),
         fortnights=fortnights,
     )
 
 
-def booked(tiny, **options):
+def solve_bookings(tiny, **options):
+    """Solve on one thread, and return the session id of each booked case."""
     return dict(solve(tiny, Options(**{"threads": 1} | options)).schedule)
 
 
-def broken(tiny, schedule):
+booked = solve_bookings  # RENAMED
+
+
+def find_broken_rules(tiny, schedule):
+    """Return the names of the rules that the schedule breaks."""
     return {violation.rule for violation in check_bookings(tiny, schedule.items()).violations}
 
 
+broken = find_broken_rules  # RENAMED
+
+
 def random_problem(seed, cases=5, sessions=3, preset="paper"):
-    """Every rule is in play, and the pins can hold."""
+    """Return a problem of four days in which the basic rules are in play. Its pins break no rule."""
     random = Random(seed)
     pick = random.choice
-    grid = [
-        session(
-            f"s{at}",
-            pick(range(4)),
-            pick((60, 100, 120, 180)),
-            specialty=pick("XXXY"),
-            surgeon=pick(("", "", "p", "q")),
-        )
-        for at in range(sessions)
-    ]
+    grid = [_draw_session(pick, f"s{index}") for index in range(sessions)]
     beds = {
         (unit, day): Beds(pick((0, 1, 2, 2, 3, 3)), pick((0, 0, 0, 1, 3)))
         for unit in ("ward", "icu")
         for day in range(-1, 6)
         if random.random() < 0.92
     }
-    waiting = []
-    for at in range(cases):
-        stay, away = pick((0, 1, 1, 2, 3)), pick(range(4))
-        waiting.append(
-            case(
-                f"c{at}",
-                pick((30, 30, 60, 60, 90)),
-                specialty=pick("XXXY"),
-                weight=pick((0, 2, 4, 9)),
-                earliest_day=pick((-5, 0, 0, 0, 1, 2)),
-                due_day=pick(range(-9, 9)),
-                waited_days=pick(range(40)),
-                stay_days=stay,
-                preop_days=pick((0, 0, 0, 1)),
-                icu_days=min(stay, pick((0, 0, 0, 1))),
-                bed_unit="ward",
-                surgeon=pick(("", "", "", "p")),
-                away=pick((None, None, None, (away, away + 1))),
-            )
-        )
+    waiting = [_draw_case(pick, f"c{index}", class_weight=1 + index % 3) for index in range(cases)]
     weights = [pick((0, 0.01, 1, 1, 5)) for _ in range(3)] + [pick((0.01, 1))]
-    drawn = problem(
+    tiny = problem(
         waiting,
         grid,
         pick((beds, beds, beds, None)),
@@ -109,65 +94,106 @@ def random_problem(seed, cases=5, sessions=3, preset="paper"):
         weights=Goals._make(weight / sum(weights) for weight in weights),
         frozen_days=pick((0, 0, 0, 1)),
     )
-    classes = (replace(it, class_weight=1 + at % 3) for at, it in enumerate(drawn.cases))
-    drawn = apply_preset(replace(drawn, cases=tuple(classes)), preset)
+    tiny = apply_preset(tiny, preset)
     pin = {"c0": pick(grid).id}
-    return drawn.pinning(pin) if random.random() < 0.5 and not broken(drawn.pinning(pin), pin) else drawn
+    return _pin_if_valid(tiny, pin) if random.random() < 0.5 else tiny
+
+
+def _draw_session(pick, id):
+    return session(
+        id, pick(range(4)), pick((60, 100, 120, 180)), specialty=pick("XXXY"), surgeon=pick(("", "", "p", "q"))
+    )
+
+
+def _draw_case(pick, id, class_weight):
+    stay_days = pick((0, 1, 1, 2, 3))
+    first_day_away = pick(range(4))
+    return case(
+        id,
+        pick((30, 30, 60, 60, 90)),
+        specialty=pick("XXXY"),
+        weight=pick((0, 2, 4, 9)),
+        class_weight=class_weight,
+        earliest_day=pick((-5, 0, 0, 0, 1, 2)),
+        due_day=pick(range(-9, 9)),
+        waited_days=pick(range(40)),
+        stay_days=stay_days,
+        preop_days=pick((0, 0, 0, 1)),
+        icu_days=min(stay_days, pick((0, 0, 0, 1))),
+        bed_unit="ward",
+        surgeon=pick(("", "", "", "p")),
+        away=pick((None, None, None, (first_day_away, first_day_away + 1))),
+    )
+
+
+def _pin_if_valid(tiny, pin):
+    pinned = tiny.with_pins(pin)
+    return tiny if find_broken_rules(pinned, pin) else pinned
 
 
 def tangled_problem(seed, cases=5, sessions=3, preset="paper"):
-    """A crowded grid, with shared sessions, surgeons in several rooms, and people with several cases."""
-    pick, plain = Random(-seed).choice, random_problem(seed, cases, sessions)
+    """Return a crowded problem, with shared sessions, surgeons in several rooms, and people with several cases."""
+    pick = Random(-seed).choice
+    plain = random_problem(seed, cases, sessions)
     grid = [
         replace(
-            it,
+            session,
             day=pick((1, 1, 1, 2)),
             start_minute=pick((480, 480, 510, 540, None)),
             surgeon=pick(("", "", "", "p")),
             shared_by=pick(((), (), ("X", "Y"))),
         )
-        for it in plain.sessions
+        for session in plain.sessions
     ]
     waiting = [
         replace(
-            it,
+            case,
             pinned_session="",
             surgeon=pick(("", "p", "p", "q")),
             patient=pick(("", "", "", "ann", "bob")),
             busy=pick(((), (), (), (3,))),
             own_beds=pick(((), (), (), (("ward", 0), ("ward", 1)))),
-            earliest_day=min(1, it.earliest_day),
+            earliest_day=min(1, case.earliest_day),
         )
-        for it in plain.cases
+        for case in plain.cases
     ]
-    drawn = replace(
+    tiny = replace(
         plain,
         cases=tuple(waiting),
-        sessions=tuple(sorted(grid, key=lambda it: it.day)),
+        sessions=tuple(sorted(grid, key=lambda session: session.day)),
         beds=pick((plain.beds, None)),
         first_admission=pick((None, None, 0, 1)),
-        first_surgery=seed % 5 // 4,
+        first_surgery=1 if seed % 5 == 4 else 0,
         surgeon_minutes={(name, day): pick((0, 90, 150)) for name in "pq" for day in (1, 2) if pick((0, 0, 1))},
     )
-    drawn, pin = apply_preset(drawn, preset), {"c0": pick(grid).id}
-    return drawn.pinning(pin) if pick((0, 1)) and not broken(drawn.pinning(pin), pin) else drawn
+    tiny = apply_preset(tiny, preset)
+    pin = {"c0": pick(grid).id}
+    return _pin_if_valid(tiny, pin) if pick((False, True)) else tiny
 
 
-def valid_schedules(tiny):
-    """Every schedule that the checker passes, with its score."""
-    choices = [
-        [None, *(it.id for it in tiny.sessions if each.specialty in it.specialties or it.id == each.pinned_session)]
-        for each in tiny.cases
-    ]
-    for chosen in product(*choices):
-        schedule = {each.id: at for each, at in zip(tiny.cases, chosen, strict=True) if at}
+def list_valid_schedules(tiny):
+    """Yield every schedule that the checker passes, with its score."""
+
+    def list_choices(case):
+        session_ids = [
+            session.id
+            for session in tiny.sessions
+            if case.specialty in session.specialties or session.id == case.pinned_session
+        ]
+        return [None, *session_ids]
+
+    for chosen in product(*map(list_choices, tiny.cases)):
+        schedule = {case.id: session_id for case, session_id in zip(tiny.cases, chosen, strict=True) if session_id}
         verdict = check_bookings(tiny, schedule.items())
         if not verdict.violations:
             yield schedule, verdict.score
 
 
+valid_schedules = list_valid_schedules  # RENAMED
+
+
 def with_protected(tiny, seed):
-    """The same problem under `patients`, with most of its cases protected and due near the horizon."""
+    """Return the problem under `patients`, with most of its cases protected and due near the horizon."""
     pick = Random(seed).choice
-    cases = (replace(each, protected=pick((True, True, False)), due_day=pick(range(-2, 8))) for each in tiny.cases)
+    cases = (replace(case, protected=pick((True, True, False)), due_day=pick(range(-2, 8))) for case in tiny.cases)
     return apply_preset(replace(tiny, cases=tuple(cases)), "patients")

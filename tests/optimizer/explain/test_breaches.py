@@ -5,14 +5,13 @@ from dataclasses import replace
 import pytest
 
 from tests.support.problems import (
-    PRESETS,
-    booked,
-    broken,
     case,
+    find_broken_rules,
     inpatient,
     problem,
     random_problem,
     session,
+    solve_bookings,
     tangled_problem,
     ward,
     with_protected,
@@ -32,8 +31,8 @@ def cancer(due_day, id="cancer", **given):
 def test_the_unbooked_come_first_and_those_on_time_or_unprotected_are_not_listed():
     cases = [cancer(1, "late"), cancer(9, "out"), cancer(15, "next"), cancer(9, "on time"), case("routine", due_day=-9)]
     tiny = hospital(cases, [session("s", 3, 120)])
-    found = find_breaches(tiny, {"late": "s", "on time": "s"}, ())
-    assert [(breach.case.id, breach.state) for breach in found] == [
+    breaches = find_breaches(tiny, {"late": "s", "on time": "s"}, ())
+    assert [(breach.case.id, breach.state) for breach in breaches] == [
         ("out", BreachState.LEFT_OVERDUE),
         ("late", BreachState.BOOKED_LATE),
         ("next", BreachState.LATE_NEXT_HORIZON),
@@ -58,16 +57,15 @@ def test_the_remedy_names_the_least_urgent_booking_of_a_session_that_is_in_time(
 )
 def test_where_no_pin_would_help_the_remedy_says_what_is_short(patient, beds, given, need):
     tiny = hospital([patient], [session("s", 8)], beds, **given)
-    schedule = booked(tiny)
+    schedule = solve_bookings(tiny)
     [breach] = find_breaches(tiny, schedule, ())
     assert breach.remedy.need is need
 
 
-def test_a_promised_booking_is_never_offered_up():
-    tiny = hospital([cancer(3), case("promised")], [session("s")])
-    assert [breach.remedy.need for breach in find_breaches(tiny, {"promised": "s"}, {"promised"})] == [
-        Need.THEATRE_TIME
-    ]
+def test_a_remedy_never_displaces_a_fixed_booking():
+    tiny = hospital([cancer(3), case("fixed")], [session("s")])
+    [breach] = find_breaches(tiny, {"fixed": "s"}, {"fixed"})
+    assert breach.remedy.need is Need.THEATRE_TIME
 
 
 def test_a_specialty_is_full_only_if_the_protected_leave_its_other_patients_no_time():
@@ -79,19 +77,26 @@ def test_a_specialty_is_full_only_if_the_protected_leave_its_other_patients_no_t
 @pytest.mark.parametrize("seed", range(80))
 def test_a_pin_is_offered_exactly_when_the_checker_would_pass_one(seed):
     tiny = with_protected((random_problem, tangled_problem)[seed % 2](seed, cases=14, sessions=4), seed)
-    tiny = apply_preset(replace(tiny, first_admission=None), PRESETS[seed % 4 == 3])
-    schedule, promised = booked(tiny, quick=True), {each.id for each in tiny.cases if each.pinned_session}
-    fixed = {case_id: at for case_id, at in schedule.items() if case_id in promised or tiny.case[case_id].protected}
-    free = replace(tiny, cases=tuple(replace(each, busy=()) if each.id in schedule else each for each in tiny.cases))
+    tiny = apply_preset(replace(tiny, first_admission=None), "patients" if seed % 4 == 3 else "paper")
+    schedule = solve_bookings(tiny, quick=True)
+    pinned = {case.id for case in tiny.cases if case.pinned_session}
+    fixed = {
+        case_id: session_id
+        for case_id, session_id in schedule.items()
+        if case_id in pinned or tiny.case[case_id].protected
+    }
+    free = replace(tiny, cases=tuple(replace(case, busy=()) if case.id in schedule else case for case in tiny.cases))
 
-    for patient, _, place, remedy in find_breaches(tiny, schedule, promised):
-        if patient.id in promised:
+    for patient, _, place, remedy in find_breaches(tiny, schedule, pinned):
+        if patient.id in pinned:
             continue
-        sooner = [each for each in tiny.sessions if place is None or each.day < place.day]
-        possible = [each for each in sooner if not broken(free, fixed | {patient.id: each.id})]
+        sooner = [session for session in tiny.sessions if place is None or session.day < place.day]
+        possible = [session for session in sooner if not find_broken_rules(free, fixed | {patient.id: session.id})]
         assert (remedy.need is Need.PIN) == bool(possible)
         if possible:
             assert tiny.preset == "paper", "the protected level missed a better place"
-            staying = {case_id: at for case_id, at in schedule.items() if case_id not in remedy.displaced}
-            assert not broken(free, staying | {patient.id: remedy.session.id})
+            staying = {
+                case_id: session_id for case_id, session_id in schedule.items() if case_id not in remedy.displaced
+            }
+            assert not find_broken_rules(free, staying | {patient.id: remedy.session.id})
             assert not fixed.keys() & remedy.displaced

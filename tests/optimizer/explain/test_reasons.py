@@ -1,4 +1,4 @@
-"""The reasons for waiting. Each claim in their words is held against the checker."""
+"""The reasons for waiting. Each claim in their words is tested against the checker."""
 
 import re
 from dataclasses import replace
@@ -7,10 +7,20 @@ from random import Random
 
 import pytest
 
-from tests.support.problems import broken, case, inpatient, problem, random_problem, session, tangled_problem, ward
+from tests.support.problems import (
+    case,
+    find_broken_rules,
+    inpatient,
+    problem,
+    random_problem,
+    session,
+    solve_bookings,
+    tangled_problem,
+    ward,
+)
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.explain.barriers import BarrierKind, Barriers, Opening
-from theatreplan.optimizer.explain.reasons import Obstacle, reasons
+from theatreplan.optimizer.explain.reasons import Obstacle, find_reasons
 from theatreplan.optimizer.problem import Beds
 from theatreplan.optimizer.verify import check_bookings
 
@@ -33,20 +43,28 @@ CLAIMS = {
     BarrierKind.SURGEON_TAKEN: ("a surgeon would", "beside the others", "surgeon_(minutes|overlap): "),
 }
 """For each rule: its words, how to book the case to see it, and what the checker must then say."""
+NOT_READY = {"earliest_date", "availability", "notice", "patient"}
+RULES_BY_OBSTACLE = {
+    Obstacle.NO_SURGEON: {"specialty", "surgeon", "frozen_days", "session_capacity", "surgeon_minutes", *NOT_READY},
+    Obstacle.NO_SESSION: {"specialty", "surgeon", "frozen_days"},
+    Obstacle.TOO_LONG: {"specialty", "surgeon", "frozen_days", "session_capacity"},
+    Obstacle.NOT_READY: {"specialty", "surgeon", "frozen_days", "session_capacity", *NOT_READY},
+}
+"""For each obstacle: the rules of which the case alone must break one in every session."""
 
 
 @cache
-def draw(seed):
+def draw_problem(seed):
     """Return a random problem without pins, and a valid schedule that may leave room."""
     random = Random(seed)
-    tiny = (tangled_problem if seed % 2 else random_problem)(seed, cases=14, sessions=5).pinning({"c0": ""})
+    tiny = (tangled_problem if seed % 2 else random_problem)(seed, cases=14, sessions=5).with_pins({"c0": ""})
     if seed % 3 == 0:
-        spread = (replace(each, expected_minutes=0.8 * each.minutes, minutes_sd=25) for each in tiny.cases)
+        spread = (replace(case, expected_minutes=0.8 * case.minutes, minutes_sd=25) for case in tiny.cases)
         tiny = replace(tiny, cases=tuple(spread), max_overrun=0.1)
     schedule = {}
     for name in tiny.case:
         for where in random.sample(list(tiny.session), 3):
-            if not broken(tiny, schedule | {name: where}):
+            if not find_broken_rules(tiny, schedule | {name: where}):
                 schedule[name] = where
                 break
     return tiny, schedule
@@ -59,7 +77,7 @@ def without_census(tiny):
 def find_barred(tiny, schedule):
     """Yield each waiting case that fits nowhere, its reason's words, and its sessions by barrier."""
     barriers = Barriers(tiny, schedule)
-    for name, reason in reasons(tiny, schedule).items():
+    for name, reason in find_reasons(tiny, schedule).items():
         barred = barriers.find(tiny.case[name])
         if not isinstance(barred, Opening) and reason.obstacle is not Obstacle.NO_SESSION:
             yield name, reason.detail, barred
@@ -67,7 +85,7 @@ def find_barred(tiny, schedule):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_checker_finds_each_barrier_in_each_session_that_it_is_claimed_for(seed):
-    tiny, schedule = draw(seed)
+    tiny, schedule = draw_problem(seed)
     for name, _, barred in find_barred(tiny, schedule):
         for (rule, unit), sessions in barred.items():
             _, how, finding = CLAIMS[rule]
@@ -78,18 +96,19 @@ def test_the_checker_finds_each_barrier_in_each_session_that_it_is_claimed_for(s
                 said = "\n".join(f"{violation.rule}: {violation.message}" for violation in violations)
                 assert re.search(f"^{finding.format(unit=unit)}", said, re.MULTILINE), (name, where.id, rule)
                 if how == "beside the others":
-                    assert broken(tiny, {name: where.id}) == set()
+                    assert find_broken_rules(tiny, {name: where.id}) == set()
                 if rule is BarrierKind.UNIT_FULL:
-                    assert "bed_capacity" not in broken(without_census(tiny), {name: where.id})
+                    assert "bed_capacity" not in find_broken_rules(without_census(tiny), {name: where.id})
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_words_account_for_every_session_of_the_specialty(seed):
-    tiny, schedule = draw(seed)
+    tiny, schedule = draw_problem(seed)
     for name, detail, barred in find_barred(tiny, schedule):
         specialty = tiny.case[name].specialty
-        visible = [each.id for each in tiny.sessions if specialty in each.specialties and each.day >= tiny.frozen_days]
-        assert sorted(each.id for sessions in barred.values() for each in sessions) == sorted(visible)
+        upcoming = [session for session in tiny.sessions if session.day >= tiny.frozen_days]
+        visible = [session.id for session in upcoming if specialty in session.specialties]
+        assert sorted(session.id for sessions in barred.values() for session in sessions) == sorted(visible)
         for (rule, unit), sessions in barred.items():
             everywhere = f"(the only|each of the {len(visible)})"
             count = everywhere if len(sessions) == len(visible) else rf"{len(sessions)}\b"
@@ -97,20 +116,21 @@ def test_the_words_account_for_every_session_of_the_specialty(seed):
 
 
 def test_the_random_problems_meet_every_rule():
-    met = {rule for seed in SEEDS for _, _, barred in find_barred(*draw(seed)) for rule, _ in barred}
+    met = {rule for seed in SEEDS for _, _, barred in find_barred(*draw_problem(seed)) for rule, _ in barred}
     assert met == set(BarrierKind)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_case_is_said_to_fit_exactly_when_it_does_and_at_its_true_price(seed):
-    tiny, schedule = draw(seed)
-    for name, reason in reasons(tiny, schedule).items():
-        possible = [where for where in tiny.session if not broken(tiny, schedule | {name: where})]
+    tiny, schedule = draw_problem(seed)
+    for name, reason in find_reasons(tiny, schedule).items():
+        possible = [where for where in tiny.session if not find_broken_rules(tiny, schedule | {name: where})]
         fits = re.match(r"It would fit in session (\w+)", reason.detail)
         assert bool(fits) == bool(possible)
         if fits:
             assert fits[1] in possible
-            before, after = (check(tiny, each.items()).score for each in (schedule, schedule | {name: fits[1]}))
+            before = check(tiny, schedule.items()).score
+            after = check(tiny, (schedule | {name: fits[1]}).items()).score
             is_measured = tiny.max_overrun is None
             assert ("the session" in reason.detail) == (
                 is_measured and after.values.or_use > before.values.or_use + 1e-9
@@ -133,22 +153,22 @@ def repeat_grid(tiny, waiting):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_waiting_is_called_useless_only_if_no_repeat_of_the_grid_takes_the_case(seed):
-    tiny, schedule = draw(seed)
-    for name, reason in reasons(tiny, schedule).items():
+    tiny, schedule = draw_problem(seed)
+    for name, reason in find_reasons(tiny, schedule).items():
         if NEVER in reason.detail:
             later = repeat_grid(tiny, tiny.case[name])
-            assert [where for where in later.session if not broken(later, {name: where})] == []
+            assert [where for where in later.session if not find_broken_rules(later, {name: where})] == []
 
 
 def test_the_random_problems_meet_every_need_that_waiting_does_not_help():
-    details = "\n".join(reason.detail for seed in SEEDS for reason in reasons(*draw(seed)).values())
+    details = "\n".join(reason.detail for seed in SEEDS for reason in find_reasons(*draw_problem(seed)).values())
     assert set(re.findall(r"repeat: it needs (\w+ \w+)", details)) == {"beds on", "a longer", "a session"}
 
 
 def test_a_ward_that_shuts_is_named_for_the_session_that_has_the_time():
     cases = [case("booked", 120), inpatient("waiting", 2, minutes=120)]
     tiny = problem(cases, [session("mon", 0, 150), session("fri", 4, 150)], ward(5, 5, 5, 5, 5, 0, 0))
-    assert reasons(tiny, {"booked": "mon"})["waiting"] == (
+    assert find_reasons(tiny, {"booked": "mon"})["waiting"] == (
         Obstacle.OUTRANKED,
         "ENT has 2 sessions. In 1 (on 2027-01-11), other cases leave under 120 minutes. "
         "In 1 (on 2027-01-15), unit ward is closed on a day of the stay.",
@@ -166,7 +186,7 @@ def test_a_ward_that_shuts_is_named_for_the_session_that_has_the_time():
 )
 def test_a_case_that_never_fits_this_grid_says_what_it_needs(waiting, need):
     tiny = problem([waiting], [session("fri", 4)], ward(5, 5, 5, 5, 5, 0, 0))
-    assert f"{NEVER} if these sessions and beds repeat: it needs {need}" in reasons(tiny, {})["a"].detail
+    assert f"{NEVER} if these sessions and beds repeat: it needs {need}" in find_reasons(tiny, {})["a"].detail
 
 
 @pytest.mark.parametrize(
@@ -180,7 +200,49 @@ def test_a_case_that_never_fits_this_grid_says_what_it_needs(waiting, need):
         ),
     ],
 )
-def test_a_passing_lack_of_beds_does_not_make_waiting_useless(given):
-    reason = reasons(replace(problem([inpatient("a", 2)], [session("sun", 6)]), **given), {})["a"]
+def test_a_temporary_lack_of_beds_does_not_make_waiting_useless(given):
+    reason = find_reasons(replace(problem([inpatient("a", 2)], [session("sun", 6)]), **given), {})["a"]
     assert reason.obstacle is Obstacle.NO_BED
     assert NEVER not in reason.detail
+
+
+@pytest.mark.parametrize("seed", range(90))
+def test_reasons_agree_with_the_checker(seed):
+    tiny = (random_problem if seed < 60 else tangled_problem)(seed, cases=14).with_pins({"c0": ""})
+    schedule = solve_bookings(tiny, polish=False)
+    reasons = find_reasons(tiny, schedule)
+    assert reasons.keys() == tiny.case.keys() - schedule.keys()
+    for name, (obstacle, detail) in reasons.items():
+        alone = [find_broken_rules(tiny, {name: session_id}) for session_id in tiny.session]
+        assert (obstacle is Obstacle.OUTRANKED) == (set() in alone)
+        if obstacle in RULES_BY_OBSTACLE:
+            assert all(rules & RULES_BY_OBSTACLE[obstacle] for rules in alone)
+        if obstacle is Obstacle.NO_BED:
+            assert {"bed_capacity"} in alone
+        assert ("would fit" in detail) == any(
+            not find_broken_rules(tiny, schedule | {name: session_id}) for session_id in tiny.session
+        )
+        if fits := re.match(r"It would fit in session (\w+)", detail):
+            before = check(tiny, schedule.items()).score.values
+            after = check(tiny, (schedule | {name: fits[1]}).items()).score.values
+            assert ("the session" in detail) == (after.or_use > before.or_use + 1e-9)
+            assert ("the beds" in detail) == (after.bed_use > before.bed_use + 1e-9)
+
+
+def test_a_bed_that_a_kept_booking_takes_is_called_outranked_and_not_no_bed():
+    tiny = problem([inpatient("kept", pinned_session="s"), inpatient("waiting")], [session("s", minutes=120)], ward(1))
+    assert find_reasons(tiny, {"kept": "s"})["waiting"].obstacle is Obstacle.OUTRANKED
+
+
+def test_each_reason_is_given():
+    cases = [
+        case("booked", weight=9),
+        case("outranked"),
+        case("not ready", earliest_day=1),
+        case("no session", specialty="Eyes"),
+        case("too long", 90),
+        inpatient("no bed"),
+        case("promised outside the horizon", pinned_session="later"),
+    ]
+    reasons = find_reasons(problem(cases, [session("s")], ward(0)), {"booked": "s"})
+    assert {name: reason.obstacle for name, reason in reasons.items()} == {case.id: case.id for case in cases[1:]}

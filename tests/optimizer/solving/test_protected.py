@@ -5,15 +5,15 @@ from dataclasses import replace
 import pytest
 
 from tests.support.problems import (
-    booked,
-    broken,
     case,
+    find_broken_rules,
     inpatient,
+    list_valid_schedules,
     problem,
     random_problem,
     session,
+    solve_bookings,
     tangled_problem,
-    valid_schedules,
     ward,
     with_protected,
 )
@@ -23,7 +23,7 @@ from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals, Secured
-from theatreplan.optimizer.result import Options, SolveStatus
+from theatreplan.optimizer.result import Options, ProtectedLevel, SolveStatus
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import solve
@@ -34,7 +34,7 @@ def urgent(id, due_day, minutes=60, **given):
 
 
 def backlog(count=6, minutes=60, **given):
-    return [case(f"old{at}", minutes, due_day=-300 - at, **given) for at in range(count)]
+    return [case(f"old{index}", minutes, due_day=-300 - index, **given) for index in range(count)]
 
 
 def hospital(cases, sessions, beds=None, **given):
@@ -42,60 +42,61 @@ def hospital(cases, sessions, beds=None, **given):
 
 
 def test_a_due_protected_patient_comes_before_any_backlog():
-    assert booked(hospital([urgent("cancer", 9), *backlog()], [session("s")])) == {"cancer": "s"}
+    assert solve_bookings(hospital([urgent("cancer", 9), *backlog()], [session("s")])) == {"cancer": "s"}
 
 
 def test_the_preset_paper_does_not_protect():
     tiny = hospital([urgent("cancer", 9), case("heavy", weight=9)], [session("s")])
-    assert booked(apply_preset(tiny, "paper")) == {"heavy": "s"}
+    assert solve_bookings(apply_preset(tiny, "paper")) == {"heavy": "s"}
 
 
 def test_no_fullness_target_keeps_a_protected_patient_out():
     only_fullness = {"weights": Goals(0, 1, 0, 0), "targets": Goals(0, 0, 0, 0), "or_utilisation": 0.5}
     tiny = hospital([urgent("one", 3), urgent("two", 4)], [session("s", minutes=120)], **only_fullness)
-    assert booked(tiny) == {"one": "s", "two": "s"}
+    assert solve_bookings(tiny) == {"one": "s", "two": "s"}
 
 
 def test_a_protected_patient_comes_before_a_routine_one_who_was_cancelled():
     tiny = hospital([urgent("cancer", 9), case("cancelled", rebook_by=3), *backlog()], [session("s"), session("t", 8)])
-    assert booked(tiny) == {"cancelled": "s", "cancer": "t"}
-    assert booked(replace(tiny, sessions=tiny.sessions[:1])) == {"cancer": "s"}
+    assert solve_bookings(tiny) == {"cancelled": "s", "cancer": "t"}
+    assert solve_bookings(replace(tiny, sessions=tiny.sessions[:1])) == {"cancer": "s"}
 
 
 def test_a_date_already_given_stops_a_protected_patient():
-    tiny = hospital([urgent("cancer", 2), case("promised", pinned_session="s")], [session("s"), session("t", 8)])
-    assert booked(tiny) == {"promised": "s", "cancer": "t"}
+    tiny = hospital([urgent("cancer", 2), case("pinned", pinned_session="s")], [session("s"), session("t", 8)])
+    assert solve_bookings(tiny) == {"pinned": "s", "cancer": "t"}
 
 
 def test_an_overdue_protected_patient_gets_the_earliest_day():
     tiny = hospital([urgent("cancer", -3), *backlog()], [session(f"s{day}", day) for day in (1, 2, 8)])
-    assert booked(tiny)["cancer"] == "s1"
+    assert solve_bookings(tiny)["cancer"] == "s1"
 
 
 def test_the_earliest_due_date_goes_first_whatever_the_length():
     cases = [urgent("long", 4, 180), *(urgent(name, 5) for name in "abc")]
-    assert booked(hospital(cases, [session("s", minutes=180)])) == {"long": "s"}
+    assert solve_bookings(hospital(cases, [session("s", minutes=180)])) == {"long": "s"}
 
 
 def test_patients_move_between_sessions_to_make_room_for_one_more():
     cases = [urgent("a", 9, 30), urgent("b", 10, 60), urgent("c", 11, 60), urgent("d", 12, 90)]
-    found = booked(hospital(cases, [session("s", 0, 120), session("t", 1, 120)]))
-    assert (found["a"], found["b"]) == (found["d"], found["c"])
+    schedule = solve_bookings(hospital(cases, [session("s", 0, 120), session("t", 1, 120)]))
+    assert schedule["a"] == schedule["d"]
+    assert schedule["b"] == schedule["c"]
 
 
 def test_where_all_have_a_place_an_overdue_patient_lets_another_be_on_time():
     cases = [urgent("overdue", -3), urgent("soon", 0)]
-    assert booked(hospital(cases, [session("s"), session("t", 1)])) == {"soon": "s", "overdue": "t"}
+    assert solve_bookings(hospital(cases, [session("s"), session("t", 1)])) == {"soon": "s", "overdue": "t"}
 
 
 def test_where_places_are_short_nobody_passes_a_patient_who_was_due_earlier():
     cases = [urgent("overdue", -3), urgent("soon", 0), urgent("later", 9)]
-    assert booked(hospital(cases, [session("s"), session("t", 1)])) == {"overdue": "s", "soon": "t"}
+    assert solve_bookings(hospital(cases, [session("s"), session("t", 1)])) == {"overdue": "s", "soon": "t"}
 
 
 def test_someone_who_can_safely_wait_displaces_nobody():
     cases = [urgent("cancer", 17, class_weight=1e6), case("routine", due_day=10)]
-    assert booked(hospital(cases, [session("s", 3)])) == {"routine": "s"}
+    assert solve_bookings(hospital(cases, [session("s", 3)])) == {"routine": "s"}
 
 
 @pytest.mark.parametrize(
@@ -104,19 +105,19 @@ def test_someone_who_can_safely_wait_displaces_nobody():
     ids=["the session comes a day late", "away on its day", "away until after the due date"],
 )
 def test_someone_who_could_not_be_on_time_in_the_next_horizon_is_due_now(cancer):
-    assert booked(hospital([cancer, *backlog()], [session("s", 3)])) == {"cancer": "s"}
+    assert solve_bookings(hospital([cancer, *backlog()], [session("s", 3)])) == {"cancer": "s"}
 
 
 def test_those_for_whom_the_next_horizon_has_no_room_are_due_now_the_earliest_first():
     cases = [urgent(f"due{day}", day) for day in (17, 18, 19)]
-    found = booked(hospital([*cases, *backlog()], [session("s", 3, 120)]))
-    assert sorted(found) == ["due17", "old5"]
+    schedule = solve_bookings(hospital([*cases, *backlog()], [session("s", 3, 120)]))
+    assert sorted(schedule) == ["due17", "old5"]
 
 
 def test_a_patient_who_is_left_over_takes_the_next_horizons_room_first():
     cases = [urgent("first", 1, 90), urgent("left over", 2, 90), urgent("later", 20, 30, surgeon="Li")]
     tiny = hospital([*cases, *backlog(minutes=30)], [session("s", 0, 90), session("t", 8, 30)])
-    assert booked(tiny) == {"first": "s", "later": "t"}
+    assert solve_bookings(tiny) == {"first": "s", "later": "t"}
 
 
 @pytest.mark.parametrize(("stay_days", "goes_first"), [(5, True), (2, False)])
@@ -128,15 +129,16 @@ def test_a_bed_is_safe_to_wait_for_only_if_no_stay_of_this_horizon_could_take_it
 
 def test_the_checker_refuses_a_schedule_that_takes_a_secured_place_away():
     tiny = problem([urgent("cancer", 2, secured=Secured("s", 2))], [session("s"), session("t", 2), session("u", 3)])
-    assert broken(tiny, {"cancer": "t"}) == set()
-    assert broken(tiny, {"cancer": "u"}) == broken(tiny, {}) == {"protected_first"}
+    assert find_broken_rules(tiny, {"cancer": "t"}) == set()
+    assert find_broken_rules(tiny, {"cancer": "u"}) == find_broken_rules(tiny, {}) == {"protected_first"}
 
 
 def test_without_time_the_protected_still_take_what_is_free_and_the_rest_is_marked_unproven():
     cases = [urgent("a", 9, 30), urgent("b", 10, 60), urgent("c", 11, 90), urgent("d", 12, 60)]
     result = solve(hospital(cases, [session("s", 0, 120), session("t", 1, 120)]), Options(time_limit=0))
     assert sorted(result.schedule) == ["a", "b", "c"]
-    assert (result.protected, result.status) == ((4, 1), SolveStatus.TIME_LIMIT)
+    assert result.protected == ProtectedLevel(due=4, unproven=1)
+    assert result.status is SolveStatus.TIME_LIMIT
 
 
 def test_no_weight_set_of_a_sweep_gives_a_protected_place_away():
@@ -145,24 +147,24 @@ def test_no_weight_set_of_a_sweep_gives_a_protected_place_away():
     assert list(pool.schedules.values()) == [{"cancer": "s"}]
 
 
-def best_for_the_protected(tiny):
-    """The valid schedules that the manual's steps leave, each step keeping only its best."""
-    schedules = list(valid_schedules(tiny))
+def find_best_for_the_protected(tiny):
+    """Return the valid schedules that are left after the manual's four steps. Each step keeps only its best."""
+    schedules = list(list_valid_schedules(tiny))
     bookable = {case_id for schedule, _ in schedules for case_id in schedule}
-    queue = sorted((each for each in tiny.cases if each.goes_first), key=lambda each: each.urgency)
+    queue = sorted((case for case in tiny.cases if case.goes_first), key=lambda case: case.urgency)
 
     def keep_lowest(measure, cases):
-        for each in cases:
-            values = [measure(each, tiny.session.get(schedule.get(each.id))) for schedule, _ in schedules]
-            schedules[:] = [found for found, value in zip(schedules, values, strict=True) if value == min(values)]
+        for patient in cases:
+            values = [measure(patient, tiny.session.get(schedule.get(patient.id))) for schedule, _ in schedules]
+            schedules[:] = [scored for scored, value in zip(schedules, values, strict=True) if value == min(values)]
 
-    due_now = [each for each in queue if each.due_day < tiny.days]
+    due_now = [case for case in queue if case.due_day < tiny.days]
     keep_lowest(lambda _, place: place is None, due_now)
-    placed = [each for each in due_now if each.id in schedules[0][0]]
-    short = {each.specialty for each in due_now if each.id in bookable and each not in placed}
-    keep_lowest(lambda each, place: place.day > each.due_day, [each for each in placed if each.specialty not in short])
-    keep_lowest(lambda each, place: max(each.due_day, place.day), placed)
-    keep_lowest(lambda _, place: place is None, [each for each in queue if each not in due_now])
+    placed = [case for case in due_now if case.id in schedules[0][0]]
+    short = {case.specialty for case in due_now if case.id in bookable and case not in placed}
+    keep_lowest(lambda case, place: place.day > case.due_day, [case for case in placed if case.specialty not in short])
+    keep_lowest(lambda case, place: max(case.due_day, place.day), placed)
+    keep_lowest(lambda _, place: place is None, [case for case in queue if case not in due_now])
     return schedules
 
 
@@ -170,7 +172,7 @@ def best_for_the_protected(tiny):
 def test_both_levels_reach_and_prove_the_optimum(seed):
     tiny = (random_problem, tangled_problem)[seed % 2](seed, cases=6)
     tiny = with_protected(replace(tiny, max_overrun=0.3) if seed % 8 > 5 else tiny, seed)
-    best = best_for_the_protected(tiny)
+    best = find_best_for_the_protected(tiny)
     result = solve(tiny, Options(threads=1, polish=seed % 3 == 0))
 
     assert result.schedule in [schedule for schedule, _ in best]
@@ -181,12 +183,13 @@ def test_both_levels_reach_and_prove_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_search_alone_keeps_every_secured_place_and_true_totals(seed):
     tiny = (random_problem, tangled_problem)[seed % 2](seed, cases=40, sessions=8)
-    tiny, _ = secure_protected(with_protected(tiny, seed), clock := Deadline(60))
+    deadline = Deadline(60)
+    tiny, _ = secure_protected(with_protected(tiny, seed), deadline)
     engine = Engine(tiny)
     search = engine.search(Objective.weighted(tiny, tiny.weights), engine.grouping.start)
-    engine.guide(search, clock)
-    search.round(clock)
+    engine.guide(search, deadline)
+    search.round(deadline)
 
-    assert not broken(tiny, search.schedule)
+    assert not find_broken_rules(tiny, search.schedule)
     assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights), abs=1e-7)
     assert search.bound <= search.cost + 1e-7
