@@ -1,100 +1,144 @@
-"""Estimates for a waiting list from a log, each with the back-test that says how far to trust it."""
+"""Estimate a waiting list's minutes and stays from the theatre log, with a back-test of how far to trust them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from theatreplan.analytics.estimates.backtest import Backtest, backtest
+from theatreplan.analytics.estimates.backtest import Backtest, run_backtest
 from theatreplan.analytics.estimates.basis import Basis
-from theatreplan.analytics.estimates.cases import BLANK, Case, Codes, Columns, Floats, Operation, floats, medians
-from theatreplan.analytics.estimates.model import Quantity, Source, forecast
-from theatreplan.analytics.estimates.outliers import without_slips
+from theatreplan.analytics.estimates.cases import (
+    BLANK,
+    Case,
+    Codes,
+    Columns,
+    Floats,
+    Operation,
+    median_by_group,
+    to_floats,
+)
+from theatreplan.analytics.estimates.model import Quantity, Source, make_forecast
+from theatreplan.analytics.estimates.outliers import remove_outliers
 
 
 class Estimate(NamedTuple):
+    """One case's minutes or stay. `p10` and `p90` are the ends of its 80% interval."""
+
     mean: float
     sd: float
     p10: float
     p90: float
     basis: str
+    """What it is based on, in words."""
     beats_figure: bool
-    """In the back-test, such estimates clearly beat such figures of the hospital's."""
+    """Whether estimates like this one clearly beat the hospital's figures in the back-test."""
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Of minutes, or of stays."""
+    """What the log says about one quantity: minutes or stays."""
 
     estimates: list[Estimate | None]
-    """For each waiting case; None where the log has nothing to say."""
+    """One for each waiting case, or None where the log gives no estimate."""
     taught: int
-    """Operations with a believable value."""
+    """The number of past operations with a believable value."""
     backtest: Backtest | None
     figures_from_list: bool
-    """The log has no figures of the hospital's, so the list's usual figure for each procedure stood in."""
+    """Whether the waiting list's usual figure for each procedure was used, because the log has no figures."""
 
 
-class Learnt(NamedTuple):
+class LogFindings(NamedTuple):
+    """All that was learnt from the log."""
+
     minutes: Findings
     stays: Findings
     slips: list[int]
-    """The places in the log of minutes that cannot be right."""
+    """The outliers: the indexes in the log of the operations whose minutes cannot be right."""
 
 
-def learn(log: Sequence[Operation], waiting: Sequence[Case], *, prove: bool = True) -> Learnt:
-    """The same rows give the same estimates, in whatever order they come. `prove` runs the back-test."""
-    order = sorted(range(len(log)), key=lambda at: _sort_key(log[at]))
-    done = [log[at] for at in order]
-    cases = [*(it.case for it in done), *waiting]
-    columns, coming = Columns.of(cases), np.arange(len(done), len(cases))
-    unknown = np.full(len(waiting), np.nan)
+Learnt = LogFindings  # RENAMED
 
-    day = np.append(floats(it.day.toordinal() for it in done), unknown)
-    recorded = np.append(floats(it.minutes for it in done), unknown)
-    actual, figure = (without_slips(it, columns.procedure) for it in (recorded, floats(it.minutes for it in cases)))
-    minutes = Quantity(columns, day, actual, figure)
-    actual_stays = np.append(floats(it.stay_days for it in done), unknown)
-    stays = Quantity(columns, day, actual_stays, floats(it.stay_days for it in cases), in_days=True)
 
+def estimate_cases(log: Sequence[Operation], waiting: Sequence[Case], *, prove: bool = True) -> LogFindings:
+    """Estimate the waiting cases' minutes and stays. With `prove`, also run the back-test.
+
+    The same operations give the same estimates, in whatever order they come.
+    """
+    order = sorted(range(len(log)), key=lambda index: _make_sort_key(log[index]))
+    done = [log[index] for index in order]
+    cases = [operation.case for operation in done] + list(waiting)
+    columns = Columns.from_cases(cases)
+    coming = np.arange(len(done), len(cases))
+
+    def make_column(past_values: Iterable[float | None]) -> Floats:
+        """Return these values of the past cases, followed by NaN for each waiting case."""
+        return np.append(to_floats(past_values), np.full(len(waiting), np.nan))
+
+    day = make_column(operation.day.toordinal() for operation in done)
+    recorded_minutes = make_column(operation.minutes for operation in done)
+    minutes = Quantity(
+        columns,
+        day,
+        actual=remove_outliers(recorded_minutes, columns.procedure),
+        figure=remove_outliers(to_floats(case.minutes for case in cases), columns.procedure),
+    )
+    stays = Quantity(
+        columns,
+        day,
+        actual=make_column(operation.stay_days for operation in done),
+        figure=to_floats(case.stay_days for case in cases),
+        in_days=True,
+    )
+    is_outlier = np.isnan(minutes.actual) & ~np.isnan(recorded_minutes)
     specialties = [case.specialty for case in cases]
-    return Learnt(
-        minutes=_findings(minutes, coming, specialties, prove),
-        stays=_findings(stays, coming, specialties, prove),
-        slips=sorted(order[at] for at in np.flatnonzero(np.isnan(actual) & ~np.isnan(recorded))),
+    return LogFindings(
+        minutes=_estimate_quantity(minutes, coming, specialties, prove),
+        stays=_estimate_quantity(stays, coming, specialties, prove),
+        slips=sorted(order[row] for row in np.flatnonzero(is_outlier)),
     )
 
 
-def _sort_key(it: Operation) -> tuple[object, ...]:
-    numbers = (-1 if number is None else number for number in (it.case.minutes, it.minutes, it.stay_days))
-    return it.day, it.case.specialty, it.case.procedure, it.case.surgeon, *numbers, *sorted(it.case.features.items())
+learn = estimate_cases  # RENAMED
 
 
-def _findings(quantity: Quantity, coming: Codes, specialties: Sequence[str], prove: bool) -> Findings:
+def _make_sort_key(operation: Operation) -> tuple[object, ...]:
+    """Return a key that sorts operations by date, and breaks ties by their content."""
+    case = operation.case
+    numbers = [-1 if number is None else number for number in (case.minutes, operation.minutes, operation.stay_days)]
+    return operation.day, case.specialty, case.procedure, case.surgeon, numbers, sorted(case.features.items())
+
+
+def _estimate_quantity(quantity: Quantity, coming: Codes, specialties: Sequence[str], prove: bool) -> Findings:
+    """Estimate the minutes, or the stays, of the `coming` rows."""
     past = np.flatnonzero(~np.isnan(quantity.actual))
-    is_tested, from_list = np.full(len(specialties), True), False
+    is_tested = np.full(len(specialties), True)
+    figures_from_list = False
     if np.isnan(quantity.figure[past]).all():
-        # A figure that departs from its procedure's usual one may know something, and no test can say.
-        figure = _usual_figures(quantity, coming)
-        is_tested, from_list = figure == quantity.figure, not np.isnan(figure[past]).all()
+        # The log has no figures, so each past case gets the list's usual figure for its procedure. The back-test
+        # then says nothing about a figure that differs from the usual one, which may have a good reason.
+        figure = _find_usual_figures(quantity, coming)
+        is_tested = figure == quantity.figure
+        figures_from_list = not np.isnan(figure[past]).all()
         figure[coming] = quantity.figure[coming]
         quantity = replace(quantity, figure=figure)
 
-    proof = backtest(quantity, past, specialties) if prove else None
-    found = forecast(quantity, past, coming)
-    numbers = np.column_stack([found.mean, found.sd, found.p10, found.p90]).tolist()
-    bases = Basis(quantity.cases, past).of(coming, found)
-    wins = (bool(proof and is_tested[row] and proof.wins(specialties[row])) for row in coming)
-    estimates = [
-        None if source == Source.NOTHING else Estimate._make([*its_numbers, basis, won and source != Source.FIGURE])
-        for source, its_numbers, basis, won in zip(found.source.tolist(), numbers, bases, wins, strict=True)
-    ]
-    return Findings(estimates, len(past), proof, from_list)
+    backtest = run_backtest(quantity, past, specialties) if prove else None
+    forecast = make_forecast(quantity, past, coming)
+    numbers = np.column_stack([forecast.mean, forecast.sd, forecast.p10, forecast.p90]).tolist()
+    bases = Basis(quantity.cases, past).describe(coming, forecast)
+    estimates: list[Estimate | None] = []
+    for row, source, (mean, sd, p10, p90), basis in zip(coming, forecast.source.tolist(), numbers, bases, strict=True):
+        if source == Source.NOTHING:
+            estimates.append(None)
+            continue
+        wins = bool(backtest and is_tested[row] and backtest.wins(specialties[row]))
+        estimates.append(Estimate(mean, sd, p10, p90, basis, beats_figure=wins and source != Source.FIGURE))
+    return Findings(estimates, len(past), backtest, figures_from_list)
 
 
-def _usual_figures(quantity: Quantity, coming: Codes) -> Floats:
-    """For each case, the median figure of the waiting cases of its procedure."""
+def _find_usual_figures(quantity: Quantity, coming: Codes) -> Floats:
+    """Return, for each case, the median figure of the waiting cases of its procedure."""
     procedure = quantity.cases.procedure
     given = coming[~np.isnan(quantity.figure[coming]) & (procedure[coming] != BLANK)]
-    return medians(procedure, given, quantity.figure[given])
+    return median_by_group(procedure, given, quantity.figure[given])

@@ -1,3 +1,5 @@
+"""The mixed model's effects, and the sizes of its terms."""
+
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
@@ -12,11 +14,13 @@ def levels(codes):
 def test_the_effects_are_those_of_the_normal_equations():
     random = np.random.default_rng(0)
     terms = [Term("a", levels(random.integers(0, 6, 90)), 2.0), Term("b", csr_array(random.normal(size=(90, 2))), 0.3)]
-    y, weights = random.normal(size=90), random.uniform(0, 2, (90, 2))
-    x, penalty = np.hstack([term.matrix.toarray() for term in terms]), np.diag([2.0**-2] * 6 + [0.3**-2] * 2)
+    y = random.normal(size=90)
+    weights = random.uniform(0, 2, (90, 2))
+    x = np.hstack([term.matrix.toarray() for term in terms])
+    penalty = np.diag([2.0**-2] * 6 + [0.3**-2] * 2)
     exact = [np.linalg.solve(x.T * w @ x + penalty, x.T @ (w * y)) for w in weights.T]
-    found = Regression(terms, y).effects(weights).T
-    assert found == pytest.approx(np.array(exact), abs=1e-3)
+    effects = Regression(terms, y).fit_effects(weights).T
+    assert effects == pytest.approx(np.array(exact), abs=1e-3)
 
 
 def test_the_data_says_which_term_matters():
