@@ -17,6 +17,13 @@ from theatreplan.optimizer.problem import Case, Problem
 
 MAX_NODES = 200
 """The nodes of branch and bound for one request. A limit in seconds would make the result unrepeatable."""
+WASTED_COLUMNS = 200
+"""Where protected patients far outnumber the places, nearly every request fails. So in each step, a specialty's failed
+requests get only this many columns of integer programs for each of its sessions. After that, only free room counts."""
+EXACT_RISK_COLUMNS = 40
+"""A program of up to this size learns the limit on the risk one clash at a time. A larger one gets it as rows."""
+_OPTIONS = {"mip_max_nodes": MAX_NODES, "mip_heuristic_run_feasibility_jump": False}
+"""That heuristic would take most of the time of a small program."""
 
 
 class UndecidedError(Exception):
@@ -46,10 +53,19 @@ class Packing:
         self._total_certain_use: Counter[ResourceKey] = Counter()
         self._clashes: list[dict[str, int]] = []
         """Sets of bookings that were found not to go together."""
+        self._columns_solved = 0
+        self._columns_to_waste: Counter[str] = Counter()
+        """By specialty."""
         for case in problem.cases:
             if case.secured:
                 self._put(case.id, self._empty.grouping.session_index[case.secured.session])
                 self._allow(case.id, self.list_choices(case))
+
+    def start_step(self) -> None:
+        """Give each specialty a new allowance for failed requests."""
+        self._columns_to_waste.clear()
+        for session in self.problem.sessions:
+            self._columns_to_waste.update(dict.fromkeys(session.specialties, WASTED_COLUMNS))
 
     def list_choices(self, case: Case) -> list[int]:
         """Return the sessions that could take the case beside the pinned ones alone, in date order."""
@@ -77,12 +93,14 @@ class Packing:
         """Move the case into one of these sessions, and others out of its way. Return whether that was possible."""
         old_session = self.session_of.get(case.id)
         self._remove(case.id)
+        self._columns_solved = 0
         try:
             moves = self._find_moves(case, [session for session in sessions if self._might_fit(case.id, session)])
         except UndecidedError:
             self.undecided.add(case.id)
             moves = None
         if moves is None:
+            self._columns_to_waste[case.specialty] -= self._columns_solved
             if old_session is not None:
                 self._put(case.id, old_session)
             return False
@@ -128,8 +146,11 @@ class Packing:
         for session in sessions:
             if self._spare.fits(case, session):
                 return {case.id: session}
-        if self._count_reachable_slots(sessions) < self._empty.grouping.shape_of(case).slots:
+        reachable = self._find_reachable(sessions)
+        if sum(self._spare.slots[session] for session in reachable) < self._empty.grouping.shape_of(case).slots:
             return None
+        if self._columns_to_waste[case.specialty] <= 0:
+            raise UndecidedError
         lacking = (
             resource
             for session in sessions
@@ -138,6 +159,8 @@ class Packing:
         )
         movable = {case.id: sessions}
         in_the_way = self._find_users(lacking)
+        if self.problem.max_overrun is not None:  # a session can have the time, and still be too full
+            in_the_way |= self._find_users(("session", session) for session in reachable)
         # Move only the cases that are in the way. If their moves disturb other cases, let those move too.
         for _ in range(CUT_ROUNDS):
             movable |= {other: self.allowed[other] for other in sorted(in_the_way) if other not in movable}
@@ -149,15 +172,15 @@ class Packing:
                 return moves
         raise UndecidedError
 
-    def _count_reachable_slots(self, sessions: list[int]) -> int:
-        """Return the free slots of these sessions, and of all those to which a chain of moves could shift work."""
+    def _find_reachable(self, sessions: list[int]) -> set[int]:
+        """Return these sessions, and all those to which a chain of moves could shift work."""
         reached = set(sessions)
         unvisited = list(sessions)
         while unvisited:
             for case_id in self._users["session", unvisited.pop()]:
                 unvisited += (session for session in self.allowed[case_id] if session not in reached)
                 reached.update(self.allowed[case_id])
-        return sum(self._spare.slots[session] for session in reached)
+        return reached
 
     def _find_users(self, resources: Iterable[ResourceKey]) -> set[str]:
         return {case_id for resource in resources for case_id in self._users[resource]}
@@ -185,7 +208,9 @@ class Packing:
         bookings = [(case_id, session) for case_id, sessions in movable.items() for session in sessions]
         column_of = {booking: column for column, booking in enumerate(bookings)}
         highs = silent()
-        highs.setOptionValue("mip_max_nodes", MAX_NODES)
+        for option, value in _OPTIONS.items():
+            highs.setOptionValue(option, value)
+        self._columns_solved += len(bookings)
         highs.addBinaries(len(bookings))
         for case_id, sessions in movable.items():
             _limit_count(highs, [column_of[case_id, session] for session in sessions], 1, 1)
@@ -193,9 +218,12 @@ class Packing:
             if all(booking in column_of for booking in clash.items()):
                 _limit_count(highs, [column_of[booking] for booking in clash.items()], 0, len(clash) - 1)
         taken_column = self._add_capacities(highs, bookings)
+        is_exact = self.problem.max_overrun is None or len(bookings) <= EXACT_RISK_COLUMNS
+        if not is_exact:
+            self._add_risk_limits(highs, bookings)
 
         run(highs, self._deadline)
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        if is_exact and highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return None
         if (values := incumbent(highs)) is None:
             raise UndecidedError
@@ -221,6 +249,17 @@ class Packing:
             free = self._empty.left(resource) - held
             highs.addRow(-highspy.kHighsInf, free, len(row), list(row), list(row.values()))
         return taken_column
+
+    def _add_risk_limits(self, highs: highspy.Highs, bookings: list[tuple[str, int]]) -> None:
+        """Add the model's linear limit on each session's risk. It is only nearly right, so it proves nothing."""
+        grouping = self._empty.grouping
+        rows: dict[int, dict[int, int]] = defaultdict(dict)
+        for column, (case_id, session) in enumerate(bookings):
+            for limit, use in grouping.limits.uses(grouping.shape_of(self.problem.case[case_id]), session):
+                if grouping.limits.resources[limit].advisory:
+                    rows[limit][column] = use
+        for limit, row in rows.items():
+            highs.addRow(0, grouping.limits.resources[limit].free, len(row), list(row), list(row.values()))
 
 
 def _limit_count(highs: highspy.Highs, columns: list[int], least: int, most: int) -> None:

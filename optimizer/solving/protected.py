@@ -47,14 +47,17 @@ def _place_in_order(packing: Packing, queue: list[Case]) -> None:
     choices = {case.id: packing.list_choices(case) for case in queue}
     placed = []
     short_of_places = set()
+    packing.start_step()
     for case in queue:
         if packing.place(case, choices[case.id]):
             placed.append(case)
         elif choices[case.id]:
             short_of_places.add(case.specialty)
+    packing.start_step()
     for case in placed:
         if case.specialty not in short_of_places:
             _restrict_to_due_date(packing, case)
+    packing.start_step()
     for case in placed:
         _restrict_to_best_day(packing, case)
 

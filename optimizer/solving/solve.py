@@ -68,8 +68,8 @@ class _Stages:
         """Place the protected and the cancelled patients, and prepare to solve for the goals."""
         self.options = options
         self.deadline = Deadline(options.time_limit, options.stop)
-        self.problem, self.protected = secure_protected(problem, self.deadline.share(0.15))
-        with_rebookings = rebook_cancelled(self.problem, options.seed, self.deadline.share(0.2))
+        self.problem, self.protected = secure_protected(problem, self.deadline.share(0.3))
+        with_rebookings = rebook_cancelled(self.problem, options.seed, self.deadline.share(0.4))
         self.engine = Engine(with_rebookings, seed=options.seed, threads=options.threads)
         self.objective = Objective.weighted(problem, problem.weights)
         self.bound = 0.0

@@ -24,6 +24,7 @@ from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals, Secured
 from theatreplan.optimizer.result import Options, ProtectedLevel, SolveStatus
+from theatreplan.optimizer.solving import packing
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import solve
@@ -139,6 +140,24 @@ def test_without_time_the_protected_still_take_what_is_free_and_the_rest_is_mark
     assert sorted(result.schedule) == ["a", "b", "c"]
     assert result.protected == ProtectedLevel(due=4, unproven=1)
     assert result.status is SolveStatus.TIME_LIMIT
+
+
+def test_a_specialty_that_has_used_its_allowance_still_takes_free_room(monkeypatch):
+    monkeypatch.setattr(packing, "WASTED_COLUMNS", 0)
+    cases = [urgent("a", 9, 30), urgent("b", 10, 60), urgent("c", 11, 90), urgent("d", 12, 60), urgent("e", 13, 30)]
+    secured, level = secure_protected(hospital(cases, [session("s", 0, 120), session("t", 1, 120)]), Deadline(60))
+    assert [patient.id for patient in secured.cases if patient.secured] == ["a", "b", "c", "e"]
+    assert level.unproven == 1
+
+
+def test_many_patients_are_rearranged_under_a_limit_on_the_risk():
+    """Each session is safe for one long and one short case. Taken in order, the short ones would share sessions."""
+    short = [urgent(f"short{number}", 8, 30, minutes_sd=8) for number in range(8)]
+    long = [urgent(f"long{number}", 9, 120, minutes_sd=30) for number in range(8)]
+    tiny = hospital([*short, *long], [session(f"s{day}", day, 195) for day in range(8)], max_overrun=0.15)
+    result = solve(tiny, Options(threads=1, quick=True))
+    assert len(result.schedule) == 16
+    assert result.protected.unproven == 0
 
 
 def test_no_weight_set_of_a_sweep_gives_a_protected_place_away():
