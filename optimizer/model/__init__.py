@@ -1,1 +1,1 @@
-"""The problem in counts, the goal program in Pyomo, and HiGHS."""
+"""The optimisation model: cases in groups, the resources that they use, the goal program, and HiGHS."""

@@ -1,74 +1,116 @@
-"""The rules that no linear row states exactly, `surgeon_overlap` and `overrun_risk`, tested on named cases.
+"""Finds bookings that break `surgeon_overlap` or `overrun_risk`, the two rules that no linear row states exactly.
 
-Leaving a case out never breaks one of them. So a schedule can be mended by leaving cases out, and a set of
-bookings that clashes can be cut from the model without losing any valid schedule.
+A *clash* is a set of bookings that together break one of these rules. Leaving a case out never breaks
+them. So a schedule can be fixed by leaving cases out, and the model can forbid a clash without losing
+any valid schedule.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
-from theatreplan.optimizer.model.limits import overlapping, sessions_by_surgeon
-from theatreplan.optimizer.model.risk import too_risky
+from theatreplan.optimizer.model.limits import find_overlapping_sessions, list_sessions_by_surgeon
+from theatreplan.optimizer.model.risk import is_too_risky
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.spread import Spread
 from theatreplan.optimizer.start_times import can_be_timed
 
 CaseInSession: TypeAlias = tuple[Case, Session]
+Cluster: TypeAlias = frozenset[str]
+"""The ids of sessions whose bookings can clash with each other, and with no others."""
 
 
 class Clashes:
+    """Tests bookings for clashes. The pinned cases always count as booked."""
+
     def __init__(self, problem: Problem, pinned: Schedule) -> None:
         self.problem = problem
-        self.together: dict[str, frozenset[str]] = {}
-        """For each session in which a clash is possible, the sessions that may take part in it."""
-        if problem.max_overrun is not None:
-            self.together = {session.id: frozenset([session.id]) for session in problem.sessions}
-        for own in sessions_by_surgeon(problem).values():
-            for run in overlapping(problem, own):
-                ids = [problem.sessions[at].id for at in run]
-                joined = frozenset(ids).union(*(self.together.get(it, ()) for it in ids))
-                self.together |= dict.fromkeys(joined, joined)
-        self._pinned, self._promised = pinned, self._by_sessions(pinned)
+        self.cluster_of = _find_clusters(problem)
+        """By session id. A session in which no clash is possible has no cluster."""
+        self._pinned = pinned
+        self._pinned_by_cluster = self._group_by_cluster(pinned)
 
-    def among(self, bookings: Sequence[CaseInSession], sessions: frozenset[str]) -> bool:
-        """Whether these bookings, all in one set of `together`, clash with each other or with its pinned cases."""
-        return self.risky(bookings, sessions) or not can_be_timed(self._lists(bookings, sessions))
+    def has_clash(self, bookings: Sequence[CaseInSession], cluster: Cluster) -> bool:
+        """Return whether these bookings of one cluster clash with each other or with its pinned cases."""
+        return self.is_too_risky(bookings, cluster) or not can_be_timed(self._list_cases(bookings, cluster))
 
-    def risky(self, bookings: Sequence[CaseInSession], sessions: frozenset[str]) -> bool:
-        """Pinned cases alone may pass the limit, since a promise outranks it."""
+    def is_too_risky(self, bookings: Sequence[CaseInSession], cluster: Cluster) -> bool:
+        """Return whether the session of one of these bookings is too likely to run over.
+
+        A session that holds only pinned cases is not tested, because a pin overrides the limit.
+        """
         if self.problem.max_overrun is None:
             return False
-        lists = self._lists(bookings, sessions)
-        return any(too_risky(self.problem, map(Spread.of, lists[it]), it.minutes) for it in {at for _, at in bookings})
+        cases_in = self._list_cases(bookings, cluster)
+        sessions = {session for _, session in bookings}
+        return any(
+            is_too_risky(self.problem, map(Spread.of, cases_in[session]), session.minutes) for session in sessions
+        )
 
-    def of(self, schedule: Schedule) -> Iterator[list[CaseInSession]]:
-        """At most one in each set of sessions, the most urgent case first. Without any one of its cases, it is none."""
-        free = {case: at for case, at in schedule.items() if at in self.together and case not in self._pinned}
-        for sessions, bookings in self._by_sessions(free).items():
-            if self.among(bookings, sessions):
-                for session in dict.fromkeys(at for _, at in bookings):
-                    if self.among(rest := [it for it in bookings if it[1] is not session], sessions):
-                        bookings = rest
-                for booking in bookings:
-                    if self.among(rest := [it for it in bookings if it is not booking], sessions):
-                        bookings = rest
-                yield bookings
+    def find_clashes(self, schedule: Schedule) -> Iterator[list[CaseInSession]]:
+        """Yield at most one clash for each cluster, with its most urgent case first.
 
-    def mended(self, schedule: Schedule) -> Schedule:
-        while self.together and (lost := {clash[-1][0].id for clash in self.of(schedule)}):
-            schedule = {case: session for case, session in schedule.items() if case not in lost}
+        Each clash is minimal: without any one of its bookings, the others do not clash.
+        """
+        unpinned = {
+            case_id: session_id
+            for case_id, session_id in schedule.items()
+            if session_id in self.cluster_of and case_id not in self._pinned
+        }
+        for cluster, bookings in self._group_by_cluster(unpinned).items():
+            if self.has_clash(bookings, cluster):
+                yield self._shrink_clash(bookings, cluster)
+
+    def drop_clashing_cases(self, schedule: Schedule) -> Schedule:
+        """Return the schedule without clashes, by leaving out the least urgent case of each until none is left."""
+        while self.cluster_of:
+            dropped = {clash[-1][0].id for clash in self.find_clashes(schedule)}
+            if not dropped:
+                break
+            schedule = {case_id: session_id for case_id, session_id in schedule.items() if case_id not in dropped}
         return schedule
 
-    def _lists(self, bookings: Sequence[CaseInSession], sessions: frozenset[str]) -> Mapping[Session, list[Case]]:
-        lists = defaultdict(list)
-        for case, session in (*bookings, *self._promised.get(sessions, ())):
-            lists[session].append(case)
-        return lists
+    of = find_clashes  # RENAMED
+    mended = drop_clashing_cases  # RENAMED
 
-    def _by_sessions(self, schedule: Schedule) -> Mapping[frozenset[str], list[CaseInSession]]:
-        found = defaultdict(list)
-        for case in sorted((self.problem.case[it] for it in schedule), key=lambda case: case.urgency):
-            if schedule[case.id] in self.together:
-                found[self.together[schedule[case.id]]].append((case, self.problem.session[schedule[case.id]]))
-        return found
+    def _shrink_clash(self, clash: list[CaseInSession], cluster: Cluster) -> list[CaseInSession]:
+        """Remove the bookings that the clash does not need: whole sessions first, then single bookings."""
+        for session in dict.fromkeys(session for _, session in clash):
+            rest = [booking for booking in clash if booking[1] is not session]
+            if self.has_clash(rest, cluster):
+                clash = rest
+        for removed in tuple(clash):
+            rest = [booking for booking in clash if booking is not removed]
+            if self.has_clash(rest, cluster):
+                clash = rest
+        return clash
+
+    def _list_cases(self, bookings: Sequence[CaseInSession], cluster: Cluster) -> Mapping[Session, list[Case]]:
+        """Return the cases in each session of the cluster: these bookings, and the pinned ones."""
+        cases_in = defaultdict(list)
+        for case, session in (*bookings, *self._pinned_by_cluster.get(cluster, ())):
+            cases_in[session].append(case)
+        return cases_in
+
+    def _group_by_cluster(self, schedule: Schedule) -> Mapping[Cluster, list[CaseInSession]]:
+        """Return each cluster's bookings, the most urgent case first."""
+        by_cluster = defaultdict(list)
+        cases = (self.problem.case[case_id] for case_id in schedule)
+        for case in sorted(cases, key=lambda case: case.urgency):
+            session_id = schedule[case.id]
+            if session_id in self.cluster_of:
+                by_cluster[self.cluster_of[session_id]].append((case, self.problem.session[session_id]))
+        return by_cluster
+
+
+def _find_clusters(problem: Problem) -> dict[str, Cluster]:
+    """Join the sessions that overlap and may share a surgeon. If the risk is limited, every session has a cluster."""
+    cluster_of: dict[str, Cluster] = {}
+    if problem.max_overrun is not None:
+        cluster_of = {session.id: frozenset([session.id]) for session in problem.sessions}
+    for surgeon_sessions in list_sessions_by_surgeon(problem).values():
+        for overlapping in find_overlapping_sessions(problem, surgeon_sessions):
+            ids = [problem.sessions[index].id for index in overlapping]
+            cluster = frozenset(ids).union(*(cluster_of.get(session_id, ()) for session_id in ids))
+            cluster_of |= dict.fromkeys(cluster, cluster)
+    return cluster_of

@@ -1,7 +1,10 @@
-"""The goal program as the numbers that HiGHS takes, written down directly.
+"""The goal program as the matrix that HiGHS takes. This is the model that makes real schedules.
 
-`goal_program.py` is the statement to read. Building and walking its Pyomo expressions takes longer than
-solving them, so this file gives the same rows and columns without, and a test holds the two equal.
+Read `goal_program.py` first: it states the same model in Pyomo, with the equations. Building Pyomo's
+expressions takes longer than solving them, so this file writes the rows and columns directly.
+
+Make every change to the model in both files. tests/optimizer/model/test_matrix.py compiles random
+problems both ways, and fails if any row, column, bound or cost differs.
 """
 
 from collections import defaultdict
@@ -23,7 +26,10 @@ Key = TypeVar("Key")
 
 @dataclass(frozen=True)
 class Matrix:
-    """Minimise cost·x, with row_lower ≤ rows·x ≤ row_upper and lower ≤ x ≤ upper. The rows are compressed."""
+    """A linear program: minimise cost·x, with row_lower ≤ rows·x ≤ row_upper and lower ≤ x ≤ upper.
+
+    `starts`, `columns` and `values` hold the rows in compressed sparse row (CSR) form.
+    """
 
     cost: Floats
     lower: Floats
@@ -37,8 +43,8 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class Compiled:
-    """A goal program's matrix, and where its parts are."""
+class CompiledProgram:
+    """A goal program's matrix, with the column of each variable and the rows that are read back."""
 
     grouping: Grouping
     matrix: Matrix
@@ -47,79 +53,90 @@ class Compiled:
     seated: Mapping[tuple[Shape, int], int]
     """The column of each shape and session."""
     value: Sequence[int]
+    """The column of each goal's value."""
     shortfall: Sequence[int]
+    """The column of each goal's shortfall."""
     target: Sequence[int]
-    """Each goal's two columns, and its row."""
+    """The row that holds each goal's target."""
     balances: Sequence[int | None]
-    """The row that adds up each resource's load; None where nothing can go."""
+    """The row that adds up each resource's load; None if no case can use the resource."""
     advisory: Sequence[int]
     """The columns of the loads whose upper limit only steers the search."""
 
 
-def compile_directly(grouping: Grouping) -> Compiled:
-    return _Writer(grouping).compiled()
+def compile_directly(grouping: Grouping) -> CompiledProgram:
+    """Return the goal program's matrix, without using Pyomo."""
+    return _MatrixWriter(grouping).compile()
 
 
-class _Writer:
-    """Each method has the name of the one in `GoalProgram` whose rows it writes."""
+class _MatrixWriter:
+    """Writes the rows and columns. A method does what the method of the same name in `GoalProgram` does."""
 
     def __init__(self, grouping: Grouping) -> None:
         self.grouping = grouping
         self.upper: list[float] = []
         self.integer: list[bool] = []
-        self.sides: list[tuple[float, float]] = []
+        self.row_bounds: list[tuple[float, float]] = []
         self.starts = [0]
         self.columns: list[int] = []
         self.values: list[float] = []
         self.balances: list[int | None] = []
 
-    def compiled(self) -> Compiled:
+    def compile(self) -> CompiledProgram:
+        """Write the whole program, in the order in which Pyomo numbers its rows and columns."""
         grouping = self.grouping
-        shortfall = list(self.variables(dict.fromkeys(GOALS, inf), integer=False).values())
+        shortfall = list(self.add_variables(dict.fromkeys(GOALS, inf), integer=False).values())
         operated, seated = self.assignment()
         self.protected_first(operated)
-        slots = self.loads(grouping.sessions, grouping.session_terms(seated))
-        beds = self.loads(grouping.unit_days, grouping.bed_terms(operated))
-        limited = self.loads(grouping.limits.resources, grouping.limit_terms(seated))
-        advisory = [column for at, column in limited.items() if grouping.limits.resources[at].advisory]
+        slots = self.add_loads(grouping.sessions, grouping.session_terms(seated))
+        beds = self.add_loads(grouping.unit_days, grouping.bed_terms(operated))
+        limited = self.add_loads(grouping.limits.resources, grouping.limit_terms(seated))
+        advisory = [column for limit, column in limited.items() if grouping.limits.resources[limit].advisory]
         named = self.earliest_date(operated)
-        due, rooms, wards, count = value = list(self.variables(dict.fromkeys(GOALS, inf), integer=False).values())
+        due, rooms, wards, count = value = list(self.add_variables(dict.fromkeys(GOALS, inf), integer=False).values())
         terms = [(column, worth) for (_, _, worth), column in named.items()]
         terms += [(column, -grouping.groups[group].delay[day]) for (group, day), column in operated.items()]
-        self.define(due, terms, grouping.open_cost, grouping.due_unit)
-        self.level(rooms, grouping.sessions, slots)
-        self.level(wards, grouping.unit_days, beds)
-        self.define(count, [(column, -1) for column in operated.values()], len(grouping.pinned), 1)
+        self.define_value(due, terms, grouping.open_cost, grouping.due_unit)
+        self.define_mean_deviation(rooms, grouping.sessions, slots)
+        self.define_mean_deviation(wards, grouping.unit_days, beds)
+        self.define_value(count, [(column, -1) for column in operated.values()], len(grouping.pinned), 1)
 
-        aim = Objective.weighted(grouping.problem, grouping.problem.weights)
+        objective = Objective.from_weights(grouping.problem, grouping.problem.weights)
         target = [
-            self.row([(value[at], SENSE[goal]), (shortfall[at], -1)], -inf, aim.target[at])
-            for at, goal in enumerate(GOALS)
+            self.add_row([(value[measure], SENSE[goal]), (shortfall[measure], -1)], -inf, objective.target[measure])
+            for measure, goal in enumerate(GOALS)
         ]
         cost, lower = np.zeros((2, len(self.upper)))
-        cost[shortfall], lower[value] = aim.penalty[: len(GOALS)], -inf
-        row_lower, row_upper = np.array(self.sides, dtype=float).T.copy()
+        cost[shortfall], lower[value] = objective.penalty[: len(GOALS)], -inf
+        row_lower, row_upper = np.array(self.row_bounds, dtype=float).T.copy()
         matrix = Matrix(
-            *(cost, lower, np.array(self.upper, dtype=float), np.array(self.integer), row_lower, row_upper),
-            *(np.array(self.starts, np.int32), np.array(self.columns, np.int32), np.array(self.values, dtype=float)),
+            cost=cost,
+            lower=lower,
+            upper=np.array(self.upper, dtype=float),
+            integer=np.array(self.integer),
+            row_lower=row_lower,
+            row_upper=row_upper,
+            starts=np.array(self.starts, np.int32),
+            columns=np.array(self.columns, np.int32),
+            values=np.array(self.values, dtype=float),
         )
-        return Compiled(grouping, matrix, operated, seated, value, shortfall, target, self.balances, advisory)
+        return CompiledProgram(grouping, matrix, operated, seated, value, shortfall, target, self.balances, advisory)
 
     def assignment(self) -> tuple[dict[tuple[int, int], int], dict[tuple[Shape, int], int]]:
         grouping = self.grouping
-        operated, seated = self.variables(grouping.most_operated()), self.variables(grouping.most_seated())
+        operated, seated = self.add_variables(grouping.operated_bounds()), self.add_variables(grouping.seated_bounds())
         for (shape, day), groups in grouping.by_shape.items():
             terms = [(operated[group, day], 1) for group in groups]
-            self.row(terms + [(seated[shape, session], -1) for session in grouping.sessions_for(shape)[day]], 0, 0)
+            self.add_row(terms + [(seated[shape, session], -1) for session in grouping.sessions_for(shape)[day]], 0, 0)
         return operated, seated
 
     def protected_first(self, operated: Mapping[tuple[int, int], int]) -> None:
         for index, group in enumerate(self.grouping.groups):
             if group.secured:
-                self.row([(operated[index, day], 1) for day in group.days], len(group.cases), len(group.cases))
+                self.add_row([(operated[index, day], 1) for day in group.days], len(group.cases), len(group.cases))
 
     def earliest_date(self, operated: Mapping[tuple[int, int], int]) -> dict[tuple[int, int, float], int]:
-        named = self.variables(self.grouping.most_named(), integer=False)
+        named = self.add_variables(self.grouping.named_bounds(), integer=False)
         by_group = defaultdict(list)
         for (index, day, _), column in named.items():
             by_group[index].append((day, column))
@@ -128,41 +145,44 @@ class _Writer:
             for first in sorted({day for day, _ in members}):
                 terms = [(column, 1) for day, column in members if day >= first]
                 terms += [(operated[index, day], -1) for day in days if day >= first]
-                self.row(terms, 0 if first == days[0] else -inf, 0)
+                self.add_row(terms, 0 if first == days[0] else -inf, 0)
         return named
 
-    def loads(self, resources: Sequence[Resource], terms: Terms[int]) -> dict[int, int]:
-        loads = self.variables({at: resources[at].free for at in sorted(terms)})
-        rows = {at: self.row([*terms[at], (load, -1)], 0, 0) for at, load in loads.items()}
-        self.balances += [rows.get(at) for at in range(len(resources))]
+    def add_loads(self, resources: Sequence[Resource], terms: Terms[int]) -> dict[int, int]:
+        loads = self.add_variables({index: resources[index].free for index in sorted(terms)})
+        rows = {index: self.add_row([*terms[index], (load, -1)], 0, 0) for index, load in loads.items()}
+        self.balances += [rows.get(index) for index in range(len(resources))]
         return loads
 
-    def level(self, value: int, resources: Sequence[Resource], loads: Mapping[int, int]) -> None:
-        measured = [at for at, resource in enumerate(resources) if resource.step]
-        deviation = self.variables({at: inf for at in measured if at in loads}, integer=False)
-        for at, column in deviation.items():
-            for height, slope in resources[at].deviation_lines():
-                self.row([(loads[at], slope), (column, -1)], -inf, -height)
-        untouched = sum(resources[at].deviation(0) for at in measured if at not in loads)
-        self.define(value, [(column, -1) for column in deviation.values()], untouched, len(measured))
+    def define_mean_deviation(self, value: int, resources: Sequence[Resource], loads: Mapping[int, int]) -> None:
+        measured = [index for index, resource in enumerate(resources) if resource.step]
+        deviation = self.add_variables({index: inf for index in measured if index in loads}, integer=False)
+        for index, column in deviation.items():
+            for intercept, slope in resources[index].deviation_lines():
+                self.add_row([(loads[index], slope), (column, -1)], -inf, -intercept)
+        fixed_deviation = sum(resources[index].deviation(0) for index in measured if index not in loads)
+        self.define_value(value, [(column, -1) for column in deviation.values()], fixed_deviation, len(measured))
 
-    def define(self, value: int, terms: Iterable[tuple[int, float]], constant: float, divisor: float) -> None:
+    def define_value(self, value: int, terms: Iterable[tuple[int, float]], constant: float, divisor: float) -> None:
+        """Add the row: divisor × value + terms = constant. If the divisor is 0, the value is 0."""
         if divisor:
-            self.row([(value, divisor), *terms], constant, constant)
+            self.add_row([(value, divisor), *terms], constant, constant)
         else:
-            self.row([(value, 1)], 0, 0)
+            self.add_row([(value, 1)], 0, 0)
 
-    def variables(self, limits: Mapping[Key, float], *, integer: bool = True) -> dict[Key, int]:
+    def add_variables(self, limits: Mapping[Key, float], *, integer: bool = True) -> dict[Key, int]:
+        """Add a column for each key, between 0 and its limit. Return the columns by key."""
         first = len(self.upper)
         self.upper += limits.values()
         self.integer += [integer] * len(limits)
         return dict(zip(limits, range(first, len(self.upper)), strict=True))
 
-    def row(self, terms: Iterable[tuple[int, float]], lower: float, upper: float) -> int:
+    def add_row(self, terms: Iterable[tuple[int, float]], lower: float, upper: float) -> int:
+        """Add the row lower ≤ Σ coefficient × column ≤ upper, and return its index."""
         for column, value in terms:
             if value:
                 self.columns.append(column)
                 self.values.append(value)
         self.starts.append(len(self.columns))
-        self.sides.append((lower, upper))
-        return len(self.sides) - 1
+        self.row_bounds.append((lower, upper))
+        return len(self.row_bounds) - 1

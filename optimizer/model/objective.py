@@ -1,7 +1,7 @@
-"""What HiGHS and the search minimise: the goal program's objective, or a step of the polish.
+"""What HiGHS and the search minimise: the goal program's objective, or one step of the polish.
 
-Both see a schedule as five measures, each signed so that less is better: the four goals' values, and
-the days that the booked cases have waited.
+Both judge a schedule by five measures: the values of the four goals, and the days that the booked
+cases have waited. Each measure has the sign that makes less better.
 """
 
 from collections.abc import Mapping
@@ -16,44 +16,61 @@ from theatreplan.optimizer.problem import BED_GIVE, GOALS, Goal, Goals, Problem
 Floats: TypeAlias = NDArray[np.float64]
 
 DUE, ROOMS, WARDS, COUNT, WAITS = range(5)
+"""The indices of the measures: due dates, theatre use, bed use, operations and days waited."""
 SENSE: dict[Goal, int] = {"due_dates": 1, "or_use": 1, "bed_use": 1, "surgeries": -1}
+"""The sign that turns each goal's value into its measure."""
 
 
-def target(problem: Problem, goal: Goal) -> float:
-    """Signed as its measure is. No harm is tolerated."""
-    return 0.0 if goal == "due_dates" and problem.preset == "patients" else SENSE[goal] * problem.targets.of(goal)
+def signed_target(problem: Problem, goal: Goal) -> float:
+    """Return the goal's target, with the sign of its measure. Under `patients`, the target for harm is 0."""
+    if goal == "due_dates" and problem.preset == "patients":
+        return 0.0
+    return SENSE[goal] * problem.targets.of(goal)
 
 
-def scale(problem: Problem, goal: Goal) -> float:
-    """What a goal's shortfall is divided by in the objective."""
-    paper = problem.targets.of(goal) or (1.0 if goal == "surgeries" else 0.01)
-    return {"due_dates": 1.0, "bed_use": BED_GIVE * paper}.get(goal, paper) if problem.preset == "patients" else paper
+def shortfall_scale(problem: Problem, goal: Goal) -> float:
+    """Return the number that the goal's shortfall is divided by in the objective."""
+    paper_scale = problem.targets.of(goal) or (1.0 if goal == "surgeries" else 0.01)
+    if problem.preset == "patients" and goal == "due_dates":
+        return 1.0
+    if problem.preset == "patients" and goal == "bed_use":
+        return BED_GIVE * paper_scale
+    return paper_scale
 
 
 @dataclass(frozen=True)
 class Objective:
-    """cost = Σ reward × measure + penalty × max(0, measure − target). An infinite penalty is a rule."""
+    """A cost of the five measures: Σ reward × measure + penalty × max(0, measure − target).
+
+    An infinite penalty makes the target a rule.
+    """
 
     target: Floats
     penalty: Floats
     reward: Floats
 
     @classmethod
-    def weighted(cls, problem: Problem, weights: Goals) -> "Objective":
-        """The objective (4.25) under these weights."""
+    def from_weights(cls, problem: Problem, weights: Goals) -> "Objective":
+        """Return the goal program's objective (4.25) under these weights."""
         return cls(
-            target=np.array([*(target(problem, goal) for goal in GOALS), 0.0]),
-            penalty=np.array([*(weights.of(goal) / scale(problem, goal) for goal in GOALS), 0.0]),
+            target=np.array([*(signed_target(problem, goal) for goal in GOALS), 0.0]),
+            penalty=np.array([*(weights.of(goal) / shortfall_scale(problem, goal) for goal in GOALS), 0.0]),
             reward=np.zeros(5),
         )
 
     @classmethod
-    def lowering(cls, reward: Mapping[int, float], limits: Floats | None = None) -> "Objective":
-        """Lower these measures, and let none rise above its limit."""
+    def from_rewards(cls, reward: Mapping[int, float], limits: Floats | None = None) -> "Objective":
+        """Return an objective that lowers the rewarded measures, and lets no measure rise above its limit."""
         rewards = np.array([reward.get(measure, 0.0) for measure in range(5)])
-        return cls(np.zeros(5), np.zeros(5), rewards) if limits is None else cls(limits, np.full(5, np.inf), rewards)
+        if limits is None:
+            return cls(target=np.zeros(5), penalty=np.zeros(5), reward=rewards)
+        return cls(target=limits, penalty=np.full(5, np.inf), reward=rewards)
+
+    weighted = from_weights  # RENAMED
+    lowering = from_rewards  # RENAMED
 
     def cost(self, measures: Floats) -> float:
+        """Return the cost of a schedule that has these measures."""
         over = measures - self.target
         missed = over > 1e-10
         return float(self.reward @ measures + self.penalty[missed] @ over[missed])

@@ -1,4 +1,4 @@
-"""What cases compete for, and what each of those things sees of a case."""
+"""The resources that cases compete for, and the facts about a case that decide how much it uses."""
 
 from dataclasses import dataclass
 from math import floor
@@ -8,17 +8,17 @@ from theatreplan.optimizer.problem import Case, Problem, UnitDay
 from theatreplan.optimizer.spread import Spread
 
 PERSON = "\0"
-"""A patient with several cases is a unit of one bed, whose name begins with this."""
+"""A patient with several cases counts as a unit of one bed. That unit's name begins with this."""
 
 
 class Shape(NamedTuple):
-    """All that a session and a surgeon see of a case."""
+    """The facts about a case that decide its use of a session and of a surgeon."""
 
     specialty: str
     surgeon: str
     slots: int
     time: Spread | None = None
-    """Only where the risk is limited."""
+    """The surgical time. None unless the risk of running over is limited."""
 
     @classmethod
     def of(cls, problem: Problem, case: Case) -> "Shape":
@@ -27,7 +27,7 @@ class Shape(NamedTuple):
 
 
 class Stay(NamedTuple):
-    """All that the wards, and the patient's other cases, see of a case."""
+    """The facts about a case that decide its use of beds, and whether it overlaps the patient's other cases."""
 
     unit: str = ""
     preop_days: int = 0
@@ -39,10 +39,10 @@ class Stay(NamedTuple):
 
 @dataclass(frozen=True)
 class Resource:
-    """A session or a surgeon's time, counted in slots, or a unit-day, counted in beds."""
+    """Something with a capacity: a session or a surgeon's time in slots, or a unit on one day in beds."""
 
     free: int
-    """What pinned cases and the census leave."""
+    """The capacity that is left after the pinned cases and the census."""
     excess: float = 0.0
     """Utilisation minus its target, with nothing more booked."""
     step: float = 0.0
@@ -50,25 +50,28 @@ class Resource:
     may_exceed: bool = False
     """Whether only utilisation below the target counts."""
     advisory: bool = False
-    """Whether `free` only stands in for a rule. It then steers the search, and has no part in a bound."""
+    """Whether `free` only approximates a rule. If so it steers the search, and bounds ignore it."""
     width: int = 1
     """How many of its units make a slot."""
 
     def deviation(self, load: int) -> float:
+        """Return how far the utilisation is from its target, if this load is booked."""
         excess = self.excess + self.step * load
         return max(0.0, -excess) if self.may_exceed else abs(excess)
 
     def deviation_lines(self) -> list[tuple[float, float]]:
-        """The deviation is at least height + slope × load, for each of these.
+        """Return lines (intercept, slope) such that the deviation ≥ intercept + slope × load for each.
 
-        Loads are whole, so it also lies above the chord between the two levels around the target.
+        Loads are whole numbers, so the chord between the two loads around the target is such a line too.
         """
         excess, step = self.excess, self.step
         lines = [(-excess, -step)] if self.may_exceed else [(excess, step), (-excess, -step)]
-        below = floor(-excess / step)
-        under, over = -excess - step * below, excess + step * (below + 1)
-        if below >= 0 and min(under, over) > 1e-9:
-            over *= not self.may_exceed
-            slope = over - under if abs(over - under) > 1e-9 else 0.0  # HiGHS refuses a coefficient near 1e-17
-            lines.append((under - slope * below, slope))
+        load_below = floor(-excess / step)
+        under = -excess - step * load_below
+        over = excess + step * (load_below + 1)
+        if load_below >= 0 and min(under, over) > 1e-9:
+            slope = -under if self.may_exceed else over - under
+            if abs(slope) <= 1e-9:  # HiGHS refuses a coefficient near 1e-17
+                slope = 0.0
+            lines.append((under - slope * load_below, slope))
         return lines

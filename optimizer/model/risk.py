@@ -16,13 +16,15 @@ from theatreplan.optimizer.spread import Spread
 if TYPE_CHECKING:  # every command imports this file, and most need not wait for numpy
     from theatreplan.optimizer.model.objective import Floats
 
-RISKY = 0.25
+RISKY_CHANCE = 0.25
 """From this chance on, a session stands out in the report."""
+RISKY = RISKY_CHANCE  # RENAMED
 MARGIN = 0.995
-"""The checker computes the chance in another way, so the limit is kept by a little more than the two can differ."""
+"""The share of the limit that may be used. The checker computes the chance in another way, and can differ a little."""
 
 
 def chance_below(spread: Spread, values: "Floats") -> "Floats":
+    """Return, for each value, the chance that the lognormal quantity is below it."""
     import numpy as np
 
     normal = spread.logarithm
@@ -31,49 +33,61 @@ def chance_below(spread: Spread, values: "Floats") -> "Floats":
 
 
 def overrun_chance(cases: Iterable[Case], session_minutes: int, turnover_minutes: int) -> float:
-    return _chance(tuple(sorted(map(Spread.of, cases))), session_minutes, turnover_minutes)
+    """Return the chance that a session with these cases runs past its end."""
+    return _convolve_times(tuple(sorted(map(Spread.of, cases))), session_minutes, turnover_minutes)
 
 
-def too_risky(problem: Problem, times: Iterable[Spread], session_minutes: int) -> bool:
-    limit = problem.max_overrun
-    return (
-        limit is not None and _chance(tuple(sorted(times)), session_minutes, problem.turnover_minutes) > MARGIN * limit
-    )
+def is_too_risky(problem: Problem, times: Iterable[Spread], session_minutes: int) -> bool:
+    """Return whether a session with these surgical times is more likely to run over than the problem allows."""
+    if problem.max_overrun is None:
+        return False
+    chance = _convolve_times(tuple(sorted(times)), session_minutes, problem.turnover_minutes)
+    return chance > MARGIN * problem.max_overrun
+
+
+too_risky = is_too_risky  # RENAMED
 
 
 @lru_cache(1 << 16)
 def share_of_session(time: Spread, session_minutes: int, turnover_minutes: int, chance: float) -> float:
-    """One over the number of such cases that a session holds at this chance of running over.
+    """Return 1 ÷ the number of such cases that a session holds at this chance of running over.
 
-    Mixed lists whose shares add up to 1 have very nearly that chance too, which makes the rule all but linear.
+    A mixed list whose shares add up to 1 has very nearly the same chance. So the rule is almost linear.
     """
     count = (session_minutes + turnover_minutes) / (time.mean + turnover_minutes)
     for _ in range(5):
-        each = exp(Spread(time.mean, time.sd / sqrt(count)).logarithm.inv_cdf(1 - chance))
-        count = (session_minutes + turnover_minutes) / (each + turnover_minutes)
+        minutes_per_case = exp(Spread(time.mean, time.sd / sqrt(count)).logarithm.inv_cdf(1 - chance))
+        count = (session_minutes + turnover_minutes) / (minutes_per_case + turnover_minutes)
     return 1 / count
 
 
 @lru_cache(1 << 16)
-def _chance(times: tuple[Spread, ...], session_minutes: int, turnover_minutes: int) -> float:
-    """By convolving the cases' distributions, minute by minute, or more finely if one of them is narrow."""
+def _convolve_times(times: tuple[Spread, ...], session_minutes: int, turnover_minutes: int) -> float:
+    """Return the chance of running over, by convolving the distributions of the times.
+
+    The step is one minute, or a tenth of a minute if one of the distributions is narrow.
+    """
     import numpy as np
 
-    minutes = session_minutes - turnover_minutes * max(0, len(times) - 1) - sum(it.mean for it in times if not it.sd)
-    if minutes < 0:
+    certain_minutes = sum(time.mean for time in times if not time.sd)
+    minutes_left = session_minutes - turnover_minutes * max(0, len(times) - 1) - certain_minutes
+    if minutes_left < 0:
         return 1.0
-    if not (uncertain := [time for time in times if time.sd]):
+    uncertain = [time for time in times if time.sd]
+    if not uncertain:
         return 0.0
     step = 1.0 if min(time.sd for time in uncertain) >= 2 else 0.1
-    count, total = int(minutes / step) + 1, np.ones(1)
+    count = int(minutes_left / step) + 1
+    total = np.ones(1)
     for time in uncertain[:-1]:
-        total = np.convolve(total, _steps(time, step, count))[:count]
-    return max(0.0, 1.0 - float(total @ chance_below(uncertain[-1], minutes - step * np.arange(len(total)))))
+        total = np.convolve(total, _discretise_time(time, step, count))[:count]
+    last_case_fits = chance_below(uncertain[-1], minutes_left - step * np.arange(len(total)))
+    return max(0.0, 1.0 - float(total @ last_case_fits))
 
 
 @lru_cache(4096)
-def _steps(time: Spread, step: float, count: int) -> "Floats":
-    """The chance of each number of steps, to the nearest."""
+def _discretise_time(time: Spread, step: float, count: int) -> "Floats":
+    """Return the chance that the time, rounded to whole steps, is 0, 1, ..., count − 1 steps."""
     import numpy as np
 
     return np.diff(chance_below(time, step * (np.arange(count + 1) - 0.5)))

@@ -1,4 +1,4 @@
-"""Giving secured cases their places back, in a schedule that rounding or mending has taken them from."""
+"""Books secured cases again, after rounding a solution or removing a clash has left them out."""
 
 from collections import Counter
 
@@ -13,7 +13,8 @@ def restore_secured(grouping: Grouping, schedule: Schedule) -> Schedule:
         return schedule
     problem = grouping.problem
     secured = _place_secured(grouping, schedule) or grouping.secured
-    spare, restored = SpareCapacity(problem, secured), {**grouping.pinned, **secured}
+    spare = SpareCapacity(problem, secured)
+    restored = {**grouping.pinned, **secured}
     others = (problem.case[case_id] for case_id in schedule if case_id not in restored)
     for case in sorted(others, key=lambda case: case.urgency):
         if spare.book_first_fit(case, [grouping.session_index[schedule[case.id]]]) is not None:
@@ -22,17 +23,25 @@ def restore_secured(grouping: Grouping, schedule: Schedule) -> Schedule:
 
 
 def _place_secured(grouping: Grouping, schedule: Schedule) -> Schedule | None:
-    """Keep the secured cases that are booked, and put the rest where most time is free. None if one does not fit."""
-    problem, booked_minutes = grouping.problem, Counter[int]()
+    """Return a session for every secured case, or None if one does not fit.
+
+    A case that is booked keeps its session. The others go where the most time is free.
+    """
+    problem = grouping.problem
+    booked_minutes: Counter[int] = Counter()
     for case_id, session_id in schedule.items():
         booked_minutes[grouping.session_index[session_id]] += problem.case[case_id].minutes
-    spare, placed = SpareCapacity(problem, {}), {}
-    for case in (problem.case[case_id] for case_id in sorted(grouping.secured, key=lambda case: case not in schedule)):
+    spare = SpareCapacity(problem, {})
+    placed = {}
+    booked_first = sorted(grouping.secured, key=lambda case_id: case_id not in schedule)
+    for case_id in booked_first:
+        case = problem.case[case_id]
         if case.id in schedule:
             sessions = [grouping.session_index[schedule[case.id]]]
         else:
-            sessions = [at for at in spare.open_to(case) if problem.sessions[at].day <= grouping.last_day(case)]
-            sessions.sort(key=lambda at: booked_minutes[at] - problem.sessions[at].minutes)
+            last_day = grouping.last_day(case)
+            sessions = [index for index in spare.list_open_sessions(case) if problem.sessions[index].day <= last_day]
+            sessions.sort(key=lambda index: booked_minutes[index] - problem.sessions[index].minutes)
         if (session := spare.book_first_fit(case, sessions)) is None:
             return None
         if case.id not in schedule:

@@ -1,4 +1,4 @@
-"""A Pyomo model as a matrix."""
+"""Converts a Pyomo model to the matrix that HiGHS takes."""
 
 from typing import Any
 
@@ -9,10 +9,14 @@ from theatreplan.optimizer.model.matrix import Matrix
 
 
 class StandardForm:
+    """The matrix of a linear Pyomo model, with the position of each variable and constraint in it."""
+
     def __init__(self, model: Any) -> None:
         form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-        side, rhs = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, dtype=float)
-        bounds, rows = np.array([variable.bounds for variable in form.columns], dtype=float), form.A.tocsr()
+        side = np.array([row.bound_type for row in form.rows])  # −1 for ≥, 0 for =, 1 for ≤
+        rhs = np.array(form.rhs, dtype=float)
+        bounds = np.array([variable.bounds for variable in form.columns], dtype=float)
+        rows = form.A.tocsr()
         self.matrix = Matrix(
             cost=form.c.toarray()[0],
             lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
@@ -28,7 +32,9 @@ class StandardForm:
         self._rows = {id(row.constraint): index for index, row in enumerate(form.rows)}
 
     def column(self, variable: Any) -> int:
+        """Return the column of a Pyomo variable."""
         return self._columns[id(variable)]
 
     def row(self, constraint: Any) -> int:
+        """Return the row of a Pyomo constraint."""
         return self._rows[id(constraint)]

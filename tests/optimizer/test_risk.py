@@ -1,5 +1,6 @@
 """The limit on the chance of running over, and the chances that the report states."""
 
+from collections import Counter
 from dataclasses import replace
 from random import Random
 
@@ -28,26 +29,27 @@ from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
 
 
-def uncertain(tiny, seed):
+def add_uncertainty(tiny, seed):
     pick = Random(seed).choice
     cases = (
-        replace(it, expected_minutes=it.minutes - 7.5, minutes_sd=pick((0, 0.2, 0.6)) * it.minutes) for it in tiny.cases
+        replace(listed, expected_minutes=listed.minutes - 7.5, minutes_sd=pick((0, 0.2, 0.6)) * listed.minutes)
+        for listed in tiny.cases
     )
     return replace(tiny, cases=tuple(cases), max_overrun=pick((0.02, 0.1, 0.33)), turnover_minutes=5)
 
 
-def lognormal(mean, sd, random):
+def draw_lognormal(mean, sd, random):
     variance = np.log1p((sd / mean) ** 2)
     return random.lognormal(np.log(mean) - variance / 2, variance**0.5, 200_000)
 
 
 def test_a_predictable_list_is_fuller_than_the_target_and_an_uncertain_one_less_full():
-    cases = [case(f"sure{at}", 30, expected_minutes=28, minutes_sd=2) for at in range(12)]
-    cases += [case(f"unsure{at}", 30, minutes_sd=25, specialty="Eyes") for at in range(12)]
+    cases = [case(f"sure{number}", 30, expected_minutes=28, minutes_sd=2) for number in range(12)]
+    cases += [case(f"unsure{number}", 30, minutes_sd=25, specialty="Eyes") for number in range(12)]
     grid = [session("sure", minutes=300), session("unsure", minutes=300, specialty="Eyes")]
     flat = problem(cases, grid, targets=Goals(1, 0.05, 1, 99))
-    assert sorted(map(list(booked(flat).values()).count, ("sure", "unsure"))) == [9, 9]
-    assert list(map(list(booked(replace(flat, max_overrun=0.1)).values()).count, ("sure", "unsure"))) == [10, 7]
+    assert Counter(booked(flat).values()) == {"sure": 9, "unsure": 9}
+    assert Counter(booked(replace(flat, max_overrun=0.1)).values()) == {"sure": 10, "unsure": 7}
 
 
 def test_a_case_that_is_too_risky_alone_says_so_and_a_pin_accepts_it():
@@ -59,8 +61,9 @@ def test_a_case_that_is_too_risky_alone_says_so_and_a_pin_accepts_it():
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_optimum_is_brute_forces(seed):
-    tiny = uncertain((random_problem, tangled_problem)[seed % 3 == 0](seed, preset=PRESETS[seed % 2]), seed)
+def test_the_optimum_equals_that_of_brute_force(seed):
+    build = tangled_problem if seed % 3 == 0 else random_problem
+    tiny = add_uncertainty(build(seed, preset=PRESETS[seed % 2]), seed)
     result = solve(tiny, Options(threads=1, polish=False))
     optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
     assert result.optimised == pytest.approx((optimum, optimum), abs=1e-4)
@@ -68,13 +71,16 @@ def test_the_optimum_is_brute_forces(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_no_session_of_a_larger_schedule_runs_over_more_often_in_simulation(seed):
-    tiny = uncertain(random_problem(seed, cases=60, sessions=8, preset=PRESETS[seed % 2]), seed).pinning({"c0": ""})
-    schedule, random = booked(tiny, quick=True), np.random.default_rng(seed)
+    tiny = add_uncertainty(random_problem(seed, cases=60, sessions=8, preset=PRESETS[seed % 2]), seed).pinning(
+        {"c0": ""}
+    )
+    schedule = booked(tiny, quick=True)
+    random = np.random.default_rng(seed)
     assert schedule
-    for at in set(schedule.values()):
-        cases = [tiny.case[name] for name in schedule if schedule[name] == at]
-        total = sum(lognormal(it.expected_minutes, it.minutes_sd, random) + 5 for it in cases) - 5
-        assert (total > tiny.session[at].minutes).mean() <= tiny.max_overrun + 0.004
+    for session_id in set(schedule.values()):
+        cases = [tiny.case[name] for name in schedule if schedule[name] == session_id]
+        total = sum(draw_lognormal(listed.expected_minutes, listed.minutes_sd, random) + 5 for listed in cases) - 5
+        assert (total > tiny.session[session_id].minutes).mean() <= tiny.max_overrun + 0.004
 
 
 def test_the_model_and_the_checker_agree_within_the_margin():
@@ -84,16 +90,18 @@ def test_the_model_and_the_checker_agree_within_the_margin():
             (random.uniform(8, 150), random.choice((0, 0.01, 0.1, 0.25, 0.6, 1.5))) for _ in range(random.randint(1, 7))
         ]
         cases = [case("c", expected_minutes=mean, minutes_sd=share * mean) for mean, share in times]
-        minutes = round(sum(it.expected_minutes + random.uniform(0, 2) * it.minutes_sd for it in cases))
-        models, checkers = overrun_chance(cases, minutes, 0), _chance_of_outlasting(cases, minutes)
-        assert checkers <= models / MARGIN + 1e-7 or checkers < 0.001
-        assert checkers == pytest.approx(models, abs=0.01)
+        minutes = round(sum(listed.expected_minutes + random.uniform(0, 2) * listed.minutes_sd for listed in cases))
+        by_model = overrun_chance(cases, minutes, 0)
+        by_checker = _chance_of_outlasting(cases, minutes)
+        assert by_checker <= by_model / MARGIN + 1e-7 or by_checker < 0.001
+        assert by_checker == pytest.approx(by_model, abs=0.01)
 
 
 def test_a_wards_chance_of_overflowing_agrees_with_a_simulation():
     cases = [inpatient("a", 3, stay_sd=1), inpatient("b", 2, stay_sd=1.5), inpatient("c", preop_days=1)]
-    tiny, random = problem(cases, [session("s", 0, 120), session("t", 3)], ward(2, 2, 2, 1)), np.random.default_rng(0)
-    a, b = (np.rint(lognormal(it.stay_days, it.stay_sd, random)) for it in cases[:2])
-    found = overflow_chances(tiny, {"a": "s", "b": "s", "c": "t"})
+    tiny = problem(cases, [session("s", 0, 120), session("t", 3)], ward(2, 2, 2, 1))
+    random = np.random.default_rng(0)
+    a, b = (np.rint(draw_lognormal(listed.stay_days, listed.stay_sd, random)) for listed in cases[:2])
+    chances = overflow_chances(tiny, {"a": "s", "b": "s", "c": "t"})
     expected = [0, 0, ((a > 2) & (b > 2)).mean(), ((a > 3) | (b > 3)).mean()]
-    assert list(found.values()) == pytest.approx(expected, abs=0.004)
+    assert list(chances.values()) == pytest.approx(expected, abs=0.004)
