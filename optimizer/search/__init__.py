@@ -1,1 +1,1 @@
-"""Simulated annealing on the prices of the linear relaxation."""
+"""The search for good schedules: simulated annealing, guided by the prices of the linear relaxation."""

@@ -1,12 +1,20 @@
-"""Annealing on the prices of the linear relaxation.
+"""Simulated annealing, guided by the prices of the linear relaxation.
 
-Good schedules fill sessions and wards to the slot and the bed, so almost any single change breaks a rule
-or costs far more than two good schedules differ by, and plain annealing freezes early. Here a slot or a
-bed costs what the relaxation says it is worth, give or take a few temperatures, and may be overbooked in
-passing. Prices rise where that happens, and the band around them widens until the true costs apply again.
-This is an augmented Lagrangian, minimised by annealing.
+Good schedules fill sessions and wards to the last slot and bed. So almost any single change breaks a
+rule, or costs far more than the difference between two good schedules, and plain annealing gets stuck early.
 
-Effort is counted in moves, never in seconds, so a search that the clock does not cut is repeatable.
+Here a slot or a bed costs what the relaxation says it is worth, plus or minus a *band* of a few
+temperatures, and it may be overbooked for a while. Prices rise where that happens, and the band widens
+until the true costs apply again. This is an augmented Lagrangian, minimised by annealing.
+
+The work is divided like this:
+
+- An *epoch* is a number of moves at fixed prices.
+- A *cycle* is many epochs at one temperature, during which the bands widen.
+- A *round* is one cycle at each temperature, and then a descent.
+- A *descent* is plain annealing on the true costs, at low temperatures.
+
+Effort is counted in moves and never in seconds. So a search that ends before its deadline is repeatable.
 """
 
 from collections.abc import Callable
@@ -21,165 +29,234 @@ from theatreplan.optimizer.model.objective import ROOMS, WARDS, Floats, Objectiv
 from theatreplan.optimizer.model.secured import restore_secured
 from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.arrays import SearchArrays
-from theatreplan.optimizer.search.kernel import WALL, Market, Record, Slopes, Space, State, Tariff, anneal, trade
+from theatreplan.optimizer.search.kernel import (
+    FORBIDDEN,
+    BestSchedule,
+    Multipliers,
+    PenalisedCost,
+    PiecewiseCost,
+    SearchSpace,
+    State,
+    anneal,
+    run_epochs,
+)
 
 EPOCH_MOVES, QUICK_MOVES = 10, 3
-"""For each (lot, session) choice, in a full and in a quick round. Prices change between epochs."""
+"""The moves in an epoch for each candidate booking: in a full round, and in a quick one."""
 CYCLE_EPOCHS = 50
-"""A cycle keeps one temperature, and widens the bands from narrow to wide."""
 BANDS = np.geomspace((2.2, 0.1), (6.6, 0.3), CYCLE_EPOCHS)
-"""How many temperatures the cost of a step may differ from its price: for a load, and for a goal."""
+"""For each epoch of a cycle: the band for loads and the band for goals, in temperatures."""
 WARM = {"paper": np.geomspace(0.035, 0.022, 3), "patients": np.geomspace(0.08, 0.022, 3)}
-"""The temperatures that do most of the work, as shares of the dearest priced step. Harms differ more than weights."""
+"""The temperatures that do most of the work, as shares of the most expensive typical step.
+
+`patients` starts warmer, because harms differ more than weights do.
+"""
 COLD = 0.1
-"""A full round goes on down to this share of the cheapest step, so that a goal with a tiny weight is heard."""
-REACH = 14
-"""A cycle leaves out the bookings that cost more than so many temperatures: about half of them."""
-FINES = 2 * 4.0 ** np.arange(8)
-"""In temperatures, for each slot or bed too many: one epoch at each, until nothing is overbooked."""
-LONGEST_CALL = 500_000
-"""Moves between two looks at the clock."""
+"""A round cools down to this share of the cheapest typical step, so that a goal with a tiny weight still counts."""
+CANDIDATE_LIMIT = 14
+"""A cycle leaves out the bookings that cost more than this many temperatures. That is about half of them."""
+REPAIR_PENALTIES = 2 * 4.0 ** np.arange(8)
+"""The penalty for each overbooked slot or bed in each epoch of a repair, in temperatures."""
+MOVES_PER_CALL = 500_000
+"""About this many moves are made between two checks of the deadline."""
 
 
 class Search:
-    """Independent chains, one for each thread, that lower the cost of one aim."""
+    """Minimises one objective, with an independent chain on each thread."""
 
     def __init__(
-        self, lots: SearchArrays, aim: Objective, schedule: Schedule, seed: np.random.SeedSequence, threads: int
+        self, arrays: SearchArrays, objective: Objective, schedule: Schedule, seed: np.random.SeedSequence, threads: int
     ) -> None:
-        self.lots = lots
-        self.aim = aim
+        self.arrays = arrays
+        self.objective = objective
         self.schedule = schedule
-        """The best so far."""
-        self.cost = aim.cost(lots.state(schedule).measures)
+        """The best schedule so far."""
+        self.cost = objective.cost(arrays.build_state(schedule).measures)
         self.bound = -np.inf
-        self._chains = [_Chain(lots, aim, lots.state(schedule), chain) for chain in seed.spawn(threads)]
+        """No schedule costs less than this. The caller sets it, and the search stops on reaching it."""
         self.improved: Callable[[], None] = lambda: None
+        """Called each time the best schedule changes."""
+        self._chains = [
+            _Chain(arrays, objective, arrays.build_state(schedule), chain_seed) for chain_seed in seed.spawn(threads)
+        ]
         self._guidance: tuple[Relaxation, Schedule] | None = None
-        self._warm = self._cold = np.zeros(0)
+        self._warm_temperatures = np.zeros(0)
+        self._cold_temperatures = np.zeros(0)
 
     @property
-    def proven(self) -> bool:
+    def is_optimal(self) -> bool:
+        """Whether the best schedule has reached the bound."""
         return self.cost <= self.bound + 1e-7
 
     def offer(self, schedule: Schedule) -> None:
-        schedule = restore_secured(self.lots.grouping, self.lots.grouping.clashes.mended(schedule))
-        cost = self.aim.cost(self.lots.state(schedule).measures)
+        """Fix the schedule's clashes and secured places, and keep it if it is then the best so far."""
+        grouping = self.arrays.grouping
+        schedule = restore_secured(grouping, grouping.clashes.drop_clashing_cases(schedule))
+        cost = self.objective.cost(self.arrays.build_state(schedule).measures)
         if cost < self.cost - 1e-12:
             self.schedule, self.cost = schedule, cost
             self.improved()
 
     def guide(self, relaxation: Relaxation, rounded: Schedule) -> None:
-        """Go on from the relaxation's prices, and from its solution rounded down."""
-        rounded = restore_secured(self.lots.grouping, rounded)
+        """Continue from the relaxation's prices, and from `rounded`, which is its solution rounded down."""
+        rounded = restore_secured(self.arrays.grouping, rounded)
         self.offer(rounded)
-        steps = (self.aim.reward + relaxation.prices) * self.lots.grain()
-        steps[[ROOMS, WARDS]] /= 4  # their prices spare the search most of each step
-        priced = steps[steps > 1e-3 * steps.max()] if steps.any() else np.array([self._finest_step()])
-        self._warm = WARM[self.lots.grouping.problem.preset] * priced.max()
-        halvings = min(3, floor(log2(self._warm[-1] / (COLD * priced.min()))))
-        self._cold = np.geomspace(self._warm[-1], COLD * priced.min(), 1 + max(0, halvings))[1:]
+        self._choose_temperatures(relaxation)
         self._guidance = relaxation, rounded
         self.restart()
 
     def restart(self) -> None:
-        """Back to the relaxation, since prices that have drifted far can hold a chain in a poor region."""
+        """Put every chain back to the relaxation. Prices that have drifted far can hold a chain in a poor region."""
         if self._guidance is None:
             return
         relaxation, rounded = self._guidance
         for chain in self._chains:
-            chain.state, chain.market.stiffness[:] = self.lots.state(rounded), 1
-            chain.market.goal_price[:], chain.market.load_price[:] = relaxation.prices, relaxation.load_prices
+            chain.state = self.arrays.build_state(rounded)
+            chain.multipliers.band_factor[:] = 1
+            chain.multipliers.goal_price[:] = relaxation.prices
+            chain.multipliers.load_price[:] = relaxation.load_prices
 
-    def round(self, clock: Deadline, moves: int = EPOCH_MOVES) -> None:
-        """A cycle at each temperature, then a descent from the best schedule."""
-        self._cycles([*self._warm, *self._cold], moves, clock)
-        if not self.proven and clock.left:
-            self.settle(clock, moves)
+    def run_round(self, deadline: Deadline, moves: int = EPOCH_MOVES) -> None:
+        """Run a cycle at each temperature, and then a descent from the best schedule."""
+        self._run_cycles([*self._warm_temperatures, *self._cold_temperatures], moves, deadline)
+        if not self.is_optimal and deadline.left:
+            self.run_final_descent(deadline, moves)
 
-    def settle(self, clock: Deadline, moves: int) -> None:
-        """The short descent that follows cycles of so many moves."""
-        self.descend(clock, CYCLE_EPOCHS // 2, moves / 3)
+    def run_final_descent(self, deadline: Deadline, moves: int) -> None:
+        """Run the short descent that follows cycles of this many moves for each candidate."""
+        self.descend(deadline, CYCLE_EPOCHS // 2, moves / 3)
 
-    def sprint(self, clock: Deadline, rounds: int, moves: float = QUICK_MOVES) -> None:
-        """Cycles at the warm temperatures alone. Short ones come close soonest."""
-        self._cycles(self._warm.tolist() * rounds, moves, clock)
+    def run_warm_cycles(self, deadline: Deadline, rounds: int, moves: float = QUICK_MOVES) -> None:
+        """Run `rounds` cycles at each warm temperature. Short cycles are the quickest way to a good schedule."""
+        self._run_cycles(self._warm_temperatures.tolist() * rounds, moves, deadline)
 
-    def _cycles(self, temperatures: list[float], moves: float, clock: Deadline) -> None:
+    def descend(self, deadline: Deadline, epochs: int, moves: float = EPOCH_MOVES) -> None:
+        """Anneal on the true costs, without overloading anything. The first epoch runs even after the deadline."""
+        chain = self._chains[0]
+        temperatures = np.geomspace(0.3, 0.01, epochs) * self._find_cheapest_step()
+        chain.descend(self.arrays.build_state(self.schedule), temperatures, moves, deadline)
+        self._collect_best(chain)
+
+    aim = property(lambda self: self.objective)  # RENAMED objective
+    proven = is_optimal  # RENAMED
+    round = run_round  # RENAMED
+    settle = run_final_descent  # RENAMED
+    sprint = run_warm_cycles  # RENAMED
+
+    def _choose_temperatures(self, relaxation: Relaxation) -> None:
+        """Scale the temperatures to what a typical step of each measure costs at the relaxation's prices."""
+        step_costs = (self.objective.reward + relaxation.prices) * self.arrays.compute_typical_steps()
+        step_costs[[ROOMS, WARDS]] /= 4  # the load prices already cover most of such a step
+        if step_costs.any():
+            step_costs = step_costs[step_costs > 1e-3 * step_costs.max()]
+        else:
+            step_costs = np.array([self._find_cheapest_step()])
+        warm = WARM[self.arrays.grouping.problem.preset] * step_costs.max()
+        coldest = COLD * step_costs.min()
+        cold_cycles = max(0, min(3, floor(log2(warm[-1] / coldest))))
+        self._warm_temperatures = warm
+        self._cold_temperatures = np.geomspace(warm[-1], coldest, 1 + cold_cycles)[1:]
+
+    def _run_cycles(self, temperatures: list[float], moves: float, deadline: Deadline) -> None:
         first, *others = self._chains
         with ThreadPoolExecutor(max(1, len(others))) as pool:
             for temperature in temperatures:
-                if self.proven or not clock.left:
+                if self.is_optimal or not deadline.left:
                     return
-                cycles = [pool.submit(chain.cycle, temperature, moves, self.bound, clock) for chain in others]
-                first.cycle(temperature, moves, self.bound, clock)
+                cycles = [pool.submit(chain.run_cycle, temperature, moves, self.bound, deadline) for chain in others]
+                first.run_cycle(temperature, moves, self.bound, deadline)
                 for cycle in cycles:
                     cycle.result()
                 for chain in self._chains:
-                    self._collect(chain)
+                    self._collect_best(chain)
 
-    def descend(self, clock: Deadline, epochs: int, moves: float = EPOCH_MOVES) -> None:
-        """Anneal on the true costs, overloading nothing. The first epoch runs even when the time is up."""
-        chain, temperatures = self._chains[0], np.geomspace(0.3, 0.01, epochs) * self._finest_step()
-        chain.descend(self.lots.state(self.schedule), temperatures, moves, clock)
-        self._collect(chain)
+    def _collect_best(self, chain: "_Chain") -> None:
+        """Keep the chain's best schedule, if it is the best so far."""
+        chain_cost = self.objective.cost(chain.best.measures)
+        if chain_cost < self.cost - 1e-12:
+            self.offer(self.arrays.read_schedule(chain.best.bookings))
+            if chain_cost < self.cost - 1e-9:  # it had a clash, so it must not remain the chain's best
+                best = self.arrays.build_state(self.schedule)
+                chain.best.bookings[:] = best.bookings
+                chain.best.measures[:] = best.measures
 
-    def _collect(self, chain: "_Chain") -> None:
-        if self.aim.cost(chain.best.measures) < self.cost - 1e-12:
-            self.offer(self.lots.schedule(chain.best.seats))
-            if self.aim.cost(chain.best.measures) < self.cost - 1e-9:  # it had a clash, and must not remain the record
-                best = self.lots.state(self.schedule)
-                chain.best.seats[:], chain.best.measures[:] = best.seats, best.measures
-
-    def _finest_step(self) -> float:
-        steps = (self.aim.reward + np.where(np.isfinite(self.aim.penalty), self.aim.penalty, 0)) * self.lots.grain()
-        return float(steps[steps > 0].min())
+    def _find_cheapest_step(self) -> float:
+        """Return the lowest cost of a typical step, among the measures that have a cost."""
+        penalty = np.where(np.isfinite(self.objective.penalty), self.objective.penalty, 0)
+        step_costs = (self.objective.reward + penalty) * self.arrays.compute_typical_steps()
+        return float(step_costs[step_costs > 0].min())
 
 
 class _Chain:
-    """One walk through the schedules, with its own prices and random numbers."""
+    """One random walk through the schedules, with its own prices and random numbers."""
 
-    def __init__(self, lots: SearchArrays, aim: Objective, state: State, seed: np.random.SeedSequence) -> None:
-        self.lots, self.aim, self.state = lots, aim, state
+    def __init__(self, arrays: SearchArrays, objective: Objective, state: State, seed: np.random.SeedSequence) -> None:
+        self.arrays = arrays
+        self.objective = objective
+        self.state = state
         self.random = seed.generate_state(1, np.uint64).astype(np.uint64)
-        self.best = Record(
-            Slopes(aim.target, aim.reward, aim.reward + aim.penalty), state.seats.copy(), state.measures.copy()
+        true_cost = PiecewiseCost(objective.target, objective.reward, objective.reward + objective.penalty)
+        self.best = BestSchedule(true_cost, state.bookings.copy(), state.measures.copy())
+        levels = arrays.levels
+        resource_count = len(state.level)
+        self.multipliers = Multipliers(
+            goal_price=np.zeros(5),
+            load_price=np.zeros(resource_count),
+            band_factor=np.ones(resource_count),
+            typical_step=arrays.compute_typical_steps(),
+            measure_of=levels.measure_of,
+            first_level=levels.first_level,
+            width=levels.width,
+            penalised_cost=PenalisedCost(
+                measure_cost=PiecewiseCost(objective.target, np.zeros(5), np.zeros(5)),
+                penalty=np.zeros(len(levels.deviation)),
+                stay_price=np.zeros(len(arrays.space.beds_start) - 1),
+            ),
         )
-        levels, count, energy = lots.levels, len(state.level), Slopes(aim.target, np.zeros(5), np.zeros(5))
-        self.market = Market(
-            *(np.zeros(5), np.zeros(count), np.ones(count), lots.grain()),
-            *(levels.measure, levels.ground, levels.width),
-            Tariff(energy, np.zeros(len(levels.deviation)), np.zeros(len(lots.space.beds_from) - 1)),
+
+    def run_cycle(self, temperature: float, moves_per_candidate: float, bound: float, deadline: Deadline) -> None:
+        """Run an epoch for each band, and then a repair. Stop early at the bound or the deadline."""
+        objective, multipliers = self.objective, self.multipliers
+        # A resource whose band has grown, such as a session of long cases, may cost much less than its price.
+        discount = BANDS[0, 0] * temperature * (multipliers.band_factor - 1) / multipliers.width
+        space = self.arrays.drop_costly_candidates(
+            goal_price=objective.reward + multipliers.goal_price,
+            load_price=multipliers.load_price - discount,
+            max_cost=CANDIDATE_LIMIT * temperature,
         )
-
-    def cycle(self, temperature: float, each: float, bound: float, clock: Deadline) -> None:
-        aim, market = self.aim, self.market
-        # A resource that no price has settled, such as a session of long cases, may cost much less than its price.
-        cheapest = market.load_price - BANDS[0, 0] * temperature * (market.stiffness - 1) / market.width
-        space = self.lots.within_reach(aim.reward + market.goal_price, cheapest, REACH * temperature)
-        moves = ceil(each * len(space.menu.lots))
-        enough = bound + 1e-7 - float(aim.reward @ aim.target)  # the kernel counts each measure from its target
-        for bands in np.array_split(BANDS, min(len(BANDS), 1 + moves * len(BANDS) // LONGEST_CALL)):
-            trade(space, self.state, self.random, moves, float(temperature), bands, market, self.best, enough)
-            if aim.cost(self.best.measures) <= bound + 1e-7 or not clock.left:
+        moves = ceil(moves_per_candidate * len(space.candidates.subgroups))
+        # The kernel counts each measure from its target.
+        stop_cost = bound + 1e-7 - float(objective.reward @ objective.target)
+        calls = min(len(BANDS), 1 + moves * len(BANDS) // MOVES_PER_CALL)
+        for bands in np.array_split(BANDS, calls):
+            run_epochs(
+                space, self.state, self.random, moves, float(temperature), bands, multipliers, self.best, stop_cost
+            )
+            if objective.cost(self.best.measures) <= bound + 1e-7 or not deadline.left:
                 return
-        self.land(space, min(moves, LONGEST_CALL), float(temperature), clock)
+        self._repair_overloads(space, min(moves, MOVES_PER_CALL), float(temperature), deadline)
 
-    def land(self, space: Space, moves: int, temperature: float, clock: Deadline) -> None:
-        """A walk may never pass a schedule that overbooks nothing. So a copy goes on, under ever higher fines."""
-        state, (energy, toll, _) = State._make(it.copy() for it in self.state), self.market.tariff
-        for fine in FINES * temperature:
-            if not (space.overload[state.level].any() and clock.left):
-                return
-            tariff = Tariff(energy, toll + fine * space.overload, np.zeros(0))
-            anneal(space, state, self.random, moves, temperature, tariff, WALL - 1, self.best)
-
-    def descend(self, state: State, temperatures: Floats, each: float, clock: Deadline) -> None:
-        moves = ceil(each * self.lots.choices)
-        tariff = Tariff(self.best.aim, np.zeros_like(self.market.tariff.toll), np.zeros(0))
+    def descend(self, state: State, temperatures: Floats, moves_per_candidate: float, deadline: Deadline) -> None:
+        """Run an epoch on the true costs at each temperature, without overloading anything."""
+        moves = ceil(moves_per_candidate * self.arrays.choices)
+        no_penalty = np.zeros_like(self.multipliers.penalised_cost.penalty)
+        cost = PenalisedCost(self.best.objective, no_penalty, stay_price=np.zeros(0))
         for temperature in temperatures.tolist():
-            for done in range(0, moves, LONGEST_CALL):
-                batch = min(LONGEST_CALL, moves - done)
-                anneal(self.lots.space, state, self.random, batch, temperature, tariff, 0, self.best)
-                if not clock.left:
+            for done in range(0, moves, MOVES_PER_CALL):
+                batch = min(MOVES_PER_CALL, moves - done)
+                anneal(self.arrays.space, state, self.random, batch, temperature, cost, 0, self.best)
+                if not deadline.left:
                     return
+
+    def _repair_overloads(self, space: SearchSpace, moves: int, temperature: float, deadline: Deadline) -> None:
+        """Anneal a copy of the state under rising penalties, until nothing is overbooked.
+
+        Without this, a cycle might end without having seen any valid schedule.
+        """
+        state = State._make(array.copy() for array in self.state)
+        measure_cost, penalty, _ = self.multipliers.penalised_cost
+        for overload_penalty in REPAIR_PENALTIES * temperature:
+            if not (space.overload[state.level].any() and deadline.left):
+                return
+            cost = PenalisedCost(measure_cost, penalty + overload_penalty * space.overload, stay_price=np.zeros(0))
+            anneal(space, state, self.random, moves, temperature, cost, FORBIDDEN - 1, self.best)

@@ -1,10 +1,19 @@
 """The inner loop of the search, compiled by numba: simulated annealing on running totals.
 
-A lot is the cases of a group that are ready from the same day, so booking k of a lot books its k most
-urgent. A move takes up to two bookings out and puts up to two in. Sessions, unit-days and limits are all
-resources: every load that one can have is a level, and tables by level give its deviation, overload and toll.
+The terms used here:
 
-Everything compiled lives in this file, because numba's cache notices changes to one file only.
+- A *subgroup* is the cases of a group that are ready from the same day. A subgroup with k bookings
+  has its k most urgent cases booked.
+- A *move* takes up to two bookings out and puts up to two in.
+- A *resource* is a session, a unit on one day, or a limit. They are numbered in that order.
+- A *level* is one possible load of one resource. It is the index into the tables of deviation,
+  overload and penalty.
+- An *epoch* is a number of moves during which the prices stay the same.
+- A *band* is how far the charged cost of one more slot or bed may be from its price.
+
+Lists of lists are stored flat: row r of `items` is `items[items_start[r]:items_start[r + 1]]`.
+
+All compiled code is in this file, because numba's cache notices changes to one file only.
 """
 
 from collections.abc import Callable
@@ -21,616 +30,732 @@ Random: TypeAlias = NDArray[np.uint64]
 Function = TypeVar("Function")
 
 NONE = -1
-"""A lot is tested for it with `< 0`, for the same reason as `_index` has."""
-WALL = 1 << 20
+"""No subgroup, or no session. Test a subgroup with `< 0`: that is faster, as `_as_index` explains."""
+FORBIDDEN = 1 << 20
 """The overload of a level that no schedule may reach, even in passing."""
-ALLOWANCES = -np.log((np.arange(1024) + 0.5) / 1024)
-"""Metropolis's rule: a move is accepted if it costs fewer temperatures than one of these, drawn at random."""
-LEEWAY = 1.0
-"""A move's beds may cost so many temperatures less than their prices say, and it is still tried out."""
+THRESHOLDS = -np.log((np.arange(1024) + 0.5) / 1024)
+"""The Metropolis rule: a move is accepted if its cost ÷ temperature is below one of these, drawn at random."""
+ESTIMATE_MARGIN = 1.0
+"""A move is tried in full unless its estimated cost is more than this many temperatures too high."""
 STREAK = 32
-"""So many moves in a row are of one kind, which lets the processor foresee their branches."""
+"""This many moves in a row are of one kind, so that the processor can predict their branches."""
 LOAD_DRIFT, GOAL_DRIFT = 0.65, 0.4
-"""How many temperatures a price moves in an epoch."""
-STIFFEN, RELAX, STIFFEST = 1.08, 0.992, 1e4
-"""No price can settle a resource that is now too full and now too empty, so its own band widens too."""
+"""How far a price moves in one epoch, in temperatures."""
+BAND_GROWTH, BAND_DECAY, MAX_BAND_FACTOR = 1.08, 0.992, 1e4
+"""How a resource's own band changes in an epoch. It grows while the resource is too full or too empty.
 
-ADD, DROP, REPLACE, MERGE, SPLIT, TWIN, SHIFT, SWAP, BUMP = range(9)
-MIX = np.repeat(np.arange(9), [3, 1, 4, 1, 2, 5, 2, 5, 3])
-"""Each kind of move, as often as it is drawn."""
+Some resources swing between the two at every price, and only a wider band stops that.
+"""
+
+ADD, DROP, REPLACE, MERGE, SPLIT, PASS_BEDS, SHIFT, SWAP, EJECT = range(9)
+MOVE_MIX = np.repeat(np.arange(9), [3, 1, 4, 1, 2, 5, 2, 5, 3])
+"""The kinds of move. Each is repeated in proportion to how often it is drawn."""
 
 
-class Menu(NamedTuple):
-    """The bookings that moves are drawn from. An array `x_from` holds the offsets of the runs in the array after it."""
+class Candidates(NamedTuple):
+    """The bookings that moves are drawn from, listed in the ways that the moves need."""
 
     allowed: NDArray[np.bool_]
-    """By lot and session."""
-    lots_from: Ints
-    """By session."""
-    lots: Ints
-    sessions_from: Ints
-    """By lot × days + day."""
+    """By subgroup and session: whether that booking is a candidate."""
+    subgroups_start: Ints
+    subgroups: Ints
+    """A row for each session: the subgroups that it may take."""
+    sessions_start: Ints
     sessions: Ints
-    twins_from: Ints
-    """By stay × days + day: the lots that take the very same beds."""
-    twins: Ints
+    """A row for each subgroup × days + day: the sessions that may take it."""
+    same_stay_start: Ints
+    same_stay: Ints
+    """A row for each stay × days + day: the subgroups that take exactly those beds."""
 
 
-class Space(NamedTuple):
-    """What each booking takes, and what it is worth."""
+class SearchSpace(NamedTuple):
+    """The problem as arrays: what each booking uses, and what it is worth."""
 
     days: int
     session_day: Ints
-    lot_size: Ints
-    lot_secured: NDArray[np.bool_]
+    subgroup_size: Ints
+    subgroup_secured: NDArray[np.bool_]
     """Whether all of its cases must stay booked."""
-    lot_slots: Ints
-    lot_stay: Ints
-    lot_delay: Floats
-    """By lot and day."""
-    case_from: Ints
-    """By lot."""
+    subgroup_slots: Ints
+    subgroup_stay: Ints
+    subgroup_delay: Floats
+    """By subgroup and day: what operating on that day adds to the measure DUE."""
+    case_start: Ints
     case_due: Floats
+    """A row for each subgroup, most urgent case first: how much booking the case lowers DUE."""
     case_wait: Floats
-    beds_from: Ints
-    """By stay × days + day: the beds, as resources."""
+    """In the same rows: the days that the case has waited."""
+    beds_start: Ints
     beds: Ints
-    lot_shape: Ints
-    limits_from: Ints
-    """By shape × sessions + session: the further limits, as resources, and how much a case uses of each."""
+    """A row for each stay × days + day: the resources in which it takes a bed."""
+    subgroup_shape: Ints
+    limits_start: Ints
     limits: Ints
-    uses: Ints
+    """A row for each shape × sessions + session: the limits that it counts towards, as resources."""
+    limit_uses: Ints
+    """In the same rows: how much of the limit one case uses."""
     deviation: Floats
+    """By level: what the resource adds to the measure ROOMS or WARDS."""
     overload: Ints
-    menu: Menu
+    """By level: how far the load is above the resource's capacity, or FORBIDDEN."""
+    candidates: Candidates
 
 
 class State(NamedTuple):
     """A schedule, with its running totals."""
 
-    seats: Ints
-    """The lot of each booking, by session and position; NONE after the last."""
-    seated: Ints
-    """By session."""
-    booked: Ints
-    """By lot."""
+    bookings: Ints
+    """The subgroup of each booking, by session and position; NONE after the last."""
+    session_count: Ints
+    """By session: the number of bookings."""
+    subgroup_count: Ints
+    """By subgroup: the number of booked cases."""
     level: Ints
-    """By resource."""
+    """By resource: the level of its present load."""
     measures: Floats
+    """The five measures of model/objective.py."""
 
 
-class Slopes(NamedTuple):
-    """A cost that is linear in each measure, with one slope up to its target and another beyond."""
+class PiecewiseCost(NamedTuple):
+    """A cost that has, for each measure, one slope up to its target and another slope above it."""
 
     target: Floats
-    within: Floats
-    beyond: Floats
+    slope_below: Floats
+    slope_above: Floats
 
 
-class Record(NamedTuple):
-    """The best schedule passed that overloads nothing, under the true costs."""
+class BestSchedule(NamedTuple):
+    """The best schedule seen so far that overloads nothing, judged by the true objective."""
 
-    aim: Slopes
-    seats: Ints
+    objective: PiecewiseCost
+    bookings: Ints
     measures: Floats
 
 
-class Tariff(NamedTuple):
-    """What decides whether a move is accepted."""
+class PenalisedCost(NamedTuple):
+    """The cost that decides whether a move is accepted: a cost of the measures, plus penalties on loads."""
 
-    energy: Slopes
-    toll: Floats
-    """By level."""
+    measure_cost: PiecewiseCost
+    penalty: Floats
+    """By level: the cost of a resource that has this load."""
     stay_price: Floats
-    """By stay × days + day: about what its beds add to the toll. Empty if that is not known."""
+    """By stay × days + day: an estimate of the penalty that its beds add. Empty if there is none."""
 
 
-class Market(NamedTuple):
-    """What a chain pays for each measure and resource, in place of the true costs. annealing.py explains why."""
+class Multipliers(NamedTuple):
+    """The Lagrange multipliers: the prices that a chain pays in place of the true costs.
+
+    annealing.py explains why.
+    """
 
     goal_price: Floats
+    """By measure: the price of one unit."""
     load_price: Floats
-    stiffness: Floats
+    """By resource: the price of one unit."""
+    band_factor: Floats
     """By resource: a factor on its band."""
-    grain: Floats
-    """By measure: a typical step."""
-    measure: Ints
-    ground: Ints
-    """By resource: its first level, and one more for the end."""
+    typical_step: Floats
+    """By measure: how much it changes in a typical small move."""
+    measure_of: Ints
+    """By resource: the measure that its deviation counts towards."""
+    first_level: Ints
+    """By resource: its level when nothing is booked. One more item holds the number of levels."""
     width: Ints
-    tariff: Tariff
-    """Set from the rest, before each epoch."""
+    """By resource: how many of its units make a slot."""
+    penalised_cost: PenalisedCost
+    """Computed from the other fields before each epoch."""
 
 
-class Seat(NamedTuple):
-    """One case of a lot, in a session."""
+class Booking(NamedTuple):
+    """One case of a subgroup, in a session."""
 
-    lot: int
+    subgroup: int
     session: int
 
 
 class Move(NamedTuple):
-    """Up to two bookings to take out, and up to two to put in. An unused one has the lot NONE."""
+    """Up to two bookings to take out, and up to two to put in. An unused one has the subgroup NONE."""
 
-    out: Seat
-    also_out: Seat
-    into: Seat
-    also_into: Seat
+    out: Booking
+    also_out: Booking
+    into: Booking
+    also_into: Booking
 
 
 class Effect(NamedTuple):
-    """The change in each measure, in the toll, and in the overload."""
+    """The change in each measure, in the penalty, and in the overload."""
 
     due: float
     rooms: float
     wards: float
     cases: float
     waits: float
-    toll: float
+    penalty: float
     overload: float
 
 
-TOLL, OVERLOAD = map(Effect._fields.index, ("toll", "overload"))
+PENALTY, OVERLOAD = map(Effect._fields.index, ("penalty", "overload"))
 
 
-def _compiled(**options: Any) -> Callable[[Function], Function]:
-    # Nothing here allocates, so numba's reference counting can go.
+def _compile(**options: Any) -> Callable[[Function], Function]:
+    # Nothing here allocates memory, so numba's reference counting is turned off.
     return cast(
         Callable[[Function], Function],
         njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options),
     )
 
 
-def _inlined(function: Function) -> Function:
+def _inline(function: Function) -> Function:
     # Python never calls these, and their wrappers would double the time to compile.
-    return _compiled(forceinline=True, no_cpython_wrapper=True)(function)
+    return _compile(forceinline=True, no_cpython_wrapper=True)(function)
 
 
-@_inlined
-def _index(value: Any) -> Any:
-    """Known not to be negative. Otherwise numba tests every use for counting from the end, a third of the time."""
+@_inline
+def _as_index(value: Any) -> Any:
+    """Return the value as an index that the compiler knows is not negative.
+
+    Otherwise numba tests at every use whether it counts from the end, which takes a third of the time.
+    """
     return np.int64(np.uint32(value))
 
 
 # Drawing at random
 
 
-@_inlined
-def _bits(random: Random) -> Any:
-    """32 random bits: the high half of Knuth's 64-bit congruential generator."""
+@_inline
+def _draw_bits(random: Random) -> Any:
+    """Return 32 random bits: the high half of Knuth's 64-bit congruential generator."""
     random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return np.int64(random[0] >> np.uint64(32))
 
 
-@_inlined
-def _pick(random: Random, items: Ints, first: int, end: int) -> Any:
-    return np.int64(items[_index(first + (_bits(random) * (end - first) >> 32))]) if end > first else NONE
+@_inline
+def _draw_item(random: Random, items: Ints, first: int, end: int) -> Any:
+    """Return a random one of `items[first:end]`, or NONE if that is empty."""
+    return np.int64(items[_as_index(first + (_draw_bits(random) * (end - first) >> 32))]) if end > first else NONE
 
 
-@_inlined
-def _newcomer(space: Space, random: Random, session: int) -> Seat:
-    """Of any lot that the session may take."""
-    return Seat(
-        _pick(random, space.menu.lots, space.menu.lots_from[session], space.menu.lots_from[session + 1]), session
+@_inline
+def _draw_new_booking(space: SearchSpace, random: Random, session: int) -> Booking:
+    """Return a booking in this session, of a random subgroup that it may take."""
+    return Booking(
+        _draw_item(
+            random,
+            space.candidates.subgroups,
+            space.candidates.subgroups_start[session],
+            space.candidates.subgroups_start[session + 1],
+        ),
+        session,
     )
 
 
-@_inlined
-def _occupant(state: State, random: Random, session: int) -> Seat:
-    return Seat(_pick(random, state.seats[session], 0, state.seated[session]), session)
+@_inline
+def _draw_current_booking(state: State, random: Random, session: int) -> Booking:
+    """Return a random one of the session's bookings."""
+    return Booking(_draw_item(random, state.bookings[session], 0, state.session_count[session]), session)
 
 
-@_inlined
-def _session_for(space: Space, random: Random, lot: int, first_day: int, end_day: int) -> Any:
-    run = lot * space.days
-    return _pick(
-        random, space.menu.sessions, space.menu.sessions_from[run + first_day], space.menu.sessions_from[run + end_day]
+@_inline
+def _draw_session(space: SearchSpace, random: Random, subgroup: int, first_day: int, end_day: int) -> Any:
+    """Return a random session that may take the subgroup, from `first_day` to before `end_day`."""
+    row = subgroup * space.days
+    return _draw_item(
+        random,
+        space.candidates.sessions,
+        space.candidates.sessions_start[row + first_day],
+        space.candidates.sessions_start[row + end_day],
     )
 
 
-@_inlined
-def _rival(space: Space, state: State, random: Random, booked: Seat) -> Seat:
-    """A booking of another lot, in another session that could take this one."""
-    there = _session_for(space, random, booked.lot, 0, space.days)
-    if there in (NONE, booked.session):
-        return _nobody()
-    rival = _occupant(state, random, there)
-    return rival if rival.lot != booked.lot else _nobody()
+@_inline
+def _draw_partner(space: SearchSpace, state: State, random: Random, booking: Booking) -> Booking:
+    """Return a booking of another subgroup, in another session that could take this case."""
+    other_session = _draw_session(space, random, booking.subgroup, 0, space.days)
+    if other_session in (NONE, booking.session):
+        return _no_booking()
+    partner = _draw_current_booking(state, random, other_session)
+    return partner if partner.subgroup != booking.subgroup else _no_booking()
 
 
 # The moves
 
 
-@_inlined
-def _nobody() -> Seat:
-    return Seat(NONE, 0)
+@_inline
+def _no_booking() -> Booking:
+    return Booking(NONE, 0)
 
 
-@_inlined
-def _exchange(out: Seat, into: Seat) -> Move:
-    return Move(out, _nobody(), into, _nobody())
+@_inline
+def _exchange_move(out: Booking, into: Booking) -> Move:
+    return Move(out, _no_booking(), into, _no_booking())
 
 
-@_inlined
-def _stand_still() -> Move:
-    return _exchange(_nobody(), _nobody())
+@_inline
+def _no_move() -> Move:
+    return _exchange_move(_no_booking(), _no_booking())
 
 
-@_inlined
-def _reverse(move: Move) -> Move:
+@_inline
+def _reverse_move(move: Move) -> Move:
     return Move(move.also_into, move.into, move.also_out, move.out)
 
 
-@_inlined
-def _add(space: Space, random: Random, session: int) -> Move:
-    return _exchange(_nobody(), _newcomer(space, random, session))
+@_inline
+def _propose_add(space: SearchSpace, random: Random, session: int) -> Move:
+    return _exchange_move(_no_booking(), _draw_new_booking(space, random, session))
 
 
-@_inlined
-def _drop(booked: Seat) -> Move:
-    return _exchange(booked, _nobody())
+@_inline
+def _propose_drop(booking: Booking) -> Move:
+    return _exchange_move(booking, _no_booking())
 
 
-@_inlined
-def _replace(space: Space, random: Random, booked: Seat) -> Move:
-    return _exchange(booked, _newcomer(space, random, booked.session))
+@_inline
+def _propose_replace(space: SearchSpace, random: Random, booking: Booking) -> Move:
+    return _exchange_move(booking, _draw_new_booking(space, random, booking.session))
 
 
-@_inlined
-def _split(space: Space, random: Random, booked: Seat) -> Move:
-    """Two cases for one."""
-    return Move(booked, _nobody(), _newcomer(space, random, booked.session), _newcomer(space, random, booked.session))
+@_inline
+def _propose_split(space: SearchSpace, random: Random, booking: Booking) -> Move:
+    """Propose to replace one case with two."""
+    return Move(
+        booking,
+        _no_booking(),
+        _draw_new_booking(space, random, booking.session),
+        _draw_new_booking(space, random, booking.session),
+    )
 
 
-@_inlined
-def _merge(space: Space, state: State, random: Random, booked: Seat) -> Move:
-    """One case for two."""
-    neighbour, newcomer = _occupant(state, random, booked.session), _newcomer(space, random, booked.session)
-    return Move(booked, neighbour, newcomer, _nobody()) if neighbour.lot != booked.lot else _stand_still()
+@_inline
+def _propose_merge(space: SearchSpace, state: State, random: Random, booking: Booking) -> Move:
+    """Propose to replace two cases with one."""
+    neighbour, newcomer = (
+        _draw_current_booking(state, random, booking.session),
+        _draw_new_booking(space, random, booking.session),
+    )
+    return Move(booking, neighbour, newcomer, _no_booking()) if neighbour.subgroup != booking.subgroup else _no_move()
 
 
-@_inlined
-def _twin(space: Space, random: Random, booked: Seat) -> Move:
-    """The beds pass to another case, perhaps of another specialty."""
-    day = space.session_day[booked.session]
-    run = space.lot_stay[booked.lot] * space.days + day
-    twin = _pick(random, space.menu.twins, space.menu.twins_from[run], space.menu.twins_from[run + 1])
-    return _exchange(booked, Seat(twin, _session_for(space, random, twin, day, day + 1)))
+@_inline
+def _propose_pass_beds(space: SearchSpace, random: Random, booking: Booking) -> Move:
+    """Propose to give the case's beds to another case, perhaps of another specialty."""
+    day = space.session_day[booking.session]
+    row = space.subgroup_stay[booking.subgroup] * space.days + day
+    subgroup = _draw_item(
+        random,
+        space.candidates.same_stay,
+        space.candidates.same_stay_start[row],
+        space.candidates.same_stay_start[row + 1],
+    )
+    return _exchange_move(booking, Booking(subgroup, _draw_session(space, random, subgroup, day, day + 1)))
 
 
-@_inlined
-def _shift(space: Space, random: Random, booked: Seat) -> Move:
-    """The case goes to another session."""
-    there = _session_for(space, random, booked.lot, 0, space.days)
-    return _exchange(booked, Seat(booked.lot, there)) if there not in (NONE, booked.session) else _stand_still()
+@_inline
+def _propose_shift(space: SearchSpace, random: Random, booking: Booking) -> Move:
+    """Propose to move the case to another session."""
+    other_session = _draw_session(space, random, booking.subgroup, 0, space.days)
+    return (
+        _exchange_move(booking, Booking(booking.subgroup, other_session))
+        if other_session not in (NONE, booking.session)
+        else _no_move()
+    )
 
 
-@_inlined
-def _swap(space: Space, state: State, random: Random, booked: Seat) -> Move:
-    """Two cases change sessions."""
-    rival = _rival(space, state, random, booked)
-    if rival.lot < 0 or not space.menu.allowed[rival.lot, booked.session]:
-        return _stand_still()
-    return Move(booked, rival, Seat(booked.lot, rival.session), Seat(rival.lot, booked.session))
+@_inline
+def _propose_swap(space: SearchSpace, state: State, random: Random, booking: Booking) -> Move:
+    """Propose that two cases exchange their sessions."""
+    partner = _draw_partner(space, state, random, booking)
+    if partner.subgroup < 0 or not space.candidates.allowed[partner.subgroup, booking.session]:
+        return _no_move()
+    return Move(
+        booking, partner, Booking(booking.subgroup, partner.session), Booking(partner.subgroup, booking.session)
+    )
 
 
-@_inlined
-def _bump(space: Space, state: State, random: Random, booked: Seat) -> Move:
-    """The case takes another's place, and a third takes its own."""
-    rival = _rival(space, state, random, booked)
-    if rival.lot < 0:
-        return _stand_still()
-    return Move(booked, rival, Seat(booked.lot, rival.session), _newcomer(space, random, booked.session))
+@_inline
+def _propose_eject(space: SearchSpace, state: State, random: Random, booking: Booking) -> Move:
+    """Propose that the case takes another's place, and that a third case takes its old place."""
+    partner = _draw_partner(space, state, random, booking)
+    if partner.subgroup < 0:
+        return _no_move()
+    return Move(
+        booking, partner, Booking(booking.subgroup, partner.session), _draw_new_booking(space, random, booking.session)
+    )
 
 
-@_inlined
-def _propose(space: Space, state: State, random: Random, kind: int) -> Move:
-    session = _index(_bits(random) * len(state.seated) >> 32)
+@_inline
+def _propose_move(space: SearchSpace, state: State, random: Random, kind: int) -> Move:
+    """Return a move of this kind, which starts in a random session."""
+    session = _as_index(_draw_bits(random) * len(state.session_count) >> 32)
     if kind == ADD:
-        return _add(space, random, session)
-    booked = _occupant(state, random, session)
-    if booked.lot < 0:
-        return _stand_still()
+        return _propose_add(space, random, session)
+    booking = _draw_current_booking(state, random, session)
+    if booking.subgroup < 0:
+        return _no_move()
     if kind == DROP:
-        return _drop(booked)
+        return _propose_drop(booking)
     if kind == REPLACE:
-        return _replace(space, random, booked)
+        return _propose_replace(space, random, booking)
     if kind == SPLIT:
-        return _split(space, random, booked)
+        return _propose_split(space, random, booking)
     if kind == MERGE:
-        return _merge(space, state, random, booked)
-    if kind == TWIN:
-        return _twin(space, random, booked)
+        return _propose_merge(space, state, random, booking)
+    if kind == PASS_BEDS:
+        return _propose_pass_beds(space, random, booking)
     if kind == SHIFT:
-        return _shift(space, random, booked)
+        return _propose_shift(space, random, booking)
     if kind == SWAP:
-        return _swap(space, state, random, booked)
-    return _bump(space, state, random, booked)
+        return _propose_swap(space, state, random, booking)
+    return _propose_eject(space, state, random, booking)
 
 
 # Trying a move: first in the sessions, where most fail, and only then in the beds
 
 
-@_inlined
-def _runs_out(space: Space, state: State, move: Move, lot: int) -> bool:
-    """Whether the move needs more cases of this lot than there are."""
-    released, twice = (lot == move.out.lot) + (lot == move.also_out.lot), move.into.lot == move.also_into.lot
-    return bool(lot >= 0 and state.booked[lot] - released + twice >= space.lot_size[lot])
+@_inline
+def _lacks_cases(space: SearchSpace, state: State, move: Move, subgroup: int) -> bool:
+    """Return whether the move needs more cases of this subgroup than there are."""
+    released, twice = (
+        (subgroup == move.out.subgroup) + (subgroup == move.also_out.subgroup),
+        move.into.subgroup == move.also_into.subgroup,
+    )
+    return bool(subgroup >= 0 and state.subgroup_count[subgroup] - released + twice >= space.subgroup_size[subgroup])
 
 
-@_inlined
-def _drops_secured(space: Space, move: Move, lot: int) -> bool:
-    """Whether the move takes a secured case of this lot out, and gives it no other place."""
-    return bool(lot >= 0 and space.lot_secured[lot] and lot != move.into.lot and lot != move.also_into.lot)
+@_inline
+def _drops_secured(space: SearchSpace, move: Move, subgroup: int) -> bool:
+    """Return whether the move takes out a secured case of this subgroup, and gives it no other place."""
+    return bool(
+        subgroup >= 0
+        and space.subgroup_secured[subgroup]
+        and subgroup != move.into.subgroup
+        and subgroup != move.also_into.subgroup
+    )
 
 
-@_inlined
-def _possible(space: Space, state: State, move: Move) -> bool:
-    if move.out.lot < 0 and move.into.lot < 0:
+@_inline
+def _is_possible(space: SearchSpace, state: State, move: Move) -> bool:
+    if move.out.subgroup < 0 and move.into.subgroup < 0:
         return False
-    if _drops_secured(space, move, move.out.lot) or _drops_secured(space, move, move.also_out.lot):
+    if _drops_secured(space, move, move.out.subgroup) or _drops_secured(space, move, move.also_out.subgroup):
         return False
-    return not (_runs_out(space, state, move, move.into.lot) or _runs_out(space, state, move, move.also_into.lot))
+    return not (
+        _lacks_cases(space, state, move, move.into.subgroup)
+        or _lacks_cases(space, state, move, move.also_into.subgroup)
+    )
 
 
-@_inlined
-def _stay_of(space: Space, seat: Seat) -> Any:
-    return _index(space.lot_stay[seat.lot] * space.days + space.session_day[_index(seat.session)])
+@_inline
+def _stay_row(space: SearchSpace, booking: Booking) -> Any:
+    """Return the booking's row in `space.beds`."""
+    return _as_index(space.subgroup_stay[booking.subgroup] * space.days + space.session_day[_as_index(booking.session)])
 
 
-@_inlined
-def _load(space: Space, state: State, toll: Floats, resource: int, more: int) -> tuple[float, float, int]:
-    """Gives the change in the resource's deviation, toll and overload."""
-    old = _index(state.level[_index(resource)])
-    new = state.level[_index(resource)] = _index(old + more)
-    return space.deviation[new] - space.deviation[old], toll[new] - toll[old], space.overload[new] - space.overload[old]
+@_inline
+def _change_load(
+    space: SearchSpace, state: State, penalty: Floats, resource: int, added_load: int
+) -> tuple[float, float, int]:
+    """Add to a resource's load. Return the change in its deviation, penalty and overload."""
+    old = _as_index(state.level[_as_index(resource)])
+    new = state.level[_as_index(resource)] = _as_index(old + added_load)
+    return (
+        space.deviation[new] - space.deviation[old],
+        penalty[new] - penalty[old],
+        space.overload[new] - space.overload[old],
+    )
 
 
-@_inlined
-def _book(space: Space, state: State, toll: Floats, seat: Seat, sign: int) -> Effect:
-    """Book (1) or release (−1) a case, in its lot and its session."""
-    lot, session = seat.lot, _index(seat.session)
-    if lot < 0:
+@_inline
+def _book_session(space: SearchSpace, state: State, penalty: Floats, booking: Booking, sign: int) -> Effect:
+    """Book (sign 1) or release (sign −1) a case in the totals of its subgroup and its session."""
+    subgroup, session = booking.subgroup, _as_index(booking.session)
+    if subgroup < 0:
         return Effect(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    case = _index(space.case_from[lot] + state.booked[lot] - (sign < 0))
-    state.booked[lot] += sign
-    rooms, paid, overload = _load(space, state, toll, session, sign * space.lot_slots[lot])
-    due = sign * (space.lot_delay[lot, _index(space.session_day[session])] - space.case_due[case])
-    return Effect(due, rooms, 0.0, float(-sign), -sign * space.case_wait[case], paid, float(overload))
+    case = _as_index(space.case_start[subgroup] + state.subgroup_count[subgroup] - (sign < 0))
+    state.subgroup_count[subgroup] += sign
+    rooms, added_penalty, overload = _change_load(space, state, penalty, session, sign * space.subgroup_slots[subgroup])
+    due = sign * (space.subgroup_delay[subgroup, _as_index(space.session_day[session])] - space.case_due[case])
+    return Effect(due, rooms, 0.0, float(-sign), -sign * space.case_wait[case], added_penalty, float(overload))
 
 
-@_inlined
-def _lodge(space: Space, state: State, toll: Floats, seat: Seat, sign: int) -> Effect:
-    """The same, in its beds and limits."""
-    wards, paid, overload = 0.0, 0.0, 0
-    if seat.lot >= 0:
-        run = _stay_of(space, seat)
-        for index in range(_index(space.beds_from[run]), space.beds_from[run + 1]):
-            bed = _load(space, state, toll, space.beds[_index(index)], sign)
-            wards, paid, overload = wards + bed[0], paid + bed[1], overload + bed[2]
+@_inline
+def _book_beds(space: SearchSpace, state: State, penalty: Floats, booking: Booking, sign: int) -> Effect:
+    """Book (sign 1) or release (sign −1) a case in the totals of its beds and limits."""
+    wards, added_penalty, overload = 0.0, 0.0, 0
+    if booking.subgroup >= 0:
+        row = _stay_row(space, booking)
+        for index in range(_as_index(space.beds_start[row]), space.beds_start[row + 1]):
+            bed = _change_load(space, state, penalty, space.beds[_as_index(index)], sign)
+            wards, added_penalty, overload = wards + bed[0], added_penalty + bed[1], overload + bed[2]
         if len(space.limits):
-            run = space.lot_shape[seat.lot] * len(state.seated) + seat.session
-            for index in range(space.limits_from[run], space.limits_from[run + 1]):
-                limit = _load(space, state, toll, space.limits[index], sign * space.uses[index])
-                paid, overload = paid + limit[1], overload + limit[2]
-    return Effect(0.0, 0.0, wards, 0.0, 0.0, paid, float(overload))
+            row = space.subgroup_shape[booking.subgroup] * len(state.session_count) + booking.session
+            for index in range(space.limits_start[row], space.limits_start[row + 1]):
+                limit = _change_load(space, state, penalty, space.limits[index], sign * space.limit_uses[index])
+                added_penalty, overload = added_penalty + limit[1], overload + limit[2]
+    return Effect(0.0, 0.0, wards, 0.0, 0.0, added_penalty, float(overload))
 
 
-def _for_a_move(step: Callable[[Space, State, Floats, Seat, int], Effect]) -> Callable[..., tuple[Effect, ...]]:
-    @_inlined
-    def steps(space: Space, state: State, toll: Floats, move: Move) -> tuple[Effect, ...]:
+def _extend_to_move(
+    step: Callable[[SearchSpace, State, Floats, Booking, int], Effect],
+) -> Callable[..., tuple[Effect, ...]]:
+    """Return a function that applies `step` to each of a move's four bookings."""
+
+    @_inline
+    def steps(space: SearchSpace, state: State, penalty: Floats, move: Move) -> tuple[Effect, ...]:
         return (
-            step(space, state, toll, move.out, -1),
-            step(space, state, toll, move.also_out, -1),
-            step(space, state, toll, move.into, 1),
-            step(space, state, toll, move.also_into, 1),
+            step(space, state, penalty, move.out, -1),
+            step(space, state, penalty, move.also_out, -1),
+            step(space, state, penalty, move.into, 1),
+            step(space, state, penalty, move.also_into, 1),
         )
 
     return steps
 
 
-_book_all, _lodge_all = _for_a_move(_book), _for_a_move(_lodge)
+_apply_to_sessions, _apply_to_beds = _extend_to_move(_book_session), _extend_to_move(_book_beds)
 
 
-@_inlined
-def _price(space: Space, stay_price: Floats, seat: Seat) -> Any:
-    return stay_price[_stay_of(space, seat)] if seat.lot >= 0 else 0.0
+@_inline
+def _look_up_stay_price(space: SearchSpace, stay_price: Floats, booking: Booking) -> Any:
+    return stay_price[_stay_row(space, booking)] if booking.subgroup >= 0 else 0.0
 
 
-@_inlined
-def _price_of_beds(space: Space, stay_price: Floats, move: Move) -> Any:
-    """Without prices, nothing rules a move out."""
+@_inline
+def _estimate_bed_cost(space: SearchSpace, stay_price: Floats, move: Move) -> Any:
+    """Estimate the penalty that the move adds in beds. Without prices, return −∞, which rules no move out."""
     if not len(stay_price):
         return -np.inf
-    taken = _price(space, stay_price, move.into) + _price(space, stay_price, move.also_into)
-    return taken - _price(space, stay_price, move.out) - _price(space, stay_price, move.also_out)
-
-
-@_inlined
-def _total(start: float, effects: tuple[Effect, ...], at: int) -> float:
-    return start + effects[0][at] + effects[1][at] + effects[2][at] + effects[3][at]
-
-
-@_inlined
-def _measures_after(now: Any, effects: tuple[Effect, ...]) -> tuple[float, ...]:
+    taken = _look_up_stay_price(space, stay_price, move.into) + _look_up_stay_price(space, stay_price, move.also_into)
     return (
-        _total(now[DUE], effects, DUE),
-        _total(now[ROOMS], effects, ROOMS),
-        _total(now[WARDS], effects, WARDS),
-        _total(now[COUNT], effects, COUNT),
-        _total(now[WAITS], effects, WAITS),
+        taken - _look_up_stay_price(space, stay_price, move.out) - _look_up_stay_price(space, stay_price, move.also_out)
     )
 
 
-@_inlined
-def _cost(slopes: Slopes, measures: Any) -> float:
+@_inline
+def _sum_effects(start: float, effects: tuple[Effect, ...], field: int) -> float:
+    """Return `start` plus one field of a move's four effects."""
+    return start + effects[0][field] + effects[1][field] + effects[2][field] + effects[3][field]
+
+
+@_inline
+def _add_effects(now: Any, effects: tuple[Effect, ...]) -> tuple[float, ...]:
+    """Return the five measures after these effects."""
+    return (
+        _sum_effects(now[DUE], effects, DUE),
+        _sum_effects(now[ROOMS], effects, ROOMS),
+        _sum_effects(now[WARDS], effects, WARDS),
+        _sum_effects(now[COUNT], effects, COUNT),
+        _sum_effects(now[WAITS], effects, WAITS),
+    )
+
+
+@_inline
+def _evaluate_cost(function: PiecewiseCost, measures: Any) -> float:
     cost = 0.0
-    for at in range(5):
-        over = measures[at] - slopes.target[at]
-        cost += over * (slopes.beyond[at] if over > 1e-10 else slopes.within[at])
+    for measure in range(5):
+        over = measures[measure] - function.target[measure]
+        cost += over * (function.slope_above[measure] if over > 1e-10 else function.slope_below[measure])
     return cost
 
 
-# Keeping a move
+# Accepting a move
 
 
-@_inlined
-def _sit(state: State, seat: Seat) -> None:
-    if seat.lot >= 0:
-        state.seats[seat.session, state.seated[seat.session]] = seat.lot
-        state.seated[seat.session] += 1
+@_inline
+def _insert_booking(state: State, booking: Booking) -> None:
+    if booking.subgroup >= 0:
+        state.bookings[booking.session, state.session_count[booking.session]] = booking.subgroup
+        state.session_count[booking.session] += 1
 
 
-@_inlined
-def _leave(state: State, seat: Seat) -> None:
-    """The session's last booking takes the place."""
-    if seat.lot >= 0:
-        state.seated[seat.session] -= 1
-        seats, last, at = state.seats[seat.session], state.seated[seat.session], 0
-        while seats[at] != seat.lot:
-            at += 1
-        seats[at] = seats[last]
-        seats[last] = NONE
+@_inline
+def _remove_booking(state: State, booking: Booking) -> None:
+    """Remove the booking from its session's list. The last booking of the list fills the gap."""
+    if booking.subgroup >= 0:
+        state.session_count[booking.session] -= 1
+        bookings, last, position = state.bookings[booking.session], state.session_count[booking.session], 0
+        while bookings[position] != booking.subgroup:
+            position += 1
+        bookings[position] = bookings[last]
+        bookings[last] = NONE
 
 
-@_inlined
-def _keep(state: State, move: Move, after: tuple[float, ...]) -> None:
-    _leave(state, move.out)
-    _leave(state, move.also_out)
-    _sit(state, move.into)
-    _sit(state, move.also_into)
-    for at in range(5):
-        state.measures[at] = after[at]
+@_inline
+def _accept_move(state: State, move: Move, after: tuple[float, ...]) -> None:
+    """Store the move's bookings and measures. Trying it has already changed the other totals."""
+    _remove_booking(state, move.out)
+    _remove_booking(state, move.also_out)
+    _insert_booking(state, move.into)
+    _insert_booking(state, move.also_into)
+    for measure in range(5):
+        state.measures[measure] = after[measure]
 
 
-@_inlined
-def _record(state: State, best: Record) -> None:
-    for at in range(5):
-        best.measures[at] = state.measures[at]
-    for session in range(len(best.seats)):
-        for at in range(best.seats.shape[1]):
-            best.seats[session, at] = state.seats[session, at]
+@_inline
+def _save_best(state: State, best: BestSchedule) -> None:
+    for measure in range(5):
+        best.measures[measure] = state.measures[measure]
+    for session in range(len(best.bookings)):
+        for position in range(best.bookings.shape[1]):
+            best.bookings[session, position] = state.bookings[session, position]
 
 
-@_compiled(cache=True)
+@_compile(cache=True)
 def anneal(
-    space: Space,
+    space: SearchSpace,
     state: State,
     random: Random,
     moves: int,
     temperature: float,
-    tariff: Tariff,
-    most_overload: int,
-    best: Record,
+    penalised_cost: PenalisedCost,
+    max_overload: int,
+    best: BestSchedule,
 ) -> None:
-    """Try so many moves at one temperature."""
-    energy, toll, stay_price = tariff
-    height, record, overload = _cost(energy, state.measures), _cost(best.aim, best.measures), 0.0
+    """Try this many moves at one temperature. Update `state`, and `best` when a better schedule is seen."""
+    measure_cost, penalty, stay_price = penalised_cost
+    energy = _evaluate_cost(measure_cost, state.measures)
+    best_cost = _evaluate_cost(best.objective, best.measures)
+    overload = 0.0
     for level in state.level:
         overload += space.overload[level]
     streak = min(STREAK, 1 + moves // 128)  # even a short epoch should draw every kind
     for _ in range(0, moves, streak):
-        kind = MIX[_bits(random) * len(MIX) >> 32]
+        kind = MOVE_MIX[_draw_bits(random) * len(MOVE_MIX) >> 32]
         for _ in range(streak):
-            move = _propose(space, state, random, kind)
-            if not _possible(space, state, move):
+            move = _propose_move(space, state, random, kind)
+            if not _is_possible(space, state, move):
                 continue
-            allowed = height + temperature * ALLOWANCES[_bits(random) * len(ALLOWANCES) >> 32]
-            in_rooms = _book_all(space, state, toll, move)
-            after, paid = _measures_after(state.measures, in_rooms), _total(0.0, in_rooms, TOLL)
-            more_overload = _total(0.0, in_rooms, OVERLOAD)
-            guess = _cost(energy, after) + paid + _price_of_beds(space, stay_price, move)
-            if more_overload > most_overload or guess > allowed + LEEWAY * temperature:
-                _book_all(space, state, toll, _reverse(move))
+            threshold = energy + temperature * THRESHOLDS[_draw_bits(random) * len(THRESHOLDS) >> 32]
+            in_sessions = _apply_to_sessions(space, state, penalty, move)
+            after = _add_effects(state.measures, in_sessions)
+            added_penalty = _sum_effects(0.0, in_sessions, PENALTY)
+            added_overload = _sum_effects(0.0, in_sessions, OVERLOAD)
+            estimate = _evaluate_cost(measure_cost, after) + added_penalty + _estimate_bed_cost(space, stay_price, move)
+            if added_overload > max_overload or estimate > threshold + ESTIMATE_MARGIN * temperature:
+                _apply_to_sessions(space, state, penalty, _reverse_move(move))
                 continue
-            in_beds = _lodge_all(space, state, toll, move)
-            after, overload_after = _measures_after(after, in_beds), _total(overload + more_overload, in_beds, OVERLOAD)
-            if overload_after > most_overload or _cost(energy, after) + _total(paid, in_beds, TOLL) > allowed:
-                _book_all(space, state, toll, _reverse(move))
-                _lodge_all(space, state, toll, _reverse(move))
+            in_beds = _apply_to_beds(space, state, penalty, move)
+            after = _add_effects(after, in_beds)
+            overload_after = _sum_effects(overload + added_overload, in_beds, OVERLOAD)
+            if (
+                overload_after > max_overload
+                or _evaluate_cost(measure_cost, after) + _sum_effects(added_penalty, in_beds, PENALTY) > threshold
+            ):
+                _apply_to_sessions(space, state, penalty, _reverse_move(move))
+                _apply_to_beds(space, state, penalty, _reverse_move(move))
                 continue
-            _keep(state, move, after)
-            height, overload = _cost(energy, after), overload_after
-            if overload == 0 and _cost(best.aim, after) < record - 1e-12:
-                record = _cost(best.aim, after)
-                _record(state, best)
+            _accept_move(state, move, after)
+            energy, overload = _evaluate_cost(measure_cost, after), overload_after
+            if overload == 0 and _evaluate_cost(best.objective, after) < best_cost - 1e-12:
+                best_cost = _evaluate_cost(best.objective, after)
+                _save_best(state, best)
 
 
-# Prices
+# Updating the multipliers
 
 
-@_inlined
-def _step_costs(space: Space, aim: Slopes, market: Market, at: int, level: int, band: float) -> tuple[float, float]:
-    """Of the step up to this level of a resource: its true cost, and the nearest to that within the band."""
-    measure, overload = market.measure[at], space.overload[level]
-    worth = aim.within[measure] + market.goal_price[measure]
-    true = np.inf if overload else worth * (space.deviation[level] - space.deviation[level - 1])
-    # A resource's band is for a whole slot, and so is the first step past its limit.
-    reach = band * market.stiffness[at] / (1 if overload == 1 else market.width[at])
-    return true, min(max(true, market.load_price[at] - reach), market.load_price[at] + reach)
+@_inline
+def _compute_step_costs(
+    space: SearchSpace, objective: PiecewiseCost, multipliers: Multipliers, resource: int, level: int, band: float
+) -> tuple[float, float]:
+    """Return two costs of raising a resource to this level: the true one, and the nearest within the band."""
+    measure, overload = multipliers.measure_of[resource], space.overload[level]
+    worth = objective.slope_below[measure] + multipliers.goal_price[measure]
+    true_cost = np.inf if overload else worth * (space.deviation[level] - space.deviation[level - 1])
+    # The band is for a whole slot, so each unit gets a part. The first unit of overload gets all of it.
+    half_width = band * multipliers.band_factor[resource] / (1 if overload == 1 else multipliers.width[resource])
+    price = multipliers.load_price[resource]
+    return true_cost, min(max(true_cost, price - half_width), price + half_width)
 
 
-@_inlined
-def _set_costs(space: Space, aim: Slopes, market: Market, load_band: float, goal_band: float) -> None:
-    energy, toll, _ = market.tariff
-    for at in range(5):
-        price, band = market.goal_price[at], goal_band / market.grain[at]
-        worth = 0.0 if at in (ROOMS, WARDS) else aim.within[at] + price  # those two are in the tolls
-        energy.within[at] = worth - min(band, price)
-        energy.beyond[at] = worth + min(band, aim.beyond[at] - aim.within[at] - price)
-    for at in range(len(market.load_price)):
-        for level in range(market.ground[at] + 1, market.ground[at + 1]):
-            toll[level] = toll[level - 1] + _step_costs(space, aim, market, at, level, load_band)[1]
+@_inline
+def _set_penalised_cost(
+    space: SearchSpace, objective: PiecewiseCost, multipliers: Multipliers, load_band: float, goal_band: float
+) -> None:
+    """Compute `multipliers.penalised_cost` from the prices and the bands."""
+    measure_cost, penalty, _ = multipliers.penalised_cost
+    for measure in range(5):
+        price, band = multipliers.goal_price[measure], goal_band / multipliers.typical_step[measure]
+        # The worth of ROOMS and WARDS is in the penalties.
+        worth = 0.0 if measure in (ROOMS, WARDS) else objective.slope_below[measure] + price
+        measure_cost.slope_below[measure] = worth - min(band, price)
+        measure_cost.slope_above[measure] = worth + min(
+            band, objective.slope_above[measure] - objective.slope_below[measure] - price
+        )
+    for resource in range(len(multipliers.load_price)):
+        for level in range(multipliers.first_level[resource] + 1, multipliers.first_level[resource + 1]):
+            penalty[level] = (
+                penalty[level - 1] + _compute_step_costs(space, objective, multipliers, resource, level, load_band)[1]
+            )
 
 
-@_inlined
-def _price_stays(space: Space, state: State, market: Market) -> None:
-    """A bed counts at its price, but at no more than taking one now costs, and no less than freeing one saves."""
-    _, toll, stay_price = market.tariff
-    for run in range(len(stay_price)):
-        stay_price[run] = 0.0
-        for index in range(space.beds_from[run], space.beds_from[run + 1]):
+@_inline
+def _price_stays(space: SearchSpace, state: State, multipliers: Multipliers) -> None:
+    """Estimate the penalty of each stay on each day.
+
+    A bed counts at its price, but at no more than taking one costs now, and no less than freeing one saves.
+    """
+    _, penalty, stay_price = multipliers.penalised_cost
+    for row in range(len(stay_price)):
+        stay_price[row] = 0.0
+        for index in range(space.beds_start[row], space.beds_start[row + 1]):
             bed = space.beds[index]
             level = state.level[bed]
-            saving = toll[level] - toll[level - 1] if level > market.ground[bed] else -np.inf
-            stay_price[run] += max(saving, min(market.load_price[bed], toll[level + 1] - toll[level]))
+            saving = penalty[level] - penalty[level - 1] if level > multipliers.first_level[bed] else -np.inf
+            stay_price[row] += max(saving, min(multipliers.load_price[bed], penalty[level + 1] - penalty[level]))
 
 
-@_inlined
-def _move_prices(space: Space, state: State, aim: Slopes, market: Market, load_band: float, temperature: float) -> None:
-    for at in range(len(market.load_price)):
-        level, too_cheap = state.level[at], False
-        if level > market.ground[at]:
-            true, paid = _step_costs(space, aim, market, at, level, load_band)
-            too_cheap = true > paid
-        true, paid = _step_costs(space, aim, market, at, level + 1, load_band)
-        too_dear = true < paid
-        market.load_price[at] += LOAD_DRIFT * temperature * (int(too_cheap) - int(too_dear)) / market.width[at]
-        stiffness = market.stiffness[at] * (STIFFEN if too_cheap or too_dear else RELAX)
-        market.stiffness[at] = min(max(stiffness, 1.0), STIFFEST)
-    for at in range(5):
-        drift = GOAL_DRIFT * temperature / market.grain[at] * np.sign(state.measures[at] - aim.target[at])
-        market.goal_price[at] = min(max(market.goal_price[at] + drift, 0.0), aim.beyond[at] - aim.within[at])
+@_inline
+def _update_prices(
+    space: SearchSpace,
+    state: State,
+    objective: PiecewiseCost,
+    multipliers: Multipliers,
+    load_band: float,
+    temperature: float,
+) -> None:
+    """Raise the price of each resource that is too full and of each missed goal. Lower those with too much room."""
+    for resource in range(len(multipliers.load_price)):
+        level, too_cheap = state.level[resource], False
+        if level > multipliers.first_level[resource]:
+            true_cost, charged_cost = _compute_step_costs(space, objective, multipliers, resource, level, load_band)
+            too_cheap = true_cost > charged_cost
+        true_cost, charged_cost = _compute_step_costs(space, objective, multipliers, resource, level + 1, load_band)
+        too_dear = true_cost < charged_cost
+        multipliers.load_price[resource] += (
+            LOAD_DRIFT * temperature * (int(too_cheap) - int(too_dear)) / multipliers.width[resource]
+        )
+        band_factor = multipliers.band_factor[resource] * (BAND_GROWTH if too_cheap or too_dear else BAND_DECAY)
+        multipliers.band_factor[resource] = min(max(band_factor, 1.0), MAX_BAND_FACTOR)
+    for measure in range(5):
+        direction = np.sign(state.measures[measure] - objective.target[measure])
+        drift = GOAL_DRIFT * temperature / multipliers.typical_step[measure] * direction
+        max_price = objective.slope_above[measure] - objective.slope_below[measure]
+        multipliers.goal_price[measure] = min(max(multipliers.goal_price[measure] + drift, 0.0), max_price)
 
 
-@_compiled(cache=True)
-def trade(
-    space: Space,
+@_compile(cache=True)
+def run_epochs(
+    space: SearchSpace,
     state: State,
     random: Random,
     moves: int,
     temperature: float,
     bands: Floats,
-    market: Market,
-    best: Record,
-    enough: float,
+    multipliers: Multipliers,
+    best: BestSchedule,
+    stop_cost: float,
 ) -> None:
-    """An epoch of so many moves for each pair of a load's and a goal's band, unless the record's cost is low enough."""
+    """Run one epoch for each row of `bands`, and update the prices after each.
+
+    A row holds the band for loads and the band for goals, in temperatures. Stop early if the best
+    schedule costs no more than `stop_cost`.
+    """
     for epoch in range(len(bands)):
         load_band, goal_band = bands[epoch, 0] * temperature, bands[epoch, 1] * temperature
-        _set_costs(space, best.aim, market, load_band, goal_band)
-        _price_stays(space, state, market)
-        anneal(space, state, random, moves, temperature, market.tariff, WALL - 1, best)
-        if _cost(best.aim, best.measures) <= enough:
+        _set_penalised_cost(space, best.objective, multipliers, load_band, goal_band)
+        _price_stays(space, state, multipliers)
+        anneal(space, state, random, moves, temperature, multipliers.penalised_cost, FORBIDDEN - 1, best)
+        if _evaluate_cost(best.objective, best.measures) <= stop_cost:
             return
-        _move_prices(space, state, best.aim, market, load_band, temperature)
+        _update_prices(space, state, best.objective, multipliers, load_band, temperature)

@@ -12,6 +12,10 @@ from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.solve import solve
 
 
+def has_no_larger_shortfall(score, other):
+    return all(score.shortfall(goal) <= other.shortfall(goal) + 1e-9 for goal in GOALS)
+
+
 @pytest.mark.parametrize("seed", range(120))
 def test_solve_reaches_and_proves_the_optimum(seed):
     tiny = random_problem(seed)
@@ -23,11 +27,10 @@ def test_solve_reaches_and_proves_the_optimum(seed):
     for score in scores:
         assert all(bound <= value + 1e-7 for bound, value in zip(result.attainable[:3], score.values, strict=False))
         assert result.attainable.surgeries >= score.values.surgeries
-    no_worse = [
-        it.values for it in scores if all(it.shortfall(goal) <= result.score.shortfall(goal) + 1e-9 for goal in GOALS)
-    ]
+    no_worse = [score.values for score in scores if has_no_larger_shortfall(score, result.score)]
     best = min((round(values.due_dates, 9), -values.surgeries) for values in no_worse)
-    assert (result.score.values.due_dates, -result.score.values.surgeries) == pytest.approx(best)
+    assert result.score.values.due_dates == pytest.approx(best[0])
+    assert -result.score.values.surgeries == pytest.approx(best[1])
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -37,34 +40,35 @@ def test_the_preset_patients_is_proven_optimal_and_still_bounds_the_papers_objec
     result = solve(tiny, Options(threads=1))
 
     assert result.status is SolveStatus.OPTIMAL
-    assert result.optimised.objective == pytest.approx(min(it.cost(tiny.weights) for it in scores), abs=1e-6)
+    assert result.optimised.objective == pytest.approx(min(score.cost(tiny.weights) for score in scores), abs=1e-6)
     assert result.objective == result.score.objective(tiny.weights)
-    assert result.bound <= min(it.objective(tiny.weights) for it in scores) + 1e-7
-    assert result.attainable.due_dates <= min(it.values.due_dates for it in scores) + 1e-7
+    assert result.bound <= min(score.objective(tiny.weights) for score in scores) + 1e-7
+    assert result.attainable.due_dates <= min(score.values.due_dates for score in scores) + 1e-7
 
 
 @pytest.mark.parametrize("seed", range(120, 300))
 def test_the_model_alone_has_the_same_optimum(seed):
-    tiny = random_problem(seed, cases=6, preset=PRESETS[seed >= 240])
+    tiny = random_problem(seed, cases=6, preset="paper" if seed < 240 else "patients")
     engine = Engine(tiny)
-    found = engine.solver.branch(Objective.weighted(tiny, tiny.weights), Deadline(60), [])
+    branching = engine.solver.branch(Objective.from_weights(tiny, tiny.weights), Deadline(60), [])
     optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
 
-    verdict = check(tiny, engine.grouping.name(found.places).items())
+    verdict = check(tiny, engine.grouping.fill_places(branching.places).items())
     assert not verdict.violations
     assert verdict.score.cost(tiny.weights) == pytest.approx(optimum, abs=1e-6)
-    assert found.bound == pytest.approx(optimum, abs=1e-5)
-    believed = Score(found.values, tiny.targets, harm=found.values.due_dates if tiny.harm_unit else None)
-    assert believed.cost(tiny.weights) == pytest.approx(optimum, abs=1e-5)
+    assert branching.bound == pytest.approx(optimum, abs=1e-5)
+    claimed = Score(branching.values, tiny.targets, harm=branching.values.due_dates if tiny.harm_unit else None)
+    assert claimed.cost(tiny.weights) == pytest.approx(optimum, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_the_search_alone_breaks_no_rule_and_keeps_true_totals(seed):
-    tiny = random_problem(seed, cases=40, sessions=8, preset=PRESETS[seed >= 40])
-    engine, clock = Engine(tiny), Deadline(60)
-    search = engine.search(Objective.weighted(tiny, tiny.weights), engine.grouping.pinned)
-    engine.guide(search, clock)
-    search.round(clock)
+    tiny = random_problem(seed, cases=40, sessions=8, preset="paper" if seed < 40 else "patients")
+    engine = Engine(tiny)
+    deadline = Deadline(60)
+    search = engine.search(Objective.from_weights(tiny, tiny.weights), engine.grouping.pinned)
+    engine.guide(search, deadline)
+    search.run_round(deadline)
 
     assert not broken(tiny, search.schedule)
     assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights), abs=1e-7)
@@ -80,21 +84,19 @@ def test_surgeons_shared_sessions_and_people_reach_the_optimum(seed):
     assert result.optimised.objective == pytest.approx(optimum, abs=1e-6)
 
     engine = Engine(tiny)
-    found = engine.solver.branch(Objective.weighted(tiny, tiny.weights), Deadline(60), [])
-    assert not broken(tiny, engine.grouping.name(found.places))
-    assert found.bound == pytest.approx(optimum, abs=1e-5)
+    branching = engine.solver.branch(Objective.from_weights(tiny, tiny.weights), Deadline(60), [])
+    assert not broken(tiny, engine.grouping.fill_places(branching.places))
+    assert branching.bound == pytest.approx(optimum, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_search_alone_keeps_surgeons_and_people_apart(seed):
     tiny = tangled_problem(seed, cases=40, sessions=6, preset=PRESETS[seed % 2])
-    engine, clock = Engine(tiny), Deadline(60)
-    search = engine.search(Objective.weighted(tiny, tiny.weights), engine.grouping.pinned)
-    engine.guide(search, clock)
-    search.round(clock)
+    engine = Engine(tiny)
+    deadline = Deadline(60)
+    search = engine.search(Objective.from_weights(tiny, tiny.weights), engine.grouping.pinned)
+    engine.guide(search, deadline)
+    search.run_round(deadline)
     assert not broken(tiny, search.schedule)
-    assert (
-        search.bound - 1e-7
-        <= search.cost
-        == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights))
-    )
+    assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights))
+    assert search.bound - 1e-7 <= search.cost
