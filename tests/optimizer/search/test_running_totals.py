@@ -1,0 +1,190 @@
+"""The totals that the kernel updates move by move equal a fresh count of its bookings.
+
+The fresh count uses the problem's cases and resources, and none of the kernel's tables.
+"""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.support.problems import PRESETS, random_problem, tangled_problem, with_protected
+from theatreplan.optimizer.deadline import Deadline
+from theatreplan.optimizer.model.groups import Grouping
+from theatreplan.optimizer.model.objective import Objective
+from theatreplan.optimizer.search.arrays import SearchArrays
+from theatreplan.optimizer.search.kernel import (
+    FORBIDDEN,
+    NONE,
+    BestSchedule,
+    PenalisedCost,
+    PiecewiseCost,
+    State,
+    anneal,
+)
+from theatreplan.optimizer.solving.protected import secure_protected
+
+KINDS = ("random", "tangled", "risk", "secured", "tangled risk secured")
+SEEDS = range(8)
+TEMPERATURES = (100.0, 3.0, 0.3) * 8
+"""At the hottest, nearly every possible move is accepted. At the others, many are tried and undone."""
+MOVES = 4000
+
+
+class Walk(NamedTuple):
+    arrays: SearchArrays
+    states: list[State]
+    """A copy of the state after each temperature."""
+    best: BestSchedule
+
+
+def build_problem(kind, seed):
+    build = tangled_problem if "tangled" in kind else random_problem
+    problem = build(seed, cases=60, sessions=10, preset=PRESETS[seed % 2])
+    if "risk" in kind:
+        cases = (
+            replace(case, expected_minutes=case.minutes - 10, minutes_sd=case.minutes / 5) for case in problem.cases
+        )
+        problem = replace(problem, cases=tuple(cases), max_overrun=0.3, turnover_minutes=5)
+    if "secured" in kind:
+        # Only some cases are protected, so that the others have room to move.
+        some = with_protected(problem, seed)
+        cases = (
+            case if index % 6 == 0 else replace(case, protected=False, goes_first=False)
+            for index, case in enumerate(some.cases)
+        )
+        problem = secure_protected(replace(some, cases=tuple(cases)), Deadline(60))[0]
+    return problem
+
+
+@cache
+def run_walk(kind, seed):
+    """Anneal with overloads allowed, under random penalties and stay prices."""
+    problem = build_problem(kind, seed)
+    arrays = SearchArrays(Grouping(problem))
+    space = arrays.space
+    state = arrays.build_state(arrays.grouping.start)
+    objective = Objective.from_weights(problem, problem.weights)
+    true_cost = PiecewiseCost(objective.target, objective.reward, objective.reward + objective.penalty)
+    best = BestSchedule(true_cost, state.bookings.copy(), state.measures.copy())
+    generator = np.random.default_rng(seed)
+    random = np.array([seed], np.uint64)
+    states = []
+    for temperature in TEMPERATURES:
+        penalty = generator.random(len(space.overload)) + space.overload
+        cost = PenalisedCost(true_cost, penalty, stay_price=generator.random(len(space.beds_start) - 1))
+        anneal(space, state, random, MOVES, temperature, cost, FORBIDDEN - 1, best)
+        states.append(State._make(array.copy() for array in state))
+    return Walk(arrays, states, best)
+
+
+def list_subgroups(grouping):
+    """Return each subgroup's group and cases, in the order in which the search numbers them."""
+    members = {}
+    for index, group in enumerate(grouping.groups):
+        for case in group.cases:
+            members.setdefault((index, group.first_day(case)), []).append(case)
+    return [(grouping.groups[index], cases) for (index, _), cases in members.items()]
+
+
+def count_afresh(arrays, bookings):
+    """Return the state that has these bookings."""
+    grouping = arrays.grouping
+    subgroups = list_subgroups(grouping)
+    session_count = np.zeros(len(grouping.sessions), int)
+    subgroup_count = np.zeros(len(subgroups), int)
+    slots = np.zeros(len(grouping.sessions), int)
+    beds = np.zeros(len(grouping.unit_days), int)
+    limits = np.zeros(len(grouping.limits.resources), int)
+    due_cost = grouping.open_cost
+    days_waited = 0
+    for session, position in np.argwhere(bookings != NONE).tolist():
+        subgroup = bookings[session, position]
+        group, cases = subgroups[subgroup]
+        case = cases[subgroup_count[subgroup]]
+        day = grouping.problem.sessions[session].day
+        session_count[session] += 1
+        subgroup_count[subgroup] += 1
+        slots[session] += group.shape.slots
+        for unit_day in grouping.beds_for(group.stay, day):
+            beds[unit_day] += 1
+        for limit, use in grouping.limits.list_uses(group.shape, session):
+            limits[limit] += use
+        due_cost += group.delay[day] - case.worth
+        days_waited += max(0, case.waited_days)
+    measures = [
+        due_cost / (grouping.due_unit or 1),
+        average_deviation(grouping.sessions, slots),
+        average_deviation(grouping.unit_days, beds),
+        -len(grouping.pinned) - session_count.sum(),
+        -days_waited,
+    ]
+    level = arrays.levels.first_level[:-1] + np.concatenate([slots, beds, limits])
+    return State(bookings, session_count, subgroup_count, level, np.array(measures))
+
+
+def average_deviation(resources, loads):
+    deviations = [resource.deviation(load) for resource, load in zip(resources, loads, strict=True) if resource.step]
+    return np.mean(deviations) if deviations else 0.0
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_running_totals_equal_a_fresh_count(kind, seed):
+    walk = run_walk(kind, seed)
+    for state in walk.states:
+        fresh = count_afresh(walk.arrays, state.bookings)
+        assert_array_equal(state.session_count, fresh.session_count, err_msg="bookings by session")
+        assert_array_equal(state.subgroup_count, fresh.subgroup_count, err_msg="bookings by subgroup")
+        assert_array_equal(state.level, fresh.level, err_msg="levels")
+        assert_allclose(state.measures, fresh.measures, rtol=0, atol=1e-9, err_msg="measures")
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_best_schedule_has_true_measures_and_no_overload(kind, seed):
+    arrays, _, best = run_walk(kind, seed)
+    fresh = count_afresh(arrays, best.bookings)
+    assert_allclose(best.measures, fresh.measures, rtol=0, atol=1e-9)
+    assert_array_equal(arrays.space.overload[fresh.level], 0)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", ["secured", "tangled risk secured"])
+def test_no_move_drops_a_secured_case(kind, seed):
+    walk = run_walk(kind, seed)
+    space = walk.arrays.space
+    for state in walk.states:
+        assert_array_equal(state.subgroup_count[space.subgroup_secured], space.subgroup_size[space.subgroup_secured])
+
+
+def name_resources(grouping):
+    limits = ["risk" if limit.advisory else "surgeon" for limit in grouping.limits.resources]
+    return np.array(["session"] * len(grouping.sessions) + ["bed"] * len(grouping.unit_days) + limits)
+
+
+@pytest.mark.parametrize("resource", ["session", "bed", "surgeon", "risk"])
+def test_the_walks_overload_every_kind_of_resource(resource):
+    """Otherwise the tests above would say nothing about overloads."""
+    overloads = Counter()
+    for walk in (run_walk(kind, seed) for kind in KINDS for seed in SEEDS):
+        names = name_resources(walk.arrays.grouping)
+        for state in walk.states:
+            overloads.update(names[walk.arrays.space.overload[state.level] > 0])
+    assert overloads[resource] >= 50
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_walks_keep_changing_the_schedule(kind):
+    for seed in SEEDS:
+        schedules = {np.sort(state.bookings).tobytes() for state in run_walk(kind, seed).states}
+        assert len(schedules) > len(TEMPERATURES) / 2, f"seed {seed}"
+
+
+@pytest.mark.parametrize("kind", ["secured", "tangled risk secured"])
+def test_the_walks_have_secured_cases(kind):
+    assert sum(len(run_walk(kind, seed).arrays.grouping.secured) for seed in SEEDS) >= len(SEEDS)
