@@ -1,1 +1,1 @@
-"""What the docs' figures come from. Run them with `make benchmark`."""
+"""The benchmarks that give the figures in the docs. Run them with `make benchmark`."""

@@ -1,4 +1,7 @@
-"""Run the named benchmarks, or all, one after another. Each also runs alone, with options: `-m benchmarks.year -h`."""
+"""Run the named benchmarks, or all of them, one after another.
+
+Each also runs alone, with its own options: `python -m benchmarks.year -h`.
+"""
 
 import argparse
 import subprocess

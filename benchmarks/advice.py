@@ -1,16 +1,13 @@
-"""The advice's time, and what it does on fresh arrivals, on synthetic hospitals: `python -m benchmarks.advice`."""
+"""Measure how long the advice takes, and how it performs on new arrivals: `python -m benchmarks.advice`."""
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
-from time import perf_counter
 
+from benchmarks.commands import measure_command
 from theatreplan.analytics.capacity.paired_replays import on_time
 from theatreplan.analytics.replay.trial import Trial
 from theatreplan.etl.snapshot import Record
@@ -23,6 +20,8 @@ FRESH_YEARS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Hospital(SyntheticYear):
+    """A synthetic year whose patients can be drawn again."""
+
     draw: int = 0
     """Another draw has the same grid, beds and rates, and other patients."""
 
@@ -38,31 +37,42 @@ HOSPITALS = {
 }
 
 
-def advised(folder: Path, out: Path, jobs: int) -> tuple[float, float]:
-    """The seconds and the CPU seconds of the whole command, in a process of its own."""
-    began = perf_counter()
-    command = [sys.executable, "-m", "theatreplan", "advise", folder, "--out", out, "--jobs", str(jobs)]
-    _, status, usage = os.wait4(subprocess.Popen(command, stdout=sys.stderr).pid, 0)
-    if status:
-        sys.exit("The command failed.")
-    return perf_counter() - began, usage.ru_utime + usage.ru_stime
+def measure_late_shares(hospital: Hospital, folders: list[Path], scratch: Path, jobs: int) -> list[float]:
+    """Return the share of patients who are late under each folder's grid. Equal grids are replayed once.
 
-
-def row(name: str, scratch: Path, jobs: int) -> str:
-    """The fresh years come from the generator, and share nothing with the advice's own resampling."""
-    hospital, folder, out = HOSPITALS[name], scratch / name, scratch / f"{name}-advice"
-    seconds, cpu = advised(hospital.write(folder), out, jobs)
-    advice = json.loads((out / "advice.json").read_text("utf-8"))
-    claimed = "{:.0f} ({:.0f} to {:.0f})".format(it["patients"], *it["interval"]) if (it := advice["gain"]) else ""
-
-    grids = dict.fromkeys(load_year(it).year.first.sessions for it in (folder, out / "proposed"))
-    years = [load_year(replace(hospital, draw=1 + at).write(scratch / "fresh")).year for at in range(FRESH_YEARS)]
-    late = []
+    The years are fresh from the generator, and share nothing with the resampling that the advice used.
+    """
+    grids = dict.fromkeys(load_year(folder).year.first.sessions for folder in folders)
+    draws = (replace(hospital, draw=draw) for draw in range(1, FRESH_YEARS + 1))
+    years = [load_year(drawn.write(scratch / "fresh")).year for drawn in draws]
+    late_shares = []
     for sessions in grids:
-        trials = [Trial(replace(it, first=replace(it.first, sessions=sessions)), "patients") for it in years]
-        late.append(1 - (on_time([it.everyone for it in Replayer(jobs)(trials)]) or 0))
-    cells = [name, len(advice["changes"]), claimed, f"{late[0]:.1%}", f"{late[-1]:.1%}", f"{seconds:.0f}", f"{cpu:.0f}"]
-    return f"| {' | '.join(map(str, cells))} |"
+        trials = [Trial(replace(year, first=replace(year.first, sessions=sessions)), "patients") for year in years]
+        cohorts = [result.everyone for result in Replayer(jobs)(trials)]
+        late_shares.append(1 - (on_time(cohorts) or 0))
+    return late_shares
+
+
+def measure_row(name: str, scratch: Path, jobs: int) -> str:
+    """Run `advise` for one hospital, test its proposal, and return the table's row."""
+    hospital = HOSPITALS[name]
+    folder = hospital.write(scratch / name)
+    out = scratch / f"{name}-advice"
+    usage = measure_command("advise", folder, "--out", out, "--jobs", jobs)
+    advice = json.loads((out / "advice.json").read_text("utf-8"))
+    gain = advice["gain"]
+    claimed = "{:.0f} ({:.0f} to {:.0f})".format(gain["patients"], *gain["interval"]) if gain else ""
+    late = measure_late_shares(hospital, [folder, out / "proposed"], scratch, jobs)
+    cells = [
+        name,
+        str(len(advice["changes"])),
+        claimed,
+        f"{late[0]:.1%}",
+        f"{late[-1]:.1%}",
+        f"{usage.seconds:.0f}",
+        f"{usage.cpu_seconds:.0f}",
+    ]
+    return f"| {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
@@ -75,4 +85,4 @@ if __name__ == "__main__":
     print("|---|--:|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as temporary:
         for name in arguments.hospitals:
-            print(row(name, arguments.keep or Path(temporary), arguments.jobs), flush=True)
+            print(measure_row(name, arguments.keep or Path(temporary), arguments.jobs), flush=True)

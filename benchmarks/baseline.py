@@ -1,4 +1,4 @@
-"""The corrected model in its plain form, y[group, session], which the stock solvers are handed whole."""
+"""The corrected model in its plain form, y[group, session]. The other solvers get this model."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,9 +13,10 @@ from theatreplan.optimizer.problem import Goal
 
 
 class PlainProgram(GoalProgram):
-    """Coverage, deviations and the chord are the product's own. Only the variables differ."""
+    """The product's model with different variables. Coverage, deviations and the chord are the same."""
 
     def assignment(self) -> None:
+        """Add the variables y, and express `operated` and `seated` as sums of them."""
         grouping = self.grouping
         limits = {
             (index, session): min(len(group.cases), grouping.sessions[session].free // group.shape.slots)
@@ -23,7 +24,7 @@ class PlainProgram(GoalProgram):
             for day in group.days
             for session in grouping.sessions_for(group.shape)[day]
         }
-        self.y = self.variables("y", limits, NonNegativeIntegers)
+        self.y = self.add_variables("y", limits, NonNegativeIntegers)
         operated, seated = defaultdict(list), defaultdict(list)
         for (index, session), variable in self.y.items():
             operated[index, self.problem.sessions[session].day].append(variable)
@@ -31,15 +32,18 @@ class PlainProgram(GoalProgram):
         self.operated = {key: quicksum(terms) for key, terms in operated.items()}
         self.seated = {key: quicksum(terms) for key, terms in seated.items()}
 
-    def loads(self, name: str, resources: list[Resource], terms: Terms[Expression]) -> dict[int, Expression]:
-        loads = {at: quicksum(use * it for it, use in its) for at, its in terms.items()}
-        for at, load in loads.items():
-            self.model.rules.add(load <= resources[at].free)
+    def add_loads(self, name: str, resources: list[Resource], terms: Terms[Expression]) -> dict[int, Expression]:
+        """Limit each resource's load. The loads are expressions, and not variables of their own."""
+        loads = {}
+        for index, uses in terms.items():
+            loads[index] = quicksum(use * count for count, use in uses)
+            self.model.rules.add(loads[index] <= resources[index].free)
         return loads
 
-    def define(self, goal: Goal, total: Expression, divisor: float) -> None:
-        """An inequality, so that CP-SAT may round a value to its grid."""
+    def define_value(self, goal: Goal, total: Expression, divisor: float) -> None:
+        """Define the goal's value by an inequality, so that CP-SAT may round it to its grid."""
         self.model.rules.add(SENSE[goal] * ((divisor or 1) * self.model.value[goal] - total) >= 0)
 
-    def places(self, value: Callable[[Expression], float]) -> list[Place]:
+    def read_places(self, value: Callable[[Expression], float]) -> list[Place]:
+        """Return the places of a solution. `value` gives each variable's value in it."""
         return [place for place, variable in self.y.items() for _ in range(round(value(variable)))]

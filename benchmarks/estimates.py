@@ -1,17 +1,14 @@
-"""The estimates' accuracy and speed, on synthetic logs: `python -m benchmarks.estimates`."""
+"""Measure the accuracy and speed of the estimates, on synthetic logs: `python -m benchmarks.estimates`."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.commands import measure_command
 from theatreplan.analytics.estimates.cases import Case, Operation
 from theatreplan.analytics.estimates.estimator import learn
 from theatreplan.etl.files.folder import SETTINGS_FILE
@@ -38,37 +35,51 @@ WAITING_CASES = 5000
 
 
 class Accuracy(NamedTuple):
+    """How well one log's last quarter is predicted. The first four are mean absolute errors, in minutes."""
+
     hospital: float
+    """The error of the hospital's own planned minutes."""
     by_procedure: float
+    """The error of each procedure's past mean."""
     estimate: float
     truth: float
-    """The error of the generator's own means: that of chance, unless the plan knows something of the single case."""
+    """The error of the generator's own means. Only a plan that knows about the single case can do better."""
     total: float
+    """The relative error of the estimates' sum."""
     truth_total: float
+    """The relative error of the sum of the generator's means."""
     coverage: float
+    """The share of cases that fall inside their estimate's interval."""
 
 
-def accuracy(log: SyntheticLog) -> Accuracy:
-    """One fit to the first three quarters, tried on the last. It shares no code with the product's back-test."""
+def measure_accuracy(log: SyntheticLog) -> Accuracy:
+    """Fit the first three quarters of the log, and test on the last. No code is shared with the product's back-test."""
     cut = log.cases * 3 // 4
     past = log.rows()[:cut]
-    later, truth = zip(*list(replace(log, slips=0).rows_with_truth())[cut:], strict=True)
-    operations = [Operation(row["date"], _case(row), row["actual_minutes"]) for row in past]
-    found = learn(operations, list(map(_case, later)), prove=False).minutes.estimates
-    mean, _, low, high = np.array([it[:4] for it in found]).T
-    actual, planned = (np.array([row[it] for row in later], float) for it in ("actual_minutes", "expected_minutes"))
-    errors = (np.abs(it - actual).mean() for it in (planned, _procedure_means(past, later), mean, np.array(truth)))
-    totals = (np.sum(it) / actual.sum() - 1 for it in (mean, truth))
-    return Accuracy(*errors, *totals, np.mean((low <= actual) & (actual <= high)))
+    later, true_means = zip(*list(replace(log, slips=0).rows_with_truth())[cut:], strict=True)
+    operations = [Operation(row["date"], _read_case(row), row["actual_minutes"]) for row in past]
+    estimates = learn(operations, list(map(_read_case, later)), prove=False).minutes.estimates
+    mean, _, low, high = np.array([estimate[:4] for estimate in estimates]).T
+    actual = np.array([row["actual_minutes"] for row in later], float)
+    planned = np.array([row["expected_minutes"] for row in later], float)
+    return Accuracy(
+        hospital=np.abs(planned - actual).mean(),
+        by_procedure=np.abs(_predict_by_procedure(past, later) - actual).mean(),
+        estimate=np.abs(mean - actual).mean(),
+        truth=np.abs(np.array(true_means) - actual).mean(),
+        total=np.sum(mean) / actual.sum() - 1,
+        truth_total=np.sum(true_means) / actual.sum() - 1,
+        coverage=np.mean((low <= actual) & (actual <= high)),
+    )
 
 
-def _case(row: Record) -> Case:
+def _read_case(row: Record) -> Case:
     features = {name: str(row[name]) for name in FEATURES if name in row}
     return Case(row["specialty"], row["procedure"], row["surgeon"] or "", features, row["expected_minutes"])
 
 
-def _procedure_means(past: list[Record], later: tuple[Record, ...]) -> np.ndarray:
-    """For a new procedure, its specialty's mean."""
+def _predict_by_procedure(past: list[Record], later: tuple[Record, ...]) -> np.ndarray:
+    """Return the past mean of each later case's procedure. For a new procedure, use its specialty's mean."""
     times: dict[str, list[float]] = {}
     for row in past:
         for name in (row["procedure"].lower(), row["specialty"]):
@@ -76,19 +87,21 @@ def _procedure_means(past: list[Record], later: tuple[Record, ...]) -> np.ndarra
     return np.array([np.mean(times.get(row["procedure"].lower(), times[row["specialty"]])) for row in later])
 
 
-def accuracy_table() -> Iterator[str]:
+def build_accuracy_table() -> Iterator[str]:
+    """Yield the lines of a Markdown table, with a row for each kind of log."""
     yield "| log | hospital | mean by procedure | estimate | true means | total | true means' total | coverage |"
     yield "|---|--:|--:|--:|--:|--:|--:|--:|"
     for name, log in LOGS.items():
-        *errors, total, truth_total, coverage = np.array([accuracy(replace(log, seed=seed)) for seed in range(SEEDS)]).T
-        cells = ["" if np.isnan(it).any() else f"{it.mean():.1f}" for it in errors]
-        cells += [f"{it.min():+.1%} to {it.max():+.1%}" for it in (total, truth_total)]
+        by_seed = [measure_accuracy(replace(log, seed=seed)) for seed in range(SEEDS)]
+        *errors, total, truth_total, coverage = np.array(by_seed).T
+        cells = ["" if np.isnan(error).any() else f"{error.mean():.1f}" for error in errors]
+        cells += [f"{error.min():+.1%} to {error.max():+.1%}" for error in (total, truth_total)]
         cells += [f"{coverage.min():.0%} to {coverage.max():.0%}"]
         yield f"| {name} | {' | '.join(cells)} |"
 
 
-def speed(folder: Path) -> str:
-    """The whole command in a process of its own: start, reading, back-test, fit and files."""
+def measure_speed(folder: Path) -> str:
+    """Time the whole command `estimate` on a large log: start-up, reading, back-test, fit and writing."""
     SyntheticHospital().write(folder)
     with (folder / SETTINGS_FILE).open("a", encoding="utf-8") as file:
         file.write(f"\n[estimates]\nfeatures = {list(FEATURES)}\n")
@@ -97,19 +110,14 @@ def speed(folder: Path) -> str:
     waiting = [(*map(row.get, columns), "2027-02-01") for row in replace(LARGE, cases=WAITING_CASES).rows()]
     write_csv(folder / "waiting_list.csv", Rows((*columns, "due_date"), waiting))
 
-    began = perf_counter()
-    command = [sys.executable, "-m", "theatreplan", "estimate", folder, "--out", folder / "out"]
-    _, status, usage = os.wait4(subprocess.Popen(command, stdout=sys.stderr).pid, 0)
-    if status:
-        sys.exit("The command failed.")
-    megabytes = usage.ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024)
+    usage = measure_command("estimate", folder, "--out", folder / "out")
     return (
-        f"{LARGE.cases:,} rows and {WAITING_CASES:,} waiting cases: {perf_counter() - began:.1f} s, "
-        f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, {megabytes:.0f} MB."
+        f"{LARGE.cases:,} rows and {WAITING_CASES:,} waiting cases: {usage.seconds:.1f} s, "
+        f"{usage.cpu_seconds:.1f} s of CPU, {usage.megabytes:.0f} MB."
     )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print(speed(Path(scratch)), end="\n\n", flush=True)
-    print(*accuracy_table(), sep="\n")
+        print(measure_speed(Path(scratch)), end="\n\n", flush=True)
+    print(*build_accuracy_table(), sep="\n")
