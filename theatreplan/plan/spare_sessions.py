@@ -1,63 +1,111 @@
-"""Sessions to give back, as plain totals: the same for the advice and for the fortnightly report and its mail."""
+"""The sessions that a specialty could give back, as totals. The advice and a schedule's summary both list them."""
 
 from datetime import time
-from typing import Any
+from typing import TypedDict
 
-from theatreplan.analytics.capacity.give_back import SpareSession, sessions_to_give_back
+from theatreplan.analytics.capacity.give_back import SpareSession, Taker, sessions_to_give_back
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Schedule, Session
-from theatreplan.words import counted, day
+from theatreplan.words import format_count, format_day
 
-REASONS = {
+_REASONS = {
     "no_patients": "has nobody else ready for it",
     "no_beds": "has patients waiting, but no bed for them",
     "no_fit": "has nobody else who fits",
 }
 
 
-def fixed_sessions(snapshot: Snapshot) -> set[str]:
+class SessionSummary(TypedDict):
+    """A session, as the JSON files name it."""
+
+    session_id: str
+    date: str
+    room: str
+    start_time: str | None
+    minutes: int
+    when: str
+    """Its name for a reader: the day, time and room. The id is added if the time or the room is not known."""
+
+
+class TakerSummary(TypedDict):
+    """A specialty that could use a spare session. `Taker` explains the fields."""
+
+    specialty: str
+    patients: int
+    due: int
+    minutes: int
+
+
+class SpareSessionSummary(SessionSummary):
+    """A session that its specialty cannot fill. `SpareSession` explains the fields."""
+
+    specialty: str
+    booked: int
+    moved: int
+    free_minutes: int
+    reason: str
+    takers: list[TakerSummary]
+    detail: str
+    """The same facts in sentences."""
+
+
+def find_fixed_sessions(snapshot: Snapshot) -> set[str]:
+    """Return the ids of the sessions that the hospital has marked as `fixed`."""
     return {record["session_id"] for record in snapshot.sessions if record.get("fixed")}
 
 
-def give_back(snapshot: Snapshot, problem: Problem, schedule: Schedule) -> list[dict[str, Any]]:
+def summarise_spare_sessions(snapshot: Snapshot, problem: Problem, schedule: Schedule) -> list[SpareSessionSummary]:
+    """Return the sessions to give back, in date order."""
     return [
         {
-            **described(problem, it.session),
-            "specialty": it.session.specialty,
-            "booked": it.booked,
-            "moved": it.moved,
-            "free_minutes": it.free_minutes,
-            "reason": it.reason,
-            "takers": [taker._asdict() for taker in it.takers],
-            "detail": _detail(it),
+            **summarise_session(problem, spare.session),
+            "specialty": spare.session.specialty,
+            "booked": spare.booked,
+            "moved": spare.moved,
+            "free_minutes": spare.free_minutes,
+            "reason": spare.reason,
+            "takers": [_summarise_taker(taker) for taker in spare.takers],
+            "detail": _describe_spare_session(spare),
         }
-        for it in sessions_to_give_back(problem, schedule, fixed_sessions(snapshot))
+        for spare in sessions_to_give_back(problem, schedule, find_fixed_sessions(snapshot))
     ]
 
 
-def described(problem: Problem, session: Session) -> dict[str, Any]:
-    """`when` names it for a reader: by its id, if neither a room nor a time would."""
-    date, start = problem.date_of(session.day), session.start_minute
-    clock = None if start is None else f"{time(*divmod(start, 60)):%H:%M}"
-    where = (clock, session.room) if clock and session.room else (clock, session.room, session.id)
+def summarise_session(problem: Problem, session: Session) -> SessionSummary:
+    date = problem.date_of(session.day)
+    start_time = None if session.start_minute is None else f"{time(*divmod(session.start_minute, 60)):%H:%M}"
+    name_parts = [format_day(date), start_time, session.room]
+    if not (start_time and session.room):
+        name_parts.append(session.id)
     return {
         "session_id": session.id,
         "date": str(date),
         "room": session.room,
-        "start_time": clock,
+        "start_time": start_time,
         "minutes": session.minutes,
-        "when": ", ".join(filter(None, (day(date), *where))),
+        "when": ", ".join(filter(None, name_parts)),
     }
 
 
-def _detail(it: SpareSession) -> str:
-    said = [f"{it.session.specialty} {REASONS[it.reason]}."]
-    if it.moved:
-        said.append(f"Its {counted(it.moved, 'booking')} would fit into its other sessions.")
-    elif it.free_minutes < it.session.minutes:
-        said.append(f"{it.free_minutes} of its {it.session.minutes} minutes are free.")
-    offers = [
-        f"{taker.specialty} ({counted(taker.patients, 'patient')}{f', {taker.due} due' * bool(taker.due)})"
-        for taker in it.takers
-    ]
-    return " ".join([*said, f"{' or '.join(offers)} could use it." if offers else "No other specialty could use it."])
+def _summarise_taker(taker: Taker) -> TakerSummary:
+    return {"specialty": taker.specialty, "patients": taker.patients, "due": taker.due, "minutes": taker.minutes}
+
+
+def _describe_spare_session(spare: SpareSession) -> str:
+    sentences = [f"{spare.session.specialty} {_REASONS[spare.reason]}."]
+    if spare.moved:
+        sentences.append(f"Its {format_count(spare.moved, 'booking')} would fit into its other sessions.")
+    elif spare.free_minutes < spare.session.minutes:
+        sentences.append(f"{spare.free_minutes} of its {spare.session.minutes} minutes are free.")
+    takers = " or ".join(map(_describe_taker, spare.takers)) or "No other specialty"
+    sentences.append(f"{takers} could use it.")
+    return " ".join(sentences)
+
+
+def _describe_taker(taker: Taker) -> str:
+    due = f", {taker.due} due" if taker.due else ""
+    return f"{taker.specialty} ({format_count(taker.patients, 'patient')}{due})"
+
+
+fixed_sessions = find_fixed_sessions  # RENAMED
+give_back = summarise_spare_sessions  # RENAMED
