@@ -8,9 +8,9 @@ from openpyxl import Workbook
 from tests.support.snapshots import cases_table, log_table, read_csv
 from theatreplan.analytics.capacity.grid import Change, changed
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.outputs.advice.proposed_folder import Original
-from theatreplan.outputs.common.pages import render
-from theatreplan.outputs.emails.messages import schedule_email
+from theatreplan.outputs.advice.proposed_folder import OriginalSnapshot
+from theatreplan.outputs.common.pages import render_template
+from theatreplan.outputs.emails.messages import build_schedule_email
 from theatreplan.workflows.replay import load_year
 
 QUICK = ("--fortnights", 8, "--seeds", 3, "--jobs", 1)
@@ -22,28 +22,34 @@ wed,2027-01-13,OR1,08:00,300,Eyes,yes
 """
 
 
-def lopsided(weeks=9):
+def mostly_ent_arrivals(weeks=9):
     days = [date(2027, 1, 5) + timedelta(days=day) for day in range(7 * weeks)]
     rows = [
-        f"secret{at}-{n},<b>ENT,60,0,,A,{day},{day + timedelta(days=14)}"
-        for at, day in enumerate(days)
-        for n in range(1 + (at % 7 == 0))
+        f"secret{index}-{n},<b>ENT,60,0,,A,{day},{day + timedelta(days=14)}"
+        for index, day in enumerate(days)
+        for n in range(1 + (index % 7 == 0))
     ]
-    return cases_table(*rows, *(f"eye{at},Eyes,60,0,,C,{day}," for at, day in enumerate(days[::7])), more=",due_date")
+    return cases_table(
+        *rows, *(f"eye{index},Eyes,60,0,,C,{day}," for index, day in enumerate(days[::7])), more=",due_date"
+    )
 
 
 def test_the_advice_is_written_and_its_proposal_is_a_snapshot(cli, snapshot, tmp_path):
     folder = snapshot(
-        sessions=SESSIONS, arrivals=lopsided(), waiting_list=cases_table("secret,<b>ENT,60,1,ward,A,2027-01-01")
+        sessions=SESSIONS,
+        arrivals=mostly_ent_arrivals(),
+        waiting_list=cases_table("secret,<b>ENT,60,1,ward,A,2027-01-01"),
     )
-    out, before = tmp_path / "out", {path: path.read_bytes() for path in folder.iterdir()}
-    ran = cli("advise", folder, "--out", out, *QUICK)
-    assert (ran.status, "testing it on fresh arrivals, 100%" in ran.text) == (0, True)
-    found = json.loads((out / "advice.json").read_text())
-    assert found["summary"][0].startswith("Give Tuesday afternoon in OR1 from Eyes to <b>ENT: about ")
-    assert 0 < found["gain"]["interval"][0] < found["gain"]["patients"] < found["gain"]["interval"][1]
-    assert found["gain"]["patients"] == pytest.approx(found["before"]["late"] - found["after"]["late"], abs=0.2)
-    assert [it["session_id"] for it in found["give_back"]] == ["tue"]
+    out = tmp_path / "out"
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    outcome = cli("advise", folder, "--out", out, *QUICK)
+    assert outcome.status == 0, outcome.text
+    assert "testing it on fresh arrivals, 100%" in outcome.text
+    advice = json.loads((out / "advice.json").read_text())
+    assert advice["summary"][0].startswith("Give Tuesday afternoon in OR1 from Eyes to <b>ENT: about ")
+    assert 0 < advice["gain"]["interval"][0] < advice["gain"]["patients"] < advice["gain"]["interval"][1]
+    assert advice["gain"]["patients"] == pytest.approx(advice["before"]["late"] - advice["after"]["late"], abs=0.2)
+    assert [spare["session_id"] for spare in advice["give_back"]] == ["tue"]
 
     rows = read_csv(folder / "sessions.csv")
     assert read_csv(out / "proposed/sessions.csv") == [rows[0], rows[1] | {"specialty": "<b>ENT"}, rows[2]]
@@ -51,31 +57,36 @@ def test_the_advice_is_written_and_its_proposal_is_a_snapshot(cli, snapshot, tmp
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
     capacity = {row["name"]: row for row in read_csv(out / "capacity.csv")}
     assert [capacity[name]["binds"] for name in ("<b>ENT", "Eyes", "ward")] == ["theatre time", "neither", "neither"]
-    assert not any("secret" in (out / name).read_text() for name in ("report.html", "advice.json", "capacity.csv"))
+    for name in ("report.html", "advice.json", "capacity.csv"):
+        assert "secret" not in (out / name).read_text(), name
     page = (out / "report.html").read_text()
-    assert ("<b>ENT" in page, page.count('class="changed"')) == (False, 2)
-    for is_clear, said in ((True, "8 more on time"), (False, "No clear gain (95% interval: −33 to 50)")):
+    assert "<b>ENT" not in page
+    assert page.count('class="changed"') == 2
+    for is_clear, expected in ((True, "8 more on time"), (False, "No clear gain (95% interval: −33 to 50)")):
         addition = {"patients": 8, "interval": [-33, 50], "clear": is_clear}
-        assert said in render("advice_mail.txt", advice=found | {"additions": [addition | {"title": "A bed"}]})
+        assert expected in render_template(
+            "advice_mail.txt", advice=advice | {"additions": [addition | {"title": "A bed"}]}
+        )
 
 
 @pytest.mark.parametrize("tables", [{}, {"waiting_list": cases_table(), "beds": None}, {"arrivals": cases_table()}])
 def test_a_hospital_with_little_or_nothing_to_go_by_keeps_its_grid(cli, snapshot, tmp_path, tables):
     folder = snapshot(**tables)
     assert cli("advise", folder, "--out", tmp_path, *QUICK, "--fortnights", 2, "--policy", "paper").status == 0
-    found = json.loads((tmp_path / "advice.json").read_text())
-    assert (found["verdict"], found["policy"], found["arrivals"]) == ("keep", "paper", "estimated")
+    advice = json.loads((tmp_path / "advice.json").read_text())
+    assert (advice["verdict"], advice["policy"], advice["arrivals"]) == ("keep", "paper", "estimated")
     assert "Keep the grid" in (tmp_path / "report.html").read_text()
     assert read_csv(tmp_path / "proposed/sessions.csv") == read_csv(folder / "sessions.csv")
 
 
 def test_the_snapshot_is_never_replaced_by_its_own_proposal(cli, snapshot, tmp_path):
     folder = snapshot().rename(tmp_path / "proposed")
-    ran = cli("advise", folder, "--out", tmp_path)
-    assert (ran.status, "Give --out another folder" in ran.text) == (2, True)
+    outcome = cli("advise", folder, "--out", tmp_path)
+    assert outcome.status == 2
+    assert "Give --out another folder" in outcome.text
 
 
-OWN_WAYS = """
+OWN_SETTINGS = """
 [files]
 waiting_list = "../export.xlsx"
 sessions = "../export.xlsx"
@@ -130,23 +141,25 @@ def test_a_hospitals_own_files_headers_units_and_filters_are_carried_over(snapsh
     book["Grid"]["A2"].data_type = "s"
     book.save(tmp_path / "export.xlsx")
     tables = {"arrivals": cases_table("n,ENT,60,0,,A,2027-01-12"), "theatre_log": log_table(("ENT,Tonsils,60,0", 75))}
-    folder = snapshot(OWN_WAYS, waiting_list=None, sessions=None, beds=None, **tables)
+    folder = snapshot(OWN_SETTINGS, waiting_list=None, sessions=None, beds=None, **tables)
     year = load_year(folder).year
     change = Change(year.first.session["two"], replace(year.first.session["two"], specialty="Očné", surgeon=""))
 
-    Original.of(folder, read_folder(folder, also=tuple(tables))).write(tmp_path / "proposed", [change])
+    OriginalSnapshot.of(folder, read_folder(folder, also=tuple(tables))).write(tmp_path / "proposed", [change])
     (tmp_path / "export.xlsx").unlink()
     assert load_year(tmp_path / "proposed").year == changed(year, [change])
     assert (len(year.listed), len(year.arrivals), year.first.session[first_id].minutes) == (2, 1, 270)
 
 
 def test_the_fortnightly_report_and_its_mail_say_what_to_give_back(cli, snapshot, tmp_path):
-    waiting = cases_table(*(f"secret{at},<b>ENT,60,0,,A,2026-12-01" for at in range(20)))
+    waiting = cases_table(*(f"secret{index},<b>ENT,60,0,,A,2026-12-01" for index in range(20)))
     assert cli("schedule", snapshot(sessions=SESSIONS, waiting_list=waiting), "--out", tmp_path).status == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert [(it["session_id"], it["takers"][0]["patients"]) for it in summary["give_back"]] == [("tue", 4)]
-    letter, offer = schedule_email(summary, 1), "ENT (4 patients, 4 due) could use it"
-    assert f"<b>{offer}" in letter.get_body(("plain",)).get_content()
-    for page in (letter.get_body(("html",)).get_content(), (tmp_path / "report.html").read_text()):
+    [spare] = summary["give_back"]
+    assert (spare["session_id"], spare["takers"][0]["patients"]) == ("tue", 4)
+    email = build_schedule_email(summary, 1)
+    offer = "ENT (4 patients, 4 due) could use it"
+    assert f"<b>{offer}" in email.get_body(("plain",)).get_content()
+    for page in (email.get_body(("html",)).get_content(), (tmp_path / "report.html").read_text()):
         assert f"&lt;b&gt;{offer}" in page
-    assert "secret" not in letter.as_string()
+    assert "secret" not in email.as_string()

@@ -11,10 +11,10 @@ from openpyxl import Workbook
 
 from tests.support.snapshots import SESSIONS, beds_table, cases_table, read_csv, write_snapshot
 
-ROWS = [f"c{at},ENT,60,{at},ward,A,2026-12-17,,,0,," for at in range(4)]
+ROWS = [f"c{index},ENT,60,{index},ward,A,2026-12-17,,,0,," for index in range(4)]
 MORE = ",due_date,pinned_session,preop_days,unavailable_from,minutes_sd"
 TABLES = {"waiting_list": cases_table(*ROWS, more=MORE), "sessions": SESSIONS, "beds": beds_table()}
-ODD = [
+ODD_CELLS = [
     "",
     "0",
     "-1",
@@ -30,22 +30,22 @@ ODD = [
     "1980-01-01",
     "2027-02-30",
 ]
-ODD += ["01/02/2027", "46398", "mon", "thu", "c1", "=1+1", "NULL", "Total", "é", "\x1b[31m", "23:59", "0.0001"]
-cells = st.sampled_from(ODD) | st.text(st.characters(codec="utf-8"), max_size=6)
+ODD_CELLS += ["01/02/2027", "46398", "mon", "thu", "c1", "=1+1", "NULL", "Total", "é", "\x1b[31m", "23:59", "0.0001"]
+cells = st.sampled_from(ODD_CELLS) | st.text(st.characters(codec="utf-8"), max_size=6)
 
 
-def outcome_is_sound(cli, folder):
-    """Gives the number of rows accounted for, if there is a schedule."""
+def schedule_and_count_rows(cli, folder):
+    """Assert that the run ends soundly. Return the number of rows accounted for, or None if it was refused."""
     outcome = cli("schedule", folder, "--out", folder / "out", "--threads", 1)
     if outcome.status:
-        assert (outcome.status, "Error" in outcome.text, (folder / "out").exists()) == (2, True, False)
+        assert outcome.status == 2, outcome.text
+        assert "Error" in outcome.text
+        assert not (folder / "out").exists()
         return None
     assert cli("check", folder, folder / "out/schedule.csv").status == 0
     rows = json.loads((folder / "out/summary.json").read_text())["rows"]
-    assert (
-        sum(len(read_csv(folder / f"out/{it}.csv")) for it in ("schedule", "unscheduled", "rejected")) + rows["copies"]
-        == rows["read"]
-    )
+    written = sum(len(read_csv(folder / f"out/{name}.csv")) for name in ("schedule", "unscheduled", "rejected"))
+    assert written + rows["copies"] == rows["read"]
     return rows["read"]
 
 
@@ -62,10 +62,10 @@ def test_any_cells_however_written(cli, tmp_path, name, edits, separator, encodi
         rows[row % len(rows)][column % len(header)] = '"' + cell.replace('"', '""') + '"'
     content = "\r\n".join(map(separator.join, [header, *rows])).encode(encoding)
     folder = write_snapshot(Path(mkdtemp(dir=tmp_path)), **TABLES | {name: content})
-    assert outcome_is_sound(cli, folder) in (None, len(ROWS))
+    assert schedule_and_count_rows(cli, folder) in (None, len(ROWS))
 
 
-def as_workbook(text):
+def to_workbook(text):
     book, content = Workbook(), io.BytesIO()
     for line in text.splitlines():
         book.active.append(line.split(","))
@@ -75,7 +75,7 @@ def as_workbook(text):
 
 @settings(max_examples=40)
 @given(
-    st.sampled_from([*(f"{it}.csv" for it in TABLES), "hospital.toml", "workbook"]),
+    st.sampled_from([*(f"{name}.csv" for name in TABLES), "hospital.toml", "workbook"]),
     st.floats(0, 1),
     st.integers(0, 400),
     st.binary(max_size=8),
@@ -83,7 +83,7 @@ def as_workbook(text):
 def test_any_damage_to_the_bytes(cli, tmp_path, name, where, lost, noise):
     folder = write_snapshot(Path(mkdtemp(dir=tmp_path)), **TABLES)
     path = folder / ("waiting_list.csv" if name == "workbook" else name)
-    content = as_workbook(path.read_text()) if name == "workbook" else path.read_bytes()
-    at = int(where * len(content))
-    path.write_bytes(content[:at] + noise + content[at + lost :])
-    assert outcome_is_sound(cli, folder) in (None, *range(len(ROWS) + 9))
+    content = to_workbook(path.read_text()) if name == "workbook" else path.read_bytes()
+    start = int(where * len(content))
+    path.write_bytes(content[:start] + noise + content[start + lost :])
+    assert schedule_and_count_rows(cli, folder) in (None, *range(len(ROWS) + 9))

@@ -35,7 +35,7 @@ def test_check_names_each_broken_rule_and_exits_1(cli, snapshot, bookings):
 
 
 def test_ids_survive_excel_on_the_way_back(cli, snapshot, tmp_path):
-    folder = snapshot(waiting_list=cases_table(*(f"{it},ENT,30,0,,A,2026-12-17" for it in IDS)))
+    folder = snapshot(waiting_list=cases_table(*(f"{case_id},ENT,30,0,,A,2026-12-17" for case_id in IDS)))
     cli("schedule", folder, "--out", tmp_path / "out")
     assert (tmp_path / "out/schedule.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     lines = (line.split(",") for line in (tmp_path / "out/schedule.csv").read_text("utf-8-sig").splitlines())
@@ -59,12 +59,12 @@ def test_replan_lists_the_changes_and_keeps_the_times_given(cli, snapshot, tmp_p
     cli("schedule", snapshot(), "--out", tmp_path / "out")
     later = snapshot(waiting_list=WAITING_LIST.replace("007,ENT,Tonsillectomy,90", "new,ENT,Grommets,60"))
     assert cli("replan", later, tmp_path / "out/schedule.csv", "--out", tmp_path / "out").status == 0
-    assert {it["case_id"]: it["start_time"] for it in read_csv(tmp_path / "out/schedule.csv")} == {
+    assert {row["case_id"]: row["start_time"] for row in read_csv(tmp_path / "out/schedule.csv")} == {
         "new": "08:00",
         "7": "09:30",
         "8": "08:00",
     }
-    assert {it["case_id"]: it["action"] for it in read_csv(tmp_path / "out/changes.csv")} == {
+    assert {row["case_id"]: row["action"] for row in read_csv(tmp_path / "out/changes.csv")} == {
         "007": "dropped",
         "new": "added",
     }
@@ -77,7 +77,7 @@ def test_replan_lists_a_booking_whose_time_had_to_shift(cli, snapshot, tmp_path)
     (tmp_path / "before.csv").write_text("case_id,session_id,start_time\n7,mon,09:00\n8,thu,08:00")
     later = snapshot(waiting_list=WAITING_LIST.replace("Tonsillectomy,90", "Tonsillectomy,120"))
     cli("replan", later, tmp_path / "before.csv", "--out", tmp_path)
-    assert {it["case_id"]: it["action"] for it in read_csv(tmp_path / "changes.csv")} == {
+    assert {row["case_id"]: row["action"] for row in read_csv(tmp_path / "changes.csv")} == {
         "007": "added",
         "7": "retimed",
     }
@@ -85,10 +85,10 @@ def test_replan_lists_a_booking_whose_time_had_to_shift(cli, snapshot, tmp_path)
 
 def test_replan_adds_nobody_to_a_day_gone_by(cli, snapshot, bookings, tmp_path):
     assert cli("replan", snapshot(), bookings("007,mon"), "--out", tmp_path, "--today", "2027-01-12").status == 0
-    assert {it["case_id"] for it in read_csv(tmp_path / "schedule.csv")} == {"007", "8"}
+    assert {row["case_id"] for row in read_csv(tmp_path / "schedule.csv")} == {"007", "8"}
 
 
-def test_explain(cli, snapshot, bookings):
+def test_explain_says_why_a_case_is_or_is_not_booked(cli, snapshot, bookings):
     folder, file = snapshot(beds=beds_table((1,) * 7)), bookings("007,mon")
     text = cli("explain", folder, file, "7").text
     assert "outranked" in text
@@ -101,7 +101,8 @@ def test_compare_names_each_bottleneck(cli, snapshot, tmp_path):
     short = snapshot(sessions=SESSIONS.replace("240,ENT", "90,ENT"))
     assert cli("compare", snapshot(), snapshot(beds=beds_table((1,) * 7)), short, "--out", tmp_path / "out").status == 0
     scenarios = json.loads((tmp_path / "out/comparison.json").read_text())["scenarios"]
-    assert [[each["name"] for each in it["bottlenecks"]] for it in scenarios] == [[], ["ENT", "ward"], ["ENT"]]
+    names = [[bottleneck["name"] for bottleneck in scenario["bottlenecks"]] for scenario in scenarios]
+    assert names == [[], ["ENT", "ward"], ["ENT"]]
     assert "Bottleneck: theatre time of ENT" in (tmp_path / "out/report.html").read_text()
 
 
@@ -111,7 +112,7 @@ def test_init_writes_a_valid_snapshot_and_overwrites_nothing(cli, tmp_path):
     assert cli("init", tmp_path / "new").status == 2
 
 
-def test_python_interface(snapshot, tmp_path):
+def test_the_python_interface_schedules_and_checks(snapshot, tmp_path):
     outcome = theatreplan.schedule(snapshot(), tmp_path / "out", threads=1)
     assert outcome.bookings == {"007": "mon", "7": "mon", "8": "thu"}
     assert outcome.summary == json.loads((tmp_path / "out/summary.json").read_text())

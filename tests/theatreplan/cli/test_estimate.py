@@ -19,7 +19,7 @@ def estimate(cli, tmp_path):
     return run
 
 
-def test_each_waiting_case_gets_an_estimate_and_the_page_its_proof(snapshot, estimate):
+def test_each_waiting_case_gets_an_estimate_and_the_page_shows_the_back_test(snapshot, estimate):
     (known, new), accuracy, page = estimate(snapshot(waiting_list=CASES, theatre_log=LOG))
     columns = ["case_id", "expected_minutes", "minutes_sd", "minutes_p10", "minutes_p90", "stay_days", "basis"]
     assert list(known)[:7] == columns
@@ -37,8 +37,8 @@ def test_every_row_of_the_log_is_accounted_for(snapshot, estimate, tmp_path):
     _, accuracy, page = estimate(snapshot(theatre_log=log))
     counts = dict.fromkeys(("timed", "untimed", "slips", "cancelled", "rejected", "copies"), 1)
     assert accuracy["log_rows"] == {"read": 6, "filtered": 0} | counts
-    found = read_csv(tmp_path / "out/rejected_rows.csv")
-    assert [(it["row"], it["case_id"], it["column"]) for it in found] == [
+    rejected = read_csv(tmp_path / "out/rejected_rows.csv")
+    assert [(row["row"], row["case_id"], row["column"]) for row in rejected] == [
         ("4", "b", "date"),
         ("5", "c", "actual_minutes"),
     ]
@@ -53,11 +53,13 @@ def test_where_the_log_has_nothing_to_say_the_hospitals_figure_is_shown_as_such(
 
 def test_features_reach_the_model(snapshot, estimate):
     header, *rows = log_table(("ENT,Tonsils,,", 60), ("ENT,Tonsils,,", 120)).splitlines()
-    log = "\n".join([f"{header},Approach", *(f"{row},{('open', 'robotic')[at % 2]}" for at, row in enumerate(rows))])
+    log = "\n".join(
+        [f"{header},Approach", *(f"{row},{('open', 'robotic')[index % 2]}" for index, row in enumerate(rows))]
+    )
     cases = "case_id,specialty,procedure,due_date,approach\na,ENT,Tonsils,2027-01-15,Robotic\n"
-    [found], _, _ = estimate(snapshot('[estimates]\nfeatures = ["approach"]', waiting_list=cases, theatre_log=log))
-    assert float(found["expected_minutes"]) == pytest.approx(120, rel=0.03)
-    assert "approach +" in found["basis"]
+    [case], _, _ = estimate(snapshot('[estimates]\nfeatures = ["approach"]', waiting_list=cases, theatre_log=log))
+    assert float(case["expected_minutes"]) == pytest.approx(120, rel=0.03)
+    assert "approach +" in case["basis"]
 
 
 def test_names_stay_text(snapshot, estimate):
@@ -71,7 +73,8 @@ def test_names_stay_text(snapshot, estimate):
 
 def test_a_folder_without_a_log_is_refused(snapshot, cli, tmp_path):
     outcome = cli("estimate", snapshot(), "--out", tmp_path / "out")
-    assert (outcome.status, "has no theatre log. Add theatre_log.csv" in outcome.text) == (2, True)
+    assert outcome.status == 2
+    assert "has no theatre log. Add theatre_log.csv" in outcome.text
 
 
 def test_the_database_gives_the_estimates_of_the_files(snapshot, estimate, cli, new_database, monkeypatch):

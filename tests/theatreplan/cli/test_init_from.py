@@ -8,7 +8,7 @@ from openpyxl import Workbook
 
 from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, checked
 
-PTL = """\
+WAITING_LIST_EXPORT = """\
 Northfield General - patients waiting;;
 Pathway ref;Patient;Treatment function;"Op ""time""\n(hrs)";Urgency;Date added;WL status;Surgeon code;Lead clinician
 P-1;Ada Quill;ENT;1,5;Soon;17/11/2026;Waiting;C1;Li
@@ -19,7 +19,7 @@ P-3;Cy Quill;ENT;2;Routine;04/12/2026;Removed;C2;Roy
 
 @pytest.fixture
 def exports(tmp_path):
-    (tmp_path / "extract 7.csv").write_text(PTL, "cp1252")
+    (tmp_path / "extract 7.csv").write_text(WAITING_LIST_EXPORT, "cp1252")
     book = Workbook()
     book.active.append(["Contact the theatre manager"])
     sheet = book.create_sheet("Q1")
@@ -36,17 +36,18 @@ def test_the_draft_has_the_mappings_and_the_questions_and_no_patient(cli, export
     assert outcome.status == 0
     assert (draft["sheets"], str(draft["horizon"]["start"])) == ({"sessions": "Q1"}, "2035-01-08")
     assert 'case_id = "Pathway ref"  # guessed' in text
-    assert all(it in outcome.text for it in ("which column is surgeon", "is not a known class", "holds Removed"))
+    for question in ("which column is surgeon", "is not a known class", "holds Removed"):
+        assert question in outcome.text
     assert not re.search("Quill|P-1", text + outcome.text)
 
     answered = re.sub(r'# (\[priorities|"Soon|"Routine|"WL status|surgeon = "Lead)', r"\1", text).replace("= ?", "= 30")
     path.write_text(answered, "utf-8")
-    found = checked(path.parent)
-    assert [(it["expected_minutes"], it["earliest_date"], it["surgeon"]) for it in found.cases] == [
+    snapshot = checked(path.parent)
+    assert [(row["expected_minutes"], row["earliest_date"], row["surgeon"]) for row in snapshot.cases] == [
         (90, "2026-11-17", "Li"),
         (45, "2026-12-03", "Li"),
     ]
-    assert (found.filtered, found.sessions[0]["minutes"], found.sessions[0]["room"]) == (1, 240, "Blue")
+    assert (snapshot.filtered, snapshot.sessions[0]["minutes"], snapshot.sessions[0]["room"]) == (1, 240, "Blue")
 
 
 def test_exports_in_our_own_words_need_no_answer(cli, tmp_path):
@@ -63,14 +64,17 @@ def test_what_is_missing_or_doubtful_is_asked(cli, tmp_path):
     (tmp_path / "list.csv").write_text("case,specialty,duration,due\n1,ENT,1.5,2027-01-12\n")
     (tmp_path / "rows.csv").write_text("1,Ada Quill,Day surgery unit,Hernia operation\n")
     text = cli("init", tmp_path / "new", "--from", tmp_path / "list.csv", "--from", tmp_path / "rows.csv").text
-    assert all(it in text for it in ("rows.csv has no header row", "has no sessions.csv", "[units]"))
+    for question in ("rows.csv has no header row", "has no sessions.csv", "[units]"):
+        assert question in text
     assert "Quill" not in text
 
 
 def test_nothing_is_overwritten_and_a_missing_file_is_named(cli, exports, snapshot, tmp_path):
     assert "already holds hospital.toml" in cli("init", snapshot(), "--from", *exports).text
     outcome = cli("init", tmp_path / "new", "--from", tmp_path / "gone.csv")
-    assert (outcome.status, "gone.csv: cannot be read" in outcome.text, (tmp_path / "new").exists()) == (2, True, False)
+    assert outcome.status == 2
+    assert "gone.csv: cannot be read" in outcome.text
+    assert not (tmp_path / "new").exists()
 
 
 def test_a_guess_that_the_other_table_contradicts_is_only_a_question(cli, tmp_path):

@@ -62,4 +62,4 @@ def test_the_report_gives_the_limit_on_the_risk_and_each_wards_chance_of_overflo
     assert ward == {"chance": pytest.approx(0.26, abs=0.01), "date": "2027-01-14"}
     page = (tmp_path / "report.html").read_text()
     assert "reaches 26% on Thu 14 Jan" in page
-    assert "past a chance of 10%" in page
+    assert "No session has an overrun risk above 10%" in page

@@ -12,16 +12,18 @@ def busy_hospital(tmp_path_factory):
     return SyntheticYear(seed=7, rooms=1, demand=1.15, list_weeks=9).write(tmp_path_factory.mktemp("year"))
 
 
-def test_patients_do_better_than_under_the_clerk_and_treated_csv_bears_the_figures_out(cli, busy_hospital, tmp_path):
-    ran = cli("replay", busy_hospital, "--out", tmp_path, "--fortnights", 10, "--jobs", 2)
-    assert ran.status == 0
-    assert "40 of 40 horizons" in ran.text
-    found = json.loads((tmp_path / "replay.json").read_text())["policies"]
-    assert found["patients"]["on_time"] > found["due-date-first"]["on_time"] + 0.05
-    assert found["patients"]["days_late_max"] < found["paper"]["days_late_max"]
+def test_patients_do_better_than_by_due_date_and_treated_csv_agrees_with_the_figures(cli, busy_hospital, tmp_path):
+    outcome = cli("replay", busy_hospital, "--out", tmp_path, "--fortnights", 10, "--jobs", 2)
+    assert outcome.status == 0
+    assert "40 of 40 horizons" in outcome.text
+    policies = json.loads((tmp_path / "replay.json").read_text())["policies"]
+    assert policies["patients"]["on_time"] > policies["due-date-first"]["on_time"] + 0.05
+    assert policies["patients"]["days_late_max"] < policies["paper"]["days_late_max"]
 
     rows = read_csv(tmp_path / "treated.csv")
-    assert Counter(row["policy"] for row in rows) == {policy: it["treated"] for policy, it in found.items()}
+    assert Counter(row["policy"] for row in rows) == {
+        policy: figures["treated"] for policy, figures in policies.items()
+    }
     assert len({(row["policy"], row["case_id"]) for row in rows}) == len(rows)
     for name in ("report.html", "replay.json"):
         assert rows[0]["case_id"] not in (tmp_path / name).read_text()
@@ -32,8 +34,8 @@ def test_urgent_first_is_replayed_by_default_only_if_a_class_is_protected(cli, s
     settings = f"[priorities]\nA = {{ days = {days}, weight = 2 }}\nB = {{ days = 90, weight = 1 }}\n"
     folder = snapshot(settings, waiting_list=cases_table("c,ENT,60,0,,A,2026-12-01"))
     assert cli("replay", folder, "--out", tmp_path, "--fortnights", 1, "--seeds", 1, "--jobs", 1).status == 0
-    found = json.loads((tmp_path / "replay.json").read_text())
-    assert list(found["policies"]) == ["patients", "paper", "due-date-first", *more]
+    content = json.loads((tmp_path / "replay.json").read_text())
+    assert list(content["policies"]) == ["patients", "paper", "due-date-first", *more]
 
 
 @pytest.fixture
@@ -42,18 +44,18 @@ def backlog_replay(cli, tmp_path):
     classes = (SyntheticClass("<b>routine", 126, 1, 80), SyntheticClass("cancer", 31, 5, 20))
     folder = SyntheticYear(rooms=1, backlog_weeks=20, classes=classes).write(tmp_path / "hospital")
     clerks = ("--policy", "due-date-first", "--policy", "urgent-first")
-    ran = cli("replay", folder, "--out", tmp_path / "out", *clerks, "--fortnights", 6, "--jobs", 1)
-    return ran.text, json.loads((tmp_path / "out/replay.json").read_text())
+    outcome = cli("replay", folder, "--out", tmp_path / "out", *clerks, "--fortnights", 6, "--jobs", 1)
+    return outcome.text, json.loads((tmp_path / "out/replay.json").read_text())
 
 
 def test_each_class_has_every_figure_but_those_of_sessions_and_wards(backlog_replay):
     _, content = backlog_replay
-    found = content["policies"]["urgent-first"]
+    figures = content["policies"]["urgent-first"]
     breakdowns = {"by_class", "by_specialty", "by_size", "protected"}
-    missing = found.keys() - found["by_class"]["cancer"].keys() - breakdowns
+    missing = figures.keys() - figures["by_class"]["cancer"].keys() - breakdowns
     assert missing == {"or_use", "bed_use", "overruns", "overruns_foreseen"}
     assert content["protected_classes"] == ["cancer"]
-    assert found["protected"] == found["by_class"]["cancer"]
+    assert figures["protected"] == figures["by_class"]["cancer"]
 
 
 def test_the_terminal_gives_each_class_its_own_figures_with_the_protected_first(backlog_replay):
@@ -71,26 +73,29 @@ def test_the_page_marks_the_protected_class_alone(backlog_replay, tmp_path):
 
 
 def test_without_arrivals_they_are_drawn_with_intervals_and_the_page_says_so(cli, snapshot, tmp_path):
-    folder = snapshot(waiting_list=cases_table(*(f"c{at},<b>ENT,60,0,,A,2026-12-{1 + at % 28:02}" for at in range(40))))
+    folder = snapshot(
+        waiting_list=cases_table(*(f"c{index},<b>ENT,60,0,,A,2026-12-{1 + index % 28:02}" for index in range(40)))
+    )
     arguments = ("--policy", "due-date-first", "--fortnights", 4, "--jobs", 1, "--vary", "--withdrawals", 0.1)
     assert cli("replay", folder, "--out", tmp_path, *arguments).status == 0
-    found = json.loads((tmp_path / "replay.json").read_text())
-    low, high = found["policies"]["due-date-first"]["intervals"]["waiting_at_end"]
-    assert (found["arrivals"], found["seeds"], list(found["policies"])) == ("estimated", 5, ["due-date-first"])
-    assert low < found["policies"]["due-date-first"]["waiting_at_end"] < high
+    content = json.loads((tmp_path / "replay.json").read_text())
+    low, high = content["policies"]["due-date-first"]["intervals"]["waiting_at_end"]
+    assert (content["arrivals"], content["seeds"], list(content["policies"])) == ("estimated", 5, ["due-date-first"])
+    assert low < content["policies"]["due-date-first"]["waiting_at_end"] < high
     page = (tmp_path / "report.html").read_text()
     assert "neither growing nor shrinking" in page
     assert "<b>ENT" not in page
 
 
-def test_an_empty_list_is_replayed_and_arrivals_that_end_early_are_named(cli, snapshot, tmp_path):
-    assert (
-        cli("replay", snapshot(waiting_list=cases_table()), "--out", tmp_path, "--fortnights", 2, "--jobs", 1).status
-        == 0
-    )
+def test_an_empty_list_is_replayed(cli, snapshot, tmp_path):
+    outcome = cli("replay", snapshot(waiting_list=cases_table()), "--out", tmp_path, "--fortnights", 2, "--jobs", 1)
+    assert outcome.status == 0, outcome.text
+
+
+def test_arrivals_that_end_early_are_named(cli, snapshot, tmp_path):
     arrivals = cases_table("new,ENT,60,0,,A,2027-01-12,2027-01-12", more=",listed_date")
-    ran = cli("replay", snapshot(arrivals=arrivals), "--out", tmp_path, "--policy", "patients", "--time-limit", 60)
-    assert "The arrivals end on 2027-01-12" in ran.text
+    outcome = cli("replay", snapshot(arrivals=arrivals), "--out", tmp_path, "--policy", "patients", "--time-limit", 60)
+    assert "The arrivals end on 2027-01-12" in outcome.text
     assert {"policy": "patients", "seed": "0", "case_id": "new", "date": "2027-01-25"} in read_csv(
         tmp_path / "treated.csv"
     )

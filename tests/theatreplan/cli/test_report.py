@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pytest
 
 from tests.support.snapshots import beds_table, cases_table, read_csv
-from theatreplan.outputs.emails.messages import schedule_email
+from theatreplan.outputs.emails.messages import build_schedule_email
 
 START = date(2027, 1, 11)
 DUE_DAYS = {f"eye{number}": day for number, day in enumerate([*range(-3, 8), *range(-20, -3)])}
@@ -44,7 +44,7 @@ def test_the_page_the_terminal_and_the_mail_do_not_call_the_due_overdue(cli, sna
     page = text_of((tmp_path / "report.html").read_text("utf-8"))
     assert summary["patients"]["left_overdue"] == 27
     assert "Due, not booked: 27" in terminal
-    assert "Due, not booked: 27" in schedule_email(summary, 1).get_body(("plain",)).get_content()
+    assert "Due, not booked: 27" in build_schedule_email(summary, 1).get_body(("plain",)).get_content()
     assert "Due, not booked 27" in page
     assert "20 already overdue on Mon 11 Jan, and 7 due from then to Sun 17 Jan" in page
 
@@ -119,3 +119,16 @@ def test_a_bed_chart_names_the_day_with_the_greatest_share_in_use(report, beds, 
 
 def test_a_unit_that_stays_empty_has_no_fullest_day(report):
     assert "Fullest" not in report(waiting_list=cases_table("a,ENT,60,0,,A,2026-12-17"))
+
+
+def test_the_page_gives_theatre_use_in_points_from_the_planned_fullness(report):
+    sessions = "session_id,date,minutes,specialty\nmon,2027-01-11,240,ENT\n"
+    page = text_of(report(waiting_list=cases_table("a,ENT,180,0,,A,2026-12-17"), sessions=sessions))
+    assert "Sessions are booked, on average, 10.0 points from the planned 85%. The target is at most 10 points." in page
+
+
+def test_the_mail_gives_no_value_or_target_for_a_goal_that_is_off(cli, snapshot, tmp_path):
+    cli("schedule", snapshot(beds=None), "--out", tmp_path)
+    email = build_schedule_email(json.loads((tmp_path / "summary.json").read_text()), 1)
+    lines = [line.strip() for line in email.get_body(("plain",)).get_content().splitlines()]
+    assert "- Bed use: off. There are no open beds to measure." in lines

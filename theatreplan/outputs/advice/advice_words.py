@@ -8,45 +8,50 @@ from theatreplan.analytics.capacity.advice import Advice
 from theatreplan.analytics.capacity.grid import Change, Team
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Problem, Session
-from theatreplan.words import counted
+from theatreplan.words import format_count
 
-NOON, EVENING = 12 * 60, 18 * 60
+NOON = 12 * 60
+EVENING = 18 * 60
 
 
-def opening(advice: Advice, spare_sessions: int) -> list[str]:
-    """At most three sentences: the grid, the best addition, and what to give back."""
-    said = [_verdict(advice)]
-    if best := next(((it, found) for it, found in advice.additions if found.is_clear), None):
-        more = f"{'a further' if advice.proposal else 'about'} {_about(best[1].gain.value)}"
-        more += "" if advice.proposal else " more"
-        said.append(f"{addition(best[0])} would treat {more} {span(advice.year)} on time.")
+def summarise_advice(advice: Advice, spare_sessions: int) -> list[str]:
+    """Return at most three sentences: on the grid, on the best addition, and on the sessions to give back."""
+    sentences = [_describe_verdict(advice)]
+    for addition, comparison in advice.additions:
+        if comparison.is_clear:
+            gain = _round_gain(comparison.gain.value)
+            more = f"a further {gain} patients" if advice.proposal else f"about {gain} more patients"
+            sentences.append(f"{describe_addition(addition)} would treat {more} {describe_span(advice.year)} on time.")
+            break
     if spare_sessions:
-        owners = "its owner" if spare_sessions == 1 else "their owners"
-        said.append(
-            f"{counted(spare_sessions, 'coming session')} cannot be filled by {owners}, and could be given back."
-        )
-    return said
+        sessions = format_count(spare_sessions, "coming session")
+        owners = "its specialty" if spare_sessions == 1 else "their specialties"
+        sentences.append(f"{sessions} cannot be filled by {owners}, and could be given back.")
+    return sentences
 
 
-def span(year: Year) -> str:
-    return "a year" if 364 <= year.end < 378 else f"in {counted(round(year.end / 7) or 1, 'week')}"
+def describe_span(year: Year) -> str:
+    """Return the length of the replays, to follow a number of patients: "a year" or "in 16 weeks"."""
+    return "a year" if 364 <= year.end < 378 else f"in {format_count(round(year.end / 7) or 1, 'week')}"
 
 
-def addition(it: Addition) -> str:
-    if it.session:
-        return f"One more session for {team(Team.of(it.session))} on {_when(it.first, it.session)}"
-    return f"One more bed in the unit “{it.name}”" if it.kind == "bed" else f"Opening the unit “{it.name}” at weekends"
+def describe_addition(addition: Addition) -> str:
+    if session := addition.session:
+        return f"One more session for {describe_team(Team.of(session))} on {_describe_time(addition.first, session)}"
+    if addition.kind == "bed":
+        return f"One more bed in the unit “{addition.name}”"
+    return f"Opening the unit “{addition.name}” at weekends"
 
 
-def team(it: Team) -> str:
-    return f"{it.specialty} ({it.surgeon})" if it.surgeon else it.specialty
+def describe_team(team: Team) -> str:
+    return f"{team.specialty} ({team.surgeon})" if team.surgeon else team.specialty
 
 
-def _verdict(advice: Advice) -> str:
+def _describe_verdict(advice: Advice) -> str:
     if advice.proposal:
-        gain = _about(advice.proposal.evidence.gain.value)
-        what = _changes(advice.year.first, advice.changes)
-        return f"{what}: about {gain} more patients {span(advice.year)} are treated on time."
+        gain = _round_gain(advice.proposal.evidence.gain.value)
+        changes = _describe_changes(advice.year.first, advice.changes)
+        return f"{changes}: about {gain} more patients {describe_span(advice.year)} are treated on time."
     if not advice.year.patients:
         return "Keep the grid: nobody is waiting or expected, so there is nothing to judge it by."
     if advice.rejected and advice.rejected.evidence.harms_protected:
@@ -56,37 +61,54 @@ def _verdict(advice: Advice) -> str:
     return "Keep the grid: no change was found that clearly treats more patients on time."
 
 
-def _changes(first: Problem, changes: Sequence[Change]) -> str:
-    givers, takers = ([Team.of(it) for it in side] for side in zip(*changes, strict=True))
-    if len(changes) == 1:
-        return f"Give {_when(first, changes[0].before)} from {team(givers[0])} to {team(takers[0])}"
+def _describe_changes(problem: Problem, changes: Sequence[Change]) -> str:
+    """Return the changes as one short instruction."""
+    givers = [Team.of(change.before) for change in changes]
+    takers = [Team.of(change.after) for change in changes]
+    times = [_describe_time(problem, change.before) for change in changes]
     if len(set(givers)) == len(set(takers)) == 1:
-        return f"Give {len(changes)} sessions from {team(givers[0])} to {team(takers[0])}"
+        sessions = times[0] if len(changes) == 1 else f"{len(changes)} sessions"
+        return f"Give {sessions} from {describe_team(givers[0])} to {describe_team(takers[0])}"
     if len(changes) == 2 and givers == takers[::-1]:
-        return "Swap " + " with ".join(f"{team(Team.of(it))}'s {_when(first, it)}" for it, _ in changes)
-    net = Counter(it.specialty for it in takers)
-    net.subtract(it.specialty for it in givers)
-    if not +net:
-        return f"Swap {len(changes)} sessions among their owners"
-    more, fewer = (_listed([name for name, _ in side.most_common()]) for side in (+net, -net))
+        return f"Swap {describe_team(givers[0])}'s {times[0]} with {describe_team(givers[1])}'s {times[1]}"
+    gains = Counter(team.specialty for team in takers)
+    gains.subtract(team.specialty for team in givers)
+    if not any(gains.values()):
+        return f"Swap {len(changes)} sessions among the teams that have them now"
+    more = _join_names([specialty for specialty, _ in (+gains).most_common()])
+    fewer = _join_names([specialty for specialty, _ in (-gains).most_common()])
     return f"Change {len(changes)} sessions, with more for {more} and fewer for {fewer}"
 
 
-def _when(first: Problem, session: Session) -> str:
-    """Such as: the second Tuesday afternoon in OR2."""
-    start, week = session.start_minute, session.day // 7
-    part = "" if start is None else " morning" if start < NOON else " afternoon" if start < EVENING else " evening"
-    day = f"{first.date_of(session.day):%A}{part}"
-    if first.days > 7:
-        day = f"the {('first', 'second')[week]} {day}" if first.days <= 14 else f"{day} of week {week + 1}"
+def _describe_time(problem: Problem, session: Session) -> str:
+    """Return text such as "the second Tuesday afternoon in OR2"."""
+    day = f"{problem.date_of(session.day):%A}"
+    if session.start_minute is not None:
+        day += f" {_name_part_of_day(session.start_minute)}"
+    week = session.day // 7
+    if problem.days > 14:
+        day = f"{day} of week {week + 1}"
+    elif problem.days > 7:
+        day = f"the {('first', 'second')[week]} {day}"
     return f"{day} in {session.room}" if session.room else day
 
 
-def _listed(names: Sequence[str]) -> str:
-    shown = list(names) if len(names) <= 3 else [*names[:2], f"{len(names) - 2} others"]
-    return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
+def _name_part_of_day(minute: int) -> str:
+    if minute < NOON:
+        return "morning"
+    return "afternoon" if minute < EVENING else "evening"
 
 
-def _about(number: float) -> str:
-    """No more digits than the replays can vouch for."""
-    return f"{round(number, 0 if number < 20 else -1 if number < 1000 else -2):,.0f}"
+def _join_names(names: Sequence[str]) -> str:
+    """Return text such as "A, B and C", or "A, B and 4 others" for a longer list."""
+    *first, last = names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} others"]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _round_gain(patients: float) -> str:
+    """Return the number with no more digits than the replays can support."""
+    if patients >= 1000:
+        patients = round(patients, -2)
+    elif patients >= 20:
+        patients = round(patients, -1)
+    return f"{patients:,.0f}"

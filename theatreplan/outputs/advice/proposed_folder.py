@@ -16,24 +16,25 @@ from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.tables import SESSIONS
 from theatreplan.etl.validation.table_validator import TableValidator
-from theatreplan.outputs.common.spreadsheets import Rows, is_formula, workbook, write_csv
+from theatreplan.outputs.common.spreadsheets import Rows, build_workbook, is_formula, write_csv
 
 _WORKBOOK_MARK = b"PK\x03\x04"
-_BY_TABLE = ("sheets", "columns", "units", "filter")
+_SECTIONS_BY_TABLE = ("sheets", "columns", "units", "filter")
 _HEADING = "# The hospital's snapshot, with the grid that `theatreplan advise` proposes.\n"
 
 
 @dataclass(frozen=True)
-class Original:
-    """Taken when the folder is read, since an export may replace its files while the replays run."""
+class OriginalSnapshot:
+    """A copy of the hospital's snapshot. It is taken at the start, as the files may change while the replays run."""
 
     settings: Settings
     sessions: list[Record]
-    """With those outside the horizon, which pins may name."""
+    """These include the sessions outside the horizon, because pins may name them."""
     tables: dict[str, bytes]
 
     @classmethod
-    def of(cls, folder: Path, raw: RawSnapshot) -> "Original":
+    def of(cls, folder: Path, raw: RawSnapshot) -> "OriginalSnapshot":
+        """Copy the snapshot that was read from `folder`."""
         paths = {name: table_path(folder, raw.settings, name) for name in raw.tables if name != SESSIONS.name}
         return cls(
             raw.settings,
@@ -42,19 +43,20 @@ class Original:
         )
 
     def write(self, folder: Path, changes: Iterable[Change]) -> None:
+        """Write the snapshot to a new folder, with the changes made to its grid."""
         folder.mkdir()
         for name, content in self.tables.items():
             (folder / f"{name}.{'xlsx' if content.startswith(_WORKBOOK_MARK) else 'csv'}").write_bytes(content)
-        grid = self._grid(changes)
+        grid = self._build_grid(changes)
         if any(is_formula(cell) for row in grid.rows for cell in row):  # a CSV file would have to alter it
-            (folder / "sessions.xlsx").write_bytes(workbook({SESSIONS.name: grid}))
+            (folder / "sessions.xlsx").write_bytes(build_workbook({SESSIONS.name: grid}))
         else:
             write_csv(folder / "sessions.csv", grid)
-        (folder / SETTINGS_FILE).write_text(_HEADING + tomli_w.dumps(self._settings()), "utf-8")
+        (folder / SETTINGS_FILE).write_text(_HEADING + tomli_w.dumps(self._build_settings()), "utf-8")
 
-    def _grid(self, changes: Iterable[Change]) -> Rows:
-        new = {it.after.id: {"specialty": it.after.specialty, "surgeon": it.after.surgeon or None} for it in changes}
-        rows: list[Record] = [record | new.get(record["session_id"], {}) for record in self.sessions]
+    def _build_grid(self, changes: Iterable[Change]) -> Rows:
+        new_teams = {after.id: {"specialty": after.specialty, "surgeon": after.surgeon or None} for _, after in changes}
+        rows: list[Record] = [record | new_teams.get(record["session_id"], {}) for record in self.sessions]
         for row in rows:
             row["start_time"] = None if row["start_time"] is None else time(*divmod(row["start_time"], 60))
             row["fixed"] = "yes" if row["fixed"] else None
@@ -62,8 +64,11 @@ class Original:
         header = [name for name in columns if any(row[name] is not None for row in rows)]
         return Rows(header, [[row[name] for name in header] for row in rows])
 
-    def _settings(self) -> dict[str, Any]:
-        """Without what told where the files were, and how the former sessions were to be read."""
-        exclude: dict[str, Any] = {"files": True} | {section: {SESSIONS.name} for section in _BY_TABLE}
+    def _build_settings(self) -> dict[str, Any]:
+        """Return the settings, without the files' paths and without the rules for reading the old sessions file."""
+        exclude: dict[str, Any] = {"files": True} | {section: {SESSIONS.name} for section in _SECTIONS_BY_TABLE}
         content = self.settings.model_dump(mode="json", exclude=exclude, exclude_unset=True, exclude_none=True)
         return {section: keys for section, keys in content.items() if keys}
+
+
+Original = OriginalSnapshot  # RENAMED

@@ -8,6 +8,7 @@ from functools import cached_property
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from theatreplan.analytics.capacity.additions import Addition
 from theatreplan.analytics.capacity.advice import Advice, Position, Proposal
 from theatreplan.analytics.capacity.grid import Change, Team, changed
 from theatreplan.analytics.capacity.paired_replays import Comparison, on_time
@@ -15,69 +16,72 @@ from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Session
 from theatreplan.outputs.advice import advice_words
-from theatreplan.outputs.common.pages import render
-from theatreplan.plan.spare_sessions import described
+from theatreplan.outputs.common.pages import render_template
+from theatreplan.plan.spare_sessions import SpareSessionSummary, summarise_session
 
 _FIGURES = ("treated", "days_late_max", "over_60_days_late", "waiting_at_end")
+_HUE_STEP = 137.5
+"""Degrees between the colours of two specialties. This angle keeps any number of colours well apart."""
 
 
-class Drawing(NamedTuple):
+class GridDrawing(NamedTuple):
     """A grid, with a row for each day and a column for each room."""
 
     rooms: list[str]
     days: dict[date, dict[str, list[Session]]]
 
     @classmethod
-    def of(cls, first: Problem) -> "Drawing":
+    def from_problem(cls, problem: Problem) -> "GridDrawing":
         days: dict[date, dict[str, list[Session]]] = defaultdict(lambda: defaultdict(list))
-        for session in first.sessions:
-            days[first.date_of(session.day)][session.room].append(session)
-        return cls(sorted({it.room for it in first.sessions}, key=lambda room: (len(room), room)), days)
+        for session in problem.sessions:
+            days[problem.date_of(session.day)][session.room].append(session)
+        rooms = {session.room for session in problem.sessions}
+        return cls(sorted(rooms, key=lambda room: (len(room), room)), days)
 
 
 @dataclass(frozen=True)
 class MailedAdvice:
-    """What the management mail needs of it. This is stored as JSON between the steps of the job."""
+    """The advice, as the monthly mail needs it. It is stored as JSON between the tasks of the monthly job."""
 
     triggered_by: str
     content: dict[str, Any] | None = None
+    """The content of advice.json."""
     page: str = ""
+    """The HTML of the advice's page."""
     excuse: str = ""
-    """Why there is no content."""
+    """If there is no content, a sentence that tells the reader why."""
 
 
 @dataclass(frozen=True)
 class AdviceReport:
+    """The advice for one snapshot."""
+
     snapshot: Snapshot
     advice: Advice
-    give_back: list[dict[str, Any]] | None
-    """None if the snapshot is too old to say."""
+    give_back: list[SpareSessionSummary] | None
+    """The sessions to give back. None if the snapshot is too old to tell."""
     demand: str
-    """Where the arrivals came from."""
+    """Sentences that say where the arrivals came from."""
     max_changes: int
 
     @cached_property
     def content(self) -> dict[str, Any]:
-        """advice.json, from which the page and the mail are written."""
+        """The content of advice.json, from which the page and the mail are written."""
         advice, year = self.advice, self.advice.year
         return {
-            "summary": advice_words.opening(advice, len(self.give_back or ())),
+            "summary": advice_words.summarise_advice(advice, len(self.give_back or ())),
             "verdict": "change" if advice.proposal else "keep",
-            "changes": list(map(self._change, advice.changes)),
-            "gain": advice.proposal and _gain(advice.proposal.evidence),
-            "before": _figures(advice.today),
-            "after": advice.proposal and _figures(advice.proposal.evidence.after),
-            "not_proposed": advice.rejected and self._not_proposed(advice.rejected),
-            "additions": [
-                {"kind": it.kind, "name": it.name, "title": advice_words.addition(it), **_gain(found)}
-                | ({"session": described(it.first, it.session)} if it.session else {})
-                for it, found in advice.additions
-            ],
+            "changes": list(map(self._summarise_change, advice.changes)),
+            "gain": advice.proposal and _summarise_gain(advice.proposal.evidence),
+            "before": _average_figures(advice.today),
+            "after": advice.proposal and _average_figures(advice.proposal.evidence.after),
+            "not_proposed": advice.rejected and self._summarise_rejected(advice.rejected),
+            "additions": [_summarise_addition(addition, comparison) for addition, comparison in advice.additions],
             "give_back": self.give_back,
-            "standing": list(map(_standing, advice.positions)),
+            "standing": list(map(_build_workload_row, advice.positions)),
             "start": str(year.first.start),
             "fortnights": year.fortnights,
-            "span": advice_words.span(year),
+            "span": advice_words.describe_span(year),
             "policy": advice.policy,
             "max_changes": self.max_changes,
             "grids_tried": advice.nominated,
@@ -89,75 +93,107 @@ class AdviceReport:
             "notes": self.snapshot.notes,
         }
 
-    def html(self) -> str:
+    def render_html(self) -> str:
         year, changes = self.advice.year, self.advice.changes
-        grids = {"Today": year.first} | ({"Proposed": changed(year, changes).first} if changes else {})
-        names = sorted({it.specialty for grid in grids.values() for it in grid.sessions})
-        return render(
+        grids = {"Today": year.first}
+        if changes:
+            grids["Proposed"] = changed(year, changes).first
+        specialties = sorted({session.specialty for grid in grids.values() for session in grid.sessions})
+        return render_template(
             "advice.html",
             advice=self.content,
             name=self.snapshot.name,
             first=year.first,
-            drawings={title: Drawing.of(grid) for title, grid in grids.items()},
-            changed={it.after.id for it in changes},
-            hues={name: round(137.5 * at % 360) for at, name in enumerate(names)},
+            drawings={title: GridDrawing.from_problem(grid) for title, grid in grids.items()},
+            changed={change.after.id for change in changes},
+            hues={name: round(_HUE_STEP * index % 360) for index, name in enumerate(specialties)},
         )
 
-    def _change(self, change: Change) -> dict[str, Any]:
+    html = render_html  # RENAMED
+
+    def _summarise_change(self, change: Change) -> dict[str, Any]:
         before, after = change
-        return described(self.advice.year.first, before) | {
-            "from": advice_words.team(Team.of(before)),
-            "to": advice_words.team(Team.of(after)),
+        return {
+            **summarise_session(self.advice.year.first, before),
+            "from": advice_words.describe_team(Team.of(before)),
+            "to": advice_words.describe_team(Team.of(after)),
             "specialty": after.specialty,
             "surgeon": after.surgeon or None,
         }
 
-    def _not_proposed(self, proposal: Proposal) -> dict[str, Any]:
-        found = proposal.evidence
-        if found.harms_protected:
-            why = "harms_protected"
-        elif found.abandons:
-            why = "longer_waits"
+    def _summarise_rejected(self, proposal: Proposal) -> dict[str, Any]:
+        """Return the best changes that were found, and why they are not proposed."""
+        comparison = proposal.evidence
+        if comparison.harms_protected:
+            reason = "harms_protected"
+        elif comparison.abandons:
+            reason = "longer_waits"
         else:
-            why = "too_small" if found.is_clear else "unclear"
-        return {"changes": list(map(self._change, proposal.changes)), "gain": _gain(found), "reason": why}
+            reason = "too_small" if comparison.is_clear else "unclear"
+        return {
+            "changes": list(map(self._summarise_change, proposal.changes)),
+            "gain": _summarise_gain(comparison),
+            "reason": reason,
+        }
 
 
-def _gain(found: Comparison) -> dict[str, Any]:
-    patients, *interval = map(_rounded, found.gain)
+def _summarise_addition(addition: Addition, comparison: Comparison) -> dict[str, Any]:
+    summary: dict[str, Any] = {
+        "kind": addition.kind,
+        "name": addition.name,
+        "title": advice_words.describe_addition(addition),
+        **_summarise_gain(comparison),
+    }
+    if addition.session:
+        summary["session"] = summarise_session(addition.first, addition.session)
+    return summary
+
+
+def _summarise_gain(comparison: Comparison) -> dict[str, Any]:
+    patients, *interval = map(_round, comparison.gain)
     return {
         "patients": patients,
         "interval": interval,
-        "clear": found.is_clear,
-        "by_year": found.by_year,
-        "harms_protected": found.harms_protected,
+        "clear": comparison.is_clear,
+        "by_year": comparison.by_year,
+        "harms_protected": comparison.harms_protected,
     }
 
 
-def _figures(outcomes: Sequence[ReplayResult]) -> dict[str, float | None]:
-    years = [it.everyone for it in outcomes]
-    means = {name: _rounded(fmean(it.figures[name] or 0 for it in years)) for name in _FIGURES}
-    return {"on_time": _rounded(on_time(years), 4), "late": _rounded(fmean(year.late for year in years)), **means}
+def _average_figures(results: Sequence[ReplayResult]) -> dict[str, float | None]:
+    cohorts = [result.everyone for result in results]
+    figures = {
+        "on_time": _round(on_time(cohorts), 4),
+        "late": _round(fmean(cohort.late for cohort in cohorts)),
+    }
+    for name in _FIGURES:
+        figures[name] = _round(fmean(cohort.figures[name] or 0 for cohort in cohorts))
+    return figures
 
 
-def _standing(position: Position) -> dict[str, Any]:
-    it = position.workload
+def _build_workload_row(position: Position) -> dict[str, Any]:
+    """Return the row of capacity.csv for one specialty or unit. Only a specialty has sessions, and only a unit beds."""
+    workload = position.workload
     row = {
-        "kind": it.kind,
-        "name": it.name,
-        "demand_per_week": _rounded(it.demand, 2),
-        "capacity_per_week": _rounded(it.capacity, 2),
-        "load": _rounded(it.load, 3),
-        "waiting": it.waiting,
-        "target_list": _rounded(it.target_list),
-        "pressure": _rounded(it.pressure, 2),
+        "kind": workload.kind,
+        "name": workload.name,
+        "demand_per_week": _round(workload.demand, 2),
+        "capacity_per_week": _round(workload.capacity, 2),
+        "load": _round(workload.load, 3),
+        "waiting": workload.waiting,
+        "target_list": _round(workload.target_list),
+        "pressure": _round(workload.pressure, 2),
     }
-    for kind, unit in (("specialty", "sessions"), ("bed_unit", "beds")):
-        amounts = {unit: it.held, f"{unit}_to_keep_up": it.to_keep_up, f"{unit}_to_clear": it.to_clear}
-        row |= {name: _rounded(amount) if it.kind == kind else None for name, amount in amounts.items()}
-    shares = {"on_time": _rounded(position.on_time, 4), "on_time_after": _rounded(position.on_time_after, 4)}
-    return row | {"binds": position.binds} | shares
+    amounts = {"": workload.held, "_to_keep_up": workload.to_keep_up, "_to_clear": workload.to_clear}
+    for kind, resource in (("specialty", "sessions"), ("bed_unit", "beds")):
+        for suffix, amount in amounts.items():
+            row[resource + suffix] = _round(amount) if workload.kind == kind else None
+    return row | {
+        "binds": position.binds,
+        "on_time": _round(position.on_time, 4),
+        "on_time_after": _round(position.on_time_after, 4),
+    }
 
 
-def _rounded(number: float | None, digits: int = 1) -> float | None:
+def _round(number: float | None, digits: int = 1) -> float | None:
     return None if number is None else round(number, digits)

@@ -1,4 +1,4 @@
-"""Writing a set of files so that a reader never meets a half-written one, or a mix of old and new."""
+"""Writing a set of files so that a reader never finds a half-written one, or a mix of old and new."""
 
 import os
 import shutil
@@ -11,20 +11,20 @@ from theatreplan.etl.errors import input_error
 
 
 def require_writable(folder: Path) -> None:
-    """Refuse now, before any long work is done."""
-    with _os_errors(folder):
+    """Raise an input error if `folder` cannot be written. Call this before any long work."""
+    with _raise_as_input_error(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=existing).close()
 
 
 @contextmanager
-def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
-    """A staging folder, whose files take the place of all `names` in `folder` if the block ends well.
+def replace_files(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """Yield a staging folder. If the block ends without an error, its files replace all `names` in `folder`.
 
-    Other files in `folder` are left alone. All old files leave before a new one arrives, and the last
-    name is the first to leave and the last to arrive: if it is there, so is the rest of its set.
+    Other files in `folder` are left alone. All old files are removed before a new one is added. The last of
+    `names` is removed first and added last, so a reader who finds that file knows that the set is complete.
     """
-    with _os_errors(folder):
+    with _raise_as_input_error(folder):
         folder.mkdir(parents=True, exist_ok=True)
         work = Path(tempfile.mkdtemp(prefix=".staging-", dir=folder))
         old, new = work / "old", work / "new"
@@ -32,22 +32,29 @@ def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
             old.mkdir()
             new.mkdir()
             yield new
-            for path in new.rglob("*"):
-                if path.is_file():
-                    with path.open("r+b") as file:
-                        os.fsync(file.fileno())
+            _flush_to_disk(new)
             leaving = [(folder / name, old / name) for name in reversed(names) if os.path.lexists(folder / name)]
-            _move_all(leaving + [(new / name, folder / name) for name in names if (new / name).exists()])
+            arriving = [(new / name, folder / name) for name in names if (new / name).exists()]
+            _move_all(leaving + arriving)
         finally:
             shutil.rmtree(work, ignore_errors=True)
 
 
 def write_file(path: Path, content: bytes) -> None:
-    with replacing(path.parent, [path.name]) as stage:
+    """Write one file, so that a reader never finds it half written."""
+    with replace_files(path.parent, [path.name]) as stage:
         (stage / path.name).write_bytes(content)
 
 
+def _flush_to_disk(folder: Path) -> None:
+    for path in folder.rglob("*"):
+        if path.is_file():
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+
+
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Move each source to its target. On any error or interrupt, move everything back."""
     started = []
     try:
         for source, target in moves:
@@ -61,9 +68,12 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 @contextmanager
-def _os_errors(folder: Path) -> Iterator[None]:
+def _raise_as_input_error(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         remedy = "Choose a folder that you can write to, with space left, and close its files in other programs."
         raise input_error(folder, f"cannot be written ({error.strerror})", remedy) from None
+
+
+replacing = replace_files  # RENAMED

@@ -1,4 +1,4 @@
-"""The one way to HTML and text: templates, in which whatever a user wrote is escaped."""
+"""The templates of all pages and mails. In HTML, whatever a user wrote is escaped."""
 
 from functools import cache
 from pathlib import Path
@@ -10,12 +10,13 @@ from theatreplan import words
 from theatreplan.optimizer.problem import GOALS
 
 
-def render(template: str, **context: Any) -> str:
-    return _environment().get_template(template).render(context)
+def render_template(template: str, **context: Any) -> str:
+    """Fill in the template of this name, from any report's folder `templates`."""
+    return _load_environment().get_template(template).render(context)
 
 
 @cache
-def _environment() -> Environment:
+def _load_environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(sorted(Path(__file__).parents[1].glob("*/templates"))),
         autoescape=select_autoescape(["html"]),
@@ -26,9 +27,12 @@ def _environment() -> Environment:
     )
     environment.globals.update(words=words, GOALS=GOALS, zip=zip)
     environment.filters.update(
-        day=words.day,
-        counted=words.counted,
+        day=words.format_day,
+        count_of=words.format_count,
         percent=lambda share: f"{share:.0%}",
         clock=lambda moment: "" if moment is None else f"{moment:%H:%M}",
     )
     return environment
+
+
+render = render_template  # RENAMED

@@ -1,31 +1,38 @@
-"""What needs a person, in words that name no patient."""
+"""Action items as counts, in words that name no patient."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 
 from theatreplan.etl.action_item import ActionItem, ActionKind
-from theatreplan.words import counted
+from theatreplan.words import format_count
 
-_WORDS = {
-    ActionKind.CANCELLED: ("operation", "cancelled or unable to hold, and without a new place"),
+_NOUN_AND_STATE = {
+    ActionKind.CANCELLED: ("operation", "cancelled, and not yet booked again"),
     ActionKind.BREACH: ("cancelled operation", "in breach of the rebooking limit"),
     ActionKind.URGENT: ("urgent case", "without a place"),
-    ActionKind.LATE: ("protected patient", "booked late, for whom a pin would be in time"),
+    ActionKind.LATE: ("protected patient", "booked late, who could be on time with a pin"),
     ActionKind.UNCONFIRMED: ("case", "still on the list after the booked day: check whether operated on or cancelled"),
     ActionKind.OPERATED: ("case", "already operated on, and still on the waiting list"),
-    ActionKind.PIN: ("pin", "unable to hold"),
-    ActionKind.BAD_ROW: ("waiting-list row", "rejected, and to be mended"),
+    ActionKind.PIN: ("pin", "could not be kept"),
+    ActionKind.BAD_ROW: ("waiting-list row", "rejected, and to be fixed"),
 }
 
 
-def action_item_lines(matters: Iterable[ActionItem]) -> list[str]:
-    """A line for each kind, the most pressing first."""
-    matters, lines = list(matters), []
-    counts = Counter(matter.kind for matter in matters)
-    for kind in filter(counts.get, ActionKind):
-        noun, state = _WORDS[kind]
-        most = max(len(matter.displaces) for matter in matters if matter.kind is kind)
-        cost = "would displace" if counts[kind] == 1 else "for one would displace up to"
-        price = f" Making room {cost} {counted(most, 'booked patient')}." if most else ""
-        lines.append(f"{counted(counts[kind], noun)} {state}.{price}")
-    return lines
+def describe_action_items(items: Iterable[ActionItem]) -> list[str]:
+    """Return a line for each kind of action item, the most pressing kind first."""
+    items_by_kind = defaultdict(list)
+    for item in items:
+        items_by_kind[item.kind].append(item)
+    return [_describe_kind(kind, items_by_kind[kind]) for kind in ActionKind if kind in items_by_kind]
+
+
+def _describe_kind(kind: ActionKind, items: list[ActionItem]) -> str:
+    noun, state = _NOUN_AND_STATE[kind]
+    line = f"{format_count(len(items), noun)} {state}."
+    if most_displaced := max(len(item.displaces) for item in items):
+        would_displace = "would displace" if len(items) == 1 else "for one would displace up to"
+        line += f" Making room {would_displace} {format_count(most_displaced, 'booked patient')}."
+    return line
+
+
+action_item_lines = describe_action_items  # RENAMED

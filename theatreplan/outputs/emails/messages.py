@@ -1,4 +1,4 @@
-"""What each mail says. They are built from totals alone, and so cannot hold patient data."""
+"""What each mail says. Mails are built from totals alone, so they cannot hold patient data."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
@@ -6,85 +6,113 @@ from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate, make_msgid
 from pathlib import Path
-from typing import Any
 
 from theatreplan.etl.action_item import ActionItem, ActionKind
-from theatreplan.outputs.common.pages import render
-from theatreplan.outputs.emails.action_item_lines import action_item_lines
-from theatreplan.outputs.weights.files import acceptance_workbook
+from theatreplan.optimizer.model.risk import RISKY
+from theatreplan.optimizer.problem import Goal
+from theatreplan.outputs.common.pages import render_template
+from theatreplan.outputs.emails.action_item_lines import describe_action_items
+from theatreplan.outputs.weights.files import build_acceptance_workbook
 from theatreplan.outputs.weights.report import AcceptanceReport
-from theatreplan.plan.breaches import breach_lines
-from theatreplan.words import counted, goal_lines, patient_lines, period, policy_line
+from theatreplan.plan.breaches import describe_breaches
+from theatreplan.plan.summary import Summary
+from theatreplan.plan.summary_lines import describe_goals, describe_patients, describe_policy
+from theatreplan.words import format_count, format_period
 
-_WORKBOOK = ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+_WORKBOOK_TYPE = ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet")
 
 
-def schedule_email(summary: Mapping[str, Any], version: int, news: Iterable[ActionItem] = ()) -> EmailMessage:
-    rows = summary["rows"]
+def build_schedule_email(
+    summary: Summary,
+    version: int,
+    new_items: Iterable[ActionItem] = (),
+    planned_fullness: Mapping[Goal, float] | None = None,
+) -> EmailMessage:
+    """Return the mail that tells management about a new version of a schedule."""
     title = "Revised operating schedule" if version > 1 else "Operating schedule"
-    subject = f"{title}, {_period(summary)}: {counted(summary['operations'], 'operation')}"
-    opening = [f"{rows['unscheduled']:,} keep waiting."]
+    subject = f"{title}, {_format_horizon(summary)}: {format_count(summary['operations'], 'operation')}"
+    opening = [f"Still waiting: {format_count(summary['rows']['unscheduled'], 'case')}."]
     if changes := summary.get("changes"):
-        opening.append(
-            f"Since the last version: {', '.join(f'{count} {action}' for action, count in changes.items())}."
-        )
-    cautions = action_item_lines(matter for matter in news if matter.kind is not ActionKind.BAD_ROW)
-    if rows["rejected"]:
-        cautions.append(f"{counted(rows['rejected'], 'waiting-list row')} could not be used and must be mended.")
-    if summary["risky_sessions"]:
-        cautions.append(f"{counted(summary['risky_sessions'], 'session')} may well run over.")
+        counts = ", ".join(f"{count} {action}" for action, count in changes.items())
+        opening.append(f"Bookings changed since the last version: {counts}.")
     context = {
         "subject": subject,
-        "breaches": breach_lines(summary, with_needs=False),
-        "patients": patient_lines(summary["patients"]),
+        "breaches": describe_breaches(summary, with_needs=False),
+        "patients": describe_patients(summary["patients"]),
         "opening": opening,
-        "policy": policy_line(summary),
-        "goals": goal_lines(summary["goals"]),
-        "cautions": cautions,
+        "policy": describe_policy(summary),
+        "goals": describe_goals(summary["goals"], planned_fullness),
+        "cautions": _list_cautions(summary, new_items),
         "give_back": summary.get("give_back", []),
-        "closing": f"This is version {version}. The booking office has the names.",
+        "closing": f"This is version {version}. The booking office has the patients' names.",
     }
-    return _letter(subject, render("schedule_mail.txt", **context), render("schedule_mail.html", **context))
+    text = render_template("schedule_mail.txt", **context)
+    return _build_email(subject, text, render_template("schedule_mail.html", **context))
 
 
-def office_email(summary: Mapping[str, Any], news: Sequence[ActionItem], calls: int, folder: Path) -> EmailMessage:
-    """`calls` is the number of patients who must be told of a booking, or of a change."""
-    work = [f"{counted(calls, 'patient')} to phone"] * bool(calls) + [counted(len(news), "new matter")] * bool(news)
-    once = ["Each matter is mailed once, and stays in attention.csv until it is over."] * bool(news)
-    where = f"The names are in {folder / 'report.html'}."
-    subject = f"Booking office, {_period(summary)}: {' and '.join(work)}"
-    return notice_email(subject, *breach_lines(summary), *action_item_lines(news), where, *once)
+def build_office_email(summary: Summary, new_items: Sequence[ActionItem], calls: int, folder: Path) -> EmailMessage:
+    """Return the mail that tells the booking office what it has to do.
+
+    `calls` is the number of patients who must be phoned about a booking or a change. `folder` holds the report.
+    """
+    work = []
+    paragraphs = [*describe_breaches(summary), *describe_action_items(new_items)]
+    paragraphs.append(f"The patients' names are in {folder / 'report.html'}.")
+    if calls:
+        work.append(f"{format_count(calls, 'patient')} to phone")
+    if new_items:
+        work.append("1 item needs action" if len(new_items) == 1 else f"{len(new_items):,} items need action")
+        paragraphs.append("Each action item is mailed only once. It stays in attention.csv until it is resolved.")
+    return build_notice_email(f"Booking office, {_format_horizon(summary)}: {'; '.join(work)}", *paragraphs)
 
 
-def _period(summary: Mapping[str, Any]) -> str:
-    return period(date.fromisoformat(summary["horizon"]["start"]), summary["horizon"]["days"])
-
-
-def acceptance_email(report: AcceptanceReport) -> EmailMessage:
-    figure = make_msgid(domain="theatreplan.invalid")
-    subject = f"Theatre targets over {counted(len(report.pools), 'list')}: {report.headline.lower()}"
-    letter = _letter(subject, report.text(), report.html(f"cid:{figure[1:-1]}"))
-    page = letter.get_body(("html",))
-    assert page is not None
-    page.add_related(report.figure, "image", "png", cid=figure, disposition="inline")
-    letter.add_attachment(acceptance_workbook(report), *_WORKBOOK, filename="acceptance.xlsx")
+def build_acceptance_email(report: AcceptanceReport) -> EmailMessage:
+    """Return the monthly mail to management, with its chart, its workbook and any page of advice."""
+    figure_id = make_msgid(domain="theatreplan.invalid")
+    subject = f"Theatre targets over {format_count(len(report.pools), 'list')}: {report.headline.lower()}"
+    email = _build_email(subject, report.render_text(), report.render_html(f"cid:{figure_id.strip('<>')}"))
+    html_part = email.get_body(("html",))
+    assert html_part is not None
+    html_part.add_related(report.figure, "image", "png", cid=figure_id, disposition="inline")
+    email.add_attachment(build_acceptance_workbook(report), *_WORKBOOK_TYPE, filename="acceptance.xlsx")
     if report.advice and report.advice.page:
-        letter.add_attachment(report.advice.page, subtype="html", filename="advice.html")
-    return letter
+        email.add_attachment(report.advice.page, subtype="html", filename="advice.html")
+    return email
 
 
-def notice_email(subject: str, *paragraphs: str) -> EmailMessage:
-    return _letter(
-        subject, "\n\n".join((subject, *paragraphs)), render("notice.html", subject=subject, paragraphs=paragraphs)
-    )
+def build_notice_email(subject: str, *paragraphs: str) -> EmailMessage:
+    """Return a mail of plain paragraphs."""
+    html = render_template("notice.html", subject=subject, paragraphs=paragraphs)
+    return _build_email(subject, "\n\n".join((subject, *paragraphs)), html)
 
 
-def _letter(subject: str, text: str, html: str) -> EmailMessage:
-    letter = EmailMessage(SMTP.clone(cte_type="7bit"))
-    letter["Subject"] = " ".join(subject.split())
-    letter["Date"] = formatdate(usegmt=True)
-    letter["Message-ID"] = make_msgid(domain="theatreplan.invalid")
-    letter["Auto-Submitted"] = "auto-generated"
-    letter.set_content(text)
-    letter.add_alternative(html, subtype="html")
-    return letter
+def _list_cautions(summary: Summary, new_items: Iterable[ActionItem]) -> list[str]:
+    """Return the lines on new action items, on all rejected rows, and on sessions that may run over."""
+    cautions = describe_action_items(item for item in new_items if item.kind is not ActionKind.BAD_ROW)
+    if rejected := summary["rows"]["rejected"]:
+        cautions.append(f"{format_count(rejected, 'waiting-list row')} could not be used and must be fixed.")
+    if risky := summary["risky_sessions"]:
+        cautions.append(f"{format_count(risky, 'session')} may run over, with a chance of {RISKY:.0%} or more.")
+    return cautions
+
+
+def _format_horizon(summary: Summary) -> str:
+    horizon = summary["horizon"]
+    return format_period(date.fromisoformat(horizon["start"]), horizon["days"])
+
+
+def _build_email(subject: str, text: str, html: str) -> EmailMessage:
+    email = EmailMessage(SMTP.clone(cte_type="7bit"))
+    email["Subject"] = " ".join(subject.split())
+    email["Date"] = formatdate(usegmt=True)
+    email["Message-ID"] = make_msgid(domain="theatreplan.invalid")
+    email["Auto-Submitted"] = "auto-generated"
+    email.set_content(text)
+    email.add_alternative(html, subtype="html")
+    return email
+
+
+schedule_email = build_schedule_email  # RENAMED
+office_email = build_office_email  # RENAMED
+acceptance_email = build_acceptance_email  # RENAMED
+notice_email = build_notice_email  # RENAMED

@@ -7,16 +7,19 @@ from typing import NamedTuple
 from theatreplan.analytics.estimates.estimator import Estimate
 from theatreplan.estimates.apply import minutes_of, stay_of
 from theatreplan.estimates.log_study import LogStudy
-from theatreplan.etl.snapshot import Record
+from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.tables import THEATRE_LOG, WAITING_LIST
-from theatreplan.outputs.common.atomic import replacing
+from theatreplan.outputs.common.atomic import replace_files
 from theatreplan.outputs.common.spreadsheets import Rows, write_csv, write_json
-from theatreplan.outputs.estimates.report import estimate_report
+from theatreplan.outputs.estimates.report import render_estimate_report
+from theatreplan.plan.rows import describe_row_fault
 
-_NAMES = ("estimates.csv", "rejected_rows.csv", "report.html", "accuracy.json")
+_FILE_NAMES = ("estimates.csv", "rejected_rows.csv", "report.html", "accuracy.json")
 
 
 class EstimateRow(NamedTuple):
+    """A waiting case with its estimates, in estimates.csv. The fields are the columns, in order."""
+
     case_id: str
     expected_minutes: float | None
     minutes_sd: float | None
@@ -32,15 +35,16 @@ class EstimateRow(NamedTuple):
 
 
 def write_estimates(study: LogStudy, folder: Path) -> None:
-    with replacing(folder, _NAMES) as stage:
-        write_csv(stage / "estimates.csv", Rows(EstimateRow._fields, [_row(*it) for it in study.cases]))
+    with replace_files(folder, _FILE_NAMES) as stage:
+        rows = [_build_row(case, minutes, stay) for case, minutes, stay in study.cases]
+        write_csv(stage / "estimates.csv", Rows(EstimateRow._fields, rows))
         header = ("table", "row", "case_id", "column", "value", "reason")
-        write_csv(stage / "rejected_rows.csv", Rows(header, list(_rejected(study))))
-        (stage / "report.html").write_text(estimate_report(study), "utf-8")
+        write_csv(stage / "rejected_rows.csv", Rows(header, list(_list_faults(study))))
+        (stage / "report.html").write_text(render_estimate_report(study), "utf-8")
         write_json(stage / "accuracy.json", study.accuracy)
 
 
-def _row(case: Record, minutes: Estimate | None, stay: Estimate | None) -> EstimateRow:
+def _build_row(case: CaseRow, minutes: Estimate | None, stay: Estimate | None) -> EstimateRow:
     return EstimateRow(
         case_id=case["case_id"],
         expected_minutes=minutes_of(minutes) if minutes else case["expected_minutes"],
@@ -48,8 +52,8 @@ def _row(case: Record, minutes: Estimate | None, stay: Estimate | None) -> Estim
         minutes_p10=minutes and round(minutes.p10, 1),
         minutes_p90=minutes and round(minutes.p90, 1),
         stay_days=stay_of(stay, case) if stay else case["stay_days"],
-        basis=_basis(minutes, case["expected_minutes"]),
-        stay_basis=_basis(stay, case["stay_days"]),
+        basis=_describe_basis(minutes, case["expected_minutes"]),
+        stay_basis=_describe_basis(stay, case["stay_days"]),
         specialty=case["specialty"],
         procedure=case["procedure"],
         hospital_minutes=case["expected_minutes"],
@@ -57,20 +61,21 @@ def _row(case: Record, minutes: Estimate | None, stay: Estimate | None) -> Estim
     )
 
 
-def _basis(estimate: Estimate | None, given: float | None) -> str:
+def _describe_basis(estimate: Estimate | None, given: float | None) -> str:
+    """Return what a figure is based on. `given` is the hospital's own figure."""
     if estimate:
         return estimate.basis
     rests_on = "nothing" if given is None else "the hospital's figure alone"
     return f"{rests_on}: the log has too few cases"
 
 
-def _rejected(study: LogStudy) -> Iterator[tuple[object, ...]]:
-    """A line for each fault."""
+def _list_faults(study: LogStudy) -> Iterator[tuple[object, ...]]:
+    """Yield a row for each fault of a rejected row, and for each time that was set aside as an outlier."""
     for table, rejections in ((WAITING_LIST, study.snapshot.rejected), (THEATRE_LOG, study.log.rejected)):
-        for it in rejections:
-            for fault in it.faults:
-                reason = f"{fault.column or 'The row'} {fault.problem}. {fault.remedy}"
-                yield table.name, it.row, it.case_id, fault.column, fault.value, reason
+        for rejection in rejections:
+            for fault in rejection.faults:
+                reason = describe_row_fault(fault)
+                yield table.name, rejection.row, rejection.case_id, fault.column, fault.value, reason
     for row, record in study.slips.items():
-        reason = "actual_minutes is taken as a slip, and the rest of the row is used. Correct it if it is one."
+        reason = "actual_minutes looks like a mistake and is ignored. The rest of the row is used. Check the time."
         yield THEATRE_LOG.name, row, record["case_id"], "actual_minutes", record["actual_minutes"], reason

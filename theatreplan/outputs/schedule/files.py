@@ -7,63 +7,91 @@ from theatreplan.etl.files.schedule_file import KEY_PREFIX
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.solving.replan import Change
-from theatreplan.outputs.common.atomic import replacing
-from theatreplan.outputs.common.spreadsheets import Rows, workbook, write_csv, write_json
-from theatreplan.outputs.schedule.calendar import CALENDAR, sessions_calendar
-from theatreplan.outputs.schedule.report import schedule_report
-from theatreplan.plan.plan import BreachRow, Plan, RejectedRow, ScheduleRow, SessionRow, StandbyRow, UnscheduledRow
-from theatreplan.words import GoalLine, goal_lines
+from theatreplan.outputs.common.atomic import replace_files
+from theatreplan.outputs.common.spreadsheets import Rows, build_workbook, write_csv, write_json
+from theatreplan.outputs.schedule.calendar import CALENDAR, build_calendar
+from theatreplan.outputs.schedule.report import render_schedule_report
+from theatreplan.plan.plan import Plan
+from theatreplan.plan.rows import BreachRow, RejectedRow, ScheduleRow, SessionRow, StandbyRow, UnscheduledRow
+from theatreplan.plan.summary_lines import GoalLine, describe_goals
 
-_TABLES = ("schedule", "unscheduled", "rejected", "standby", "changes", "attention", "breaches")
-_OTHERS = (ESTIMATES_FILE, "schedule.xlsx", CALENDAR, "report.html", "summary.json")
-_NAMES = (*(f"{name}.csv" for name in _TABLES), *_OTHERS)
+_FILE_NAMES = (
+    "schedule.csv",
+    "unscheduled.csv",
+    "rejected.csv",
+    "standby.csv",
+    "changes.csv",
+    "attention.csv",
+    "breaches.csv",
+    ESTIMATES_FILE,
+    "schedule.xlsx",
+    CALENDAR,
+    "report.html",
+    "summary.json",
+)
 
 
 def write_plan(plan: Plan, folder: Path, previous_calendar: Path | None = None) -> None:
+    """Write all of the plan's files, in place of those of any earlier plan in `folder`."""
+    csv_tables = _build_case_tables(plan, with_keys=True)
+    sheets = _build_case_tables(plan, with_keys=False)
+    sheets["sessions"] = Rows(SessionRow._fields, plan.sessions)
+    sheets["goals"] = Rows(GoalLine._fields, describe_goals(plan.summary["goals"], plan.planned_fullness))
+    calendar = build_calendar(plan, previous_calendar)
+    with replace_files(folder, _FILE_NAMES) as stage:
+        for name, table in csv_tables.items():
+            write_csv(stage / f"{name}.csv", table)
+        if (estimates := plan.snapshot.estimates) is not None:
+            write_json(stage / ESTIMATES_FILE, {row.case_id: estimates.get(row.case_id, {}) for row in plan.booked})
+        (stage / "schedule.xlsx").write_bytes(build_workbook(sheets))
+        (stage / CALENDAR).write_bytes(calendar)
+        (stage / "report.html").write_text(render_schedule_report(plan), "utf-8")
+        write_json(stage / "summary.json", plan.summary)
+
+
+def _build_case_tables(plan: Plan, *, with_keys: bool) -> dict[str, Rows]:
+    """Return the tables that name cases, each with the columns that are carried from the waiting list."""
     tables = {
-        "schedule": Rows(ScheduleRow._fields, plan.booked),
+        "schedule": _build_schedule_table(plan, with_keys=with_keys),
         "unscheduled": Rows(UnscheduledRow._fields, plan.waiting),
         "rejected": Rows(RejectedRow._fields, plan.rejected),
         "standby": Rows(StandbyRow._fields, plan.standby),
     }
     if plan.changes is not None:
         tables["changes"] = Rows(Change._fields, plan.changes)
-    if plan.late:
-        tables["breaches"] = Rows(BreachRow._fields, plan.late)
+    if plan.breach_rows:
+        tables["breaches"] = Rows(BreachRow._fields, plan.breach_rows)
     if plan.matters:
-        rows = [(it.kind.value, it.case_id, it.detail, it.displaces) for it in plan.matters]
+        rows = [(item.kind.value, item.case_id, item.detail, item.displaces) for item in plan.matters]
         tables["attention"] = Rows(("kind", "case_id", "detail", "displaces"), rows)
-    extras = {
-        "sessions": Rows(SessionRow._fields, plan.sessions),
-        "goals": Rows(GoalLine._fields, goal_lines(plan.summary["goals"])),
-    }
-    keyed = [(*row, KEY_PREFIX + row.case_id, KEY_PREFIX + row.session_id) for row in plan.booked]
-    files = _for_the_office(tables | {"schedule": Rows((*ScheduleRow._fields, "case_key", "session_key"), keyed)}, plan)
-    calendar = sessions_calendar(plan, previous_calendar)
-    with replacing(folder, _NAMES) as stage:
-        for name, table in files.items():
-            write_csv(stage / f"{name}.csv", table)
-        if (used := plan.snapshot.estimates) is not None:
-            write_json(stage / ESTIMATES_FILE, {row.case_id: used.get(row.case_id, {}) for row in plan.booked})
-        (stage / "schedule.xlsx").write_bytes(workbook(_for_the_office(tables, plan) | extras))
-        (stage / CALENDAR).write_bytes(calendar)
-        (stage / "report.html").write_text(schedule_report(plan), "utf-8")
-        write_json(stage / "summary.json", plan.summary)
+    return {name: _add_carried_columns(table, plan.snapshot) for name, table in tables.items()}
 
 
-def _for_the_office(tables: dict[str, Rows], plan: Plan) -> dict[str, Rows]:
-    """The schedule gains each booking's status, and every table the carried columns."""
-    schedule, done = tables["schedule"], {row.case_id for row in plan.past}
-    rows = [(*row, "done" if row[0] in done else "booked") for row in schedule.rows]
-    tables = tables | {"schedule": Rows((*schedule.header, "status"), rows)}
-    return {name: _carrying(table, plan.snapshot) for name, table in tables.items()}
+def _build_schedule_table(plan: Plan, *, with_keys: bool) -> Rows:
+    """Return the bookings, each with its status.
+
+    A CSV file needs the keys: they repeat the ids in a form that a spreadsheet does not turn into a number or a date.
+    """
+    key_columns = ("case_key", "session_key") if with_keys else ()
+    rows = []
+    for row in plan.booked:
+        keys = (KEY_PREFIX + row.case_id, KEY_PREFIX + row.session_id) if with_keys else ()
+        status = "done" if row.case_id in plan.done_case_ids else "booked"
+        rows.append((*row, *keys, status))
+    return Rows((*ScheduleRow._fields, *key_columns, "status"), rows)
 
 
-def _carrying(table: Rows, snapshot: Snapshot) -> Rows:
-    """A column that would be mistaken for one of ours, when the file is read back, is renamed."""
-    names, at = snapshot.settings.outputs.carry, table.header.index("case_id")
-    ours = set(map(header_key, table.header))
-    header = (*table.header, *(f"listed {name}" if header_key(name) in ours else name for name in names))
-    return Rows(
-        header, [(*row, *(snapshot.carried.get(row[at], {}).get(it, "") for it in names)) for row in table.rows]
-    )
+def _add_carried_columns(table: Rows, snapshot: Snapshot) -> Rows:
+    """Return the table with the columns of `[outputs] carry` at its end.
+
+    A column is renamed if it would be mistaken for one of the table's own when the file is read back.
+    """
+    carried_names = snapshot.settings.outputs.carry
+    own_names = set(map(header_key, table.header))
+    carried_header = [f"listed {name}" if header_key(name) in own_names else name for name in carried_names]
+    case_id_index = table.header.index("case_id")
+    rows = []
+    for row in table.rows:
+        carried = snapshot.carried.get(row[case_id_index], {})
+        rows.append((*row, *(carried.get(name, "") for name in carried_names)))
+    return Rows((*table.header, *carried_header), rows)

@@ -7,19 +7,22 @@ from typing import NamedTuple, TypeVar
 
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.model.risk import RISKY
-from theatreplan.optimizer.problem import BUCKETS, Problem
-from theatreplan.outputs.common.pages import render
+from theatreplan.optimizer.problem import BUCKETS
+from theatreplan.outputs.common.pages import render_template
 from theatreplan.plan import breaches
 from theatreplan.plan.plan import Plan
+from theatreplan.plan.summary_lines import describe_goals, describe_patients, describe_policy, describe_search
 
 MOST_URGENT = 20
-"""So many of the patients who are due and not booked are in view. The rest are behind a fold."""
+"""A table of late or due patients shows this many. The reader clicks to see the rest."""
 LONGEST_WAITS = 15
 MOST_REJECTED = 50
 Row = TypeVar("Row")
 
 
 class BedDay(NamedTuple):
+    """One unit's beds on one day."""
+
     date: date
     beds: int
     census: int
@@ -30,23 +33,27 @@ class BedDay(NamedTuple):
         return self.census + self.booked
 
 
-def schedule_report(plan: Plan) -> str:
+def render_schedule_report(plan: Plan) -> str:
     problem = plan.problem
     due = [case for case in plan.waiting if case.due_date < problem.date_of(problem.days)]
     by_wait = sorted((case for case in plan.waiting if case.days_waited), key=lambda case: -(case.days_waited or 0))
-    units = _bed_days(problem, plan)
+    units = _list_bed_days(plan)
     dates = sorted({session.date for session in plan.sessions})
-    return render(
+    return render_template(
         "schedule_report.html",
         plan=plan,
         breach_words=breaches,
         summary=plan.summary,
+        patients=describe_patients(plan.summary["patients"]),
+        goals=describe_goals(plan.summary["goals"], plan.planned_fullness),
+        policy=describe_policy(plan.summary),
+        search=describe_search(plan.summary),
         risky=RISKY,
         date_of=date.fromisoformat,
-        weeks=_grouped(dates, lambda day: day.isocalendar()[:2]).values(),
+        weeks=_group_by(dates, lambda day: day.isocalendar()[:2]).values(),
         rooms=sorted({session.room for session in plan.sessions}, key=lambda room: (len(room), room)),
-        grid=_grouped(plan.sessions, lambda session: (session.room, session.date)),
-        anchors={session.session_id: f"s{at}" for at, session in enumerate(plan.sessions)},
+        grid=_group_by(plan.sessions, lambda session: (session.room, session.date)),
+        anchors={session.session_id: f"s{index}" for index, session in enumerate(plan.sessions)},
         units=units,
         fullest={unit: _find_fullest_days(days) for unit, days in units.items()},
         buckets=BUCKETS,
@@ -56,14 +63,14 @@ def schedule_report(plan: Plan) -> str:
         most_urgent=MOST_URGENT,
         longest=by_wait[:LONGEST_WAITS],
         rejected=plan.rejected[:MOST_REJECTED],
-        days=_grouped(plan.sessions, lambda session: session.date),
-        lists=_grouped(plan.booked, lambda case: (case.session_id, case.date)),
-        done={row.case_id for row in plan.past},
-        standby=_grouped(plan.standby, lambda case: case.session_id),
+        days=_group_by(plan.sessions, lambda session: session.date),
+        lists=_group_by(plan.booked, lambda case: (case.session_id, case.date)),
+        done=plan.done_case_ids,
+        standby=_group_by(plan.standby, lambda case: case.session_id),
     )
 
 
-def _grouped(rows: Iterable[Row], key: Callable[[Row], object]) -> dict[object, list[Row]]:
+def _group_by(rows: Iterable[Row], key: Callable[[Row], object]) -> dict[object, list[Row]]:
     groups = defaultdict(list)
     for row in rows:
         groups[key(row)].append(row)
@@ -77,12 +84,15 @@ def _find_fullest_days(days: list[BedDay]) -> list[BedDay]:
     return [day for day in in_use if day.used / day.beds == greatest]
 
 
-def _bed_days(problem: Problem, plan: Plan) -> dict[str, list[BedDay]]:
-    table, booked = problem.beds or {}, check(problem, plan.result.schedule.items()).booked_beds
+def _list_bed_days(plan: Plan) -> dict[str, list[BedDay]]:
+    """Return every day of the horizon, by unit."""
+    problem = plan.problem
+    beds = problem.beds or {}
+    booked = check(problem, plan.result.schedule.items()).booked_beds
     return {
         unit: [
-            BedDay(problem.date_of(day), *table.get((unit, day), (0, 0)), booked.get((unit, day), 0))
+            BedDay(problem.date_of(day), *beds.get((unit, day), (0, 0)), booked.get((unit, day), 0))
             for day in range(problem.days)
         ]
-        for unit in sorted({unit for unit, _ in table})
+        for unit in sorted({unit for unit, _ in beds})
     }

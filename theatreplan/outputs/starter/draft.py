@@ -19,15 +19,16 @@ from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG, WAITING_LIST
 from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
-from theatreplan.outputs.common.atomic import replacing
-from theatreplan.outputs.common.pages import render
+from theatreplan.outputs.common.atomic import replace_files
+from theatreplan.outputs.common.pages import render_template
 
-_MOST_CODES, _LONGEST_CODE = 12, 30
-"""A column with more or longer values is not one of codes, and may be about patients. None of it is quoted."""
+_MOST_CODES = 12
+_LONGEST_CODE = 30
+"""A column with more or longer values does not hold codes, and may hold patient data. It is never quoted."""
 
 
 def write_draft(folder: Path, paths: Sequence[Path]) -> tuple[list[Export], list[str]]:
-    """Gives what was found, and the open questions. The exports stay where they are."""
+    """Write hospital.toml, and return the exports that were found and the open questions. No export is moved."""
     if (folder / SETTINGS_FILE).exists():
         raise input_error(folder, f"already holds {SETTINGS_FILE}", "Choose a new folder: nothing is overwritten.")
     exports, questions = survey(paths)
@@ -36,44 +37,60 @@ def write_draft(folder: Path, paths: Sequence[Path]) -> tuple[list[Export], list
             "--from", "names no file with a header row that suggests a table", "Give CSV files or workbooks."
         )
     settings = Settings(
-        files={it.table.name: _path_from(folder, it.path) for it in exports},
-        sheets={it.table.name: it.sheet for it in exports if it.sheet},
-        columns={it.table.name: it.guessed for it in exports},
+        files={export.table.name: _format_path(folder, export.path) for export in exports},
+        sheets={export.table.name: export.sheet for export in exports if export.sheet},
+        columns={export.table.name: export.guessed for export in exports},
     )
-    settings = settings.starting(_first_day(exports, settings))
-    questions += [*_choices(exports), *_trial(folder, settings)]
-    text = render(
+    settings = settings.starting(_choose_first_day(exports, settings))
+    questions += [*_ask_about_columns(exports), *_try_validation(folder, settings)]
+    text = render_template(
         "draft.toml",
         exports=exports,
         settings=settings,
         questions=questions,
-        classes=_unknown_classes(exports, settings),
-        statuses={it.table.name: list(_statuses(it)) for it in exports},
-        quoted=lambda value: json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f"),
-        one_line=lambda text: " ".join("".join(it if it.isprintable() else " " for it in text).split()),
+        classes=_find_unknown_classes(exports, settings),
+        statuses={export.table.name: list(_find_status_columns(export)) for export in exports},
+        quoted=_quote_for_toml,
+        one_line=_join_lines,
     )
-    with replacing(folder, (SETTINGS_FILE,)) as stage:
+    with replace_files(folder, (SETTINGS_FILE,)) as stage:
         (stage / SETTINGS_FILE).write_text(text, "utf-8")
     return exports, questions
 
 
-def _path_from(folder: Path, path: Path) -> str:
-    """Relative for a file in the folder, so that the folder can be moved."""
-    folder, path = folder.resolve(), path.parent.resolve() / path.name
+def _quote_for_toml(value: str | list[str]) -> str:
+    """Return the value as TOML. That is the same as JSON, except that the character DEL must be escaped."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _join_lines(text: str) -> str:
+    """Return the text on one line and without control characters, so that it stays inside a comment."""
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return " ".join(printable.split())
+
+
+def _format_path(folder: Path, path: Path) -> str:
+    """Return the path for `[files]`. It is relative for a file in the folder, so that the folder can be moved."""
+    folder = folder.resolve()
+    path = path.parent.resolve() / path.name
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
 
 
-def _first_day(exports: Sequence[Export], settings: Settings) -> date:
-    """Of the sessions from next Monday on or, if all are earlier, of them all."""
+def _choose_first_day(exports: Sequence[Export], settings: Settings) -> date:
+    """Return the date of the first session from next Monday on. If all are earlier, return the earliest."""
     days: list[date] = []
-    for export in (it for it in exports if it.table is SESSIONS):
+    for export in exports:
+        if export.table is not SESSIONS:
+            continue
         with suppress(InputError):
             records = clean(read_table(export.path, SESSIONS, settings), SESSIONS, settings.input).records.values()
-            days = [date.fromisoformat(it["date"]) for it in records if "1990" < (it["date"] or "") < "2199"]
-    return min([day for day in days if day >= settings.start] or days or [settings.start])
+            days = [date.fromisoformat(row["date"]) for row in records if "1990" < (row["date"] or "") < "2199"]
+    coming = [day for day in days if day >= settings.start]
+    return min(coming or days, default=settings.start)
 
 
-def _choices(exports: Sequence[Export]) -> Iterator[str]:
+def _ask_about_columns(exports: Sequence[Export]) -> Iterator[str]:
+    """Yield a question for each column whose header is not certain."""
     for export in exports:
         for name, headers in export.offered.items():
             if len(headers) > 1:
@@ -82,8 +99,8 @@ def _choices(exports: Sequence[Export]) -> Iterator[str]:
                 yield f"{export.path.name}: is {headers[0]} the {name}? Its values are not those of the other table."
 
 
-def _trial(folder: Path, settings: Settings) -> list[str]:
-    """What `validate` would say under these settings, without the cells that it would quote."""
+def _try_validation(folder: Path, settings: Settings) -> list[str]:
+    """Return what `validate` would say under these settings, without quoting any cell."""
     faults: list[Fault] = []
     raw = read_tables(folder, settings, also=(ARRIVALS.name, THEATRE_LOG.name))
     warnings = [f"{table.source}: {warning}" for table in raw.tables.values() for warning in table.warnings]
@@ -91,17 +108,20 @@ def _trial(folder: Path, settings: Settings) -> list[str]:
         snapshot = validate(raw, estimated=THEATRE_LOG.name in raw.tables)
         faults += [fault for rejection in snapshot.rejected for fault in rejection.faults]
         warnings += snapshot.warnings
-        warnings += arrivals.warnings if (arrivals := validate_arrivals(raw, snapshot)) else []
+        if arrivals := validate_arrivals(raw, snapshot):
+            warnings += arrivals.warnings
     except InputError as error:
         faults += error.faults
     try:
-        warnings += log.warnings if (log := validate_log(raw)) else []
+        if log := validate_log(raw):
+            warnings += log.warnings
     except InputError as error:
         faults += error.faults
-    return [*_by_kind(faults), *(f"{warning}." for warning in dict.fromkeys(warnings))]
+    return [*_describe_faults(faults), *(f"{warning}." for warning in dict.fromkeys(warnings))]
 
 
-def _by_kind(faults: Sequence[Fault]) -> Iterator[str]:
+def _describe_faults(faults: Sequence[Fault]) -> Iterator[str]:
+    """Yield the first fault of each kind, with the number of other rows that have it."""
     kinds: dict[object, list[Fault]] = {}
     for fault in faults:
         kinds.setdefault((fault.source, fault.column, fault.problem), []).append(fault)
@@ -109,23 +129,26 @@ def _by_kind(faults: Sequence[Fault]) -> Iterator[str]:
         yield first.describe() + (f" Likewise in {len(others):,} more rows." if others else "")
 
 
-def _codes(cells: Sequence[str]) -> list[str]:
-    """The commonest first."""
-    found = [cell for cell, _ in Counter(cells).most_common()]
-    return found if len(found) <= _MOST_CODES and all(len(cell) <= _LONGEST_CODE for cell in found) else []
+def _list_codes(cells: Sequence[str]) -> list[str]:
+    """Return the column's distinct values, the commonest first. Return none if they do not look like codes."""
+    values = [cell for cell, _ in Counter(cells).most_common()]
+    are_codes = len(values) <= _MOST_CODES and all(len(value) <= _LONGEST_CODE for value in values)
+    return values if are_codes else []
 
 
-def _unknown_classes(exports: Sequence[Export], settings: Settings) -> list[str]:
-    """The list's classes, unless all are known. Their days are a clinical matter, and are never guessed."""
-    cells = [
-        cell for it in exports if it.table is WAITING_LIST for cell in it.cells.get(it.headers.get("priority", ""), ())
-    ]
-    classes = {label_key(code): code for code in reversed(_codes(cells)) if code}
+def _find_unknown_classes(exports: Sequence[Export], settings: Settings) -> list[str]:
+    """Return all of the list's classes if any is unknown. Their limits are a clinical choice, and are never guessed."""
+    cells: list[str] = []
+    for export in exports:
+        if export.table is WAITING_LIST:
+            cells += export.cells.get(export.headers.get("priority", ""), ())
+    classes = {label_key(code): code for code in reversed(_list_codes(cells)) if code}
     return [] if classes.keys() <= set(map(label_key, settings.priorities)) else sorted(classes.values())
 
 
-def _statuses(export: Export) -> Iterator[tuple[str, list[str], list[str]]]:
-    """Each status column's header, the values that seem to be waiting, and the others."""
+def _find_status_columns(export: Export) -> Iterator[tuple[str, list[str], list[str]]]:
+    """Yield each status column's header, its values that seem to mean "waiting", and its other values."""
     for header in filter(is_status, export.unused):
-        if codes := _codes(export.cells[header]):
-            yield header, [it for it in codes if not says_gone(it)], [it for it in codes if says_gone(it)]
+        if codes := _list_codes(export.cells[header]):
+            gone = [code for code in codes if says_gone(code)]
+            yield header, [code for code in codes if code not in gone], gone

@@ -1,0 +1,55 @@
+"""The two charts of the acceptance-rate report: a scatter plot and a heat map."""
+
+import io
+from math import isnan
+from typing import Any
+
+from theatreplan.analytics.weights.acceptance import Analysis
+from theatreplan.analytics.weights.correlation import stars
+from theatreplan.optimizer.problem import Goals
+
+_BLUE = (96, 165, 230)
+_ORANGE = (240, 150, 70)
+
+
+def draw_scatter_plot(analysis: Analysis, current: Goals | None, current_rates: Goals | None) -> bytes:
+    """Return the paper's Figure 1 as a PNG: the due-date rate against its weight, shaded by the weight of theatre use.
+
+    A ring marks the `current` weights.
+    """
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import PercentFormatter
+
+    weights, rates = analysis.arrays
+    figure = Figure(figsize=(4.2, 3.6), dpi=200, layout="constrained")
+    axes = figure.subplots()
+    order = weights[:, 1].argsort()
+    shades: dict[str, Any] = {"c": weights[order, 1], "cmap": "Greys", "vmin": 0, "vmax": 1}
+    points = axes.scatter(weights[order, 0], rates[order, 0], s=42, edgecolors="#1c2733", linewidths=0.6, **shades)
+    if current and current_rates:
+        ring: dict[str, Any] = {"facecolors": "none", "edgecolors": "#2b6cb0", "linewidths": 2}
+        axes.scatter(current.due_dates, current_rates.due_dates, s=190, **ring)
+    low, high = rates[:, 0].min(), rates[:, 0].max()
+    axes.set(xlabel="Weight of due dates", ylabel="Lists that meet the due-date target", xlim=(-0.04, 1.04))
+    axes.set_ylim(max(-0.015, low - 0.06), min(1.015, high + 0.06))  # no tick above 100%
+    axes.locator_params("y", nbins=6, steps=[2, 5, 10])
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.colorbar(points, label="Weight of theatre use", location="top", aspect=30)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", metadata={"Software": None})
+    return image.getvalue()
+
+
+def build_heat_map(analysis: Analysis) -> list[list[tuple[str, str]]]:
+    """Return the text and colour of each semi-partial correlation: a row for each weight, a column for each rate."""
+    return [list(map(_format_heat_cell, rhos, ps)) for rhos, ps in zip(*analysis.semipartial, strict=True)]
+
+
+def _format_heat_cell(rho: float, p: float) -> tuple[str, str]:
+    """Return a cell's text and colour: blue where a weight helps, orange where it harms."""
+    if isnan(rho):
+        return "–", "#f3f5f7"
+    full_colour = _BLUE if rho > 0 else _ORANGE
+    colour = "".join(f"{round(255 - abs(rho) * (255 - channel)):02x}" for channel in full_colour)
+    return f"{rho:+.2f}{stars(p)}", f"#{colour}"
