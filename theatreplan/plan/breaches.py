@@ -32,7 +32,7 @@ def describe_remedy(problem: Problem, breach: Breach) -> str:
         Need.BEDS: f"{aim}, it needs one more bed in unit {remedy.unit}, for an operation {by}.",
         Need.SURGEON: f"{aim}, it needs {case.minutes} more minutes of its surgeon's time {by}.",
         Need.PATIENT: f"The patient cannot come {by}. Check the earliest date and the days away.",
-        Need.NOTHING: "Nothing. It is already overdue, and has the earliest day that is left for it.",
+        Need.NOTHING: "Nothing would help. It is already overdue, and has the earliest day that is left for it.",
     }[remedy.need]
 
 

@@ -62,7 +62,7 @@ def test_the_advice_is_written_and_its_proposal_is_a_snapshot(cli, snapshot, tmp
     page = (out / "report.html").read_text()
     assert "<b>ENT" not in page
     assert page.count('class="changed"') == 2
-    for is_clear, expected in ((True, "8 more on time"), (False, "No clear gain (95% interval: −33 to 50)")):
+    for is_clear, expected in ((True, "8 more patients on time"), (False, "No clear gain (95% interval: −33 to 50)")):
         addition = {"patients": 8, "interval": [-33, 50], "clear": is_clear}
         assert expected in render_template(
             "advice_mail.txt", advice=advice | {"additions": [addition | {"title": "A bed"}]}

@@ -79,7 +79,8 @@ class TrackRecord:
         meaning = "for the average operation"
         bias = self._average_over_cases("minutes_bias")
         if abs(bias) >= 1:
-            meaning += f", which ran {format_count(round(abs(bias)), 'minute')} {'longer' if bias > 0 else 'shorter'}"
+            direction = "longer" if bias > 0 else "shorter"
+            meaning += f", which ran {format_count(round(abs(bias)), 'minute')} {direction} than estimated"
         return FigureLine("Estimates were off by", f"{self._average_over_cases('minutes_error'):.0f} min", meaning)
 
     def _describe_trend(self) -> str:
