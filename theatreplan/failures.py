@@ -1,4 +1,4 @@
-"""What went wrong, in words that are safe for a log or a mail."""
+"""Describes errors in words that are safe for a log or a mail."""
 
 import traceback
 from pathlib import Path
@@ -7,15 +7,27 @@ from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
 
 BAD_INPUT = (InputError, PinConflictError)
-"""Trying again cannot help."""
+"""Errors that a retry cannot fix: a person must change the data or the settings."""
 UNAVAILABLE = (NoScheduleError, ServiceError)
-MOST_LINES = 40
+"""Errors that mean that no schedule was found, or that a server did not answer."""
+MAX_LINES = 40
+MAX_FRAMES = 4
 
 
-def describe(error: BaseException) -> str:
-    """Any other exception's message may quote a case, so only its type and its place are given."""
+def describe_error(error: BaseException) -> str:
+    """Describe an error without patient data.
+
+    theatreplan's own errors give their message. Any other message may quote a case, so any other
+    error gives only its type and where it was raised.
+    """
     if isinstance(error, BAD_INPUT + UNAVAILABLE):
         lines = str(error).splitlines()
-        return "\n".join(lines[:MOST_LINES] + [f"… and {len(lines) - MOST_LINES} more."] * (len(lines) > MOST_LINES))
-    frames = traceback.extract_tb(error.__traceback__)[-4:]
-    return f"{type(error).__name__} at {' > '.join(f'{Path(frame.filename).name}:{frame.lineno}' for frame in frames)}"
+        if len(lines) > MAX_LINES:
+            lines = [*lines[:MAX_LINES], f"… and {len(lines) - MAX_LINES} more."]
+        return "\n".join(lines)
+    frames = traceback.extract_tb(error.__traceback__)[-MAX_FRAMES:]
+    places = " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
+    return f"{type(error).__name__} at {places}"
+
+
+describe = describe_error  # RENAMED

@@ -1,1 +1,1 @@
-"""The unattended service: its steps and its mail."""
+"""The unattended service: its jobs, its mail, and what they share."""

@@ -1,4 +1,4 @@
-"""What every step of the service works with."""
+"""The settings and the two databases that every task of the service works with."""
 
 import logging
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from functools import cached_property
 
 from theatreplan.etl.database import Database
 from theatreplan.etl.settings import Settings
+from theatreplan.etl.snapshot import RawSnapshot
 from theatreplan.etl.store import schema
 from theatreplan.optimizer.problem import Preset
 from theatreplan.service.environment import Environment
@@ -19,27 +20,41 @@ logging.getLogger("alembic").setLevel(logging.WARNING)
 
 @dataclass(frozen=True)
 class Service:
+    """What a task needs to do its work. `open_service` makes one."""
+
     environment: Environment
     store: Database
     source: Database
+    """The hospital's own database."""
     policy: Preset | None = None
-    """In place of the settings' own."""
+    """If given, it replaces the policy in the settings."""
 
     @cached_property
     def settings(self) -> Settings:
         return self.environment.settings().under(self.policy)
 
     def today(self) -> date:
+        """Return the date in the hospital's time zone."""
         return datetime.now(self.settings.service.zone).date()
 
-    def default_start(self, today: date | None = None) -> date:
-        """For a command that is given none: the start in the settings, or else the next horizon's."""
-        return self.settings.horizon.start or Fortnights.of(self.settings).next_start(today or self.today())
+    def find_default_start(self, today: date | None = None) -> date:
+        """Return the start for a command that is given none: the one in the settings, or else the next."""
+        return self.settings.horizon.start or Fortnights.of(self.settings).find_next_start(today or self.today())
+
+    def extract_next_horizon(self) -> RawSnapshot:
+        """Read the hospital's tables for the horizon with the default start. Nothing is stored."""
+        from theatreplan.etl.postgres.extraction import extract  # most commands do not need it
+
+        return extract(self.source, self.settings.starting(self.find_default_start()), self.today())
 
 
 @contextmanager
-def connected(environment: Environment | None = None, *, check_schema: bool = True) -> Iterator[Service]:
-    """The embedded server is started and migrated as needed. Any other is migrated only by `db init`."""
+def open_service(environment: Environment | None = None, *, check_schema: bool = True) -> Iterator[Service]:
+    """Yield the service, connected to its databases.
+
+    Without a database URL, the embedded Postgres is started and migrated. Any other store is migrated
+    only by `db init`, and `check_schema` checks that this has been done.
+    """
     environment = environment or Environment()
     with ExitStack() as stack:
         if environment.database_url:
@@ -51,7 +66,13 @@ def connected(environment: Environment | None = None, *, check_schema: bool = Tr
         store = Database(url, "The store (THEATREPLAN_DATABASE_URL)")
         source_url = environment.source_url.get_secret_value() if environment.source_url else url
         source = Database(source_url, "The hospital's database (THEATREPLAN_SOURCE_URL)")
-        if check_schema or not environment.database_url:
+        if not environment.database_url:
             with store.transaction() as connection:
-                (schema.require_current if environment.database_url else schema.migrate)(connection)
+                schema.migrate(connection)
+        elif check_schema:
+            with store.transaction() as connection:
+                schema.require_current(connection)
         yield Service(environment, store, source)
+
+
+connected = open_service  # RENAMED

@@ -1,88 +1,96 @@
-"""Trying each thing that an unattended run depends on."""
+"""Checks each thing that an unattended run depends on."""
 
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 from theatreplan.etl.errors import InputError, ServiceError
-from theatreplan.etl.postgres.extraction import extract
 from theatreplan.etl.store import approvals, outbox, schema
 from theatreplan.service.context import Service
 from theatreplan.service.fortnights import Fortnights
-from theatreplan.service.mail import delivery
+from theatreplan.service.mail import audiences, smtp
 from theatreplan.service.schedule_job.validate import validated
 
+MAX_LINES = 10
+_DEPENDS_ON = {"weights": "store", "outbox": "store", "queries": "settings"}
 
-class Finding(NamedTuple):
+
+class CheckResult(NamedTuple):
+    """One line of `theatreplan doctor`."""
+
     subject: str
     text: str
     error: InputError | ServiceError | None = None
 
 
-def examine(service: Service) -> Iterator[Finding]:
-    """It reads, and connects, but changes and sends nothing."""
+def run_checks(service: Service) -> Iterator[CheckResult]:
+    """Yield the result of each check, but skip one that depends on a failed check.
+
+    The checks connect and read. They change nothing and send nothing.
+    """
     checks: dict[str, Callable[[Service], str]] = {
-        "settings": _settings,
-        "store": _store,
-        "weights": _weights,
-        "queries": _queries,
-        "mail server": _mail_server,
-        "outbox": _outbox,
+        "settings": _check_settings,
+        "store": _check_store,
+        "weights": _check_weights,
+        "queries": _check_queries,
+        "mail server": _check_mail_server,
+        "outbox": _check_outbox,
     }
-    broken = set()
+    failed = set()
     for subject, check in checks.items():
-        if {"weights": "store", "outbox": "store", "queries": "settings"}.get(subject) in broken:
+        if _DEPENDS_ON.get(subject) in failed:
             continue
         try:
-            yield Finding(subject, check(service))
+            yield CheckResult(subject, check(service))
         except (InputError, ServiceError) as error:
-            broken.add(subject)
-            yield Finding(subject, "\n".join(str(error).splitlines()[:10]), error)
+            failed.add(subject)
+            yield CheckResult(subject, "\n".join(str(error).splitlines()[:MAX_LINES]), error)
 
 
-def _settings(service: Service) -> str:
+def _check_settings(service: Service) -> str:
     fortnights = Fortnights.of(service.settings)
-    firing = fortnights.next_firing(None, datetime.now(UTC))
-    local = firing.astimezone(service.settings.service.zone)
-    return f"The next run is at {local:%Y-%m-%d %H:%M %Z}, for the horizon from {fortnights.start_due(firing)}."
+    run_time = fortnights.find_next_run_time(None, datetime.now(UTC))
+    local_time = run_time.astimezone(service.settings.service.zone)
+    start = fortnights.find_due_start(run_time)
+    return f"The next run is at {local_time:%Y-%m-%d %H:%M %Z}, for the horizon from {start}."
 
 
-def _store(service: Service) -> str:
+def _check_store(service: Service) -> str:
     with service.store.transaction() as connection:
         return f"Schema version {schema.require_current(connection)}."
 
 
-def _weights(service: Service) -> str:
+def _check_weights(service: Service) -> str:
     with service.store.transaction() as connection:
         approval = approvals.latest(connection)
     return f"Approved by {approval.by} on {approval.at:%Y-%m-%d}."
 
 
-def _queries(service: Service) -> str:
-    settings = service.settings.starting(service.default_start())
-    raw = extract(service.source, settings, service.today())
+def _check_queries(service: Service) -> str:
+    raw = service.extract_next_horizon()
     snapshot, _, _ = validated(raw, [])
     rows = ", ".join(f"{name} {len(table.rows)}" for name, table in raw.tables.items())
-    return f"Rows for the horizon from {settings.start}: {rows}. {len(snapshot.rejected)} would be rejected."
+    return f"Rows for the horizon from {raw.settings.start}: {rows}. {len(snapshot.rejected)} would be rejected."
 
 
-def _mail_server(service: Service) -> str:
+def _check_mail_server(service: Service) -> str:
     environment = service.environment
-    delivery.addresses(environment, "engineers")
-    delivery.addresses(environment, "office")
-    _, recipients = delivery.addresses(environment, "management")
+    # These raise an error for a malformed address.
+    recipients = {name: audiences.find_recipients(environment, name) for name in audiences.SETTING_BY_AUDIENCE}
+    audiences.find_sender(environment)
     if environment.smtp_url is None:
         return f"None is set, so mail is saved in {environment.home / 'outbox'}."
     try:
-        delivery.connect(environment).close()
+        smtp.connect_server(environment.smtp_url.get_secret_value()).close()
     except OSError as error:
-        raise ServiceError(f"It did not answer: {delivery.explain(error)}") from None
-    return f"It answers. Reports go to {', '.join(recipients)}."
+        raise ServiceError(f"It did not answer: {smtp.describe_cause(error)}") from None
+    return f"It answers. Reports go to {', '.join(recipients['management'])}."
 
 
-def _outbox(service: Service) -> str:
+def _check_outbox(service: Service) -> str:
     with service.store.transaction() as connection:
-        unsent = [f"mail {it['id']} is {it['status']}" for it in outbox.overview(connection) if it["status"] != "sent"]
+        mails = outbox.overview(connection)
+    unsent = [f"mail {mail['id']} is {mail['status']}" for mail in mails if mail["status"] != "sent"]
     if unsent:
         raise ServiceError(f"{'; '.join(unsent).capitalize()}. See `theatreplan mail list`.")
     return "Everything is sent."

@@ -1,4 +1,4 @@
-"""Where things are: the THEATREPLAN_* variables. Light enough for Airflow to import at every parse."""
+"""The THEATREPLAN_* environment variables. Keep its imports light: Airflow loads it at every parse."""
 
 import os
 from pathlib import Path
@@ -10,8 +10,12 @@ from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.settings_file import read_settings
 from theatreplan.etl.settings import Settings
 
+DEFAULT_SENDER = "theatreplan@localhost"
+
 
 class Environment(BaseSettings):
+    """Where the files, the databases and the mail server are. For the addresses, see mail/audiences.py."""
+
     model_config = SettingsConfigDict(
         env_prefix="THEATREPLAN_", env_ignore_empty=True, frozen=True, validate_default=True
     )
@@ -24,20 +28,20 @@ class Environment(BaseSettings):
     report_to: str = ""
     office_to: str = ""
     alert_to: str = ""
-    mail_from: str = "theatreplan@localhost"
+    mail_from: str = DEFAULT_SENDER
 
     @field_validator("home")
     @classmethod
-    def _absolute(cls, path: Path) -> Path:
+    def _make_absolute(cls, path: Path) -> Path:
         return path.expanduser().absolute()
 
     def settings(self) -> Settings:
-        """From the file that is named, or else hospital.toml in the home folder, or else the defaults."""
+        """Read the settings from `config`, or else from hospital.toml in the home, or else use the defaults."""
         path = self.config or self.home / "hospital.toml"
         return read_settings(path) if self.config or path.exists() else Settings()
 
     def folder(self, name: str) -> Path:
-        """A folder inside the home that only its owner can enter."""
+        """Return a folder in the home, and create it if needed. Only its owner can enter it."""
         try:
             # Under root, the embedded server's own user must be able to pass through to its data.
             self.home.mkdir(0o711 if is_root() else 0o700, parents=True, exist_ok=True)
@@ -48,4 +52,5 @@ class Environment(BaseSettings):
 
 
 def is_root() -> bool:
+    """Return whether this process runs as the user root."""
     return hasattr(os, "geteuid") and os.geteuid() == 0

@@ -1,4 +1,7 @@
-"""When the job fires, and for which horizon. Days are counted, so clock changes and week 53 shift nothing."""
+"""When the fortnightly job runs, and for which horizon.
+
+It counts days, so neither a clock change nor a year with 53 weeks shifts the calendar.
+"""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
@@ -13,48 +16,66 @@ GRACE = timedelta(hours=12)
 
 @dataclass(frozen=True)
 class Fortnights:
+    """The calendar of horizons. Airflow stores these fields by name."""
+
     anchor: date
     """The first day of any one horizon."""
     days: int
+    """The length of a horizon."""
     lead_days: int
+    """How many days before a horizon's start its run takes place."""
     run_at: time
     time_zone: str
 
     @classmethod
     def of(cls, settings: Settings) -> "Fortnights":
+        """Return the calendar that the settings describe."""
         service = settings.service
         anchor = service.anchor or settings.horizon.start or DEFAULT_ANCHOR
         return cls(anchor, settings.horizon.days, service.lead_days, service.run_at, service.zone.key)
 
-    def next_start(self, day: date) -> date:
-        """The first horizon that starts on this day or later."""
+    def find_next_start(self, day: date) -> date:
+        """Return the start of the first horizon that starts on this day or later."""
         return day + timedelta(days=(self.anchor - day).days % self.days)
 
-    def fires_at(self, start: date) -> datetime:
-        """A time that a clock change skips comes an hour later; one that it repeats, the first time."""
+    def find_run_time(self, start: date) -> datetime:
+        """Return the time of the run for the horizon from `start`, in UTC.
+
+        If a clock change skips that time, the run is an hour later. If it repeats it, the first one counts.
+        """
         day = start - timedelta(days=self.lead_days)
         return datetime.combine(day, self.run_at, ZoneInfo(self.time_zone)).astimezone(UTC)
 
-    def start_due(self, moment: datetime) -> date:
-        """The horizon of the last firing at or before this moment."""
-        start = self.next_start(moment.date() + timedelta(days=self.lead_days + 2))
-        while self.fires_at(start) > moment:
+    def find_due_start(self, moment: datetime) -> date:
+        """Return the start of the latest horizon whose run time is at or before this moment."""
+        start = self.find_next_start(moment.date() + timedelta(days=self.lead_days + 2))
+        while self.find_run_time(start) > moment:
             start -= timedelta(days=self.days)
         return start
 
-    def start_for(self, moment: datetime, *, scheduled: bool) -> date:
-        """The horizon of a run: a scheduled one's own, and for one triggered by hand, the next to start."""
-        return (
-            self.start_due(moment) if scheduled else self.next_start(moment.astimezone(ZoneInfo(self.time_zone)).date())
-        )
+    def find_start_for_run(self, moment: datetime, *, scheduled: bool) -> date:
+        """Return the start of the horizon that a run plans. A run started by hand plans the next one."""
+        if scheduled:
+            return self.find_due_start(moment)
+        return self.find_next_start(moment.astimezone(ZoneInfo(self.time_zone)).date())
 
-    def first_firing(self, moment: datetime) -> datetime:
-        """At or after this moment."""
-        due = self.start_due(moment)
-        return self.fires_at(due if self.fires_at(due) == moment else due + timedelta(days=self.days))
+    start_for = find_start_for_run  # RENAMED
 
-    def next_firing(self, last: datetime | None, now: datetime) -> datetime:
-        """After an outage, only the latest missed firing is made up. Switching on makes up none."""
-        due = self.start_due(now)
-        missed = self.fires_at(due) > (now - GRACE if last is None else last)
-        return self.fires_at(due if missed else self.start_due(max(now, last or now)) + timedelta(days=self.days))
+    def find_first_run_time(self, moment: datetime) -> datetime:
+        """Return the first run time at or after this moment."""
+        start = self.find_due_start(moment)
+        if self.find_run_time(start) != moment:
+            start += timedelta(days=self.days)
+        return self.find_run_time(start)
+
+    def find_next_run_time(self, last_run: datetime | None, now: datetime) -> datetime:
+        """Return the time of the next run. It is in the past if a run was missed.
+
+        After an outage, only the latest missed run is made up. If there has been no run yet, none is
+        made up, except within `GRACE`.
+        """
+        latest_due = self.find_run_time(self.find_due_start(now))
+        if latest_due > (last_run or now - GRACE):
+            return latest_due
+        last_start = self.find_due_start(max(now, last_run or now))
+        return self.find_run_time(last_start + timedelta(days=self.days))

@@ -10,15 +10,16 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.support.mail_server import MailServer, text_of
+from theatreplan.etl.errors import InputError
 from theatreplan.outputs.emails.messages import notice_email
 from theatreplan.service.environment import Environment
-from theatreplan.service.mail import delivery
-from theatreplan.service.mail.delivery import send
+from theatreplan.service.mail.audiences import find_recipients
+from theatreplan.service.mail.delivery import send_mail
 
-LETTER = notice_email("Hello", "A paragraph.").as_bytes()
+MESSAGE = notice_email("Hello", "A paragraph.").as_bytes()
 
 
-def statuses(hospital):
+def read_statuses(hospital):
     return [status for (status,) in hospital.sql("SELECT status FROM theatreplan.mail_status")]
 
 
@@ -28,7 +29,8 @@ def test_a_server_that_is_down_delays_the_mail_and_not_the_schedule(
     with monkeypatch.context() as patch:
         patch.setenv("THEATREPLAN_SMTP_URL", f"smtp://127.0.0.1:{closed_port}")
         assert run().status == 0
-    assert (len(hospital.published()), statuses(hospital)) == (4, ["pending"])
+    assert len(hospital.published()) == 4
+    assert read_statuses(hospital) == ["pending"]
     assert cli("mail", "send").status == cli("mail", "send").status == 0
     assert len(mail_server.messages) == 1
 
@@ -38,12 +40,14 @@ def test_a_dropped_line_is_uncertain_visible_and_not_resent_blindly(hospital, ru
     run()
     mail_server.drop_line = False
     cli("mail", "send")
-    assert (statuses(hospital), len(mail_server.messages)) == (["uncertain"], 1)
+    assert read_statuses(hospital) == ["uncertain"]
+    assert len(mail_server.messages) == 1
     assert "uncertain" in cli("mail", "list").text
     assert "uncertain" in cli("doctor").text
     cli("mail", "settle", 1, "--resend")
     cli("mail", "send")
-    assert (statuses(hospital), len(mail_server.messages)) == (["sent"], 2)
+    assert read_statuses(hospital) == ["sent"]
+    assert len(mail_server.messages) == 2
 
 
 def test_the_failure_mail_goes_out_even_when_the_store_is_down(run, mail_server, monkeypatch, closed_port):
@@ -59,7 +63,7 @@ def test_the_failure_mail_goes_out_even_when_the_store_is_down(run, mail_server,
 def test_a_refusal_is_retried_only_if_it_is_temporary(mail_server, reply, status):
     mail_server.reply = reply
     environment = Environment(smtp_url=f"smtp://127.0.0.1:{mail_server.port}", report_to="board@example.org")
-    assert send(environment, "1", "management", LETTER).status == status
+    assert send_mail(environment, "1", "management", MESSAGE).status == status
 
 
 def test_a_slow_reply_to_the_message_is_waited_for(mail_server, monkeypatch):
@@ -74,7 +78,7 @@ def test_a_slow_reply_to_the_message_is_waited_for(mail_server, monkeypatch):
     monkeypatch.setattr(smtplib.SMTP, "rcpt", name_recipient_and_shorten_time_out)
     mail_server.delay = 0.5
     environment = Environment(smtp_url=f"smtp://127.0.0.1:{mail_server.port}", report_to="board@example.org")
-    assert send(environment, "1", "management", LETTER).status == "sent"
+    assert send_mail(environment, "1", "management", MESSAGE).status == "sent"
 
 
 @pytest.mark.parametrize(
@@ -87,8 +91,10 @@ def test_a_slow_reply_to_the_message_is_waited_for(mail_server, monkeypatch):
     ],
 )
 def test_a_malformed_url_delays_the_mail_and_names_the_cause(url, cause):
-    status, detail = send(Environment(smtp_url=url, report_to="board@example.org"), "1", "management", LETTER)
-    assert (status, cause in detail, "hunter2" in detail) == ("pending", True, False)
+    status, detail = send_mail(Environment(smtp_url=url, report_to="board@example.org"), "1", "management", MESSAGE)
+    assert status == "pending"
+    assert cause in detail
+    assert "hunter2" not in detail
 
 
 @pytest.mark.parametrize("bad", ["b@", "b@example.org c@example.org", "b@example..org"])
@@ -102,24 +108,40 @@ def test_doctor_and_send_name_a_bad_address(hospital, run, cli, mail_server, mon
 
 def test_addresses_may_have_names():
     environment = Environment(report_to='"Rossi, M" <m@example.org>; Müller <u@example.org>,o\'b@example.org,')
-    assert delivery.addresses(environment, "management")[1] == ["m@example.org", "u@example.org", "o'b@example.org"]
+    assert find_recipients(environment, "management") == ["m@example.org", "u@example.org", "o'b@example.org"]
+
+
+@pytest.mark.parametrize(
+    "bad", ["b", "@example.org", "b@[", "b@example.org/", "b@example.org (B)", "ü@example.org", "B <b@example.org"]
+)
+def test_a_malformed_address_is_neither_dropped_nor_repaired(bad):
+    with pytest.raises(InputError, match="is not a mail address"):
+        find_recipients(Environment(report_to=f"a@example.org, {bad}"), "management")
+
+
+@pytest.mark.parametrize(("audience", "setting"), [("office", "office_to"), ("engineers", "alert_to")])
+def test_an_audience_without_an_address_falls_back_to_management(audience, setting):
+    management = {"report_to": "board@example.org"}
+    assert find_recipients(Environment(**management), audience) == ["board@example.org"]
+    assert find_recipients(Environment(**management, **{setting: "own@example.org"}), audience) == ["own@example.org"]
 
 
 def test_without_a_server_the_mail_is_a_file(tmp_path):
-    assert send(Environment(home=tmp_path), "1", "management", LETTER).status == "sent"
+    assert send_mail(Environment(home=tmp_path), "1", "management", MESSAGE).status == "sent"
     assert b"A paragraph." in (tmp_path / "outbox/1.eml").read_bytes()
 
 
 def test_text_stays_text_in_headers_and_html(tmp_path):
-    letter = notice_email("a\r\nBcc: x@example.org", "<b>x</b>")
-    assert letter["Bcc"] is None
-    assert "&lt;b&gt;x" in letter.get_body(("html",)).get_content()
+    message = notice_email("a\r\nBcc: x@example.org", "<b>x</b>")
+    assert message["Bcc"] is None
+    assert "&lt;b&gt;x" in message.get_body(("html",)).get_content()
     environment = Environment(home=tmp_path, report_to="a@example.org\nBcc: x@example.org")
-    assert send(environment, "1", "management", LETTER).status == "pending"
+    assert send_mail(environment, "1", "management", MESSAGE).status == "pending"
 
 
-def self_signed(path):
-    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=test")
+def write_self_signed_certificate(path):
+    key = ec.generate_private_key(ec.SECP256R1())
+    name = x509.Name.from_rfc4514_string("CN=test")
     span = datetime.now(UTC) - timedelta(days=1), datetime.now(UTC) + timedelta(days=1)
     builder = x509.CertificateBuilder(name, name, key.public_key(), 1, *span)
     builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False)
@@ -132,8 +154,9 @@ def self_signed(path):
 @pytest.mark.filterwarnings("ignore:Session.login_data")
 @pytest.mark.parametrize(("scheme", "option"), [("smtps", "ssl_context"), ("smtp+starttls", "tls_context")])
 def test_tls_verifies_the_server_and_logs_in(tmp_path, monkeypatch, scheme, option):
-    context, logins = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), []
-    context.load_cert_chain(certificate := self_signed(tmp_path / "server.pem"))
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    logins = []
+    context.load_cert_chain(certificate := write_self_signed_certificate(tmp_path / "server.pem"))
 
     def authenticate(*arguments):
         logins.append(arguments[-1].password)
@@ -143,7 +166,7 @@ def test_tls_verifies_the_server_and_logs_in(tmp_path, monkeypatch, scheme, opti
         environment = Environment(
             smtp_url=f"{scheme}://me:p%40ss@127.0.0.1:{server.port}", report_to="board@example.org"
         )
-        assert send(environment, "1", "management", LETTER).status == "pending"
+        assert send_mail(environment, "1", "management", MESSAGE).status == "pending"
         monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
-        assert send(environment, "1", "management", LETTER).status == "sent"
+        assert send_mail(environment, "1", "management", MESSAGE).status == "sent"
     assert logins == [b"p@ss"]

@@ -1,1 +1,1 @@
-"""Who gets which mail, and how it is sent."""
+"""The mail. audiences.py says who gets which mail, and delivery.py sends it."""

@@ -1,4 +1,4 @@
-"""The mail that tells the engineers of a failure, even when the failure is the store's."""
+"""Mails the engineers about a failure, even when it is the store that has failed."""
 
 import logging
 from contextlib import suppress
@@ -9,40 +9,48 @@ from uuid import uuid4
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.store import outbox
 from theatreplan.outputs.emails.messages import notice_email
-from theatreplan.service.context import connected
+from theatreplan.service.context import open_service
 from theatreplan.service.environment import Environment
 from theatreplan.service.mail import delivery
 
 log = logging.getLogger(__name__)
 
 
-def alert(environment: Environment, what: str, cause: str, *, daily: bool = False) -> None:
-    """`cause` must be free of patient data. What is tried every few minutes is told only `daily`."""
-    if daily and _told_today(environment, what):
+def send_alert(environment: Environment, job: str, cause: str, *, daily: bool = False) -> None:
+    """Mail the engineers that `job` has failed. `cause` must hold no patient data.
+
+    With `daily`, at most one mail a day is sent. That suits a job which runs every few minutes.
+    """
+    if daily and not _claim_daily_alert(environment, job):
         return
-    letter = notice_email(
-        f"theatreplan: {what} failed",
+    message = notice_email(
+        f"theatreplan: {job} failed",
         cause,
         "The last published schedule stands.",
         "`theatreplan runs` shows the run, and `theatreplan doctor` tries the set-up.",
     )
-    key, stored = f"failure-{uuid4().hex[:12]}", False
-    try:
-        with connected(environment) as service:
-            with service.store.transaction() as connection:
-                outbox.enqueue(connection, key, "engineers", letter)
-            stored = True
-            delivery.deliver(service)
-    except (InputError, ServiceError):
-        if not stored and (outcome := delivery.send(environment, key, "engineers", letter.as_bytes())).status != "sent":
-            log.warning("The failure mail is %s. %s", *outcome)
+    key = f"failure-{uuid4().hex[:12]}"
+    is_queued = False
+    with suppress(InputError, ServiceError), open_service(environment) as service:
+        with service.store.transaction() as connection:
+            outbox.enqueue(connection, key, "engineers", message)
+        is_queued = True
+        delivery.deliver_pending(service)
+    if not is_queued:
+        result = delivery.send_mail(environment, key, "engineers", message.as_bytes())
+        if result.status != "sent":
+            log.warning("The failure mail is %s. %s", result.status, result.detail)
 
 
-def _told_today(environment: Environment, what: str) -> bool:
-    """Remembered in a file, since the store may be what has failed."""
+def _claim_daily_alert(environment: Environment, job: str) -> bool:
+    """Record today's alert for the job, and return False if there has been one already.
+
+    The record is a file, because the store may be what has failed.
+    """
     with suppress(InputError, OSError):
-        path, today = environment.folder("alerts") / quote(what, safe=""), str(date.today())
+        path = environment.folder("alerts") / quote(job, safe="")
+        today = str(date.today())
         if path.exists() and path.read_text("utf-8") == today:
-            return True
+            return False
         path.write_text(today, "utf-8")
-    return False
+    return True
