@@ -1,8 +1,9 @@
-"""The steps from a snapshot to advice, shared by `advise` and the analytics job."""
+"""The steps from a snapshot to advice, shared by the command `advise` and the monthly job."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
+from pathlib import Path
 from typing import Any
 
 from theatreplan.analytics.capacity.advice import advise
@@ -11,57 +12,76 @@ from theatreplan.analytics.capacity.paired_replays import affordable_horizons
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.etl.derive import build_problem
-from theatreplan.etl.settings import Settings
+from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.snapshot import Snapshot
+from theatreplan.optimizer.problem import Preset
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
+from theatreplan.outputs.advice.proposed_folder import Original
 from theatreplan.outputs.advice.report import AdviceReport
 from theatreplan.plan.spare_sessions import fixed_sessions, give_back
 from theatreplan.words import counted
-from theatreplan.workflows.replay import TABLE, Hospital, demand_in_words
+from theatreplan.workflows.replay import FROM_ARRIVALS_TABLE, Hospital, build_hospital, describe_demand
 
 YEAR_DAYS = 364
 
 
-def horizons_in_a_year(settings: Settings) -> int:
-    return ceil(YEAR_DAYS / settings.horizon.days)
+def load_hospital(folder: Path, fortnights: int | None, policy: Preset | None) -> tuple[Hospital, Original]:
+    """Read a snapshot folder, for replays of `fortnights` horizons or else of a year.
+
+    Also return the folder as it was written, from which the proposed folder is made.
+    """
+    raw = read_folder(folder, also=("arrivals", "theatre_log"))
+    horizons = fortnights or ceil(YEAR_DAYS / raw.settings.horizon.days)
+    hospital = build_hospital(replace(raw, settings=raw.settings.under(policy)), horizons)
+    return hospital, Original.of(folder, raw)
 
 
-def coming_spare(snapshot: Snapshot) -> list[dict[str, Any]]:
-    """The sessions to give back, by a quick schedule of the snapshot's own horizon."""
+def find_spare_sessions(snapshot: Snapshot) -> list[dict[str, Any]]:
+    """Return the sessions that can be given back, from a quick schedule of the snapshot's own horizon."""
     problem = build_problem(snapshot)
-    return give_back(snapshot, problem, solve(problem, Options(threads=1, quick=True)).schedule)
+    result = solve(problem, Options(threads=1, quick=True))
+    return give_back(snapshot, problem, result.schedule)
 
 
-def advice_for(
+def build_advice(
     hospital: Hospital,
-    runner: Callable[[str], Runner],
+    make_runner: Callable[[str], Runner],
     *,
     max_changes: int = 6,
     seeds: int = 6,
     may_shorten: bool = True,
     spare: list[dict[str, Any]] | None = None,
-    source: str = TABLE,
+    source: str = FROM_ARRIVALS_TABLE,
 ) -> AdviceReport:
-    """Under the policy of the hospital's settings. `runner` is told what each batch of replays is for."""
-    snapshot, year = hospital.snapshot, settled(hospital.year)
+    """Look for a better grid under the policy in the hospital's settings, and return the report.
+
+    `make_runner` is given the purpose of each batch of replays. With `may_shorten`, fewer horizons
+    are replayed if the list is very long.
+    """
+    snapshot = hospital.snapshot
+    year = settled(hospital.year)
     if may_shorten:
         year = settled(replace(year, fortnights=affordable_horizons(year)))
     fixed = fixed_sessions(snapshot)
-    advice = advise(year, snapshot.settings.preset, runner, fixed=fixed, max_changes=max_changes, seeds=seeds)
-    return AdviceReport(snapshot, advice, spare, _demand_in_words(hospital.year, year, source), max_changes)
+    advice = advise(year, snapshot.settings.preset, make_runner, fixed=fixed, max_changes=max_changes, seeds=seeds)
+    demand = _describe_replayed_demand(hospital.year, year, source)
+    return AdviceReport(snapshot, advice, spare, demand, max_changes)
 
 
-def _demand_in_words(given: Year, year: Year, source: str) -> str:
-    said = [demand_in_words(year, source)]
-    if year.arrivals is not None:
-        said.append("Each replayed year is resampled from them.")
-        if (days := table_days(year)) < year.end - 14:
-            said.append(f"They cover {counted(days // 7, 'week')}, which are repeated.")
+def _describe_replayed_demand(given: Year, replayed: Year, source: str) -> str:
+    """Say where the arrivals come from, and how the replayed year differs from the given one."""
+    sentences = [describe_demand(replayed, source)]
+    if replayed.arrivals is not None:
+        sentences.append("Each replayed year is resampled from them.")
+        if (days := table_days(replayed)) < replayed.end - 14:
+            sentences.append(f"They cover {counted(days // 7, 'week')}, which are repeated.")
     elif given.arrivals is not None:
-        said.insert(0, "None of the known arrivals falls in this period.")
-    if known := len(year.listed) - len(given.listed):
-        said.append(f"Listed before the first plan, and so counted as waiting: {counted(known, 'row')} of that table.")
-    if year.fortnights < given.fortnights:
-        said.append(f"The list is or grows so long that only {counted(year.end // 7, 'week')} were replayed.")
-    return " ".join(said)
+        sentences.insert(0, "None of the known arrivals falls in this period.")
+    if listed_early := len(replayed.listed) - len(given.listed):
+        rows = counted(listed_early, "row")
+        sentences.append(f"Listed before the first plan, and so counted as waiting: {rows} of that table.")
+    if replayed.fortnights < given.fortnights:
+        weeks = counted(replayed.end // 7, "week")
+        sentences.append(f"The list is or grows so long that only {weeks} were replayed.")
+    return " ".join(sentences)

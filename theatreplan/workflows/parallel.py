@@ -1,52 +1,94 @@
-"""Jobs on several cores, with word of their progress."""
+"""Runs jobs on several cores, and reports their progress."""
 
 import multiprocessing
 import signal
-from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import ProcessPoolExecutor, wait
-from functools import partial
+import warnings
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import contextmanager
 from multiprocessing.queues import SimpleQueue
+from threading import Event, Thread
 from typing import TypeAlias, TypeVar
+
+import joblib
 
 from theatreplan.optimizer.solving.solve import warm_up
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
-Step: TypeAlias = Callable[[], None]
+CountStep: TypeAlias = Callable[[], None]
+"""A job calls this each time that it finishes a part of its work."""
 
-_steps: list["SimpleQueue[None]"] = []
-"""In a worker, the way back to the process that started it."""
+POLL_SECONDS = 0.2
+
+_step_queue: "SimpleQueue[None] | None" = None
+"""In a worker, the queue that carries its steps to the main process."""
+
+
+def choose_workers(requested: int | None = None) -> int:
+    """Return the number requested, or else that of the usable cores. A container's quota counts."""
+    return requested or int(joblib.cpu_count())
 
 
 def run_parallel(
-    jobs: Mapping[Key, Callable[[Step], Value]], workers: int, step: Step = lambda: None
-) -> Generator[tuple[Key, Callable[[], Value]], None, None]:
-    """Each job's key and a call for its outcome, as it ends. A job is given `step`. One worker is this process."""
-    if min(workers, len(jobs)) <= 1:
-        yield from ((key, partial(job, step)) for key, job in jobs.items())
+    jobs: Mapping[Key, Callable[[CountStep], Value]], workers: int, count_step: CountStep = lambda: None
+) -> Generator[tuple[Key, Value], None, None]:
+    """Run the jobs, and yield each one's key and result as soon as it ends.
+
+    With one worker, the jobs run in this process. An error in a job, Ctrl-C, or closing the
+    generator stops all the workers.
+    """
+    workers = min(workers, len(jobs))
+    if workers <= 1:
+        for key, job in jobs.items():
+            yield key, job(count_step)
         return
     warm_up()  # so that the workers load the compiled search, and do not each compile it
-    others, context = set(multiprocessing.active_children()), multiprocessing.get_context("spawn")
-    steps = context.SimpleQueue()
-    with ProcessPoolExecutor(min(workers, len(jobs)), context, _start, (steps,)) as pool:
-        try:
-            running = {pool.submit(job, _step): key for key, job in jobs.items()}
-            while running:
-                ended = wait(running, timeout=0.2, return_when="FIRST_COMPLETED").done
-                while not steps.empty():
-                    steps.get()
-                    step()
-                yield from ((running.pop(future), future.result) for future in ended)
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-            raise
+    with _relay_steps(count_step) as step_queue, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*adjusting the input task iterator")  # joblib's remark on an early stop
+        pool = joblib.Parallel(
+            workers,
+            return_as="generator_unordered",
+            batch_size=1,  # a finished job must not wait for another before it is saved
+            max_nbytes=None,  # patient data must not be written to temporary files
+            initializer=_start_worker,
+            initargs=(step_queue,),
+        )
+        yield from pool(joblib.delayed(_run_job)(key, job) for key, job in jobs.items())
 
 
-def _start(steps: "SimpleQueue[None]") -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _steps.append(steps)
+@contextmanager
+def _relay_steps(count_step: CountStep) -> Iterator["SimpleQueue[None]"]:
+    """Yield a queue for the workers, and call `count_step` for each item that they put in it."""
+    step_queue: SimpleQueue[None] = multiprocessing.get_context("spawn").SimpleQueue()
+    finished = Event()
+
+    def relay() -> None:
+        is_last_round = False
+        while not is_last_round:
+            is_last_round = finished.wait(POLL_SECONDS)
+            while not step_queue.empty():
+                step_queue.get()
+                count_step()
+
+    thread = Thread(target=relay, daemon=True)
+    thread.start()
+    try:
+        yield step_queue
+    finally:
+        finished.set()
+        thread.join()
 
 
-def _step() -> None:
-    _steps[0].put(None)
+def _start_worker(step_queue: "SimpleQueue[None]") -> None:
+    global _step_queue
+    _step_queue = step_queue
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process handles Ctrl-C
+
+
+def _run_job(key: Key, job: Callable[[CountStep], Value]) -> tuple[Key, Value]:
+    return key, job(_send_step)
+
+
+def _send_step() -> None:
+    assert _step_queue is not None
+    _step_queue.put(None)

@@ -1,6 +1,6 @@
 """The steps from a snapshot to a replayed year, shared by `replay`, the sweep and the advice."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,123 +8,167 @@ from pathlib import Path
 from typing import NamedTuple
 
 from theatreplan.analytics.replay.demand import can_be_fitted, daily_rates
+from theatreplan.analytics.replay.events import EventRates
 from theatreplan.analytics.replay.result import ReplayResult
-from theatreplan.analytics.replay.trial import Trial
+from theatreplan.analytics.replay.trial import POLICIES, ReplayPolicy, Trial
 from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
 from theatreplan.estimates.apply import Spreads, estimated_snapshot, spreads, with_estimates
+from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.derive import build_problem, case_of
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot
+from theatreplan.etl.snapshot import RawSnapshot, Snapshot
 from theatreplan.etl.validation.arrivals import validate_arrivals
-from theatreplan.etl.validation.theatre_log import validate_log
+from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.optimizer.problem import Case, Preset
 from theatreplan.optimizer.verify import check_pins
 from theatreplan.words import counted
 from theatreplan.workflows.parallel import run_parallel
+from theatreplan.workflows.progress import Show, show_nothing, start_counter
 
-TABLE = "The hospital's table gives"
+FROM_ARRIVALS_TABLE = "The hospital's table gives"
+"""The usual start of the sentence that says where the arrivals come from."""
 
 
 class Hospital(NamedTuple):
+    """A snapshot, and the year that can be replayed from it."""
+
     snapshot: Snapshot
-    """With the notes and warnings of its arrivals too."""
+    """It also has the notes and warnings about the arrivals."""
     year: Year
 
 
+@dataclass(frozen=True)
+class Replayer:
+    """Runs trials on `jobs` cores, and returns their results in the order given."""
+
+    jobs: int = 1
+    show: Show = show_nothing
+    activity: str = "replaying"
+    """What the line of progress calls this batch of trials."""
+
+    def __call__(self, trials: list[Trial]) -> list[ReplayResult]:
+        horizons = sum(trial.year.fortnights for trial in trials)
+        count_horizon = start_counter(self.show, self.activity, horizons, "horizons")
+        jobs = {index: trial.run for index, trial in enumerate(trials)}
+        with closing(run_parallel(jobs, self.jobs, count_horizon)) as finished:
+            results = dict(finished)
+        return [results[index] for index in jobs]
+
+
 def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = None, vary: bool = False) -> Hospital:
-    """With `vary`, each case gets the spreads that the folder's theatre log expects."""
+    """Read a snapshot folder, with its arrivals and its theatre log. For `vary`, see `build_hospital`."""
     raw = read_folder(folder, also=("arrivals", "theatre_log"))
-    snapshot, year = hospital_of(replace(raw, settings=raw.settings.under(policy)), fortnights, vary=vary)
-    return Hospital(replace(snapshot, findings=snapshot.findings + _ends_early(year)), year)
+    raw = replace(raw, settings=raw.settings.under(policy))
+    snapshot, year = build_hospital(raw, fortnights, vary=vary)
+    findings = snapshot.findings + _check_end_of_arrivals(year)
+    return Hospital(replace(snapshot, findings=findings), year)
 
 
-def hospital_of(raw: RawSnapshot, fortnights: int, *, vary: bool = False) -> Hospital:
+def build_hospital(raw: RawSnapshot, fortnights: int, *, vary: bool = False) -> Hospital:
+    """Validate the snapshot and its arrivals, fill in their estimates, and build the year.
+
+    With `vary`, each case gets the spread of minutes and of stay that the theatre log expects.
+    """
     snapshot = estimated_snapshot(raw)
-    estimated = "theatre_log" in raw.tables and raw.settings.estimates.use != "never"
-    arrivals = validate_arrivals(raw, snapshot, estimated=estimated)
-    log = validate_log(raw) if "theatre_log" in raw.tables and (vary or (arrivals and estimated)) else None
-    coming = None
+    has_log = "theatre_log" in raw.tables
+    uses_estimates = has_log and raw.settings.estimates.use != "never"
+    arrivals = validate_arrivals(raw, snapshot, estimated=uses_estimates)
+    needs_log = vary or (arrivals is not None and uses_estimates)
+    log = validate_log(raw) if has_log and needs_log else None
+
+    arrival_rows: list[CaseRow] | None = None
     if arrivals:
-        coming, said = arrivals.records, {"notes": arrivals.notes, "findings": arrivals.warnings}
+        arrival_rows = arrivals.records
+        findings = snapshot.findings + arrivals.warnings
         if log:
-            filled = with_estimates(replace(snapshot, cases=coming, rejected=[], findings=[]), log).snapshot
-            coming, said["findings"] = filled.cases, arrivals.warnings + _lost(len(coming) - len(filled.cases))
-        snapshot = replace(
-            snapshot, notes=snapshot.notes + said["notes"], findings=snapshot.findings + said["findings"]
-        )
-    truth = spreads(replace(snapshot, cases=snapshot.cases + (coming or [])), log) if log and vary else {}
-    year = year_of(snapshot, coming, fortnights, truth)
+            arrival_rows, warnings = _estimate_arrivals(snapshot, arrival_rows, log)
+            findings += warnings
+        snapshot = replace(snapshot, notes=snapshot.notes + arrivals.notes, findings=findings)
+
+    case_spreads = None
+    if log and vary:
+        all_rows = snapshot.cases + (arrival_rows or [])
+        case_spreads = spreads(replace(snapshot, cases=all_rows), log)
+    year = build_year(snapshot, arrival_rows, fortnights, case_spreads)
     check_pins(year.first)
     return Hospital(snapshot, year)
 
 
-def year_of(
+def build_year(
     snapshot: Snapshot,
-    arrivals: Sequence[Record] | None = None,
+    arrival_rows: Sequence[CaseRow] | None = None,
     fortnights: int = 26,
-    truth: Mapping[str, Spreads] | None = None,
+    case_spreads: Mapping[str, Spreads] | None = None,
 ) -> Year:
-    settings, first = snapshot.settings, build_problem(snapshot)
+    """Return the year that begins with the snapshot's horizon. Without rows, the arrivals are unknown."""
+    settings = snapshot.settings
+    first = build_problem(snapshot)
+    spreads_by_case = case_spreads or {}
 
-    def arrival(case: Case, day: int) -> Arrival:
-        return Arrival(case, day, *(truth or {}).get(case.id, ()))
+    def make_arrival(case: Case, listed_day: int) -> Arrival:
+        return Arrival(case, listed_day, *spreads_by_case.get(case.id, ()))
 
-    coming = (
-        arrival(case_of(record, settings), (date.fromisoformat(record["listed_date"]) - first.start).days)
-        for record in sorted(arrivals or (), key=lambda record: record["case_id"])
-    )
+    arrivals = []
+    for row in sorted(arrival_rows or (), key=lambda row: row["case_id"]):
+        listed_day = (date.fromisoformat(row["listed_date"]) - first.start).days
+        arrivals.append(make_arrival(case_of(row, settings), listed_day))
     return Year(
         first=replace(first, cases=tuple(case for case in first.cases if case.pinned_session)),
-        listed=tuple(arrival(case, -LEAD_DAYS) for case in first.cases),
+        listed=tuple(make_arrival(case, -LEAD_DAYS) for case in first.cases),
         bucket_weights=dict(settings.buckets),
-        table_order=tuple(record["session_id"] for record in snapshot.sessions),
-        arrivals=None if arrivals is None else tuple(coming),
+        table_order=tuple(session["session_id"] for session in snapshot.sessions),
+        arrivals=None if arrival_rows is None else tuple(arrivals),
         fortnights=fortnights,
         rebook_days=settings.service.rebook_days,
     )
 
 
-def demand_in_words(year: Year, source: str = TABLE) -> str:
-    """Where the arrivals come from, and what was assumed."""
+def choose_policies(snapshot: Snapshot, requested: Collection[str] | None) -> list[ReplayPolicy]:
+    """Return the requested policies in their usual order, or else all that are worth a replay."""
+    if requested:
+        return [name for name in POLICIES if name in requested]
+    if snapshot.settings.protected_classes:
+        return list(POLICIES)
+    return [name for name in POLICIES if name != "urgent-first"]  # it would repeat due-date-first
+
+
+def depends_on_seed(year: Year, rates: EventRates) -> bool:
+    """Return whether a replay draws anything at random: the arrivals, or events."""
+    return year.arrivals is None or rates != EventRates()
+
+
+def describe_demand(year: Year, source: str = FROM_ARRIVALS_TABLE) -> str:
+    """Say where the arrivals come from, and what was assumed."""
     if year.arrivals is not None:
-        count = sum(it.listed_day < year.end for it in year.arrivals)
+        count = sum(arrival.listed_day < year.end for arrival in year.arrivals)
         return f"{source} {counted(count, 'arrival')}."
     weekly = f"About {7 * daily_rates(year.listed).sum():,.0f} arrivals a week were estimated from the list itself."
-    how = (
+    method = (
         "A list holds too many of those who wait long, so each kind of patient was divided by its mean wait."
         if can_be_fitted(year.listed)
         else "Too few waits are known, so each patient is taken to wait half of the time allowed: a rough guess."
     )
-    return f"{weekly} {how} That assumes a list that is neither growing nor shrinking, and no seasons."
+    return f"{weekly} {method} That assumes a list that is neither growing nor shrinking, and no seasons."
 
 
-@dataclass(frozen=True)
-class Replayer:
-    """A `Runner` on several cores."""
-
-    jobs: int = 1
-    show: Callable[[int, int], None] = lambda *_: None
-    """Called with the horizons planned so far, and their number."""
-
-    def __call__(self, trials: list[Trial]) -> list[ReplayResult]:
-        total = sum(trial.year.fortnights for trial in trials)
-        done = iter(range(total + 1))
-
-        def step() -> None:
-            self.show(next(done), total)
-
-        step()
-        with closing(run_parallel({at: trial.run for at, trial in enumerate(trials)}, self.jobs, step)) as ended:
-            outcomes = {at: outcome() for at, outcome in ended}
-        return [outcomes[at] for at in range(len(trials))]
+def _estimate_arrivals(snapshot: Snapshot, rows: list[CaseRow], log: TheatreLog) -> tuple[list[CaseRow], list[str]]:
+    """Return the rows with their estimates filled in, and a warning if some had to be left out."""
+    arrivals_only = replace(snapshot, cases=rows, rejected=[], findings=[])
+    estimated_rows = with_estimates(arrivals_only, log).snapshot.cases
+    warnings = []
+    if lost := len(rows) - len(estimated_rows):
+        warnings.append(f"arrivals: {counted(lost, 'row')} left out, for which the theatre log has no estimate")
+    return estimated_rows, warnings
 
 
-def _lost(count: int) -> list[str]:
-    return [f"arrivals: {counted(count, 'row')} left out, for which the theatre log has no estimate"] * bool(count)
-
-
-def _ends_early(year: Year) -> list[str]:
-    last = max((it.listed_day for it in year.arrivals or ()), default=-LEAD_DAYS)
-    if year.arrivals is None or last >= year.end - 2 * (year.first.days + LEAD_DAYS):
+def _check_end_of_arrivals(year: Year) -> list[str]:
+    """Return a warning if the table of arrivals ends long before the year does."""
+    if year.arrivals is None:
         return []
-    return [f"The arrivals end on {year.first.date_of(last)}, well before the replay does, which flatters every policy"]
+    last_day = max((arrival.listed_day for arrival in year.arrivals), default=-LEAD_DAYS)
+    if last_day >= year.end - 2 * (year.first.days + LEAD_DAYS):
+        return []
+    return [
+        f"The arrivals end on {year.first.date_of(last_day)}, well before the replay does, "
+        "which makes every policy look better than it is"
+    ]

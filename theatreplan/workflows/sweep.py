@@ -1,81 +1,134 @@
-"""A sweep over many lists: on all cores, and able to resume."""
+"""The steps of a sweep, which the command `sweep` and the monthly job both take.
 
-from collections.abc import Callable, Mapping, Sequence
+1. `Sweeper.sweep_lists` solves each waiting list under each weight set.
+2. `choose_refinement` gives the rule that picks finer weight sets. Step 1 is repeated with them.
+3. `build_report` replays the best sets beside the weights in use, and reports on all the sets.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from pydantic import TypeAdapter, ValidationError
 
+from theatreplan.analytics.replay.demand import with_past_arrivals
+from theatreplan.analytics.replay.trial import Runner
+from theatreplan.analytics.replay.year import Year
+from theatreplan.analytics.weights.acceptance import Analysis
+from theatreplan.analytics.weights.correlation import Refinement
+from theatreplan.analytics.weights.recommendation import shortlist
+from theatreplan.analytics.weights.replay_check import check_in_replays
 from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.analytics.weights.sweep import Pool, explore
-from theatreplan.optimizer.problem import Goals, Problem
+from theatreplan.optimizer.problem import Goal, Goals, Problem
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
-from theatreplan.outputs.common.atomic import write_file
-from theatreplan.workflows.parallel import Step, run_parallel
+from theatreplan.outputs.weights.report import AcceptanceReport
+from theatreplan.workflows.parallel import CountStep, run_parallel
+from theatreplan.workflows.progress import Show, show_nothing, start_counter
 
 POOL = TypeAdapter(Pool)
-
-
-def list_key(problem: Problem) -> str:
-    """Equal for lists whose sweeps are the same, whatever weights they came with."""
-    return replace(problem, weights=EQUAL).fingerprint()
+"""Reads and writes a pool as JSON."""
 
 
 class Cache(Protocol):
-    """Where each list's pool is kept, so that no list is solved twice."""
+    """Keeps each list's pool of schedules, so that no list is solved twice."""
 
     def get(self, key: str) -> bytes | None: ...
 
     def put(self, key: str, content: bytes) -> None: ...
 
 
-@dataclass(frozen=True)
-class FolderShelf:
-    folder: Path
+class SweptList(NamedTuple):
+    """A waiting list, with the schedules that the sweep found for it."""
 
-    def get(self, key: str) -> bytes | None:
-        path = self.folder / f"{key}.json"
-        return path.read_bytes() if path.is_file() else None
-
-    def put(self, key: str, content: bytes) -> None:
-        write_file(self.folder / f"{key}.json", content)
+    problem: Problem
+    pool: Pool
 
 
 @dataclass(frozen=True)
 class Sweeper:
-    shelf: Cache
+    """Solves lists on `jobs` cores. Each list is saved when it is done, so a sweep can resume."""
+
+    cache: Cache
     jobs: int = 1
     keep_schedules: bool = False
-    done: Callable[[], None] = lambda: None
-    """Called once for each list."""
+    show: Show = show_nothing
 
-    def saved(self, problem: Problem) -> Pool:
+    def load_pool(self, problem: Problem) -> Pool:
+        """Return the list's saved pool, or an empty one if there is none that can be used."""
         try:
-            pool = POOL.validate_json(self.shelf.get(list_key(problem)) or b"{}")
+            pool = POOL.validate_json(self.cache.get(_make_cache_key(problem)) or b"{}")
         except ValidationError:
             return Pool()
-        return Pool() if self.keep_schedules and len(pool.schedules) < len(pool.scores) else pool
+        lacks_schedules = self.keep_schedules and len(pool.schedules) < len(pool.scores)
+        return Pool() if lacks_schedules else pool
 
-    def sweep(self, problems: Mapping[str, Problem], weight_sets: Sequence[Goals]) -> dict[str, Pool]:
-        """The pool of each list, in the order given. A list that cannot be solved is absent."""
-        pools = {name: self.saved(problem) for name, problem in problems.items()}
-        todo = [name for name, pool in pools.items() if not pool.covers(weight_sets)]
-        for _ in range(len(pools) - len(todo)):
-            self.done()
-        work = {name: partial(_explore, problems[name], weight_sets, pools[name], self.keep_schedules) for name in todo}
-        with closing(run_parallel(work, self.jobs)) as outcomes:
-            for name, outcome in outcomes:
-                try:
-                    pools[name] = outcome()
-                    self.shelf.put(list_key(problems[name]), POOL.dump_json(pools[name]))
-                except (NoScheduleError, PinConflictError):
+    def sweep_lists(
+        self, problems: Mapping[str, Problem], weight_sets: Mapping[int, Goals], current: Goals
+    ) -> dict[str, SweptList]:
+        """Solve each list under the weight sets, and under the `current` weights.
+
+        The result keeps the order of `problems`. A list that cannot be solved is left out.
+        """
+        weights = [*weight_sets.values(), current]
+        count_list = start_counter(self.show, f"sweeping {len(weight_sets)} weight sets", len(problems), "lists")
+        pools = {name: self.load_pool(problem) for name, problem in problems.items()}
+        jobs = {}
+        for name, pool in pools.items():
+            if pool.covers(weights):
+                count_list()
+            else:
+                jobs[name] = partial(_solve_list, problems[name], weights, pool, self.keep_schedules)
+        with closing(run_parallel(jobs, self.jobs)) as results:
+            for name, new_pool in results:
+                if new_pool is None:
                     del pools[name]
-                self.done()
-        return pools
+                else:
+                    pools[name] = new_pool
+                    self.cache.put(_make_cache_key(problems[name]), POOL.dump_json(new_pool))
+                count_list()
+        return {name: SweptList(problems[name], pool) for name, pool in pools.items()}
 
 
-def _explore(problem: Problem, weight_sets: Sequence[Goals], pool: Pool, keep_schedules: bool, _: Step) -> Pool:
-    return explore(problem, weight_sets, pool, keep_schedules=keep_schedules)
+def choose_refinement(
+    lists: Iterable[SweptList], weight_sets: dict[int, Goals], goal: Goal | None = None
+) -> Refinement:
+    """Return the rule that picks the finer weight sets most likely to meet `goal`, or the hardest goal."""
+    return Analysis.of([swept.pool for swept in lists], weight_sets).refinement(goal)
+
+
+def build_report(
+    lists: Mapping[str, SweptList],
+    weight_sets: dict[int, Goals],
+    current: Goals,
+    load_year: Callable[[], Year],
+    runner: Runner,
+) -> AcceptanceReport:
+    """Replay the best weight sets beside the `current` weights, and return the report on all the sets.
+
+    `load_year` returns the year that begins with the last list. It is called only if a set is worth a replay.
+    """
+    pools = {name: swept.pool for name, swept in lists.items()}
+    replay_checks = []
+    if candidates := shortlist(list(pools.values()), weight_sets, current):
+        year = with_past_arrivals(load_year(), [swept.problem for swept in lists.values()])
+        replay_checks = check_in_replays(year, current, candidates, runner)
+    analysis = Analysis.of(list(pools.values()), weight_sets)
+    return AcceptanceReport(analysis, pools, current, auditions=replay_checks)
+
+
+def _make_cache_key(problem: Problem) -> str:
+    """Return a key that ignores the list's own weights, which have no effect on its sweep."""
+    return replace(problem, weights=EQUAL).fingerprint()
+
+
+def _solve_list(
+    problem: Problem, weights: Sequence[Goals], pool: Pool, keep_schedules: bool, _: CountStep
+) -> Pool | None:
+    """Return the pool, extended to cover `weights`, or None if the list has no schedule."""
+    try:
+        return explore(problem, weights, pool, keep_schedules=keep_schedules)
+    except (NoScheduleError, PinConflictError):
+        return None

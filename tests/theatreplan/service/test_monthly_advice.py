@@ -27,16 +27,21 @@ def test_the_mail_advises_and_a_later_failure_neither_stops_it_nor_repeats_old_a
     lopsided, run, cli, mail_server, monkeypatch
 ):
     grid = lopsided.sql("SELECT * FROM hospital.sessions ORDER BY 1")
-    assert (run().status, cli("report", "--jobs", 1).status) == (0, 0)
+    assert run().status == 0
+    assert cli("report", "--jobs", 1).status == 0
     mail = mail_server.messages[-1]
     assert "Give the first Tuesday morning in OR1 from Eyes to <i>ENT" in mail.get_body(("plain",)).get_content()
     assert "from Eyes to &lt;i&gt;ENT" in mail.get_body(("html",)).get_content()
-    page = next(it for it in mail.iter_attachments() if it.get_filename() == "advice.html").get_content()
-    assert ("Where we stand" in page, "ZQX" in page + text_of(mail)) == (True, False)
+    page = next(part for part in mail.iter_attachments() if part.get_filename() == "advice.html").get_content()
+    assert "Where we stand" in page
+    assert "ZQX" not in page + text_of(mail)
     assert lopsided.sql("SELECT * FROM hospital.sessions ORDER BY 1") == grid
 
-    monkeypatch.setattr(grid_advice, "advice_for", lambda *_, **__: {}["ZQX1"])
+    monkeypatch.setattr(grid_advice, "build_advice", lambda *_, **__: {}["ZQX1"])
     ran = cli("report", "--jobs", 1)
-    assert (ran.status, "without advice" in ran.text, "ZQX" in ran.text) == (0, True, False)
+    assert ran.status == 0
+    assert "without advice" in ran.text
+    assert "ZQX" not in ran.text
     text = text_of(mail_server.messages[-1])
-    assert (grid_advice.FAILED.split(".")[0] in text, "from Eyes" in text) == (True, False)
+    assert grid_advice.FAILED.split(".")[0] in text
+    assert "from Eyes" not in text

@@ -1,51 +1,63 @@
-"""The advice as a step of the monthly analysis. It only ever writes a document for the mail, and never the grid."""
+"""The monthly job's advice on the grid. It stores a document for the mail, and never changes the grid."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from theatreplan.analytics.replay.demand import can_be_fitted
+from theatreplan.analytics.replay.demand import can_be_fitted, with_past_arrivals
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import FIRST_DAY, Year
 from theatreplan.etl.errors import InputError
-from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import runs
 from theatreplan.outputs.advice.report import MailedAdvice
 from theatreplan.service.context import Service
-from theatreplan.workflows.advise import advice_for
+from theatreplan.service.monthly_job.stored_lists import StoredList, build_year_from
+from theatreplan.workflows.advise import build_advice
 from theatreplan.workflows.replay import Hospital
 
 TOO_LITTLE = "There is no advice on the grid yet: the stored lists are too few and too short to tell the demand."
 FAILED = "There is no advice on the grid this time, because it could not be worked out. The job's log says why."
 
 
-def prepare(
-    service: Service, lists: Mapping[int, Snapshot], year: Year, triggered_by: str, runner: Callable[[str], Runner]
+def store_advice(
+    service: Service, lists: Mapping[int, StoredList], triggered_by: str, make_runner: Callable[[str], Runner]
 ) -> None:
-    """Store it with the latest of these lists, which `year` begins with."""
-    first, *_ = snapshots = list(lists.values())
-    hospital = Hospital(snapshots[-1], year)
-    if year.arrivals is not None:  # they go round and round, and only one round is evidence
-        days = (year.first.start - first.settings.start).days
-        seen = tuple(it for it in year.arrivals if it.listed_day < FIRST_DAY + days)
-        hospital = hospital._replace(year=replace(year, arrivals=seen))
-    if hospital.year.arrivals or can_be_fitted(year.listed):
-        most = service.settings.service.advice_max_changes
-        report = advice_for(hospital, runner, max_changes=most, source="The stored lists show")
+    """Work out advice for the year that begins with the latest list, and store it with that list's run."""
+    latest_run_id = list(lists)[-1]
+    year = _build_observed_year(service, list(lists.values()))
+    if year.arrivals or can_be_fitted(year.listed):
+        report = build_advice(
+            Hospital(lists[latest_run_id].snapshot, year),
+            make_runner,
+            max_changes=service.settings.service.advice_max_changes,
+            source="The stored lists show",
+        )
         advice = MailedAdvice(triggered_by, report.content, report.html())
     else:
         advice = MailedAdvice(triggered_by, excuse=TOO_LITTLE)
     with service.store.transaction() as connection:
-        runs.save(connection, list(lists)[-1], "advice", advice)
+        runs.save(connection, latest_run_id, "advice", advice)
 
 
-def prepared(connection: Connection, run_ids: list[int], triggered_by: str) -> MailedAdvice:
-    """An earlier month's advice is never passed off as this one's."""
+def load_advice(connection: Connection, run_ids: list[int], triggered_by: str) -> MailedAdvice:
+    """Return the advice that this job stored, or a note that it failed. An earlier job's advice is never used."""
     for run_id in reversed(run_ids):
         try:
-            if (found := runs.load(connection, run_id, "advice", MailedAdvice)).triggered_by == triggered_by:
-                return found
+            advice = runs.load(connection, run_id, "advice", MailedAdvice)
         except InputError:
             continue
+        if advice.triggered_by == triggered_by:
+            return advice
     return MailedAdvice(triggered_by, excuse=FAILED)
+
+
+def _build_observed_year(service: Service, lists: list[StoredList]) -> Year:
+    """Return the year that begins with the last list, with the arrivals that the lists show, once each."""
+    year = with_past_arrivals(build_year_from(service, lists[-1]), [stored.problem for stored in lists])
+    if year.arrivals is None:
+        return year
+    # The past arrivals were repeated to fill the year, but the repeats are not evidence of demand.
+    observed_days = (year.first.start - lists[0].snapshot.settings.start).days
+    observed = tuple(arrival for arrival in year.arrivals if arrival.listed_day < FIRST_DAY + observed_days)
+    return replace(year, arrivals=observed)

@@ -1,0 +1,72 @@
+"""Loads what the monthly job's tasks work on: past waiting lists, their sweeps and the weights."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from theatreplan.analytics.replay.year import Year
+from theatreplan.analytics.weights.space import REFINED_LEVEL, weight_sets
+from theatreplan.etl.derive import build_problem
+from theatreplan.etl.errors import InputError
+from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.store import approvals, runs, sweeps
+from theatreplan.failures import describe_error
+from theatreplan.optimizer.problem import Goals, Problem
+from theatreplan.service.context import Service
+from theatreplan.workflows.replay import build_year
+from theatreplan.workflows.sweep import Sweeper, SweptList
+
+log = logging.getLogger(__name__)
+
+
+class StoredList(NamedTuple):
+    """A past run's waiting list, under today's policy and risk settings."""
+
+    snapshot: Snapshot
+    problem: Problem
+
+
+def load_lists(service: Service, run_ids: list[int]) -> dict[int, StoredList]:
+    """Return each run's waiting list. One that cannot be read is logged and left out."""
+    lists = {}
+    current = service.settings
+    with service.store.transaction() as connection:
+        for run_id in run_ids:
+            try:
+                stored = runs.load(connection, run_id, "snapshot", Snapshot)
+                settings = stored.settings.under(current.preset).model_copy(update={"risk": current.risk})
+                snapshot = replace(stored, settings=settings)
+                lists[run_id] = StoredList(snapshot, build_problem(snapshot))
+            except (InputError, LookupError, TypeError, ValueError) as error:
+                log.warning("The list of run %d is left out: %s", run_id, describe_error(error))
+    return lists
+
+
+def load_swept_lists(service: Service, lists: Mapping[int, StoredList], finer: list[int]) -> dict[int, SweptList]:
+    """Return the lists whose sweep is complete, for the first level and these finer sets."""
+    sweeper = Sweeper(sweeps.StoreShelf(service.store))
+    weights = list(list_weight_sets(finer).values())
+    swept = {}
+    for run_id, stored in lists.items():
+        pool = sweeper.load_pool(stored.problem)
+        if pool.covers(weights):
+            swept[run_id] = SweptList(stored.problem, pool)
+    return swept
+
+
+def list_weight_sets(finer: list[int]) -> dict[int, Goals]:
+    """Return the first level's weight sets, and the finer sets with these numbers."""
+    finer_sets = {number: weights for number, weights in weight_sets(REFINED_LEVEL).items() if number in finer}
+    return weight_sets(1) | finer_sets
+
+
+def load_approved_weights(service: Service) -> Goals:
+    with service.store.transaction() as connection:
+        return approvals.latest(connection).weights
+
+
+def build_year_from(service: Service, stored: StoredList) -> Year:
+    """Return the year that begins with this list, under the approved weights. It has no arrivals yet."""
+    year = build_year(stored.snapshot, fortnights=service.settings.service.analytics_fortnights)
+    return replace(year, first=replace(year.first, weights=load_approved_weights(service)))
