@@ -19,10 +19,12 @@ __all__ = ["InputError", "NoScheduleError", "Outcome", "PinConflictError", "Viol
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of `schedule`."""
+
     bookings: Mapping[str, str]
     """The session id of each booked case id."""
     summary: Mapping[str, Any]
-    """As in summary.json."""
+    """The totals and goal values, as in summary.json."""
 
 
 def schedule(
@@ -35,7 +37,10 @@ def schedule(
     polish: bool = True,
     policy: Literal["patients", "paper"] | None = None,
 ) -> Outcome:
-    """A checked schedule for a snapshot folder. With `out`, the files of `theatreplan schedule` are written there."""
+    """Return a checked schedule for a snapshot folder.
+
+    With `out`, also write the files of `theatreplan schedule` there.
+    """
     from theatreplan.outputs.schedule.files import write_plan
     from theatreplan.workflows.schedule import load, make_plan
 
@@ -47,8 +52,9 @@ def schedule(
 
 
 def check(snapshot: str | PathLike[str], bookings: Mapping[str, str]) -> tuple[Violation, ...]:
-    """The rules that these bookings break."""
+    """Return the rules that these bookings break. `bookings` maps case ids to session ids."""
     from theatreplan.optimizer.verify import check_bookings
     from theatreplan.workflows.schedule import load
 
-    return check_bookings(load(Path(snapshot))[1], bookings.items()).violations
+    _, problem = load(Path(snapshot))
+    return check_bookings(problem, bookings.items()).violations

@@ -8,13 +8,14 @@ from typing import Annotated, Literal
 import typer
 
 
-def positive(seconds: float | None) -> float | None:
+def check_seconds(seconds: float | None) -> float | None:
+    """Return a time limit unchanged, or refuse one that is out of range."""
     if seconds is not None and not (isfinite(seconds) and 0 < seconds <= 86_400):
         raise typer.BadParameter("give more than 0 seconds, and at most a day")
     return seconds
 
 
-_TIME_LIMIT = typer.Option(metavar="S", callback=positive, help="Seconds for all solving.")
+_TIME_LIMIT = typer.Option(metavar="S", callback=check_seconds, help="Seconds for all solving.")
 
 Snapshot = Annotated[Path, typer.Argument(metavar="SNAPSHOT", help="A folder of tables and hospital.toml.")]
 Snapshots = Annotated[list[Path], typer.Argument(metavar="SNAPSHOT...", help="Folders of tables and hospital.toml.")]

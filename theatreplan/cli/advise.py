@@ -1,17 +1,13 @@
-"""What would shorten the list."""
+"""The command `advise`."""
 
-import os
-from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from theatreplan.cli import options, terminal
 
-app = typer.Typer()
 
-
-@app.command()
 def advise(
     folder: options.Snapshot,
     out: options.Out,
@@ -26,33 +22,30 @@ def advise(
     jobs: options.Jobs = None,
 ) -> None:
     """Say where each specialty and ward stands, which grid would do better, and what more would buy."""
-    from theatreplan.etl.files.folder import read_folder
     from theatreplan.outputs.advice.files import require_room, write_advice
-    from theatreplan.outputs.advice.proposed_folder import Original
-    from theatreplan.workflows.advise import advice_for, coming_spare, horizons_in_a_year
-    from theatreplan.workflows.replay import Replayer, hospital_of
+    from theatreplan.workflows.advise import build_advice, find_spare_sessions, load_hospital
+    from theatreplan.workflows.parallel import choose_workers
+    from theatreplan.workflows.replay import Replayer
 
     require_room(out, folder)
-    with terminal.progress() as show:
+    with terminal.show_progress() as show:
         show(f"reading {folder}")
-        raw = read_folder(folder, also=("arrivals", "theatre_log"))
-        under = replace(raw, settings=raw.settings.under(policy))
-        hospital = hospital_of(under, fortnights or horizons_in_a_year(raw.settings))
-        original = Original.of(folder, raw)
-    terminal.remarks(hospital.snapshot)
-    with terminal.progress() as show:
+        hospital, original = load_hospital(folder, fortnights, policy)
+    terminal.print_remarks(hospital.snapshot.notes, hospital.snapshot.warnings)
+    with terminal.show_progress() as show:
         show("looking for a better grid")
-        report = advice_for(
+        report = build_advice(
             hospital,
-            lambda purpose: Replayer(jobs or os.cpu_count() or 1, terminal.counting(show, purpose, "horizons")),
+            partial(Replayer, choose_workers(jobs), show),
             max_changes=max_changes,
             seeds=seeds,
             may_shorten=fortnights is None,
-            spare=coming_spare(hospital.snapshot),
+            spare=find_spare_sessions(hospital.snapshot),
         )
     write_advice(report, original, out)
     terminal.print_lines(*report.content["summary"], "")
     if changes := report.content["changes"]:
-        terminal.table(("session", "from", "to"), ((it["when"], it["from"], it["to"]) for it in changes))
+        rows = [(change["when"], change["from"], change["to"]) for change in changes]
+        terminal.print_table(("session", "from", "to"), rows)
         terminal.print_lines("")
     terminal.print_lines(report.demand, f"Open {out / 'report.html'}")

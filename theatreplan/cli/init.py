@@ -1,4 +1,4 @@
-"""The command that begins a snapshot folder."""
+"""The command `init`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,10 +7,7 @@ import typer
 
 from theatreplan.cli import terminal
 
-app = typer.Typer()
 
-
-@app.command(context_settings={"allow_extra_args": True})
 def init(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
@@ -23,7 +20,8 @@ def init(
     if context.args and not exports:
         raise typer.BadParameter("give one folder, and any exports after --from", param_hint="DIR")
     if exports:
-        _draft(folder, [*exports, *map(Path, context.args)])  # an option takes one value, and the rest are left over
+        # An option takes one value, so the other files arrive as extra arguments.
+        _draft_settings(folder, [*exports, *map(Path, context.args)])
         return
     from theatreplan.outputs.starter.snapshot import write_starter
 
@@ -32,16 +30,16 @@ def init(
     terminal.print_lines(f"  theatreplan schedule {folder} --out out")
 
 
-def _draft(folder: Path, paths: list[Path]) -> None:
+def _draft_settings(folder: Path, paths: list[Path]) -> None:
     from theatreplan.outputs.starter.draft import write_draft
     from theatreplan.words import counted
 
     if folder.is_file():
         raise typer.BadParameter("is a file. Write: init DIR --from FILE...", param_hint="DIR")
     exports, questions = write_draft(folder, paths)
-    terminal.table(
+    terminal.print_table(
         ("table", "file", "columns known", "guessed"),
-        ((it.table.name, it.path.name, len(it.known), ", ".join(it.guessed)) for it in exports),
+        ((export.table.name, export.path.name, len(export.known), ", ".join(export.guessed)) for export in exports),
     )
     terminal.print_lines("", *(f"{number}. {question}" for number, question in enumerate(questions, 1)))
     terminal.print_lines(

@@ -1,0 +1,68 @@
+"""Prints a schedule's totals, goals and breaches."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from theatreplan.cli import terminal
+
+if TYPE_CHECKING:
+    from theatreplan.plan.plan import BreachRow
+
+
+MAX_BREACHES = 12
+
+
+def print_summary(summary: Mapping[str, Any]) -> None:
+    """Print what became of the rows, then the patients' counts, the goals and the solver's status."""
+    from theatreplan.words import status_line
+
+    terminal.print_lines(_describe_rows(summary["rows"]), "")
+    if "patients" in summary:  # a summary that the first release stored has none
+        print_patients(summary["patients"])
+    print_goals(summary["goals"])
+    terminal.print_lines("", f"{status_line(summary)} Solving took {summary['seconds']:.1f} s.")
+
+
+def print_patients(counts: Mapping[str, Any]) -> None:
+    from theatreplan.words import patient_lines
+
+    sentences = [f"{line.title}: {line.value}." for line in patient_lines(counts)]
+    terminal.print_lines(" ".join(sentences), "")
+
+
+def print_goals(goals: Mapping[str, Any]) -> None:
+    from theatreplan.words import goal_lines
+
+    rows = [(line.title, line.value, line.target, line.verdict, line.comment) for line in goal_lines(goals)]
+    terminal.print_table(("goal", "value", "target", "", ""), rows)
+
+
+def print_breaches(summary: Mapping[str, Any], breaches: Sequence["BreachRow"] = ()) -> None:
+    """Print the counts of the protected patients who will be late, and name the first few of `breaches`."""
+    from theatreplan.plan.breaches import breach_lines
+
+    if lines := breach_lines(summary):
+        terminal.print_lines(*lines, "")
+    if not breaches:
+        return
+    rows = [
+        (breach.case_id, breach.specialty, breach.priority, breach.due_date, breach.date or "no", breach.remedy)
+        for breach in breaches[:MAX_BREACHES]
+    ]
+    terminal.print_table(("case", "specialty", "class", "due", "booked", "what would prevent it"), rows)
+    if len(breaches) > MAX_BREACHES:
+        terminal.print_lines(f"… and {len(breaches) - MAX_BREACHES:,} more, in breaches.csv.")
+    terminal.print_lines("")
+
+
+def _describe_rows(counts: Mapping[str, int]) -> str:
+    from theatreplan.words import counted
+
+    if not counts["read"]:
+        return "The waiting list is empty, so nobody is booked."
+    parts = [
+        f"{count:,} {name.replace('_', ' ')}"
+        for name, count in counts.items()
+        if name != "read" and (count or name == "scheduled")
+    ]
+    return f"{counted(counts['read'], 'row')}: {', '.join(parts)}."
