@@ -9,21 +9,23 @@ from functools import partial
 
 from airflow.sdk import CronTriggerTimetable, dag, task
 
-from theatreplan.dags.wiring import dag_options, mail_failure, mail_time_out, with_service
+from theatreplan.dags.wiring import alert_run_timeout, alert_task_failure, dag_options, with_service
 
 
 @dag(
     schedule=CronTriggerTimetable("*/10 * * * *", timezone="UTC"),
     dagrun_timeout=timedelta(hours=2),
     doc_md=__doc__,
-    **dag_options(on_failure_callback=partial(mail_time_out, daily=True)),
+    **dag_options(on_failure_callback=partial(alert_run_timeout, daily=True)),
 )
 def mail_delivery() -> None:
-    @task(execution_timeout=timedelta(minutes=30), retries=1, on_failure_callback=partial(mail_failure, daily=True))
+    @task(
+        execution_timeout=timedelta(minutes=30), retries=1, on_failure_callback=partial(alert_task_failure, daily=True)
+    )
     def send() -> None:
-        from theatreplan.service.mail.delivery import deliver
+        from theatreplan.service.mail.delivery import deliver_pending
 
-        with_service(deliver)
+        with_service(deliver_pending)
 
     send()
 

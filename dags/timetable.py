@@ -11,11 +11,16 @@ from theatreplan.service.fortnights import Fortnights
 
 
 class FortnightlyTimetable(Timetable):
-    """Airflow's own `timedelta(days=14)` drifts at daylight saving, and forgets its anchor without catch-up."""
+    """Starts a run at a fixed local time before each horizon. Airflow stores this class's path, so keep it.
+
+    Airflow's own `timedelta(days=14)` drifts at daylight saving, and forgets its anchor without catch-up.
+    """
 
     def __init__(self, fortnights: Fortnights) -> None:
-        self.fortnights = it = fortnights
-        self.description = f"At {it.run_at:%H:%M} {it.time_zone}, {it.lead_days} days before each horizon"
+        self.fortnights = fortnights
+        self.description = (
+            f"At {fortnights.run_at:%H:%M} {fortnights.time_zone}, {fortnights.lead_days} days before each horizon"
+        )
 
     @property
     def summary(self) -> str:
@@ -24,32 +29,38 @@ class FortnightlyTimetable(Timetable):
     def next_dagrun_info(
         self, *, last_automated_data_interval: DataInterval | None, restriction: TimeRestriction
     ) -> DagRunInfo | None:
-        last = last_automated_data_interval.end if last_automated_data_interval else None
-        firings = [] if restriction.earliest is None else [self.fortnights.first_firing(restriction.earliest)]
-        if restriction.catchup and (last or firings):
-            firings += [self.fortnights.first_firing(last + timedelta.resolution)] if last else []
-        else:
-            firings.append(self.fortnights.next_firing(last, datetime.now(UTC)))
-        if restriction.latest is not None and max(firings) > restriction.latest:
+        """Return the next run that Airflow's restriction allows, or None if there is none."""
+        last_run = last_automated_data_interval.end if last_automated_data_interval else None
+        lower_bounds = []
+        if restriction.earliest is not None:
+            lower_bounds.append(self.fortnights.find_first_run_time(restriction.earliest))
+        if restriction.catchup and last_run:
+            lower_bounds.append(self.fortnights.find_first_run_time(last_run + timedelta.resolution))
+        if not (restriction.catchup and lower_bounds):
+            lower_bounds.append(self.fortnights.find_next_run_time(last_run, datetime.now(UTC)))
+        run_time = max(lower_bounds)
+        if restriction.latest is not None and run_time > restriction.latest:
             return None
-        return DagRunInfo.exact(pendulum.instance(max(firings)))
+        return DagRunInfo.exact(pendulum.instance(run_time))
 
     def infer_manual_data_interval(self, *, run_after: pendulum.DateTime) -> DataInterval:
         return DataInterval.exact(run_after)
 
     def serialize(self) -> dict[str, Any]:
-        it = self.fortnights
-        return vars(it) | {"anchor": it.anchor.isoformat(), "run_at": it.run_at.isoformat()}
+        as_text = {"anchor": self.fortnights.anchor.isoformat(), "run_at": self.fortnights.run_at.isoformat()}
+        return vars(self.fortnights) | as_text
 
     @classmethod
     def deserialize(cls, data: dict[str, Any]) -> "FortnightlyTimetable":
-        moments: dict[str, Any] = {
+        parsed: dict[str, Any] = {
             "anchor": date.fromisoformat(data["anchor"]),
             "run_at": time.fromisoformat(data["run_at"]),
         }
-        return cls(Fortnights(**data | moments))
+        return cls(Fortnights(**data | parsed))
 
 
 class Plugin(AirflowPlugin):
+    """Registers the timetable with Airflow."""
+
     name = "theatreplan"
     timetables: ClassVar[list[type[Timetable]]] = [FortnightlyTimetable]  # type: ignore[misc]

@@ -18,7 +18,7 @@ from theatreplan.service.environment import Environment
 
 SERVICE = Environment().settings().service
 # With no list yet the mapped tasks are skipped, and the report must still say so.
-TASKS = DEFAULT_ARGS | {"trigger_rule": "none_failed", "execution_timeout": timedelta(minutes=30)}
+TASK_DEFAULTS = DEFAULT_ARGS | {"trigger_rule": "none_failed", "execution_timeout": timedelta(minutes=30)}
 
 
 @dag(
@@ -27,44 +27,44 @@ TASKS = DEFAULT_ARGS | {"trigger_rule": "none_failed", "execution_timeout": time
     ),
     dagrun_timeout=timedelta(hours=24),
     doc_md=__doc__,
-    **dag_options(default_args=TASKS),
+    **dag_options(default_args=TASK_DEFAULTS),
 )
 def weight_analytics() -> None:
     @task
     def select() -> list[int]:
         from theatreplan.service.monthly_job import analysis
 
-        return with_service(analysis.select)
+        return with_service(analysis.select_runs)
 
     @task
     def sweep(run: int, finer: list[int]) -> None:
         from theatreplan.service.monthly_job import analysis
 
-        with_service(lambda service: analysis.sweep(service, [run], finer))
+        with_service(lambda service: analysis.sweep_lists(service, [run], finer))
 
     @task
     def analyse(runs: list[int]) -> list[int]:
         from theatreplan.service.monthly_job import analysis
 
-        return with_service(lambda service: analysis.analyse(service, runs))
+        return with_service(lambda service: analysis.choose_finer_sets(service, runs))
 
     @task(execution_timeout=timedelta(hours=4), retries=1)
     def advise(runs: list[int], dag_run: Any = None) -> None:
         from theatreplan.service.monthly_job import analysis
 
-        with_service(lambda service: analysis.advise(service, runs, dag_run.run_id))
+        with_service(lambda service: analysis.prepare_advice(service, runs, dag_run.run_id))
 
     @task
     def store(runs: list[int], finer: list[int], dag_run: Any = None) -> None:
-        from theatreplan.service.monthly_job import analysis
+        from theatreplan.service.monthly_job import report
 
-        with_service(lambda service: analysis.report(service, runs, finer, dag_run.run_id))
+        with_service(lambda service: report.store_report(service, runs, finer, dag_run.run_id))
 
     @task
     def mail() -> None:
-        from theatreplan.service.mail.delivery import deliver
+        from theatreplan.service.mail.delivery import deliver_pending
 
-        with_service(deliver)
+        with_service(deliver_pending)
 
     runs: Any = select()
     finer: Any = analyse(runs)

@@ -22,42 +22,48 @@ class StepError(Exception):
 
 
 def with_service(step: Callable[["Service"], Returned]) -> Returned:
-    """Run a step. Bad data fails without retries, and no exception carries patient data into the log."""
-    from theatreplan.dags.connections import environment
-    from theatreplan.failures import BAD_INPUT, describe
-    from theatreplan.service.context import connected
+    """Open the service, run a task's work with it, and return the result.
+
+    Bad data fails the task without retries. No exception carries patient data into the log.
+    """
+    from theatreplan.dags.connections import load_environment
+    from theatreplan.failures import BAD_INPUT, describe_error
+    from theatreplan.service.context import open_service
 
     try:
-        with connected(environment()) as service:
+        with open_service(load_environment()) as service:
             return step(service)
     except Exception as error:
-        failure = (AirflowFailException if isinstance(error, BAD_INPUT) else StepError)(describe(error))
+        failure_type = AirflowFailException if isinstance(error, BAD_INPUT) else StepError
+        failure = failure_type(describe_error(error))
     raise failure  # outside the handler, so that the original is not chained to it
 
 
-def mail_failure(context: Any, *, daily: bool = False) -> None:
-    error, task = context.get("exception"), context["ti"]
+def alert_task_failure(context: Any, *, daily: bool = False) -> None:
+    """Mail the engineers that a task has failed its last try. For `daily`, see `send_alert`."""
+    error = context.get("exception")
+    task = context["ti"]
     if isinstance(error, AirflowTaskTimeout):
         cause = "The task ran into its time-out."
     elif isinstance(error, AirflowFailException | StepError):
         cause = str(error)
     else:
         cause = "The task was killed, or lost its worker."
-    _alert(f"{task.dag_id}, task {task.task_id},", cause, context["run_id"], daily)
+    _mail_engineers(f"{task.dag_id}, task {task.task_id},", cause, context["run_id"], daily)
 
 
-def mail_time_out(context: Any, *, daily: bool = False) -> None:
-    """When a whole run times out, Airflow skips its tasks and calls none of their callbacks."""
+def alert_run_timeout(context: Any, *, daily: bool = False) -> None:
+    """Mail the engineers if a whole run has timed out. Airflow then calls no task's callback."""
     if context.get("reason") == "timed_out":
         dag = context["dag"]
-        _alert(dag.dag_id, f"The run was not finished within {dag.dagrun_timeout}.", context["run_id"], daily)
+        _mail_engineers(dag.dag_id, f"The run was not finished within {dag.dagrun_timeout}.", context["run_id"], daily)
 
 
-def _alert(what: str, cause: str, run_id: str, daily: bool) -> None:
-    from theatreplan.dags.connections import environment
-    from theatreplan.service.mail.alerts import alert
+def _mail_engineers(job: str, cause: str, run_id: str, daily: bool) -> None:
+    from theatreplan.dags.connections import load_environment
+    from theatreplan.service.mail.alerts import send_alert
 
-    alert(environment(), what, f"{cause}\n\nAirflow run: {run_id}", daily=daily)
+    send_alert(load_environment(), job, f"{cause}\n\nAirflow run: {run_id}", daily=daily)
 
 
 DEFAULT_ARGS = {
@@ -65,10 +71,11 @@ DEFAULT_ARGS = {
     "retries": 3,
     "retry_delay": timedelta(minutes=2),
     "execution_timeout": timedelta(minutes=15),
-    "on_failure_callback": mail_failure,
+    "on_failure_callback": alert_task_failure,
 }
 
 
-def dag_options(**own: Any) -> dict[str, Any]:
+def dag_options(**overrides: Any) -> dict[str, Any]:
+    """Return the arguments of `@dag` that all the DAGs share."""
     common = {"catchup": False, "max_active_runs": 1, "tags": ["theatreplan"]}
-    return common | {"default_args": DEFAULT_ARGS, "on_failure_callback": mail_time_out} | own
+    return common | {"default_args": DEFAULT_ARGS, "on_failure_callback": alert_run_timeout} | overrides

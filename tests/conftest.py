@@ -19,8 +19,8 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_environment(tmp_path_factory):
-    """No test may reach the database, the mail server or the Airflow of whoever runs it."""
+def _isolate_environment(tmp_path_factory):
+    """Keep the tests away from the database, the mail server and the Airflow of whoever runs them."""
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith(("THEATREPLAN_", "AIRFLOW"))]:
             patch.delenv(name)
@@ -28,7 +28,9 @@ def _own_environment(tmp_path_factory):
         yield
 
 
-class Outcome(NamedTuple):
+class CommandResult(NamedTuple):
+    """A command's exit status, and all that it printed."""
+
     status: int
     text: str
 
@@ -49,12 +51,13 @@ def cli(monkeypatch, capsys):
             main()
         signal.signal(signal.SIGTERM, before)
         printed = capsys.readouterr()
-        return Outcome(ended.value.code or 0, printed.out + printed.err)
+        return CommandResult(ended.value.code or 0, printed.out + printed.err)
 
     return run
 
 
 @pytest.fixture
 def snapshot(tmp_path):
+    """Return a function that writes a new snapshot folder, with the given settings and tables."""
     numbers = count(1)
     return lambda settings="", **tables: write_snapshot(tmp_path / f"snapshot-{next(numbers)}", settings, **tables)

@@ -19,16 +19,18 @@ MARKER = "ZQXMARKER"
 
 class Airflow:
     def __init__(self, home, url):
-        self.home, self.engine, self.log = home, create_engine(url, poolclass=NullPool), ""
+        self.home = home
+        self.engine = create_engine(url, poolclass=NullPool)
+        self.log = ""
         self.variables = {
             "AIRFLOW_HOME": str(home),
             "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": url,
             "AIRFLOW__CORE__DAGS_FOLDER": str(files("theatreplan.dags")),
             "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
         }
-        self.python("-m", "airflow", "db", "migrate")
+        self.run_python("-m", "airflow", "db", "migrate")
 
-    def python(self, *arguments):
+    def run_python(self, *arguments):
         done = subprocess.run(
             [sys.executable, *arguments], env=os.environ | self.variables, capture_output=True, text=True
         )
@@ -37,10 +39,10 @@ class Airflow:
         return done.stdout
 
     def run(self, *runs):
-        printed = self.python(Path(__file__).parents[1] / "support/run_dags.py", json.dumps(runs))
+        printed = self.run_python(Path(__file__).parents[1] / "support/run_dags.py", json.dumps(runs))
         return json.loads(printed.splitlines()[-1])
 
-    def rows(self, table):
+    def read_rows(self, table):
         with self.engine.connect() as connection:
             return connection.exec_driver_sql(f"SELECT t::text FROM {table} t").scalars().all()
 
@@ -50,7 +52,7 @@ def airflow(tmp_path_factory, new_database):
     return Airflow(tmp_path_factory.mktemp("airflow"), new_database())
 
 
-def schedule(start):
+def make_schedule_run(start):
     return "fortnightly_schedule", {"start": str(start)}
 
 
@@ -61,17 +63,21 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
     hospital.sql("ALTER TABLE hospital.waiting_list ADD phone text DEFAULT 'ZQXPHONE'")
     with (hospital.home / "hospital.toml").open("a") as file:
         file.write('[outputs]\ncarry = ["phone"]\n')
-    assets = len(airflow.rows("asset_event"))
+    assets = len(airflow.read_rows("asset_event"))
     runs = airflow.run(
-        schedule(hospital.first), schedule(hospital.second), schedule(hospital.second), ("weight_analytics", {})
+        make_schedule_run(hospital.first),
+        make_schedule_run(hospital.second),
+        make_schedule_run(hospital.second),
+        ("weight_analytics", {}),
     )
 
     assert [state for state, _ in runs] == ["success"] * 4
     first, second = hospital.published(), hospital.published(hospital.second)
     assert not first.keys() & second.keys()
     # The first fortnight's last stay holds the only bed on the second one's first day.
-    assert ("s11" in first.values(), sorted(second.values())) == (True, ["s18", "s21", "s25"])
-    assert len(airflow.rows("asset_event")) == assets + 2
+    assert "s11" in first.values()
+    assert sorted(second.values()) == ["s18", "s21", "s25"]
+    assert len(airflow.read_rows("asset_event")) == assets + 2
     assert [task for task, _, _ in runs[3][1]].count("sweep") == 2
 
     *announcements, report = mail_server.messages
@@ -88,19 +94,25 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
     seen = [airflow.log, *map(text_of, mail_server.messages), *map(str, cells)]
     seen += [path.read_text() for path in airflow.home.rglob("*.log")]
     seen += [
-        row for table in ("xcom", "log", "rendered_task_instance_fields", "asset_event") for row in airflow.rows(table)
+        row
+        for table in ("xcom", "log", "rendered_task_instance_fields", "asset_event")
+        for row in airflow.read_rows(table)
     ]
-    seen += [str(hospital.sql(f"SELECT * FROM theatreplan.{it}")) for it in ("run", "run_validation", "sweep_pool")]
-    assert airflow.rows("xcom")
-    files = [it for it in hospital.home.glob("reports/**/*.*") if it.suffix != ".xlsx"]
-    offices = [it for it in files if it.parent.name == "v1" and it.suffix in (".csv", ".html")]
-    seen += [it.read_text("utf-8") for it in files if it not in offices]
-    assert {"sessions.ics", "analysis.json", "cells.csv"} <= {it.name for it in files}
-    assert all("ZQXPHONE" in it.read_text("utf-8") for it in offices)
+    seen += [
+        str(hospital.sql(f"SELECT * FROM theatreplan.{table}")) for table in ("run", "run_validation", "sweep_pool")
+    ]
+    assert airflow.read_rows("xcom")
+    files = [path for path in hospital.home.glob("reports/**/*.*") if path.suffix != ".xlsx"]
+    office_files = [path for path in files if path.parent.name == "v1" and path.suffix in (".csv", ".html")]
+    seen += [path.read_text("utf-8") for path in files if path not in office_files]
+    assert {"sessions.ics", "analysis.json", "cells.csv"} <= {path.name for path in files}
+    assert all("ZQXPHONE" in path.read_text("utf-8") for path in office_files)
     assert "ZQX" not in "".join(seen)
 
 
-def test_the_night_and_the_mail_need_only_connections(airflow, hospital, run, mail_server, monkeypatch):
+def test_the_nightly_replan_and_mail_delivery_need_only_airflow_connections(
+    airflow, hospital, run, mail_server, monkeypatch
+):
     mail_server.reply = "451 later"
     run()
     mail_server.reply = "250 OK"
@@ -115,15 +127,16 @@ def test_the_night_and_the_mail_need_only_connections(airflow, hospital, run, ma
 
     assert [(state, tasks[0][1]) for state, tasks in runs] == [("success", "success")] * 2 + [("success", "skipped")]
     assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
-    sent = [(it["To"], it["Subject"].split()[0]) for it in mail_server.messages]
+    sent = [(message["To"], message["Subject"].split()[0]) for message in mail_server.messages]
     assert sent == [("b@example.org", "Operating"), ("b@example.org", "Revised")]
 
 
 def test_bad_data_fails_without_retries_and_no_lists_are_reported_plainly(airflow, hospital, mail_server):
     hospital.sql("UPDATE hospital.waiting_list SET priority = :marker", marker=MARKER)
-    (state, tasks), (analytics, _) = airflow.run(schedule(hospital.first), ("weight_analytics", {}))
+    (state, tasks), (analytics, _) = airflow.run(make_schedule_run(hospital.first), ("weight_analytics", {}))
 
-    assert (state, analytics) == ("failed", "success")
+    assert state == "failed"
+    assert analytics == "success"
     assert ["validate", "failed", 1] in tasks
     failure, report = mail_server.messages
     assert "12 of 12 rows are bad" in text_of(failure)

@@ -17,12 +17,14 @@ def runs_between(monkeypatch, tmp_path):
     timetable = FortnightlyTimetable(Fortnights(date(2020, 1, 6), 14, 7, time(6), "UTC"))
 
     def runs(earliest, latest, catchup):
-        found, last, restriction = [], None, TimeRestriction(earliest, latest, catchup)
+        restriction = TimeRestriction(earliest, latest, catchup)
+        run_times = []
+        last = None
         while info := timetable.next_dagrun_info(last_automated_data_interval=last, restriction=restriction):
-            found.append(info.run_after)
+            run_times.append(info.run_after)
             last = info.data_interval
-            assert len(found) < 9
-        return found
+            assert len(run_times) < 9
+        return run_times
 
     return runs
 
@@ -40,6 +42,6 @@ def test_a_backfill_gets_the_runs_within_its_range_and_both_ends_count(runs_betw
 def test_without_catch_up_a_range_gone_by_has_no_run_and_one_to_come_has_its_own(runs_between):
     assert runs_between(october(1), october(31), False) == []
     first = datetime.now(UTC) + timedelta(days=100)
-    found = runs_between(first, first + timedelta(days=28), False)
-    assert len(found) == 2
-    assert found[0] >= first
+    run_times = runs_between(first, first + timedelta(days=28), False)
+    assert len(run_times) == 2
+    assert run_times[0] >= first

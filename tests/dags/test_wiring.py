@@ -1,4 +1,4 @@
-"""Connections, and who hears of what. Airflow is imported late, because it reads its home at import."""
+"""Connections, and alerts. Airflow is imported late, because it reads its home at import."""
 
 import json
 from datetime import date
@@ -23,10 +23,11 @@ def test_a_connection_counts_only_where_the_variable_is_not_set(dags, monkeypatc
     monkeypatch.setenv("AIRFLOW_CONN_THEATREPLAN_STORE", json.dumps(store))
     monkeypatch.setenv("AIRFLOW_CONN_THEATREPLAN_SOURCE", json.dumps(store))
     monkeypatch.setenv("THEATREPLAN_SOURCE_URL", "postgresql:///own")
-    found = dags("connections").environment()
-    url = make_url(found.database_url.get_secret_value())
+    environment = dags("connections").load_environment()
+    url = make_url(environment.database_url.get_secret_value())
     assert (url.password, url.database, dict(url.query)) == ("p@/#", "db", {"sslmode": "require"})
-    assert (found.source_url.get_secret_value(), found.smtp_url) == ("postgresql:///own", None)
+    assert environment.source_url.get_secret_value() == "postgresql:///own"
+    assert environment.smtp_url is None
 
 
 @pytest.mark.parametrize(
@@ -41,19 +42,19 @@ def test_a_connection_counts_only_where_the_variable_is_not_set(dags, monkeypatc
 )
 def test_the_mail_connection_chooses_its_encryption(dags, monkeypatch, connection, url):
     monkeypatch.setenv("AIRFLOW_CONN_THEATREPLAN_SMTP", connection)
-    assert dags("connections").environment().smtp_url.get_secret_value() == url
+    assert dags("connections").load_environment().smtp_url.get_secret_value() == url
 
 
 @pytest.mark.parametrize(
     ("name", "mails"),
     [("fortnightly_schedule", 2), ("nightly_replan", 2), ("weight_analytics", 2), ("mail_delivery", 1)],
 )
-def test_a_run_that_times_out_is_told_and_that_of_the_mail_only_once_a_day(
+def test_a_run_that_times_out_sends_an_alert_but_mail_delivery_only_one_a_day(
     dags, hospital, mail_server, monkeypatch, name, mails
 ):
     monkeypatch.setattr("theatreplan.service.mail.alerts.date", SimpleNamespace(today=lambda: date(2027, 1, 4)))
     dag = getattr(dags(name), name)()
-    for reason in ("task_failure", "timed_out", "timed_out"):  # a failed task has told already
+    for reason in ("task_failure", "timed_out", "timed_out"):  # a failed task has sent its own alert
         dag.on_failure_callback({"dag": dag, "run_id": "some-run", "reason": reason})
     assert len(mail_server.messages) == mails
     assert f"not finished within {dag.dagrun_timeout}" in text_of(mail_server.messages[0])

@@ -15,6 +15,8 @@ class AnyPortController(Controller):
 
 
 class MailServer:
+    """Keeps the messages that it accepts. Set `reply`, `drop_line` or `delay` to make it misbehave."""
+
     def __init__(self, **options):
         self.messages = []
         self.reply = "250 OK"
@@ -40,4 +42,5 @@ class MailServer:
 
 
 def text_of(message):
+    """Return all the text parts of a message, plain and HTML, as one string."""
     return "\n".join(part.get_content() for part in message.walk() if part.get_content_maintype() == "text")

@@ -14,11 +14,16 @@ assert not bag.import_errors, bag.import_errors
 assert set(bag.dags) == {"fortnightly_schedule", "nightly_replan", "mail_delivery", "weight_analytics"}
 for dag in bag.dags.values():
     assert dag.max_active_runs == 1
-    assert dag.doc_md and dag.dagrun_timeout and dag.on_failure_callback
-    assert all(task.retries and task.execution_timeout and task.on_failure_callback for task in dag.tasks)
+    assert dag.doc_md, dag
+    assert dag.dagrun_timeout, dag
+    assert dag.on_failure_callback, dag
+    for task in dag.tasks:
+        assert task.retries, task
+        assert task.execution_timeout, task
+        assert task.on_failure_callback, task
 
-found = []
+results = []
 for dag_id, conf in json.loads(sys.argv[1]):
     run = bag.dags[dag_id].test(logical_date=None, run_conf=conf)
-    found.append([run.state, [[it.task_id, it.state, it.try_number] for it in run.get_task_instances()]])
-print(json.dumps(found))
+    results.append([run.state, [[task.task_id, task.state, task.try_number] for task in run.get_task_instances()]])
+print(json.dumps(results))

@@ -1,1 +1,1 @@
-"""The servers that run on this machine: Postgres and Airflow, and the demo."""
+"""Airflow on this machine, and the demo."""

@@ -1,4 +1,4 @@
-"""Airflow on this machine: on loopback, behind a login, and gone when it is told to stop."""
+"""Runs Airflow on this machine. It listens on loopback only, needs a login, and leaves no process behind."""
 
 import json
 import os
@@ -10,7 +10,6 @@ import subprocess
 import sys
 import time
 from base64 import urlsafe_b64encode
-from collections.abc import Callable
 from configparser import ConfigParser
 from contextlib import suppress
 from http.client import HTTPConnection
@@ -18,10 +17,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Self
 
+import joblib
 import psutil
 
 from theatreplan.etl.errors import ServiceError, input_error
 from theatreplan.service.environment import Environment
+from theatreplan.workflows.progress import Show
 
 HOST = "127.0.0.1"
 START_SECONDS = 180
@@ -29,15 +30,20 @@ STOP_SECONDS = 20
 
 
 class LocalAirflow:
-    """`airflow standalone` is not used: it opens log servers on all interfaces, and leaves children behind."""
+    """Airflow's processes, which are all stopped when the `with` block ends.
+
+    `airflow standalone` is not used: it opens log servers on all interfaces, and leaves children behind.
+    """
 
     def __init__(self, environment: Environment, database_url: str, port: int, celery_workers: int) -> None:
         self.folder = environment.folder("airflow")
         self.url = f"http://{HOST}:{port}"
         self.passwords = self.folder / "passwords.json"
-        self._database_url, self._port, self._workers = database_url, port, celery_workers
+        self._database_url = database_url
+        self._port = port
+        self._workers = celery_workers
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
-        # The user's own Airflow settings must not turn this one towards their database, or open it up.
+        # The user's own Airflow settings must not point this Airflow at their database, or expose it.
         inherited = {
             name: value for name, value in os.environ.items() if not re.match("AIRFLOW(?!_CONN_THEATREPLAN_)", name)
         }
@@ -53,74 +59,80 @@ class LocalAirflow:
 
     def __exit__(self, *_: object) -> None:
         for process in reversed(self._processes.values()):
-            _stop(process)
+            _stop_process(process)
 
-    def start(self, starting: Callable[[str], None]) -> None:
-        _free_port(self._port)
-        self._configure(self._start_redis() if self._workers else None)
-        starting("preparing Airflow's database")
-        if self._airflow("migrate", "db", "migrate").wait():
+    def start(self, show: Show) -> None:
+        """Start each part of Airflow, and wait until all are healthy."""
+        _require_free_port(self._port)
+        self._write_config(self._start_redis() if self._workers else None)
+        show("preparing Airflow's database")
+        if self._spawn_airflow("migrate", "db", "migrate").wait():
             raise ServiceError(f"Airflow could not prepare its database. See {self.folder / 'migrate.log'}.")
         del self._processes["migrate"]
-        starting("starting the API server")
-        self._airflow("api-server", "api-server")
-        self._wait_for("metadatabase")
-        starting("starting the scheduler")
-        self._airflow("scheduler", "scheduler", "--skip-serve-logs")
-        self._airflow("dag-processor", "dag-processor")
-        for name in (f"worker-{number}" for number in range(1, self._workers + 1)):
-            (pid_file := self.folder / f"{name}.pid").unlink(missing_ok=True)
-            own = ("--celery-hostname", f"{name}@localhost", "--pid", str(pid_file))
-            self._airflow(name, "celery", "worker", "--skip-serve-logs", "--concurrency", "1", *own)
-        self._wait_for("scheduler")
-        self._wait_for("dag_processor")
+        show("starting the API server")
+        self._spawn_airflow("api-server", "api-server")
+        self._wait_until_healthy("metadatabase")
+        show("starting the scheduler")
+        self._spawn_airflow("scheduler", "scheduler", "--skip-serve-logs")
+        self._spawn_airflow("dag-processor", "dag-processor")
+        for number in range(1, self._workers + 1):
+            self._start_celery_worker(f"worker-{number}")
+        self._wait_until_healthy("scheduler")
+        self._wait_until_healthy("dag_processor")
 
     def require_alive(self) -> None:
+        """Raise a `ServiceError` if one of the processes has stopped."""
         for name, process in self._processes.items():
             if process.poll() is not None:
                 raise ServiceError(f"Airflow's {name} has stopped. See {self.folder / name}.log.")
 
-    def _configure(self, broker_url: str | None) -> None:
-        """As a file, so that `airflow` commands with the same AIRFLOW_HOME find this Airflow."""
+    def _write_config(self, broker_url: str | None) -> None:
+        """Write airflow.cfg, so that `airflow` commands with the same AIRFLOW_HOME find this Airflow."""
         if not self.passwords.exists():
             _write_private(self.passwords, json.dumps({"admin": secrets.token_urlsafe(16)}))
         config = ConfigParser(interpolation=None)
         config.read(self.folder / "airflow.cfg", "utf-8")
+        new_fernet_key = urlsafe_b64encode(secrets.token_bytes(32)).decode()
         settings: dict[str, dict[str, object]] = {
             "core": {
                 "dags_folder": files("theatreplan.dags"),
                 "executor": "CeleryExecutor" if broker_url else "LocalExecutor",
-                "parallelism": max(2, self._workers or os.cpu_count() or 1),
+                "parallelism": max(2, self._workers or joblib.cpu_count()),
                 "load_examples": False,
                 "dags_are_paused_at_creation": False,
                 "execution_api_server_url": f"{self.url}/execution/",
                 "simple_auth_manager_users": "admin:admin",
                 "simple_auth_manager_passwords_file": self.passwords,
-                "fernet_key": config.get(
-                    "core", "fernet_key", fallback=urlsafe_b64encode(secrets.token_bytes(32)).decode()
-                ),
+                "fernet_key": config.get("core", "fernet_key", fallback=new_fernet_key),
             },
             "database": {"sql_alchemy_conn": self._database_url},
             "api": {"host": HOST, "port": self._port, "base_url": self.url, "secret_key": secrets.token_hex(32)},
             "api_auth": {"jwt_secret": secrets.token_hex(64)},
             "celery": {"broker_url": broker_url or ""},
         }
-        lines = (
-            line
-            for section, options in settings.items()
-            for line in (f"[{section}]", *(f"{name} = {value}".replace("%", "%%") for name, value in options.items()))
-        )
+        lines = []
+        for section, options in settings.items():
+            lines.append(f"[{section}]")
+            lines += [f"{name} = {value}".replace("%", "%%") for name, value in options.items()]
         _write_private(self.folder / "airflow.cfg", "\n".join(lines))
 
     def _start_redis(self) -> str:
+        """Start Redis, and return its URL."""
         if not (program := shutil.which("redis-server")):
             raise input_error("--celery-workers", "needs redis-server, which is not on the PATH", "Install Redis.")
-        port, password = _free_port(0), secrets.token_hex(16)
+        port = _require_free_port(0)
+        password = secrets.token_hex(16)
         _write_private(self.folder / "redis.conf", f'bind {HOST}\nport {port}\nrequirepass {password}\nsave ""\n')
         self._spawn("redis", program, "redis.conf")
         return f"redis://:{password}@{HOST}:{port}/0"
 
-    def _airflow(self, name: str, *arguments: str) -> subprocess.Popen[bytes]:
+    def _start_celery_worker(self, name: str) -> None:
+        pid_file = self.folder / f"{name}.pid"
+        pid_file.unlink(missing_ok=True)
+        identity = ("--celery-hostname", f"{name}@localhost", "--pid", str(pid_file))
+        self._spawn_airflow(name, "celery", "worker", "--skip-serve-logs", "--concurrency", "1", *identity)
+
+    def _spawn_airflow(self, name: str, *arguments: str) -> subprocess.Popen[bytes]:
         return self._spawn(name, sys.executable, "-m", "airflow", *arguments)
 
     def _spawn(self, name: str, *command: str) -> subprocess.Popen[bytes]:
@@ -136,7 +148,7 @@ class LocalAirflow:
             )
         return self._processes[name]
 
-    def _wait_for(self, part: str) -> None:
+    def _wait_until_healthy(self, part: str) -> None:
         deadline = time.monotonic() + START_SECONDS
         while time.monotonic() < deadline:
             self.require_alive()
@@ -149,7 +161,8 @@ class LocalAirflow:
         raise ServiceError(f"Airflow's {part} did not become healthy. Its logs are in {self.folder}.")
 
 
-def _free_port(port: int) -> int:
+def _require_free_port(port: int) -> int:
+    """Return the port if it is free, and raise if it is not. For 0, return any free port."""
     try:
         with socket.create_server((HOST, port)) as server:
             return int(server.getsockname()[1])
@@ -162,16 +175,16 @@ def _write_private(path: Path, text: str) -> None:
     path.write_text(text, "utf-8")
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """Ask the process to end, then end whichever of its descendants have outlived it."""
-    family: list[psutil.Process] = []
+def _stop_process(process: subprocess.Popen[bytes]) -> None:
+    """Ask the process to end, then kill any of its descendants that are still running."""
+    descendants: list[psutil.Process] = []
     with suppress(psutil.NoSuchProcess):
-        family = psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
+        descendants = psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
     process.terminate()
     with suppress(subprocess.TimeoutExpired):
         process.wait(STOP_SECONDS)
     process.kill()
     process.wait()
-    for member in family:
+    for descendant in descendants:
         with suppress(psutil.NoSuchProcess):
-            member.kill()
+            descendant.kill()

@@ -1,11 +1,9 @@
-"""The whole service on successive fortnights of a synthetic hospital, in a Postgres that is then thrown away."""
+"""Runs the whole service on some fortnights of a synthetic hospital, in a temporary Postgres."""
 
-import os
 import shutil
 import tempfile
-from collections.abc import Callable
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from email import message_from_bytes
 from email.policy import SMTP
 from pathlib import Path
@@ -15,57 +13,79 @@ from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.etl.files.folder import SETTINGS_FILE, read_folder
 from theatreplan.etl.postgres.reference import load_reference
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.store import approvals, publications
+from theatreplan.etl.store import approvals, publications, runs
 from theatreplan.etl.synthetic import SyntheticYear
 from theatreplan.etl.synthetic.rolling_hospital import SyntheticLife
 from theatreplan.outputs.common.atomic import replacing
-from theatreplan.service.context import connected
+from theatreplan.service.context import Service, open_service
 from theatreplan.service.environment import Environment, is_root
 from theatreplan.service.monthly_job import analysis
 from theatreplan.service.schedule_job import runner
+from theatreplan.workflows.parallel import choose_workers
+from theatreplan.workflows.progress import Show
 
 FORTNIGHTS = 4
 HOSPITAL = SyntheticYear(seed=3, rooms=2, demand=1.05, bed_load=1.0, list_weeks=7)
 """Its demand is a little more than it can meet."""
 SETTINGS = "\n[service]\nanalytics_fortnights = 8\nadvice = false\n"
-_KEPT = ("snapshot", "schedule", "acceptance", "schedule-mail.eml", "acceptance-mail.eml")
+PAST_TIME_LIMIT = 0.6
+LAST_TIME_LIMIT = 3
+"""Seconds for solving. Only the last fortnight's schedule is shown, so it gets more time."""
 
 
-def run_demo(out: Path, starting: Callable[[str], None]) -> dict[str, Any]:
-    """Gives the summary of the coming fortnight's schedule. No THEATREPLAN_* variable has any effect."""
+def run_demo(out: Path, show: Show) -> dict[str, Any]:
+    """Write the demo's files to `out`, and return the summary of the coming fortnight's schedule.
+
+    No THEATREPLAN_* variable has any effect on it.
+    """
     starts = [Settings().start - timedelta(days=14 * ago) for ago in reversed(range(FORTNIGHTS))]
-    life = SyntheticLife(replace(HOSPITAL, start=starts[0]))
+    hospital = SyntheticLife(replace(HOSPITAL, start=starts[0]))
     with tempfile.TemporaryDirectory(prefix="theatreplan-demo-", dir="/tmp" if is_root() else None) as scratch:
         home = Path(scratch)
         home.chmod(0o711 if is_root() else 0o700)  # see Environment.folder
         snapshot = home / "snapshot"
-        (home / SETTINGS_FILE).write_text(
-            (life.write(starts[0], starts[0], snapshot) / SETTINGS_FILE).read_text() + SETTINGS
-        )
-        starting("starting Postgres")
-        with connected(Environment.model_construct(home=home, config=home / SETTINGS_FILE)) as service:
+        hospital.write(starts[0], starts[0], snapshot)
+        config = home / SETTINGS_FILE
+        config.write_text((snapshot / SETTINGS_FILE).read_text() + SETTINGS)
+
+        show("starting Postgres")
+        with open_service(Environment.model_construct(home=home, config=config)) as service:
             with service.store.transaction() as connection:
                 approvals.approve(connection, EQUAL, "the demo")
             for number, start in enumerate(starts, 1):
-                starting(f"scheduling fortnight {number} of {FORTNIGHTS}, from {start}")
-                today, seconds = start - timedelta(days=1), 3 if number == FORTNIGHTS else 0.6
-                load_reference(service.source, read_folder(life.write(start, today, snapshot), also=("theatre_log",)))
-                run = runner.run_all(
-                    service, runner.Request(start=start, today=today, triggered_by="demo", time_limit=seconds)
-                )
-                with service.store.transaction() as connection:
-                    life.operate(publications.rows_of(connection, run.id))
-            acceptance = analysis.run_all(service, "demo", os.cpu_count() or 1, starting)
+                show(f"scheduling fortnight {number} of {FORTNIGHTS}, from {start}")
+                time_limit = LAST_TIME_LIMIT if number == FORTNIGHTS else PAST_TIME_LIMIT
+                run = _run_fortnight(service, hospital, snapshot, start, time_limit)
+            acceptance = analysis.run_monthly_job(service, "demo", choose_workers(), show)
         assert acceptance is not None
-        mails = [_latest_mail(home, subject) for subject in ("Operating schedule", "Theatre targets")]
-        with replacing(out, _KEPT) as stage:
-            for path, name in zip(
-                (snapshot, home / "reports" / str(start) / "v1", acceptance, *mails), _KEPT, strict=True
-            ):
+
+        results = {
+            "snapshot": snapshot,
+            "schedule": home / "reports" / str(starts[-1]) / "v1",
+            "acceptance": acceptance,
+            "schedule-mail.eml": _find_latest_mail(home, "Operating schedule"),
+            "acceptance-mail.eml": _find_latest_mail(home, "Theatre targets"),
+        }
+        with replacing(out, tuple(results)) as stage:
+            for name, path in results.items():
                 shutil.move(path, stage / name)
     return run.summary
 
 
-def _latest_mail(home: Path, subject: str) -> Path:
+def _run_fortnight(
+    service: Service, hospital: SyntheticLife, snapshot: Path, start: date, time_limit: float
+) -> runs.Run:
+    """Publish a schedule on the day before `start`, and let the hospital carry it out."""
+    today = start - timedelta(days=1)
+    hospital.write(start, today, snapshot)
+    load_reference(service.source, read_folder(snapshot, also=("theatre_log",)))
+    request = runner.Request(start=start, today=today, triggered_by="demo", time_limit=time_limit)
+    run = runner.run_all(service, request)
+    with service.store.transaction() as connection:
+        hospital.operate(publications.rows_of(connection, run.id))
+    return run
+
+
+def _find_latest_mail(home: Path, subject: str) -> Path:
     mails = {path: message_from_bytes(path.read_bytes(), policy=SMTP) for path in (home / "outbox").glob("*.eml")}
     return max(path for path, mail in mails.items() if mail["Subject"].strip().startswith(subject))

@@ -34,7 +34,8 @@ def test_the_embedded_servers_log_quotes_no_cell_of_a_failed_statement(hospital,
     with pytest.raises(DataError, match="ZQXMARKER"):
         hospital.sql("SELECT case_id::integer FROM hospital.waiting_list")
     log = (reachable / "server/postgres/server.log").read_text()
-    assert ("ready to accept connections" in log, "ZQXMARKER" in log) == (True, False)
+    assert "ready to accept connections" in log
+    assert "ZQXMARKER" not in log
 
 
 def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_database(
@@ -44,7 +45,7 @@ def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_databa
     assert cli("demo", "--out", tmp_path).status == 0
     assert cli("check", tmp_path / "snapshot", tmp_path / "schedule/schedule.csv").status == 0
     mail = message_from_bytes((tmp_path / "acceptance-mail.eml").read_bytes(), policy=policy.default)
-    assert [it.get_filename() for it in mail.iter_attachments()] == ["acceptance.xlsx"]
+    assert [part.get_filename() for part in mail.iter_attachments()] == ["acceptance.xlsx"]
     text = mail.get_body(("plain",)).get_content()
     assert text.index("Treated on time") < text.index("Waiting list") < text.index("MEET EACH TARGET")
     assert "Sessions that ran over" in text
@@ -59,7 +60,9 @@ def find_free_port():
 
 
 def test_up_listens_on_loopback_behind_a_login_and_leaves_nothing_running(reachable):
-    port, home, opener = find_free_port(), reachable / "up", build_opener(ProxyHandler({}))
+    port = find_free_port()
+    home = reachable / "up"
+    opener = build_opener(ProxyHandler({}))
     command = [sys.executable, "-m", "theatreplan", "up", "--port", str(port)]
     with subprocess.Popen(
         command, env=os.environ | {"THEATREPLAN_HOME": str(home)}, stdout=subprocess.PIPE, text=True
@@ -72,16 +75,12 @@ def test_up_listens_on_loopback_behind_a_login_and_leaves_nothing_running(reacha
             with pytest.raises(HTTPError, match="401"):
                 opener.open(f"http://127.0.0.1:{port}/api/v2/dags")
             login = json.dumps({"username": "admin", "password": password}).encode()
-            assert (
-                opener.open(
-                    Request(f"http://127.0.0.1:{port}/auth/token", login, {"Content-Type": "application/json"})
-                ).status
-                == 201
-            )
-            family = {it.pid: it for it in psutil.Process(up.pid).children(recursive=True)}
-            assert {it.laddr.ip for it in psutil.net_connections() if it.pid in family and it.status == "LISTEN"} == {
-                "127.0.0.1"
-            }
+            request = Request(f"http://127.0.0.1:{port}/auth/token", login, {"Content-Type": "application/json"})
+            assert opener.open(request).status == 201
+            family = {child.pid: child for child in psutil.Process(up.pid).children(recursive=True)}
+            connections = [connection for connection in psutil.net_connections() if connection.pid in family]
+            listening = {connection.laddr.ip for connection in connections if connection.status == "LISTEN"}
+            assert listening == {"127.0.0.1"}
         finally:
             up.terminate()
             up.stdout.read()
