@@ -1,15 +1,17 @@
-"""A new schedule that disturbs the previous one least.
+"""Make the new schedule that changes the previous one least.
 
-Days gone by stand, and every booking that can be kept is kept. Free time then goes, in this order, to:
-the protected patients who are due; whoever the hospital cancelled; those who have just lost their place, first the
-pinned and then the protected; newly listed protected patients; and whoever serves the goals best.
+Days that have passed stay as they are, and every booking that still fits is kept. Free time then
+goes to these cases, in this order:
+
+1. Protected patients who are due.
+2. Cases that the hospital cancelled earlier.
+3. Cases that have just lost their booking: first the pinned, then the protected, then the others.
+4. Protected patients who are new on the list.
+5. Whoever serves the goals best.
 """
 
 from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, replace
-from datetime import date, time
-from enum import StrEnum
-from typing import NamedTuple
 
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.problem import Problem, Schedule
@@ -19,112 +21,108 @@ from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.rebooking import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.solve import solve, warm_up
 from theatreplan.optimizer.verify import check_bookings, check_pins, verify_schedule
-
-
-class Action(StrEnum):
-    ADDED = "added"
-    MOVED = "moved"
-    """To another session, day, room or ward."""
-    DROPPED = "dropped"
-    RETIMED = "retimed"
-    """In the same place, with another start or admission."""
-    DONE = "done"
-    """Its day has gone by and it has left the list."""
-
-
-class Change(NamedTuple):
-    case_id: str
-    action: Action
-    old_session: str
-    new_session: str
-    why: str
-    old_date: date | None = None
-    new_date: date | None = None
-    old_time: time | None = None
-    new_time: time | None = None
-    old_admission: date | None = None
-    new_admission: date | None = None
+from theatreplan.plan.change_row import Change as Change  # MOVED
 
 
 @dataclass(frozen=True)
 class Replan:
+    """A new schedule, and the reasons for its differences from the previous one."""
+
     result: Result
     problem: Problem
-    """As given, with the kept and moved bookings pinned: what `result` was checked against."""
-    changes: tuple[Change, ...]
+    """The given problem, with the kept and moved bookings pinned. `result` was checked against it."""
+    reasons: dict[str, str]
+    """By case id, why it lost, gained or changed its session."""
+    done: set[str]
+    """The cases that count as operated on: their day has passed, and they have left the list."""
 
 
 def replan(
     problem: Problem,
     previous: Schedule,
     options: Options,
-    void: Mapping[str, str] | None = None,
+    must_move: Mapping[str, str] | None = None,
     known: Container[str] = (),
-    promised: Container[str] = (),
+    lost_pins: Container[str] = (),
 ) -> Replan:
-    """Return the schedule that disturbs `previous` least. `problem.frozen_days` says how many days have gone by.
+    """Return the schedule that changes `previous` least.
 
-    `void` says why some bookings cannot be kept. `known` are the cases that `previous` left waiting; others are new.
-    `promised` are the cases that were pinned to a session that has gone.
+    `problem.frozen_days` says how many days have passed.
+    `must_move` has, by case id, the reason why a booking cannot be kept even if it fits.
+    `known` has the cases that `previous` left waiting. All other waiting cases are new on the list.
+    `lost_pins` has the cases that were pinned to a session which has been removed.
     """
     warm_up()
-    clock, void = Deadline(options.time_limit, options.stop), void or {}
-    standing = {case: session for case, session in previous.items() if case not in void}
-    gone_by = {session.id for session in problem.sessions if session.day < problem.frozen_days}
-    problem = problem.pinning({case: session for case, session in standing.items() if session in gone_by})
+    deadline = Deadline(options.time_limit, options.stop)
+    must_move = must_move or {}
+    to_keep = {case_id: session_id for case_id, session_id in previous.items() if case_id not in must_move}
+    past_sessions = {session.id for session in problem.sessions if session.day < problem.frozen_days}
+    past = {case_id: session_id for case_id, session_id in to_keep.items() if session_id in past_sessions}
+    problem = problem.pinning(past)
     check_pins(problem)
-    kept = keep_bookings(problem, standing, clock.share(0.25))
-    fixed, _ = secure_protected(problem.pinning(kept), clock.share(0.35))
-    fixed = rebook_cancelled(fixed, options.seed, clock.share(0.4))
+    with_kept = problem.pinning(keep_bookings(problem, to_keep, deadline.share(0.25)))
+
+    # The first four groups of the list above.
+    fixed, _ = secure_protected(with_kept, deadline.share(0.35))
+    fixed = rebook_cancelled(fixed, options.seed, deadline.share(0.4))
     protected = {case.id for case in problem.cases if problem.protects(case)}
-    newly_listed = {case for case in protected if case not in known and not problem.case[case].goes_first}
-    for case_ids in (promised, protected & previous.keys(), previous, newly_listed):
-        fixed = book_first(fixed, case_ids, options.seed, clock.share(0.5))
-    result = solve(fixed, replace(options, time_limit=clock.left))
-    changes = _changes(problem.pinning(kept), previous, result.schedule, gone_by, void)
+    newly_listed = {case_id for case_id in protected if case_id not in known and not problem.case[case_id].goes_first}
+    for case_ids in (lost_pins, protected & previous.keys(), previous, newly_listed):
+        fixed = book_first(fixed, case_ids, options.seed, deadline.share(0.5))
+
+    result = solve(fixed, replace(options, time_limit=deadline.left))
+    reasons = _find_reasons(with_kept, previous, result.schedule, must_move)
     pins = {case.id: case.pinned_session for case in fixed.cases if case.pinned_session}
-    return Replan(replace(result, seconds=clock.elapsed), problem.pinning(pins), changes)
+    done = {case_id for case_id in previous if case_id not in problem.case and previous[case_id] in past_sessions}
+    return Replan(replace(result, seconds=deadline.elapsed), problem.pinning(pins), reasons, done)
 
 
 def remove_bookings(result: Result, problem: Problem, case_ids: Collection[str]) -> Result:
-    """The same schedule, less these cases. Nothing is solved, so only the trivial bound is known."""
-    schedule = {case: session for case, session in result.schedule.items() if case not in case_ids}
+    """Return the same schedule without these cases. Nothing is solved, so its bound is only zero."""
+    schedule = {case_id: session_id for case_id, session_id in result.schedule.items() if case_id not in case_ids}
     score = verify_schedule(problem, schedule)
-    own = result.own and Optimised(score.cost(problem.weights), 0.0)
-    objective = score.objective(problem.weights)
     return replace(
-        result, status=SolveStatus.STALLED, schedule=schedule, score=score, objective=objective, bound=0.0, own=own
+        result,
+        status=SolveStatus.STALLED,
+        schedule=schedule,
+        score=score,
+        objective=score.objective(problem.weights),
+        bound=0.0,
+        own=Optimised(score.cost(problem.weights), 0.0) if result.own else None,
     )
 
 
-def _changes(
-    problem: Problem, previous: Schedule, schedule: Schedule, gone_by: set[str], void: Mapping[str, str]
-) -> tuple[Change, ...]:
-    """Each reason is the checker's: what putting the old booking back among the kept ones would break."""
+def _find_reasons(
+    problem: Problem, previous: Schedule, schedule: Schedule, must_move: Mapping[str, str]
+) -> dict[str, str]:
+    """Return why each case lost, gained or changed its session. `problem` has the kept bookings pinned."""
     kept = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
-    changes = []
-    for case, old in previous.items():
-        new = schedule.get(case, "")
-        if new == old:
+    reasons = {}
+    for case_id, session_id in previous.items():
+        if schedule.get(case_id) == session_id:
             continue
-        if case not in problem.case:
-            action = Action.DONE if old in gone_by else Action.DROPPED
-            changes.append(Change(case, action, old, "", "It is no longer among the waiting list's valid rows."))
+        if case_id not in problem.case:
+            reasons[case_id] = "It is no longer among the waiting list's valid rows."
+        elif pin := problem.case[case_id].pinned_session:
+            reasons[case_id] = f"It is pinned to session {pin}."
         else:
-            pin = problem.case[case].pinned_session
-            cause = "" if pin else void.get(case) or _why_not(problem, kept, case, old)
-            why = f"It is pinned to session {pin}." if pin else f"Its booking is unable to hold: {cause}."
-            changes.append(Change(case, Action.MOVED if new else Action.DROPPED, old, new, why))
-    for case, new in schedule.items():
-        if case not in previous:
-            owed = problem.case[case].rebook_by is not None
-            why = "The hospital had cancelled it." if owed else "It takes time and beds that were free."
-            changes.append(
-                Change(case, Action.ADDED, "", new, "It is pinned to this session." if case in kept else why)
-            )
-    return tuple(changes)
+            cause = must_move.get(case_id) or _find_broken_rule(problem, kept, case_id, session_id)
+            reasons[case_id] = f"Its booking cannot be kept: {cause}."
+
+    for case_id in schedule:
+        if case_id in previous:
+            continue
+        if case_id in kept:
+            reasons[case_id] = "It is pinned to this session."
+        elif problem.case[case_id].rebook_by is not None:
+            reasons[case_id] = "The hospital had cancelled it."
+        else:
+            reasons[case_id] = "It takes time and beds that were free."
+    return reasons
 
 
-def _why_not(problem: Problem, kept: dict[str, str], case: str, session: str) -> str:
-    violations = check_bookings(problem.pinning({case: session}), (kept | {case: session}).items()).violations
-    return next(found.message for found in violations if case in found.cases)
+def _find_broken_rule(problem: Problem, kept: dict[str, str], case_id: str, session_id: str) -> str:
+    """Return the checker's message for putting the case's old booking back among the kept ones."""
+    booking = {case_id: session_id}
+    violations = check_bookings(problem.pinning(booking), (kept | booking).items()).violations
+    return next(violation.message for violation in violations if case_id in violation.cases)

@@ -1,59 +1,121 @@
-"""Two schedules compared. A change is whatever the patient must be told: day, time, admission or place."""
+"""Compare two schedules. Every list of changes is made here, and the callers supply only reasons.
+
+A change is anything that the patient must be told: another day, time, admission, room or ward.
+"""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.ledger_entry import LedgerEntry
-from theatreplan.optimizer.solving.replan import Action, Change
+from theatreplan.plan.change_row import Action, Change
 from theatreplan.plan.plan import ScheduleRow
 
+_MINUTES_IN_A_DAY = 24 * 60
 
-def booking_of(row: ScheduleRow | LedgerEntry) -> Booking:
-    minute = None if row.start_time is None else 60 * row.start_time.hour + row.start_time.minute
-    return Booking(row.case_id, row.session_id, minute, row.date, row.admission_date, row.room, row.bed_unit)
+
+def make_booking(row: ScheduleRow | LedgerEntry) -> Booking:
+    """Return what the patient is told about a schedule's row or a ledger entry."""
+    start = row.start_time
+    return Booking(
+        case_id=row.case_id,
+        session_id=row.session_id,
+        start_minute=None if start is None else 60 * start.hour + start.minute,
+        date=row.date,
+        admission_date=row.admission_date,
+        room=row.room,
+        bed_unit=row.bed_unit,
+    )
+
+
+def collect_start_minutes(bookings: Iterable[Booking]) -> dict[str, int]:
+    """Return, by case id, the start of each booking that has one, in minutes after midnight."""
+    return {booking.case_id: booking.start_minute for booking in bookings if booking.start_minute is not None}
 
 
 def find_changes(
-    before: Sequence[Booking], after: Sequence[ScheduleRow], whys: Mapping[str, str]
+    before: Iterable[Booking], after: Iterable[Booking], reasons: Mapping[str, str], done: Container[str] = ()
 ) -> tuple[Change, ...]:
-    """`whys` explain, by case id, a session that was lost or gained. What `before` leaves out is taken as unchanged."""
-    old, new = {it.case_id: it for it in before}, {row.case_id: booking_of(row) for row in after}
-    found = (_change(case, old.get(case), new.get(case), whys.get(case, "")) for case in old | new)
-    return tuple(change for change in found if change)
+    """Return a change for each case whose booking differs: in the order of `before`, then the new ones.
+
+    `reasons` says, by case id, why a session was lost or gained. A case in `done` has left the
+    schedule because it was operated on. A detail that `before` does not know counts as unchanged.
+    """
+    old = {booking.case_id: booking for booking in before}
+    new = {booking.case_id: booking for booking in after}
+    changes = []
+    for case_id in old | new:
+        reason = reasons.get(case_id, "")
+        no_booking = Booking(case_id, session_id="")
+        if case_id not in old:
+            changes.append(_make_change(Action.ADDED, no_booking, new[case_id], reason))
+        elif case_id not in new:
+            action = Action.DONE if case_id in done else Action.DROPPED
+            changes.append(_make_change(action, old[case_id], no_booking, reason))
+        elif change := _compare_bookings(old[case_id], new[case_id], reason):
+            changes.append(change)
+    return tuple(changes)
 
 
-def _change(case_id: str, old: Booking | None, new: Booking | None, why: str) -> Change | None:
-    if old and new:
-        moves, shifts = list(_moves(old, new)), list(_shifts(old, new))
-        if not (moves or shifts or old.session_id != new.session_id):
-            return None
-        action = Action.MOVED if moves or old.session_id != new.session_id else Action.RETIMED
-        why = " ".join(filter(None, [why, *moves, *shifts]))
+def _compare_bookings(old: Booking, new: Booking, reason: str) -> Change | None:
+    moves = list(_describe_moves(old, new))
+    new_times = list(_describe_new_times(old, new))
+    if moves or old.session_id != new.session_id:
+        action = Action.MOVED
+    elif new_times:
+        action = Action.RETIMED
     else:
-        action = Action.ADDED if new else Action.DROPPED
-    old, new = old or Booking(case_id, ""), new or Booking(case_id, "")
-    days = (old.date, new.date, _clock(old), _clock(new), old.admission_date, new.admission_date)
-    return Change(case_id, action, old.session_id, new.session_id, why, *days)
+        return None
+    return _make_change(action, old, new, " ".join(filter(None, [reason, *moves, *new_times])))
 
 
-def _moves(old: Booking, new: Booking) -> Iterator[str]:
+def _make_change(action: Action, old: Booking, new: Booking, why: str) -> Change:
+    return Change(
+        case_id=old.case_id,
+        action=action,
+        old_session=old.session_id,
+        new_session=new.session_id,
+        why=why,
+        old_date=old.date,
+        new_date=new.date,
+        old_time=_find_start_time(old),
+        new_time=_find_start_time(new),
+        old_admission=old.admission_date,
+        new_admission=new.admission_date,
+    )
+
+
+def _describe_moves(old: Booking, new: Booking) -> Iterator[str]:
+    """Yield a sentence each for a new day, room and ward."""
     if old.date and old.date != new.date:
         yield f"It is on {new.date} and not {old.date}."
-    for what, was, now in (("room", old.room, new.room), ("ward", old.bed_unit, new.bed_unit)):
-        # A spreadsheet drops leading zeros, and shows the apostrophe that keeps a cell from being a formula.
-        if was is not None and now is not None and label_key(was).lstrip("0'") != label_key(now).lstrip("0'"):
-            yield f"The {what} is {now or 'none'} and not {was or 'none'}."
+    if _is_another_place(old.room, new.room):
+        yield f"The room is {new.room or 'none'} and not {old.room or 'none'}."
+    if _is_another_place(old.bed_unit, new.bed_unit):
+        yield f"The ward is {new.bed_unit or 'none'} and not {old.bed_unit or 'none'}."
 
 
-def _shifts(old: Booking, new: Booking) -> Iterator[str]:
-    if (was := _clock(old)) is not None and (now := _clock(new)) is not None and was != now:
-        yield f"It starts at {now:%H:%M} and not {was:%H:%M}."
-    is_on_the_day = old.admission_date == old.date and new.admission_date == new.date
-    if old.admission_date and old.admission_date != new.admission_date and not is_on_the_day:
+def _is_another_place(old: str | None, new: str | None) -> bool:
+    if old is None or new is None:
+        return False
+    # A spreadsheet drops leading zeros, and shows the apostrophe that keeps a cell from being a formula.
+    return label_key(old).lstrip("0'") != label_key(new).lstrip("0'")
+
+
+def _describe_new_times(old: Booking, new: Booking) -> Iterator[str]:
+    """Yield a sentence each for a new start time and admission day."""
+    old_time = _find_start_time(old)
+    new_time = _find_start_time(new)
+    if old_time is not None and new_time is not None and old_time != new_time:
+        yield f"It starts at {new_time:%H:%M} and not {old_time:%H:%M}."
+    is_admitted_on_the_day = old.admission_date == old.date and new.admission_date == new.date
+    if old.admission_date and old.admission_date != new.admission_date and not is_admitted_on_the_day:
         yield f"Admission is on {new.admission_date} and not {old.admission_date}."
 
 
-def _clock(booking: Booking) -> dt.time | None:
-    return None if booking.start_minute is None else dt.time(*divmod(booking.start_minute % 1440, 60))
+def _find_start_time(booking: Booking) -> dt.time | None:
+    if booking.start_minute is None:
+        return None
+    hour, minute = divmod(booking.start_minute % _MINUTES_IN_A_DAY, 60)
+    return dt.time(hour, minute)

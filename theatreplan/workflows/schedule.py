@@ -1,10 +1,14 @@
-"""The steps from a folder to a plan, shared by the commands, the service and the Python interface."""
+"""The steps from a folder to a plan, shared by the commands, the service and the Python interface.
+
+The solvers take a second to import. They are imported where they are used, so that a command which
+only reads does not wait for them.
+"""
 
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from theatreplan.estimates.apply import estimated_snapshot
 from theatreplan.etl.derive import build_problem
@@ -17,17 +21,38 @@ from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Preset, Problem
 from theatreplan.optimizer.result import Options
 
-if TYPE_CHECKING:  # the solvers take a second to import, which a command that only reads need not wait for
+if TYPE_CHECKING:
     from theatreplan.plan.plan import Plan
 
 
-def load(folder: Path, schedule: Path | None = None, *, policy: Preset | None = None) -> tuple[Snapshot, Problem]:
-    """Read a snapshot. The bookings of `schedule` keep their estimates, and a pin to its lost sessions is cleared."""
-    frozen = read_estimates_beside(schedule) if schedule else None
+class RevisedPlan(NamedTuple):
+    """A plan that replaces an earlier schedule, and what `find_changes` needs to explain it."""
+
+    plan: "Plan"
+    """It has no changes yet."""
+    reasons: dict[str, str]
+    """By case id, why it lost, gained or changed its session."""
+    done: set[str]
+    """The cases that have left the schedule because they count as operated on."""
+
+
+def load_folder(
+    folder: Path, schedule: Path | None = None, *, policy: Preset | None = None
+) -> tuple[Snapshot, Problem]:
+    """Read and validate a folder's snapshot, and build its problem.
+
+    Given an earlier `schedule`, its bookings keep their estimates, and a pin to one of its sessions
+    is cleared if that session has been removed.
+    """
+    frozen_estimates = read_estimates_beside(schedule) if schedule else None
     raw = read_folder(folder, also=("theatre_log",))
     former_sessions = read_former_sessions(schedule, raw.settings) if schedule else ()
-    snapshot = estimated_snapshot(replace(raw, settings=raw.settings.under(policy)), frozen, former_sessions)
+    raw = replace(raw, settings=raw.settings.under(policy))
+    snapshot = estimated_snapshot(raw, frozen_estimates, former_sessions)
     return snapshot, build_problem(snapshot)
+
+
+load = load_folder  # RENAMED
 
 
 def make_plan(
@@ -35,50 +60,80 @@ def make_plan(
     problem: Problem,
     options: Options,
     previous: Sequence[Booking] | None = None,
-    void: Mapping[str, str] | None = None,
     known: Container[str] = (),
 ) -> "Plan":
-    """A new schedule or, given a previous one, the one that disturbs it least. See `replan` for the rest."""
-    from theatreplan.optimizer.solving.replan import Action, replan
+    """Return a new plan or, given `previous` bookings, the plan that changes them least.
+
+    `known` has the cases that the previous schedule left waiting.
+    """
     from theatreplan.optimizer.solving.solve import solve
-    from theatreplan.plan.breaches import breach_items
-    from theatreplan.plan.changes import find_changes
+    from theatreplan.plan.changes import find_changes, make_booking
     from theatreplan.plan.plan import Plan
 
     if previous is None:
         return Plan(snapshot, problem, solve(problem, options))
+    plan, reasons, done = revise_plan(snapshot, problem, options, previous, known=known)
+    return replace(plan, changes=find_changes(previous, map(make_booking, plan.booked), reasons, done))
+
+
+def revise_plan(
+    snapshot: Snapshot,
+    problem: Problem,
+    options: Options,
+    previous: Sequence[Booking],
+    *,
+    must_move: Mapping[str, str] | None = None,
+    known: Container[str] = (),
+) -> RevisedPlan:
+    """Replan, and keep the start times of the bookings that stay. `replan` explains the arguments."""
+    from theatreplan.optimizer.solving.replan import replan
+    from theatreplan.plan.breaches import breach_items
+    from theatreplan.plan.changes import collect_start_minutes
+    from theatreplan.plan.plan import Plan
+
+    _refuse_double_bookings(previous)
     sessions = {booking.case_id: booking.session_id for booking in previous}
-    if twice := [case for case, times in Counter(booking.case_id for booking in previous).items() if times > 1]:
-        problem_, remedy = "books a case more than once", "Keep the row of the session that the patient was given."
-        raise InputError(
-            Fault(source="The previous schedule", problem=problem_, remedy=remedy, value=it) for it in twice
+    too_soon = {booking.case_id: why for booking in previous if (why := _explain_if_too_soon(problem, booking))}
+    lost_pins = {case_id for case_id, session_id in snapshot.cleared_pins.items() if session_id in sessions.values()}
+    new = replan(problem, sessions, options, {**too_soon, **(must_move or {})}, known, lost_pins)
+
+    kept = [booking for booking in previous if new.result.schedule.get(booking.case_id) == booking.session_id]
+    plan = Plan(snapshot, new.problem, new.result, (), collect_start_minutes(kept))
+    plan = replace(plan, matters=tuple(breach_items(plan.problem, plan.breaches)))
+    return RevisedPlan(plan, new.reasons, new.done)
+
+
+def _refuse_double_bookings(previous: Sequence[Booking]) -> None:
+    faults = [
+        Fault(
+            source="The previous schedule",
+            problem="books a case more than once",
+            remedy="Keep the row of the session that the patient was given.",
+            value=case_id,
         )
-    void = {**dict(_too_soon(problem, previous)), **(void or {})}
-    promised = {case for case, session in snapshot.cleared_pins.items() if session in sessions.values()}
-    new = replan(problem, sessions, options, void, known, promised)
-    times = {
-        booking.case_id: booking.start_minute
-        for booking in previous
-        if booking.start_minute is not None and new.result.schedule.get(booking.case_id) == booking.session_id
-    }
-    plan = Plan(snapshot, new.problem, new.result, (), times)
-    whys = {change.case_id: change.why for change in new.changes}
-    done = {change.case_id for change in new.changes if change.action is Action.DONE}
-    changes = find_changes(previous, plan.booked, whys)
-    changes = tuple(change._replace(action=Action.DONE) if change.case_id in done else change for change in changes)
-    return replace(plan, changes=changes, matters=tuple(breach_items(plan.problem, plan.breaches)))
+        for case_id, count in Counter(booking.case_id for booking in previous).items()
+        if count > 1
+    ]
+    if faults:
+        raise InputError(faults)
 
 
-def _too_soon(problem: Problem, previous: Sequence[Booking]) -> Iterator[tuple[str, str]]:
-    """The bookings whose session or admission has been brought forward, further than a new one could be."""
-    for told in previous:
-        case, session = problem.case.get(told.case_id), problem.session.get(told.session_id)
-        if case is None or session is None or case.pinned_session:
-            continue
-        day, admission = problem.date_of(session.day), problem.date_of(session.day - case.preop_days)
-        if told.date not in (None, day) and session.day < max(problem.frozen_days, problem.first_surgery):
-            yield case.id, f"session {session.id} is now on {day}, which is too soon"
-        elif problem.first_admission is not None and session.day >= problem.frozen_days and not case.own_beds:
-            first = problem.date_of(problem.first_admission)
-            if admission < min(first, told.admission_date or admission):
-                yield case.id, f"its admission would now be on {admission}, which is too soon"
+def _explain_if_too_soon(problem: Problem, booking: Booking) -> str | None:
+    """Return a reason if the session or the admission has moved to a day too soon for a new booking."""
+    case = problem.case.get(booking.case_id)
+    session = problem.session.get(booking.session_id)
+    if case is None or session is None or case.pinned_session:
+        return None
+
+    day = problem.date_of(session.day)
+    has_moved = booking.date not in (None, day)
+    if has_moved and session.day < max(problem.frozen_days, problem.first_surgery):
+        return f"session {session.id} is now on {day}, which is too soon"
+
+    if problem.first_admission is None or session.day < problem.frozen_days or case.own_beds:
+        return None
+    admission = problem.date_of(session.day - case.preop_days)
+    is_earlier = booking.admission_date is not None and admission < booking.admission_date
+    if is_earlier and admission < problem.date_of(problem.first_admission):
+        return f"its admission would now be on {admission}, which is too soon"
+    return None
