@@ -1,31 +1,42 @@
-"""What needs a person in the booking office."""
+"""Action items: things that a person in the booking office must do."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
 
 class ActionKind(StrEnum):
-    """The most pressing first."""
+    """The kinds of action item, with the most urgent first."""
 
     CANCELLED = "cancelled"
+    """The hospital cancelled the operation, and the case has no new booking."""
     BREACH = "rebooking limit"
+    """Such a case is booked after its `rebook_days`, or those days have passed."""
     URGENT = "urgent"
+    """A case has become due within a published horizon, and has no booking."""
     LATE = "protected late"
+    """A protected patient is booked late, and a pin would be in time."""
     UNCONFIRMED = "unconfirmed"
+    """A booking counts as cancelled only because the case is still on the waiting list."""
     OPERATED = "already operated"
+    """The theatre log has the operation, and the case is still on the waiting list."""
     PIN = "pin"
+    """A case cannot be booked in the session that it is pinned to."""
     BAD_ROW = "bad row"
+    """A row of the waiting list was rejected."""
 
 
 class ActionItem(NamedTuple):
+    """One thing to do about one case."""
+
     kind: ActionKind
     case_id: str
     about: str
-    """What tells it from another matter of the same kind and case."""
+    """What distinguishes it from other items of the same kind and case, such as a date."""
     detail: str
     displaces: tuple[str, ...] = ()
-    """The bookings that would have to give way."""
+    """The cases that would lose their booking if the office followed `detail`."""
 
     @property
     def key(self) -> tuple[ActionKind, str, str]:
+        """What identifies the item from one run to the next, so that it is mailed only once."""
         return self.kind, self.case_id, self.about

@@ -1,4 +1,4 @@
-"""A booking as the ledger holds it."""
+"""A booking as it is recorded in the ledger."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -8,26 +8,27 @@ from theatreplan.etl.case_row import CaseRow
 
 BookingStatus = Literal["booked", "done", "cancelled", "withdrawn", "moved"]
 Basis = Literal["plan", "list", "log", "inferred"]
+"""Where a status comes from: a plan, the waiting list, the theatre log, or a guess from the list and the date."""
 Party = Literal["hospital", "patient"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class LedgerEntry:
-    """The promise of one session on one day. Another session or another day is another entry."""
+    """One case's booking in one session on one day. Another session or day makes a new entry."""
 
     id: int | None = None
-    """None until it is stored. Ids rise with time."""
+    """None until it is stored. A newer entry has a higher id."""
     horizon_start: dt.date
     case_id: str
     episode: int
-    """Counts the listings under this case id."""
+    """The number of the listing. It rises when the hospital uses the case id for another operation."""
     session_id: str
     date: dt.date
     status: BookingStatus = "booked"
     basis: Basis = "plan"
-    """How the status is known."""
     cancelled_by: Party | None = None
     why: str = ""
+    """The reason for the last change, as a sentence for the booking office."""
     room: str
     start_time: dt.time | None
     end_time: dt.time | None
@@ -38,20 +39,25 @@ class LedgerEntry:
     icu_days: int
     due_date: dt.date
     record: CaseRow
-    """The last good values of the case's row."""
+    """The last valid values of the case's row."""
     left_list: dt.date | None = None
-    """The day on which the case was found gone."""
+    """The day on which a run first found that the case had left the waiting list."""
     actual_minutes: float | None = None
     actual_stay_days: int | None = None
 
     @property
     def live(self) -> bool:
+        """Whether the booking is still to come."""
         return self.status == "booked"
 
-    def becoming(self, status: BookingStatus, basis: Basis, why: str, by: Party | None = None) -> Self:
-        return replace(self, status=status, basis=basis, why=why, cancelled_by=by)
+    def with_status(self, status: BookingStatus, basis: Basis, why: str, cancelled_by: Party | None = None) -> Self:
+        """Return a copy with another status. The rules for that are in bookings/outcomes.py."""
+        return replace(self, status=status, basis=basis, why=why, cancelled_by=cancelled_by)
 
-    def bed_days(self, icu_unit: str) -> dict[dt.date, str]:
-        """The unit that was planned for each day."""
-        offsets = range((self.admission_date - self.date).days, self.stay_days)
-        return {self.date + dt.timedelta(at): icu_unit if 0 <= at < self.icu_days else self.bed_unit for at in offsets}
+    def list_planned_beds(self, icu_unit: str) -> dict[dt.date, str]:
+        """Return the unit that was planned for each day of the stay."""
+        units = {}
+        for days_after_operation in range((self.admission_date - self.date).days, self.stay_days):
+            day = self.date + dt.timedelta(days=days_after_operation)
+            units[day] = icu_unit if 0 <= days_after_operation < self.icu_days else self.bed_unit
+        return units

@@ -1,97 +1,168 @@
-"""Which promises are fixed before any planning, and which can no longer be."""
+"""Which bookings a replan may move.
+
+A *fixed* booking is placed before any planning, and nothing displaces it. A *kept* booking stays
+where it is, unless it no longer fits. Every other booking is planned again.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container
 from dataclasses import replace
 from datetime import date, timedelta
 
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.bookings.replan_context import ReplanContext
 from theatreplan.etl.action_item import ActionItem, ActionKind
+from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import runs
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.problem import Case, Problem, Schedule
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.verify import check_pins
-from theatreplan.plan.changes import booking_of
+from theatreplan.plan.plan import ScheduleRow
+
+_SECONDS_TO_CHOOSE = 10
+"""The time limit for choosing among pins that do not all fit."""
 
 
-def fix_bookings(snapshot: Snapshot, standing: BookingState, run: runs.Run) -> tuple[ReplanContext, list[ActionItem]]:
-    """Fix, in this order: old pins, new ones, and stays that have begun. Also gives the pins that are lost.
+def fix_bookings(
+    snapshot: Snapshot, state: BookingState, context: ReplanContext, *, nightly: bool
+) -> tuple[ReplanContext, list[ActionItem]]:
+    """Return the context with the fixed bookings as its pins, and an action item for each failed pin.
 
-    A pin that was honoured and can no longer hold gives way like any booking. A new one that cannot hold stops
-    the run, unless nobody is there to mend it: at night, or on its very day.
+    The hospital's pins are fixed first. Then come the bookings whose admission day has come, as far
+    as they fit. A case that cannot be fixed is planned like any other.
     """
-    service = snapshot.settings.service
-    frame = ReplanContext(
-        today=run.today,
-        first_admission=run.today + timedelta(service.notice_days if run.nightly else 0),
-        first_surgery=run.today + timedelta(standing.published is not None),
-        past=tuple(row for row in standing.published or () if row.case_id in standing.done),
-        idle_before=dict(_idle_before(snapshot, standing, run.today)),
-    )
-    problem, live = frame.problem(snapshot), {entry.case_id: entry for entry in standing.live}
-    pins = {it.id: it.pinned_session for it in problem.cases if it.pinned_session in problem.session}
-    pins = {case: session for case, session in pins.items() if case not in standing.done}
-    begun = {
-        it.case_id: it.session_id
-        for it in standing.live
-        if it.admission_date <= run.today and it.case_id not in pins and _date(problem, it.session_id) == it.date
-    }
-    in_the_way = find_collisions(problem, pins | begun, standing)
-    wanted, begun = ({case: at for case, at in each.items() if case not in in_the_way} for each in (pins, begun))
-    old = {case: session for case, session in wanted.items() if case in live and live[case].session_id == session}
-    unattended = {case: at for case, at in wanted.items() if run.nightly or _date(problem, at) <= run.today}
+    problem = context.build_problem(snapshot)
+    pins = _find_pins(problem, state)
+    admitted = _find_admitted_bookings(problem, state, context.today, pins)
+    colliding = find_collisions(problem, pins | admitted, state)
 
-    problem = _holding(_holding(problem.pinning(dict.fromkeys(pins, "")), old), unattended)
-    problem = problem.pinning({case: at for case, at in wanted.items() if case not in old.keys() | unattended.keys()})
-    check_pins(problem)
-    problem = _holding(problem, begun)
-    lost = {case: session for case, session in pins.items() if not problem.case[case].pinned_session}
-    decided = {case: problem.case[case].pinned_session for case in (*pins, *begun) if case in problem.case}
-    # A booking in another horizon stays there.
-    decided |= {it: live[it].session_id for it in lost if it in live and live[it].horizon_start != problem.start}
-    detail = "It is pinned to session {}, where it cannot be booked. Clear or change the pin."
-    return replace(frame, pins=decided), [
-        ActionItem(ActionKind.PIN, case, at, detail.format(at)) for case, at in lost.items()
-    ]
+    problem = problem.pinning(dict.fromkeys(pins, ""))
+    problem = _fix_pins(problem, _leave_out(pins, colliding), state, context.today, nightly=nightly)
+    problem = _fix_those_that_fit(problem, _leave_out(admitted, colliding))
+
+    fixed = {case_id: problem.case[case_id].pinned_session for case_id in pins | admitted if case_id in problem.case}
+    failed_pins = {case_id: session_id for case_id, session_id in pins.items() if not fixed[case_id]}
+    for case_id in failed_pins:
+        entry = state.live_by_case.get(case_id)
+        if entry and entry.horizon_start != problem.start:
+            fixed[case_id] = entry.session_id  # it keeps its booking in the other horizon
+    action_items = [_report_failed_pin(case_id, session_id) for case_id, session_id in failed_pins.items()]
+    return replace(context, pins=fixed), action_items
 
 
-def find_collisions(problem: Problem, bookings: Schedule, standing: BookingState) -> set[str]:
-    """Those that run into their patient's booking in another horizon. The one that changed gives way, or the later."""
-    live, elsewhere = {entry.case_id: entry for entry in standing.live}, defaultdict(list)
-    for entry in standing.live:
-        if entry.horizon_start != problem.start and entry.record.get("patient_id"):
-            elsewhere[entry.record["patient_id"]].append(entry)
-    found = set()
+def select_bookings_to_keep(
+    problem: Problem, state: BookingState, today: date, *, from_scratch: bool
+) -> list[ScheduleRow]:
+    """Return the published bookings that the replan must keep wherever they still fit.
+
+    That is all which are done or still to come. A run from scratch keeps only those that are done,
+    and those whose admission day has come.
+    """
+    case_ids = {case_id for case_id in state.done if case_id in problem.case}
+    for entry in state.live:
+        if entry.horizon_start == problem.start and (not from_scratch or entry.admission_date <= today):
+            case_ids.add(entry.case_id)
+    return [row for row in state.published or () if row.case_id in case_ids]
+
+
+def find_collisions(problem: Problem, bookings: Schedule, state: BookingState) -> set[str]:
+    """Return the cases that must give way to the same patient's booking in another horizon."""
+    in_other_horizons = defaultdict(list)
+    for entry in state.live:
+        patient_id = entry.record.get("patient_id")
+        if patient_id and entry.horizon_start != problem.start:
+            in_other_horizons[patient_id].append(entry)
+
+    colliding = set()
     for case_id, session_id in bookings.items():
-        if (case := problem.case.get(case_id)) and session_id in problem.session:
-            day, own = _date(problem, session_id), live.get(case_id)
-            first, last = day - timedelta(case.preop_days), day + timedelta(max(0, case.stay_days - 1))
-            is_unchanged = own is not None and (own.admission_date, own.discharge_date) == (first, last)
-            for other in elsewhere[case.patient]:
-                overlaps = other.case_id != case_id and other.admission_date <= last and first <= other.discharge_date
-                if overlaps and (other.date < day or not is_unchanged):
-                    found.add(case_id)
-    return found
+        if case_id not in problem.case or session_id not in problem.session:
+            continue
+        case = problem.case[case_id]
+        day = _find_session_date(problem, session_id)
+        current = state.live_by_case.get(case_id)
+        if any(_must_give_way(case, day, current, other) for other in in_other_horizons[case.patient]):
+            colliding.add(case_id)
+    return colliding
 
 
-def _idle_before(snapshot: Snapshot, standing: BookingState, today: date) -> Iterator[tuple[str, int]]:
-    free_from = {it["session_id"]: it["start_time"] for it in snapshot.sessions if it["date"] == str(today)}
-    slot = snapshot.settings.model.slot_minutes
-    for row in standing.published or ():
-        start, since = booking_of(row).start_minute, free_from.get(row.session_id)
-        if row.date == today and row.case_id not in standing.ended and start is not None and since is not None:
-            free_from[row.session_id] = start + row.minutes
-            if row.case_id in standing.done:
-                yield row.case_id, max(0, start - since) // slot * slot
+def _must_give_way(case: Case, day: date, current: LedgerEntry | None, other: LedgerEntry) -> bool:
+    """Return whether operating on `day` must give way to `other`, a booking of the same patient.
+
+    Of two stays that overlap, a new or changed one gives way. Otherwise the later one does.
+    `current` is the case's booking in the ledger.
+    """
+    admission = day - timedelta(days=case.preop_days)
+    discharge = day + timedelta(days=max(0, case.stay_days - 1))
+    overlaps = other.admission_date <= discharge and admission <= other.discharge_date
+    if other.case_id == case.id or not overlaps:
+        return False
+    has_changed = current is None or (current.admission_date, current.discharge_date) != (admission, discharge)
+    return has_changed or other.date < day
 
 
-def _holding(problem: Problem, bookings: Schedule) -> Problem:
-    """With as many of these pinned as can stand."""
-    return problem.pinning(keep_bookings(problem, bookings, Deadline(10))) if bookings else problem
+def _find_pins(problem: Problem, state: BookingState) -> dict[str, str]:
+    """Return the pins to this horizon's sessions, without the operations that are done."""
+    return {
+        case.id: case.pinned_session
+        for case in problem.cases
+        if case.pinned_session in problem.session and case.id not in state.done
+    }
 
 
-def _date(problem: Problem, session_id: str) -> date:
-    return problem.date_of(problem.session[session_id].day) if session_id in problem.session else date.max
+def _find_admitted_bookings(problem: Problem, state: BookingState, today: date, pins: Schedule) -> dict[str, str]:
+    """Return the unpinned bookings whose admission day has come, if their session has not moved."""
+    return {
+        entry.case_id: entry.session_id
+        for entry in state.live
+        if entry.admission_date <= today
+        and entry.case_id not in pins
+        and _find_session_date(problem, entry.session_id) == entry.date
+    }
+
+
+def _fix_pins(problem: Problem, pins: Schedule, state: BookingState, today: date, *, nightly: bool) -> Problem:
+    """Return the problem with the pins that fit. Those that are already booked come first.
+
+    A new pin that does not fit raises PinConflictError, so that a person corrects it. At night, or
+    on the session's own day, nobody can do that in time, so the pin is left out instead.
+    """
+    booked_sessions = {entry.case_id: entry.session_id for entry in state.live}
+    already_booked = {}
+    optional = {}
+    required = {}
+    for case_id, session_id in pins.items():
+        if booked_sessions.get(case_id) == session_id:
+            already_booked[case_id] = session_id
+        if nightly or _find_session_date(problem, session_id) <= today:
+            optional[case_id] = session_id
+        elif case_id not in already_booked:
+            required[case_id] = session_id
+
+    problem = _fix_those_that_fit(problem, already_booked)
+    problem = _fix_those_that_fit(problem, optional)
+    problem = problem.pinning(required)
+    check_pins(problem)
+    return problem
+
+
+def _fix_those_that_fit(problem: Problem, bookings: Schedule) -> Problem:
+    """Return the problem with as many of these bookings pinned as fit beside its present pins."""
+    if not bookings:
+        return problem
+    return problem.pinning(keep_bookings(problem, bookings, Deadline(_SECONDS_TO_CHOOSE)))
+
+
+def _leave_out(bookings: Schedule, case_ids: Container[str]) -> dict[str, str]:
+    return {case_id: session_id for case_id, session_id in bookings.items() if case_id not in case_ids}
+
+
+def _find_session_date(problem: Problem, session_id: str) -> date:
+    """Return the session's date, or `date.max` if the session is not in this horizon."""
+    session = problem.session.get(session_id)
+    return problem.date_of(session.day) if session else date.max
+
+
+def _report_failed_pin(case_id: str, session_id: str) -> ActionItem:
+    detail = f"It is pinned to session {session_id}, where it cannot be booked. Clear or change the pin."
+    return ActionItem(ActionKind.PIN, case_id, session_id, detail)

@@ -1,145 +1,121 @@
-"""What became of each booking: from the theatre log where it speaks, and otherwise from the waiting list."""
+"""The rules that make a booking done, cancelled, withdrawn or moved.
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from datetime import date, timedelta
+No other file changes a booking's status. Each run applies the theatre log first, then the waiting
+list, and last its own replan.
+"""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 from theatreplan.etl.ledger_entry import LedgerEntry, Party
-from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.validation.theatre_log import BY_HOSPITAL, BY_PATIENT, DONE
+from theatreplan.optimizer.problem import Problem
 
-_CANCELLERS: dict[str, Party] = {BY_HOSPITAL: "hospital", BY_PATIENT: "patient"}
-
-
-@dataclass(frozen=True)
-class CaseHistory:
-    """One case id as of today."""
-
-    earlier: list[LedgerEntry]
-    """Its bookings under listings that are over."""
-    entries: list[LedgerEntry]
-    """Its bookings under the latest listing, oldest first."""
-    operated_on: date | None
-    """The day on which the log has this listing's operation."""
-    cancelled_on: date | None
-    """The first day that the hospital took from the patient, and has not made good."""
-
-    @property
-    def episode(self) -> int:
-        return self.entries[-1].episode if self.entries else 1 + max((it.episode for it in self.earlier), default=0)
-
-    @property
-    def live(self) -> LedgerEntry | None:
-        return next((entry for entry in self.entries if entry.live), None)
+_CANCELLED_BY: dict[str, Party | None] = {DONE: None, BY_HOSPITAL: "hospital", BY_PATIENT: "patient"}
 
 
-def resolve_outcomes(
-    entries: Iterable[LedgerEntry],
-    listed: Mapping[str, Record | None],
-    log: Iterable[Record],
-    today: date,
-    settings: Settings,
-) -> dict[str, CaseHistory]:
-    """For each case that the ledger or the log knows. `listed` has every id on the list, with None for a bad row."""
-    booked, logged = defaultdict(list), defaultdict(list)
-    for entry in entries:
-        booked[entry.case_id].append(entry)
-    for row in log:
-        if (row["case_id"] in booked or row["case_id"] in listed) and row["date"] <= str(today):
-            logged[row["case_id"]].append(row | {"date": date.fromisoformat(row["date"])})
-    return {
-        case: _OutcomeResolver(case in listed, listed.get(case), logged[case], today, settings).course(booked[case])
-        for case in sorted(booked.keys() | logged.keys())
-    }
+class LogRow(NamedTuple):
+    """What the theatre log says about one case on one day."""
+
+    date: dt.date
+    cancelled_by: Party | None
+    """None if the operation was done."""
+    actual_minutes: float | None
+    actual_stay_days: int | None
 
 
-@dataclass(frozen=True)
-class _OutcomeResolver:
-    listed: bool
-    row: Record | None
-    log: list[Record]
-    today: date
-    settings: Settings
+def parse_log_row(record: Record) -> LogRow:
+    """Return the parts of a validated theatre-log row that the ledger needs."""
+    return LogRow(
+        date=dt.date.fromisoformat(record["date"]),
+        cancelled_by=_CANCELLED_BY[record["outcome"]],
+        actual_minutes=record["actual_minutes"],
+        actual_stay_days=record["actual_stay_days"],
+    )
 
-    def course(self, entries: list[LedgerEntry]) -> CaseHistory:
-        entries = self.as_logged(entries)
-        earlier = [entry for entry in entries if entry.episode < entries[-1].episode]
-        latest = entries[len(earlier) :]
-        relisted = bool(self.listed and latest and self.is_new_listing(latest[-1]))
-        if latest:
-            waits = self.listed and not relisted
-            operated_on = self.operation(earlier, self.row if waits and self.row else latest[-1].record)
-            latest = [self.outcome(entry, waits, operated_on) for entry in latest]
-            latest = [replace(it, left_list=None if waits else it.left_list or self.today) for it in latest]
-        if relisted:
-            earlier, latest = earlier + latest, []
-        row = self.row or (latest[-1].record if latest else {})
-        return CaseHistory(earlier, latest, self.operation(earlier, row), self.cancellation(earlier, latest, row))
 
-    def as_logged(self, entries: list[LedgerEntry]) -> list[LedgerEntry]:
-        """A row of the log speaks of one booking on its day. It overrules whatever was inferred."""
-        entries = list(entries)
-        for row in sorted(self.log, key=lambda row: row["outcome"] != DONE):
-            that_day = [at for at, entry in enumerate(entries) if entry.date == row["date"]]
-            unsure = [at for at in that_day if entries[at].live or entries[at].basis == "inferred"]
-            if row["outcome"] == DONE and that_day:
-                entries[that_day[-1]] = replace(
-                    entries[that_day[-1]].becoming("done", "log", "The theatre log has the operation."),
-                    actual_minutes=row["actual_minutes"],
-                    actual_stay_days=row["actual_stay_days"],
-                )
-            elif unsure and not any(entries[at].cancelled_by and entries[at].basis == "log" for at in that_day):
-                by = _CANCELLERS[row["outcome"]]
-                why = f"The theatre log has it as cancelled by the {by}."
-                entries[unsure[0]] = entries[unsure[0]].becoming("cancelled", "log", why, by)
-        return entries
+def apply_theatre_log(entries: Iterable[LedgerEntry], log: Iterable[LogRow]) -> list[LedgerEntry]:
+    """Return one case's bookings, marked as done or cancelled where the theatre log says so.
 
-    def is_new_listing(self, last: LedgerEntry) -> bool:
-        """Whether the id now stands for another operation than the one that `last` was booked for."""
-        if last.date > self.today:
-            return False
-        long_after = last.date + timedelta(self.settings.service.rebook_days)
-        ready = self.ready_since(self.row or {})
-        # A cancellation can put the earliest date off for a while. A finished operation cannot.
-        return ready > (last.date if last.status == "done" else long_after) or bool(
-            last.left_list and self.today > long_after
-        )
+    A row of the log applies to one booking on its day, and overrules a status that was inferred.
+    Operations are applied before cancellations.
+    """
+    updated = list(entries)
+    for row in sorted(log, key=lambda row: row.cancelled_by is not None):
+        same_day = {index: entry for index, entry in enumerate(updated) if entry.date == row.date}
+        if not same_day:
+            continue
+        if row.cancelled_by is None:
+            newest = max(same_day)
+            updated[newest] = replace(
+                updated[newest].with_status("done", "log", "The theatre log has the operation."),
+                actual_minutes=row.actual_minutes,
+                actual_stay_days=row.actual_stay_days,
+            )
+        elif (index := _find_cancelled_booking(same_day)) is not None:
+            why = f"The theatre log has it as cancelled by the {row.cancelled_by}."
+            updated[index] = updated[index].with_status("cancelled", "log", why, row.cancelled_by)
+    return updated
 
-    def outcome(self, entry: LedgerEntry, waits: bool, operated_on: date | None) -> LedgerEntry:
-        if entry.status == "done" and entry.basis == "inferred" and waits:
-            entry = entry.becoming("booked", "list", "It is back on the waiting list.")
-        if not entry.live:
-            return entry
-        if operated_on:
-            why = f"The theatre log has the operation on {operated_on}."
-            return entry.becoming("withdrawn" if operated_on < entry.date else "done", "log", why)
-        if not waits and entry.date > self.today:
-            return entry.becoming("withdrawn", "list", "It has left the waiting list.")
-        if not waits:
-            return entry.becoming("done", "inferred", "Its day has come, and it has left the waiting list.")
-        if entry.date < self.today:
-            return entry.becoming("cancelled", "inferred", "Its day has passed, and it still waits.", "hospital")
+
+def apply_waiting_list(
+    entry: LedgerEntry, today: dt.date, *, is_waiting: bool, operated_on: dt.date | None
+) -> LedgerEntry:
+    """Return the booking with the status that follows from the case being on the list, or not.
+
+    `operated_on` is the day of the case's operation in the theatre log, which overrules the list.
+    """
+    if is_waiting and entry.status == "done" and entry.basis == "inferred":
+        entry = entry.with_status("booked", "list", "It is back on the waiting list.")
+    if not entry.live:
         return entry
 
-    def ready_since(self, row: Record) -> date:
-        if row.get("earliest_date"):
-            return date.fromisoformat(row["earliest_date"])
-        longest = timedelta(max(priority.days for priority in self.settings.priorities.values()))
-        return min(date.fromisoformat(row["due_date"]) - longest, self.today) if row.get("due_date") else date.min
+    if operated_on:
+        why = f"The theatre log has the operation on {operated_on}."
+        return entry.with_status("withdrawn" if operated_on < entry.date else "done", "log", why)
+    if not is_waiting and entry.date > today:
+        return entry.with_status("withdrawn", "list", "It has left the waiting list.")
+    if not is_waiting:
+        why = "Its day has come, and it has left the waiting list."
+        return entry.with_status("done", "inferred", why)
+    if entry.date < today:
+        why = "Its day has passed, and it is still on the waiting list."
+        return entry.with_status("cancelled", "inferred", why, "hospital")
+    return entry
 
-    def own_log(self, earlier: list[LedgerEntry], row: Record) -> list[Record]:
-        """Without the rows of earlier operations under the same id."""
-        over = max((entry.left_list or entry.date for entry in earlier), default=date.min)
-        return [it for it in self.log if it["date"] > over and it["date"] >= self.ready_since(row)]
 
-    def operation(self, earlier: list[LedgerEntry], row: Record) -> date | None:
-        return max((it["date"] for it in self.own_log(earlier, row) if it["outcome"] == DONE), default=None)
+def apply_replan(entry: LedgerEntry, problem: Problem, why: str, *, is_rebooked: bool) -> LedgerEntry:
+    """Return a booking that a replan did not keep, marked as moved or cancelled.
 
-    def cancellation(self, earlier: list[LedgerEntry], entries: list[LedgerEntry], row: Record) -> date | None:
-        """A patient who turns a later day down has had the hospital's offer."""
-        events = [(it["date"], _CANCELLERS.get(it["outcome"])) for it in self.own_log(earlier, row)]
-        events += [(entry.date, entry.cancelled_by) for entry in entries]
-        declined = max((day for day, by in events if by == "patient"), default=date.min)
-        return min((day for day, by in events if by == "hospital" and day > declined), default=None)
+    It is moved if the case has a new booking or is pinned elsewhere. Otherwise it is cancelled.
+    """
+    if is_rebooked or problem.case[entry.case_id].pinned_session:
+        return entry.with_status("moved", "plan", why)
+    return entry.with_status("cancelled", "plan", why, find_cancelling_party(entry, problem))
+
+
+def find_cancelling_party(entry: LedgerEntry, problem: Problem) -> Party:
+    """Return who counts as cancelling a booking that a replan drops.
+
+    It is the patient if they are not ready or are away on that day, and otherwise the hospital.
+    """
+    case = problem.case[entry.case_id]
+    day = (entry.date - problem.start).days
+    is_away = case.away is not None and case.away[0] <= day <= case.away[1]
+    return "patient" if day < case.earliest_day or is_away else "hospital"
+
+
+def _find_cancelled_booking(same_day: dict[int, LedgerEntry]) -> int | None:
+    """Return the index of the booking that a cancellation in the log refers to.
+
+    Every run reads the log again, so return None if the cancellation is already recorded.
+    """
+    if any(entry.cancelled_by and entry.basis == "log" for entry in same_day.values()):
+        return None
+    for index, entry in same_day.items():
+        if entry.live or entry.basis == "inferred":
+            return index
+    return None

@@ -1,221 +1,313 @@
-"""Where each case stands today: the hospital's tables, read in the light of the ledger."""
+"""Compare the hospital's tables with the ledger, to find each case's state before planning."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 
-from theatreplan.bookings.census import with_census
-from theatreplan.bookings.outcomes import CaseHistory, resolve_outcomes
+from theatreplan.bookings.case_history import CaseHistory, build_histories
+from theatreplan.bookings.census import add_census
 from theatreplan.etl.action_item import ActionItem, ActionKind
+from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.plan.plan import ScheduleRow
 
-_TRAITS = ("specialty", "procedure", "priority", "earliest_date", "due_date", "patient_id")
-"""By these, a row that has lost its id is known for a booked case's."""
+_IDENTIFYING_COLUMNS = ("specialty", "procedure", "priority", "earliest_date", "due_date", "patient_id")
+"""A row that has lost its case id is matched to a booked case by these columns."""
+_NO_HISTORY = CaseHistory(earlier=[], entries=[], operated_on=None, rebook_by=None)
 
 
 @dataclass(frozen=True)
 class BookingState:
-    """What a run needs beside its snapshot. It is settled before any planning, and stored with the plan."""
+    """The state of the bookings before planning. It is stored as the run's document `standing`."""
 
     live: list[LedgerEntry]
-    """In any horizon."""
+    """The bookings that are still to come, in any horizon."""
     settled: list[LedgerEntry]
-    """Those that the log or the list has changed, as they now are."""
+    """The entries that the theatre log or the waiting list has changed, with their new values."""
     episodes: dict[str, int]
+    """By case id, the number of its current listing."""
     owed: dict[str, date]
-    """The last day for each case that the hospital cancelled."""
+    """For each case that the hospital cancelled, the last day on which it should now be done."""
     published: list[ScheduleRow] | None
-    """The current version's rows, if there is one."""
+    """The rows of this horizon's current version. None if it has no version yet."""
     done: list[str]
     """The cases among those rows that have been operated on."""
     ended: dict[str, str]
-    """Why each of the others is no longer booked, if it is not."""
-    later: list[Record]
-    """Cases that a later horizon holds, and that could be brought forward."""
+    """For each of those rows that is neither done nor still booked, the reason."""
+    later: list[CaseRow]
+    """The cases that are booked in a later horizon, and could be brought forward."""
     matters: list[ActionItem]
+    """The action items that the hospital's tables give rise to."""
+
+    @cached_property
+    def live_by_case(self) -> dict[str, LedgerEntry]:
+        return {entry.case_id: entry for entry in self.live}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Reconciler:
+    """Compares one run's tables with the ledger. Call `reconcile`."""
+
     raw: RawSnapshot
     snapshot: Snapshot
     """As validated, with its estimates."""
     inpatients: list[Record]
-    log: list[Record]
+    theatre_log: list[Record]
     ledger: list[LedgerEntry]
     published: list[ScheduleRow] | None
+    """The rows of this horizon's current version. None if it has no version yet."""
     open_horizons: dict[date, date]
+    """The first and last day of each published horizon that has not ended."""
     today: date
 
-    def result(self) -> tuple[Snapshot, BookingState]:
-        """The snapshot has just the cases that this horizon may book, and everyone else's beds."""
-        snapshot, start = self.snapshot, self.snapshot.settings.start
-        valid = [case for case in snapshot.cases if case["case_id"] not in self.operated]
-        cases = [self.informed(case) for case in (*valid, *self.restored)]
-        entries = [entry for course in self.courses.values() for entry in (*course.earlier, *course.entries)]
-        snapshot = with_census(replace(snapshot, cases=cases), self.inpatients, entries, self.today)
+    def reconcile(self) -> tuple[Snapshot, BookingState]:
+        """Return the snapshot to plan with, and the state of the bookings.
 
-        rows = {(row.case_id, row.session_id, row.date) for row in self.published or ()}
-        ours = {it.case_id: it for it in entries if (it.case_id, it.session_id, it.date) in rows}
-        done = [case for case, entry in ours.items() if entry.status == "done"]
-        # A version has one row for a case id, so an id that is used again waits for the next horizon.
-        held = {case["case_id"] for case in cases if self.is_held_elsewhere(case) or case["case_id"] in done}
-        live = {entry.case_id: entry for entry in entries if entry.live}
-        before = {entry.id: entry for entry in self.ledger}
-        standing = BookingState(
-            live=list(live.values()),
-            settled=[entry for entry in entries if entry != before[entry.id]],
-            episodes={case: course.episode for case, course in self.courses.items() if case in self.listed},
-            owed={case: day for case in self.listed if (day := self.rebook_by(case))},
-            published=self.published,
-            done=done,
-            ended={case: entry.why for case, entry in ours.items() if entry.status not in ("booked", "done")},
-            later=[
-                case | {"own_beds": []}
-                for case in snapshot.cases
-                if (it := case["case_id"]) in held and it in live and live[it].horizon_start > start
-            ],
-            matters=self.matters(),
-        )
-        restored = [case["case_id"] for case in self.restored if case["case_id"] not in held]
-        return replace(
+        The snapshot has only the cases that this horizon may book. Everyone else is in its census.
+        """
+        waiting = [case for case in self.snapshot.cases if case["case_id"] not in self._operated]
+        cases = [self._add_pin_and_limit(case) for case in (*waiting, *self._restored_cases)]
+        snapshot = add_census(replace(self.snapshot, cases=cases), self.inpatients, self._entries, self.today)
+
+        set_aside = {case["case_id"] for case in cases if self._belongs_to_another_horizon(case)}
+        state = self._build_state([case for case in snapshot.cases if case["case_id"] in set_aside])
+        rejected = [*snapshot.rejected, *self._operated.values()]
+        snapshot = replace(
             snapshot,
-            cases=[case for case in snapshot.cases if case["case_id"] not in held],
-            rejected=sorted([*snapshot.rejected, *self.operated.values()], key=lambda it: it.row),
-            booked_earlier=sum(case["case_id"] in held for case in valid),
-            restored=restored,
-            findings=[*snapshot.findings, *self.findings(cases)],
-        ), standing
+            cases=[case for case in snapshot.cases if case["case_id"] not in set_aside],
+            rejected=sorted(rejected, key=lambda rejection: rejection.row),
+            booked_earlier=sum(case["case_id"] in set_aside for case in waiting),
+            restored=[case["case_id"] for case in self._restored_cases if case["case_id"] not in set_aside],
+            findings=[*snapshot.findings, *self._list_warnings(cases)],
+        )
+        return snapshot, state
+
+    def _build_state(self, set_aside: list[CaseRow]) -> BookingState:
+        stored = {entry.id: entry for entry in self.ledger}
+        live = {entry.case_id: entry for entry in self._entries if entry.live}
+        histories = {case_id: self._histories[case_id] for case_id in self._histories if case_id in self._listed}
+        return BookingState(
+            live=list(live.values()),
+            settled=[entry for entry in self._entries if entry != stored[entry.id]],
+            episodes={case_id: history.episode for case_id, history in histories.items()},
+            owed={case_id: day for case_id in self._listed if (day := self._get_history(case_id).rebook_by)},
+            published=self.published,
+            done=self._done,
+            ended={
+                case_id: entry.why
+                for case_id, entry in self._published_entries.items()
+                if entry.status not in ("booked", "done")
+            },
+            later=[case | {"own_beds": []} for case in set_aside if self._is_booked_later(case["case_id"])],
+            matters=self._find_action_items(),
+        )
+
+    # What the waiting list and the ledger say.
 
     @cached_property
-    def valid(self) -> dict[str, Record]:
+    def _valid(self) -> dict[str, CaseRow]:
         return {case["case_id"]: case for case in self.snapshot.cases}
 
     @cached_property
-    def listed(self) -> dict[str, Record | None]:
-        """Every case on the list, with None for one whose row is bad."""
-        bad: dict[str, Record | None] = dict.fromkeys(it.case_id for it in self.snapshot.rejected if it.case_id)
-        if nameless := [it.row for it in self.snapshot.rejected if not it.case_id]:
-            records = TableValidator().read(self.raw, "waiting_list", estimated=True).records
-            traits = {_traits(records[row]) for row in nameless if row in records}
-            bad |= dict.fromkeys(it.case_id for it in self.ledger if it.live and _traits(it.record) in traits)
-        return bad | self.valid
+    def _listed(self) -> dict[str, CaseRow | None]:
+        """The row of every case on the waiting list, or None where the row is invalid."""
+        invalid = [rejection.case_id for rejection in self.snapshot.rejected if rejection.case_id]
+        listed: dict[str, CaseRow | None] = dict.fromkeys([*invalid, *self._match_rows_without_id()])
+        return listed | self._valid
+
+    def _match_rows_without_id(self) -> list[str]:
+        """Return the booked cases that match a row whose case id is missing."""
+        numbers = [rejection.row for rejection in self.snapshot.rejected if not rejection.case_id]
+        if not numbers:
+            return []
+        records = TableValidator().read(self.raw, "waiting_list", estimated=True).records
+        identities = {_identify_row(records[number]) for number in numbers if number in records}
+        return [entry.case_id for entry in self.ledger if entry.live and _identify_row(entry.record) in identities]
 
     @cached_property
-    def courses(self) -> dict[str, CaseHistory]:
-        return resolve_outcomes(self.ledger, self.listed, self.log, self.today, self.snapshot.settings)
+    def _histories(self) -> dict[str, CaseHistory]:
+        return build_histories(self.ledger, self._listed, self.theatre_log, self.today, self.snapshot.settings)
+
+    def _get_history(self, case_id: str) -> CaseHistory:
+        return self._histories.get(case_id, _NO_HISTORY)
 
     @cached_property
-    def operated(self) -> dict[str, Rejection]:
-        """The rows that should have left the list."""
-        problem = "is of a case that the theatre log has as done"
-        remedy = "Remove the row. For a new operation, give it an earliest_date after the last one."
-        found = {}
-        for case, course in self.courses.items():
-            if course.operated_on and case in self.valid:
-                row = self.snapshot.case_rows[case]
-                fault = Fault(source="waiting_list.sql", row=row, problem=problem, remedy=remedy)
-                found[case] = Rejection(row, case, [replace(fault, value=str(course.operated_on))])
-        return found
+    def _entries(self) -> list[LedgerEntry]:
+        """The ledger's entries, brought up to date."""
+        return [entry for history in self._histories.values() for entry in (*history.earlier, *history.entries)]
 
     @cached_property
-    def restored(self) -> list[Record]:
-        """A promise outlasts a bad row, on the row's last good values."""
-        bad = (course for case, course in self.courses.items() if case in self.listed and case not in self.valid)
-        entries = [it.live or it.entries[-1] for it in bad if it.entries]
-        classes = self.snapshot.settings.priorities
-        return [
-            # The row may be bad because its class has left the settings.
-            it.record | ({} if it.record["priority"] in classes else {"priority": None, "due_date": str(it.due_date)})
-            for it in entries
-            if it.record and (it.live or self.rebook_by(it.case_id))
-        ]
+    def _published_entries(self) -> dict[str, LedgerEntry]:
+        """By case id, the entry for each row of the current version."""
+        rows = {(row.case_id, row.session_id, row.date) for row in self.published or ()}
+        return {
+            entry.case_id: entry for entry in self._entries if (entry.case_id, entry.session_id, entry.date) in rows
+        }
 
     @cached_property
-    def session_days(self) -> dict[str, date]:
-        """Those outside the horizon included."""
-        records = TableValidator().read(self.raw, "sessions").records.values()
-        return {it["session_id"]: date.fromisoformat(it["date"]) for it in records if it["date"]}
+    def _done(self) -> list[str]:
+        """The cases of the current version that have been operated on."""
+        return [case_id for case_id, entry in self._published_entries.items() if entry.status == "done"]
 
-    def rebook_by(self, case_id: str) -> date | None:
-        course = self.courses.get(case_id)
-        if course is None or course.cancelled_on is None or course.operated_on:
-            return None
-        return course.cancelled_on + timedelta(self.snapshot.settings.service.rebook_days)
+    # Which cases this horizon may book.
 
-    def informed(self, case: Record) -> Record:
-        limit = self.rebook_by(case["case_id"])
-        pin = case["pinned_session"] if case["pinned_session"] and self.pin_counts(case) else None
-        return case | {"pinned_session": pin} | ({"rebook_by": str(limit)} if limit else {})
+    @cached_property
+    def _operated(self) -> dict[str, Rejection]:
+        """By case id, a rejection for each valid row whose operation is already in the theatre log."""
+        rejections = {}
+        for case_id, history in self._histories.items():
+            if history.operated_on and case_id in self._valid:
+                row = self.snapshot.case_rows[case_id]
+                fault = Fault(
+                    source="waiting_list.sql",
+                    row=row,
+                    value=str(history.operated_on),
+                    problem="is of a case that the theatre log has as done",
+                    remedy="Remove the row. For a new operation, give it an earliest_date after the last one.",
+                )
+                rejections[case_id] = Rejection(row, case_id, [fault])
+        return rejections
 
-    def pin_counts(self, case: Record) -> bool:
-        pin, course = case["pinned_session"], self.courses.get(case["case_id"], CaseHistory([], [], None, None))
-        if (day := self.session_days.get(pin)) is None or day < self.today:
+    @cached_property
+    def _restored_cases(self) -> list[CaseRow]:
+        """The last valid values of each case whose row is now invalid, if it is booked or must be rebooked."""
+        restored = []
+        for case_id, history in self._histories.items():
+            is_invalid = case_id in self._listed and case_id not in self._valid
+            if not is_invalid or not history.entries:
+                continue
+            entry = history.live_entry or history.entries[-1]
+            if entry.record and (entry.live or history.rebook_by):
+                restored.append(self._restore_row(entry))
+        return restored
+
+    def _restore_row(self, entry: LedgerEntry) -> CaseRow:
+        row = entry.record.copy()
+        # The row may be invalid because its class was removed from the settings.
+        if row["priority"] not in self.snapshot.settings.priorities:
+            row["priority"] = None
+            row["due_date"] = str(entry.due_date)
+        return row
+
+    def _belongs_to_another_horizon(self, case: CaseRow) -> bool:
+        """Return whether this horizon must not book the case."""
+        if case["case_id"] in self._done:
+            # A version has one row for each case id, so an id that is used again must wait.
+            return True
+        entry = self._get_history(case["case_id"]).live_entry
+        if entry is None or entry.horizon_start == self.snapshot.settings.start:
             return False
-        if live := course.live:
-            # Another open horizon takes a booking in the same moment as this one gives it up, and not before.
-            horizon = next((first for first, last in self.open_horizons.items() if first <= day <= last), None)
-            if live.horizon_start == self.snapshot.settings.start and horizon not in (None, live.horizon_start):
-                return False
-            if live.session_id == pin:
-                return True
-        return not any(
-            (entry.session_id, entry.date) == (pin, day)
-            and (entry.record.get("pinned_session") == pin or entry.basis == "log")
-            for entry in course.entries
-        )
+        return case["pinned_session"] not in self._own_sessions
 
-    def is_held_elsewhere(self, case: Record) -> bool:
-        course = self.courses.get(case["case_id"])
-        if course is None or course.live is None or course.live.horizon_start == self.snapshot.settings.start:
-            return False
-        return case["pinned_session"] not in self.own_sessions
+    def _is_booked_later(self, case_id: str) -> bool:
+        entry = self._get_history(case_id).live_entry
+        return entry is not None and entry.horizon_start > self.snapshot.settings.start
 
     @cached_property
-    def own_sessions(self) -> set[str]:
+    def _own_sessions(self) -> set[str]:
         return {session["session_id"] for session in self.snapshot.sessions}
 
-    def findings(self, cases: list[Record]) -> list[str]:
-        rows = self.snapshot.case_rows
-        unpinned = [it["case_id"] for it in cases if not it["pinned_session"] and it["case_id"] in self.valid]
-        restored = {case["case_id"] for case in self.restored}
-        found = {
-            "operated on, says the theatre log, and so not booked again": [it.row for it in self.operated.values()],
-            "of those, what was promised stands on the last good values": [
-                it.row for it in self.snapshot.rejected if it.case_id in restored
+    # Which pins count.
+
+    def _add_pin_and_limit(self, case: CaseRow) -> CaseRow:
+        """Return the row with its pin cleared if that does not count, and with `rebook_by` if any."""
+        history = self._get_history(case["case_id"])
+        row = case.copy()
+        if not (row["pinned_session"] and self._does_pin_count(row["pinned_session"], history)):
+            row["pinned_session"] = None
+        if history.rebook_by:
+            row["rebook_by"] = str(history.rebook_by)
+        return row
+
+    def _does_pin_count(self, session_id: str, history: CaseHistory) -> bool:
+        """Return whether this run should follow a case's pin to the session."""
+        day = self._session_dates.get(session_id)
+        if day is None or day < self.today:
+            return False
+        if entry := history.live_entry:
+            # The other horizon's run moves the booking in one step. Until then, it stays here.
+            if entry.horizon_start == self.snapshot.settings.start and self._is_in_another_open_horizon(day):
+                return False
+            if entry.session_id == session_id:
+                return True
+        return not any(_has_used_up_pin(entry, session_id, day) for entry in history.entries)
+
+    def _is_in_another_open_horizon(self, day: date) -> bool:
+        for first, last in self.open_horizons.items():
+            if first <= day <= last:
+                return first != self.snapshot.settings.start
+        return False
+
+    @cached_property
+    def _session_dates(self) -> dict[str, date]:
+        """The date of every session, also of those outside the horizon."""
+        records = TableValidator().read(self.raw, "sessions").records.values()
+        return {record["session_id"]: date.fromisoformat(record["date"]) for record in records if record["date"]}
+
+    # What to report.
+
+    def _list_warnings(self, cases: list[CaseRow]) -> list[str]:
+        """Return warnings about the rows that were not taken as they are. They name no patient."""
+        restored = {case["case_id"] for case in self._restored_cases}
+        had_pin = {case_id for case_id, case in self._valid.items() if case["pinned_session"]}
+        lost_pin = [case["case_id"] for case in cases if case["case_id"] in had_pin and not case["pinned_session"]]
+        rows_by_warning = {
+            "not booked again, because the theatre log has the operation as done": [
+                rejection.row for rejection in self._operated.values()
             ],
-            "pins are left aside, since their day has gone by, they could not hold, or another horizon's run sees to "
-            "them": [rows[case] for case in unpinned if self.valid[case]["pinned_session"]],
+            "rejected rows whose case was already booked are planned with their last valid values": [
+                rejection.row for rejection in self.snapshot.rejected if rejection.case_id in restored
+            ],
+            "pins are ignored, because their day has passed, their booking could not be kept, "
+            "or another horizon's run handles them": [self.snapshot.case_rows[case_id] for case_id in lost_pin],
         }
-        return [f"waiting_list.sql: {what}: {row_list(sorted(rows))}" for what, rows in found.items() if rows]
+        return [
+            f"waiting_list.sql: {warning}: {row_list(sorted(rows))}"
+            for warning, rows in rows_by_warning.items()
+            if rows
+        ]
 
-    def matters(self) -> list[ActionItem]:
-        found = [_bad_row(rejection) for rejection in self.snapshot.rejected]
-        for case, course in self.courses.items():
-            # The list is given until tomorrow to catch up with today's log.
-            if case in self.operated and course.operated_on != self.today:
-                detail = f"The theatre log has the operation on {course.operated_on}. Take it off the waiting list."
-                found.append(ActionItem(ActionKind.OPERATED, case, str(course.operated_on), detail))
-            doubtful = [it.date for it in course.entries if it.status == "cancelled" and it.basis == "inferred"]
-            if doubtful and case in self.listed and not course.operated_on:
-                detail = (
-                    f"It was booked for {doubtful[-1]} and still waits, so it counts as cancelled. "
-                    "Check that it was not operated on."
-                )
-                found.append(ActionItem(ActionKind.UNCONFIRMED, case, str(doubtful[-1]), detail))
-        return found
-
-
-def _traits(record: Record) -> tuple[object, ...]:
-    return tuple(str(record.get(name) or "").casefold() for name in _TRAITS)
+    def _find_action_items(self) -> list[ActionItem]:
+        items = [_report_bad_row(rejection) for rejection in self.snapshot.rejected]
+        for case_id, history in self._histories.items():
+            # The waiting list has until tomorrow to catch up with today's theatre log.
+            if case_id in self._operated and history.operated_on != self.today:
+                detail = f"The theatre log has the operation on {history.operated_on}. Take it off the waiting list."
+                items.append(ActionItem(ActionKind.OPERATED, case_id, str(history.operated_on), detail))
+            if case_id in self._listed and not history.operated_on:
+                items += _report_unconfirmed_cancellation(case_id, history)
+        return items
 
 
-def _bad_row(rejection: Rejection) -> ActionItem:
-    """Known by what is wrong, since a row's number changes from day to day."""
+def _identify_row(record: Mapping[str, object]) -> tuple[str, ...]:
+    return tuple(str(record.get(name) or "").casefold() for name in _IDENTIFYING_COLUMNS)
+
+
+def _has_used_up_pin(entry: LedgerEntry, session_id: str, day: date) -> bool:
+    """Return whether this ended booking was the pin's own, or the theatre log ended it in that session."""
+    if (entry.session_id, entry.date) != (session_id, day):
+        return False
+    return entry.record.get("pinned_session") == session_id or entry.basis == "log"
+
+
+def _report_bad_row(rejection: Rejection) -> ActionItem:
+    """Return an item that is identified by its faults, because a row's number changes from day to day."""
     about = "; ".join(f"{fault.column} {fault.problem}" for fault in rejection.faults)
-    detail = " ".join(f"{it.column or 'The row'} {it.problem}. {it.remedy}" for it in rejection.faults)
+    detail = " ".join(f"{fault.column or 'The row'} {fault.problem}. {fault.remedy}" for fault in rejection.faults)
     return ActionItem(ActionKind.BAD_ROW, rejection.case_id, about, detail)
+
+
+def _report_unconfirmed_cancellation(case_id: str, history: CaseHistory) -> list[ActionItem]:
+    """Return an item for the case's last cancellation that was only inferred, if it has one."""
+    days = [entry.date for entry in history.entries if entry.status == "cancelled" and entry.basis == "inferred"]
+    if not days:
+        return []
+    detail = (
+        f"It was booked for {days[-1]} and is still on the waiting list, so it counts as cancelled. "
+        "Check that it was not operated on."
+    )
+    return [ActionItem(ActionKind.UNCONFIRMED, case_id, str(days[-1]), detail)]

@@ -1,67 +1,120 @@
-"""What the day and the ledger add to a snapshot's problem."""
+"""What the day of the run and the ledger add to a snapshot's problem."""
 
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 
+from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Case, Problem, Session
 from theatreplan.optimizer.verify import check_bookings
-from theatreplan.plan.changes import booking_of
+from theatreplan.plan.changes import make_booking
 from theatreplan.plan.plan import ScheduleRow
 
 
 @dataclass(frozen=True)
 class ReplanContext:
+    """What is needed, beside the snapshot, to build a run's problem. It is stored with the plan."""
+
     today: date
     first_admission: date
+    """The first day on which a new booking without a pin may admit its patient."""
     first_surgery: date
-    """Both are for new bookings that are not pinned."""
+    """The first day on which a new booking without a pin may have its operation."""
     past: tuple[ScheduleRow, ...] = ()
-    """Operations that have been done. Their rows stand as they were published."""
+    """The operations that are done. Their rows stay as they were published."""
     pins: dict[str, str] = field(default_factory=dict)
-    """In place of the list's own. An empty one is no pin."""
+    """By case id, the session that replaces the waiting list's pin. An empty one means no pin."""
     idle_before: dict[str, int] = field(default_factory=dict)
-    """By case id, the free minutes before an operation that was done today. They have gone by with it."""
+    """By case id, the unused minutes before an operation that was done today.
 
-    def promise(self, row: ScheduleRow) -> Booking:
-        """The time that its case holds in the problem."""
-        told, idle = booking_of(row), self.idle_before.get(row.case_id, 0)
-        return told._replace(start_minute=told.start_minute and told.start_minute - idle)
+    They have passed, so they count as part of that operation, and nobody is booked into them.
+    """
 
-    def problem(self, snapshot: Snapshot) -> Problem:
+    def build_problem(self, snapshot: Snapshot) -> Problem:
+        """Return the snapshot's problem with these dates and pins, and the operations that are done."""
         problem = build_problem(snapshot).as_of(self.today).pinning(self.pins)
-        sessions = {row: problem.session.get(row.session_id) for row in self.past}
-        done = tuple(
-            _time_taken(row, at, problem, self.idle_before.get(row.case_id, 0))
-            for row, at in sessions.items()
-            if at and problem.date_of(at.day) == row.date
-        )
+        done = []
+        for row in self.past:
+            session = problem.session.get(row.session_id)
+            if session and problem.date_of(session.day) == row.date:
+                done.append(self._make_done_case(row, session, problem.start))
         problem = replace(
             problem,
-            cases=problem.cases + done,
+            cases=(*problem.cases, *done),
             first_admission=(self.first_admission - problem.start).days,
             first_surgery=max(0, (self.first_surgery - problem.start).days),
         )
-        # If what has been done no longer fits the grid, that day is beyond planning.
-        if check_bookings(replace(problem, cases=done), [(case.id, case.pinned_session) for case in done]).violations:
-            return replace(problem, frozen_days=1 + max(problem.session[case.pinned_session].day for case in done))
-        return problem
+        return _freeze_days_that_no_longer_fit(problem, tuple(done))
+
+    def make_booking(self, row: ScheduleRow) -> Booking:
+        """Return the row's booking as the problem sees it: it starts with its `idle_before` minutes."""
+        booking = make_booking(row)
+        if not booking.start_minute:
+            return booking
+        return booking._replace(start_minute=booking.start_minute - self.idle_before.get(row.case_id, 0))
+
+    def _make_done_case(self, row: ScheduleRow, session: Session, horizon_start: date) -> Case:
+        """Return a pinned case that takes up a done operation's minutes, and counts towards the goals.
+
+        It needs no bed, because the census already counts the patient.
+        """
+        return Case(
+            id=row.case_id,
+            specialty=row.specialty if row.specialty in session.specialties else session.specialties[0],
+            minutes=self.idle_before.get(row.case_id, 0) + row.minutes,
+            expected_minutes=row.minutes,
+            procedure=row.procedure,
+            priority=row.priority,
+            bucket=row.bucket,
+            weight=0.0,
+            due_day=(row.due_date - horizon_start).days,
+            surgeon=row.surgeon,
+            pinned_session=session.id,
+        )
 
 
-def _time_taken(row: ScheduleRow, session: Session, problem: Problem, idle: int) -> Case:
-    """It holds the operation's minutes and counts towards the goals. Its bed is the census's business."""
-    return Case(
-        id=row.case_id,
-        specialty=row.specialty if row.specialty in session.specialties else session.specialties[0],
-        minutes=idle + row.minutes,
-        expected_minutes=row.minutes,
-        procedure=row.procedure,
-        priority=row.priority,
-        bucket=row.bucket,
-        weight=0.0,
-        due_day=(row.due_date - problem.start).days,
-        surgeon=row.surgeon,
-        pinned_session=session.id,
+def make_replan_context(snapshot: Snapshot, state: BookingState, today: date, *, nightly: bool) -> ReplanContext:
+    """Return the context of a run on this day, before any booking is fixed.
+
+    A nightly run gives new patients `notice_days` of notice. Once a horizon is published, today's
+    sessions take a new patient only by a pin.
+    """
+    notice_days = snapshot.settings.service.notice_days if nightly else 0
+    return ReplanContext(
+        today=today,
+        first_admission=today + timedelta(days=notice_days),
+        first_surgery=today if state.published is None else today + timedelta(days=1),
+        past=tuple(row for row in state.published or () if row.case_id in state.done),
+        idle_before=_find_idle_minutes(snapshot, state, today),
     )
+
+
+def _find_idle_minutes(snapshot: Snapshot, state: BookingState, today: date) -> dict[str, int]:
+    """Return the unused minutes before each operation that was done today, in whole slots."""
+    slot_minutes = snapshot.settings.model.slot_minutes
+    free_from = {
+        session["session_id"]: session["start_time"] for session in snapshot.sessions if session["date"] == str(today)
+    }
+    idle_minutes = {}
+    for row in state.published or ():
+        if row.date != today or row.case_id in state.ended:
+            continue
+        start = make_booking(row).start_minute
+        previous_end = free_from.get(row.session_id)
+        if start is None or previous_end is None:
+            continue
+        free_from[row.session_id] = start + row.minutes
+        if row.case_id in state.done:
+            idle_minutes[row.case_id] = max(0, start - previous_end) // slot_minutes * slot_minutes
+    return idle_minutes
+
+
+def _freeze_days_that_no_longer_fit(problem: Problem, done: tuple[Case, ...]) -> Problem:
+    """Close the days up to the last done operation, if those operations no longer fit the grid."""
+    bookings = [(case.id, case.pinned_session) for case in done]
+    if not check_bookings(replace(problem, cases=done), bookings).violations:
+        return problem
+    last_day = max(problem.session[case.pinned_session].day for case in done)
+    return replace(problem, frozen_days=last_day + 1)

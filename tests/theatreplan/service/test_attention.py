@@ -72,7 +72,7 @@ def test_when_every_bed_closes_the_bookings_are_unable_to_hold_and_come_first_af
     full.run(-6)
     full.night(-5)
     [(status, why)] = full.story("light", "status, why")
-    assert (status, "unable to hold: unit ward has 0 free beds" in why, full.published()) == ("cancelled", True, {})
+    assert (status, "cannot be kept: unit ward has 0 free beds" in why, full.published()) == ("cancelled", True, {})
     assert [it["To"] for it in mail_server.messages] == ["board@example.org", "engineers@example.org"]
 
     full.beds("ward", 9)
