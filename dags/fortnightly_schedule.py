@@ -6,11 +6,11 @@ Reads the hospital's waiting list, grid and beds, and publishes a checked schedu
 **To run it by hand**, trigger it. `start` is the horizon's first day; without it, the next horizon is planned.
 A horizon that is already published is *replanned*: its bookings are kept wherever they can be.
 
-**If a task fails**, the last good schedule stands, and a mail names the cause.
+**If a task fails**, the last published schedule stays in use, and a mail names the cause.
 
 | Failure | What to do |
 |---|---|
-| Bad data, or no approved weights (no retries) | Mend it, and trigger a **new** run: this one keeps its data. |
+| Bad data, or no approved weights (no retries) | Fix it, and trigger a **new** run: this one keeps its data. |
 | A list that has shrunk sharply | If that is right, trigger again with `accept_shrink`. |
 | A database that does not answer | It is retried three times. After that, clear the task. |
 | Mail that is not sent | No task fails for it. See `theatreplan mail list`. |
@@ -34,12 +34,16 @@ SETTINGS = Environment().settings()
 FORTNIGHTS = Fortnights.of(SETTINGS)
 
 
-def request(params: Any, dag_run: Any) -> "Request":
+def make_request(params: Any, dag_run: Any) -> "Request":
+    """Return the request that a DAG run and its parameters describe."""
     from theatreplan.service.schedule_job.runner import Request
 
-    given = params["start"] and date.fromisoformat(params["start"])
+    if params["start"]:
+        start = date.fromisoformat(params["start"])
+    else:
+        start = FORTNIGHTS.start_for(dag_run.run_after, scheduled=dag_run.run_type == "scheduled")
     return Request(
-        start=given or FORTNIGHTS.start_for(dag_run.run_after, scheduled=dag_run.run_type == "scheduled"),
+        start=start,
         triggered_by=dag_run.run_id,
         from_scratch=params["from_scratch"],
         accept_shrink=params["accept_shrink"],
@@ -56,23 +60,28 @@ def request(params: Any, dag_run: Any) -> "Request":
         "from_scratch": Param(False, type="boolean", description="Give up the published bookings, and plan afresh."),
         "accept_shrink": Param(False, type="boolean", description="Go on although the extract has shrunk sharply."),
         "policy": Param(
-            None, enum=[None, "patients", "paper"], type=["null", "string"], description="In place of the settings'."
+            None,
+            enum=[None, "patients", "paper"],
+            type=["null", "string"],
+            description="Overrides the settings' policy.",
         ),
     },
     **dag_options(),
 )
 def fortnightly_schedule() -> None:
+    """Wire the seven tasks. The work of each is in the file of its name, in service/schedule_job/."""
+
     @task
     def extract(params: Any = None, dag_run: Any = None) -> int:
         from theatreplan.service.schedule_job import runner
 
-        return with_service(lambda service: runner.extract(service, request(params, dag_run)))
+        return with_service(lambda service: runner.start_run(service, make_request(params, dag_run)))
 
     @task
     def step(name: str, run: int) -> None:
         from theatreplan.service.schedule_job import runner
 
-        with_service(lambda service: runner.step(service, run, name))
+        with_service(lambda service: runner.run_step(service, run, name))
 
     solve_time = timedelta(minutes=15, seconds=SETTINGS.service.time_limit)
 
@@ -80,8 +89,10 @@ def fortnightly_schedule() -> None:
     def publish(run: int, params: Any = None, dag_run: Any = None) -> None:
         from theatreplan.service.schedule_job import runner
 
-        if with_service(lambda service: runner.publish(service, run, request(params, dag_run))).status != "published":
-            raise AirflowSkipException("The published schedule stands.")  # so the Asset announces only real changes
+        ended = with_service(lambda service: runner.publish_or_start_again(service, run, make_request(params, dag_run)))
+        if ended.status != "published":
+            # A skipped task does not update the Asset, so the Asset announces only real changes.
+            raise AirflowSkipException("The published schedule has not changed.")
 
     run: Any = extract()
     (

@@ -1,11 +1,11 @@
 """### Nightly replan
 
 Replans every published horizon that has not ended, the earliest first. It records what became of the day's
-bookings, keeps every booking that can be kept, and fills freed room with `notice_days` of notice. With nothing
-to say it publishes nothing and mails nothing, and its task is skipped.
+bookings, keeps every booking that can be kept, and fills free time, giving patients `notice_days` of notice.
+If nothing has changed, it publishes nothing and mails nothing, and its task is skipped.
 
-**If it fails**, the last good schedules stand, and a mail names the cause. One horizon's failure does not hold
-back another. Mend the cause and clear the task: it reads the hospital's tables anew.
+**If it fails**, the last published schedules stay in use, and a mail names the cause. If one horizon fails, the
+others are still replanned. Fix the cause and clear the task: it reads the hospital's tables again.
 """
 
 from datetime import timedelta
@@ -30,14 +30,17 @@ SERVICE = Environment().settings().service
     **dag_options(),
 )
 def nightly_replan() -> None:
+    """Wire the one task. Its work is in service/schedule_job/nightly.py."""
+
     @task(outlets=[PUBLISHED_SCHEDULE], execution_timeout=timedelta(minutes=30, seconds=4 * SERVICE.time_limit))
     def replan(params: Any = None, dag_run: Any = None) -> None:
         from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
         accept = params["accept_shrink"]
-        done = with_service(lambda service: replan_open_horizons(service, dag_run.run_id, accept_shrink=accept))
-        if not any(run.status == "published" for run in done):
-            raise AirflowSkipException("The published schedules stand.")  # so the Asset announces only real changes
+        runs = with_service(lambda service: replan_open_horizons(service, dag_run.run_id, accept_shrink=accept))
+        if not any(run.status == "published" for run in runs):
+            # A skipped task does not update the Asset, so the Asset announces only real changes.
+            raise AirflowSkipException("The published schedules have not changed.")
 
     replan()
 

@@ -59,16 +59,16 @@ def test_two_runs_at_once_publish_once(hospital, mail_server):
 def test_interleaved_runs_of_two_horizons_cannot_book_a_case_twice(hospital):
     with connected() as service:
         run_ids = [
-            runner.extract(service, runner.Request(start=it, triggered_by="test"))
+            runner.start_run(service, runner.Request(start=it, triggered_by="test"))
             for it in (hospital.first, hospital.second)
         ]
         assert hospital.sql(STATUS) == [("running",)]  # between two of Airflow's tasks
         for name in ("validate", "group", "solve", "solve", "check", "check"):
             for run_id in run_ids:
-                runner.step(service, run_id, name)
-        assert [runner.step(service, run_ids[0], "publish").status for _ in range(2)] == ["published"] * 2
+                runner.run_step(service, run_id, name)
+        assert [runner.run_step(service, run_ids[0], "publish").status for _ in range(2)] == ["published"] * 2
         with pytest.raises(InputError, match="another schedule was published"):
-            runner.step(service, run_ids[1], "publish")
+            runner.run_step(service, run_ids[1], "publish")
     assert hospital.published(hospital.second) == {}
 
 
@@ -76,12 +76,12 @@ def test_a_dags_run_that_the_night_has_overtaken_starts_over(hospital, run):
     run()
     request = runner.Request(start=hospital.second, triggered_by="test")
     with connected() as service:
-        run_id = runner.extract(service, request)
+        run_id = runner.start_run(service, request)
         for name in ("validate", "group", "solve", "check"):
-            runner.step(service, run_id, name)
+            runner.run_step(service, run_id, name)
         hospital.sql("DELETE FROM hospital.waiting_list WHERE case_id = 'c12'")
         replan_open_horizons(service, "test")
-        assert runner.publish(service, run_id, request).status == "published"
-        assert runner.step(service, run_id, "notify").status == "failed"
+        assert runner.publish_or_start_again(service, run_id, request).status == "published"
+        assert runner.run_step(service, run_id, "notify").status == "failed"
     assert "c8" in hospital.published()
     assert set(hospital.published(hospital.second)) == {"c4", "c5", "c6", "c7"}

@@ -1,4 +1,4 @@
-"""Keeping every published horizon true, day by day."""
+"""The nightly replan of every published horizon that has not ended."""
 
 from collections.abc import Callable
 from datetime import date
@@ -12,27 +12,37 @@ from theatreplan.service.schedule_job import runner
 def replan_open_horizons(
     service: Service,
     triggered_by: str,
-    starting: Callable[[str], None] = lambda _: None,
+    on_step: Callable[[str], None] = lambda _: None,
     *,
     today: date | None = None,
     **choices: Any,
 ) -> list[runs.Run]:
-    """A run for each, the earliest first. If one fails, the others are run before its error is raised.
+    """Do a nightly run for each open horizon, the earliest first, and return the runs.
 
-    `choices` are further fields of each run's request.
+    If one fails, the others still run, and then its error is raised. `choices` are further fields of
+    each run's `Request`.
     """
     today = today or service.today()
+    finished = []
+    errors = []
+    for start in _list_horizons_to_replan(service, today):
+        try:
+            request = runner.Request(start=start, triggered_by=triggered_by, today=today, nightly=True, **choices)
+            finished.append(runner.run_all(service, request, on_step))
+        except Exception as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
+    return finished
+
+
+def _list_horizons_to_replan(service: Service, today: date) -> list[date]:
+    """Return the open horizons' first days.
+
+    If none is open but some bookings have no outcome yet, return the last horizon, whose run records them.
+    """
     with service.store.transaction() as connection:
         starts = list(publications.open_horizons(connection, today))
         if not starts and ledger.promised_days(connection):
-            starts = list(publications.horizons(connection))[-1:]  # only to record how its last bookings ended
-    done, failures = [], []
-    for start in starts:
-        try:
-            request = runner.Request(start=start, triggered_by=triggered_by, today=today, nightly=True, **choices)
-            done.append(runner.run_all(service, request, starting))
-        except Exception as error:
-            failures.append(error)
-    if failures:
-        raise failures[0]
-    return done
+            return list(publications.horizons(connection))[-1:]
+    return starts

@@ -1,157 +1,146 @@
-"""The step `publish`: a checked plan becomes the ledger's and, if it differs, the horizon's current version."""
+"""The step `publish`: write a checked plan to the ledger and, if a booking changed, add a version."""
 
 import logging
-from collections.abc import Iterable
-from dataclasses import replace
-from datetime import date
+from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection
 
-from theatreplan.bookings.ledger_updates import entries_after
+from theatreplan.bookings.ledger_updates import list_ledger_updates
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.database import lock_transaction
 from theatreplan.etl.errors import Fault, InputError, input_error
-from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import action_items, ledger, outbox, publications, runs, totals
-from theatreplan.optimizer.solving.replan import remove_bookings
-from theatreplan.outputs.emails.messages import notice_email, office_email, schedule_email
-from theatreplan.plan.changes import booking_of, find_changes
+from theatreplan.outputs.emails.messages import notice_email, office_email
 from theatreplan.plan.plan import Plan, ScheduleRow
 from theatreplan.service.context import Service
-from theatreplan.service.schedule_job.office_files import report_folder
-from theatreplan.service.schedule_job.stored_plan import load_plan, load_stored_plan, published_rows, store_rows
+from theatreplan.service.report_folder import report_folder
+from theatreplan.service.schedule_job.stored_plan import load_plan
+from theatreplan.service.schedule_job.versions import add_version, remove_from_other_horizon
 
 log = logging.getLogger(__name__)
-_TOLD = ("case_id", "session_id", "date", "room", "start_time", "end_time", "surgeon", "bed_unit", "icu_days")
-_STAY = ("admission_date", "discharge_date", "stay_days")
+_ANNOUNCED_COLUMNS = (
+    "case_id",
+    "session_id",
+    "date",
+    "room",
+    "start_time",
+    "end_time",
+    "surgeon",
+    "bed_unit",
+    "icu_days",
+    "admission_date",
+    "discharge_date",
+    "stay_days",
+)
+"""What the patients, theatres and wards are told. Only a change in these makes a new version."""
 
 
 class OvertakenError(InputError):
-    """The store has changed since the run read it."""
+    """Another run has published or changed the ledger since this run read its data."""
 
 
-def publish(service: Service, run: runs.Run) -> None:
-    """One transaction: the ledger, the new versions, their mail and the run's end, or none of them."""
+def publish_plan(service: Service, run: runs.Run) -> None:
+    """Write the ledger, the new versions, their mail and the run's end in one transaction."""
     with service.store.transaction() as connection:
         lock_transaction(connection, "publish")
         if runs.get(connection, run.id).finished:
             return
-        if (publications.newest_id(connection), ledger.mark(connection)) != (run.based_on, run.ledger_mark):
-            problem = "another schedule was published after this run read its data"
-            remedy = "Start a new run, which will take that one into account."
-            raise OvertakenError([Fault(source=f"Run {run.id}", problem=problem, remedy=remedy)])
-        standing = runs.load(connection, run.id, "standing", BookingState)
+        _refuse_if_overtaken(connection, run)
+        state = runs.load(connection, run.id, "standing", BookingState)
         if run.too_late:
-            ledger.write(connection, run.id, standing.settled)
-            differs = False
+            ledger.write(connection, run.id, state.settled)
+            is_new_version = False
         else:
-            differs = _adopt(service, connection, run, load_plan(connection, run), standing)
-        runs.set_status(connection, run.id, "published" if differs else "unchanged")
+            is_new_version = _write_plan(service, connection, run, load_plan(connection, run), state)
+        runs.set_status(connection, run.id, "published" if is_new_version else "unchanged")
         runs.record(
             connection, run.id, based_on=publications.newest_id(connection), ledger_mark=ledger.mark(connection)
         )
 
 
-def _adopt(service: Service, connection: Connection, run: runs.Run, plan: Plan, standing: BookingState) -> bool:
-    """Gives whether there is a new version."""
-    _refuse_if_empty(run, plan, standing)
-    ledger.write(connection, run.id, entries_after(plan, standing))
+def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: Plan, state: BookingState) -> bool:
+    """Write everything that follows from the plan, and return whether it is a new version."""
+    _refuse_if_empty(run, plan, state)
+    ledger.write(connection, run.id, list_ledger_updates(plan, state))
     totals.record_sessions(connection, run.horizon_start, plan.snapshot.sessions, run.today)
-    coming = {row.case_id: row for row in plan.booked if row not in plan.past}
-    others = [start for start in publications.open_horizons(connection, run.today) if start != run.horizon_start]
-    # A protected patient who is booked late here may still be on time in an earlier horizon, so that item stays open.
-    placed = coming.keys() - {breach.case.id for breach in plan.breaches}
-    news = action_items.update(connection, run.id, run.horizon_start, others, plan.matters, placed)
+    upcoming = {row.case_id: row for row in plan.booked if row not in plan.past}
+    new_items = _update_action_items(connection, run, plan, upcoming)
 
-    differs = standing.published is None or _told(plan.booked) != _told(standing.published)
-    if differs:
-        _add_version(connection, run.id, plan, news)
-    if standing.published is None:
-        totals.add_list_total(connection, _list_total(plan))
-    for start, case_ids in publications.holding(connection, coming, run.today).items():
+    is_new_version = state.published is None or _select_announced(plan.booked) != _select_announced(state.published)
+    if is_new_version:
+        add_version(connection, run.id, plan, new_items)
+    if state.published is None:
+        totals.add_list_total(connection, _count_waiting_list(plan))
+    for start, case_ids in publications.holding(connection, upcoming, run.today).items():
         if start != run.horizon_start:
-            _hand_over(connection, run, start, [coming[case] for case in case_ids])
+            remove_from_other_horizon(connection, run, start, [upcoming[case_id] for case_id in case_ids])
 
     current = publications.current(connection, run.horizon_start)
     assert current is not None
-    # A new version's mail has the news already, which will do unless the office has an address of its own.
-    calls = len(plan.booked if standing.published is None else plan.changes or ())
-    if (news or calls) and (not differs or service.environment.office_to):
-        letter = office_email(plan.summary, news, calls, report_folder(service, current))
-        outbox.enqueue(connection, f"office-{run.id}", "office", letter)
-    if differs and not coming and any(entry.horizon_start == run.horizon_start for entry in standing.live):
-        subject = f"theatreplan: every booking of the horizon from {run.horizon_start} is unable to hold"
-        advice = "If the beds and the sessions are not really gone, mend the data at once: patients are being phoned."
-        outbox.enqueue(connection, f"emptied-{run.id}", "engineers", notice_email(subject, advice))
-    if not differs:
-        log.info("The bookings are those of version %d, which stands.", current.version)
-    return differs
+    patients_to_phone = len(plan.booked) if state.published is None else len(plan.changes or ())
+    # Without an address of its own, the office reads the mail that management gets about a new version.
+    needs_own_mail = service.environment.office_to or not is_new_version
+    if needs_own_mail and (new_items or patients_to_phone):
+        email = office_email(plan.summary, new_items, patients_to_phone, report_folder(service, current))
+        outbox.enqueue(connection, f"office-{run.id}", "office", email)
+
+    had_bookings = any(entry.horizon_start == run.horizon_start for entry in state.live)
+    if is_new_version and had_bookings and not upcoming:
+        _alert_that_all_are_cancelled(connection, run)
+    if not is_new_version:
+        log.info("The bookings are those of version %d, so no version is added.", current.version)
+    return is_new_version
 
 
-def _refuse_if_empty(run: runs.Run, plan: Plan, standing: BookingState) -> None:
-    """Closed beds can empty a published schedule. A grid that has nothing to do with the list is a broken feed."""
-    served = {specialty for session in plan.problem.sessions for specialty in session.specialties}
-    is_plausible = standing.published is not None and any(case.specialty in served for case in plan.problem.cases)
-    if not plan.booked and not is_plausible:
+def _refuse_if_overtaken(connection: Connection, run: runs.Run) -> None:
+    if (publications.newest_id(connection), ledger.mark(connection)) != (run.based_on, run.ledger_mark):
+        problem = "another schedule was published after this run read its data"
+        remedy = "Start a new run, which will take that one into account."
+        raise OvertakenError([Fault(source=f"Run {run.id}", problem=problem, remedy=remedy)])
+
+
+def _refuse_if_empty(run: runs.Run, plan: Plan, state: BookingState) -> None:
+    """Raise if the plan books nobody, unless that can be true.
+
+    Closed beds can empty a published schedule. But a first schedule that is empty, or a grid with no
+    session for any specialty on the list, means that the data is wrong.
+    """
+    if plan.booked:
+        return
+    specialties = {specialty for session in plan.problem.sessions for specialty in session.specialties}
+    if state.published is None or not any(case.specialty in specialties for case in plan.problem.cases):
         remedy = "Nothing is published. The table theatreplan.unscheduled has each case's reason."
         raise input_error(f"Run {run.id}", "no case could be booked", remedy)
 
 
-def _told(rows: Iterable[ScheduleRow]) -> set[tuple[object, ...]]:
-    """What the patients, theatres and wards are told. Nothing else is worth a new version."""
-    return {tuple(getattr(row, name) for name in _TOLD + _STAY) for row in rows}
+def _update_action_items(
+    connection: Connection, run: runs.Run, plan: Plan, upcoming: Collection[str]
+) -> list[ActionItem]:
+    """Store the plan's action items, close those that no longer apply, and return the new ones."""
+    other_starts = [start for start in publications.open_horizons(connection, run.today) if start != run.horizon_start]
+    # A protected patient who is late here may still be on time in an earlier horizon, so their item stays open.
+    resolved = set(upcoming) - {breach.case.id for breach in plan.breaches}
+    return action_items.update(connection, run.id, run.horizon_start, other_starts, plan.matters, resolved)
 
 
-def _add_version(connection: Connection, run_id: int, plan: Plan, news: Iterable[ActionItem] = ()) -> None:
-    start = plan.problem.start
-    version = publications.add(connection, start, run_id)
-    outbox.enqueue(connection, f"schedule-{run_id}", "management", schedule_email(plan.summary, version, news))
-    log.info("Published version %d of the horizon from %s: %d cases.", version, start, len(plan.booked))
+def _alert_that_all_are_cancelled(connection: Connection, run: runs.Run) -> None:
+    subject = f"theatreplan: all bookings of the horizon from {run.horizon_start} were cancelled"
+    text = "If the beds and the sessions are not really gone, fix the data at once: patients are being phoned."
+    outbox.enqueue(connection, f"emptied-{run.id}", "engineers", notice_email(subject, text))
 
 
-def _hand_over(connection: Connection, taker: runs.Run, start: date, taken: list[ScheduleRow]) -> None:
-    """Give another horizon a version without these cases, and change nothing else in it."""
-    last = runs.last_solved(connection, start)
-    assert last is not None
-    run_id = runs.copy(connection, last.id, f"run {taker.id}", last.today)
-    snapshot = runs.load(connection, last.id, "snapshot", Snapshot)
-    solution = load_stored_plan(connection, last.id)
-    plan, gone = solution.plan(snapshot, last.today), {row.case_id: row.session_id for row in taken}
-    published = published_rows(connection, start) or []
-    before = [booking_of(row) for row in published if row.case_id in gone]
-    solution = replace(
-        solution,
-        result=remove_bookings(plan.result, plan.problem.pinning(gone), gone),
-        pins=solution.pins | gone,
-        changes=find_changes(before, taken, dict.fromkeys(gone, f"The horizon from {taker.horizon_start} has it now.")),
-        promised_times={
-            it.case_id: minute for it in map(booking_of, plan.booked) if (minute := it.start_minute) is not None
-        },
-    )
-    runs.save(connection, run_id, "solution", solution)
-    plan = solution.plan(snapshot, last.today)
-    # The first release kept done operations among a version's rows only.
-    plan = replace(plan, past=plan.past or tuple(row for row in published if row.case_id not in plan.problem.case))
-    store_rows(connection, run_id, plan)
-    _add_version(connection, run_id, plan)
-    runs.set_status(connection, run_id, "published")
+def _select_announced(rows: Iterable[ScheduleRow]) -> set[tuple[object, ...]]:
+    return {tuple(getattr(row, name) for name in _ANNOUNCED_COLUMNS) for row in rows}
 
 
-def _list_total(plan: Plan) -> totals.ListTotal:
+def _count_waiting_list(plan: Plan) -> totals.ListTotal:
     snapshot = plan.snapshot
+    patients = {name: count for name, count in plan.summary["patients"].items() if name in totals.ListTotal._fields}
     return totals.ListTotal(
         horizon_start=plan.problem.start,
         waiting=snapshot.rows - snapshot.copies - snapshot.filtered,
         overdue=sum(case.due_day < 0 for case in plan.problem.cases),
         booked=len(plan.booked),
-        **{name: count for name, count in plan.summary["patients"].items() if name in totals.ListTotal._fields},
+        **patients,
     )
-
-
-def refuse_overlap(connection: Connection, run: runs.Run) -> None:
-    if other := publications.overlapping(connection, run.horizon_start, run.horizon_days):
-        problem = f"shares days with the published horizon from {other}, whose sessions would be booked twice"
-        raise input_error(
-            f"The horizon from {run.horizon_start}", problem, f"To change that schedule, run with start {other}."
-        )

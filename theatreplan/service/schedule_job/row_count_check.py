@@ -1,4 +1,4 @@
-"""A feed that has broken looks like a hospital with nobody waiting."""
+"""Notice a broken data feed, which would otherwise look like a hospital with nobody waiting."""
 
 from collections.abc import Iterator
 
@@ -9,14 +9,26 @@ from theatreplan.etl.store import runs
 
 
 def check_row_counts(connection: Connection, run: runs.Run, max_shrink: float) -> Iterator[Fault]:
-    """Against the last extract that was believed. Horizons differ in their grids, so each has its own to go by."""
+    """Report an empty waiting list, or a table that has shrunk sharply since the last accepted extract."""
     if not run.extracted_rows["waiting_list"]:
         yield Fault(source="waiting_list.sql", problem="returned no rows", remedy="Check the query and its source.")
-    elif not run.accept_shrink and (last := runs.last_believed(connection)):
-        own = runs.last_believed(connection, run.horizon_start) or last
-        for name, earlier in {"waiting_list": last, "sessions": own, "beds": last}.items():
-            now, before = run.extracted_rows.get(name, 0), earlier.extracted_rows.get(name, 0)
-            # The beds reach as far ahead as the hospital has entered them, so only their vanishing counts.
-            if now < (min(before, 1) if name == "beds" else before * (1 - max_shrink)):
-                remedy = "If that is right, run again with --accept-shrink (in Airflow: accept_shrink)."
-                yield Fault(source=f"{name}.sql", problem=f"returned {now} rows, down from {before}", remedy=remedy)
+        return
+    if run.accept_shrink:
+        return
+    last_run = runs.last_believed(connection)
+    if last_run is None:
+        return
+
+    # Horizons have different grids, so sessions are compared within one horizon where possible.
+    same_horizon = runs.last_believed(connection, run.horizon_start) or last_run
+    for table, earlier_run in {"waiting_list": last_run, "sessions": same_horizon, "beds": last_run}.items():
+        rows_now = run.extracted_rows.get(table, 0)
+        rows_before = earlier_run.extracted_rows.get(table, 0)
+        # The beds reach as far ahead as the hospital has entered them, so only an empty table counts.
+        fewest_rows = min(rows_before, 1) if table == "beds" else rows_before * (1 - max_shrink)
+        if rows_now < fewest_rows:
+            yield Fault(
+                source=f"{table}.sql",
+                problem=f"returned {rows_now} rows, down from {rows_before}",
+                remedy="If that is right, run again with --accept-shrink (in Airflow: accept_shrink).",
+            )

@@ -1,103 +1,104 @@
-"""The step `solve`: a horizon's plan, which keeps what has been promised."""
+"""The step `solve`: plan the horizon, and keep the published bookings wherever they still fit."""
 
 import logging
 from collections.abc import Container
 from dataclasses import replace
 
 from theatreplan.bookings.action_items import find_action_items
-from theatreplan.bookings.census import staying_put
-from theatreplan.bookings.fixed_bookings import find_collisions, fix_bookings
+from theatreplan.bookings.census import find_inpatients_who_stay, keep_vacated_beds
+from theatreplan.bookings.change_reasons import explain_released_bookings
+from theatreplan.bookings.fixed_bookings import find_collisions, fix_bookings, select_bookings_to_keep
 from theatreplan.bookings.reconcile import BookingState
-from theatreplan.bookings.replan_context import ReplanContext
+from theatreplan.bookings.replan_context import ReplanContext, make_replan_context
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import action_items, runs
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.result import Options
-from theatreplan.optimizer.solving.replan import Change
-from theatreplan.plan.changes import booking_of, find_changes
+from theatreplan.plan.changes import find_changes, make_booking
 from theatreplan.plan.plan import Plan
 from theatreplan.service.context import Service
 from theatreplan.service.schedule_job.stored_plan import StoredPlan
-from theatreplan.workflows.schedule import make_plan
+from theatreplan.workflows.schedule import make_plan, revise_plan
 
 log = logging.getLogger(__name__)
 
 
-def solve(service: Service, run: runs.Run) -> None:
+def solve_horizon(service: Service, run: runs.Run) -> None:
+    """Plan the run's snapshot, and store the plan with its changes and action items."""
     with service.store.transaction() as connection:
         snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
-        standing = runs.load(connection, run.id, "standing", BookingState)
-        last = runs.last_solved(connection, run.horizon_start)
-        known, told = runs.planned_cases(connection, last.id) if last else {}, action_items.still_open(connection)
-    known_due = {case for case, was_due in known.items() if was_due} if last else None
+        state = runs.load(connection, run.id, "standing", BookingState)
+        last_run = runs.last_solved(connection, run.horizon_start)
+        was_due = runs.planned_cases(connection, last_run.id) if last_run else {}
+        open_items = action_items.still_open(connection)
+
+    # An inpatient who loses their operation keeps a bed that was counted as free. Then plan again.
     while True:
-        frame, lost_pins = fix_bookings(snapshot, standing, run)
-        problem = frame.problem(snapshot)
-        plan = _planned(snapshot, problem, frame, standing, run, known)
-        if not (stranded := _stranded(plan, standing)):
+        context = make_replan_context(snapshot, state, run.today, nightly=run.nightly)
+        context, pin_items = fix_bookings(snapshot, state, context, nightly=run.nightly)
+        problem = context.build_problem(snapshot)
+        if state.published is None:
+            plan = _plan_first_version(snapshot, problem, state)
+        else:
+            plan = _plan_next_version(snapshot, problem, state, context, known=was_due, from_scratch=run.from_scratch)
+        staying = find_inpatients_who_stay(plan, state.live)
+        if not staying:
             break
-        snapshot = staying_put(snapshot, stranded)
-    solution = StoredPlan(
-        plan.result,
-        {case.id: case.pinned_session for case in plan.problem.cases if case.pinned_session},
-        plan.changes,
-        dict(plan.promised_times),
-        frame,
-        tuple(standing.later),
-        (*standing.matters, *lost_pins, *find_action_items(plan, problem, standing, run.today, known_due, told)),
+        snapshot = keep_vacated_beds(snapshot, staying)
+
+    due_before = {case_id for case_id in was_due if was_due[case_id]} if last_run else None
+    plan_items = find_action_items(plan, problem, state, today=run.today, due_before=due_before, open_items=open_items)
+    stored = StoredPlan(
+        result=plan.result,
+        pins={case.id: case.pinned_session for case in plan.problem.cases if case.pinned_session},
+        changes=plan.changes,
+        promised_times=dict(plan.promised_times),
+        frame=context,
+        later=tuple(state.later),
+        matters=(*state.matters, *pin_items, *plan_items),
     )
     with service.store.transaction() as connection:
         runs.save(connection, run.id, "snapshot", snapshot)
-        runs.save(connection, run.id, "solution", solution)
+        runs.save(connection, run.id, "solution", stored)
     log.info("Solved: %s, objective %.4f, gap %.4f.", plan.result.status, plan.result.objective, plan.result.gap)
 
 
-def _planned(
+def _plan_first_version(snapshot: Snapshot, problem: Problem, state: BookingState) -> Plan:
+    """Return a horizon's first plan. Its only changes are bookings that pins take from other horizons."""
+    plan = make_plan(snapshot, problem, _make_options(snapshot))
+    before, reasons = explain_released_bookings(plan, state, to_keep=())
+    after = [make_booking(row) for row in plan.booked if row.case_id in before]
+    return replace(plan, changes=find_changes(before.values(), after, reasons) or None)
+
+
+def _plan_next_version(
     snapshot: Snapshot,
     problem: Problem,
-    frame: ReplanContext,
-    standing: BookingState,
-    run: runs.Run,
+    state: BookingState,
+    context: ReplanContext,
+    *,
     known: Container[str],
+    from_scratch: bool,
 ) -> Plan:
-    """Even from scratch, what is done stands, and so does the booking of a patient who has been admitted."""
-    ours = (entry for entry in standing.live if entry.horizon_start == run.horizon_start)
-    binding = {entry.case_id for entry in ours if not run.from_scratch or entry.admission_date <= run.today}
-    binding.update(case for case in standing.done if case in problem.case)
-    rows = standing.published
-    promises = None if rows is None else [frame.promise(row) for row in rows if row.case_id in binding]
-    void = dict.fromkeys(
-        find_collisions(problem, {it.case_id: it.session_id for it in promises or ()}, standing),
-        "the patient is booked for something else then, in another horizon",
+    """Return the plan that replaces the published version, with its changes."""
+    to_keep = select_bookings_to_keep(problem, state, context.today, from_scratch=from_scratch)
+    colliding = find_collisions(problem, {row.case_id: row.session_id for row in to_keep}, state)
+    plan, reasons, done = revise_plan(
+        snapshot,
+        problem,
+        _make_options(snapshot),
+        [context.make_booking(row) for row in to_keep],
+        must_move=dict.fromkeys(colliding, "the patient is booked for something else then, in another horizon"),
+        known=known,
     )
-    options = Options(time_limit=snapshot.settings.service.time_limit)
-    plan = make_plan(snapshot, problem, options, promises, void, known)
-    changes = _changes(plan := replace(plan, past=frame.past), standing, binding)
-    return replace(plan, changes=None if rows is None and not changes else changes)
+    plan = replace(plan, past=context.past)
+
+    before, ledger_reasons = explain_released_bookings(plan, state, to_keep)
+    for row in to_keep:
+        before.setdefault(row.case_id, make_booking(row))
+    changes = find_changes(before.values(), map(make_booking, plan.booked), reasons | ledger_reasons, done)
+    return replace(plan, changes=changes)
 
 
-def _stranded(plan: Plan, standing: BookingState) -> set[str]:
-    """Inpatients whose bed was counted free for days in another unit, by a booking that has not held."""
-    days = {row.case_id: row.date for row in plan.booked}
-    held = {
-        entry.case_id
-        for entry in standing.live
-        if days.get(entry.case_id) == entry.date
-        or (entry.horizon_start != plan.problem.start and entry.case_id not in days)
-    }
-    return {case["case_id"] for case in plan.snapshot.cases if case.get("vacates")} - held
-
-
-def _changes(plan: Plan, standing: BookingState, binding: set[str]) -> tuple[Change, ...]:
-    """The plan knows only of the bookings that bound it. The ledger knows what else the patients had been told."""
-    start, whys = plan.problem.start, {}
-    told = {row.case_id: booking_of(row) for row in standing.published or () if row.case_id not in binding}
-    for entry in standing.live:
-        if entry.horizon_start == start:
-            whys[entry.case_id] = "The horizon was planned from scratch."
-        elif entry.case_id in plan.result.schedule:
-            told.setdefault(entry.case_id, booking_of(entry))
-            whys[entry.case_id] = "It is pinned to this session."
-    rows = [row for row in plan.booked if row.case_id in told]
-    own = (it for it in plan.changes or () if it.case_id not in told and it.case_id not in standing.done)
-    return (*find_changes(list(told.values()), rows, standing.ended | whys), *own)
+def _make_options(snapshot: Snapshot) -> Options:
+    return Options(time_limit=snapshot.settings.service.time_limit)

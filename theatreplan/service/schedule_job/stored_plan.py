@@ -9,52 +9,61 @@ from sqlalchemy import Connection
 
 from theatreplan.bookings.replan_context import ReplanContext
 from theatreplan.etl.action_item import ActionItem
+from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.derive import build_problem
-from theatreplan.etl.snapshot import Record, Snapshot
+from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import publications, runs
 from theatreplan.optimizer.result import Result
-from theatreplan.optimizer.solving.replan import Change
-from theatreplan.plan.changes import booking_of
+from theatreplan.plan.change_row import Change
+from theatreplan.plan.changes import collect_start_minutes, make_booking
 from theatreplan.plan.plan import Plan, ScheduleRow
 
 
 @dataclass(frozen=True)
 class StoredPlan:
-    """What a plan adds to its snapshot."""
+    """What is needed, beside the snapshot, to build a plan. It is the run's document `solution`."""
 
     result: Result
     pins: dict[str, str]
+    """By case id, the session of each booking that the solver was not free to choose."""
     changes: tuple[Change, ...] | None
+    """None if the plan replaces no earlier booking."""
     promised_times: dict[str, int]
+    """By case id, the start time that the patient was given, in minutes after midnight."""
     frame: ReplanContext | None = None
-    """None in the first release's documents."""
-    later: tuple[Record, ...] = ()
-    """Cases of later horizons, for the standby lists."""
+    """The run's replan context. None in the first release's documents."""
+    later: tuple[CaseRow, ...] = ()
+    """The cases that are booked in later horizons, for the standby lists."""
     matters: tuple[ActionItem, ...] = ()
+    """The run's action items."""
 
-    def plan(self, snapshot: Snapshot, today: date) -> Plan:
-        problem = self.frame.problem(snapshot) if self.frame else build_problem(snapshot).as_of(today)
-        problem, past = problem.pinning(self.pins), self.frame.past if self.frame else ()
+    def build_plan(self, snapshot: Snapshot, today: date) -> Plan:
+        """Return the plan, which runs the checker on its schedule."""
+        problem = self.frame.build_problem(snapshot) if self.frame else build_problem(snapshot).as_of(today)
+        past = self.frame.past if self.frame else ()
+        problem = problem.pinning(self.pins)
         return Plan(snapshot, problem, self.result, self.changes, self.promised_times, past, self.matters)
 
 
 def load_plan(connection: Connection, run: runs.Run) -> Plan:
+    """Return the plan that a run's step `solve` stored."""
     snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
-    return load_stored_plan(connection, run.id).plan(snapshot, run.today)
+    return load_stored_plan(connection, run.id).build_plan(snapshot, run.today)
 
 
 def load_stored_plan(connection: Connection, run_id: int) -> StoredPlan:
-    """Return a run's solution, held to the start times of its stored rows.
+    """Return a run's stored plan, with the start times of its stored rows.
 
-    The order within a session depends on the policy, and an upgrade must not change a time that a patient was given.
+    The order within a session depends on the policy. An upgrade of theatreplan must not change a time
+    that a patient was given.
     """
-    solution = runs.load(connection, run_id, "solution", StoredPlan)
-    told = map(solution.frame.promise if solution.frame else booking_of, stored_rows(connection, run_id))
-    times = {booking.case_id: booking.start_minute for booking in told if booking.start_minute is not None}
-    return replace(solution, promised_times=solution.promised_times | times)
+    stored = runs.load(connection, run_id, "solution", StoredPlan)
+    bookings = map(stored.frame.make_booking if stored.frame else make_booking, _load_rows(connection, run_id))
+    return replace(stored, promised_times=stored.promised_times | collect_start_minutes(bookings))
 
 
 def store_rows(connection: Connection, run_id: int, plan: Plan) -> None:
+    """Write a plan's rows and summary to the tables that the views read."""
     tables: dict[str, Sequence[NamedTuple]] = {
         "booking": plan.booked,
         "unscheduled": plan.waiting,
@@ -66,12 +75,12 @@ def store_rows(connection: Connection, run_id: int, plan: Plan) -> None:
     runs.record(connection, run_id, summary=plan.summary)
 
 
-def stored_rows(connection: Connection, run_id: int) -> list[ScheduleRow]:
-    return [
-        ScheduleRow(*(row[name] for name in ScheduleRow._fields)) for row in publications.rows_of(connection, run_id)
-    ]
-
-
-def published_rows(connection: Connection, horizon_start: date) -> list[ScheduleRow] | None:
+def load_published_rows(connection: Connection, horizon_start: date) -> list[ScheduleRow] | None:
+    """Return the rows of a horizon's current version, or None if it has no version."""
     current = publications.current(connection, horizon_start)
-    return None if current is None else stored_rows(connection, current.run_id)
+    return None if current is None else _load_rows(connection, current.run_id)
+
+
+def _load_rows(connection: Connection, run_id: int) -> list[ScheduleRow]:
+    rows = publications.rows_of(connection, run_id)
+    return [ScheduleRow._make(row[name] for name in ScheduleRow._fields) for row in rows]

@@ -1,8 +1,8 @@
-"""The step `validate`: from what was extracted to a snapshot and the standing of each case."""
+"""The step `validate`: turn the extracted tables into a snapshot and the state of each booking."""
 
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
@@ -11,73 +11,69 @@ from theatreplan.estimates.apply import with_estimates
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import Check, RawSnapshot, Record, Snapshot
 from theatreplan.etl.store import ledger, publications, runs
-from theatreplan.etl.tables import INPATIENTS, THEATRE_LOG
+from theatreplan.etl.tables import INPATIENTS
 from theatreplan.etl.validation import snapshot_validator
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
+from theatreplan.plan.plan import ScheduleRow
 from theatreplan.service.context import Service
+from theatreplan.service.schedule_job.extract import load_extract
 from theatreplan.service.schedule_job.row_count_check import check_row_counts
-from theatreplan.service.schedule_job.stored_plan import published_rows
+from theatreplan.service.schedule_job.stored_plan import load_published_rows
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Extract:
-    raw: RawSnapshot
-
-
-def save_extract(connection: Connection, run_id: int, raw: RawSnapshot) -> None:
-    """The theatre log goes apart: it is large and much the same each night, so it is kept only until the run ends."""
-    logs = {name: table for name, table in raw.tables.items() if name == THEATRE_LOG.name}
-    others = {name: table for name, table in raw.tables.items() if name not in logs}
-    runs.save(connection, run_id, "extract", Extract(replace(raw, tables=others)))
-    runs.save(connection, run_id, "log", Extract(replace(raw, tables=logs)))
-
-
-def validate(service: Service, run: runs.Run) -> None:
+def validate_extract(service: Service, run: runs.Run) -> None:
+    """Validate the run's tables, add the estimates, compare them with the ledger, and store the result."""
     with service.store.transaction() as connection:
-        raw, logs = (runs.load(connection, run.id, kind, Extract).raw for kind in ("extract", "log"))
-        faults = list(check_row_counts(connection, run, raw.settings.service.max_shrink))
+        raw = load_extract(connection, run.id)
+        raw = replace(raw, faults=list(check_row_counts(connection, run, raw.settings.service.max_shrink)))
         former_sessions = ledger.sessions_used(connection)
-    raw = replace(raw, tables=raw.tables | logs.tables, faults=faults)
     try:
-        snapshot, inpatients, theatre_log = validated(raw, former_sessions)
+        snapshot, inpatients, theatre_log = validate_tables(raw, former_sessions)
     except snapshot_validator.ValidationFailedError as error:
         with service.store.transaction() as connection:
             _record_checks(connection, run.id, error.checks)
         raise
 
+    listed = [case["case_id"] for case in snapshot.cases] + [rejection.case_id for rejection in snapshot.rejected]
     with service.store.transaction() as connection:
-        listed = [*(case["case_id"] for case in snapshot.cases), *(it.case_id for it in snapshot.rejected)]
         entries = ledger.concerning(connection, listed, run.today)
-        published = published_rows(connection, run.horizon_start)
+        published = load_published_rows(connection, run.horizon_start)
         open_horizons = publications.open_horizons(connection, run.today)
-        last = runs.last_solved(connection, run.horizon_start)
-        known = runs.load(connection, last.id, "snapshot", Snapshot).carried if last and snapshot.carried else {}
-    promised = {entry.case_id: entry.record.get("estimate", {}) for entry in entries if entry.live}
-    accuracy = None
-    if theatre_log or any(promised.values()):
-        snapshot, _, accuracy = with_estimates(snapshot, theatre_log, frozen=promised)
-    # Whoever has left the list may still have to be phoned.
-    carried = {row.case_id: known[row.case_id] for row in published or () if row.case_id in known} | snapshot.carried
-    findings = dict.fromkeys([*snapshot.findings, *(theatre_log.warnings if theatre_log else ())])
-    snapshot = replace(snapshot, carried=carried, findings=list(findings))
-    happened = theatre_log.records if theatre_log else []
-    stock = Reconciler(raw, snapshot, inpatients, happened, entries, published, open_horizons, run.today)
-    snapshot, standing = stock.result()
+        snapshot = _keep_carried_columns(connection, run, snapshot, published or [])
 
+    booked_estimates = {entry.case_id: entry.record.get("estimate", {}) for entry in entries if entry.live}
+    accuracy = None
+    if theatre_log or any(booked_estimates.values()):
+        snapshot, _, accuracy = with_estimates(snapshot, theatre_log, frozen=booked_estimates)
+
+    snapshot, state = Reconciler(
+        raw=raw,
+        snapshot=_add_log_warnings(snapshot, theatre_log),
+        inpatients=inpatients,
+        theatre_log=theatre_log.records if theatre_log else [],
+        ledger=entries,
+        published=published,
+        open_horizons=open_horizons,
+        today=run.today,
+    ).reconcile()
+
+    log_checks = theatre_log.checks if theatre_log else []
     with service.store.transaction() as connection:
-        _record_checks(connection, run.id, [*snapshot.checks, *(theatre_log.checks if theatre_log else ())])
+        _record_checks(connection, run.id, [*snapshot.checks, *log_checks])
         runs.save(connection, run.id, "snapshot", snapshot)
-        runs.save(connection, run.id, "standing", standing)
+        runs.save(connection, run.id, "standing", state)
         runs.record(connection, run.id, accuracy=accuracy)
     for warning in snapshot.warnings:
         log.warning("%s.", warning)
 
 
-def validated(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snapshot, list[Record], TheatreLog | None]:
-    """The faults of all tables are raised together."""
-    faults, inpatients, theatre_log = list(raw.faults), [], None
+def validate_tables(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snapshot, list[Record], TheatreLog | None]:
+    """Return the valid snapshot, inpatients and theatre log, or raise the faults of all tables together."""
+    faults = list(raw.faults)
+    inpatients = []
+    theatre_log = None
     try:
         table = snapshot_validator.validated_table(
             raw.tables["inpatients"], INPATIENTS, raw.settings.input, great_expectations=True
@@ -98,6 +94,31 @@ def validated(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snapshot, l
     return snapshot, inpatients, theatre_log
 
 
+validated = validate_tables  # RENAMED
+
+
+def _keep_carried_columns(
+    connection: Connection, run: runs.Run, snapshot: Snapshot, published: list[ScheduleRow]
+) -> Snapshot:
+    """Return the snapshot with the `[outputs] carry` columns of booked cases that have left the list.
+
+    The office may still have to phone those patients.
+    """
+    last_run = runs.last_solved(connection, run.horizon_start)
+    if last_run is None or not snapshot.carried:
+        return snapshot
+    earlier = runs.load(connection, last_run.id, "snapshot", Snapshot).carried
+    kept = {row.case_id: earlier[row.case_id] for row in published if row.case_id in earlier}
+    return replace(snapshot, carried=kept | snapshot.carried)
+
+
+def _add_log_warnings(snapshot: Snapshot, theatre_log: TheatreLog | None) -> Snapshot:
+    """Return the snapshot with the theatre log's warnings among its findings, each of them once."""
+    warnings = theatre_log.warnings if theatre_log else []
+    return replace(snapshot, findings=list(dict.fromkeys([*snapshot.findings, *warnings])))
+
+
 def _record_checks(connection: Connection, run_id: int, checks: Iterable[Check]) -> None:
-    names = ("table_name", "rule", "rows_checked", "rows_failed")
-    runs.replace_rows(connection, "validation_check", run_id, (dict(zip(names, it, strict=True)) for it in checks))
+    columns = ("table_name", "rule", "rows_checked", "rows_failed")
+    rows = (dict(zip(columns, check, strict=True)) for check in checks)
+    runs.replace_rows(connection, "validation_check", run_id, rows)

@@ -1,0 +1,20 @@
+"""Delete patient data that is older than `[service] retention_days`."""
+
+import shutil
+from datetime import date, timedelta
+
+from theatreplan.etl.store import publications, retention
+from theatreplan.service.context import Service
+from theatreplan.service.report_folder import report_folder
+
+
+def purge(service: Service, today: date | None = None) -> int:
+    """Delete the patient rows and report files that are too old, and return the number of runs purged."""
+    before = (today or service.today()) - timedelta(days=service.settings.service.retention_days)
+    with service.store.transaction() as connection:
+        run_ids = retention.purge(connection, before)
+        for publication in publications.purged(connection):
+            folder = report_folder(service, publication)
+            if folder.exists():
+                shutil.rmtree(folder)
+    return len(run_ids)
