@@ -14,7 +14,9 @@ from theatreplan.etl.store import approvals, schema
 from theatreplan.service.context import connected
 from theatreplan.service.environment import Environment
 
-WEEK, LEAD, NOTICE = 7, 4, 2
+WEEK = 7
+LEAD = 4
+NOTICE = 2
 BEDS = {"ward": 3, "icu": 1}
 SETTINGS = f"""
 [horizon]\ndays = {WEEK}
@@ -23,7 +25,7 @@ SETTINGS = f"""
 """
 STAYS = [(0, 0, 0), (0, 1, 0), (0, 3, 0), (1, 2, 0), (2, 4, 0), (1, 4, 2), (0, 1, 1)]
 """Days before surgery, from surgery on, and of those in the ICU."""
-any_one = st.integers(0, 99)
+any_choice = st.integers(0, 99)
 
 
 @dataclass
@@ -33,50 +35,65 @@ class Inpatient:
     ward_days_to_follow: int = 0
 
 
-def number(date):
+def count_days_to(date):
+    """Return a date's number, counted from the first horizon's start."""
     return (date - FIRST).days
 
 
 class RestlessHospital(RuleBasedStateMachine):
+    """Each rule is one event. The attributes hold the truth, which the service must find from the tables."""
+
     def __init__(self, url, home, tally):
         super().__init__()
-        self.it, self.tally, self.ids = Days(url, home), tally, count()
-        self.it.configure(SETTINGS)
+        self.hospital = Days(url, home)
+        self.tally = tally
+        self.ids = count()
+        self.hospital.configure(SETTINGS)
         environment = Environment(home=home, database_url=url)
         with connected(environment, check_schema=False) as self.service, self.service.store.transaction() as connection:
             connection.exec_driver_sql("DROP SCHEMA IF EXISTS theatreplan, hospital CASCADE")
             connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text())
             schema.migrate(connection)
             approvals.approve(connection, EQUAL, "the test")
-        self.today, self.waiting, self.inpatients, self.operated = -LEAD, set(), {}, set()
-        self.history, self.versions, self.done_rows = [], {}, set()
-        self.people, self.gone_on_the_eve = {}, set()
+        self.today = -LEAD
+        self.waiting = set()
+        self.inpatients = {}
+        self.operated = set()
+        self.history = []
+        self.versions = {}
+        self.done_rows = set()
+        self.people = {}
+        self.left_the_day_before = set()
         self.replanned_on = None
         self.is_calm = True
         """Whether nothing has happened since the last night that could cost anyone a booking."""
 
-    def rows(self, query, **values):
-        with self.it.engine.connect() as connection:
+    def fetch_rows(self, query, **values):
+        with self.hospital.engine.connect() as connection:
             return connection.execute(text(query), values).all()
 
-    def live(self):
-        return self.rows("""
+    def read_bookings(self):
+        return self.fetch_rows("""
             SELECT p.* FROM theatreplan.published_schedule p
             JOIN theatreplan.bookings b USING (horizon_start, case_id, session_id, date)
             WHERE b.status = 'booked' ORDER BY case_id
         """)
 
-    def pick(self, things, at):
-        return (things := sorted(things)) and things[at % len(things)]
+    def pick(self, things, choice):
+        """Return one of the things, or None if there are none."""
+        things = sorted(things)
+        return things[choice % len(things)] if things else None
 
-    def sessions_to_come(self):
+    def list_future_sessions(self):
         return [
-            it
-            for (it,) in self.rows("SELECT session_id FROM hospital.sessions WHERE date >= :day", day=day(self.today))
+            session_id
+            for (session_id,) in self.fetch_rows(
+                "SELECT session_id FROM hospital.sessions WHERE date >= :day", day=day(self.today)
+            )
         ]
 
-    def promised(self):
-        return [it.case_id for it in self.live() if it.case_id in self.waiting]
+    def list_booked_cases(self):
+        return [booking.case_id for booking in self.read_bookings() if booking.case_id in self.waiting]
 
     # What happens to the list, the grid and the wards.
 
@@ -84,108 +101,114 @@ class RestlessHospital(RuleBasedStateMachine):
         stay=st.sampled_from(STAYS),
         minutes=st.sampled_from([30, 60, 90]),
         due_in=st.integers(0, 30),
-        twin=st.none() | any_one,
+        same_person_as=st.none() | any_choice,
     )
-    def a_patient_arrives(self, stay, minutes, due_in, twin):
+    def a_patient_arrives(self, stay, minutes, due_in, same_person_as):
         case = f"c{next(self.ids):03}"
-        self.people[case] = person = (
-            self.people.get((twin is not None and self.pick(self.waiting, twin)) or None) or f"p-{case}"
-        )
+        other_case = None if same_person_as is None else self.pick(self.waiting, same_person_as)
+        person = self.people[other_case] if other_case else f"p-{case}"
+        self.people[case] = person
         self.waiting.add(case)
         days = dict(zip(("preop_days", "stay_days", "icu_days"), stay, strict=True))
         dates = {"earliest_date": self.today - 1, "due_date": self.today + due_in}
-        self.it.case(case, patient_id=person, expected_minutes=minutes, **days, **dates)
+        self.hospital.add_cases(case, patient_id=person, expected_minutes=minutes, **days, **dates)
 
-    @rule(at=any_one)
-    def a_booked_patient_withdraws(self, at):
-        if booking := self.pick((it for it in self.live() if number(it.date) > self.today), at):
-            self.it.leaves(booking.case_id)
+    @rule(choice=any_choice)
+    def a_booked_patient_withdraws(self, choice):
+        if booking := self.pick((row for row in self.read_bookings() if count_days_to(row.date) > self.today), choice):
+            self.hospital.remove_cases(booking.case_id)
             self.waiting.discard(booking.case_id)
             self.inpatients.pop(booking.case_id, None)
             self.report_the_wards()
-            if number(booking.date) == self.today + 1:  # by the next run, that looks like an operation
-                self.gone_on_the_eve.add((booking.case_id, booking.date))
+            if count_days_to(booking.date) == self.today + 1:  # by the next run, that looks like an operation
+                self.left_the_day_before.add((booking.case_id, booking.date))
 
-    @rule(at=any_one, priority=st.sampled_from("ZZB"))
-    def a_row_gets_a_typo_or_is_mended(self, at, priority):
-        if case := self.pick(self.promised(), at):
-            self.it.update("waiting_list", case, priority=priority)
-            self.is_calm &= priority == "Z"  # a mended row may bring to light what was changed meanwhile
+    @rule(choice=any_choice, priority=st.sampled_from("ZZB"))
+    def a_row_gets_a_typo_or_is_fixed(self, choice, priority):
+        if case := self.pick(self.list_booked_cases(), choice):
+            self.hospital.update("waiting_list", case, priority=priority)
+            self.is_calm &= priority == "Z"  # a fixed row may reveal what was changed meanwhile
 
-    @rule(at=any_one, change=st.sampled_from([{"preop_days": 1}, {"expected_minutes": 90}, {"unavailable_to": 3}]))
-    def a_booked_case_changes(self, at, change):
-        if case := self.pick(self.promised(), at):
-            cells = {name: value + self.today * (name == "unavailable_to") for name, value in change.items()}
-            self.it.update("waiting_list", case, **cells)
+    @rule(
+        choice=any_choice, change=st.sampled_from([{"preop_days": 1}, {"expected_minutes": 90}, {"unavailable_to": 3}])
+    )
+    def a_booked_case_changes(self, choice, change):
+        if case := self.pick(self.list_booked_cases(), choice):
+            cells = {name: self.today + value if name == "unavailable_to" else value for name, value in change.items()}
+            self.hospital.update("waiting_list", case, **cells)
             self.is_calm = False
 
-    @rule(at=any_one, where=any_one)
-    def the_office_pins_a_case(self, at, where):
-        if (case := self.pick(self.waiting, at)) and (session := self.pick(self.sessions_to_come(), where)):
-            self.it.update("waiting_list", case, pinned_session=session)
+    @rule(choice=any_choice, session_choice=any_choice)
+    def the_office_pins_a_case(self, choice, session_choice):
+        if (case := self.pick(self.waiting, choice)) and (
+            session := self.pick(self.list_future_sessions(), session_choice)
+        ):
+            self.hospital.update("waiting_list", case, pinned_session=session)
             self.is_calm = False
 
-    @rule(at=any_one, shift=st.sampled_from([None, -1, 1, 3]))
-    def a_session_closes_or_moves(self, at, shift):
-        if (session := self.pick(self.sessions_to_come(), at)) and not session.startswith("eyes"):
+    @rule(choice=any_choice, shift=st.sampled_from([None, -1, 1, 3]))
+    def a_session_closes_or_moves(self, choice, shift):
+        if (session := self.pick(self.list_future_sessions(), choice)) and not session.startswith("eyes"):
             if shift:
-                self.it.sql(
+                self.hospital.sql(
                     "UPDATE hospital.sessions SET date = date + :by WHERE session_id = :id", by=shift, id=session
                 )
             else:
-                self.it.close(session)
+                self.hospital.remove_sessions(session)
             self.is_calm = False
 
     @rule(unit=st.sampled_from(list(BEDS)), beds=st.integers(0, 3), ahead=st.integers(0, 8), length=st.integers(0, 4))
     def beds_close_or_open(self, unit, beds, ahead, length):
-        self.it.beds(unit, beds, self.today + ahead, self.today + ahead + length)
+        self.hospital.set_beds(unit, beds, self.today + ahead, self.today + ahead + length)
         self.is_calm = False
 
-    @rule(at=any_one, shift=st.sampled_from([-2, -1, 1, 3]))
-    def a_discharge_comes_early_or_late(self, at, shift):
-        if case := self.pick(self.inpatients, at):
+    @rule(choice=any_choice, shift=st.sampled_from([-2, -1, 1, 3]))
+    def a_discharge_comes_early_or_late(self, choice, shift):
+        if case := self.pick(self.inpatients, choice):
             self.inpatients[case].until = max(self.today, self.inpatients[case].until + shift)
             self.is_calm &= shift < 0
             self.report_the_wards()
 
-    @rule(at=any_one)
-    def a_patient_is_admitted_early(self, at):
-        soon = [it for it in self.live() if number(it.admission_date) == self.today + 1 and it.stay_days]
-        if booking := self.pick(soon, at):
+    @rule(choice=any_choice)
+    def a_patient_is_admitted_early(self, choice):
+        soon = [
+            row for row in self.read_bookings() if count_days_to(row.admission_date) == self.today + 1 and row.stay_days
+        ]
+        if booking := self.pick(soon, choice):
             self.admit(booking)
             self.is_calm = False
             self.report_the_wards()
 
     def admit(self, booking):
         if booking.case_id in self.waiting and all(
-            self.people[it] != self.people[booking.case_id] for it in self.inpatients
+            self.people[case] != self.people[booking.case_id] for case in self.inpatients
         ):
-            self.inpatients[booking.case_id] = Inpatient("ward", number(booking.date) + booking.stay_days - 1)
+            self.inpatients[booking.case_id] = Inpatient("ward", count_days_to(booking.date) + booking.stay_days - 1)
 
     def report_the_wards(self):
-        self.it.sql("DELETE FROM hospital.inpatients")
-        for case, it in self.inpatients.items():
-            self.it.insert("inpatients", case_id=case, bed_unit=it.unit, expected_discharge=it.until)
+        self.hospital.sql("DELETE FROM hospital.inpatients")
+        for case, stay in self.inpatients.items():
+            self.hospital.insert("inpatients", case_id=case, bed_unit=stay.unit, expected_discharge=stay.until)
 
-    def see_to_the_wards(self):
-        for case, it in list(self.inpatients.items()):
-            if it.until < self.today and it.ward_days_to_follow:
-                self.inpatients[case] = Inpatient("ward", it.until + it.ward_days_to_follow)
-            elif it.until < self.today:
+    def discharge_and_transfer(self):
+        for case, stay in list(self.inpatients.items()):
+            if stay.until < self.today and stay.ward_days_to_follow:
+                self.inpatients[case] = Inpatient("ward", stay.until + stay.ward_days_to_follow)
+            elif stay.until < self.today:
                 del self.inpatients[case]
 
     def operate(self, booking, cancelled_by):
         case = booking.case_id
         if self.keeps_a_log:
             outcome = f"cancelled_by_{cancelled_by}" if cancelled_by else "done"
-            self.it.insert(
+            self.hospital.insert(
                 "theatre_log", case_id=case, date=self.today, outcome=outcome, actual_minutes=booking.minutes
             )
         self.tally["cancellations" if cancelled_by else "operations"] += 1
         if cancelled_by:
             self.is_calm = False
             return
-        for other in [it for it in self.inpatients if self.people[it] == self.people[case]]:
+        for other in [inpatient for inpatient in self.inpatients if self.people[inpatient] == self.people[case]]:
             del self.inpatients[other]
             self.is_calm &= other == case
         if booking.icu_days:
@@ -193,7 +216,7 @@ class RestlessHospital(RuleBasedStateMachine):
                 "icu", self.today + booking.icu_days - 1, booking.stay_days - booking.icu_days
             )
         elif booking.stay_days:
-            self.inpatients[case] = Inpatient("ward", number(booking.discharge_date))
+            self.inpatients[case] = Inpatient("ward", count_days_to(booking.discharge_date))
         self.operated.add((case, booking.date))
-        self.it.leaves(case)
+        self.hospital.remove_cases(case)
         self.waiting.remove(case)

@@ -16,7 +16,7 @@ from theatreplan.service.environment import Environment
 
 @pytest.fixture(scope="session")
 def reachable():
-    """pytest's own folders are private, so under root the server's user could not enter them."""
+    """Yield a folder that the Postgres user can enter. Under root, it cannot enter pytest's own."""
     with tempfile.TemporaryDirectory(prefix="theatreplan tests ", dir="/tmp") as folder:
         Path(folder).chmod(0o711)
         yield Path(folder)
@@ -24,16 +24,17 @@ def reachable():
 
 @pytest.fixture(scope="session")
 def new_database(reachable):
+    """Yield a function that creates an empty database and returns its URL."""
     with embedded_postgres(Environment(home=reachable / "server")) as url:
         server = create_engine(url.format(database="postgres"), isolation_level="AUTOCOMMIT", poolclass=NullPool)
-        with server.connect() as it:  # no test cuts the power
-            it.exec_driver_sql("ALTER SYSTEM SET fsync = off")
-            it.exec_driver_sql("SELECT pg_reload_conf()")
+        with server.connect() as connection:  # no test cuts the power
+            connection.exec_driver_sql("ALTER SYSTEM SET fsync = off")
+            connection.exec_driver_sql("SELECT pg_reload_conf()")
 
         def create():
             name = f"test_{uuid4().hex}"
-            with server.connect() as it:
-                it.exec_driver_sql(f"CREATE DATABASE {name}")
+            with server.connect() as connection:
+                connection.exec_driver_sql(f"CREATE DATABASE {name}")
             return url.format(database=name)
 
         yield create
@@ -57,7 +58,8 @@ class Hospital:
     """The reference schema, with a one-hour session on each Monday and Friday of two fortnights to come."""
 
     def __init__(self, url, home):
-        self.url, self.home = url, home
+        self.url = url
+        self.home = home
         self.engine = create_engine(url, poolclass=NullPool)
         today = date.today()
         self.first = today + timedelta(days=14 - today.weekday())
@@ -69,6 +71,7 @@ class Hospital:
             return [tuple(row) for row in result] if result.returns_rows else None
 
     def fill(self):
+        """Replace the tables' rows by twelve cases, eight sessions and a ward of two beds."""
         self.sql(
             """DELETE FROM hospital.waiting_list; DELETE FROM hospital.sessions; DELETE FROM hospital.bed_capacity"""
         )
@@ -85,28 +88,35 @@ class Hospital:
         )
 
     def published(self, start=None):
+        """Return the session of each case in a horizon's current version."""
         query = "SELECT case_id, session_id FROM theatreplan.published_schedule WHERE horizon_start = :start"
         return dict(self.sql(query, start=start or self.first))
 
 
 @pytest.fixture
 def hospital(new_database, mail_server, cli, snapshot, monkeypatch, tmp_path):
-    made = Hospital(new_database(), tmp_path / "home")
-    variables = {"HOME": made.home, "DATABASE_URL": made.url.replace("+psycopg2", ""), "REPORT_TO": "board@example.org"}
+    """Return a filled hospital, with the service set up and its weights approved."""
+    new_hospital = Hospital(new_database(), tmp_path / "home")
+    variables = {
+        "HOME": new_hospital.home,
+        "DATABASE_URL": new_hospital.url.replace("+psycopg2", ""),
+        "REPORT_TO": "board@example.org",
+    }
     for name, value in (variables | {"SMTP_URL": f"smtp://127.0.0.1:{mail_server.port}"}).items():
         monkeypatch.setenv(f"THEATREPLAN_{name}", str(value))
-    made.home.mkdir()
-    (made.home / "hospital.toml").write_text("[targets]\nor_use = 1\nbed_use = 1\nsurgeries = 4\n")
+    new_hospital.home.mkdir()
+    (new_hospital.home / "hospital.toml").write_text("[targets]\nor_use = 1\nbed_use = 1\nsurgeries = 4\n")
     for command in (
         ("db", "init"),
         ("db", "load", snapshot()),
         ("weights", "approve", 1, 1, 1, 1, "--by", "the board"),
     ):
         assert cli(*command).status == 0
-    made.fill()
-    return made
+    new_hospital.fill()
+    return new_hospital
 
 
 @pytest.fixture
 def run(cli, hospital):
+    """Return a function that calls `theatreplan run`, by default for the first horizon."""
     return lambda *arguments, start=hospital.first: cli("run", "--start", start, *arguments)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from theatreplan.etl.store import publications, retention
 from theatreplan.service.context import Service
-from theatreplan.service.report_folder import report_folder
+from theatreplan.service.report_folders import report_folder
 
 
 def purge(service: Service, today: date | None = None) -> int:

@@ -12,8 +12,9 @@ from theatreplan.etl.store import action_items, ledger, publications, runs
 from theatreplan.outputs.schedule.calendar import CALENDAR
 from theatreplan.outputs.schedule.files import write_plan
 from theatreplan.plan.plan import Reserve
+from theatreplan.service import report_folders
 from theatreplan.service.context import Service
-from theatreplan.service.report_folder import report_folder as report_folder  # MOVED
+from theatreplan.service.report_folders import report_folder as report_folder  # MOVED
 from theatreplan.service.retention import purge as purge  # MOVED
 from theatreplan.service.schedule_job.stored_plan import StoredPlan, load_stored_plan
 
@@ -25,7 +26,7 @@ def write_office_files(service: Service, horizon_start: date, *, overwrite: bool
         last_run = runs.last_solved(connection, horizon_start)
         if current is None or last_run is None or current in publications.purged(connection):
             return
-        folder = report_folder(service, current)
+        folder = report_folders.report_folder(service, current)
         if not overwrite and (folder / "summary.json").exists():
             return
 

@@ -14,7 +14,7 @@ from theatreplan.etl.store import action_items, ledger, outbox, publications, ru
 from theatreplan.outputs.emails.messages import notice_email, office_email
 from theatreplan.plan.plan import Plan, ScheduleRow
 from theatreplan.service.context import Service
-from theatreplan.service.report_folder import report_folder
+from theatreplan.service.report_folders import report_folder
 from theatreplan.service.schedule_job.stored_plan import load_plan
 from theatreplan.service.schedule_job.versions import add_version, remove_from_other_horizon
 

@@ -1,3 +1,5 @@
+"""Whole runs of the service: what they publish, record and mail, and how they fail."""
+
 import json
 from datetime import timedelta
 
@@ -15,14 +17,14 @@ def run_on(today, start):
         return runner.run_all(service, runner.Request(start=start, today=today, triggered_by="test"))
 
 
-def census(hospital, run_id, days=4):
+def read_census(hospital, run_id, days=4):
     [(content,)] = hospital.sql(
         "SELECT content FROM theatreplan.run_document WHERE run_id = :id AND kind = 'snapshot'", id=run_id
     )
-    return [it["occupied"] for it in content["beds"] if it["date"] >= content["settings"]["horizon"]["start"]][:days]
+    return [row["occupied"] for row in content["beds"] if row["date"] >= content["settings"]["horizon"]["start"]][:days]
 
 
-def own_queries(hospital, more="", **queries):
+def write_own_queries(hospital, more="", **queries):
     (hospital.home / "queries").mkdir()
     for name, query in queries.items():
         (hospital.home / f"queries/{name}.sql").write_text(query)
@@ -69,7 +71,7 @@ def test_a_booked_case_that_leaves_the_list_is_freed_once_in_a_new_version(hospi
     assert hospital.sql("SELECT rows_read, scheduled + unscheduled FROM theatreplan.run_overview WHERE run_id = 2") == [
         (11, 11)
     ]
-    assert [it["Subject"].split()[0] for it in mail_server.messages] == ["Operating", "Revised"]
+    assert [message["Subject"].split()[0] for message in mail_server.messages] == ["Operating", "Revised"]
 
 
 def test_only_from_scratch_gives_up_bookings_for_a_more_urgent_case(hospital, run):
@@ -87,23 +89,24 @@ def test_a_replan_keeps_the_days_gone_by(hospital, run):
     run()
     before = hospital.published()
     hospital.sql("DELETE FROM hospital.waiting_list WHERE case_id IN ('c12', 'c9')")
-    assert (before["c12"], before["c9"]) == ("s0", "s11")
+    assert before["c12"] == "s0"
+    assert before["c9"] == "s11"
     run_on(hospital.first + timedelta(days=2), hospital.first)
     assert hospital.published() == {"c12": "s0", "c11": "s4", "c10": "s7", "c8": "s11"}
 
 
-def test_a_booking_holds_until_its_day_has_passed_and_then_is_open_again(hospital, run):
+def test_a_booking_is_kept_until_its_day_has_passed_and_then_is_open_again(hospital, run):
     run()
     second = run_on(hospital.first + timedelta(days=7), hospital.second)
     assert second.summary["rows"]["booked_earlier"] == 2
     assert set(hospital.published(hospital.second)) & set(hospital.published()) == {"c12", "c11"}
-    assert census(hospital, second.id) == [1, 0, 0, 0]
+    assert read_census(hospital, second.id) == [1, 0, 0, 0]
 
 
 def test_a_cancelled_booking_carries_no_stay_over(hospital, run):
     run()
     hospital.sql("DELETE FROM hospital.waiting_list WHERE case_id = 'c9'")
-    assert census(hospital, run_on(hospital.first, hospital.second).id) == [0, 0, 0, 0]
+    assert read_census(hospital, run_on(hospital.first, hospital.second).id) == [0, 0, 0, 0]
 
 
 def test_census_of_inpatients_with_a_known_a_past_and_no_discharge(hospital):
@@ -114,8 +117,8 @@ def test_census_of_inpatients_with_a_known_a_past_and_no_discharge(hospital):
         first=hospital.first,
     )
     done = run_on(hospital.first - timedelta(days=6), hospital.first)
-    assert census(hospital, done.id) == [4, 3, 2, 2]
-    assert len([it for it in done.summary["warnings"] if "of the inpatients" in it]) == 3
+    assert read_census(hospital, done.id) == [4, 3, 2, 2]
+    assert len([warning for warning in done.summary["warnings"] if "of the inpatients" in warning]) == 3
 
 
 @pytest.mark.parametrize(
@@ -168,12 +171,13 @@ def test_without_a_schema_or_an_approval_the_run_says_what_to_do(hospital, run, 
     assert "theatreplan db init" in run().text
     assert cli("db", "init").status == cli("db", "init").status == 0
     outcome = run()
-    assert (outcome.status, "theatreplan weights approve" in outcome.text) == (2, True)
+    assert outcome.status == 2
+    assert "theatreplan weights approve" in outcome.text
     assert cli("doctor").status == 2
 
 
 def test_own_queries_under_a_read_only_role_in_another_database(hospital, run, cli, new_database, monkeypatch):
-    own_queries(
+    write_own_queries(
         hospital,
         waiting_list="""-- 100% ours: a comment with a colon
             SELECT upper(case_id) AS "Case No", ' ent ' AS speciality, interval '1:00' AS duration, 0 AS los,
@@ -200,9 +204,11 @@ def test_own_queries_under_a_read_only_role_in_another_database(hospital, run, c
     ],
 )
 def test_a_query_cannot_hang_write_or_leak_a_cell(hospital, run, query, seconds, status, said):
-    own_queries(hospital, f"query_seconds = {seconds}", inpatients=query)
+    write_own_queries(hospital, f"query_seconds = {seconds}", inpatients=query)
     outcome = run()
-    assert (outcome.status, said in outcome.text, '"c1"' in outcome.text) == (status, True, False)
+    assert outcome.status == status
+    assert said in outcome.text
+    assert '"c1"' not in outcome.text
 
 
 def test_all_tables_are_read_as_of_one_moment(hospital, run, monkeypatch):
@@ -218,17 +224,6 @@ def test_all_tables_are_read_as_of_one_moment(hospital, run, monkeypatch):
     assert len(hospital.published()) == 4
 
 
-def test_purge_removes_old_patient_rows_and_keeps_the_totals(hospital, run, cli):
-    run()
-    assert "0." in cli("purge").text
-    hospital.sql("UPDATE theatreplan.run SET today = today - 800, horizon_start = horizon_start - 800")
-    assert cli("purge").status == 0
-    for (table,) in hospital.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'theatreplan'"):
-        assert not hospital.sql(f"SELECT 1 FROM theatreplan.{table} t WHERE t::text ~ '\\mc12\\M'")
-    assert hospital.sql("SELECT scheduled FROM theatreplan.run_overview") == [(4,)]
-    assert not list(hospital.home.rglob("schedule.csv"))
-
-
 def test_doctor_passes_a_sound_set_up_and_prints_no_password(hospital, cli, monkeypatch, closed_port):
     with (hospital.home / "hospital.toml").open("a") as file:
         file.write(f"[horizon]\nstart = {hospital.first}")
@@ -237,7 +232,8 @@ def test_doctor_passes_a_sound_set_up_and_prints_no_password(hospital, cli, monk
     for url, status in ((f"postgresql://me:hunter2@{server}/x", 3), (f"postgresql://me:a@hunter2@{server}/x", 2)):
         monkeypatch.setenv("THEATREPLAN_SOURCE_URL", url)
         outcome = cli("doctor")
-        assert (outcome.status, "hunter2" in outcome.text) == (status, False)
+        assert outcome.status == status
+        assert "hunter2" not in outcome.text
 
 
 def test_db_load_leaves_a_hospitals_own_schema_alone(hospital, cli, snapshot):

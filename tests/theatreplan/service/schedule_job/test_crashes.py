@@ -33,7 +33,8 @@ def test_a_fault_in_the_middle_of_publishing(hospital, run, mail_server, fault):
         while not (waiting := hospital.sql(WAITING)):
             assert process.poll() is None
             time.sleep(0.1)
-        assert (hospital.published(), hospital.sql(STATUS)) == (before, [("running",)])
+        assert hospital.published() == before
+        assert hospital.sql(STATUS) == [("running",)]
         if fault == "killed":
             process.kill()
             process.wait()
@@ -47,20 +48,21 @@ def test_a_fault_in_the_middle_of_publishing(hospital, run, mail_server, fault):
     assert hospital.sql(STATUS) == [("abandoned" if fault == "killed" else "failed",)]
     assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
     assert hospital.sql("SELECT max(version) FROM theatreplan.schedule_versions") == [(2,)]
-    assert sum("Revised" in it["Subject"] for it in mail_server.messages) == 1
+    assert sum("Revised" in message["Subject"] for message in mail_server.messages) == 1
 
 
 def test_two_runs_at_once_publish_once(hospital, mail_server):
     assert [process.wait() for process in [start_run(hospital), start_run(hospital)]] == [0, 0]
     assert hospital.sql("SELECT status FROM theatreplan.run ORDER BY id") == [("published",), ("unchanged",)]
-    assert (len(hospital.published()), len(mail_server.messages)) == (4, 1)
+    assert len(hospital.published()) == 4
+    assert len(mail_server.messages) == 1
 
 
 def test_interleaved_runs_of_two_horizons_cannot_book_a_case_twice(hospital):
     with connected() as service:
         run_ids = [
-            runner.start_run(service, runner.Request(start=it, triggered_by="test"))
-            for it in (hospital.first, hospital.second)
+            runner.start_run(service, runner.Request(start=start, triggered_by="test"))
+            for start in (hospital.first, hospital.second)
         ]
         assert hospital.sql(STATUS) == [("running",)]  # between two of Airflow's tasks
         for name in ("validate", "group", "solve", "solve", "check", "check"):
