@@ -8,11 +8,11 @@ from pathlib import Path
 from random import Random
 
 from benchmarks.commands import measure_command
-from theatreplan.analytics.capacity.paired_replays import on_time
+from theatreplan.analytics.capacity.paired_replays import compute_on_time_share
 from theatreplan.analytics.replay.trial import Trial
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.synthetic import SyntheticYear
-from theatreplan.etl.synthetic.hospital import Catalogue
+from theatreplan.etl.synthetic.catalogue import Catalogue
 from theatreplan.workflows.replay import Replayer, load_year
 
 FRESH_YEARS = 3
@@ -25,8 +25,8 @@ class Hospital(SyntheticYear):
     draw: int = 0
     """Another draw has the same grid, beds and rates, and other patients."""
 
-    def _patients(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> dict[str, list[Record]]:
-        return super()._patients(Random(f"{self.seed}/{self.draw}"), procedures, sessions)
+    def _draw_patients(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> dict[str, list[Record]]:
+        return super()._draw_patients(Random(f"{self.seed}/{self.draw}"), procedures, sessions)
 
 
 HOSPITALS = {
@@ -49,7 +49,7 @@ def measure_late_shares(hospital: Hospital, folders: list[Path], scratch: Path, 
     for sessions in grids:
         trials = [Trial(replace(year, first=replace(year.first, sessions=sessions)), "patients") for year in years]
         cohorts = [result.everyone for result in Replayer(jobs)(trials)]
-        late_shares.append(1 - (on_time(cohorts) or 0))
+        late_shares.append(1 - (compute_on_time_share(cohorts) or 0))
     return late_shares
 
 

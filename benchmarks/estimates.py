@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.commands import measure_command
 from theatreplan.analytics.estimates.cases import Case, Operation
-from theatreplan.analytics.estimates.estimator import learn
+from theatreplan.analytics.estimates.estimator import estimate_cases
 from theatreplan.etl.files.folder import SETTINGS_FILE
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.synthetic import SyntheticHospital
@@ -58,7 +58,7 @@ def measure_accuracy(log: SyntheticLog) -> Accuracy:
     past = log.rows()[:cut]
     later, true_means = zip(*list(replace(log, slips=0).rows_with_truth())[cut:], strict=True)
     operations = [Operation(row["date"], _read_case(row), row["actual_minutes"]) for row in past]
-    estimates = learn(operations, list(map(_read_case, later)), prove=False).minutes.estimates
+    estimates = estimate_cases(operations, list(map(_read_case, later)), prove=False).minutes.estimates
     mean, _, low, high = np.array([estimate[:4] for estimate in estimates]).T
     actual = np.array([row["actual_minutes"] for row in later], float)
     planned = np.array([row["expected_minutes"] for row in later], float)

@@ -13,7 +13,7 @@ from theatreplan.analytics.replay.events import EventRates
 from theatreplan.analytics.replay.result import Figures
 from theatreplan.analytics.replay.trial import ReplayPolicy, Trial
 from theatreplan.etl.synthetic import SyntheticYear
-from theatreplan.etl.synthetic.log import log_for, write_log
+from theatreplan.etl.synthetic.log import draw_log, write_log
 from theatreplan.workflows.replay import load_year
 
 HOSPITAL = SyntheticYear(seed=501, demand=1.3, list_weeks=8)
@@ -38,7 +38,7 @@ def replay_half_year(folder: Path, policy: ReplayPolicy, limit: float | None) ->
     """Replay 13 fortnights with this `max_overrun`, and return the figures for all patients."""
     year = load_year(folder, 13, vary=True).year
     year = replace(year, first=replace(year.first, max_overrun=limit))
-    return Trial(year, policy, chance=EventRates(vary=True)).run().everyone.figures
+    return Trial(year, policy, event_rates=EventRates(vary=True)).run().everyone.figures
 
 
 def compare_with_flat(folder: Path, target: float, policy: ReplayPolicy) -> tuple[object, ...]:
@@ -61,7 +61,7 @@ def compare_with_flat(folder: Path, target: float, policy: ReplayPolicy) -> tupl
 def main() -> None:
     folder = write_snapshot("risk", HOSPITAL)
     (folder / "beds.csv").unlink()
-    write_log(log_for(HOSPITAL.tables()["arrivals"], end=HOSPITAL.start - timedelta(days=8), cases=8000), folder)
+    write_log(draw_log(HOSPITAL.tables()["arrivals"], end=HOSPITAL.start - timedelta(days=8), cases=8000), folder)
     rows = [compare_with_flat(folder, target, policy) for target, policy in product(LIMITS, ("patients", "paper"))]
     print_table(HEADER, rows)
 

@@ -14,7 +14,7 @@ from benchmarks.solvers import SOLVERS, Measurement, measure
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.optimizer.problem import Preset, Problem
 from theatreplan.optimizer.verify import verify_schedule
-from theatreplan.workflows.schedule import load
+from theatreplan.workflows.schedule import load_folder
 
 BASELINE_SECONDS = 60
 TOLERANCE = {"paper": 0.002, "patients": 0.02}
@@ -48,7 +48,7 @@ def time_to_goals(runs: list[Measurement], goals: list[float]) -> list[float]:
 
 def compare_solvers(title: str, folders: list[Path], preset: Preset, limit: float) -> list[list[object]]:
     """Return a row for each solver. HiGHS gets BASELINE_SECONDS, and the others get `limit`."""
-    problems = {folder.name: load(folder, policy=preset)[1] for folder in folders}
+    problems = {folder.name: load_folder(folder, policy=preset)[1] for folder in folders}
     runs_of = {}
     for solver in SOLVERS:
         seconds = BASELINE_SECONDS if solver == "HiGHS" else limit

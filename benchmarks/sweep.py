@@ -12,14 +12,15 @@ from typing import Any
 from benchmarks.records import measure_once, print_table, write_snapshot
 from benchmarks.search import measure_in_new_process
 from benchmarks.solvers import Measurement
-from theatreplan.analytics.weights.space import weight_sets
-from theatreplan.analytics.weights.sweep import Pool, explore
+from theatreplan.analytics.weights.pool import Pool
+from theatreplan.analytics.weights.space import build_weight_sets
+from theatreplan.analytics.weights.sweep import extend_pool
 from theatreplan.etl.synthetic import SyntheticHospital
 from theatreplan.optimizer.problem import Preset, Problem
 from theatreplan.optimizer.solving.solve import warm_up
-from theatreplan.workflows.schedule import load
+from theatreplan.workflows.schedule import load_folder
 
-SETS = weight_sets(3)
+SETS = build_weight_sets(3)
 LISTS = {f"list-{index}": SyntheticHospital(seed=201 + index, pressure=0.9 + index / 90) for index in range(30)}
 """About a third of these cannot meet all targets."""
 CELLS = 30
@@ -30,7 +31,7 @@ def time_sweep(problem: Problem) -> dict[str, Any]:
     """Sweep one list. Return its objective under each set of weights, and the seconds taken."""
     warm_up()
     started = perf_counter()
-    pool = explore(problem, list(SETS.values()), Pool())
+    pool = extend_pool(problem, list(SETS.values()), Pool())
     objectives = [pool.cell(weights).objective for weights in SETS.values()]
     return {"objectives": objectives, "seconds": perf_counter() - started}
 
@@ -39,7 +40,7 @@ def measure_sweeps(folders: list[Path], preset: Preset) -> dict[str, Any]:
     """Return the sweep of each list, by the name of its folder."""
     sweeps = {}
     for folder in folders:
-        problem = load(folder, policy=preset)[1]
+        problem = load_folder(folder, policy=preset)[1]
         sweeps[folder.name] = measure_once(f"sweep/{folder.name}-{preset}", partial(time_sweep, problem))
     return sweeps
 
@@ -54,7 +55,7 @@ def measure_sample_cells(folders: list[Path]) -> dict[tuple[str, int], Measureme
     for index in range(CELLS):
         folder = folders[index * len(folders) // CELLS]
         number = random.choice(list(SETS))
-        problem = replace(load(folder, policy="paper")[1], weights=SETS[number])
+        problem = replace(load_folder(folder, policy="paper")[1], weights=SETS[number])
         cells[folder.name, number] = measure_in_new_process("HiGHS", f"{folder.name}-set-{number}", problem)
     return cells
 

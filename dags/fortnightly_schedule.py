@@ -41,7 +41,7 @@ def make_request(params: Any, dag_run: Any) -> "Request":
     if params["start"]:
         start = date.fromisoformat(params["start"])
     else:
-        start = FORTNIGHTS.start_for(dag_run.run_after, scheduled=dag_run.run_type == "scheduled")
+        start = FORTNIGHTS.find_start_for_run(dag_run.run_after, scheduled=dag_run.run_type == "scheduled")
     return Request(
         start=start,
         triggered_by=dag_run.run_id,

@@ -13,7 +13,7 @@ from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Snapshot
 from theatreplan.optimizer.policy import apply_preset
-from theatreplan.optimizer.problem import Beds, Case, Problem, Session, bucket
+from theatreplan.optimizer.problem import Beds, Case, Problem, Session, classify_due_day
 
 
 def build_problem(snapshot: Snapshot) -> Problem:
@@ -104,7 +104,7 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
     priority = record["priority"] or min(classes, key=lambda name: (classes[name].weight, -classes[name].days))
     earliest = _parse_day(record["earliest_date"], settings) if record["earliest_date"] else 0
     due = _parse_day(record["due_date"], settings) if record["due_date"] else earliest + classes[priority].days
-    due_bucket = bucket(due, settings.horizon.days)
+    due_bucket = classify_due_day(due, settings.horizon.days)
     minutes = record["expected_minutes"]
     slots = ceil(round((minutes + model.turnover_minutes) / model.slot_minutes, 9))
     stay_days = record["stay_days"] or 0
@@ -137,6 +137,3 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
         own_beds=tuple((unit, _parse_day(day, settings)) for unit, day in record.get("own_beds", ())),
         rebook_by=_parse_day(record["rebook_by"], settings) if record.get("rebook_by") else None,
     )
-
-
-case_of = build_case  # RENAMED

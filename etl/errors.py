@@ -49,6 +49,3 @@ def suggest_name(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     nearest = get_close_matches(word, known, n=1)
     return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(known)}."
-
-
-suggestion = suggest_name  # RENAMED

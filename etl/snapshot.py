@@ -149,6 +149,3 @@ def format_rows(numbers: Iterable[int], most: int = 8) -> str:
 
 def format_row_count(count: int) -> str:
     return "1 row" if count == 1 else f"{count:,} rows"
-
-
-row_list = format_rows  # RENAMED

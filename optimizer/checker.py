@@ -57,8 +57,6 @@ class Score:
         value = self.values.of(goal)
         return round(value) if goal == "surgeries" else value
 
-    reported = reported_value  # RENAMED
-
     def shortfall(self, goal: Goal) -> float:
         """Return how far the goal is from being met, as a share of its target.
 

@@ -17,7 +17,7 @@ from dataclasses import replace
 from math import exp, log, log1p
 from statistics import fmean
 
-from theatreplan.optimizer.model.next_horizon import cannot_wait
+from theatreplan.optimizer.model.next_horizon import find_cases_that_cannot_wait
 from theatreplan.optimizer.problem import Case, Harm, Preset, Problem
 
 LATENESS_DAYS = 17
@@ -96,7 +96,7 @@ def _add_harms(problem: Problem) -> Problem:
     """Return the problem with `harm` and `goes_first` set on every case."""
     if not problem.cases:
         return replace(problem, harm_unit=1.0)
-    goes_first = cannot_wait(problem)
+    goes_first = find_cases_that_cannot_wait(problem)
     needs = _compute_needs(problem, goes_first)
     sizes = _compute_sizes(problem)
     planned_minutes = _count_planned_minutes(problem)

@@ -46,9 +46,6 @@ def classify_due_day(due_day: int, days: int) -> str:
     return "D1" if due_day >= -RECENTLY_DUE_DAYS else "D2"
 
 
-bucket = classify_due_day  # RENAMED
-
-
 class Harm(NamedTuple):
     """What one case's lateness costs under the preset `patients`. `policy.py` computes it."""
 
@@ -249,8 +246,6 @@ class Problem:
             for case in self.cases
         )
         return replace(self, cases=tuple(cases))
-
-    pinning = with_pins  # RENAMED
 
     def with_secured_places(self, places: Mapping[str, Secured]) -> "Problem":
         """Return the problem with these places secured, by case id."""

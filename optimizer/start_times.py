@@ -44,9 +44,6 @@ def assign_start_times(
     return offsets
 
 
-start_times = assign_start_times  # RENAMED
-
-
 def can_be_timed(lists: SessionLists) -> bool:
     """Return whether a short search finds start times at which no surgeon is in two rooms at once."""
     for linked in _group_linked_sessions(lists):
@@ -76,9 +73,6 @@ def order_session(cases: Sequence[Case], session_minutes: int, published: Mappin
     return list(zip(offsets, in_order, strict=False))
 
 
-timetable = order_session  # RENAMED
-
-
 def _list_gaps(timed: list[tuple[int, Case]], session_end: float) -> list[tuple[int, float]]:
     """Return the start and end of the gap before each case, and of the one after the last.
 
@@ -93,9 +87,6 @@ def session_span(session: Session) -> tuple[int, int]:
     """Return the start and end of a session that has a start time, in minutes from the horizon's start."""
     start = MINUTES_PER_DAY * session.day + (session.start_minute or 0)
     return start, start + session.minutes
-
-
-span = session_span  # RENAMED
 
 
 def _group_linked_sessions(lists: SessionLists) -> list[SessionLists]:

@@ -46,9 +46,6 @@ def convert_to_offsets(problem: Problem, schedule: Schedule, times: Mapping[str,
     return offsets
 
 
-offsets_in_sessions = convert_to_offsets  # RENAMED
-
-
 def check_pins(problem: Problem) -> None:
     """Raise `PinConflictError` if the pinned cases break a rule.
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from theatreplan.etl.postgres.extraction import QUERIED
 from theatreplan.etl.settings import Settings
-from theatreplan.outputs.common.pages import render
+from theatreplan.outputs.common.pages import render_template
 from theatreplan.service.environment import Environment
 
 ROOT = Path(__file__).parents[1]
@@ -131,7 +131,9 @@ def test_every_package_is_in_the_wheel():
 
 
 def test_the_data_dictionary_is_the_declared_one():
-    assert render("dictionary.txt", tables=QUERIED.values()) in (ROOT / "docs/data-dictionary.md").read_text("utf-8")
+    assert render_template("dictionary.txt", tables=QUERIED.values()) in (ROOT / "docs/data-dictionary.md").read_text(
+        "utf-8"
+    )
 
 
 def test_every_setting_is_documented():

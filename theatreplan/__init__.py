@@ -42,10 +42,10 @@ def schedule(
     With `out`, also write the files of `theatreplan schedule` there.
     """
     from theatreplan.outputs.schedule.files import write_plan
-    from theatreplan.workflows.schedule import load, make_plan
+    from theatreplan.workflows.schedule import load_folder, make_plan
 
     options = _Options(time_limit=time_limit, threads=threads, seed=seed, polish=polish)
-    plan = make_plan(*load(Path(snapshot), policy=policy), options)
+    plan = make_plan(*load_folder(Path(snapshot), policy=policy), options)
     if out is not None:
         write_plan(plan, Path(out))
     return Outcome(dict(plan.result.schedule), plan.summary)
@@ -54,7 +54,7 @@ def schedule(
 def check(snapshot: str | PathLike[str], bookings: Mapping[str, str]) -> tuple[Violation, ...]:
     """Return the rules that these bookings break. `bookings` maps case ids to session ids."""
     from theatreplan.optimizer.verify import check_bookings
-    from theatreplan.workflows.schedule import load
+    from theatreplan.workflows.schedule import load_folder
 
-    _, problem = load(Path(snapshot))
+    _, problem = load_folder(Path(snapshot))
     return check_bookings(problem, bookings.items()).violations

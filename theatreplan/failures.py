@@ -28,6 +28,3 @@ def describe_error(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)[-MAX_FRAMES:]
     places = " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
     return f"{type(error).__name__} at {places}"
-
-
-describe = describe_error  # RENAMED

@@ -2,7 +2,6 @@
 
 A patient is "overdue" if the due date is before the horizon's first day, and "due" if it is not after its last day.
 """
-# ruff: noqa: E402
 
 from datetime import date, timedelta
 
@@ -61,14 +60,3 @@ def format_period(start: date, days: int) -> str:
 def format_count(number: int, noun: str) -> str:
     """Return text such as "1 case" or "1,200 cases"."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-TITLES = GOAL_TITLES  # RENAMED
-PATIENTS = PATIENT_TITLES  # RENAMED
-amount = format_goal_value  # RENAMED
-period = format_period  # RENAMED
-counted = format_count  # RENAMED
-
-from theatreplan.plan.summary_lines import goal_lines as goal_lines  # MOVED
-from theatreplan.plan.summary_lines import patient_lines as patient_lines  # MOVED
-from theatreplan.plan.summary_lines import status_line as status_line  # MOVED

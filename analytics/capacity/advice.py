@@ -47,8 +47,6 @@ class Proposal:
     changes: tuple[Change, ...]
     comparison: Comparison
 
-    evidence = property(lambda self: self.comparison)  # RENAMED comparison
-
     @property
     def net_gain(self) -> float:
         """The extra patients on time, less the price of the changes."""
@@ -94,8 +92,6 @@ class Advice:
     passed_over: int
     """The number of grids that gained more than the chosen one, but harmed protected patients."""
     years_replayed: int
-
-    years_lived = property(lambda self: self.years_replayed)  # RENAMED years_replayed
 
     @property
     def changes(self) -> tuple[Change, ...]:

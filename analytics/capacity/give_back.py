@@ -120,9 +120,11 @@ class _Review:
         """Return the first session that the case fits. If it is booked, that must be before the day of `origin`."""
         spare = self.spare
         if origin is None:
-            return next((index for index in spare.open_to(case) if spare.fits(case, index)), None)
+            return next((index for index in spare.list_open_sessions(case) if spare.fits(case, index)), None)
         spare.take(case, origin, -1)
-        earlier = (index for index in spare.open_to(case) if self.sessions[index].day < self.sessions[origin].day)
+        earlier = (
+            index for index in spare.list_open_sessions(case) if self.sessions[index].day < self.sessions[origin].day
+        )
         destination = next((index for index in earlier if spare.fits(case, index)), None)
         spare.take(case, origin)
         return destination
@@ -202,7 +204,7 @@ class _Review:
         booked_day = self.sessions[origin].day
         last_day = booked_day if case.protected else max(case.due_day, booked_day)
         barred = {origin, *self.given_back, *self.reserved}
-        allowed = (index for index in self.spare.open_to(case) if index not in barred)
+        allowed = (index for index in self.spare.list_open_sessions(case) if index not in barred)
         in_time = (index for index in allowed if self.sessions[index].day <= last_day)
         fitting = (index for index in in_time if self.spare.fits(case, index) and not self._overfills(case, index))
         return min(fitting, key=self.spare.slots.__getitem__, default=None)
@@ -236,7 +238,7 @@ class _Review:
 
     def _overfills(self, case: Case, index: int) -> bool:
         """Return whether the case would take the session further from its planned fullness."""
-        return "the session" in self.spare.strained(case, index)
+        return "the session" in self.spare.list_overfilled(case, index)
 
     def _move_case(self, case: Case, origin: int, destination: int) -> None:
         self.spare.take(case, origin, -1)
@@ -253,6 +255,3 @@ class _Review:
 
 def _sum_minutes(cases: Iterable[Case]) -> int:
     return sum(case.minutes for case in cases)
-
-
-sessions_to_give_back = find_spare_sessions  # RENAMED

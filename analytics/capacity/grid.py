@@ -128,6 +128,3 @@ def list_places(blocks: Iterable[Block], teams: Collection[Team]) -> list[Place]
 
 def _get_place(session: Session) -> Place:
     return Block.of(session), Team.of(session)
-
-
-changed = apply_changes  # RENAMED

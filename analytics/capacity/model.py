@@ -17,7 +17,7 @@ from pyomo.core import ConcreteModel, ConstraintList, NonNegativeIntegers, NonNe
 from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Grid, Holdings, Place, Team, list_places
 from theatreplan.analytics.capacity.steady_state import PatientType, ResourceUse, SteadyState
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.model.highs import holding, incumbent, run
+from theatreplan.optimizer.model.highs import load_matrix, read_solution, run_highs
 from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.policy import SIZE_POWER
 
@@ -95,14 +95,14 @@ class GridModel:
     def find_best_holdings(self, max_changes: int) -> Holdings:
         """Return the best grid in which at most `max_changes` sessions change owner. Today's grid is the start."""
         column = self.form.column
-        highs = holding(self.form.matrix, integer=True)
+        highs = load_matrix(self.form.matrix, integer=True)
         highs.changeColBounds(column(self.model.changes), 0, max_changes)
         highs.setOptionValue("mip_max_nodes", MAX_NODES)
         highs.setOptionValue("mip_rel_gap", MIP_GAP)
         today = {column(variable): self.grid.holdings[place] for place, variable in self.held.items()}
         highs.setSolution(len(today), np.array(list(today), np.int32), np.array(list(today.values()), float))
-        run(highs, Deadline(SECONDS))
-        if (solution := incumbent(highs)) is None:
+        run_highs(highs, Deadline(SECONDS))
+        if (solution := read_solution(highs)) is None:
             return self.grid.holdings
         return {place: round(solution[column(variable)]) for place, variable in self.held.items()}
 
@@ -117,7 +117,7 @@ class GridModel:
         late = {}
         for place in places:
             self._set_extra_sessions(highs, place, 1)
-            if run(highs, deadline):
+            if run_highs(highs, deadline):
                 late[place] = float(highs.getObjectiveValue())
             self._set_extra_sessions(highs, place, 0)
         return late
@@ -264,11 +264,11 @@ class GridModel:
 
     def _solve_todays_grid(self) -> Any:
         """Solve the linear program that is left when no session changes owner, and return the HiGHS solver."""
-        highs = holding(self.form.matrix, integer=False)
+        highs = load_matrix(self.form.matrix, integer=False)
         for place, variable in self.held.items():
             count = self.grid.holdings[place]
             highs.changeColBounds(self.form.column(variable), count, count)
-        run(highs, Deadline(SECONDS))
+        run_highs(highs, Deadline(SECONDS))
         return highs
 
     def _set_extra_sessions(self, highs: Any, place: Place, extra: int) -> None:

@@ -136,12 +136,6 @@ class Comparison:
         rise = Mean.of(_count_long_waits(after) - _count_long_waits(before) for before, after in pairs)
         return rise is not None and (rise.low or 0) > 0
 
-    abandons = adds_long_waits  # RENAMED
-
 
 def _count_long_waits(result: ReplayResult) -> float:
     return result.everyone.figures["over_60_days_late"] or 0
-
-
-affordable_horizons = count_affordable_horizons  # RENAMED
-on_time = compute_on_time_share  # RENAMED

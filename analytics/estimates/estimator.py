@@ -57,9 +57,6 @@ class LogFindings(NamedTuple):
     """The outliers: the indexes in the log of the operations whose minutes cannot be right."""
 
 
-Learnt = LogFindings  # RENAMED
-
-
 def estimate_cases(log: Sequence[Operation], waiting: Sequence[Case], *, prove: bool = True) -> LogFindings:
     """Estimate the waiting cases' minutes and stays. With `prove`, also run the back-test.
 
@@ -97,9 +94,6 @@ def estimate_cases(log: Sequence[Operation], waiting: Sequence[Case], *, prove: 
         stays=_estimate_quantity(stays, coming, specialties, prove),
         slips=sorted(order[row] for row in np.flatnonzero(is_outlier)),
     )
-
-
-learn = estimate_cases  # RENAMED
 
 
 def _make_sort_key(operation: Operation) -> tuple[object, ...]:

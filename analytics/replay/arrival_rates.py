@@ -85,6 +85,3 @@ def _average_by_group(values: Floats, groups: Groups, extra_ones: int = 0) -> Fl
     totals = np.bincount(groups, values)[groups] + extra_ones
     counts = np.bincount(groups)[groups] + extra_ones
     return np.asarray(totals / counts)
-
-
-daily_rates = estimate_daily_rates  # RENAMED

@@ -173,8 +173,3 @@ def _copy_to_day(model: Arrival, case_id: str, day: int) -> Arrival:
         patient="",
     )
     return model._replace(case=case, listed_day=day)
-
-
-settled = trim_arrivals  # RENAMED
-table_days = count_table_days  # RENAMED
-with_past_arrivals = repeat_past_arrivals  # RENAMED

@@ -23,8 +23,8 @@ def book_by_due_date(problem: Problem, table_order: Sequence[str], *, protected_
     for case in sorted(problem.cases, key=place_in_queue):
         if case.pinned_session:
             continue
-        for session in sorted(spare.open_to(case), key=table_row.__getitem__):
-            if spare.fits(case, session) and "the session" not in spare.strained(case, session):
+        for session in sorted(spare.list_open_sessions(case), key=table_row.__getitem__):
+            if spare.fits(case, session) and "the session" not in spare.list_overfilled(case, session):
                 spare.take(case, session)
                 schedule[case.id] = problem.sessions[session].id
                 break

@@ -30,7 +30,7 @@ class Trial:
     year: Year
     policy: ReplayPolicy
     seed: int = 0
-    chance: EventRates = field(default_factory=EventRates)
+    event_rates: EventRates = field(default_factory=EventRates)
     """How often patients withdraw or are cancelled, and whether durations vary."""
     time_limit: float | None = None
     """Seconds for each horizon. With None, each gets the same small effort, and the result is repeatable."""
@@ -44,7 +44,7 @@ class Trial:
             return schedule
 
         year = draw_missing_arrivals(self.year, self.seed)
-        return ReplayResult.of(year, simulate(year, plan_and_report, self.chance, self.seed))
+        return ReplayResult.of(year, simulate(year, plan_and_report, self.event_rates, self.seed))
 
     def _plan_horizon(self, problem: Problem) -> Schedule:
         if self.policy == "due-date-first":

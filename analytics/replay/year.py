@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
-from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay, bucket
+from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay, classify_due_day
 from theatreplan.optimizer.spread import Spread
 
 LEAD_DAYS = 7
@@ -116,7 +116,7 @@ class Year:
 
     def _shift_case(self, case: Case, start: int) -> Case:
         """Return the case with its days counted from `start`, and with the weight that it has by then."""
-        due_bucket = bucket(case.due_day - start, self.first.days)
+        due_bucket = classify_due_day(case.due_day - start, self.first.days)
         return replace(
             case,
             bucket=due_bucket,

@@ -82,7 +82,3 @@ class Analysis:
     def refinement(self, goal: Goal | None = None) -> correlation.Refinement:
         """Return where to look for a better rate of this goal, or by default of the hardest goal."""
         return correlation.find_refinement(goal or self.hardest, self.arrays[0], self.semipartial.rho)
-
-
-rates = compute_acceptance_rates  # RENAMED
-interval = compute_wilson_interval  # RENAMED

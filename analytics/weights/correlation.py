@@ -96,6 +96,3 @@ def find_refinement(goal: Goal, weights: Floats, rho: Floats) -> Refinement:
         (GOALS[helps], float(medians[helps])) if column[helps] > 0 else None,
         (GOALS[harms], float(medians[harms])) if column[harms] < 0 else None,
     )
-
-
-stars = format_stars  # RENAMED

@@ -1,9 +1,10 @@
 """The schedules that a sweep has found for one waiting list, and the best of them for each weight set."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Pool:
     """By their index in `scores`."""
     bounds: list[tuple[Goals, float]] = field(default_factory=list)
     """Each weight set that has been swept, with the lower bound of its objective."""
-    patients: list[dict[str, int | None]] = field(default_factory=list)
+    patients: list[Mapping[str, Any]] = field(default_factory=list)
     """The patient counts of each schedule, as in a summary."""
 
     def covers(self, weight_sets: Sequence[Goals]) -> bool:

@@ -106,6 +106,3 @@ def _compare_lists(result: _Results, baseline: _Results) -> tuple[int, ...]:
 def _passes_sign_test(better: int, worse: int, level: float) -> bool:
     """Return whether a one-sided sign test finds the set better, at this level of significance."""
     return better > 0 and bool(binomtest(better, better + worse, alternative="greater").pvalue <= level)
-
-
-shortlist = shortlist_candidates  # RENAMED

@@ -31,8 +31,6 @@ class ReplayCheck:
     candidate: Candidate
     pairs: Sequence[ResultPair]
 
-    rival = property(lambda self: self.candidate)  # RENAMED candidate
-
     def means(self, figure: str) -> list[float]:
         """Return a figure's mean over the seeds: under the weights in use, and under the candidate."""
         means = []
@@ -139,6 +137,3 @@ def _replay_pairs(
     results = iter(run(trials))
     baseline = [next(results) for _ in seeds]
     return {candidate: [(before, next(results)) for before in baseline] for candidate in candidates}
-
-
-recommended = choose_recommendation  # RENAMED

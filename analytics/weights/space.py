@@ -44,7 +44,3 @@ def _list_extreme_points(t_max: int) -> list[Goals]:
             low = (1 - EXTREME_SHARE) / (4 - len(subset))
             points.append(Goals._make(high if goal in subset else low for goal in "1234"))
     return points
-
-
-count = count_weight_sets  # RENAMED
-weight_sets = build_weight_sets  # RENAMED

@@ -15,10 +15,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from theatreplan.analytics.weights.pool import Pool as Pool  # MOVED
+from theatreplan.analytics.weights.pool import Pool
 from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.explain.patient_counts import patient_counts
+from theatreplan.optimizer.explain.patient_counts import count_patients
 from theatreplan.optimizer.model.highs import Relaxation
 from theatreplan.optimizer.model.objective import Floats, Objective
 from theatreplan.optimizer.problem import GOALS, Goals, Problem, Schedule
@@ -77,7 +77,7 @@ class _Sweep:
         if self.pool.meets_all_targets:
             return
         relaxations = {
-            weights: self.engine.solver.relax(Objective.weighted(self.problem, weights), self.deadline)
+            weights: self.engine.solver.relax(Objective.from_weights(self.problem, weights), self.deadline)
             for weights in _order_by_nearness(weight_sets)
         }
         bounds, effort = self._search_widest_gaps(weight_sets, relaxations)
@@ -124,18 +124,22 @@ class _Sweep:
 
     def _compute_proportions(self, weights: Goals, relaxation: Relaxation | None) -> Floats:
         """Return what one step of each goal is worth, as shares of 1. With no prices, return the weights."""
-        steps = (relaxation.prices * self.engine.lots.grain())[: len(GOALS)] if relaxation else np.zeros(0)
+        steps = (
+            (relaxation.prices * self.engine.arrays.compute_typical_steps())[: len(GOALS)]
+            if relaxation
+            else np.zeros(0)
+        )
         return steps / steps.sum() if steps.any() else np.array(weights)
 
     def _resume_search(self, weights: Goals, relaxation: Relaxation | None) -> Search:
         """Return this set's own search, new or where it stopped, after offering it the pool's best schedule."""
         if (search := self.searches.get(weights)) is None:
-            search = self.engine.search(Objective.weighted(self.problem, weights), self.engine.grouping.start)
+            search = self.engine.search(Objective.from_weights(self.problem, weights), self.engine.grouping.start)
             search.bound = 0.0
             self.searches[weights] = search
             if not self.pool.schedules:
                 search.descend(self.deadline, 2, QUICK_MOVES)
-            if not search.proven:
+            if not search.is_optimal:
                 self.engine.guide(search, self.deadline, relaxation)
         if schedules := self.pool.schedules:
             costs = self.pool.compute_costs(weights)
@@ -145,18 +149,18 @@ class _Sweep:
     def _run_short_search(self, weights: Goals, relaxation: Relaxation | None) -> None:
         """Search briefly, and add the schedule to the pool only if it is the best for these weights."""
         search = self._resume_search(weights, relaxation)
-        search.sprint(self.deadline, 1, SHORT_MOVES)
-        search.settle(self.deadline, QUICK_MOVES)
+        search.run_warm_cycles(self.deadline, 1, SHORT_MOVES)
+        search.run_final_descent(self.deadline, QUICK_MOVES)
         if search.cost < self.pool.compute_costs(weights).min() - 1e-9:
             self._add_schedule(search.schedule)
 
     def _run_full_search(self, weights: Goals, relaxation: Relaxation | None = None) -> float:
         """Search under these weights, add the schedule to the pool, and return the set's lower bound."""
         search = self._resume_search(weights, relaxation)
-        search.round(self.deadline, QUICK_MOVES)
+        search.run_round(self.deadline, QUICK_MOVES)
         self.engine.prove(search, self.deadline, SMALL_COLUMNS)
         if search.cost - search.bound > WIDE_GAP[self.problem.preset]:
-            search.sprint(self.deadline, 1, min(LONG_MOVES, LONG_EPOCH / (1 + self.engine.lots.choices)))
+            search.run_warm_cycles(self.deadline, 1, min(LONG_MOVES, LONG_EPOCH / (1 + self.engine.arrays.choices)))
         self._add_schedule(search.schedule)
         return search.bound
 
@@ -169,8 +173,8 @@ class _Sweep:
             if self.pool.scores[index].met(GOALS[goal_index]):
                 continue
             schedule = self.pool.schedules[index]
-            objective = self.engine.lowering((goal_index,), self.engine.limits(schedule))
-            cost_if_met = objective.reward[goal_index] * Objective.weighted(self.problem, EQUAL).target[goal_index]
+            objective = self.engine.make_objective((goal_index,), self.engine.find_limits(schedule))
+            cost_if_met = objective.reward[goal_index] * Objective.from_weights(self.problem, EQUAL).target[goal_index]
             bound = self.engine.solver.bound(objective, self.deadline)
             if bound is not None and bound <= cost_if_met + 1e-7:
                 search = self.engine.search(objective, schedule)
@@ -183,7 +187,7 @@ class _Sweep:
         score = verify_schedule(self.problem, schedule)
         if score not in self.pool.scores:
             self.pool.scores.append(score)
-            self.pool.patients.append(patient_counts(self.problem, schedule))
+            self.pool.patients.append(count_patients(self.problem, schedule))
         index = self.pool.scores.index(score)
         self.pool.schedules.setdefault(index, schedule)
         return index
@@ -201,6 +205,3 @@ def _order_by_nearness(weight_sets: list[Goals]) -> Iterator[Goals]:
         current = min(remaining, key=partial(dist, current))
         remaining.remove(current)
         yield current
-
-
-explore = extend_pool  # RENAMED

@@ -182,6 +182,3 @@ def _build_export(path: Path, sheet: str, table: Table, cells: dict[str, list[st
     offered = guesses.guess_headers(table, unused, list(possible))
     offered |= {name: choices for name, choices in possible.items() if name not in known}
     return Export(path, sheet, table, cells, known, offered)
-
-
-survey = detect_tables  # RENAMED

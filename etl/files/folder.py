@@ -47,7 +47,7 @@ def read_tables(folder: Path, settings: Settings, also: Collection[str] = ()) ->
                 faults += error.faults
             else:
                 unread[name] = list(error.faults)
-    return RawSnapshot(folder.resolve().name, settings.starting(settings.start), tables, faults, unread)
+    return RawSnapshot(folder.resolve().name, settings.with_start(settings.start), tables, faults, unread)
 
 
 def find_table_path(folder: Path, settings: Settings, table: str) -> Path | None:
@@ -65,6 +65,3 @@ def _is_named_after(path: Path, table: str) -> bool:
     stem = label_key(path.name.split(".")[0]).replace("-", "").replace(" ", "")
     suffixes = {suffix.lower() for suffix in path.suffixes}
     return stem == table.replace("_", "") and bool(suffixes) and suffixes <= set(_SUFFIXES)
-
-
-table_path = find_table_path  # RENAMED

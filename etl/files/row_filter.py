@@ -112,6 +112,3 @@ class RemovalDetector:
                 return ""
             return "a date" if re.search(r"\d.*\d", cell) else "a value"
         return ""
-
-
-says_gone = find_removal_word  # RENAMED

@@ -8,7 +8,7 @@ from theatreplan.etl import limits
 from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.encoding import decode, read_bytes
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.settings.section import validated
+from theatreplan.etl.settings.section import validate_section
 
 
 def read_settings(path: Path) -> Settings:
@@ -28,7 +28,7 @@ def read_settings(path: Path) -> Settings:
         raise input_error(
             path.name, f"is not valid TOML: {error}", 'Text needs straight quotes: key = "text".'
         ) from None
-    settings = validated(Settings, content, path.name)
+    settings = validate_section(Settings, content, path.name)
     if settings.service.queries is None:
         return settings
     service = settings.service.model_copy(update={"queries": path.parent.resolve() / settings.service.queries})

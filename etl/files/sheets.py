@@ -52,6 +52,3 @@ def format_cell(value: object) -> str:
             return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
         case _:
             return tidy_cell(str(value))
-
-
-cell_text = format_cell  # RENAMED

@@ -15,7 +15,7 @@ from sqlalchemy.exc import OperationalError
 
 from theatreplan.etl import limits
 from theatreplan.etl.database import SQL_FOLDER, Database
-from theatreplan.etl.errors import Fault, InputError, ServiceError, input_error, suggestion
+from theatreplan.etl.errors import Fault, InputError, ServiceError, input_error, suggest_name
 from theatreplan.etl.files.encoding import decode, read_bytes
 from theatreplan.etl.files.table_builder import TableBuilder
 from theatreplan.etl.labels import header_key
@@ -93,7 +93,7 @@ def _find_own_queries(folder: Path | None) -> dict[str, Path]:
     paths = {path.stem: path for path in folder.glob("*.sql")}
     for name, path in paths.items():
         if name not in QUERIED:
-            remedy = suggestion(path.name, (f"{table}.sql" for table in QUERIED))
+            remedy = suggest_name(path.name, (f"{table}.sql" for table in QUERIED))
             raise input_error(path, "is not one of the queries", remedy)
     return paths
 

@@ -7,7 +7,7 @@ from psycopg2.extensions import STRINGARRAY
 from sqlalchemy import Connection, text
 
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.files.sheets import cell_text
+from theatreplan.etl.files.sheets import format_cell
 from theatreplan.etl.files.table_builder import TableBuilder
 from theatreplan.etl.tables import SESSIONS
 
@@ -50,13 +50,13 @@ class PgValues:
         if column in self._arrays and isinstance(value, str):  # the driver does not know arrays of enums
             value = STRINGARRAY(value, None)
         if not isinstance(value, list | dict):
-            return cell_text(value)
+            return format_cell(value)
         items = [item for item in value if item is not None]
         is_flat = isinstance(value, list) and not any(isinstance(item, list | dict) for item in items)
         if not is_flat or (len(items) > 1 and column != self._list_column):
             remedy = "Choose one in the query, or join them with array_to_string."
             raise InputError([self._fault(column, row_number, "holds several values", remedy)])
-        return "; ".join(map(cell_text, items))
+        return "; ".join(map(format_cell, items))
 
     def _fault(self, column: int, row: int | None, problem: str, remedy: str) -> Fault:
         builder = self._builder
@@ -64,4 +64,4 @@ class PgValues:
 
 
 def _unused_cell(value: Any) -> str:
-    return value.hex() if isinstance(value, memoryview | bytes) else cell_text(value)
+    return value.hex() if isinstance(value, memoryview | bytes) else format_cell(value)

@@ -5,7 +5,7 @@ from datetime import time
 
 from sqlalchemy import Connection, text
 
-from theatreplan.etl.cells.cleaning import CleanTable
+from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.cells.times import DAY_MINUTES
 from theatreplan.etl.database import SQL_FOLDER, Database, insert_rows, lock_transaction, quote
 from theatreplan.etl.errors import Fault, InputError, input_error
@@ -13,7 +13,7 @@ from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.tables import INPATIENTS, SNAPSHOT_TABLES, THEATRE_LOG
 from theatreplan.etl.validation.table_validator import TableValidator
-from theatreplan.etl.validation.theatre_log import forgive_slips
+from theatreplan.etl.validation.theatre_log import clear_bad_figures
 
 MARK = "theatreplan reference hospital"
 """The comment on a schema `hospital` that is ours."""
@@ -54,7 +54,7 @@ def _read_tables(raw: RawSnapshot) -> dict[str, CleanTable]:
     if faults:
         raise InputError(faults)
     if THEATRE_LOG.name in tables:
-        forgive_slips(tables[THEATRE_LOG.name])
+        clear_bad_figures(tables[THEATRE_LOG.name])
     return tables
 
 

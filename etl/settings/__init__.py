@@ -20,7 +20,7 @@ from theatreplan.etl.settings.planning import (
     Weights,
 )
 from theatreplan.etl.settings.reading import Reading
-from theatreplan.etl.settings.section import validated, with_preset
+from theatreplan.etl.settings.section import expand_preset, validate_section
 from theatreplan.etl.settings.service import Service
 from theatreplan.optimizer.problem import Preset
 
@@ -41,7 +41,7 @@ class Settings(Reading):
     @field_validator("priorities", mode="before")
     @classmethod
     def _priority_preset(cls, data: Any) -> Any:
-        data = with_preset(data, PRIORITY_PRESETS)
+        data = expand_preset(data, PRIORITY_PRESETS)
         if isinstance(data, dict) and len(set(map(label_key, data))) < len(data):
             raise ValueError("two classes differ only in letter case or spacing. Rename one.")
         return data
@@ -49,7 +49,7 @@ class Settings(Reading):
     @field_validator("buckets", mode="before")
     @classmethod
     def _bucket_preset(cls, data: Any) -> Any:
-        return with_preset(data, BUCKET_PRESETS)
+        return expand_preset(data, BUCKET_PRESETS)
 
     @property
     def preset(self) -> Preset:
@@ -76,10 +76,10 @@ class Settings(Reading):
             'The policy is paper, because [buckets] is set. For the default, write preset = "patients" under [policy]'
         ]
 
-    def under(self, preset: Preset | None) -> "Settings":
+    def with_preset(self, preset: Preset | None) -> "Settings":
         """Return the settings with this preset, if one is given."""
         return (
-            self.model_copy(update={"policy": validated(PolicySettings, {"preset": preset}, "policy")})
+            self.model_copy(update={"policy": validate_section(PolicySettings, {"preset": preset}, "policy")})
             if preset
             else self
         )
@@ -89,7 +89,7 @@ class Settings(Reading):
         """The horizon's first day: as set, or else the next Monday."""
         return self.horizon.start or (today := date.today()) + timedelta(days=7 - today.weekday())
 
-    def starting(self, start: date) -> "Settings":
+    def with_start(self, start: date) -> "Settings":
         """Return the settings for the horizon that starts on this day."""
-        horizon = validated(Horizon, {"start": start, "days": self.horizon.days}, "start")
+        horizon = validate_section(Horizon, {"start": start, "days": self.horizon.days}, "start")
         return self.model_copy(update={"horizon": horizon})

@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from theatreplan.etl.errors import Fault, InputError, suggestion
+from theatreplan.etl.errors import Fault, InputError, suggest_name
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Weight = Annotated[float, Field(ge=0, le=1e6)]
@@ -24,23 +24,23 @@ class Section(BaseModel):
 
 
 def refuse_unknown(keys: Any, known: Any) -> None:
-    if unknown := [f"unknown key {key}. {suggestion(key, known)}" for key in keys if key not in known]:
+    if unknown := [f"unknown key {key}. {suggest_name(key, known)}" for key in keys if key not in known]:
         raise ValueError(" Also: ".join(unknown))
 
 
-def with_preset(data: Any, presets: dict[str, Any]) -> Any:
+def expand_preset(data: Any, presets: dict[str, Any]) -> Any:
     """Replace the key `preset` by that preset's keys. The section's other keys overrule them."""
     if not (isinstance(data, dict) and isinstance(name := data.get("preset"), str)):
         return data
     if name not in presets:
-        raise ValueError(f"unknown preset {name}. {suggestion(name, presets)}")
+        raise ValueError(f"unknown preset {name}. {suggest_name(name, presets)}")
     return presets[name] | {key: value for key, value in data.items() if key != "preset"}
 
 
 Validated = TypeVar("Validated", bound=BaseModel)
 
 
-def validated(section: type[Validated], data: Any, source: str) -> Validated:
+def validate_section(section: type[Validated], data: Any, source: str) -> Validated:
     """Return the data as this section. Raise InputError with all of Pydantic's errors at once."""
     try:
         return section.model_validate(data)

@@ -11,12 +11,12 @@ from theatreplan.etl.action_item import ActionItem, ActionKind
 _NEED_A_BOOKING = (ActionKind.CANCELLED, ActionKind.URGENT)
 
 
-def still_open(connection: Connection) -> list[ActionItem]:
+def read_open(connection: Connection) -> list[ActionItem]:
     """Return the open items, the most pressing kind first."""
-    return sorted(_read_open(connection).values(), key=lambda item: list(ActionKind).index(item.kind))
+    return sorted(_read_open_by_id(connection).values(), key=lambda item: list(ActionKind).index(item.kind))
 
 
-def raised_by(connection: Connection, run_id: int) -> list[ActionItem]:
+def read_raised_by(connection: Connection, run_id: int) -> list[ActionItem]:
     """Return the items that this run found first."""
     query = text("SELECT * FROM theatreplan.matter WHERE raised_by = :run ORDER BY id")
     return [_to_item(row) for row in connection.execute(query, {"run": run_id})]
@@ -35,7 +35,7 @@ def update(
     An open item that the run did not find again is closed, unless another open horizon raised it.
     An item about a missing booking is closed by whichever horizon has `booked` the case.
     """
-    known, current = _read_open(connection), {item.key: item for item in items}
+    known, current = _read_open_by_id(connection), {item.key: item for item in items}
     gone = {item_id: item for item_id, item in known.items() if item.key not in current}
     solved = [item_id for item_id, item in gone.items() if item.kind in _NEED_A_BOOKING and item.case_id in booked]
     context = {"run": run_id, "horizon": horizon, "others": list(other_horizons)}
@@ -57,7 +57,7 @@ def update(
     return [item for key, item in current.items() if key not in known_keys]
 
 
-def _read_open(connection: Connection) -> dict[int, ActionItem]:
+def _read_open_by_id(connection: Connection) -> dict[int, ActionItem]:
     rows = connection.execute(text("SELECT * FROM theatreplan.matter WHERE closed_by IS NULL ORDER BY id"))
     return {row.id: _to_item(row) for row in rows}
 

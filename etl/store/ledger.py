@@ -18,12 +18,12 @@ _INSERT = insert_sql("theatreplan.ledger", [name for name in (*_FIELDS, "made_by
 _UPDATE = update_sql("theatreplan.ledger", [name for name in (*_FIELDS, "changed_by") if name not in _NEVER_CHANGED])
 
 
-def mark(connection: Connection) -> int:
+def last_change_id(connection: Connection) -> int:
     """Return a number that rises whenever a booking is made or changed."""
     return int(connection.scalar(text("SELECT coalesce(max(id), 0) FROM theatreplan.ledger_history")))
 
 
-def concerning(connection: Connection, case_ids: Collection[str], today: date) -> list[LedgerEntry]:
+def read_entries(connection: Connection, case_ids: Collection[str], today: date) -> list[LedgerEntry]:
     """Return the bookings of these cases, and of every case that still waits or was recently in, oldest first."""
     query = text("""
         SELECT * FROM theatreplan.ledger
@@ -35,13 +35,13 @@ def concerning(connection: Connection, case_ids: Collection[str], today: date) -
     return [LedgerEntry(**{name: row[name] for name in _FIELDS}) for row in rows]
 
 
-def promised_days(connection: Connection) -> dict[str, date]:
+def read_booked_dates(connection: Connection) -> dict[str, date]:
     """Return the date of each current booking, by case id."""
     rows = connection.execute(text("SELECT case_id, date FROM theatreplan.ledger WHERE status = 'booked'"))
     return {row.case_id: row.date for row in rows}
 
 
-def sessions_used(connection: Connection) -> list[str]:
+def read_used_sessions(connection: Connection) -> list[str]:
     """Return every session in which a case that still waits was ever booked."""
     return list(connection.scalars(text("SELECT DISTINCT session_id FROM theatreplan.ledger WHERE left_list IS NULL")))
 

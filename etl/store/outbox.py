@@ -10,7 +10,7 @@ Audience = Literal["management", "office", "engineers"]
 MailStatus = Literal["pending", "sent", "uncertain", "refused"]
 
 
-class Queued(NamedTuple):
+class QueuedMail(NamedTuple):
     id: int
     audience: Audience
     message: bytes
@@ -28,13 +28,15 @@ def enqueue(connection: Connection, key: str, audience: Audience, message: Email
     )
 
 
-def pending(connection: Connection) -> list[Queued]:
+def pending(connection: Connection) -> list[QueuedMail]:
     """Return the mail that is waiting to be sent, the oldest first."""
     query = text("SELECT id, audience, message FROM theatreplan.outbox WHERE status = 'pending' ORDER BY id")
-    return [Queued(row.id, row.audience, bytes(row.message)) for row in connection.execute(query)]
+    return [QueuedMail(row.id, row.audience, bytes(row.message)) for row in connection.execute(query)]
 
 
-def mark(connection: Connection, mail_id: int, status: MailStatus, detail: str, *, attempted: bool = False) -> bool:
+def set_status(
+    connection: Connection, mail_id: int, status: MailStatus, detail: str, *, attempted: bool = False
+) -> bool:
     """Set a mail's status. Return False if there is no such mail."""
     query = text("""
         UPDATE theatreplan.outbox

@@ -39,7 +39,7 @@ def newest_id(connection: Connection) -> int:
     return int(connection.scalar(text("SELECT coalesce(max(id), 0) FROM theatreplan.publication")))
 
 
-def overlapping(connection: Connection, start: date, days: int) -> date | None:
+def find_overlapping(connection: Connection, start: date, days: int) -> date | None:
     """Return the start of another published horizon that shares a day with this one, if there is any."""
     query = text("""
         SELECT min(p.horizon_start) FROM theatreplan.publication p JOIN theatreplan.run r ON r.id = p.run_id
@@ -65,7 +65,7 @@ def open_horizons(connection: Connection, today: date) -> dict[date, date]:
     return {first: last for first, last in horizons(connection).items() if last >= today}
 
 
-def holding(connection: Connection, case_ids: Collection[str], today: date) -> dict[date, list[str]]:
+def find_booked_cases(connection: Connection, case_ids: Collection[str], today: date) -> dict[date, list[str]]:
     """Return, by horizon, which of these cases its current version has booked for today or later."""
     query = text("""
         SELECT horizon_start, array_agg(case_id ORDER BY case_id) AS cases FROM theatreplan.published_schedule
@@ -75,7 +75,7 @@ def holding(connection: Connection, case_ids: Collection[str], today: date) -> d
     return {row.horizon_start: row.cases for row in rows}
 
 
-def rows_of(connection: Connection, run_id: int) -> list[dict[str, Any]]:
+def read_bookings(connection: Connection, run_id: int) -> list[dict[str, Any]]:
     """Return the bookings that a run stored, by date, room and position."""
     query = text("SELECT * FROM theatreplan.booking WHERE run_id = :run_id ORDER BY date, room, position")
     return [dict(row) for row in connection.execute(query, {"run_id": run_id}).mappings()]

@@ -86,7 +86,7 @@ def lock_name(run_id: int) -> str:
     return f"run {run_id}"
 
 
-def expect(connection: Connection, run_id: int, within: timedelta | None) -> None:
+def expect_next_task(connection: Connection, run_id: int, within: timedelta | None) -> None:
     """Record how soon the next task should begin. None while a task holds the run's lock."""
     query = text("UPDATE theatreplan.run SET expected_until = now() + CAST(:within AS interval) WHERE id = :id")
     connection.execute(query, {"id": run_id, "within": within})
@@ -106,7 +106,7 @@ def last_solved(connection: Connection, horizon_start: date) -> Run | None:
     return _find_newest(connection, f"{_FINISHED} AND summary IS NOT NULL", horizon_start)
 
 
-def last_believed(connection: Connection, horizon_start: date | None = None) -> Run | None:
+def last_accepted(connection: Connection, horizon_start: date | None = None) -> Run | None:
     """Return the newest run, of this horizon or of any, whose row counts can be trusted.
 
     That is a run with a waiting list, which was successful or whose extract a person accepted.
@@ -191,7 +191,7 @@ def planned_cases(connection: Connection, run_id: int) -> dict[str, bool]:
     return dict(connection.execute(query, {"id": run_id}).tuples().all())
 
 
-def arrivals(connection: Connection) -> dict[int, list[str]]:
+def read_new_cases(connection: Connection) -> dict[int, list[str]]:
     """Return, by run id, the cases that no earlier run had seen. The oldest stored run has its whole list."""
     query = text("""
         SELECT first_run, array_agg(case_id ORDER BY case_id) AS cases

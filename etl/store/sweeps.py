@@ -10,7 +10,7 @@ from theatreplan.optimizer.problem import Goals
 
 
 @dataclass(frozen=True)
-class StoreShelf:
+class StoreCache:
     """The sweep's cache in the store, so that each list is swept only once."""
 
     store: Database

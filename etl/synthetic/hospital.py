@@ -65,7 +65,7 @@ class SyntheticHospital:
         random = Random(self.seed)
         sessions = self._draw_sessions(random)
         procedures = draw_catalogue(self._specialties, long_stays=self.long_stays, complications=self.complications)
-        tables = {"sessions": sessions, **self._patients(random, procedures, sessions)}
+        tables = {"sessions": sessions, **self._draw_patients(random, procedures, sessions)}
         tables["waiting_list"] += self._draw_backlog(random, procedures, sessions)
         if self.complications:
             tables["procedures"] = list(chain.from_iterable(procedures.values()))
@@ -140,7 +140,7 @@ class SyntheticHospital:
         """Return one of the specialty's two surgeons with this probability, and otherwise no name."""
         return format_code(specialty, random.randint(1, 2)) if random.random() < probability else ""
 
-    def _patients(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> dict[str, list[Record]]:
+    def _draw_patients(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> dict[str, list[Record]]:
         """Draw the tables of patients and of their beds. Subclasses override this."""
         if self.long_stays:
             units = {"ward": 18 * self.rooms}

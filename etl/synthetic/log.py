@@ -229,6 +229,3 @@ def _join_procedures(random: Random, parts: list[Procedure]) -> Procedure:
         mean_minutes=longest.mean_minutes + 0.4 * sum(part.mean_minutes for part in others),
         mean_stay=sqrt(sum(part.mean_stay**2 for part in parts)),
     )
-
-
-log_for = draw_log  # RENAMED

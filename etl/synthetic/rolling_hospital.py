@@ -69,6 +69,3 @@ def _shift_beds(row: Record, shift: timedelta) -> Record:
 
 def _drop_listed_date(case: Record) -> Record:
     return {column: value for column, value in case.items() if column != "listed_date"}
-
-
-SyntheticLife = RollingHospital  # RENAMED

@@ -38,7 +38,7 @@ class SyntheticYear(SyntheticHospital):
     list_weeks: int = 6
     """The first waiting list holds the arrivals of this many weeks."""
 
-    def _patients(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> dict[str, list[Record]]:
+    def _draw_patients(self, random: Random, procedures: Catalogue, sessions: list[Record]) -> dict[str, list[Record]]:
         beds = self._build_beds(self._size_units(procedures, sessions), 0.6)
         waiting_list = []
         arrivals = []

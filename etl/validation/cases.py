@@ -133,6 +133,3 @@ def list_case_rows(cases: CleanTable) -> list[CaseRow]:
     A record has a key for each declared column, and a test holds CaseRow's keys to those columns.
     """
     return cast(list[CaseRow], list(cases.records.values()))
-
-
-too_many_rejected = check_rejection_limit  # RENAMED

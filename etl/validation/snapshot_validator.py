@@ -288,6 +288,3 @@ def _clear_pins(cases: CleanTable, removed: set[str]) -> dict[str, str]:
     for case in pinned.values():
         case["pinned_session"] = None
     return cleared
-
-
-validated_table = validate_table  # RENAMED

@@ -114,6 +114,3 @@ def _parse_outcome(cell: str) -> str:
     """Return the outcome that the cell's words mean, or the cell itself if they are unknown."""
     wording = " ".join(re.findall(r"\w+", label_key(cell)))
     return next((outcome for outcome, pattern in _WORDINGS.items() if re.fullmatch(pattern, wording)), cell)
-
-
-forgive_slips = clear_bad_figures  # RENAMED

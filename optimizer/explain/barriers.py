@@ -9,7 +9,7 @@ from math import inf
 from typing import NamedTuple
 
 from theatreplan.optimizer.model.resources import PERSON, Shape, Stay
-from theatreplan.optimizer.model.risk import too_risky
+from theatreplan.optimizer.model.risk import is_too_risky
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
@@ -83,10 +83,10 @@ class Barriers:
             if barrier:
                 barred[barrier].append(sessions[index])
             else:
-                with_room[index] = self.spare.strained(case, index)
+                with_room[index] = self.spare.list_overfilled(case, index)
         # Timing the surgeons is the slow test, so it comes last and stops at the first session that passes.
         for index in sorted(with_room, key=lambda index: (len(with_room[index]), sessions[index].day)):
-            if not self.spare.clashes(case, index):
+            if not self.spare.has_clash(case, index):
                 return Opening(sessions[index], overfilled=with_room[index])
             rule = BarrierKind.RISKY if self.spare.is_risky(case, index) else BarrierKind.SURGEON_TAKEN
             barred[Barrier(rule)].append(sessions[index])
@@ -98,7 +98,7 @@ class Barriers:
         slots = grouping.shape_of(case).slots
         stay = grouping.stay_of(case)
         first_day = grouping.first_day(case)
-        absent = grouping.away_of(case)
+        absent = grouping.away_days_of(case)
         for index in indexes:
             session = self.problem.sessions[index]
             if session.day > last_day:
@@ -147,7 +147,7 @@ class Barriers:
             return BarrierKind.OTHER_SURGEON
         if shape.slots * self.problem.slot_minutes > session.minutes:
             return BarrierKind.SHORT_SESSION
-        if shape.time and too_risky(self.problem, [shape.time], session.minutes):
+        if shape.time and is_too_risky(self.problem, [shape.time], session.minutes):
             return BarrierKind.RISKY_ALONE
         return None
 

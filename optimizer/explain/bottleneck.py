@@ -46,15 +46,12 @@ def find_bottlenecks(problem: Problem, deadline: Deadline) -> list[Bottleneck] |
     return sorted(noticeable, key=lambda bottleneck: -bottleneck.gain)
 
 
-bottlenecks = find_bottlenecks  # RENAMED
-
-
 def _bound_missed_share(problem: Problem, deadline: Deadline) -> float | None:
     """Return a lower bound on the missed share of the due weight, or None if the time ran out."""
     if not deadline.left:
         return None
     solver = Solver(compile_directly(Grouping(problem)))
-    return solver.bound(Objective.lowering({DUE: 1.0}), deadline)
+    return solver.bound(Objective.from_rewards({DUE: 1.0}), deadline)
 
 
 def _remove_each_limit(problem: Problem) -> Iterator[tuple[Bottleneck, Problem]]:

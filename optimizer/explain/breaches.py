@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.explain.barriers import BarrierKind, Barriers, Opening
-from theatreplan.optimizer.model.next_horizon import cannot_wait
+from theatreplan.optimizer.model.next_horizon import find_cases_that_cannot_wait
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
@@ -132,7 +132,7 @@ def _find_late_cases(problem: Problem, schedule: Schedule) -> Iterator[tuple[Cas
     waiting = [case for case in protected if case.id not in schedule]
     booked = [replace(problem.case[case_id], pinned_session=session_id) for case_id, session_id in schedule.items()]
     # The next horizon's beds are left out: only its sessions are known well enough to say that someone will be late.
-    unsafe = cannot_wait(replace(problem, cases=tuple(waiting + booked), beds=None))
+    unsafe = find_cases_that_cannot_wait(replace(problem, cases=tuple(waiting + booked), beds=None))
     for case in protected:
         if session := problem.session.get(schedule.get(case.id, "")):
             if session.day > case.due_day and session.day >= problem.frozen_days:
@@ -193,7 +193,7 @@ class _RemedyFinder:
             return Remedy(Need.NOTHING, day - 1)
         last_day = due_day if due_day >= first_day else day - 1
         possible_days = range(max(first_day, case.earliest_day), last_day + 1)
-        if self.spare.grouping.away_of(case).issuperset(possible_days):
+        if self.spare.grouping.away_days_of(case).issuperset(possible_days):
             return Remedy(Need.PATIENT, last_day)
         barred = self.barriers.find(case, last_day)
         if isinstance(barred, Opening) or not barred:
@@ -205,7 +205,7 @@ class _RemedyFinder:
         """Return the pin up to `last_day` that displaces the fewest bookings, or None if no pin is possible."""
         sessions = self.problem.sessions
         beside_fixed = self.barriers.spare
-        in_time = [index for index in beside_fixed.open_to(case) if sessions[index].day <= last_day]
+        in_time = [index for index in beside_fixed.list_open_sessions(case) if sessions[index].day <= last_day]
         possible = [index for index in in_time if beside_fixed.fits(case, index)]
         if not possible:
             return None

@@ -61,9 +61,6 @@ def explain_case(problem: Problem, schedule: Schedule, case_id: str) -> Explanat
     )
 
 
-explain = explain_case  # RENAMED
-
-
 def _clear_busy_days(problem: Problem, schedule: Schedule) -> Problem:
     """Return the problem without the booked cases' `busy` days, because those do not cancel an existing booking."""
     cases = tuple(replace(case, busy=()) if case.id in schedule else case for case in problem.cases)
@@ -75,7 +72,7 @@ def _list_possible_sessions(problem: Problem, case: Case) -> list[Session]:
     if case.pinned_session:
         return []
     beside_pins = SpareCapacity(problem, {})
-    return [problem.sessions[index] for index in beside_pins.open_to(case) if beside_pins.fits(case, index)]
+    return [problem.sessions[index] for index in beside_pins.list_open_sessions(case) if beside_pins.fits(case, index)]
 
 
 def _try_session(problem: Problem, others: Schedule, case: Case, session: Session) -> Alternative:

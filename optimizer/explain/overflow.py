@@ -24,9 +24,6 @@ def find_worst_days(problem: Problem, schedule: Schedule) -> dict[str, dict[str,
     return worst
 
 
-worst_days = find_worst_days  # RENAMED
-
-
 def compute_overflow_chances(problem: Problem, schedule: Schedule) -> dict[UnitDay, float]:
     """Return the chance of more patients than beds, for each open unit-day of the horizon that has not gone by."""
     presences = defaultdict(list)
@@ -44,9 +41,6 @@ def compute_overflow_chances(problem: Problem, schedule: Schedule) -> dict[UnitD
         for (unit, day), (beds, occupied) in sorted((problem.beds or {}).items())
         if beds and problem.frozen_days <= day < problem.days
     }
-
-
-overflow_chances = compute_overflow_chances  # RENAMED
 
 
 def _compute_presence(case: Case, days_left: int) -> list[float]:

@@ -1,13 +1,22 @@
 """What a schedule does for the patients, in totals."""
 
+from typing import TypedDict
+
 from theatreplan.optimizer.problem import Problem, Schedule
 
 
-def count_patients(problem: Problem, schedule: Schedule) -> dict[str, int | None]:
-    """Return the four headline figures. Waits run to the horizon's first day.
+class PatientCounts(TypedDict):
+    """The four headline figures."""
 
-    `left_overdue` counts everyone who is not booked and is due by the horizon's last day, overdue already or not.
-    """
+    booked_on_time: int
+    booked_late: int
+    left_overdue: int
+    """Not booked, and due by the horizon's last day."""
+    longest_wait_days: int | None
+
+
+def count_patients(problem: Problem, schedule: Schedule) -> PatientCounts:
+    """Return the four headline figures. Waits run to the horizon's first day."""
     day_of = {
         case_id: problem.session[session_id].day
         for case_id, session_id in schedule.items()
@@ -22,6 +31,3 @@ def count_patients(problem: Problem, schedule: Schedule) -> dict[str, int | None
         "left_overdue": sum(case.due_day < problem.days for case in waiting),
         "longest_wait_days": max(waits, default=None if waiting else 0),
     }
-
-
-patient_counts = count_patients  # RENAMED

@@ -66,14 +66,11 @@ def find_reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
         if case.id in schedule:
             continue
         # Cases of one kind have the same reason, so it is worked out once.
-        kind = barriers.spare.kind(case), case.pinned_session, case.away, case.earliest_day >= problem.days
+        kind = barriers.spare.fit_key(case), case.pinned_session, case.away, case.earliest_day >= problem.days
         if kind not in by_kind:
             by_kind[kind] = _find_reason(barriers, case)
         by_case[case.id] = by_kind[kind]
     return by_case
-
-
-reasons = find_reasons  # RENAMED
 
 
 def _find_reason(barriers: Barriers, case: Case) -> Reason:

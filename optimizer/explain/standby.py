@@ -34,9 +34,6 @@ def make_standby_lists(problem: Problem, schedule: Schedule) -> dict[str, list[S
     }
 
 
-standby = make_standby_lists  # RENAMED
-
-
 def _find_candidates(spare: SpareCapacity, schedule: Schedule) -> dict[int, list[Case]]:
     """Return, by session index, the waiting cases that the session is open to.
 
@@ -45,10 +42,10 @@ def _find_candidates(spare: SpareCapacity, schedule: Schedule) -> dict[int, list
     by_kind: dict[object, list[Case]] = defaultdict(list)
     for case in _sort_by_urgency(spare.problem.cases):
         if case.id not in schedule and not case.pinned_session:
-            by_kind[spare.kind(case)].append(case)
+            by_kind[spare.fit_key(case)].append(case)
     candidates: dict[int, list[Case]] = defaultdict(list)
     for cases in by_kind.values():
-        for session_index in spare.open_to(cases[0]):
+        for session_index in spare.list_open_sessions(cases[0]):
             candidates[session_index] += cases[:REPLACEMENTS_PER_BOOKING]
     return candidates
 

@@ -70,9 +70,6 @@ class Clashes:
             schedule = {case_id: session_id for case_id, session_id in schedule.items() if case_id not in dropped}
         return schedule
 
-    of = find_clashes  # RENAMED
-    mended = drop_clashing_cases  # RENAMED
-
     def _shrink_clash(self, clash: list[CaseInSession], cluster: Cluster) -> list[CaseInSession]:
         """Remove the bookings that the clash does not need: whole sessions first, then single bookings."""
         for session in dict.fromkeys(session for _, session in clash):

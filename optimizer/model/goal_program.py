@@ -85,8 +85,6 @@ class GoalProgram:
             advisory=[form.column(load) for index, load in self.limited.items() if limits[index].advisory],
         )
 
-    compiled = compile  # RENAMED
-
     def assignment(self) -> None:
         """Require Σ operated over a shape's groups = Σ seated over the day's sessions (4.20).
 

@@ -192,10 +192,6 @@ class Grouping:
         days = range(self.problem.days)
         return frozenset(day for day in days if first_away <= day <= last_away or overlaps_other_stay(day))
 
-    name = fill_places  # RENAMED
-    places = list_places  # RENAMED
-    away_of = away_days_of  # RENAMED
-
     def first_day(self, case: Case) -> int:
         """Return the first day on which the case may be operated on.
 

@@ -113,12 +113,6 @@ def read_solution(highs: Any) -> Floats | None:
     return np.array(highs.getSolution().col_value) if feasible else None
 
 
-silent = create_highs  # RENAMED
-holding = load_matrix  # RENAMED
-run = run_highs  # RENAMED
-incumbent = read_solution  # RENAMED
-
-
 @dataclass(frozen=True)
 class Relaxation:
     """The optimum of the linear relaxation."""

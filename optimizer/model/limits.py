@@ -10,7 +10,7 @@ from theatreplan.optimizer.model.resources import Resource, Shape
 from theatreplan.optimizer.model.risk import is_too_risky, share_of_session
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.spread import Spread
-from theatreplan.optimizer.start_times import span
+from theatreplan.optimizer.start_times import session_span
 
 RISK_MINUTES = 2
 """The unit in which a session's risk is counted. Shares are a little too small, so they are rounded up to it."""
@@ -116,7 +116,7 @@ def find_overlapping_sessions(problem: Problem, sessions: list[int]) -> list[lis
     chains: list[list[int]] = []
     chain_end = 0
     timed = (index for index in sessions if problem.sessions[index].start_minute is not None)
-    for (start, end), index in sorted((span(problem.sessions[index]), index) for index in timed):
+    for (start, end), index in sorted((session_span(problem.sessions[index]), index) for index in timed):
         if start >= chain_end:
             chains.append([])
         chains[-1].append(index)
@@ -137,7 +137,7 @@ def _list_surgeon_limits(problem: Problem) -> Iterator[tuple[str, list[int], int
 
 def _find_crowded_stretches(problem: Problem, sessions: list[int]) -> Iterator[tuple[list[int], int]]:
     """Yield the sessions inside a stretch of time, and its length, wherever they have more minutes than that."""
-    spans = {index: span(problem.sessions[index]) for index in sessions}
+    spans = {index: session_span(problem.sessions[index]) for index in sessions}
     starts = sorted({start for start, _ in spans.values()})
     ends = sorted({end for _, end in spans.values()})
     for start, end in product(starts, ends):

@@ -37,9 +37,6 @@ def find_cases_that_cannot_wait(problem: Problem) -> set[str]:
     return case_ids
 
 
-cannot_wait = find_cases_that_cannot_wait  # RENAMED
-
-
 def _find_left_over(problem: Problem, due: list[Case]) -> list[Case]:
     """Return the due cases that find no place now, if each takes the first that is free."""
     waiting = [case for case in due if not case.pinned_session]

@@ -66,9 +66,6 @@ class Objective:
             return cls(target=np.zeros(5), penalty=np.zeros(5), reward=rewards)
         return cls(target=limits, penalty=np.full(5, np.inf), reward=rewards)
 
-    weighted = from_weights  # RENAMED
-    lowering = from_rewards  # RENAMED
-
     def cost(self, measures: Floats) -> float:
         """Return the cost of a schedule that has these measures."""
         over = measures - self.target

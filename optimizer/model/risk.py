@@ -18,7 +18,6 @@ if TYPE_CHECKING:  # every command imports this file, and most need not wait for
 
 RISKY_CHANCE = 0.25
 """From this chance on, a session stands out in the report."""
-RISKY = RISKY_CHANCE  # RENAMED
 MARGIN = 0.995
 """The share of the limit that may be used. The checker computes the chance in another way, and can differ a little."""
 
@@ -43,9 +42,6 @@ def is_too_risky(problem: Problem, times: Iterable[Spread], session_minutes: int
         return False
     chance = _convolve_times(tuple(sorted(times)), session_minutes, problem.turnover_minutes)
     return chance > MARGIN * problem.max_overrun
-
-
-too_risky = is_too_risky  # RENAMED
 
 
 @lru_cache(1 << 16)

@@ -24,7 +24,7 @@ class SpareCapacity:
         A pinned case that is in `schedule` can be released like any other. One that is not stays booked.
         """
         self.problem = problem
-        self.grouping = grouping = Grouping(problem.pinning(dict.fromkeys(schedule, "")))
+        self.grouping = grouping = Grouping(problem.with_pins(dict.fromkeys(schedule, "")))
         self.slots = [session.free for session in grouping.sessions]
         self.beds = [unit_day.free for unit_day in grouping.unit_days]
         self.limits = [limit.free for limit in grouping.limits.resources]
@@ -132,12 +132,6 @@ class SpareCapacity:
         """Return a key that is equal for cases that fit in exactly the same places."""
         grouping = self.grouping
         return grouping.shape_of(case), grouping.stay_of(case), grouping.away_days_of(case), grouping.first_day(case)
-
-    clashes = has_clash  # RENAMED
-    strained = list_overfilled  # RENAMED
-    own_sessions = list_own_sessions  # RENAMED
-    open_to = list_open_sessions  # RENAMED
-    kind = fit_key  # RENAMED
 
 
 def _compute_rise(resource: Resource, left: int, added: int) -> float:

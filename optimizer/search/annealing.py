@@ -137,12 +137,6 @@ class Search:
         chain.descend(self.arrays.build_state(self.schedule), temperatures, moves, deadline)
         self._collect_best(chain)
 
-    aim = property(lambda self: self.objective)  # RENAMED objective
-    proven = is_optimal  # RENAMED
-    round = run_round  # RENAMED
-    settle = run_final_descent  # RENAMED
-    sprint = run_warm_cycles  # RENAMED
-
     def _choose_temperatures(self, relaxation: Relaxation) -> None:
         """Scale the temperatures to what a typical step of each measure costs at the relaxation's prices."""
         step_costs = (self.objective.reward + relaxation.prices) * self.arrays.compute_typical_steps()

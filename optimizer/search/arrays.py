@@ -139,9 +139,6 @@ class SearchArrays:
         allowed[subgroups, sessions] = (cost <= max_cost) | space.subgroup_secured[subgroups]
         return space._replace(candidates=_build_candidates(allowed, space.session_day, space.subgroup_stay, space.days))
 
-    grain = compute_typical_steps  # RENAMED
-    state = build_state  # RENAMED
-
     def _count_levels(self, subgroups: Ints, sessions: Ints) -> Ints:
         """Return the level of each resource under these bookings."""
         space = self.space

@@ -41,7 +41,7 @@ class PaperBounds:
         """Find the bound on the objective, and then on each goal alone, for as long as the time lasts."""
         if deadline.left and not self.is_minimised:
             problem = self._engine.problem
-            bound = self._engine.solver.bound(Objective.weighted(problem, problem.weights), deadline)
+            bound = self._engine.solver.bound(Objective.from_weights(problem, problem.weights), deadline)
             self.objective_bound = max(0.0, bound or 0.0)
         for measure, goal in enumerate(GOALS):
             if not deadline.left:

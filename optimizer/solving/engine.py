@@ -38,8 +38,6 @@ class Engine:
         """The problem in the form that the search works on."""
         return SearchArrays(self.grouping)
 
-    lots = property(lambda self: self.arrays)  # RENAMED arrays
-
     @cached_property
     def solver(self) -> Solver:
         """HiGHS, loaded with the problem's model."""
@@ -54,21 +52,17 @@ class Engine:
 
         It is scaled so that one step of the first measure costs about 1, well above HiGHS's tolerances.
         """
-        step = self.arrays.grain()[measures[0]]
-        return Objective.lowering(dict.fromkeys(measures, 1 / step), limits)
-
-    lowering = make_objective  # RENAMED
+        step = self.arrays.compute_typical_steps()[measures[0]]
+        return Objective.from_rewards(dict.fromkeys(measures, 1 / step), limits)
 
     def find_limits(self, schedule: Schedule) -> Floats:
         """Return how high each measure may go without a larger shortfall than in this schedule."""
-        targets = Objective.weighted(self.problem, self.problem.weights).target
-        return np.maximum(targets, self.arrays.state(schedule).measures)
-
-    limits = find_limits  # RENAMED
+        targets = Objective.from_weights(self.problem, self.problem.weights).target
+        return np.maximum(targets, self.arrays.build_state(schedule).measures)
 
     def guide(self, search: Search, deadline: Deadline, relaxation: Relaxation | None = None) -> None:
         """Give the search a bound and prices from the linear relaxation, if the time allows."""
-        objective = search.aim
+        objective = search.objective
         if relaxation is None and deadline.left:
             relaxation = self.solver.relax(objective, deadline)
         if relaxation is None:
@@ -77,19 +71,19 @@ class Engine:
         # If every target is within reach, all prices are 0. So tighten the targets until some price is not.
         for margin in (0.02, 0.1, 0.3):
             has_prices = objective.reward.any() or relaxation.bound > 1e-7
-            if search.proven or has_prices:
+            if search.is_optimal or has_prices:
                 break
             target = objective.target.copy()
             target[[DUE, COUNT]] -= margin * np.abs(target[[DUE, COUNT]])
             tighter = Objective(target, objective.penalty, objective.reward)
             relaxation = self.solver.relax(tighter, deadline) or relaxation
-        search.guide(relaxation, self.grouping.name(relaxation.places))
+        search.guide(relaxation, self.grouping.fill_places(relaxation.places))
 
     def improve(self, search: Search, rounds: int, deadline: Deadline, moves: int = EPOCH_MOVES) -> None:
         """Run a fixed amount of guided search. If the problem is small, finish with branch and bound."""
         self.guide(search, deadline)
         for _ in range(rounds):
-            search.round(deadline, moves)
+            search.run_round(deadline, moves)
         self.prove(search, deadline, SMALL_COLUMNS)
 
     def prove(self, search: Search, deadline: Deadline, max_columns: int = PROOF_COLUMNS) -> None:
@@ -97,7 +91,7 @@ class Engine:
 
         The search gets any better schedule or bound. A model with more than `max_columns` is skipped.
         """
-        if search.proven or not deadline.left:
+        if search.is_optimal or not deadline.left:
             return
         if self.problem.max_overrun is not None:  # HiGHS learns that limit one session at a time, which is slow
             max_columns = min(max_columns, SMALL_COLUMNS)
@@ -105,8 +99,8 @@ class Engine:
         if columns > max_columns:
             return
         cut_rounds = CUT_ROUNDS if columns <= SMALL_COLUMNS else 1
-        start = self.grouping.places(search.schedule)
-        solution = self.solver.branch(search.aim, deadline, start, PROOF_NODES, cut_rounds)
+        start = self.grouping.list_places(search.schedule)
+        solution = self.solver.branch(search.objective, deadline, start, PROOF_NODES, cut_rounds)
         search.bound = max(search.bound, solution.bound)
         if solution.places is not None:
-            search.offer(self.grouping.name(solution.places))
+            search.offer(self.grouping.fill_places(solution.places))

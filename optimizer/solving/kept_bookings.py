@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.model.highs import incumbent, run, silent
+from theatreplan.optimizer.model.highs import create_highs, read_solution, run_highs
 from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
@@ -51,7 +51,7 @@ def _is_still_open(spare: SpareCapacity, case: Case, session_index: int) -> bool
     """
     day = spare.problem.sessions[session_index].day
     is_away = case.away is not None and case.away[0] <= day <= case.away[1]
-    return session_index in spare.own_sessions(case) and day >= case.earliest_day and not is_away
+    return session_index in spare.list_own_sessions(case) and day >= case.earliest_day and not is_away
 
 
 def _choose_bookings_to_drop(spare: SpareCapacity, wanted: dict[Case, int], deadline: Deadline) -> set[Case]:
@@ -66,13 +66,13 @@ def _choose_bookings_to_drop(spare: SpareCapacity, wanted: dict[Case, int], dead
         return set()
 
     involved = [case for case in wanted if any(case in uses for uses, _ in overloads)]
-    highs = silent()
+    highs = create_highs()
     # Each loss costs more than all the ranks together, so urgency only breaks ties.
     lost = {case: highs.addBinary(obj=len(involved) ** 2 - rank) for rank, case in enumerate(involved)}
     for uses, excess in overloads:
         highs.addConstr(highs.qsum(use * lost[case] for case, use in uses.items()) >= excess)
-    run(highs, deadline)
-    solution = incumbent(highs)
+    run_highs(highs, deadline)
+    solution = read_solution(highs)
     if solution is None:
         return set()
     return {case for case in involved if solution[lost[case].index] > 0.5}

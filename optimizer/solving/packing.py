@@ -11,7 +11,7 @@ from functools import cache
 import highspy
 
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.model.highs import CUT_ROUNDS, incumbent, run, silent
+from theatreplan.optimizer.model.highs import CUT_ROUNDS, create_highs, read_solution, run_highs
 from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem
 
@@ -72,7 +72,7 @@ class Packing:
         last_day = self._empty.grouping.last_day(case)
         return [
             session
-            for session in self._empty.open_to(case)
+            for session in self._empty.list_open_sessions(case)
             if self.day_of(session) <= last_day and self._empty.fits(case, session)
         ]
 
@@ -191,7 +191,7 @@ class Packing:
         placement = self.session_of | moves
         schedule = {case_id: self.problem.sessions[session].id for case_id, session in placement.items()}
         clashing: set[str] = set()
-        for clash in grouping.clashes.of(schedule):
+        for clash in grouping.clashes.find_clashes(schedule):
             bookings = {case.id: grouping.session_index[session.id] for case, session in clash}
             self._clashes.append(bookings)
             clashing.update(bookings)
@@ -207,7 +207,7 @@ class Packing:
             raise UndecidedError
         bookings = [(case_id, session) for case_id, sessions in movable.items() for session in sessions]
         column_of = {booking: column for column, booking in enumerate(bookings)}
-        highs = silent()
+        highs = create_highs()
         for option, value in _OPTIONS.items():
             highs.setOptionValue(option, value)
         self._columns_solved += len(bookings)
@@ -222,10 +222,10 @@ class Packing:
         if not is_exact:
             self._add_risk_limits(highs, bookings)
 
-        run(highs, self._deadline)
+        run_highs(highs, self._deadline)
         if is_exact and highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return None
-        if (values := incumbent(highs)) is None:
+        if (values := read_solution(highs)) is None:
             raise UndecidedError
         moves = dict(booking for booking, column in column_of.items() if values[column] > 0.5)
         overloaded = [resource for resource, column in taken_column.items() if values[column] > 0.5]
@@ -255,7 +255,7 @@ class Packing:
         grouping = self._empty.grouping
         rows: dict[int, dict[int, int]] = defaultdict(dict)
         for column, (case_id, session) in enumerate(bookings):
-            for limit, use in grouping.limits.uses(grouping.shape_of(self.problem.case[case_id]), session):
+            for limit, use in grouping.limits.list_uses(grouping.shape_of(self.problem.case[case_id]), session):
                 if grouping.limits.resources[limit].advisory:
                     rows[limit][column] = use
         for limit, row in rows.items():

@@ -35,5 +35,5 @@ def polish(engine: Engine, schedule: Schedule, deadline: Deadline, *, quick: boo
         if rounds and not descent_is_enough:
             engine.improve(search, rounds, deadline, moves)
         schedule = search.schedule
-        limits[list(measures)] = engine.arrays.state(schedule).measures[list(measures)]
+        limits[list(measures)] = engine.arrays.build_state(schedule).measures[list(measures)]
     return schedule

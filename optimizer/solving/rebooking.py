@@ -54,7 +54,7 @@ def _book_most(problem: Problem, seed: int, deadline: Deadline) -> Schedule:
     engine = Engine(problem, seed=seed)
     # The whole due-date goal is scaled to at most 0.9, so that one more case always outweighs it.
     worst_due_value = max(1.0, engine.grouping.open_cost / (engine.grouping.due_unit or 1))
-    objective = Objective.lowering({COUNT: 1.0, DUE: 0.9 / worst_due_value})
+    objective = Objective.from_rewards({COUNT: 1.0, DUE: 0.9 / worst_due_value})
     search = engine.search(objective, engine.grouping.start)
     if engine.arrays.choices:
         search.descend(deadline, 10)

@@ -21,7 +21,6 @@ from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.rebooking import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.solve import solve, warm_up
 from theatreplan.optimizer.verify import check_bookings, check_pins, verify_schedule
-from theatreplan.plan.change_row import Change as Change  # MOVED
 
 
 @dataclass(frozen=True)
@@ -58,9 +57,9 @@ def replan(
     to_keep = {case_id: session_id for case_id, session_id in previous.items() if case_id not in must_move}
     past_sessions = {session.id for session in problem.sessions if session.day < problem.frozen_days}
     past = {case_id: session_id for case_id, session_id in to_keep.items() if session_id in past_sessions}
-    problem = problem.pinning(past)
+    problem = problem.with_pins(past)
     check_pins(problem)
-    with_kept = problem.pinning(keep_bookings(problem, to_keep, deadline.share(0.25)))
+    with_kept = problem.with_pins(keep_bookings(problem, to_keep, deadline.share(0.25)))
 
     # The first four groups of the list above.
     fixed, _ = secure_protected(with_kept, deadline.share(0.35))
@@ -74,7 +73,7 @@ def replan(
     reasons = _find_reasons(with_kept, previous, result.schedule, must_move)
     pins = {case.id: case.pinned_session for case in fixed.cases if case.pinned_session}
     done = {case_id for case_id in previous if case_id not in problem.case and previous[case_id] in past_sessions}
-    return Replan(replace(result, seconds=deadline.elapsed), problem.pinning(pins), reasons, done)
+    return Replan(replace(result, seconds=deadline.elapsed), problem.with_pins(pins), reasons, done)
 
 
 def remove_bookings(result: Result, problem: Problem, case_ids: Collection[str]) -> Result:
@@ -124,5 +123,5 @@ def _find_reasons(
 def _find_broken_rule(problem: Problem, kept: dict[str, str], case_id: str, session_id: str) -> str:
     """Return the checker's message for putting the case's old booking back among the kept ones."""
     booking = {case_id: session_id}
-    violations = check_bookings(problem.pinning(booking), (kept | booking).items()).violations
+    violations = check_bookings(problem.with_pins(booking), (kept | booking).items()).violations
     return next(violation.message for violation in violations if case_id in violation.cases)

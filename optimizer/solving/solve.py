@@ -54,11 +54,11 @@ def warm_up() -> None:
     toy = Problem(start=date.min, days=1, cases=(case,), sessions=(session,), beds=None, targets=goals, weights=goals)
     engine = Engine(toy)
     deadline = Deadline(inf)
-    search = engine.search(Objective.weighted(toy, goals), {})
+    search = engine.search(Objective.from_weights(toy, goals), {})
     search.descend(deadline, 1)
     engine.guide(search, deadline)
     search.bound = -inf
-    search.sprint(deadline, 1)
+    search.run_warm_cycles(deadline, 1)
 
 
 class _Stages:
@@ -71,7 +71,7 @@ class _Stages:
         self.problem, self.protected = secure_protected(problem, self.deadline.share(0.3))
         with_rebookings = rebook_cancelled(self.problem, options.seed, self.deadline.share(0.4))
         self.engine = Engine(with_rebookings, seed=options.seed, threads=options.threads)
-        self.objective = Objective.weighted(problem, problem.weights)
+        self.objective = Objective.from_weights(problem, problem.weights)
         self.bound = 0.0
         self.paper_bounds = PaperBounds(self.engine)
         self.claimed: Goals | None = None
@@ -129,11 +129,11 @@ class _Stages:
         search.bound = 0.0
         search.descend(deadline, 2, QUICK_MOVES)  # so that there is a sensible schedule, however short the limit
         self._report("bounding", search)
-        if not search.proven:
+        if not search.is_optimal:
             self.engine.guide(search, deadline)
         search.improved = lambda: self._report("searching", search)
         if self.options.quick:
-            search.round(deadline, QUICK_MOVES)
+            search.run_round(deadline, QUICK_MOVES)
             self.engine.prove(search, deadline, SMALL_COLUMNS)
         else:
             self._search_until_stalled(search, deadline)
@@ -144,20 +144,20 @@ class _Stages:
     def _search_until_stalled(self, search: Search, deadline: Deadline) -> None:
         """Run rounds of search until the schedule is proven best, the rounds gain nothing, or the time is up."""
         preset = self.problem.preset
-        search.sprint(deadline, SPRINTS)
-        search.round(deadline)
+        search.run_warm_cycles(deadline, SPRINTS)
+        search.run_round(deadline)
         self._report("bounding each goal", search)
         self.paper_bounds.compute(deadline)
         idle_rounds = 0
         round_length = 1
-        while deadline.left and not search.proven and idle_rounds < MAX_IDLE_ROUNDS[preset]:
+        while deadline.left and not search.is_optimal and idle_rounds < MAX_IDLE_ROUNDS[preset]:
             self._report("searching", search)
             cost_before = search.cost
             if idle_rounds:
                 search.restart()
-            search.sprint(deadline, SPRINTS)
+            search.run_warm_cycles(deadline, SPRINTS)
             round_length = min(round_length + 1, LONGEST_ROUND[preset])
-            search.round(deadline, round_length * EPOCH_MOVES)
+            search.run_round(deadline, round_length * EPOCH_MOVES)
             has_gained = search.cost < cost_before - MIN_GAIN[preset]
             idle_rounds = 0 if has_gained else idle_rounds + 1
         self._report("proving", search)
@@ -169,14 +169,14 @@ class _Stages:
 
         self.paper_bounds.compute(self.deadline.share(0.2))
         grouping = self.engine.grouping
-        solver = Solver(PrintedProgram(grouping).compiled(), self.options.seed)
+        solver = Solver(PrintedProgram(grouping).compile(), self.options.seed)
         solution = solver.branch(self.objective, self.deadline, [])
         self.bound = max(0.0, solution.bound)
         self.claimed = solution.values
         self.ran_out_of_time = not self.deadline.left
         if solution.places is None or (self.ran_out_of_time and not solution.places):
             raise NoScheduleError("HiGHS found no schedule in the time allowed. Raise the time limit.")
-        return grouping.clashes.mended(grouping.name(solution.places))
+        return grouping.clashes.drop_clashing_cases(grouping.fill_places(solution.places))
 
     def _report(self, stage: str, search: Search) -> None:
         if self.options.progress:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.problems import PRESETS, broken, random_problem, tangled_problem, valid_schedules
+from tests.support.problems import PRESETS, find_broken_rules, list_valid_schedules, random_problem, tangled_problem
 from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import Objective
@@ -19,7 +19,7 @@ def has_no_larger_shortfall(score, other):
 @pytest.mark.parametrize("seed", range(120))
 def test_solve_reaches_and_proves_the_optimum(seed):
     tiny = random_problem(seed)
-    scores = [score for _, score in valid_schedules(tiny)]
+    scores = [score for _, score in list_valid_schedules(tiny)]
     result = solve(tiny, Options(threads=1))
 
     assert result.status is SolveStatus.OPTIMAL
@@ -36,7 +36,7 @@ def test_solve_reaches_and_proves_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(80))
 def test_the_preset_patients_is_proven_optimal_and_still_bounds_the_papers_objective(seed):
     tiny = random_problem(seed, preset="patients")
-    scores = [score for _, score in valid_schedules(tiny)]
+    scores = [score for _, score in list_valid_schedules(tiny)]
     result = solve(tiny, Options(threads=1))
 
     assert result.status is SolveStatus.OPTIMAL
@@ -51,7 +51,7 @@ def test_the_model_alone_has_the_same_optimum(seed):
     tiny = random_problem(seed, cases=6, preset="paper" if seed < 240 else "patients")
     engine = Engine(tiny)
     branching = engine.solver.branch(Objective.from_weights(tiny, tiny.weights), Deadline(60), [])
-    optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
+    optimum = min(score.cost(tiny.weights) for _, score in list_valid_schedules(tiny))
 
     verdict = check(tiny, engine.grouping.fill_places(branching.places).items())
     assert not verdict.violations
@@ -70,7 +70,7 @@ def test_the_search_alone_breaks_no_rule_and_keeps_true_totals(seed):
     engine.guide(search, deadline)
     search.run_round(deadline)
 
-    assert not broken(tiny, search.schedule)
+    assert not find_broken_rules(tiny, search.schedule)
     assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights), abs=1e-7)
     assert search.bound <= search.cost + 1e-7
 
@@ -78,14 +78,14 @@ def test_the_search_alone_breaks_no_rule_and_keeps_true_totals(seed):
 @pytest.mark.parametrize("seed", range(100))
 def test_surgeons_shared_sessions_and_people_reach_the_optimum(seed):
     tiny = tangled_problem(seed, preset=PRESETS[seed % 2])
-    optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
+    optimum = min(score.cost(tiny.weights) for _, score in list_valid_schedules(tiny))
     result = solve(tiny, Options(threads=1, polish=False))
     assert result.status is SolveStatus.OPTIMAL
     assert result.optimised.objective == pytest.approx(optimum, abs=1e-6)
 
     engine = Engine(tiny)
     branching = engine.solver.branch(Objective.from_weights(tiny, tiny.weights), Deadline(60), [])
-    assert not broken(tiny, engine.grouping.fill_places(branching.places))
+    assert not find_broken_rules(tiny, engine.grouping.fill_places(branching.places))
     assert branching.bound == pytest.approx(optimum, abs=1e-5)
 
 
@@ -97,6 +97,6 @@ def test_the_search_alone_keeps_surgeons_and_people_apart(seed):
     search = engine.search(Objective.from_weights(tiny, tiny.weights), engine.grouping.pinned)
     engine.guide(search, deadline)
     search.run_round(deadline)
-    assert not broken(tiny, search.schedule)
+    assert not find_broken_rules(tiny, search.schedule)
     assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights))
     assert search.bound - 1e-7 <= search.cost

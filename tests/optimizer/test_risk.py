@@ -9,20 +9,20 @@ import pytest
 
 from tests.support.problems import (
     PRESETS,
-    booked,
-    broken,
     case,
+    find_broken_rules,
     inpatient,
+    list_valid_schedules,
     problem,
     random_problem,
     session,
+    solve_bookings,
     tangled_problem,
-    valid_schedules,
     ward,
 )
 from theatreplan.optimizer.checker import _chance_of_outlasting
-from theatreplan.optimizer.explain.overflow import overflow_chances
-from theatreplan.optimizer.explain.reasons import reasons
+from theatreplan.optimizer.explain.overflow import compute_overflow_chances
+from theatreplan.optimizer.explain.reasons import find_reasons
 from theatreplan.optimizer.model.risk import MARGIN, overrun_chance
 from theatreplan.optimizer.problem import Goals
 from theatreplan.optimizer.result import Options
@@ -48,16 +48,16 @@ def test_a_predictable_list_is_fuller_than_the_target_and_an_uncertain_one_less_
     cases += [case(f"unsure{number}", 30, minutes_sd=25, specialty="Eyes") for number in range(12)]
     grid = [session("sure", minutes=300), session("unsure", minutes=300, specialty="Eyes")]
     flat = problem(cases, grid, targets=Goals(1, 0.05, 1, 99))
-    assert Counter(booked(flat).values()) == {"sure": 9, "unsure": 9}
-    assert Counter(booked(replace(flat, max_overrun=0.1)).values()) == {"sure": 10, "unsure": 7}
+    assert Counter(solve_bookings(flat).values()) == {"sure": 9, "unsure": 9}
+    assert Counter(solve_bookings(replace(flat, max_overrun=0.1)).values()) == {"sure": 10, "unsure": 7}
 
 
 def test_a_case_that_is_too_risky_alone_says_so_and_a_pin_accepts_it():
     tiny = problem([case("a", minutes_sd=20)], [session("s")], max_overrun=0.2)
-    assert booked(tiny) == {}
-    assert broken(tiny, {"a": "s"}) == {"overrun_risk"}
-    assert "too likely" in reasons(tiny, {})["a"].detail
-    assert booked(tiny.pinning({"a": "s"})) == {"a": "s"}
+    assert solve_bookings(tiny) == {}
+    assert find_broken_rules(tiny, {"a": "s"}) == {"overrun_risk"}
+    assert "too likely" in find_reasons(tiny, {})["a"].detail
+    assert solve_bookings(tiny.with_pins({"a": "s"})) == {"a": "s"}
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -65,16 +65,16 @@ def test_the_optimum_equals_that_of_brute_force(seed):
     build = tangled_problem if seed % 3 == 0 else random_problem
     tiny = add_uncertainty(build(seed, preset=PRESETS[seed % 2]), seed)
     result = solve(tiny, Options(threads=1, polish=False))
-    optimum = min(score.cost(tiny.weights) for _, score in valid_schedules(tiny))
+    optimum = min(score.cost(tiny.weights) for _, score in list_valid_schedules(tiny))
     assert result.optimised == pytest.approx((optimum, optimum), abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_no_session_of_a_larger_schedule_runs_over_more_often_in_simulation(seed):
-    tiny = add_uncertainty(random_problem(seed, cases=60, sessions=8, preset=PRESETS[seed % 2]), seed).pinning(
+    tiny = add_uncertainty(random_problem(seed, cases=60, sessions=8, preset=PRESETS[seed % 2]), seed).with_pins(
         {"c0": ""}
     )
-    schedule = booked(tiny, quick=True)
+    schedule = solve_bookings(tiny, quick=True)
     random = np.random.default_rng(seed)
     assert schedule
     for session_id in set(schedule.values()):
@@ -102,6 +102,6 @@ def test_a_wards_chance_of_overflowing_agrees_with_a_simulation():
     tiny = problem(cases, [session("s", 0, 120), session("t", 3)], ward(2, 2, 2, 1))
     random = np.random.default_rng(0)
     a, b = (np.rint(draw_lognormal(listed.stay_days, listed.stay_sd, random)) for listed in cases[:2])
-    chances = overflow_chances(tiny, {"a": "s", "b": "s", "c": "t"})
+    chances = compute_overflow_chances(tiny, {"a": "s", "b": "s", "c": "t"})
     expected = [0, 0, ((a > 2) & (b > 2)).mean(), ((a > 3) | (b > 3)).mean()]
     assert list(chances.values()) == pytest.approx(expected, abs=0.004)

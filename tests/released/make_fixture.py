@@ -135,14 +135,14 @@ def rows(connection, view, columns):
 def write_snapshot(folder):
     """Write a hospital with one session a day and a theatre log. Every third case needs an estimate of its minutes."""
     from theatreplan.etl.synthetic import SyntheticHospital
-    from theatreplan.etl.synthetic.log import log_for
+    from theatreplan.etl.synthetic.log import draw_log
 
     hospital = SyntheticHospital(rooms=1, fortnights=3, start=PAST)
     tables = hospital.tables()
     tables["sessions"] = [session for session in tables["sessions"] if session["start_time"] == "08:00"]
     tables["waiting_list"] = cases = tables["waiting_list"][:KEPT_CASES]
     logged = [case | {"surgeon": None} for case in cases]
-    tables["theatre_log"] = log_for(logged, end=PAST - timedelta(days=8), cases=LOGGED_CASES)
+    tables["theatre_log"] = draw_log(logged, end=PAST - timedelta(days=8), cases=LOGGED_CASES)
     for case in cases[::3]:
         case["expected_minutes"] = None
     hospital.write_tables(tables, folder)
@@ -221,7 +221,7 @@ def fill_store(service, snapshot):
 
 
 def main(target):
-    from theatreplan.service.context import connected
+    from theatreplan.service.context import open_service
 
     target.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
@@ -230,7 +230,7 @@ def main(target):
         snapshot = write_snapshot(home / "snapshot")
         os.environ |= {"THEATREPLAN_HOME": scratch, "THEATREPLAN_CONFIG": str(snapshot / "hospital.toml")}
         os.environ["AIRFLOW_HOME"] = str(home / "airflow")
-        with connected() as service:
+        with open_service() as service:
             fill_store(service, snapshot)
             with service.store.transaction() as connection:
                 found = views(connection)

@@ -23,8 +23,9 @@ from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import action_items, ledger, runs, sweeps
 from theatreplan.optimizer.problem import GOALS
 from theatreplan.outputs.advice.report import MailedAdvice
-from theatreplan.service.context import connected
+from theatreplan.service.context import open_service
 from theatreplan.service.schedule_job import runner
+from theatreplan.service.schedule_job.extract import Extract
 from theatreplan.service.schedule_job.stored_plan import StoredPlan, load_plan
 from theatreplan.workflows.sweep import POOL
 
@@ -32,8 +33,8 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interfac
 FIRST_RELEASE = Path(__file__).with_name("f3d72f2")
 """It had no ledger, action items, estimates or advice."""
 DOCUMENTS = {
-    "extract": runner.Extract,
-    "log": runner.Extract,
+    "extract": Extract,
+    "log": Extract,
     "snapshot": Snapshot,
     "standing": BookingState,
     "solution": StoredPlan,
@@ -130,7 +131,7 @@ def test_every_run_document_opens_whole(release, upgraded):
     query = "SELECT run_id, kind, content FROM theatreplan.run_document ORDER BY 1, 2"
     before = upgraded.sql(query)
     assert before
-    with connected() as service, service.store.transaction() as connection:
+    with open_service() as service, service.store.transaction() as connection:
         for run_id, kind, _ in before:
             runs.save(connection, run_id, kind, runs.load(connection, run_id, kind, DOCUMENTS[kind]))
     for (run_id, kind, stored), (_, _, now) in zip(before, upgraded.sql(query), strict=True):
@@ -149,9 +150,9 @@ def test_the_settings_of_every_run_open_whole(upgraded):
 def test_every_stored_sweep_opens_whole(upgraded):
     rows = upgraded.sql("SELECT list_key, pool FROM theatreplan.sweep_pool")
     assert len(rows) == 2
-    with connected() as service:
+    with open_service() as service:
         for key, stored in rows:
-            pool = POOL.validate_json(sweeps.StoreShelf(service.store).get(key))
+            pool = POOL.validate_json(sweeps.StoreCache(service.store).get(key))
             assert pool.scores and pool.bounds
             assert find_losses(stored, json.loads(POOL.dump_json(pool))) == []
 
@@ -159,8 +160,8 @@ def test_every_stored_sweep_opens_whole(upgraded):
 def test_every_row_of_the_ledger_opens_whole(upgraded):
     query = "SELECT to_jsonb(l) - 'made_by' - 'changed_by' FROM theatreplan.ledger l ORDER BY id"
     stored = [row for (row,) in upgraded.sql(query)]
-    with connected() as service, service.store.transaction() as connection:
-        entries = ledger.concerning(connection, [row["case_id"] for row in stored], TODAY)
+    with open_service() as service, service.store.transaction() as connection:
+        entries = ledger.read_entries(connection, [row["case_id"] for row in stored], TODAY)
     assert find_losses(stored, TypeAdapter(list).dump_python(entries, mode="json")) == []
     assert len(entries) == len(stored) > 0
 
@@ -170,17 +171,17 @@ def test_every_open_action_item_opens_whole(upgraded):
     stored = upgraded.sql(
         "SELECT kind, case_id, about, detail, displaces FROM theatreplan.matter WHERE closed_by IS NULL"
     )
-    with connected() as service, service.store.transaction() as connection:
-        items = action_items.still_open(connection)
+    with open_service() as service, service.store.transaction() as connection:
+        items = action_items.read_open(connection)
     now = [(item.kind, item.case_id, item.about, item.detail, list(item.displaces)) for item in items]
     assert sorted(now) == sorted(stored)
 
 
 def test_every_stored_plan_gives_the_bookings_it_gave(upgraded):
-    with connected() as service, service.store.transaction() as connection:
+    with open_service() as service, service.store.transaction() as connection:
         for (run_id,) in upgraded.sql("SELECT run_id FROM theatreplan.schedule_versions"):
             run = runs.get(connection, run_id)
-            raw = runs.load(connection, run_id, "extract", runner.Extract).raw
+            raw = runs.load(connection, run_id, "extract", Extract).raw
             plan = load_plan(connection, run)
             assert len(raw.tables["waiting_list"].rows) == plan.snapshot.rows
             for key in ("goals", "objective", "bound", "status", "gap", "reasons"):
@@ -261,7 +262,7 @@ def test_a_replan_keeps_the_released_bookings_and_the_pending_mail_goes_out(upgr
     first, second = upgraded.published(FIRST), upgraded.published(SECOND)
     withdrawn = min(second)
     upgraded.sql("DELETE FROM hospital.waiting_list WHERE case_id = :id", id=withdrawn)
-    with connected() as service:
+    with open_service() as service:
         request = runner.Request(start=SECOND, today=TODAY, triggered_by="test")
         assert runner.run_all(service, request).status == "published"
 

@@ -61,15 +61,9 @@ def solve_bookings(tiny, **options):
     return dict(solve(tiny, Options(**{"threads": 1} | options)).schedule)
 
 
-booked = solve_bookings  # RENAMED
-
-
 def find_broken_rules(tiny, schedule):
     """Return the names of the rules that the schedule breaks."""
     return {violation.rule for violation in check_bookings(tiny, schedule.items()).violations}
-
-
-broken = find_broken_rules  # RENAMED
 
 
 def random_problem(seed, cases=5, sessions=3, preset="paper"):
@@ -187,9 +181,6 @@ def list_valid_schedules(tiny):
         verdict = check_bookings(tiny, schedule.items())
         if not verdict.violations:
             yield schedule, verdict.score
-
-
-valid_schedules = list_valid_schedules  # RENAMED
 
 
 def with_protected(tiny, seed):

@@ -11,7 +11,7 @@ from tests.support.days import FIRST, Days, day
 from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.etl.database import SQL_FOLDER
 from theatreplan.etl.store import approvals, schema
-from theatreplan.service.context import connected
+from theatreplan.service.context import open_service
 from theatreplan.service.environment import Environment
 
 WEEK = 7
@@ -50,7 +50,10 @@ class RestlessHospital(RuleBasedStateMachine):
         self.ids = count()
         self.hospital.configure(SETTINGS)
         environment = Environment(home=home, database_url=url)
-        with connected(environment, check_schema=False) as self.service, self.service.store.transaction() as connection:
+        with (
+            open_service(environment, check_schema=False) as self.service,
+            self.service.store.transaction() as connection,
+        ):
             connection.exec_driver_sql("DROP SCHEMA IF EXISTS theatreplan, hospital CASCADE")
             connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text())
             schema.migrate(connection)

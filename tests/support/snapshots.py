@@ -66,6 +66,3 @@ def validate_folder(folder, **options):
 def read_csv(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
-
-
-checked = validate_folder  # RENAMED

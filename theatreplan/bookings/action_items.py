@@ -7,11 +7,11 @@ from datetime import date, timedelta
 from theatreplan.bookings.outcomes import find_cancelling_party
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.action_item import ActionItem, ActionKind
-from theatreplan.etl.derive import case_of
+from theatreplan.etl.derive import build_case
 from theatreplan.optimizer.explain.breaches import find_breaches
-from theatreplan.optimizer.explain.one_case import explain
+from theatreplan.optimizer.explain.one_case import explain_case
 from theatreplan.optimizer.problem import Case, Problem
-from theatreplan.plan.breaches import breach_items, describe_remedy
+from theatreplan.plan.breaches import describe_remedy, find_breach_items
 from theatreplan.plan.plan import Plan
 
 MAX_SUGGESTED_PINS = 20
@@ -40,7 +40,7 @@ def find_action_items(
     yield from _report_unbooked_cases(plan, fixed_problem, unbooked, rebook_by)
 
     reported = {case.id for case in unbooked}
-    yield from (item for item in plan.matters if item.case_id not in reported)
+    yield from (item for item in plan.action_items if item.case_id not in reported)
     yield from _report_late_in_later_horizons(plan, state)
     yield from _report_missed_rebooking_limits(plan, state, today)
 
@@ -97,7 +97,7 @@ def _suggest_pin(plan: Plan, fixed_problem: Problem, case: Case) -> tuple[str, t
     cases = tuple(other for other in fixed_problem.cases if other.id in schedule or other.id == case.id)
     # A pin needs no notice, so there is no first day of admission.
     problem = replace(fixed_problem, cases=cases, first_admission=None).with_history(schedule)
-    best = next(iter(explain(problem, schedule, case.id).alternatives), None)
+    best = next(iter(explain_case(problem, schedule, case.id).alternatives), None)
     if best is None:
         return "", ()
     displaced = tuple(other.id for other in best.displaced)
@@ -109,7 +109,7 @@ def _report_late_in_later_horizons(plan: Plan, state: BookingState) -> Iterator[
     """Yield an item for each protected patient who is late in a later horizon, if a pin here is in time."""
     late = {}
     for row in state.later:
-        case = case_of(row, plan.snapshot.settings)
+        case = build_case(row, plan.snapshot.settings)
         if case.protected and case.due_day < plan.problem.days and not case.pinned_session:
             late[case.id] = case
     if not late:
@@ -118,10 +118,10 @@ def _report_late_in_later_horizons(plan: Plan, state: BookingState) -> Iterator[
     problem = replace(plan.problem, cases=(*plan.problem.cases, *late.values()))
     avoidable = [
         breach
-        for breach in find_breaches(problem, plan.result.schedule, plan.promised)
+        for breach in find_breaches(problem, plan.result.schedule, plan.fixed_case_ids)
         if breach.case.id in late and breach.remedy.last_day <= breach.case.due_day
     ]
-    for item in breach_items(problem, avoidable):
+    for item in find_breach_items(problem, avoidable):
         booked_for = state.live_by_case[item.case_id].date
         yield item._replace(kind=ActionKind.LATE, detail=f"It is booked for {booked_for}. {item.detail}")
 

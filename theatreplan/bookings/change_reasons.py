@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.plan.changes import make_booking
-from theatreplan.plan.plan import Plan, ScheduleRow
+from theatreplan.plan.plan import Plan
+from theatreplan.plan.rows import ScheduleRow
 
 
 def explain_released_bookings(

@@ -18,7 +18,7 @@ from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.verify import check_pins
-from theatreplan.plan.plan import ScheduleRow
+from theatreplan.plan.rows import ScheduleRow
 
 _SECONDS_TO_CHOOSE = 10
 """The time limit for choosing among pins that do not all fit."""
@@ -37,7 +37,7 @@ def fix_bookings(
     admitted = _find_admitted_bookings(problem, state, context.today, pins)
     colliding = find_collisions(problem, pins | admitted, state)
 
-    problem = problem.pinning(dict.fromkeys(pins, ""))
+    problem = problem.with_pins(dict.fromkeys(pins, ""))
     problem = _fix_pins(problem, _leave_out(pins, colliding), state, context.today, nightly=nightly)
     problem = _fix_those_that_fit(problem, _leave_out(admitted, colliding))
 
@@ -141,7 +141,7 @@ def _fix_pins(problem: Problem, pins: Schedule, state: BookingState, today: date
 
     problem = _fix_those_that_fit(problem, already_booked)
     problem = _fix_those_that_fit(problem, optional)
-    problem = problem.pinning(required)
+    problem = problem.with_pins(required)
     check_pins(problem)
     return problem
 
@@ -150,7 +150,7 @@ def _fix_those_that_fit(problem: Problem, bookings: Schedule) -> Problem:
     """Return the problem with as many of these bookings pinned as fit beside its present pins."""
     if not bookings:
         return problem
-    return problem.pinning(keep_bookings(problem, bookings, Deadline(_SECONDS_TO_CHOOSE)))
+    return problem.with_pins(keep_bookings(problem, bookings, Deadline(_SECONDS_TO_CHOOSE)))
 
 
 def _leave_out(bookings: Schedule, case_ids: Container[str]) -> dict[str, str]:

@@ -8,7 +8,8 @@ from theatreplan.bookings.outcomes import apply_replan
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.ledger_entry import LedgerEntry
-from theatreplan.plan.plan import Plan, ScheduleRow
+from theatreplan.plan.plan import Plan
+from theatreplan.plan.rows import ScheduleRow
 
 _DETAILS = (
     "room",

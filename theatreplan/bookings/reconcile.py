@@ -11,9 +11,9 @@ from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.ledger_entry import LedgerEntry
-from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
+from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, format_rows
 from theatreplan.etl.validation.table_validator import TableValidator
-from theatreplan.plan.plan import ScheduleRow
+from theatreplan.plan.rows import ScheduleRow
 
 _IDENTIFYING_COLUMNS = ("specialty", "procedure", "priority", "earliest_date", "due_date", "patient_id")
 """A row that has lost its case id is matched to a booked case by these columns."""
@@ -266,7 +266,7 @@ class Reconciler:
             "or another horizon's run handles them": [self.snapshot.case_rows[case_id] for case_id in lost_pin],
         }
         return [
-            f"waiting_list.sql: {warning}: {row_list(sorted(rows))}"
+            f"waiting_list.sql: {warning}: {format_rows(sorted(rows))}"
             for warning, rows in rows_by_warning.items()
             if rows
         ]

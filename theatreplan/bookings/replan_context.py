@@ -10,7 +10,7 @@ from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Case, Problem, Session
 from theatreplan.optimizer.verify import check_bookings
 from theatreplan.plan.changes import make_booking
-from theatreplan.plan.plan import ScheduleRow
+from theatreplan.plan.rows import ScheduleRow
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class ReplanContext:
 
     def build_problem(self, snapshot: Snapshot) -> Problem:
         """Return the snapshot's problem with these dates and pins, and the operations that are done."""
-        problem = build_problem(snapshot).as_of(self.today).pinning(self.pins)
+        problem = build_problem(snapshot).as_of(self.today).with_pins(self.pins)
         done = []
         for row in self.past:
             session = problem.session.get(row.session_id)

@@ -22,12 +22,12 @@ def advise(
     jobs: options.Jobs = None,
 ) -> None:
     """Say where each specialty and ward stands, which grid would do better, and what more would buy."""
-    from theatreplan.outputs.advice.files import require_room, write_advice
+    from theatreplan.outputs.advice.files import require_advice_folder, write_advice
     from theatreplan.workflows.advise import build_advice, find_spare_sessions, load_hospital
     from theatreplan.workflows.parallel import choose_workers
     from theatreplan.workflows.replay import Replayer
 
-    require_room(out, folder)
+    require_advice_folder(out, folder)
     with terminal.show_progress() as show:
         show(f"reading {folder}")
         hospital, original = load_hospital(folder, fortnights, policy)

@@ -24,7 +24,7 @@ def compare(
 ) -> None:
     """Solve what-if scenarios side by side, and name each one's bottleneck."""
     from theatreplan.optimizer.deadline import Deadline
-    from theatreplan.optimizer.explain.bottleneck import bottlenecks
+    from theatreplan.optimizer.explain.bottleneck import find_bottlenecks
     from theatreplan.outputs.common.atomic import require_writable
     from theatreplan.outputs.comparison.report import Scenario, write_comparison
 
@@ -39,7 +39,7 @@ def compare(
         terminal.print_error(f"... scenario {name}")
         plan = snapshots.solve_snapshot(snapshot, problem, time_limit=time_limit, threads=threads, seed=seed)
         deadline = Deadline(max(MIN_BOTTLENECK_SECONDS, time_limit))
-        scenarios.append(Scenario(name, plan, bottlenecks(problem, deadline)))
+        scenarios.append(Scenario(name, plan, find_bottlenecks(problem, deadline)))
     write_comparison(scenarios, out)
     _print_scenarios(scenarios)
     terminal.print_lines("", f"Open {out / 'report.html'}")
@@ -47,11 +47,11 @@ def compare(
 
 def _print_scenarios(scenarios: Sequence["Scenario"]) -> None:
     from theatreplan.optimizer.problem import GOALS
-    from theatreplan.words import PATIENTS, TITLES, amount
+    from theatreplan.words import GOAL_TITLES, PATIENT_TITLES, format_goal_value
 
     rows = []
     for scenario in scenarios:
         summary = scenario.plan.summary
-        goal_values = [amount(goal, summary["goals"][goal]["value"]) for goal in GOALS]
+        goal_values = [format_goal_value(goal, summary["goals"][goal]["value"]) for goal in GOALS]
         rows.append((scenario.name, *summary["patients"].values(), *goal_values, scenario.verdict[0]))
-    terminal.print_table(("scenario", *PATIENTS.values(), *TITLES.values(), ""), rows)
+    terminal.print_table(("scenario", *PATIENT_TITLES.values(), *GOAL_TITLES.values(), ""), rows)

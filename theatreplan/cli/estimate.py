@@ -42,8 +42,8 @@ def estimate(
 
 
 def _print_study(study: "LogStudy") -> None:
-    from theatreplan.outputs.estimates.report import headline
-    from theatreplan.words import counted
+    from theatreplan.outputs.estimates.report import describe_accuracy
+    from theatreplan.words import format_count
 
     snapshot = study.snapshot
     terminal.print_remarks([*snapshot.notes, *study.log.notes], [*snapshot.warnings, *study.warnings])
@@ -51,7 +51,7 @@ def _print_study(study: "LogStudy") -> None:
     parts = [f"{name} {count:,}" for name, count in counts.items() if name != "read" and (count or name == "timed")]
     estimated = sum(minutes is not None for _, minutes, _ in study.cases)
     terminal.print_lines(
-        f"{counted(counts['read'], 'row')} of the log: {', '.join(parts)}.",
-        f"The minutes of {estimated:,} of {counted(len(snapshot.cases), 'waiting case')} are estimated.",
-        headline(study),
+        f"{format_count(counts['read'], 'row')} of the log: {', '.join(parts)}.",
+        f"The minutes of {estimated:,} of {format_count(len(snapshot.cases), 'waiting case')} are estimated.",
+        describe_accuracy(study),
     )

@@ -16,9 +16,9 @@ def explain_placement(
     policy: options.Preset = None,
 ) -> None:
     """Say why a case is where it is, or what booking it would cost."""
-    from theatreplan.optimizer.explain.one_case import explain
+    from theatreplan.optimizer.explain.one_case import explain_case
     from theatreplan.optimizer.verify import check_bookings
-    from theatreplan.outputs.schedule.explanation import explanation_text
+    from theatreplan.outputs.schedule.explanation import format_explanation
     from theatreplan.workflows.existing_schedule import find_rejection_faults, freeze_history, list_pairs, require_case
 
     snapshot, problem = snapshots.read_snapshot(folder, file, policy=policy)
@@ -33,4 +33,4 @@ def explain_placement(
         terminal.print_error("Error: the schedule breaks a rule. Fix or replan it first.")
         terminal.print_error(*errors.describe_violations(violations))
         raise typer.Exit(errors.BAD_INPUT_STATUS)
-    terminal.print_lines(explanation_text(problem, explain(problem, dict(pairs), case_id)))
+    terminal.print_lines(format_explanation(problem, explain_case(problem, dict(pairs), case_id)))

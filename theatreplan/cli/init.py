@@ -32,7 +32,7 @@ def init(
 
 def _draft_settings(folder: Path, paths: list[Path]) -> None:
     from theatreplan.outputs.starter.draft import write_draft
-    from theatreplan.words import counted
+    from theatreplan.words import format_count
 
     if folder.is_file():
         raise typer.BadParameter("is a file. Write: init DIR --from FILE...", param_hint="DIR")
@@ -43,6 +43,6 @@ def _draft_settings(folder: Path, paths: list[Path]) -> None:
     )
     terminal.print_lines("", *(f"{number}. {question}" for number, question in enumerate(questions, 1)))
     terminal.print_lines(
-        f"Wrote {folder / 'hospital.toml'}, with {counted(len(questions), 'question')}. Check it, then run:"
+        f"Wrote {folder / 'hospital.toml'}, with {format_count(len(questions), 'question')}. Check it, then run:"
     )
     terminal.print_lines(f"  theatreplan validate {folder}")

@@ -43,7 +43,7 @@ def settle_mail(
     from theatreplan.etl.store import outbox
 
     with connect() as service, service.store.transaction() as connection:
-        if not outbox.mark(connection, mail_id, "pending" if resend else "sent", "Settled by hand."):
+        if not outbox.set_status(connection, mail_id, "pending" if resend else "sent", "Settled by hand."):
             raise input_error(f"Mail {mail_id}", "does not exist", "`theatreplan mail list` shows the ids.")
     outcome = "goes out with the next `theatreplan mail send`" if resend else "counts as sent"
     terminal.print_lines(f"Mail {mail_id} {outcome}.")

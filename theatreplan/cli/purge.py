@@ -6,7 +6,7 @@ from theatreplan.cli.connection import connect
 
 def purge_old_data(config: options.Config = None) -> None:
     """Delete the patient rows and reports that are past the retention period."""
-    from theatreplan.service.schedule_job.office_files import purge
+    from theatreplan.service.retention import purge
 
     with connect(config) as service:
         count = purge(service)

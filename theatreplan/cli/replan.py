@@ -40,7 +40,7 @@ def replan(
     plan = snapshots.solve_snapshot(
         snapshot, problem, bookings, left_waiting, time_limit=time_limit, threads=threads, seed=seed, polish=polish
     )
-    results.print_breaches(plan.summary, plan.late)
+    results.print_breaches(plan.summary, plan.breach_rows)
     _print_changes(plan, problem, len(bookings))
     snapshots.save_plan(plan, out, previous.with_name(CALENDAR))
 

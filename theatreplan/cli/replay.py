@@ -87,8 +87,8 @@ def replay(
 
 
 def _print_tables(report: "ReplayReport", policies: Sequence[str]) -> None:
-    tables = {"All patients": report.table()}
-    tables |= {title: report.class_table(name) for name, title in report.class_titles.items()}
+    tables = {"All patients": report.build_overall_table()}
+    tables |= {title: report.build_class_table(name) for name, title in report.class_titles.items()}
     for heading, table in tables.items():
         rows = []
         for title, cells in table:

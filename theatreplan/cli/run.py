@@ -1,7 +1,7 @@
 """The command `run`."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -10,6 +10,7 @@ from theatreplan.cli.connection import connect, load_environment
 
 if TYPE_CHECKING:
     from theatreplan.etl.store.runs import Run
+    from theatreplan.plan.summary import Summary
     from theatreplan.service.context import Service
 
 
@@ -75,16 +76,17 @@ def run(
 
 def _print_run(service: "Service", run: "Run") -> None:
     from theatreplan.etl.store import action_items, publications
-    from theatreplan.outputs.emails.action_item_lines import action_item_lines
-    from theatreplan.service.schedule_job.office_files import report_folder
+    from theatreplan.outputs.emails.action_item_lines import describe_action_items
+    from theatreplan.service.report_folders import report_folder
 
     with service.store.transaction() as connection:
         current = publications.current(connection, run.horizon_start)
-        new_items = action_items.raised_by(connection, run.id)
+        new_items = action_items.read_raised_by(connection, run.id)
     assert current is not None
     if run.status == "published":
-        results.print_breaches(run.summary)
-        results.print_summary(run.summary)
+        summary = cast("Summary", run.summary)
+        results.print_breaches(summary)
+        results.print_summary(summary)
         outcome = "is published"
     elif new_items:
         outcome = "stands"
@@ -92,6 +94,6 @@ def _print_run(service: "Service", run: "Run") -> None:
         outcome = "stands: nothing has changed"
     terminal.print_lines(
         f"Run {run.id}: version {current.version} of the horizon from {run.horizon_start} {outcome}.",
-        *action_item_lines(new_items),
+        *describe_action_items(new_items),
         f"Open {report_folder(service, current) / 'report.html'}",
     )

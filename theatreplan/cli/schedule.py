@@ -29,5 +29,5 @@ def schedule(
     plan = snapshots.solve_snapshot(
         snapshot, problem, time_limit=time_limit, threads=threads, seed=seed, polish=polish, model=model
     )
-    results.print_breaches(plan.summary, plan.late)
+    results.print_breaches(plan.summary, plan.breach_rows)
     snapshots.save_plan(plan, out)

@@ -28,9 +28,9 @@ def read_snapshot(
     """Load a snapshot, and print its notes and warnings."""
     with terminal.show_progress() as show:
         show(f"reading {folder}")
-        from theatreplan.workflows.schedule import load
+        from theatreplan.workflows.schedule import load_folder
 
-        snapshot, problem = load(folder, schedule, policy=policy)
+        snapshot, problem = load_folder(folder, schedule, policy=policy)
     terminal.print_remarks(snapshot.notes, snapshot.warnings)
     return snapshot, problem
 

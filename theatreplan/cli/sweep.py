@@ -62,7 +62,7 @@ def analyse(
 
 
 def _print_report(report: "AcceptanceReport", out: Path) -> None:
-    from theatreplan.words import TITLES
+    from theatreplan.words import GOAL_TITLES
 
     analysis = report.analysis
     _, all_rates = analysis.arrays
@@ -76,7 +76,7 @@ def _print_report(report: "AcceptanceReport", out: Path) -> None:
     rows = []
     for title, rates in rates_by_title.items():
         rows.append((title, *(f"{rate:.1%}" for rate in rates)))
-    terminal.print_table(("acceptance rate", *TITLES.values()), rows)
+    terminal.print_table(("acceptance rate", *GOAL_TITLES.values()), rows)
     terminal.print_lines(
         "",
         f"{len(analysis.non_dominated)} of {len(analysis.weights)} weight sets are not dominated. {report.headline}.",

@@ -22,21 +22,21 @@ def validate(folder: options.Snapshot) -> None:
 
 
 def _describe_horizon(problem: "Problem") -> str:
-    from theatreplan.words import counted, period
+    from theatreplan.words import format_count, format_period
 
     units = {unit for unit, _ in problem.beds or ()}
     return (
-        f"Valid for {period(problem.start, problem.days)}: "
-        f"{counted(len(problem.sessions), 'session')}, {counted(len(units), 'bed unit')}."
+        f"Valid for {format_period(problem.start, problem.days)}: "
+        f"{format_count(len(problem.sessions), 'session')}, {format_count(len(units), 'bed unit')}."
     )
 
 
 def _describe_rows(snapshot: "Snapshot", problem: "Problem") -> str:
-    from theatreplan.words import counted
+    from theatreplan.words import format_count
 
     groups = {case.group for case in problem.cases}
     parts = [
-        f"{counted(len(problem.cases), 'case')} in {counted(len(groups), 'surgery group')}",
+        f"{format_count(len(problem.cases), 'case')} in {format_count(len(groups), 'surgery group')}",
         f"{len(snapshot.rejected)} rejected",
         f"{snapshot.copies} copies",
     ]
@@ -44,4 +44,4 @@ def _describe_rows(snapshot: "Snapshot", problem: "Problem") -> str:
         parts.append(f"{snapshot.filtered} filtered out")
     bucket_sizes = Counter(case.bucket for case in problem.cases)
     buckets = ", ".join(f"{name} {size:,}" for name, size in sorted(bucket_sizes.items()))
-    return f"{counted(snapshot.rows, 'row')}: {', '.join(parts)}. By bucket: {buckets or 'none'}."
+    return f"{format_count(snapshot.rows, 'row')}: {', '.join(parts)}. By bucket: {buckets or 'none'}."

@@ -21,10 +21,10 @@ def approve_weights(
 ) -> None:
     """Record the weights that every later run uses. They are scaled to sum to 1."""
     from theatreplan.etl.settings.planning import Weights
-    from theatreplan.etl.settings.section import validated
+    from theatreplan.etl.settings.section import validate_section
     from theatreplan.etl.store import approvals
 
-    chosen = validated(Weights, dict(zip(Weights.model_fields, values, strict=True)), "The weights").goals()
+    chosen = validate_section(Weights, dict(zip(Weights.model_fields, values, strict=True)), "The weights").goals()
     with connect() as service, service.store.transaction() as connection:
         approval = approvals.approve(connection, chosen, by, note)
     listed = ", ".join(f"{goal} {weight:.4g}" for goal, weight in approval.weights._asdict().items())

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, row_list
+from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, format_rows
 from theatreplan.etl.tables import THEATRE_LOG, WAITING_LIST
-from theatreplan.etl.validation.cases import too_many_rejected
+from theatreplan.etl.validation.cases import check_rejection_limit
 from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.optimizer.spread import Spread
-from theatreplan.words import counted
+from theatreplan.words import format_count
 
 if TYPE_CHECKING:
     from theatreplan.analytics.estimates.estimator import Estimate
@@ -42,7 +42,7 @@ class Spreads(NamedTuple):
     stay_days: Spread | None
 
 
-def estimated_snapshot(
+def validate_and_estimate(
     raw: RawSnapshot, frozen: Mapping[str, Record] | None = None, former_sessions: Collection[str] = ()
 ) -> Snapshot:
     """Validate a snapshot, and apply the estimates if it has a log.
@@ -58,7 +58,7 @@ def estimated_snapshot(
     try:
         snapshot = validate(raw, former_sessions=former_sessions, estimated=bool(log or frozen))
         if log or frozen:
-            snapshot = with_estimates(snapshot, log, frozen=frozen).snapshot
+            snapshot = apply_estimates(snapshot, log, frozen=frozen).snapshot
     except InputError as error:
         if not faults:
             raise
@@ -67,7 +67,7 @@ def estimated_snapshot(
     return replace(snapshot, findings=snapshot.findings + unread)
 
 
-def with_estimates(
+def apply_estimates(
     snapshot: Snapshot, log: TheatreLog | None, *, frozen: Mapping[str, Record] | None = None
 ) -> Estimated:
     """Apply `[estimates] use` to a snapshot of the hospital's own figures. Raise InputError for too many gaps.
@@ -96,7 +96,7 @@ def with_estimates(
     return Estimated(replace(filled, notes=notes, findings=findings, estimates=used), used, accuracy)
 
 
-def spreads(snapshot: Snapshot, log: TheatreLog) -> dict[str, Spreads]:
+def estimate_spreads(snapshot: Snapshot, log: TheatreLog) -> dict[str, Spreads]:
     """Return how the log expects each case to vary, by case id, whatever figures a schedule takes for it."""
     from theatreplan.estimates.log_study import LogStudy
 
@@ -194,10 +194,12 @@ def _reject_gaps(snapshot: Snapshot, chooser: _Chooser) -> Snapshot:
             cases.append(case)
     if not rejected:
         return snapshot
-    rows = row_list(rejection.row for rejection in rejected)
+    rows = format_rows(rejection.row for rejection in rejected)
     finding = f"{WAITING_LIST.name}: rejected for lack of an estimate or a ward: {rows}"
     rejected = sorted(snapshot.rejected + rejected, key=lambda rejection: rejection.row)
-    if stops := too_many_rejected(WAITING_LIST.name, snapshot.rows - snapshot.filtered, rejected, snapshot.settings):
+    if stops := check_rejection_limit(
+        WAITING_LIST.name, snapshot.rows - snapshot.filtered, rejected, snapshot.settings
+    ):
         raise InputError([*stops, *(fault for rejection in rejected for fault in rejection.faults)])
     return replace(snapshot, cases=cases, rejected=rejected, findings=[*snapshot.findings, finding])
 
@@ -214,9 +216,9 @@ def _find_gaps(case: CaseRow, chooser: _Chooser) -> Iterator[tuple[str, str, str
 def _describe_use(used: Mapping[str, Record], frozen: Mapping[str, Record]) -> Iterator[str]:
     for column in _COLUMNS:
         if given := [figures["given"][column] for figures in used.values() if column in figures]:
-            note = f"{column} is estimated from the theatre log for {counted(len(given), 'case')}"
+            note = f"{column} is estimated from the theatre log for {format_count(len(given), 'case')}"
             if replaced := len(given) - given.count(None):
                 note += f", {replaced:,} of them in place of a figure that it beat in the back-test"
             yield note
     if kept := sum(figures == frozen.get(case_id) for case_id, figures in used.items()):
-        yield f"the estimates of {counted(kept, 'earlier booking')} stay as they were"
+        yield f"the estimates of {format_count(kept, 'earlier booking')} stay as they were"

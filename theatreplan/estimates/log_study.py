@@ -8,11 +8,11 @@ from typing import Any, Self
 
 from theatreplan.analytics.estimates.backtest import Score
 from theatreplan.analytics.estimates.cases import Case, Operation
-from theatreplan.analytics.estimates.estimator import Estimate, Findings, Learnt, learn
+from theatreplan.analytics.estimates.estimator import Estimate, Findings, LogFindings, estimate_cases
 from theatreplan.analytics.estimates.outliers import PLAUSIBLE_MINUTES
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.labels import label_key
-from theatreplan.etl.snapshot import Record, Snapshot, row_list
+from theatreplan.etl.snapshot import Record, Snapshot, format_rows
 from theatreplan.etl.validation.theatre_log import DONE, TheatreLog
 
 
@@ -22,7 +22,7 @@ class LogStudy:
 
     snapshot: Snapshot
     log: TheatreLog
-    learnt: Learnt
+    learnt: LogFindings
 
     @classmethod
     def of(cls, snapshot: Snapshot, log: TheatreLog, *, prove: bool = True) -> Self:
@@ -36,7 +36,7 @@ class LogStudy:
             for row in log.records
             if row["outcome"] == DONE
         ]
-        return cls(snapshot, log, learn(done, waiting, prove=prove))
+        return cls(snapshot, log, estimate_cases(done, waiting, prove=prove))
 
     @property
     def cases(self) -> list[tuple[CaseRow, Estimate | None, Estimate | None]]:
@@ -55,12 +55,12 @@ class LogStudy:
             shortest, longest = PLAUSIBLE_MINUTES
             warnings.append(
                 f"theatre_log: times under {shortest} minutes or over {longest // 60} hours are taken as slips, "
-                f"unless they are usual for the procedure: {row_list(self.slips)}"
+                f"unless they are usual for the procedure: {format_rows(self.slips)}"
             )
         settings = self.snapshot.settings
         after_horizon = str(settings.start + timedelta(settings.horizon.days))
         if late := [number for number, row in self._done_rows if row["date"] >= after_horizon]:
-            warnings.append(f"theatre_log: operations dated after the horizon are learnt from too: {row_list(late)}")
+            warnings.append(f"theatre_log: operations dated after the horizon are learnt from too: {format_rows(late)}")
         return warnings
 
     @property

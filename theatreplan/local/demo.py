@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from email import message_from_bytes
 from email.policy import SMTP
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.etl.files.folder import SETTINGS_FILE, read_folder
@@ -15,8 +15,9 @@ from theatreplan.etl.postgres.reference import load_reference
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.store import approvals, publications, runs
 from theatreplan.etl.synthetic import SyntheticYear
-from theatreplan.etl.synthetic.rolling_hospital import SyntheticLife
-from theatreplan.outputs.common.atomic import replacing
+from theatreplan.etl.synthetic.rolling_hospital import RollingHospital
+from theatreplan.outputs.common.atomic import replace_files
+from theatreplan.plan.summary import Summary
 from theatreplan.service.context import Service, open_service
 from theatreplan.service.environment import Environment, is_root
 from theatreplan.service.monthly_job import analysis
@@ -33,13 +34,13 @@ LAST_TIME_LIMIT = 3
 """Seconds for solving. Only the last fortnight's schedule is shown, so it gets more time."""
 
 
-def run_demo(out: Path, show: Show) -> dict[str, Any]:
+def run_demo(out: Path, show: Show) -> Summary:
     """Write the demo's files to `out`, and return the summary of the coming fortnight's schedule.
 
     No THEATREPLAN_* variable has any effect on it.
     """
     starts = [Settings().start - timedelta(days=14 * ago) for ago in reversed(range(FORTNIGHTS))]
-    hospital = SyntheticLife(replace(HOSPITAL, start=starts[0]))
+    hospital = RollingHospital(replace(HOSPITAL, start=starts[0]))
     with tempfile.TemporaryDirectory(prefix="theatreplan-demo-", dir="/tmp" if is_root() else None) as scratch:
         home = Path(scratch)
         home.chmod(0o711 if is_root() else 0o700)  # see Environment.folder
@@ -66,14 +67,14 @@ def run_demo(out: Path, show: Show) -> dict[str, Any]:
             "schedule-mail.eml": _find_latest_mail(home, "Operating schedule"),
             "acceptance-mail.eml": _find_latest_mail(home, "Theatre targets"),
         }
-        with replacing(out, tuple(results)) as stage:
+        with replace_files(out, tuple(results)) as stage:
             for name, path in results.items():
                 shutil.move(path, stage / name)
-    return run.summary
+    return cast(Summary, run.summary)
 
 
 def _run_fortnight(
-    service: Service, hospital: SyntheticLife, snapshot: Path, start: date, time_limit: float
+    service: Service, hospital: RollingHospital, snapshot: Path, start: date, time_limit: float
 ) -> runs.Run:
     """Publish a schedule on the day before `start`, and let the hospital carry it out."""
     today = start - timedelta(days=1)
@@ -82,7 +83,7 @@ def _run_fortnight(
     request = runner.Request(start=start, today=today, triggered_by="demo", time_limit=time_limit)
     run = runner.run_all(service, request)
     with service.store.transaction() as connection:
-        hospital.operate(publications.rows_of(connection, run.id))
+        hospital.operate(publications.read_bookings(connection, run.id))
     return run
 
 

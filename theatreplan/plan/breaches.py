@@ -118,7 +118,3 @@ def _count_states_by_class(summary: Summary) -> dict[str, dict[str, int]]:
         name: counts | {BreachState.LATE_NEXT_HORIZON: late_next_horizon[name]}
         for name, counts in summary["breaches"].items()
     }
-
-
-breach_items = find_breach_items  # RENAMED
-breach_lines = describe_breaches  # RENAMED

@@ -10,7 +10,7 @@ from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.plan.change_row import Action, Change
-from theatreplan.plan.plan import ScheduleRow
+from theatreplan.plan.rows import ScheduleRow
 
 _MINUTES_IN_A_DAY = 24 * 60
 

@@ -9,18 +9,24 @@ from typing import NamedTuple
 from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.explain.breaches import Breach, find_breaches
-from theatreplan.optimizer.explain.reasons import reasons
-from theatreplan.optimizer.explain.standby import Standby, standby
+from theatreplan.optimizer.explain.reasons import find_reasons
+from theatreplan.optimizer.explain.standby import Standby, make_standby_lists
 from theatreplan.optimizer.model.risk import overrun_chance
 from theatreplan.optimizer.problem import Case, Goal, Problem, Session
 from theatreplan.optimizer.result import Result
-from theatreplan.optimizer.solving.replan import Change
-from theatreplan.optimizer.start_times import start_times
-from theatreplan.optimizer.verify import offsets_in_sessions, verify_schedule
+from theatreplan.optimizer.start_times import assign_start_times
+from theatreplan.optimizer.verify import convert_to_offsets, verify_schedule
 from theatreplan.plan.breaches import describe_remedy
-from theatreplan.plan.rows import BreachRow as BreachRow  # MOVED
-from theatreplan.plan.rows import RejectedRow, SessionRow, StandbyRow, UnscheduledRow, describe_row_fault
-from theatreplan.plan.rows import ScheduleRow as ScheduleRow  # MOVED
+from theatreplan.plan.change_row import Change
+from theatreplan.plan.rows import (
+    BreachRow,
+    RejectedRow,
+    ScheduleRow,
+    SessionRow,
+    StandbyRow,
+    UnscheduledRow,
+    describe_row_fault,
+)
 from theatreplan.plan.summary import Summary, build_summary
 
 _MINUTES_IN_A_DAY = 24 * 60
@@ -43,13 +49,12 @@ class Plan:
     result: Result
     changes: tuple[Change, ...] | None = None
     """None unless this replaces an earlier schedule."""
-    promised_times: Mapping[str, int] = field(default_factory=dict)
+    kept_times: Mapping[str, int] = field(default_factory=dict)
     """The start, in minutes after midnight, that each kept case had in the earlier schedule."""
     past: tuple[ScheduleRow, ...] = ()
     """Operations that have been done. These rows stay as they are, even if their sessions change."""
-    matters: tuple[ActionItem, ...] = ()
-    """The action items."""
-    reserve: StandbyPool | None = None
+    action_items: tuple[ActionItem, ...] = ()
+    standby_pool: StandbyPool | None = None
     """None if the standby lists draw only on the problem's waiting cases."""
 
     def __post_init__(self) -> None:
@@ -74,8 +79,6 @@ class Plan:
         pinned = {case["case_id"] for case in self.snapshot.cases if case["pinned_session"]}
         return pinned | self.done_case_ids
 
-    promised = property(lambda self: self.fixed_case_ids)  # RENAMED fixed_case_ids
-
     @cached_property
     def breaches(self) -> list[Breach]:
         return find_breaches(self.problem, self.result.schedule, self.fixed_case_ids)
@@ -95,7 +98,7 @@ class Plan:
     @cached_property
     def waiting(self) -> list[UnscheduledRow]:
         """The cases that are not booked, the most urgent first."""
-        reason_by_case = reasons(self.problem, self.result.schedule)
+        reason_by_case = find_reasons(self.problem, self.result.schedule)
         return [
             UnscheduledRow(
                 case_id=case.id,
@@ -131,8 +134,6 @@ class Plan:
             for breach in self.breaches
         ]
 
-    late = property(lambda self: self.breach_rows)  # RENAMED breach_rows
-
     @cached_property
     def rejected(self) -> list[RejectedRow]:
         """The invalid rows of the waiting list, each with all of its faults."""
@@ -155,12 +156,12 @@ class Plan:
     def standby(self) -> list[StandbyRow]:
         """Each session's standby list, the most urgent case first."""
         problem, schedule = self.problem, self.result.schedule
-        pool = self.reserve or StandbyPool(problem.cases, {})
+        pool = self.standby_pool or StandbyPool(problem.cases, {})
         cases = [problem.case[case_id] for case_id in schedule]
         cases += [case for case in pool.cases if case.id not in schedule]
         # A standby patient comes at short notice, so the usual days of notice do not apply.
         without_notice = replace(problem, cases=tuple(cases), first_admission=None, first_surgery=0)
-        candidates = standby(without_notice, schedule)
+        candidates = make_standby_lists(without_notice, schedule)
         rows: list[StandbyRow] = []
         for session in problem.sessions:
             rows += self._build_standby_rows(session, candidates.get(session.id, []), pool)
@@ -170,7 +171,7 @@ class Plan:
     def _start_offsets(self) -> Mapping[str, int]:
         """Each booked case's start, in minutes from the start of its session."""
         problem, schedule = self.problem, self.result.schedule
-        return start_times(problem, schedule, offsets_in_sessions(problem, schedule, self.promised_times))
+        return assign_start_times(problem, schedule, convert_to_offsets(problem, schedule, self.kept_times))
 
     @cached_property
     def _cases_by_session(self) -> Mapping[str, list[Case]]:
@@ -249,6 +250,3 @@ def _find_clock_time(session: Session, offset: int) -> dt.time | None:
     if session.start_minute is None:
         return None
     return dt.time(*divmod((session.start_minute + offset) % _MINUTES_IN_A_DAY, 60))
-
-
-Reserve = StandbyPool  # RENAMED

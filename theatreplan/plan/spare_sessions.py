@@ -3,7 +3,7 @@
 from datetime import time
 from typing import TypedDict
 
-from theatreplan.analytics.capacity.give_back import SpareSession, Taker, sessions_to_give_back
+from theatreplan.analytics.capacity.give_back import SpareSession, Taker, find_spare_sessions
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Schedule, Session
 from theatreplan.words import format_count, format_day
@@ -67,7 +67,7 @@ def summarise_spare_sessions(snapshot: Snapshot, problem: Problem, schedule: Sch
             "takers": [_summarise_taker(taker) for taker in spare.takers],
             "detail": _describe_spare_session(spare),
         }
-        for spare in sessions_to_give_back(problem, schedule, find_fixed_sessions(snapshot))
+        for spare in find_spare_sessions(problem, schedule, find_fixed_sessions(snapshot))
     ]
 
 
@@ -105,7 +105,3 @@ def _describe_spare_session(spare: SpareSession) -> str:
 def _describe_taker(taker: Taker) -> str:
     due = f", {taker.due} due" if taker.due else ""
     return f"{taker.specialty} ({format_count(taker.patients, 'patient')}{due})"
-
-
-fixed_sessions = find_fixed_sessions  # RENAMED
-give_back = summarise_spare_sessions  # RENAMED

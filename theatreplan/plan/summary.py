@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict, cast
 
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.explain.breaches import Breach, BreachState, Need, find_full_specialties
-from theatreplan.optimizer.explain.overflow import worst_days
-from theatreplan.optimizer.explain.patient_counts import patient_counts
-from theatreplan.optimizer.model.risk import RISKY
+from theatreplan.optimizer.explain.overflow import find_worst_days
+from theatreplan.optimizer.explain.patient_counts import PatientCounts, count_patients
+from theatreplan.optimizer.model.risk import RISKY_CHANCE
 from theatreplan.optimizer.problem import GOALS, Goal
 from theatreplan.plan.spare_sessions import SpareSessionSummary, summarise_spare_sessions
 
@@ -41,16 +41,6 @@ class PolicySummary(TypedDict):
     preset: Literal["patients", "paper"]
     objective: float
     bound: float
-
-
-class PatientCounts(TypedDict):
-    """The four headline figures."""
-
-    booked_on_time: int
-    booked_late: int
-    left_overdue: int
-    """Not booked, and due by the horizon's last day."""
-    longest_wait_days: int | None
 
 
 class NeedCount(TypedDict):
@@ -174,7 +164,7 @@ def build_summary(plan: "Plan") -> Summary:
             "objective": result.optimised.objective,
             "bound": result.optimised.bound,
         },
-        "patients": cast(PatientCounts, patient_counts(problem, result.schedule)),
+        "patients": count_patients(problem, result.schedule),
         "breaches": _count_breaches(plan),
         "protected": _summarise_protected(plan),
         "horizon": {"start": str(problem.start), "days": problem.days, "frozen_days": problem.frozen_days},
@@ -184,8 +174,8 @@ def build_summary(plan: "Plan") -> Summary:
         "overdue_left_waiting": sum(1 for row in plan.waiting if row.days_overdue),
         "reasons": dict(Counter(row.reason for row in plan.waiting).most_common()),
         "max_overrun": problem.max_overrun,
-        "overflow": cast(dict[str, Overflow], worst_days(problem, result.schedule)),
-        "risky_sessions": sum(1 for session in plan.sessions if session.overrun_chance >= RISKY),
+        "overflow": cast(dict[str, Overflow], find_worst_days(problem, result.schedule)),
+        "risky_sessions": sum(1 for session in plan.sessions if session.overrun_chance >= RISKY_CHANCE),
         "give_back": summarise_spare_sessions(snapshot, problem, result.schedule),
         "warnings": snapshot.warnings,
         "notes": snapshot.notes,
@@ -199,8 +189,8 @@ def build_summary(plan: "Plan") -> Summary:
         summary["changes"] = dict(Counter(change.action.value for change in plan.changes))
     if snapshot.cleared_pins:
         summary["removed_sessions"] = sorted(set(snapshot.cleared_pins.values()))
-    if plan.matters:
-        summary["attention"] = dict(Counter(item.kind.value for item in plan.matters))
+    if plan.action_items:
+        summary["attention"] = dict(Counter(item.kind.value for item in plan.action_items))
     return summary
 
 
@@ -208,7 +198,7 @@ def summarise_goals(score: Score) -> dict[Goal, GoalValue]:
     """Return each goal's value and target, for any schedule that has been scored."""
     return {
         goal: {
-            "value": score.reported(goal),
+            "value": score.reported_value(goal),
             "target": score.targets.of(goal),
             "met": score.met(goal),
             "off": goal in score.off,
@@ -223,7 +213,7 @@ def _summarise_goals_with_bounds(plan: "Plan") -> dict[Goal, GoalValue]:
     goals = summarise_goals(result.score)
     for goal, value in goals.items():
         value["weight"] = plan.problem.weights.of(goal)
-        value["best_alone"] = None if goal in result.unbounded else best.reported(goal)
+        value["best_alone"] = None if goal in result.unbounded else best.reported_value(goal)
         value["out_of_reach"] = not best.met(goal)
     return goals
 
@@ -281,6 +271,3 @@ def _count_needs(breaches: Iterable[Breach]) -> list[NeedCount]:
         for (specialty, need, unit), minutes in sorted(minutes_by_need.items())
     ]
     return sorted(needs, key=lambda count: -count["patients"])
-
-
-goal_values = summarise_goals  # RENAMED

@@ -7,7 +7,8 @@ from theatreplan.optimizer.problem import GOALS, Goal
 from theatreplan.words import GOAL_TITLES, PATIENT_TITLES, PATIENTS_POLICY, format_count, format_goal_value
 
 if TYPE_CHECKING:
-    from theatreplan.plan.summary import GoalValue, PatientCounts, Summary
+    from theatreplan.optimizer.explain.patient_counts import PatientCounts
+    from theatreplan.plan.summary import GoalValue, Summary
 
 
 class FigureLine(NamedTuple):
@@ -124,8 +125,3 @@ def describe_policy(summary: "Summary") -> str:
     if summary["policy"]["preset"] == "paper":
         return "This schedule follows the policy “paper”, which aims at these four targets."
     return PATIENTS_POLICY
-
-
-goal_lines = describe_goals  # RENAMED
-patient_lines = describe_patients  # RENAMED
-status_line = describe_search  # RENAMED

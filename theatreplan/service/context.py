@@ -31,7 +31,7 @@ class Service:
 
     @cached_property
     def settings(self) -> Settings:
-        return self.environment.settings().under(self.policy)
+        return self.environment.settings().with_preset(self.policy)
 
     def today(self) -> date:
         """Return the date in the hospital's time zone."""
@@ -45,7 +45,7 @@ class Service:
         """Read the hospital's tables for the horizon with the default start. Nothing is stored."""
         from theatreplan.etl.postgres.extraction import extract  # most commands do not need it
 
-        return extract(self.source, self.settings.starting(self.find_default_start()), self.today())
+        return extract(self.source, self.settings.with_start(self.find_default_start()), self.today())
 
 
 @contextmanager
@@ -73,6 +73,3 @@ def open_service(environment: Environment | None = None, *, check_schema: bool =
             with store.transaction() as connection:
                 schema.require_current(connection)
         yield Service(environment, store, source)
-
-
-connected = open_service  # RENAMED

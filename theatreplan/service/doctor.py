@@ -9,7 +9,7 @@ from theatreplan.etl.store import approvals, outbox, schema
 from theatreplan.service.context import Service
 from theatreplan.service.fortnights import Fortnights
 from theatreplan.service.mail import audiences, smtp
-from theatreplan.service.schedule_job.validate import validated
+from theatreplan.service.schedule_job.validate import validate_tables
 
 MAX_LINES = 10
 _DEPENDS_ON = {"weights": "store", "outbox": "store", "queries": "settings"}
@@ -68,7 +68,7 @@ def _check_weights(service: Service) -> str:
 
 def _check_queries(service: Service) -> str:
     raw = service.extract_next_horizon()
-    snapshot, _, _ = validated(raw, [])
+    snapshot, _, _ = validate_tables(raw, [])
     rows = ", ".join(f"{name} {len(table.rows)}" for name, table in raw.tables.items())
     return f"Rows for the horizon from {raw.settings.start}: {rows}. {len(snapshot.rejected)} would be rejected."
 

@@ -59,8 +59,6 @@ class Fortnights:
             return self.find_due_start(moment)
         return self.find_next_start(moment.astimezone(ZoneInfo(self.time_zone)).date())
 
-    start_for = find_start_for_run  # RENAMED
-
     def find_first_run_time(self, moment: datetime) -> datetime:
         """Return the first run time at or after this moment."""
         start = self.find_due_start(moment)

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 from pathlib import Path
-from typing import Any
 
 from theatreplan.analytics.capacity.advice import advise
-from theatreplan.analytics.capacity.demand import settled, table_days
-from theatreplan.analytics.capacity.paired_replays import affordable_horizons
+from theatreplan.analytics.capacity.paired_replays import count_affordable_horizons
+from theatreplan.analytics.replay.arrivals import count_table_days, trim_arrivals
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.etl.derive import build_problem
@@ -17,31 +16,31 @@ from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Preset
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
-from theatreplan.outputs.advice.proposed_folder import Original
+from theatreplan.outputs.advice.proposed_folder import OriginalSnapshot
 from theatreplan.outputs.advice.report import AdviceReport
-from theatreplan.plan.spare_sessions import fixed_sessions, give_back
-from theatreplan.words import counted
+from theatreplan.plan.spare_sessions import SpareSessionSummary, find_fixed_sessions, summarise_spare_sessions
+from theatreplan.words import format_count
 from theatreplan.workflows.replay import FROM_ARRIVALS_TABLE, Hospital, build_hospital, describe_demand
 
 YEAR_DAYS = 364
 
 
-def load_hospital(folder: Path, fortnights: int | None, policy: Preset | None) -> tuple[Hospital, Original]:
+def load_hospital(folder: Path, fortnights: int | None, policy: Preset | None) -> tuple[Hospital, OriginalSnapshot]:
     """Read a snapshot folder, for replays of `fortnights` horizons or else of a year.
 
     Also return the folder as it was written, from which the proposed folder is made.
     """
     raw = read_folder(folder, also=("arrivals", "theatre_log"))
     horizons = fortnights or ceil(YEAR_DAYS / raw.settings.horizon.days)
-    hospital = build_hospital(replace(raw, settings=raw.settings.under(policy)), horizons)
-    return hospital, Original.of(folder, raw)
+    hospital = build_hospital(replace(raw, settings=raw.settings.with_preset(policy)), horizons)
+    return hospital, OriginalSnapshot.of(folder, raw)
 
 
-def find_spare_sessions(snapshot: Snapshot) -> list[dict[str, Any]]:
+def find_spare_sessions(snapshot: Snapshot) -> list[SpareSessionSummary]:
     """Return the sessions that can be given back, from a quick schedule of the snapshot's own horizon."""
     problem = build_problem(snapshot)
     result = solve(problem, Options(threads=1, quick=True))
-    return give_back(snapshot, problem, result.schedule)
+    return summarise_spare_sessions(snapshot, problem, result.schedule)
 
 
 def build_advice(
@@ -51,7 +50,7 @@ def build_advice(
     max_changes: int = 6,
     seeds: int = 6,
     may_shorten: bool = True,
-    spare: list[dict[str, Any]] | None = None,
+    spare: list[SpareSessionSummary] | None = None,
     source: str = FROM_ARRIVALS_TABLE,
 ) -> AdviceReport:
     """Look for a better grid under the policy in the hospital's settings, and return the report.
@@ -60,10 +59,10 @@ def build_advice(
     are replayed if the list is very long.
     """
     snapshot = hospital.snapshot
-    year = settled(hospital.year)
+    year = trim_arrivals(hospital.year)
     if may_shorten:
-        year = settled(replace(year, fortnights=affordable_horizons(year)))
-    fixed = fixed_sessions(snapshot)
+        year = trim_arrivals(replace(year, fortnights=count_affordable_horizons(year)))
+    fixed = find_fixed_sessions(snapshot)
     advice = advise(year, snapshot.settings.preset, make_runner, fixed=fixed, max_changes=max_changes, seeds=seeds)
     demand = _describe_replayed_demand(hospital.year, year, source)
     return AdviceReport(snapshot, advice, spare, demand, max_changes)
@@ -74,14 +73,14 @@ def _describe_replayed_demand(given: Year, replayed: Year, source: str) -> str:
     sentences = [describe_demand(replayed, source)]
     if replayed.arrivals is not None:
         sentences.append("Each replayed year is resampled from them.")
-        if (days := table_days(replayed)) < replayed.end - 14:
-            sentences.append(f"They cover {counted(days // 7, 'week')}, which are repeated.")
+        if (days := count_table_days(replayed)) < replayed.end - 14:
+            sentences.append(f"They cover {format_count(days // 7, 'week')}, which are repeated.")
     elif given.arrivals is not None:
         sentences.insert(0, "None of the known arrivals falls in this period.")
     if listed_early := len(replayed.listed) - len(given.listed):
-        rows = counted(listed_early, "row")
+        rows = format_count(listed_early, "row")
         sentences.append(f"Listed before the first plan, and so counted as waiting: {rows} of that table.")
     if replayed.fortnights < given.fortnights:
-        weeks = counted(replayed.end // 7, "week")
+        weeks = format_count(replayed.end // 7, "week")
         sentences.append(f"The list is or grows so long that only {weeks} were replayed.")
     return " ".join(sentences)

@@ -7,21 +7,21 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from theatreplan.analytics.replay.demand import can_be_fitted, daily_rates
+from theatreplan.analytics.replay.arrival_rates import can_be_fitted, estimate_daily_rates
 from theatreplan.analytics.replay.events import EventRates
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.trial import POLICIES, ReplayPolicy, Trial
 from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
-from theatreplan.estimates.apply import Spreads, estimated_snapshot, spreads, with_estimates
+from theatreplan.estimates.apply import Spreads, apply_estimates, estimate_spreads, validate_and_estimate
 from theatreplan.etl.case_row import CaseRow
-from theatreplan.etl.derive import build_problem, case_of
+from theatreplan.etl.derive import build_case, build_problem
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.snapshot import RawSnapshot, Snapshot
 from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.optimizer.problem import Case, Preset
 from theatreplan.optimizer.verify import check_pins
-from theatreplan.words import counted
+from theatreplan.words import format_count
 from theatreplan.workflows.parallel import run_parallel
 from theatreplan.workflows.progress import Show, show_nothing, start_counter
 
@@ -58,7 +58,7 @@ class Replayer:
 def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = None, vary: bool = False) -> Hospital:
     """Read a snapshot folder, with its arrivals and its theatre log. For `vary`, see `build_hospital`."""
     raw = read_folder(folder, also=("arrivals", "theatre_log"))
-    raw = replace(raw, settings=raw.settings.under(policy))
+    raw = replace(raw, settings=raw.settings.with_preset(policy))
     snapshot, year = build_hospital(raw, fortnights, vary=vary)
     findings = snapshot.findings + _check_end_of_arrivals(year)
     return Hospital(replace(snapshot, findings=findings), year)
@@ -69,7 +69,7 @@ def build_hospital(raw: RawSnapshot, fortnights: int, *, vary: bool = False) -> 
 
     With `vary`, each case gets the spread of minutes and of stay that the theatre log expects.
     """
-    snapshot = estimated_snapshot(raw)
+    snapshot = validate_and_estimate(raw)
     has_log = "theatre_log" in raw.tables
     uses_estimates = has_log and raw.settings.estimates.use != "never"
     arrivals = validate_arrivals(raw, snapshot, estimated=uses_estimates)
@@ -88,7 +88,7 @@ def build_hospital(raw: RawSnapshot, fortnights: int, *, vary: bool = False) -> 
     case_spreads = None
     if log and vary:
         all_rows = snapshot.cases + (arrival_rows or [])
-        case_spreads = spreads(replace(snapshot, cases=all_rows), log)
+        case_spreads = estimate_spreads(replace(snapshot, cases=all_rows), log)
     year = build_year(snapshot, arrival_rows, fortnights, case_spreads)
     check_pins(year.first)
     return Hospital(snapshot, year)
@@ -111,7 +111,7 @@ def build_year(
     arrivals = []
     for row in sorted(arrival_rows or (), key=lambda row: row["case_id"]):
         listed_day = (date.fromisoformat(row["listed_date"]) - first.start).days
-        arrivals.append(make_arrival(case_of(row, settings), listed_day))
+        arrivals.append(make_arrival(build_case(row, settings), listed_day))
     return Year(
         first=replace(first, cases=tuple(case for case in first.cases if case.pinned_session)),
         listed=tuple(make_arrival(case, -LEAD_DAYS) for case in first.cases),
@@ -141,8 +141,10 @@ def describe_demand(year: Year, source: str = FROM_ARRIVALS_TABLE) -> str:
     """Say where the arrivals come from, and what was assumed."""
     if year.arrivals is not None:
         count = sum(arrival.listed_day < year.end for arrival in year.arrivals)
-        return f"{source} {counted(count, 'arrival')}."
-    weekly = f"About {7 * daily_rates(year.listed).sum():,.0f} arrivals a week were estimated from the list itself."
+        return f"{source} {format_count(count, 'arrival')}."
+    weekly = (
+        f"About {7 * estimate_daily_rates(year.listed).sum():,.0f} arrivals a week were estimated from the list itself."
+    )
     method = (
         "A list holds too many of those who wait long, so each kind of patient was divided by its mean wait."
         if can_be_fitted(year.listed)
@@ -154,10 +156,10 @@ def describe_demand(year: Year, source: str = FROM_ARRIVALS_TABLE) -> str:
 def _estimate_arrivals(snapshot: Snapshot, rows: list[CaseRow], log: TheatreLog) -> tuple[list[CaseRow], list[str]]:
     """Return the rows with their estimates filled in, and a warning if some had to be left out."""
     arrivals_only = replace(snapshot, cases=rows, rejected=[], findings=[])
-    estimated_rows = with_estimates(arrivals_only, log).snapshot.cases
+    estimated_rows = apply_estimates(arrivals_only, log).snapshot.cases
     warnings = []
     if lost := len(rows) - len(estimated_rows):
-        warnings.append(f"arrivals: {counted(lost, 'row')} left out, for which the theatre log has no estimate")
+        warnings.append(f"arrivals: {format_count(lost, 'row')} left out, for which the theatre log has no estimate")
     return estimated_rows, warnings
 
 

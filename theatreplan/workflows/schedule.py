@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from theatreplan.estimates.apply import estimated_snapshot
+from theatreplan.estimates.apply import validate_and_estimate
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.files.earlier_plan import read_former_sessions
@@ -47,12 +47,9 @@ def load_folder(
     frozen_estimates = read_estimates_beside(schedule) if schedule else None
     raw = read_folder(folder, also=("theatre_log",))
     former_sessions = read_former_sessions(schedule, raw.settings) if schedule else ()
-    raw = replace(raw, settings=raw.settings.under(policy))
-    snapshot = estimated_snapshot(raw, frozen_estimates, former_sessions)
+    raw = replace(raw, settings=raw.settings.with_preset(policy))
+    snapshot = validate_and_estimate(raw, frozen_estimates, former_sessions)
     return snapshot, build_problem(snapshot)
-
-
-load = load_folder  # RENAMED
 
 
 def make_plan(
@@ -87,7 +84,7 @@ def revise_plan(
 ) -> RevisedPlan:
     """Replan, and keep the start times of the bookings that stay. `replan` explains the arguments."""
     from theatreplan.optimizer.solving.replan import replan
-    from theatreplan.plan.breaches import breach_items
+    from theatreplan.plan.breaches import find_breach_items
     from theatreplan.plan.changes import collect_start_minutes
     from theatreplan.plan.plan import Plan
 
@@ -99,7 +96,7 @@ def revise_plan(
 
     kept = [booking for booking in previous if new.result.schedule.get(booking.case_id) == booking.session_id]
     plan = Plan(snapshot, new.problem, new.result, (), collect_start_minutes(kept))
-    plan = replace(plan, matters=tuple(breach_items(plan.problem, plan.breaches)))
+    plan = replace(plan, action_items=tuple(find_breach_items(plan.problem, plan.breaches)))
     return RevisedPlan(plan, new.reasons, new.done)
 
 

@@ -13,15 +13,16 @@ from typing import NamedTuple, Protocol
 
 from pydantic import TypeAdapter, ValidationError
 
-from theatreplan.analytics.replay.demand import with_past_arrivals
+from theatreplan.analytics.replay.arrivals import repeat_past_arrivals
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.acceptance import Analysis
 from theatreplan.analytics.weights.correlation import Refinement
-from theatreplan.analytics.weights.recommendation import shortlist
+from theatreplan.analytics.weights.pool import Pool
+from theatreplan.analytics.weights.recommendation import shortlist_candidates
 from theatreplan.analytics.weights.replay_check import check_in_replays
 from theatreplan.analytics.weights.space import EQUAL
-from theatreplan.analytics.weights.sweep import Pool, explore
+from theatreplan.analytics.weights.sweep import extend_pool
 from theatreplan.optimizer.problem import Goal, Goals, Problem
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
 from theatreplan.outputs.weights.report import AcceptanceReport
@@ -112,11 +113,11 @@ def build_report(
     """
     pools = {name: swept.pool for name, swept in lists.items()}
     replay_checks = []
-    if candidates := shortlist(list(pools.values()), weight_sets, current):
-        year = with_past_arrivals(load_year(), [swept.problem for swept in lists.values()])
+    if candidates := shortlist_candidates(list(pools.values()), weight_sets, current):
+        year = repeat_past_arrivals(load_year(), [swept.problem for swept in lists.values()])
         replay_checks = check_in_replays(year, current, candidates, runner)
     analysis = Analysis.of(list(pools.values()), weight_sets)
-    return AcceptanceReport(analysis, pools, current, auditions=replay_checks)
+    return AcceptanceReport(analysis, pools, current, replay_checks=replay_checks)
 
 
 def _make_cache_key(problem: Problem) -> str:
@@ -129,6 +130,6 @@ def _solve_list(
 ) -> Pool | None:
     """Return the pool, extended to cover `weights`, or None if the list has no schedule."""
     try:
-        return explore(problem, weights, pool, keep_schedules=keep_schedules)
+        return extend_pool(problem, weights, pool, keep_schedules=keep_schedules)
     except (NoScheduleError, PinConflictError):
         return None

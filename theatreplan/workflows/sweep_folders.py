@@ -17,7 +17,7 @@ from theatreplan.outputs.weights.report import AcceptanceReport
 from theatreplan.outputs.weights.track_record import TrackRecord
 from theatreplan.workflows.progress import Show
 from theatreplan.workflows.replay import Replayer, load_year
-from theatreplan.workflows.schedule import load
+from theatreplan.workflows.schedule import load_folder
 from theatreplan.workflows.sweep import Sweeper, SweptList, build_report, choose_refinement
 
 
@@ -57,7 +57,7 @@ def sweep_folders(
 
     The last folder's weights count as the weights in use.
     """
-    set_count = space.count(options.max_level, options.t_max)
+    set_count = space.count_weight_sets(options.max_level, options.t_max)
     limits.enforce("--max-level", set_count, limits.WEIGHT_SETS, "weight sets", "Lower it.")
     require_writable(out)
     problems = _read_lists(folders, options.policy, show, warn)
@@ -69,13 +69,13 @@ def sweep_folders(
             return lists
         raise NoScheduleError("No list could be solved.")
 
-    weight_sets = space.weight_sets(1 if options.refine else options.max_level, options.t_max)
+    weight_sets = space.build_weight_sets(1 if options.refine else options.max_level, options.t_max)
     lists = sweep_lists(weight_sets)
     refinement = None
     if options.refine:
         refinement = choose_refinement(lists.values(), weight_sets, options.refine_goal)
         level = options.max_level if options.max_level > 1 else space.REFINED_LEVEL
-        weight_sets |= refinement.select(space.weight_sets(level, options.t_max))
+        weight_sets |= refinement.select(space.build_weight_sets(level, options.t_max))
         lists = sweep_lists(weight_sets)
 
     def load_last_year() -> Year:
@@ -101,7 +101,7 @@ def _read_lists(
     for position, (name, folder) in enumerate(folders.items(), 1):
         show(f"reading ({folder})")
         try:
-            snapshot, problem = load(folder, policy=policy)
+            snapshot, problem = load_folder(folder, policy=policy)
             check_pins(problem)
         except BAD_INPUT as error:
             if position == len(folders) and not problems:
@@ -117,4 +117,4 @@ def _read_lists(
 def _build_track_record(lists: list[SweptList], current: Goals) -> TrackRecord:
     """Return what each list's schedule under the `current` weights does for its patients."""
     patients = [pool.patients[pool.cell(current).index] for _, pool in lists]
-    return TrackRecord.planned(patients, [len(problem.cases) for problem, _ in lists])
+    return TrackRecord.from_schedules(patients, [len(problem.cases) for problem, _ in lists])

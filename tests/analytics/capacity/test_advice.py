@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from tests.support.problems import case, session, ward
-from tests.support.snapshots import checked
+from tests.support.snapshots import validate_folder
 from tests.support.years import replay_result, weekly, year
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.capacity.paired_replays import Comparison, count_affordable_horizons
 from theatreplan.analytics.replay.arrivals import trim_arrivals
 from theatreplan.outputs.advice.report import AdviceReport
-from theatreplan.outputs.common.pages import render
+from theatreplan.outputs.common.pages import render_template
 
 GRID = [session(f"s{day}", day, 420, specialty="ENT" if day < 2 else "Eyes") for day in range(5)]
 THREE_TEAMS = [
@@ -56,9 +56,9 @@ def test_a_grid_that_gains_at_the_cost_of_protected_patients_is_refused_and_the_
     advice = advice_with(protected=True)
     assert advice.changes == ()
     assert advice.rejected.is_worthwhile
-    report = AdviceReport(checked(snapshot()), advice, None, "", 6)
+    report = AdviceReport(validate_folder(snapshot()), advice, None, "", 6)
     assert report.content["not_proposed"]["reason"] == "harms_protected"
-    for text in (report.html(), render("advice_mail.txt", advice=report.content)):
+    for text in (report.render_html(), render_template("advice_mail.txt", advice=report.content)):
         assert "Keep the grid: the best change that was found would make protected patients late" in text
         assert "but protected patients were late more often or for longer" in text
 
@@ -71,8 +71,8 @@ def test_a_smaller_change_is_proposed_if_the_larger_one_costs_protected_patients
     assert len(advice_with().changes) == 2
     advice = advice_with(protected=True)
     assert [change.before.specialty for change in advice.changes] == ["Eyes"]
-    report = AdviceReport(checked(snapshot()), advice, None, "", 2)
-    for text in (report.html(), render("advice_mail.txt", advice=report.content)):
+    report = AdviceReport(validate_folder(snapshot()), advice, None, "", 2)
+    for text in (report.render_html(), render_template("advice_mail.txt", advice=report.content)):
         assert ". We refused 1 grid with a greater gain, because protected patients would be late" in text
 
 
@@ -82,9 +82,9 @@ def test_an_addition_that_costs_protected_patients_is_not_advised(snapshot):
     (bed, comparison), *_ = advice.additions
     costly = replay_result(0, protected_late=9).protected
     comparison = Comparison(comparison.before, [replace(result, protected=costly) for result in comparison.after])
-    report = AdviceReport(checked(snapshot()), replace(advice, additions=[(bed, comparison)]), None, "", 0)
+    report = AdviceReport(validate_folder(snapshot()), replace(advice, additions=[(bed, comparison)]), None, "", 0)
     assert not any("One more bed" in sentence for sentence in report.content["summary"])
-    for text in (report.html(), render("advice_mail.txt", advice=report.content)):
+    for text in (report.render_html(), render_template("advice_mail.txt", advice=report.content)):
         assert "Not advised: protected patients would be late more often or for longer." in text
 
 

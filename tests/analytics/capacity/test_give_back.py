@@ -2,7 +2,16 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.problems import booked, broken, case, inpatient, problem, session, tangled_problem, ward
+from tests.support.problems import (
+    case,
+    find_broken_rules,
+    inpatient,
+    problem,
+    session,
+    solve_bookings,
+    tangled_problem,
+    ward,
+)
 from theatreplan.analytics.capacity.give_back import Taker, find_spare_sessions
 
 GRID = [session("mon", 0, 240), session("tue", 1, 240)]
@@ -76,12 +85,12 @@ def test_one_waiting_protected_patient_keeps_the_first_session_and_no_other():
 @pytest.mark.parametrize("seed", range(25))
 def test_no_protected_patient_who_could_be_added_loses_that_chance_with_the_sessions_offered(seed):
     tiny = tangled_problem(seed, cases=6, sessions=5)
-    schedule = booked(tiny, quick=True)
+    schedule = solve_bookings(tiny, quick=True)
     for left_out in (name for name in schedule if not tiny.case[name].pinned_session):
         rest = {name: where for name, where in schedule.items() if name != left_out}
         cases = tuple(replace(entry, protected=entry.id == left_out) for entry in tiny.cases)
         kept = tiny.session.keys() - list_offered(replace(tiny, cases=cases), rest)
-        assert any(not broken(tiny, rest | {left_out: where}) for where in kept), left_out
+        assert any(not find_broken_rules(tiny, rest | {left_out: where}) for where in kept), left_out
 
 
 def test_nobody_is_counted_for_two_sessions():
@@ -97,7 +106,7 @@ def test_fixed_sessions_and_days_gone_by_are_not_offered():
 @pytest.mark.parametrize("seed", range(25))
 def test_every_booking_survives_the_loss_of_the_sessions_that_are_wholly_free(seed):
     tiny = tangled_problem(seed, cases=6, sessions=5)
-    schedule = booked(tiny, quick=True)
+    schedule = solve_bookings(tiny, quick=True)
     gone = {
         spare.session for spare in find_spare_sessions(tiny, schedule) if spare.free_minutes == spare.session.minutes
     }
@@ -108,4 +117,4 @@ def test_every_booking_survives_the_loss_of_the_sessions_that_are_wholly_free(se
         targets=tiny.targets._replace(surgeries=99),
         weights=tiny.weights._make((0, 0, 0, 1)),
     )
-    assert booked(left, quick=True).keys() == schedule.keys()
+    assert solve_bookings(left, quick=True).keys() == schedule.keys()

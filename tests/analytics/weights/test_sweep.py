@@ -3,7 +3,17 @@ from dataclasses import replace
 
 import pytest
 
-from tests.support.problems import EQUAL, PRESETS, broken, case, problem, random_problem, session, valid_schedules, year
+from tests.support.problems import (
+    EQUAL,
+    PRESETS,
+    case,
+    find_broken_rules,
+    list_valid_schedules,
+    problem,
+    random_problem,
+    session,
+    year,
+)
 from tests.support.snapshots import cases_table, read_csv
 from theatreplan.analytics.weights.acceptance import Analysis
 from theatreplan.analytics.weights.pool import Pool
@@ -14,9 +24,9 @@ from theatreplan.analytics.weights.sweep import extend_pool
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals
-from theatreplan.outputs.emails.messages import acceptance_email
+from theatreplan.outputs.emails.messages import build_acceptance_email
 from theatreplan.outputs.weights.report import AcceptanceReport
-from theatreplan.words import PATIENTS
+from theatreplan.words import PATIENT_TITLES
 from theatreplan.workflows import sweep
 from theatreplan.workflows.replay import Replayer
 
@@ -32,10 +42,10 @@ TRADE_OFF = {
 def test_every_cell_has_a_valid_schedule_a_valid_bound_and_the_pools_best(seed):
     tiny = random_problem(seed, cases=6, preset=PRESETS[seed >= 15])
     pool = extend_pool(tiny, list(SETS.values()), Pool(), keep_schedules=True)
-    scores = [score for _, score in valid_schedules(tiny)]
+    scores = [score for _, score in list_valid_schedules(tiny)]
     for weights in SETS.values():
         cell, optimum = pool.cell(weights), min(score.cost(weights) for score in scores)
-        assert not broken(tiny, pool.schedules[cell.index])
+        assert not find_broken_rules(tiny, pool.schedules[cell.index])
         assert cell.bound <= optimum + 1e-6
         assert cell.objective == min(score.cost(weights) for score in pool.scores) == pytest.approx(optimum, rel=0.01)
 
@@ -50,7 +60,7 @@ def test_one_schedule_that_meets_all_targets_serves_every_set():
 def build_trade_off_pool(proven=True):
     """Return a pool in which equal weights narrowly miss two targets, and other weights miss a third instead."""
     scores = [Score(Goals(0.101, 0.101, 0, 100), TARGETS), Score(Goals(0, 0, 0.1022, 100), TARGETS)]
-    pool = Pool(scores, patients=[dict.fromkeys(PATIENTS, 1)] * 2)
+    pool = Pool(scores, patients=[dict.fromkeys(PATIENT_TITLES, 1)] * 2)
     pool.bounds = [(weights, pool.cell(weights).objective if proven else 0.0) for weights in SETS.values()]
     return pool
 
@@ -61,8 +71,8 @@ def build_easy_year():
 
 
 def render_email_parts(pools, checks):
-    report = AcceptanceReport(Analysis.of(pools, SETS), dict(enumerate(pools)), EQUAL, True, auditions=checks)
-    return [acceptance_email(report).get_body((part,)).get_content() for part in ("plain", "html")]
+    report = AcceptanceReport(Analysis.of(pools, SETS), dict(enumerate(pools)), EQUAL, True, replay_checks=checks)
+    return [build_acceptance_email(report).get_body((part,)).get_content() for part in ("plain", "html")]
 
 
 def test_a_consistent_gain_that_harms_nobody_is_recommended_with_its_price_and_command():
@@ -131,7 +141,7 @@ def test_sweep_command_writes_checked_cells_leaves_out_a_bad_list_and_resumes(cl
     assert len(read_csv(tmp_path / "out/acceptance.csv")) == 29
     assert "snapshot-3" in json.loads((tmp_path / "out/analysis.json").read_text())["left_out"][0]
 
-    monkeypatch.setattr(sweep, "explore", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(sweep, "extend_pool", lambda *_, **__: pytest.fail("solved again"))
     assert cli(*command, "--jobs", 1).status == 0
     assert read_csv(tmp_path / "out/cells.csv") == cells
     assert cli("analyse", tmp_path / "out/acceptance.csv", "--out", tmp_path / "again").status == 0

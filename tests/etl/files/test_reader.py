@@ -9,7 +9,7 @@ from openpyxl import Workbook
 
 from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, write_snapshot
 from theatreplan.etl.errors import InputError
-from theatreplan.workflows.schedule import load
+from theatreplan.workflows.schedule import load_folder
 
 TABLES = {"waiting_list": WAITING_LIST, "sessions": SESSIONS, "beds": beds_table()}
 
@@ -41,18 +41,18 @@ SAVED = {
 
 @pytest.fixture(scope="module")
 def clean_problem(tmp_path_factory):
-    return load(write_snapshot(tmp_path_factory.mktemp("clean")))[1]
+    return load_folder(write_snapshot(tmp_path_factory.mktemp("clean")))[1]
 
 
 @pytest.mark.parametrize("way", SAVED)
 def test_saved_csv_files_read_as_the_clean_ones(snapshot, clean_problem, way):
-    validated, problem = load(snapshot(**{name: SAVED[way](text) for name, text in TABLES.items()}))
+    validated, problem = load_folder(snapshot(**{name: SAVED[way](text) for name, text in TABLES.items()}))
     assert (problem, validated.rejected) == (clean_problem, [])
 
 
 def test_what_was_inferred_is_in_the_notes(snapshot):
     text = SAVED["title, semicolons, decimal commas, footers"](WAITING_LIST)
-    notes = " ".join(load(snapshot(waiting_list=text))[0].notes)
+    notes = " ".join(load_folder(snapshot(waiting_list=text))[0].notes)
     for expected in ("semicolons", "header is on row 3", "decimal comma", "rows 8, 9"):
         assert expected in notes
 
@@ -82,15 +82,15 @@ def write_workbook(folder, name, *sheets):
 
 @pytest.mark.parametrize("name", TABLES)
 def test_a_workbook_with_its_data_on_the_third_sheet_and_stray_cells(snapshot, clean_problem, name):
-    validated, problem = load(write_workbook(snapshot(**{name: None}), name, "Data"))
+    validated, problem = load_folder(write_workbook(snapshot(**{name: None}), name, "Data"))
     assert (problem, validated.rejected) == (clean_problem, [])
 
 
 def test_a_table_on_two_sheets_asks_which(snapshot, clean_problem):
     with pytest.raises(InputError, match="several sheets: North, South"):
-        load(write_workbook(snapshot(waiting_list=None), "waiting_list", "North", "South"))
+        load_folder(write_workbook(snapshot(waiting_list=None), "waiting_list", "North", "South"))
     chosen = snapshot('[sheets]\nwaiting_list = "South"', waiting_list=None)
-    assert load(write_workbook(chosen, "waiting_list", "North", "South"))[1] == clean_problem
+    assert load_folder(write_workbook(chosen, "waiting_list", "North", "South"))[1] == clean_problem
 
 
 def test_an_error_cell_is_not_taken_for_an_empty_one(snapshot):
@@ -98,23 +98,23 @@ def test_an_error_cell_is_not_taken_for_an_empty_one(snapshot):
     book.active.append(["case_id", "specialty", "expected_minutes", "due_date", "preop_days"])
     book.active.append(["a", "ENT", 30, date(2027, 1, 12), "#N/A"])
     book.save((folder := snapshot(waiting_list=None, beds=None)) / "waiting_list.xlsx")
-    assert load(folder)[0].rejected[0].faults[0].value == "#N/A"
+    assert load_folder(folder)[0].rejected[0].faults[0].value == "#N/A"
 
 
 def test_names_match_whatever_their_case_and_spacing(snapshot, clean_problem):
     text = WAITING_LIST.replace("007,ENT", "007, ent ").replace("ward,A", "WARD, a ")
-    assert load(snapshot(waiting_list=text))[1] == clean_problem
+    assert load_folder(snapshot(waiting_list=text))[1] == clean_problem
 
 
 def test_a_no_break_space_in_a_procedure_is_a_space(snapshot):
     text = WAITING_LIST.replace("Cystoscopy", "Rigid\xa0cystoscopy")
-    assert load(snapshot(waiting_list=text))[1].case["8"].procedure == "Rigid cystoscopy"
+    assert load_folder(snapshot(waiting_list=text))[1].case["8"].procedure == "Rigid cystoscopy"
 
 
 def test_a_western_code_page_is_inferred_and_any_other_must_be_named(snapshot):
     def read_procedure(name, encoding, settings=""):
         return (
-            load(snapshot(settings, waiting_list=WAITING_LIST.replace("Cystoscopy", name).encode(encoding)))[1]
+            load_folder(snapshot(settings, waiting_list=WAITING_LIST.replace("Cystoscopy", name).encode(encoding)))[1]
             .case["8"]
             .procedure
         )
@@ -127,26 +127,26 @@ def test_a_western_code_page_is_inferred_and_any_other_must_be_named(snapshot):
 
 def test_one_clear_date_decides_the_order_and_without_one_it_is_asked_for(snapshot, clean_problem):
     text = WAITING_LIST.replace("2026-11-02", "02/11/2026").replace("2026-12-05", "05/12/2026")
-    assert load(snapshot(waiting_list=text.replace("2026-12-17", "17/12/2026")))[1] == clean_problem
-    assert load(snapshot('[input]\ndate_order = "dmy"', waiting_list=text))[1] == clean_problem
+    assert load_folder(snapshot(waiting_list=text.replace("2026-12-17", "17/12/2026")))[1] == clean_problem
+    assert load_folder(snapshot('[input]\ndate_order = "dmy"', waiting_list=text))[1] == clean_problem
     with pytest.raises(InputError, match="date_order"):
-        load(snapshot(waiting_list=text))
+        load_folder(snapshot(waiting_list=text))
     with pytest.raises(InputError, match="mixes day-first and month-first"):
-        load(snapshot(waiting_list=text.replace("2026-12-17", "17/12/2026").replace("05/12", "12/15")))
+        load_folder(snapshot(waiting_list=text.replace("2026-12-17", "17/12/2026").replace("05/12", "12/15")))
 
 
 def test_an_open_quote_never_swallows_rows(snapshot):
     with pytest.raises(InputError, match=r"line 2.*quotation mark"):
-        load(snapshot(waiting_list=WAITING_LIST.replace("Tonsil", '"Tonsil')))
+        load_folder(snapshot(waiting_list=WAITING_LIST.replace("Tonsil", '"Tonsil')))
 
 
 def test_a_misspelt_optional_column_is_pointed_out(snapshot):
     text = change_header(WAITING_LIST, lambda line: line + ",pined_session")
-    assert "if it is pinned_session" in load(snapshot(waiting_list=text))[0].warnings[0]
+    assert "if it is pinned_session" in load_folder(snapshot(waiting_list=text))[0].warnings[0]
 
 
 @pytest.mark.parametrize("name", ["Biopsia, se c'è", "Il lato è", "È", "Kontroll av ø", "Plastie à"])
 def test_one_accent_at_the_end_of_a_cell_is_western(snapshot, name):
     text = f'case_id,specialty,expected_minutes,due_date,procedure\na,ENT,30,2027-01-12,"{name}"'
     for saved in (text, text.replace('"', "") if "," not in name else text + "\r\n"):
-        assert load(snapshot(waiting_list=saved.encode("cp1252"), beds=None))[1].case["a"].procedure == name
+        assert load_folder(snapshot(waiting_list=saved.encode("cp1252"), beds=None))[1].case["a"].procedure == name

@@ -7,7 +7,7 @@ from openpyxl import Workbook
 
 from theatreplan.etl import limits
 from theatreplan.etl.errors import InputError
-from theatreplan.workflows.schedule import load
+from theatreplan.workflows.schedule import load_folder
 
 
 def write_too_many_rows(folder):
@@ -38,7 +38,7 @@ def write_zip_bomb(folder):
 def test_oversized_input_is_refused(snapshot, write_file):
     write_file(folder := snapshot(waiting_list=None))
     with pytest.raises(InputError, match="exceeds the limit"):
-        load(folder)
+        load_folder(folder)
 
 
 def test_too_many_weight_sets_are_refused(cli, snapshot, tmp_path):

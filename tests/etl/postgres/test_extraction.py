@@ -5,7 +5,7 @@ from time import monotonic
 
 import pytest
 
-from tests.support.snapshots import cases_table, checked
+from tests.support.snapshots import cases_table, validate_folder
 from theatreplan.etl.database import Database
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.files.folder import read_folder
@@ -176,7 +176,7 @@ def test_a_loaded_folder_reads_as_its_files_do_under_the_same_settings(source, s
     raw = read_folder(folder, also=("theatre_log",))
     load_reference(source, raw)
     extracted = extract(source, raw.settings, TODAY)
-    found, from_files = validate(extracted), checked(folder)
+    found, from_files = validate(extracted), validate_folder(folder)
     assert (found.cases, found.surgeons, found.carried) == (from_files.cases, from_files.surgeons, from_files.carried)
     assert (len(found.rejected), validate_log(extracted).records) == (2, validate_log(raw).records)
 

@@ -7,7 +7,7 @@ from openpyxl import Workbook
 
 from tests.support.snapshots import cases_table, validate_folder
 from theatreplan.etl.errors import InputError
-from theatreplan.workflows.schedule import load
+from theatreplan.workflows.schedule import load_folder
 
 GOOD = "ENT,60,1,ward,A,2026-12-20"
 SYDNEY = '[service]\ntime_zone = "Australia/Sydney"'
@@ -21,21 +21,21 @@ SYDNEY = '[service]\ntime_zone = "Australia/Sydney"'
     ],
 )
 def test_a_due_date_that_means_none_leaves_it_to_the_class(snapshot, cell):
-    validated, problem = load(snapshot(waiting_list=cases_table(f"a,{GOOD},{cell}", more=",due_date")))
+    validated, problem = load_folder(snapshot(waiting_list=cases_table(f"a,{GOOD},{cell}", more=",due_date")))
     assert problem.case["a"].due_day == 8
     assert f"waiting_list.csv: {cell} in due_date is read as empty" in validated.notes
 
 
 def test_the_end_of_time_never_makes_a_patient_ready_or_available(snapshot):
     rows = ("a,ENT,60,1,ward,A,9999-12-31,2027-01-12,,", f"b,{GOOD},,2027-01-01,9999-12-31", f"c,{GOOD},,,9999-12-31")
-    validated, problem = load(snapshot(waiting_list=cases_table(*rows, more=",due_date,away from,away to")))
+    validated, problem = load_folder(snapshot(waiting_list=cases_table(*rows, more=",due_date,away from,away to")))
     assert [rejection.case_id for rejection in validated.rejected] == ["a"]
     assert all(case.away[0] < 0 < 1000 < case.away[1] for case in problem.cases)
 
 
 def test_an_export_that_has_no_empty_dates_says_available_with_placeholders(snapshot):
     table = cases_table(f"a,{GOOD},1900-01-01,9999-12-31", f"b,{GOOD},2027-01-12,2027-01-13", more=",away from,away to")
-    assert [case.away for case in load(snapshot(waiting_list=table))[1].cases] == [None, (1, 2)]
+    assert [case.away for case in load_folder(snapshot(waiting_list=table))[1].cases] == [None, (1, 2)]
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@ import pytest
 
 from tests.support.snapshots import SESSIONS, beds_table, cases_table
 from theatreplan.etl.errors import InputError
-from theatreplan.optimizer.problem import bucket
-from theatreplan.workflows.schedule import load
+from theatreplan.optimizer.problem import classify_due_day
+from theatreplan.workflows.schedule import load_folder
 
 GOOD = "ENT,60,1,ward,A,2026-12-20"
 
@@ -14,11 +14,13 @@ def locate_rejections(validated):
 
 def test_ids_that_look_like_numbers_or_nulls_are_distinct_cases(snapshot):
     ids = ["00123", "123", "1E5", "NA", "NULL", "#12", "Total"]
-    assert set(load(snapshot(waiting_list=cases_table(*(f"{case_id},{GOOD}" for case_id in ids))))[1].case) == set(ids)
+    assert set(
+        load_folder(snapshot(waiting_list=cases_table(*(f"{case_id},{GOOD}" for case_id in ids))))[1].case
+    ) == set(ids)
 
 
 def test_exact_copies_count_once_and_differing_ones_are_both_rejected(snapshot):
-    validated, problem = load(
+    validated, problem = load_folder(
         snapshot(waiting_list=cases_table(f"a,{GOOD}", f"a,{GOOD}", f"b,{GOOD}", f"b,{GOOD}".replace("60", "90")))
     )
     assert list(problem.case) == ["a"]
@@ -33,7 +35,7 @@ def test_a_class_is_matched_despite_its_spelling_and_must_be_known(snapshot):
         f"{name},ENT,60,1,ward,{priority},2026-12-20"
         for name, priority in zip("wxyz", ("A", " a ", "", "Z"), strict=True)
     )
-    validated, problem = load(snapshot(waiting_list=cases_table(*rows)))
+    validated, problem = load_folder(snapshot(waiting_list=cases_table(*rows)))
     assert [case.priority for case in problem.cases] == ["A", "A"]
     assert locate_rejections(validated) == {"y": (4, "priority"), "z": (5, "priority")}
 
@@ -51,7 +53,7 @@ def test_each_bad_row_is_rejected_with_its_rule(snapshot):
         f"shifted,{GOOD},,,,extra": "has more fields than the header",
     }
     table = cases_table(*rows, more=",due_date,pinned_session,icu_days")
-    validated, _ = load(snapshot("[input]\nmax_rejected_share = 1", waiting_list=table))
+    validated, _ = load_folder(snapshot("[input]\nmax_rejected_share = 1", waiting_list=table))
     problems = [[fault.problem for fault in rejection.faults] for rejection in validated.rejected]
     assert problems == [[expected] for expected in rows.values()]
 
@@ -65,10 +67,10 @@ def test_too_many_bad_rows_stop_the_run(snapshot, bad, total, stops):
     )
     if stops:
         with pytest.raises(InputError, match=f"{bad} of {total} rows are bad") as error:
-            load(folder)
+            load_folder(folder)
         assert len(error.value.faults) == 1 + bad
     else:
-        assert len(load(folder)[0].rejected) == bad
+        assert len(load_folder(folder)[0].rejected) == bad
 
 
 def test_all_problems_are_reported_together_and_quote_no_cell(snapshot):
@@ -78,7 +80,7 @@ def test_all_problems_are_reported_together_and_quote_no_cell(snapshot):
         "waiting_list": cases_table("a,ENT,SECRET,1,ward,A,2026-12-20"),
     }
     with pytest.raises(InputError) as error:
-        load(snapshot(**tables))
+        load_folder(snapshot(**tables))
     message = str(error.value)
     assert "sessions mon and late overlap in room OR1" in message
     for place in ("sessions.csv, row 5, column minutes", "beds.csv, row 3", "waiting_list.csv, row 2"):
@@ -88,36 +90,36 @@ def test_all_problems_are_reported_together_and_quote_no_cell(snapshot):
 
 def test_sessions_overlap_across_midnight(snapshot):
     with pytest.raises(InputError, match="night and thu overlap"):
-        load(snapshot(sessions=SESSIONS + "night,2027-01-13,OR1,22:00,660,ENT\n"))
+        load_folder(snapshot(sessions=SESSIONS + "night,2027-01-13,OR1,22:00,660,ENT\n"))
 
 
 def test_rows_outside_the_horizon_are_ignored_but_an_empty_horizon_is_refused(snapshot):
-    assert len(load(snapshot(sessions=SESSIONS + "old,2026-01-11,OR1,08:00,none,\n"))[1].sessions) == 2
+    assert len(load_folder(snapshot(sessions=SESSIONS + "old,2026-01-11,OR1,08:00,none,\n"))[1].sessions) == 2
     with pytest.raises(InputError, match="its sessions run from 2026-01-11"):
-        load(snapshot(sessions=SESSIONS.replace("2027", "2026")))
+        load_folder(snapshot(sessions=SESSIONS.replace("2027", "2026")))
 
 
 def test_a_table_of_totals_is_refused_with_the_missing_columns(snapshot):
     with pytest.raises(
         InputError, match="lacks the columns case_id, expected_minutes, stay_days, priority, earliest_date"
     ):
-        load(snapshot(waiting_list="specialty,patients waiting\nENT,120\n"))
+        load_folder(snapshot(waiting_list="specialty,patients waiting\nENT,120\n"))
 
 
 def test_derived_dates_minutes_and_weights(snapshot):
     table = cases_table("a,ENT,51,1,ward,B,2026-11-02,", "b,ENT,50,1,ward,,,2027-01-17", more=",due_date")
-    a, b = load(snapshot("[model]\nturnover_minutes = 10", waiting_list=table))[1].cases
+    a, b = load_folder(snapshot("[model]\nturnover_minutes = 10", waiting_list=table))[1].cases
     assert (a.minutes, a.earliest_day, a.due_day, a.bucket, a.weight) == (90, -70, -10, "D1", 6)
     assert (b.minutes, b.earliest_day, b.priority, b.bucket, b.weight) == (60, 0, "C", "D0", 4)
 
 
 def test_bucket_edges():
-    assert [bucket(day, 14) for day in (-15, -14, -1, 0, 13, 14)] == ["D2", "D1", "D1", "D0", "D0", "D3"]
+    assert [classify_due_day(day, 14) for day in (-15, -14, -1, 0, 13, 14)] == ["D2", "D1", "D1", "D0", "D0", "D3"]
 
 
 def test_the_procedures_table_fills_only_empty_cells(snapshot):
     table = cases_table("a,ENT,,,,A,2026-12-20,tonsils", "b,ENT,30,0,,A,2026-12-20,Tonsils", more=",procedure")
-    a, b = load(
+    a, b = load_folder(
         snapshot(waiting_list=table, procedures="procedure,expected_minutes,stay_days,bed_unit\nTonsils,75,2,ward\n")
     )[1].cases
     assert (a.minutes, a.stay_days, a.bed_unit, b.minutes, b.stay_days) == (90, 2, "ward", 30, 0)
@@ -125,7 +127,7 @@ def test_the_procedures_table_fills_only_empty_cells(snapshot):
 
 def test_other_file_names_and_headers(snapshot):
     settings = '[files]\nwaiting_list = "list.csv"\n[columns.waiting_list]\ncase_id = "Ref"\ndue_date = "By"'
-    _, problem = load(
+    _, problem = load_folder(
         snapshot(settings, waiting_list=None, beds=None, list="Ref,Speciality,Duration,By\n1,ENT,45,17/01/2027\n")
     )
     assert (problem.case["1"].due_day, problem.beds) == (6, None)

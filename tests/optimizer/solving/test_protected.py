@@ -17,7 +17,8 @@ from tests.support.problems import (
     ward,
     with_protected,
 )
-from theatreplan.analytics.weights.sweep import Pool, explore
+from theatreplan.analytics.weights.pool import Pool
+from theatreplan.analytics.weights.sweep import extend_pool
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import Objective
@@ -162,7 +163,9 @@ def test_many_patients_are_rearranged_under_a_limit_on_the_risk():
 
 def test_no_weight_set_of_a_sweep_gives_a_protected_place_away():
     tiny = hospital([urgent("cancer", 9, 120), *backlog(minutes=30)], [session("s", minutes=120)])
-    pool = explore(tiny, [Goals(0.01, 0.01, 0.01, 0.97), Goals(0.01, 0.97, 0.01, 0.01)], Pool(), keep_schedules=True)
+    pool = extend_pool(
+        tiny, [Goals(0.01, 0.01, 0.01, 0.97), Goals(0.01, 0.97, 0.01, 0.01)], Pool(), keep_schedules=True
+    )
     assert list(pool.schedules.values()) == [{"cancer": "s"}]
 
 
@@ -205,9 +208,9 @@ def test_the_search_alone_keeps_every_secured_place_and_true_totals(seed):
     deadline = Deadline(60)
     tiny, _ = secure_protected(with_protected(tiny, seed), deadline)
     engine = Engine(tiny)
-    search = engine.search(Objective.weighted(tiny, tiny.weights), engine.grouping.start)
+    search = engine.search(Objective.from_weights(tiny, tiny.weights), engine.grouping.start)
     engine.guide(search, deadline)
-    search.round(deadline)
+    search.run_round(deadline)
 
     assert not find_broken_rules(tiny, search.schedule)
     assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights), abs=1e-7)

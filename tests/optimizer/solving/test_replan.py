@@ -5,21 +5,21 @@ from dataclasses import replace
 import pytest
 
 from tests.support.problems import (
-    booked,
-    broken,
     case,
+    find_broken_rules,
     inpatient,
+    list_valid_schedules,
     problem,
     random_problem,
     session,
-    valid_schedules,
+    solve_bookings,
     ward,
 )
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.replan import replan
-from theatreplan.optimizer.start_times import timetable
+from theatreplan.optimizer.start_times import order_session
 from theatreplan.plan.changes import find_changes
 
 OPTIONS = Options(threads=1)
@@ -72,19 +72,19 @@ def test_past_days_stay_as_they_are_even_where_the_beds_have_since_closed():
     new_plan = replan(tiny, previous, OPTIONS)
     assert new_plan.result.schedule == {"operated": "past", "admitted": "next"}
     assert list_actions(previous, new_plan) == {"left": "done"}
-    assert not broken(tiny.with_history(new_plan.result.schedule), new_plan.result.schedule)
+    assert not find_broken_rules(tiny.with_history(new_plan.result.schedule), new_plan.result.schedule)
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_as_many_bookings_are_kept_as_brute_force_can_keep(seed):
-    before = replace(random_problem(seed, cases=6), beds=None, frozen_days=0).pinning({"c0": ""})
-    previous = booked(replace(before, targets=before.targets._replace(surgeries=9)), polish=False)
+    before = replace(random_problem(seed, cases=6), beds=None, frozen_days=0).with_pins({"c0": ""})
+    previous = solve_bookings(replace(before, targets=before.targets._replace(surgeries=9)), polish=False)
     shorter = tuple(replace(old, minutes=old.minutes - 30) for old in before.sessions[seed % 2 :])
     after = replace(before, sessions=shorter, beds=random_problem(seed + 1).beds)
 
     new_plan = replan(after, previous, OPTIONS)
-    assert not broken(after, new_plan.result.schedule)
-    most = max(len(schedule.items() & previous.items()) for schedule, _ in valid_schedules(after))
+    assert not find_broken_rules(after, new_plan.result.schedule)
+    most = max(len(schedule.items() & previous.items()) for schedule, _ in list_valid_schedules(after))
     assert len(new_plan.result.schedule.items() & previous.items()) == most
     assert set(list_actions(previous, new_plan)) == {
         name for name, _ in new_plan.result.schedule.items() ^ previous.items()
@@ -92,7 +92,7 @@ def test_as_many_bookings_are_kept_as_brute_force_can_keep(seed):
 
 
 def find_starts(cases, minutes, given_starts):
-    return {placed.id: start for start, placed in timetable(cases, minutes, given_starts)}
+    return {placed.id: start for start, placed in order_session(cases, minutes, given_starts)}
 
 
 def test_day_cases_go_first_and_then_the_most_urgent():

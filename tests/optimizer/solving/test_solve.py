@@ -14,12 +14,14 @@ from theatreplan.optimizer.problem import GOALS, Goals
 from theatreplan.optimizer.result import NoScheduleError, Options, SolveStatus
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.solve import solve
-from theatreplan.workflows.schedule import load
+from theatreplan.workflows.schedule import load_folder
 
 
 @pytest.fixture(scope="module")
 def hospital(tmp_path_factory):
-    _, loaded = load(SyntheticHospital(seed=2, rooms=2).write(tmp_path_factory.mktemp("hospital")), policy="paper")
+    _, loaded = load_folder(
+        SyntheticHospital(seed=2, rooms=2).write(tmp_path_factory.mktemp("hospital")), policy="paper"
+    )
     return replace(loaded, targets=Goals(0.3, 0.15, 0.1, 100))
 
 
@@ -84,13 +86,13 @@ def test_twenty_solves_on_one_solver_each_get_their_own_time_limit(hospital):
         assert highs.getOptionValue("time_limit")[1] >= deadline.left
     spent = highs.getRunTime()
     deadline = Deadline(30)
-    engine.solver.bound(Objective.weighted(hospital, hospital.weights), deadline)
+    engine.solver.bound(Objective.from_weights(hospital, hospital.weights), deadline)
     assert highs.getOptionValue("time_limit")[1] >= spent + deadline.left
 
 
 def test_no_schedule_gets_past_the_checker(monkeypatch):
     tiny = problem([case("a"), case("b")], [session("s")])
-    monkeypatch.setattr(Grouping, "name", lambda self, places: {"a": "s", "b": "s"})
+    monkeypatch.setattr(Grouping, "fill_places", lambda self, places: {"a": "s", "b": "s"})
     with pytest.raises(NoScheduleError, match="session_capacity"):
         solve(tiny, Options(model="printed"))
 
@@ -103,21 +105,21 @@ def test_a_session_that_the_relaxation_overprices_is_still_filled():
     tiny = problem([*cases, *others], sessions, targets=Goals(0.01, 1, 1, 0))
     engine = Engine(tiny)
     deadline = Deadline(60)
-    search = engine.search(Objective.weighted(tiny, tiny.weights), {})
+    search = engine.search(Objective.from_weights(tiny, tiny.weights), {})
     engine.guide(search, deadline)
-    search.sprint(deadline, 8)
+    search.run_warm_cycles(deadline, 8)
     assert {"first", "third"} <= search.schedule.keys()
 
 
 def test_a_walk_that_ends_overbooked_still_books_the_most_pressing(tmp_path):
     """Where wards and sessions are full, one short cycle seldom passes a valid schedule by itself."""
-    _, full = load(SyntheticHospital(seed=503, pressure=1.2).write(tmp_path), policy="patients")
+    _, full = load_folder(SyntheticHospital(seed=503, pressure=1.2).write(tmp_path), policy="patients")
     engine = Engine(full)
     deadline = Deadline(600)
-    objective = Objective.weighted(full, full.weights)
+    objective = Objective.from_weights(full, full.weights)
     relaxation = engine.solver.relax(objective, deadline)
     for _ in range(20):
         search = engine.search(objective, {})
         engine.guide(search, deadline, relaxation)
-        search.sprint(deadline, 1, 0.5)
+        search.run_warm_cycles(deadline, 1, 0.5)
         assert search.cost < 1.05 * relaxation.bound

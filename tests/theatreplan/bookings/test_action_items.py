@@ -36,7 +36,7 @@ def test_a_night_with_nothing_to_say_is_silent_and_an_urgent_case_is_reported_on
     full.run_nightly(-3)
     assert set(full.read_bookings()) == {"heavy", "ZQXURGENT"}
     assert full.read_action_items() == {("cancelled", "light")}
-    assert mail_server.messages[-1]["Subject"].endswith(": 2 patients to phone and 1 new matter")
+    assert mail_server.messages[-1]["Subject"].endswith(": 2 patients to phone; 1 item needs action")
 
 
 @pytest.mark.parametrize("typo", [{"priority": "Z"}, {"case_id": None}])

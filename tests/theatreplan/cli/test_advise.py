@@ -6,7 +6,7 @@ import pytest
 from openpyxl import Workbook
 
 from tests.support.snapshots import cases_table, log_table, read_csv
-from theatreplan.analytics.capacity.grid import Change, changed
+from theatreplan.analytics.capacity.grid import Change, apply_changes
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.outputs.advice.proposed_folder import OriginalSnapshot
 from theatreplan.outputs.common.pages import render_template
@@ -147,7 +147,7 @@ def test_a_hospitals_own_files_headers_units_and_filters_are_carried_over(snapsh
 
     OriginalSnapshot.of(folder, read_folder(folder, also=tuple(tables))).write(tmp_path / "proposed", [change])
     (tmp_path / "export.xlsx").unlink()
-    assert load_year(tmp_path / "proposed").year == changed(year, [change])
+    assert load_year(tmp_path / "proposed").year == apply_changes(year, [change])
     assert (len(year.listed), len(year.arrivals), year.first.session[first_id].minutes) == (2, 1, 270)
 
 

@@ -6,7 +6,7 @@ import tomllib
 import pytest
 from openpyxl import Workbook
 
-from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, checked
+from tests.support.snapshots import SESSIONS, WAITING_LIST, beds_table, validate_folder
 
 WAITING_LIST_EXPORT = """\
 Northfield General - patients waiting;;
@@ -42,7 +42,7 @@ def test_the_draft_has_the_mappings_and_the_questions_and_no_patient(cli, export
 
     answered = re.sub(r'# (\[priorities|"Soon|"Routine|"WL status|surgeon = "Lead)', r"\1", text).replace("= ?", "= 30")
     path.write_text(answered, "utf-8")
-    snapshot = checked(path.parent)
+    snapshot = validate_folder(path.parent)
     assert [(row["expected_minutes"], row["earliest_date"], row["surgeon"]) for row in snapshot.cases] == [
         (90, "2026-11-17", "Li"),
         (45, "2026-12-03", "Li"),
@@ -57,7 +57,7 @@ def test_exports_in_our_own_words_need_no_answer(cli, tmp_path):
     assert cli("init", tmp_path, "--from", *(tmp_path / name for name in tables)).status == 0
     files = tomllib.loads((tmp_path / "hospital.toml").read_text())["files"]
     assert files == {"beds": "a.csv", "sessions": "b.csv", "waiting_list": "c.csv", "theatre_log": "d.csv"}
-    assert len(checked(tmp_path).cases) == 3
+    assert len(validate_folder(tmp_path).cases) == 3
 
 
 def test_what_is_missing_or_doubtful_is_asked(cli, tmp_path):
@@ -81,4 +81,4 @@ def test_a_guess_that_the_other_table_contradicts_is_only_a_question(cli, tmp_pa
     (tmp_path / "list.csv").write_text("case,specialty,duration,due,Doctor\n1,ENT,60,2027-01-12,D07\n")
     (tmp_path / "grid.csv").write_text("session,date,minutes,specialty,surgeon\ns,2027-01-11,240,ENT,Okafor\n")
     assert "is Doctor the surgeon?" in cli("init", tmp_path, "--from", *tmp_path.glob("*.csv")).text
-    assert checked(tmp_path).cases[0]["surgeon"] is None
+    assert validate_folder(tmp_path).cases[0]["surgeon"] is None

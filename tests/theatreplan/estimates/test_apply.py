@@ -8,12 +8,12 @@ import pytest
 
 import theatreplan
 from tests.support.snapshots import log_table, read_csv
-from theatreplan.estimates.apply import spreads, with_estimates
+from theatreplan.estimates.apply import apply_estimates, estimate_spreads
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
-from theatreplan.workflows.schedule import load
+from theatreplan.workflows.schedule import load_folder
 
 HEADER = "case_id,specialty,procedure,expected_minutes,stay_days,bed_unit,pinned_session,due_date"
 LOG = log_table(("ent,TONSILS,60,2", 100), ("Urology,Scope,30,0", 30))
@@ -27,7 +27,7 @@ def waiting(*rows):
 
 def estimated(folder, **options):
     raw = read_folder(folder, also=("theatre_log",))
-    return with_estimates(validate(raw, estimated=True), validate_log(raw), **options)
+    return apply_estimates(validate(raw, estimated=True), validate_log(raw), **options)
 
 
 def figures(snapshot):
@@ -61,7 +61,7 @@ def test_better_neither_lengthens_a_pinned_case_nor_gives_a_stay_to_one_without_
 
 def test_never_leaves_an_empty_cell_a_fault(snapshot):
     cases = waiting("a,ENT,Tonsils,,1,ward,", "b,ENT,Tonsils,60,1,ward,")
-    found, _ = load(snapshot('[estimates]\nuse = "never"', waiting_list=cases, theatre_log=LOG))
+    found, _ = load_folder(snapshot('[estimates]\nuse = "never"', waiting_list=cases, theatre_log=LOG))
     assert (figures(found), [rejection.case_id for rejection in found.rejected], found.estimates) == (
         {"b": (60, 1)},
         ["a"],
@@ -103,7 +103,7 @@ def test_a_longer_log_moves_no_booking_on_files(snapshot, cli, tmp_path):
 def test_a_case_that_cannot_be_filled_is_rejected_with_its_row(snapshot):
     cases = waiting("a,ENT,Tonsils,,,ward,", "new,ENT,Novel,,1,ward,", "wardless,ENT,Tonsils,,,,")
     settings, short = "[input]\nmax_rejected_share = 1", log_table(("ENT,Tonsils,,2", 100), each=3)
-    found, problem = load(snapshot(settings, waiting_list=cases, theatre_log=short))
+    found, problem = load_folder(snapshot(settings, waiting_list=cases, theatre_log=short))
     assert [(rejection.row, rejection.faults[0].column) for rejection in found.rejected] == [
         (3, "expected_minutes"),
         (4, "bed_unit"),
@@ -114,27 +114,29 @@ def test_a_case_that_cannot_be_filled_is_rejected_with_its_row(snapshot):
 def test_a_list_without_stays_stops_at_a_log_without_them(snapshot):
     cases = waiting(*(f"{number},ENT,Tonsils,,,ward," for number in range(30)))
     with pytest.raises(InputError, match=r"(?s)30 of 30 rows are bad.*stay_days: is empty, and theatre_log gives no"):
-        load(snapshot(waiting_list=cases, theatre_log=log_table(("ENT,Tonsils,,", 100))))
+        load_folder(snapshot(waiting_list=cases, theatre_log=log_table(("ENT,Tonsils,,", 100))))
 
 
 def test_an_unreadable_log_stops_only_a_list_that_needs_it(snapshot):
-    found, _ = load(snapshot(theatre_log="what,ever\n1,2\n"))
+    found, _ = load_folder(snapshot(theatre_log="what,ever\n1,2\n"))
     assert found.warnings[0].startswith("The theatre log is not used. theatre_log.csv")
     with pytest.raises(InputError, match=r"(?s)theatre_log\.csv.*lacks the columns expected_minutes"):
-        load(snapshot(waiting_list="case_id,specialty,due_date\na,ENT,2027-01-15\n", theatre_log="what,ever\n1,2\n"))
+        load_folder(
+            snapshot(waiting_list="case_id,specialty,due_date\na,ENT,2027-01-15\n", theatre_log="what,ever\n1,2\n")
+        )
 
 
 def test_spreads_are_the_logs_whatever_the_schedule_takes(snapshot):
     folder = snapshot(waiting_list=waiting("a,ENT,Tonsils,,,ward,", "b,ENT,Tonsils,60,2,ward,"), theatre_log=LOG)
     raw = read_folder(folder, also=("theatre_log",))
-    found = spreads(load(folder)[0], validate_log(raw))
-    assert found == spreads(validate(raw, estimated=True), validate_log(raw))
+    found = estimate_spreads(load_folder(folder)[0], validate_log(raw))
+    assert found == estimate_spreads(validate(raw, estimated=True), validate_log(raw))
     assert (found["b"].minutes.mean, found["b"].stay_days.mean) == pytest.approx((100, 2), rel=0.02)
 
 
 def test_a_folder_without_a_log_does_not_load_the_model(snapshot):
     code = "import sys, pathlib, theatreplan.workflows.schedule as s\n"
-    code += "s.load(pathlib.Path(sys.argv[1])); print(*sys.modules)"
+    code += "s.load_folder(pathlib.Path(sys.argv[1])); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code, snapshot()], capture_output=True, text=True, check=True).stdout
     assert "theatreplan.estimates.apply" in loaded
     assert "analytics.estimates" not in loaded

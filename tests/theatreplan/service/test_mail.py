@@ -11,12 +11,12 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.support.mail_server import MailServer, text_of
 from theatreplan.etl.errors import InputError
-from theatreplan.outputs.emails.messages import notice_email
+from theatreplan.outputs.emails.messages import build_notice_email
 from theatreplan.service.environment import Environment
 from theatreplan.service.mail.audiences import find_recipients
 from theatreplan.service.mail.delivery import send_mail
 
-MESSAGE = notice_email("Hello", "A paragraph.").as_bytes()
+MESSAGE = build_notice_email("Hello", "A paragraph.").as_bytes()
 
 
 def read_statuses(hospital):
@@ -132,7 +132,7 @@ def test_without_a_server_the_mail_is_a_file(tmp_path):
 
 
 def test_text_stays_text_in_headers_and_html(tmp_path):
-    message = notice_email("a\r\nBcc: x@example.org", "<b>x</b>")
+    message = build_notice_email("a\r\nBcc: x@example.org", "<b>x</b>")
     assert message["Bcc"] is None
     assert "&lt;b&gt;x" in message.get_body(("html",)).get_content()
     environment = Environment(home=tmp_path, report_to="a@example.org\nBcc: x@example.org")

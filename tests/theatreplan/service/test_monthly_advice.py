@@ -33,7 +33,7 @@ def test_the_mail_advises_and_a_later_failure_neither_stops_it_nor_repeats_old_a
     assert "Give the first Tuesday morning in OR1 from Eyes to <i>ENT" in mail.get_body(("plain",)).get_content()
     assert "from Eyes to &lt;i&gt;ENT" in mail.get_body(("html",)).get_content()
     page = next(part for part in mail.iter_attachments() if part.get_filename() == "advice.html").get_content()
-    assert "Where we stand" in page
+    assert "Demand and capacity" in page
     assert "ZQX" not in page + text_of(mail)
     assert lopsided.sql("SELECT * FROM hospital.sessions ORDER BY 1") == grid
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.days import day
 from theatreplan.etl.store import runs, totals
-from theatreplan.service.context import connected
+from theatreplan.service.context import open_service
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def past(days):
 
 
 def read(reader, *arguments):
-    with connected() as service, service.store.transaction() as connection:
+    with open_service() as service, service.store.transaction() as connection:
         return reader(connection, *arguments)
 
 
@@ -47,7 +47,7 @@ def test_the_totals_show_how_the_fortnight_turned_out_and_outlive_the_purge_of_i
     trend = read(totals.waiting_list_trend)
     assert trend[0] == (day(0), 8, 2, 4, 2, 2, 0, 10)
     assert read(totals.treated, day(0), day(13)) == (3, 1)
-    assert read(runs.arrivals)[2] == ["arrival"]
+    assert read(runs.read_new_cases)[2] == ["arrival"]
 
     assert list(past.home.rglob("attention.csv"))
     monkeypatch.setattr("theatreplan.service.context.Service.today", lambda _: day(28) + timedelta(30))

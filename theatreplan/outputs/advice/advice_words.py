@@ -49,12 +49,12 @@ def describe_team(team: Team) -> str:
 
 def _describe_verdict(advice: Advice) -> str:
     if advice.proposal:
-        gain = _round_gain(advice.proposal.evidence.gain.value)
+        gain = _round_gain(advice.proposal.comparison.gain.value)
         changes = _describe_changes(advice.year.first, advice.changes)
         return f"{changes}: about {gain} more patients {describe_span(advice.year)} are treated on time."
     if not advice.year.patients:
         return "Keep the grid: nobody is waiting or expected, so there is nothing to judge it by."
-    if advice.rejected and advice.rejected.evidence.harms_protected:
+    if advice.rejected and advice.rejected.comparison.harms_protected:
         return (
             "Keep the grid: the best change that was found would make protected patients late more often or for longer."
         )

@@ -26,6 +26,3 @@ def write_advice(report: AdviceReport, original: OriginalSnapshot, folder: Path)
         write_csv(stage / "capacity.csv", Rows(list(workloads[0]), [list(row.values()) for row in workloads]))
         (stage / "report.html").write_text(report.render_html(), "utf-8")
         write_json(stage / "advice.json", report.content)
-
-
-require_room = require_advice_folder  # RENAMED

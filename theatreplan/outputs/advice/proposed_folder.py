@@ -11,7 +11,7 @@ import tomli_w
 from theatreplan.analytics.capacity.grid import Change
 from theatreplan.etl import limits
 from theatreplan.etl.files.encoding import read_bytes
-from theatreplan.etl.files.folder import SETTINGS_FILE, table_path
+from theatreplan.etl.files.folder import SETTINGS_FILE, find_table_path
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.tables import SESSIONS
@@ -35,7 +35,7 @@ class OriginalSnapshot:
     @classmethod
     def of(cls, folder: Path, raw: RawSnapshot) -> "OriginalSnapshot":
         """Copy the snapshot that was read from `folder`."""
-        paths = {name: table_path(folder, raw.settings, name) for name in raw.tables if name != SESSIONS.name}
+        paths = {name: find_table_path(folder, raw.settings, name) for name in raw.tables if name != SESSIONS.name}
         return cls(
             raw.settings,
             list(TableValidator().read(raw, SESSIONS.name).records.values()),
@@ -69,6 +69,3 @@ class OriginalSnapshot:
         exclude: dict[str, Any] = {"files": True} | {section: {SESSIONS.name} for section in _SECTIONS_BY_TABLE}
         content = self.settings.model_dump(mode="json", exclude=exclude, exclude_unset=True, exclude_none=True)
         return {section: keys for section, keys in content.items() if keys}
-
-
-Original = OriginalSnapshot  # RENAMED

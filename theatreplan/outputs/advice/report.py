@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from theatreplan.analytics.capacity.additions import Addition
 from theatreplan.analytics.capacity.advice import Advice, Position, Proposal
-from theatreplan.analytics.capacity.grid import Change, Team, changed
-from theatreplan.analytics.capacity.paired_replays import Comparison, on_time
+from theatreplan.analytics.capacity.grid import Change, Team, apply_changes
+from theatreplan.analytics.capacity.paired_replays import Comparison, compute_on_time_share
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Session
@@ -72,9 +72,9 @@ class AdviceReport:
             "summary": advice_words.summarise_advice(advice, len(self.give_back or ())),
             "verdict": "change" if advice.proposal else "keep",
             "changes": list(map(self._summarise_change, advice.changes)),
-            "gain": advice.proposal and _summarise_gain(advice.proposal.evidence),
+            "gain": advice.proposal and _summarise_gain(advice.proposal.comparison),
             "before": _average_figures(advice.today),
-            "after": advice.proposal and _average_figures(advice.proposal.evidence.after),
+            "after": advice.proposal and _average_figures(advice.proposal.comparison.after),
             "not_proposed": advice.rejected and self._summarise_rejected(advice.rejected),
             "additions": [_summarise_addition(addition, comparison) for addition, comparison in advice.additions],
             "give_back": self.give_back,
@@ -86,7 +86,7 @@ class AdviceReport:
             "max_changes": self.max_changes,
             "grids_tried": advice.nominated,
             "grids_passed_over": advice.passed_over,
-            "years_replayed": advice.years_lived,
+            "years_replayed": advice.years_replayed,
             "arrivals": "estimated" if year.arrivals is None else "table",
             "assumptions": self.demand,
             "warnings": self.snapshot.warnings,
@@ -97,7 +97,7 @@ class AdviceReport:
         year, changes = self.advice.year, self.advice.changes
         grids = {"Today": year.first}
         if changes:
-            grids["Proposed"] = changed(year, changes).first
+            grids["Proposed"] = apply_changes(year, changes).first
         specialties = sorted({session.specialty for grid in grids.values() for session in grid.sessions})
         return render_template(
             "advice.html",
@@ -108,8 +108,6 @@ class AdviceReport:
             changed={change.after.id for change in changes},
             hues={name: round(_HUE_STEP * index % 360) for index, name in enumerate(specialties)},
         )
-
-    html = render_html  # RENAMED
 
     def _summarise_change(self, change: Change) -> dict[str, Any]:
         before, after = change
@@ -123,10 +121,10 @@ class AdviceReport:
 
     def _summarise_rejected(self, proposal: Proposal) -> dict[str, Any]:
         """Return the best changes that were found, and why they are not proposed."""
-        comparison = proposal.evidence
+        comparison = proposal.comparison
         if comparison.harms_protected:
             reason = "harms_protected"
-        elif comparison.abandons:
+        elif comparison.adds_long_waits:
             reason = "longer_waits"
         else:
             reason = "too_small" if comparison.is_clear else "unclear"
@@ -163,7 +161,7 @@ def _summarise_gain(comparison: Comparison) -> dict[str, Any]:
 def _average_figures(results: Sequence[ReplayResult]) -> dict[str, float | None]:
     cohorts = [result.everyone for result in results]
     figures = {
-        "on_time": _round(on_time(cohorts), 4),
+        "on_time": _round(compute_on_time_share(cohorts), 4),
         "late": _round(fmean(cohort.late for cohort in cohorts)),
     }
     for name in _FIGURES:

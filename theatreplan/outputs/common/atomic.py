@@ -74,6 +74,3 @@ def _raise_as_input_error(folder: Path) -> Iterator[None]:
     except OSError as error:
         remedy = "Choose a folder that you can write to, with space left, and close its files in other programs."
         raise input_error(folder, f"cannot be written ({error.strerror})", remedy) from None
-
-
-replacing = replace_files  # RENAMED

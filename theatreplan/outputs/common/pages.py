@@ -33,6 +33,3 @@ def _load_environment() -> Environment:
         clock=lambda moment: "" if moment is None else f"{moment:%H:%M}",
     )
     return environment
-
-
-render = render_template  # RENAMED

@@ -33,6 +33,3 @@ def _describe_kind(kind: ActionKind, items: list[ActionItem]) -> str:
         would_displace = "would displace" if len(items) == 1 else "for one would displace up to"
         line += f" Making room {would_displace} {format_count(most_displaced, 'booked patient')}."
     return line
-
-
-action_item_lines = describe_action_items  # RENAMED

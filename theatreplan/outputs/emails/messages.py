@@ -8,7 +8,7 @@ from email.utils import formatdate, make_msgid
 from pathlib import Path
 
 from theatreplan.etl.action_item import ActionItem, ActionKind
-from theatreplan.optimizer.model.risk import RISKY
+from theatreplan.optimizer.model.risk import RISKY_CHANCE
 from theatreplan.optimizer.problem import Goal
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.outputs.emails.action_item_lines import describe_action_items
@@ -92,7 +92,7 @@ def _list_cautions(summary: Summary, new_items: Iterable[ActionItem]) -> list[st
     if rejected := summary["rows"]["rejected"]:
         cautions.append(f"{format_count(rejected, 'waiting-list row')} could not be used and must be fixed.")
     if risky := summary["risky_sessions"]:
-        cautions.append(f"{format_count(risky, 'session')} may run over, with a chance of {RISKY:.0%} or more.")
+        cautions.append(f"{format_count(risky, 'session')} may run over, with a chance of {RISKY_CHANCE:.0%} or more.")
     return cautions
 
 
@@ -110,9 +110,3 @@ def _build_email(subject: str, text: str, html: str) -> EmailMessage:
     email.set_content(text)
     email.add_alternative(html, subtype="html")
     return email
-
-
-schedule_email = build_schedule_email  # RENAMED
-office_email = build_office_email  # RENAMED
-acceptance_email = build_acceptance_email  # RENAMED
-notice_email = build_notice_email  # RENAMED

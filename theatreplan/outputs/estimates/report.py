@@ -91,6 +91,3 @@ def _summarise_procedures(study: LogStudy) -> list[ProcedureLine]:
             )
         )
     return sorted(lines, key=lambda line: -line.waiting * line.mean)
-
-
-headline = describe_accuracy  # RENAMED

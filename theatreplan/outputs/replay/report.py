@@ -65,7 +65,7 @@ class ReplayReport:
             "fortnights": year.fortnights,
             "seeds": len({trial.seed for trial in self.trials}),
             "time_limit": trial.time_limit,
-            **vars(trial.chance),
+            **vars(trial.event_rates),
             "arrivals": "estimated" if year.arrivals is None else "table",
             "assumptions": self.demand,
             "dates": list(map(str, self.dates)),
@@ -94,12 +94,8 @@ class ReplayReport:
             rows.insert(0, ("Protected patients on time", [format_figure(cohort, "on_time") for cohort in protected]))
         return rows
 
-    table = build_overall_table  # RENAMED
-
     def build_class_table(self, name: str) -> FigureTable:
         return build_figure_table([averages["by_class"][name] for averages in self.policies.values()])
-
-    class_table = build_class_table  # RENAMED
 
     def render_html(self) -> str:
         return render_template(

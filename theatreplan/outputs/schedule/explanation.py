@@ -77,6 +77,3 @@ def _compare_scores(problem: Problem, before: Score, after: Score) -> list[str]:
     title = "Objective" if problem.preset == "paper" else "Cost"
     old, new = (f"{score.cost(problem.weights):.4f}" for score in (before, after))
     return [*lines, f"  {title:12} {old:>7} -> {new:>7}"]
-
-
-explanation_text = format_explanation  # RENAMED

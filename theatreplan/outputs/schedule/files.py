@@ -6,11 +6,11 @@ from theatreplan.etl.files.estimates_file import ESTIMATES_FILE
 from theatreplan.etl.files.schedule_file import KEY_PREFIX
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.optimizer.solving.replan import Change
 from theatreplan.outputs.common.atomic import replace_files
 from theatreplan.outputs.common.spreadsheets import Rows, build_workbook, write_csv, write_json
 from theatreplan.outputs.schedule.calendar import CALENDAR, build_calendar
 from theatreplan.outputs.schedule.report import render_schedule_report
+from theatreplan.plan.change_row import Change
 from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import BreachRow, RejectedRow, ScheduleRow, SessionRow, StandbyRow, UnscheduledRow
 from theatreplan.plan.summary_lines import GoalLine, describe_goals
@@ -61,8 +61,8 @@ def _build_case_tables(plan: Plan, *, with_keys: bool) -> dict[str, Rows]:
         tables["changes"] = Rows(Change._fields, plan.changes)
     if plan.breach_rows:
         tables["breaches"] = Rows(BreachRow._fields, plan.breach_rows)
-    if plan.matters:
-        rows = [(item.kind.value, item.case_id, item.detail, item.displaces) for item in plan.matters]
+    if plan.action_items:
+        rows = [(item.kind.value, item.case_id, item.detail, item.displaces) for item in plan.action_items]
         tables["attention"] = Rows(("kind", "case_id", "detail", "displaces"), rows)
     return {name: _add_carried_columns(table, plan.snapshot) for name, table in tables.items()}
 

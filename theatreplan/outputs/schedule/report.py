@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple, TypeVar
 
 from theatreplan.optimizer.checker import check
-from theatreplan.optimizer.model.risk import RISKY
+from theatreplan.optimizer.model.risk import RISKY_CHANCE
 from theatreplan.optimizer.problem import BUCKETS
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.plan import breaches
@@ -48,7 +48,7 @@ def render_schedule_report(plan: Plan) -> str:
         goals=describe_goals(plan.summary["goals"], plan.planned_fullness),
         policy=describe_policy(plan.summary),
         search=describe_search(plan.summary),
-        risky=RISKY,
+        risky=RISKY_CHANCE,
         date_of=date.fromisoformat,
         weeks=_group_by(dates, lambda day: day.isocalendar()[:2]).values(),
         rooms=sorted({session.room for session in plan.sessions}, key=lambda room: (len(room), room)),

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.errors import Fault, InputError, input_error
-from theatreplan.etl.files.detect_tables import Export, survey
+from theatreplan.etl.files.detect_tables import Export, detect_tables
 from theatreplan.etl.files.folder import SETTINGS_FILE, read_tables
 from theatreplan.etl.files.reader import read_table
-from theatreplan.etl.files.row_filter import is_status, says_gone
+from theatreplan.etl.files.row_filter import find_removal_word, is_status
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG, WAITING_LIST
@@ -31,7 +31,7 @@ def write_draft(folder: Path, paths: Sequence[Path]) -> tuple[list[Export], list
     """Write hospital.toml, and return the exports that were found and the open questions. No export is moved."""
     if (folder / SETTINGS_FILE).exists():
         raise input_error(folder, f"already holds {SETTINGS_FILE}", "Choose a new folder: nothing is overwritten.")
-    exports, questions = survey(paths)
+    exports, questions = detect_tables(paths)
     if not exports:
         raise input_error(
             "--from", "names no file with a header row that suggests a table", "Give CSV files or workbooks."
@@ -41,7 +41,7 @@ def write_draft(folder: Path, paths: Sequence[Path]) -> tuple[list[Export], list
         sheets={export.table.name: export.sheet for export in exports if export.sheet},
         columns={export.table.name: export.guessed for export in exports},
     )
-    settings = settings.starting(_choose_first_day(exports, settings))
+    settings = settings.with_start(_choose_first_day(exports, settings))
     questions += [*_ask_about_columns(exports), *_try_validation(folder, settings)]
     text = render_template(
         "draft.toml",
@@ -150,5 +150,5 @@ def _find_status_columns(export: Export) -> Iterator[tuple[str, list[str], list[
     """Yield each status column's header, its values that seem to mean "waiting", and its other values."""
     for header in filter(is_status, export.unused):
         if codes := _list_codes(export.cells[header]):
-            gone = [code for code in codes if says_gone(code)]
+            gone = [code for code in codes if find_removal_word(code)]
             yield header, [code for code in codes if code not in gone], gone

@@ -5,7 +5,7 @@ from math import isnan
 from typing import Any
 
 from theatreplan.analytics.weights.acceptance import Analysis
-from theatreplan.analytics.weights.correlation import stars
+from theatreplan.analytics.weights.correlation import format_stars
 from theatreplan.optimizer.problem import Goals
 
 _BLUE = (96, 165, 230)
@@ -52,4 +52,4 @@ def _format_heat_cell(rho: float, p: float) -> tuple[str, str]:
         return "–", "#f3f5f7"
     full_colour = _BLUE if rho > 0 else _ORANGE
     colour = "".join(f"{round(255 - abs(rho) * (255 - channel)):02x}" for channel in full_colour)
-    return f"{rho:+.2f}{stars(p)}", f"#{colour}"
+    return f"{rho:+.2f}{format_stars(p)}", f"#{colour}"

@@ -4,7 +4,7 @@ from math import isnan
 from pathlib import Path
 from typing import Any
 
-from theatreplan.analytics.weights.acceptance import Analysis, interval
+from theatreplan.analytics.weights.acceptance import Analysis, compute_wilson_interval
 from theatreplan.analytics.weights.replay_check import ReplayCheck
 from theatreplan.optimizer.model.objective import Floats
 from theatreplan.optimizer.problem import GOALS
@@ -67,8 +67,8 @@ def summarise_analysis(report: AcceptanceReport) -> dict[str, Any]:
         "mean_acceptance": analysis.means._asdict(),
         "hardest": analysis.hardest,
         "refinement": {"goal": rule.goal, "above": rule.above, "below": rule.below},
-        "recommended": report.recommended and report.recommended.rival.number,
-        "replayed": [_summarise_replay_check(check) for check in report.auditions],
+        "recommended": report.recommended and report.recommended.candidate.number,
+        "replayed": [_summarise_replay_check(check) for check in report.replay_checks],
         "left_out": list(report.left_out),
     }
 
@@ -80,7 +80,7 @@ def _write_analysis_files(report: AcceptanceReport, stage: Path) -> None:
 
 def _summarise_replay_check(check: ReplayCheck) -> dict[str, Any]:
     summary: dict[str, Any] = {
-        "c": check.rival.number,
+        "c": check.candidate.number,
         "seeds": len(check.pairs),
         "harms": check.harms,
         "harms_protected": check.harms_protected,
@@ -111,7 +111,7 @@ def _build_acceptance_table(report: AcceptanceReport) -> Rows:
     rows = []
     for number, weights in analysis.weights.items():
         rates = analysis.rates[number]
-        ends = [round(end, 4) for rate in rates for end in interval(rate, len(report.pools))]
+        ends = [round(end, 4) for rate in rates for end in compute_wilson_interval(rate, len(report.pools))]
         rows.append((number, *weights, *rates, analysis.dominated_by[number], *ends))
     return Rows(("c", *_WEIGHT_COLUMNS, *_RATE_COLUMNS, "dominated_by", *interval_columns), rows)
 
@@ -129,7 +129,7 @@ def _build_cells_table(report: AcceptanceReport, paths: list[str] | None = None)
     for name, pool in report.pools.items():
         for number, weights in report.analysis.weights.items():
             cell = pool.cell(weights)
-            row: list[Any] = [name, number, *weights, *map(cell.score.reported, GOALS)]
+            row: list[Any] = [name, number, *weights, *map(cell.score.reported_value, GOALS)]
             row += [cell.objective, cell.bound, tuple(sorted(cell.unsettled))]
             if paths:
                 row.append(paths[len(rows)])
@@ -149,6 +149,3 @@ def _write_schedules(report: AcceptanceReport, stage: Path) -> list[str]:
             if not (stage / paths[-1]).exists():
                 write_csv(stage / paths[-1], Rows(("case_id", "session_id"), list(pool.schedules[index].items())))
     return paths
-
-
-analysis_json = summarise_analysis  # RENAMED

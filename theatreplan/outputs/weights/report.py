@@ -7,11 +7,11 @@ from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from theatreplan.analytics.weights.acceptance import Analysis, interval, rates
+from theatreplan.analytics.weights.acceptance import Analysis, compute_acceptance_rates, compute_wilson_interval
 from theatreplan.analytics.weights.correlation import Refinement
+from theatreplan.analytics.weights.pool import Pool
 from theatreplan.analytics.weights.recommendation import Candidate
-from theatreplan.analytics.weights.replay_check import ReplayCheck, recommended
-from theatreplan.analytics.weights.sweep import Pool
+from theatreplan.analytics.weights.replay_check import ReplayCheck, choose_recommendation
 from theatreplan.optimizer.problem import GOALS, Goal, Goals
 from theatreplan.outputs.advice.report import MailedAdvice
 from theatreplan.outputs.common.pages import render_template
@@ -48,17 +48,17 @@ class AcceptanceReport:
     left_out: Sequence[str] = ()
     """For each list that could not be used, the reason."""
     track_record: TrackRecord | None = None
-    auditions: Sequence[ReplayCheck] = ()
+    replay_checks: Sequence[ReplayCheck] = ()
     """The sets that were replayed beside the weights in use."""
     advice: MailedAdvice | None = None
 
     @cached_property
     def current_rates(self) -> Goals | None:
-        return rates(list(self.pools.values()), self.current) if self.current else None
+        return compute_acceptance_rates(list(self.pools.values()), self.current) if self.current else None
 
     @cached_property
     def recommended(self) -> ReplayCheck | None:
-        return recommended(self.auditions)
+        return choose_recommendation(self.replay_checks)
 
     @property
     def goals(self) -> list[Goal]:
@@ -98,7 +98,7 @@ class AcceptanceReport:
             "best_sets": self._group_best_sets(),
             "close_calls": self._count_close_calls(),
             "heat_map": build_heat_map(self.analysis),
-            "interval": interval,
+            "interval": compute_wilson_interval,
             "describe_trade_off": _describe_trade_off,
             "format_approve_command": _format_approve_command,
         }
@@ -136,6 +136,3 @@ def _describe_trade_off(candidate: Candidate) -> str:
 def _format_approve_command(weights: Goals) -> str:
     numbers = " ".join(f"{weight:.6g}" for weight in weights)
     return f'theatreplan weights approve {numbers} --by "YOUR NAME"'
-
-
-Earlier = PreviousReport  # RENAMED

@@ -35,8 +35,6 @@ class TrackRecord:
         wait = patients[-1]["longest_wait_days"]
         return cls(on_time=on_time, operations=on_time + late, basis="planned", longest_wait_days=wait, sizes=sizes)
 
-    planned = from_schedules  # RENAMED
-
     def describe_waits(self) -> list[FigureLine]:
         """Return the share treated on time, the longest wait and the size of the list."""
         share = f"{self.on_time / self.operations:.0%}" if self.operations else "–"

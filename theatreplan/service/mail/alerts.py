@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.store import outbox
-from theatreplan.outputs.emails.messages import notice_email
+from theatreplan.outputs.emails.messages import build_notice_email
 from theatreplan.service.context import open_service
 from theatreplan.service.environment import Environment
 from theatreplan.service.mail import delivery
@@ -23,7 +23,7 @@ def send_alert(environment: Environment, job: str, cause: str, *, daily: bool = 
     """
     if daily and not _claim_daily_alert(environment, job):
         return
-    message = notice_email(
+    message = build_notice_email(
         f"theatreplan: {job} failed",
         cause,
         "The last published schedule stands.",

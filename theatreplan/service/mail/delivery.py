@@ -36,9 +36,6 @@ def deliver_pending(service: Service) -> list[SendResult]:
     return results
 
 
-deliver = deliver_pending  # RENAMED
-
-
 def send_mail(
     environment: Environment,
     name: str,
@@ -68,4 +65,4 @@ def send_mail(
 
 def _record_result(service: Service, mail_id: int, result: SendResult, *, attempted: bool = False) -> None:
     with service.store.transaction() as connection:
-        outbox.mark(connection, mail_id, result.status, result.detail, attempted=attempted)
+        outbox.set_status(connection, mail_id, result.status, result.detail, attempted=attempted)

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from theatreplan.analytics.replay.trial import Runner
-from theatreplan.analytics.weights.space import REFINED_LEVEL, weight_sets
+from theatreplan.analytics.weights.space import REFINED_LEVEL, build_weight_sets
 from theatreplan.etl.store import sweeps
 from theatreplan.failures import describe_error
 from theatreplan.service.context import Service
@@ -53,7 +53,7 @@ def sweep_lists(
         return
     lists = stored_lists.load_lists(service, run_ids)
     problems = {str(run_id): stored.problem for run_id, stored in lists.items()}
-    sweeper = Sweeper(sweeps.StoreShelf(service.store), jobs, show=show)
+    sweeper = Sweeper(sweeps.StoreCache(service.store), jobs, show=show)
     sweeper.sweep_lists(problems, stored_lists.list_weight_sets(finer), stored_lists.load_approved_weights(service))
 
 
@@ -62,8 +62,8 @@ def choose_finer_sets(service: Service, run_ids: list[int]) -> list[int]:
     swept = stored_lists.load_swept_lists(service, stored_lists.load_lists(service, run_ids), [])
     if not swept:
         return []
-    first_level = weight_sets(1)
-    chosen = choose_refinement(swept.values(), first_level).select(weight_sets(REFINED_LEVEL))
+    first_level = build_weight_sets(1)
+    chosen = choose_refinement(swept.values(), first_level).select(build_weight_sets(REFINED_LEVEL))
     return sorted(chosen.keys() - first_level.keys())
 
 

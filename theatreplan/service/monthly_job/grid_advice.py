@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from theatreplan.analytics.replay.demand import can_be_fitted, with_past_arrivals
+from theatreplan.analytics.replay.arrival_rates import can_be_fitted
+from theatreplan.analytics.replay.arrivals import repeat_past_arrivals
 from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import FIRST_DAY, Year
 from theatreplan.etl.errors import InputError
@@ -33,7 +34,7 @@ def store_advice(
             max_changes=service.settings.service.advice_max_changes,
             source="The stored lists show",
         )
-        advice = MailedAdvice(triggered_by, report.content, report.html())
+        advice = MailedAdvice(triggered_by, report.content, report.render_html())
     else:
         advice = MailedAdvice(triggered_by, excuse=TOO_LITTLE)
     with service.store.transaction() as connection:
@@ -54,7 +55,7 @@ def load_advice(connection: Connection, run_ids: list[int], triggered_by: str) -
 
 def _build_observed_year(service: Service, lists: list[StoredList]) -> Year:
     """Return the year that begins with the last list, with the arrivals that the lists show, once each."""
-    year = with_past_arrivals(build_year_from(service, lists[-1]), [stored.problem for stored in lists])
+    year = repeat_past_arrivals(build_year_from(service, lists[-1]), [stored.problem for stored in lists])
     if year.arrivals is None:
         return year
     # The past arrivals were repeated to fill the year, but the repeats are not evidence of demand.

@@ -9,12 +9,12 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from theatreplan.analytics.replay.trial import Runner
-from theatreplan.analytics.weights.space import weight_sets
+from theatreplan.analytics.weights.space import build_weight_sets
 from theatreplan.etl.store import outbox, runs, sweeps, totals
 from theatreplan.optimizer.problem import Goals
-from theatreplan.outputs.emails.messages import acceptance_email, notice_email
-from theatreplan.outputs.weights.files import analysis_json, write_sweep
-from theatreplan.outputs.weights.report import AcceptanceReport, Earlier
+from theatreplan.outputs.emails.messages import build_acceptance_email, build_notice_email
+from theatreplan.outputs.weights.files import summarise_analysis, write_sweep
+from theatreplan.outputs.weights.report import AcceptanceReport, PreviousReport
 from theatreplan.outputs.weights.track_record import TrackRecord
 from theatreplan.service.context import Service
 from theatreplan.service.monthly_job import grid_advice, stored_lists
@@ -56,7 +56,7 @@ def store_report(
         report = replace(
             report,
             approved=True,
-            refinement=choose_refinement(swept.values(), weight_sets(1)) if finer else None,
+            refinement=choose_refinement(swept.values(), build_weight_sets(1)) if finer else None,
             earlier=_load_earlier_report(connection, triggered_by),
             left_out=left_out,
             track_record=_load_track_record(connection, service.today()),
@@ -65,12 +65,12 @@ def store_report(
         _save_report(connection, report, list(swept), triggered_by)
         folder = service.environment.folder("reports") / f"acceptance-{service.today()}"
         write_sweep(report, folder, keep_schedules=False)
-        outbox.enqueue(connection, mail_key, "management", acceptance_email(report))
+        outbox.enqueue(connection, mail_key, "management", build_acceptance_email(report))
     return folder
 
 
 def _write_no_lists_email(left_out: list[str]) -> EmailMessage:
-    return notice_email(
+    return build_notice_email(
         "Theatre targets: nothing to report yet",
         "No fortnight's waiting list can be used yet. The first report follows the first published schedule.",
         *(f"Left out: {description}" for description in left_out),
@@ -84,21 +84,21 @@ def _save_report(connection: Connection, report: AcceptanceReport, run_ids: list
         for number, weights in report.analysis.weights.items()
     ]
     sweeps.add_report(
-        connection, triggered_by, run_ids, report.current, report.current_rates, table, analysis_json(report)
+        connection, triggered_by, run_ids, report.current, report.current_rates, table, summarise_analysis(report)
     )
 
 
-def _load_earlier_report(connection: Connection, triggered_by: str) -> Earlier | None:
+def _load_earlier_report(connection: Connection, triggered_by: str) -> PreviousReport | None:
     last = sweeps.last_report(connection, triggered_by)
     if last is None:
         return None
-    return Earlier(last.created_at.date(), len(last.run_ids), Goals(*last.weights), Goals(*last.rates))
+    return PreviousReport(last.created_at.date(), len(last.run_ids), Goals(*last.weights), Goals(*last.rates))
 
 
 def _load_track_record(connection: Connection, today: date) -> TrackRecord:
     """Return what the recent horizons did for patients: as planned, until an operation is known to be done."""
     trend = totals.waiting_list_trend(connection)[-RECENT_HORIZONS:]
-    planned = TrackRecord.planned([total._asdict() for total in trend], [total.waiting for total in trend])
+    planned = TrackRecord.from_schedules([total._asdict() for total in trend], [total.waiting for total in trend])
     since = trend[0].horizon_start
     treated = totals.treated(connection, since, today)
     if not treated.cases:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from theatreplan.analytics.replay.year import Year
-from theatreplan.analytics.weights.space import REFINED_LEVEL, weight_sets
+from theatreplan.analytics.weights.space import REFINED_LEVEL, build_weight_sets
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import Snapshot
@@ -35,7 +35,7 @@ def load_lists(service: Service, run_ids: list[int]) -> dict[int, StoredList]:
         for run_id in run_ids:
             try:
                 stored = runs.load(connection, run_id, "snapshot", Snapshot)
-                settings = stored.settings.under(current.preset).model_copy(update={"risk": current.risk})
+                settings = stored.settings.with_preset(current.preset).model_copy(update={"risk": current.risk})
                 snapshot = replace(stored, settings=settings)
                 lists[run_id] = StoredList(snapshot, build_problem(snapshot))
             except (InputError, LookupError, TypeError, ValueError) as error:
@@ -45,7 +45,7 @@ def load_lists(service: Service, run_ids: list[int]) -> dict[int, StoredList]:
 
 def load_swept_lists(service: Service, lists: Mapping[int, StoredList], finer: list[int]) -> dict[int, SweptList]:
     """Return the lists whose sweep is complete, for the first level and these finer sets."""
-    sweeper = Sweeper(sweeps.StoreShelf(service.store))
+    sweeper = Sweeper(sweeps.StoreCache(service.store))
     weights = list(list_weight_sets(finer).values())
     swept = {}
     for run_id, stored in lists.items():
@@ -57,8 +57,8 @@ def load_swept_lists(service: Service, lists: Mapping[int, StoredList], finer: l
 
 def list_weight_sets(finer: list[int]) -> dict[int, Goals]:
     """Return the first level's weight sets, and the finer sets with these numbers."""
-    finer_sets = {number: weights for number, weights in weight_sets(REFINED_LEVEL).items() if number in finer}
-    return weight_sets(1) | finer_sets
+    finer_sets = {number: weights for number, weights in build_weight_sets(REFINED_LEVEL).items() if number in finer}
+    return build_weight_sets(1) | finer_sets
 
 
 def load_approved_weights(service: Service) -> Goals:

@@ -36,10 +36,10 @@ def extract_tables(service: Service, run_id: int, request: Request) -> None:
         _refuse_ended_horizon(run)
         _refuse_overlapping_horizon(connection, run)
         newest_version_id = publications.newest_id(connection)
-        ledger_mark = ledger.mark(connection)
+        ledger_mark = ledger.last_change_id(connection)
         is_first_version = publications.current(connection, run.horizon_start) is None
 
-    settings = service.settings.starting(run.horizon_start).under(request.policy)
+    settings = service.settings.with_start(run.horizon_start).with_preset(request.policy)
     settings = settings.model_copy(update={"weights": Weights(**approval.weights._asdict())})
     raw = extraction.extract(service.source, settings, run.today)
     row_counts = {name: len(table.rows) for name, table in raw.tables.items()}
@@ -92,7 +92,7 @@ def _refuse_ended_horizon(run: runs.Run) -> None:
 
 
 def _refuse_overlapping_horizon(connection: Connection, run: runs.Run) -> None:
-    if other_start := publications.overlapping(connection, run.horizon_start, run.horizon_days):
+    if other_start := publications.find_overlapping(connection, run.horizon_start, run.horizon_days):
         problem = f"shares days with the published horizon from {other_start}, whose sessions would be booked twice"
         remedy = f"To change that schedule, run with start {other_start}."
         raise input_error(f"The horizon from {run.horizon_start}", problem, remedy)

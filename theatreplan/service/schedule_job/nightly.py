@@ -43,6 +43,6 @@ def _list_horizons_to_replan(service: Service, today: date) -> list[date]:
     """
     with service.store.transaction() as connection:
         starts = list(publications.open_horizons(connection, today))
-        if not starts and ledger.promised_days(connection):
+        if not starts and ledger.read_booked_dates(connection):
             return list(publications.horizons(connection))[-1:]
     return starts

@@ -18,6 +18,6 @@ def notify_hospital(service: Service, run: runs.Run) -> None:
             was_planned = start == run.horizon_start and run.summary is not None
             write_office_files(service, start, overwrite=was_planned or run.status == "published")
     finally:
-        delivery.deliver(service)
+        delivery.deliver_pending(service)
     # A day after the horizon's end may be a mistyped year, which must not purge anything early.
     purge(service, min(run.today, service.today()) if run.too_late else run.today)

@@ -11,11 +11,9 @@ from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import action_items, ledger, publications, runs
 from theatreplan.outputs.schedule.calendar import CALENDAR
 from theatreplan.outputs.schedule.files import write_plan
-from theatreplan.plan.plan import Reserve
+from theatreplan.plan.plan import StandbyPool
 from theatreplan.service import report_folders
 from theatreplan.service.context import Service
-from theatreplan.service.report_folders import report_folder as report_folder  # MOVED
-from theatreplan.service.retention import purge as purge  # MOVED
 from theatreplan.service.schedule_job.stored_plan import StoredPlan, load_stored_plan
 
 
@@ -35,23 +33,23 @@ def write_office_files(service: Service, horizon_start: date, *, overwrite: bool
         plan = replace(
             stored.build_plan(snapshot, last_run.today),
             changes=runs.load(connection, current.run_id, "solution", StoredPlan).changes,
-            matters=tuple(action_items.still_open(connection)),
-            reserve=_find_standby_candidates(connection, snapshot, stored, horizon_start),
+            action_items=tuple(action_items.read_open(connection)),
+            standby_pool=_find_standby_candidates(connection, snapshot, stored, horizon_start),
         )
         write_plan(plan, folder, _find_newest_calendar(folder, current.version))
 
 
 def _find_standby_candidates(
     connection: Connection, snapshot: Snapshot, stored: StoredPlan, horizon_start: date
-) -> Reserve:
+) -> StandbyPool:
     """Return the cases that the standby lists may offer, and the day of each one that is booked.
 
     A later horizon's patient may be brought forward. An earlier horizon's already has a better day.
     """
-    booked_for = ledger.promised_days(connection)
+    booked_for = ledger.read_booked_dates(connection)
     cases = build_problem(replace(snapshot, cases=[*snapshot.cases, *stored.later])).cases
     candidates = tuple(case for case in cases if booked_for.get(case.id, date.max) >= horizon_start)
-    return Reserve(candidates, booked_for)
+    return StandbyPool(candidates, booked_for)
 
 
 def _find_newest_calendar(folder: Path, version: int) -> Path | None:

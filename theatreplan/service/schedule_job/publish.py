@@ -11,8 +11,9 @@ from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.database import lock_transaction
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.store import action_items, ledger, outbox, publications, runs, totals
-from theatreplan.outputs.emails.messages import notice_email, office_email
-from theatreplan.plan.plan import Plan, ScheduleRow
+from theatreplan.outputs.emails.messages import build_notice_email, build_office_email
+from theatreplan.plan.plan import Plan
+from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.context import Service
 from theatreplan.service.report_folders import report_folder
 from theatreplan.service.schedule_job.stored_plan import load_plan
@@ -55,7 +56,10 @@ def publish_plan(service: Service, run: runs.Run) -> None:
             is_new_version = _write_plan(service, connection, run, load_plan(connection, run), state)
         runs.set_status(connection, run.id, "published" if is_new_version else "unchanged")
         runs.record(
-            connection, run.id, based_on=publications.newest_id(connection), ledger_mark=ledger.mark(connection)
+            connection,
+            run.id,
+            based_on=publications.newest_id(connection),
+            ledger_mark=ledger.last_change_id(connection),
         )
 
 
@@ -72,7 +76,7 @@ def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: P
         add_version(connection, run.id, plan, new_items)
     if state.published is None:
         totals.add_list_total(connection, _count_waiting_list(plan))
-    for start, case_ids in publications.holding(connection, upcoming, run.today).items():
+    for start, case_ids in publications.find_booked_cases(connection, upcoming, run.today).items():
         if start != run.horizon_start:
             remove_from_other_horizon(connection, run, start, [upcoming[case_id] for case_id in case_ids])
 
@@ -82,7 +86,7 @@ def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: P
     # Without an address of its own, the office reads the mail that management gets about a new version.
     needs_own_mail = service.environment.office_to or not is_new_version
     if needs_own_mail and (new_items or patients_to_phone):
-        email = office_email(plan.summary, new_items, patients_to_phone, report_folder(service, current))
+        email = build_office_email(plan.summary, new_items, patients_to_phone, report_folder(service, current))
         outbox.enqueue(connection, f"office-{run.id}", "office", email)
 
     had_bookings = any(entry.horizon_start == run.horizon_start for entry in state.live)
@@ -94,7 +98,7 @@ def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: P
 
 
 def _refuse_if_overtaken(connection: Connection, run: runs.Run) -> None:
-    if (publications.newest_id(connection), ledger.mark(connection)) != (run.based_on, run.ledger_mark):
+    if (publications.newest_id(connection), ledger.last_change_id(connection)) != (run.based_on, run.ledger_mark):
         problem = "another schedule was published after this run read its data"
         remedy = "Start a new run, which will take that one into account."
         raise OvertakenError([Fault(source=f"Run {run.id}", problem=problem, remedy=remedy)])
@@ -121,13 +125,13 @@ def _update_action_items(
     other_starts = [start for start in publications.open_horizons(connection, run.today) if start != run.horizon_start]
     # A protected patient who is late here may still be on time in an earlier horizon, so their item stays open.
     resolved = set(upcoming) - {breach.case.id for breach in plan.breaches}
-    return action_items.update(connection, run.id, run.horizon_start, other_starts, plan.matters, resolved)
+    return action_items.update(connection, run.id, run.horizon_start, other_starts, plan.action_items, resolved)
 
 
 def _alert_that_all_are_cancelled(connection: Connection, run: runs.Run) -> None:
     subject = f"theatreplan: all bookings of the horizon from {run.horizon_start} were cancelled"
     text = "If the beds and the sessions are not really gone, fix the data at once: patients are being phoned."
-    outbox.enqueue(connection, f"emptied-{run.id}", "engineers", notice_email(subject, text))
+    outbox.enqueue(connection, f"emptied-{run.id}", "engineers", build_notice_email(subject, text))
 
 
 def _select_announced(rows: Iterable[ScheduleRow]) -> set[tuple[object, ...]]:
@@ -136,7 +140,7 @@ def _select_announced(rows: Iterable[ScheduleRow]) -> set[tuple[object, ...]]:
 
 def _count_waiting_list(plan: Plan) -> totals.ListTotal:
     snapshot = plan.snapshot
-    patients = {name: count for name, count in plan.summary["patients"].items() if name in totals.ListTotal._fields}
+    patients = plan.summary["patients"]
     return totals.ListTotal(
         horizon_start=plan.problem.start,
         waiting=snapshot.rows - snapshot.copies - snapshot.filtered,

@@ -15,12 +15,12 @@ def check_row_counts(connection: Connection, run: runs.Run, max_shrink: float) -
         return
     if run.accept_shrink:
         return
-    last_run = runs.last_believed(connection)
+    last_run = runs.last_accepted(connection)
     if last_run is None:
         return
 
     # Horizons have different grids, so sessions are compared within one horizon where possible.
-    same_horizon = runs.last_believed(connection, run.horizon_start) or last_run
+    same_horizon = runs.last_accepted(connection, run.horizon_start) or last_run
     for table, earlier_run in {"waiting_list": last_run, "sessions": same_horizon, "beds": last_run}.items():
         rows_now = run.extracted_rows.get(table, 0)
         rows_before = earlier_run.extracted_rows.get(table, 0)

@@ -11,10 +11,9 @@ from time import perf_counter
 
 from theatreplan.etl.errors import ServiceError
 from theatreplan.etl.store import runs
-from theatreplan.failures import describe
+from theatreplan.failures import describe_error
 from theatreplan.service.context import Service
 from theatreplan.service.schedule_job import check, extract, group, notify, publish, solve, validate
-from theatreplan.service.schedule_job.extract import Extract as Extract  # MOVED
 from theatreplan.service.schedule_job.request import Request
 
 __all__ = ["Request", "publish_or_start_again", "run_all", "run_step", "start_run"]
@@ -85,7 +84,7 @@ def _run_once(service: Service, request: Request, on_step: Callable[[str], None]
 
 
 def _create_run(service: Service, request: Request) -> int:
-    settings = service.settings.starting(request.start)
+    settings = service.settings.with_start(request.start)
     with service.store.transaction() as connection:
         run_id = runs.begin(
             connection,
@@ -98,7 +97,7 @@ def _create_run(service: Service, request: Request) -> int:
             from_scratch=request.from_scratch,
             nightly=request.nightly,
         )
-        runs.expect(connection, run_id, _UNTIL_FIRST_STEP)
+        runs.expect_next_task(connection, run_id, _UNTIL_FIRST_STEP)
     return run_id
 
 
@@ -126,10 +125,10 @@ def _hold_run_lock(service: Service, run_id: int) -> Iterator[None]:
     """Show that a process is working on the run. If the process dies, the run shows as abandoned."""
     with service.store.lock(runs.lock_name(run_id)):
         with service.store.transaction() as connection:
-            runs.expect(connection, run_id, None)
+            runs.expect_next_task(connection, run_id, None)
         yield
         with service.store.transaction() as connection:
-            runs.expect(connection, run_id, _BETWEEN_STEPS)
+            runs.expect_next_task(connection, run_id, _BETWEEN_STEPS)
 
 
 @contextmanager
@@ -140,7 +139,7 @@ def _record_step(service: Service, run_id: int, name: str) -> Iterator[None]:
         yield
     except BaseException as error:
         with suppress(ServiceError), service.store.transaction() as connection:
-            runs.set_status(connection, run_id, "failed", f"{name}: {describe(error)}")
+            runs.set_status(connection, run_id, "failed", f"{name}: {describe_error(error)}")
         raise
     with service.store.transaction() as connection:
         runs.record_step(connection, run_id, name, perf_counter() - started)

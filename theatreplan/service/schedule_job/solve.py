@@ -30,7 +30,7 @@ def solve_horizon(service: Service, run: runs.Run) -> None:
         state = runs.load(connection, run.id, "standing", BookingState)
         last_run = runs.last_solved(connection, run.horizon_start)
         was_due = runs.planned_cases(connection, last_run.id) if last_run else {}
-        open_items = action_items.still_open(connection)
+        open_items = action_items.read_open(connection)
 
     # An inpatient who loses their operation keeps a bed that was counted as free. Then plan again.
     while True:
@@ -52,7 +52,7 @@ def solve_horizon(service: Service, run: runs.Run) -> None:
         result=plan.result,
         pins={case.id: case.pinned_session for case in plan.problem.cases if case.pinned_session},
         changes=plan.changes,
-        promised_times=dict(plan.promised_times),
+        promised_times=dict(plan.kept_times),
         frame=context,
         later=tuple(state.later),
         matters=(*state.matters, *pin_items, *plan_items),

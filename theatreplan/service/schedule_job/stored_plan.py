@@ -16,7 +16,8 @@ from theatreplan.etl.store import publications, runs
 from theatreplan.optimizer.result import Result
 from theatreplan.plan.change_row import Change
 from theatreplan.plan.changes import collect_start_minutes, make_booking
-from theatreplan.plan.plan import Plan, ScheduleRow
+from theatreplan.plan.plan import Plan
+from theatreplan.plan.rows import ScheduleRow
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class StoredPlan:
         """Return the plan, which runs the checker on its schedule."""
         problem = self.frame.build_problem(snapshot) if self.frame else build_problem(snapshot).as_of(today)
         past = self.frame.past if self.frame else ()
-        problem = problem.pinning(self.pins)
+        problem = problem.with_pins(self.pins)
         return Plan(snapshot, problem, self.result, self.changes, self.promised_times, past, self.matters)
 
 
@@ -82,5 +83,5 @@ def load_published_rows(connection: Connection, horizon_start: date) -> list[Sch
 
 
 def _load_rows(connection: Connection, run_id: int) -> list[ScheduleRow]:
-    rows = publications.rows_of(connection, run_id)
+    rows = publications.read_bookings(connection, run_id)
     return [ScheduleRow._make(row[name] for name in ScheduleRow._fields) for row in rows]

@@ -7,14 +7,14 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from theatreplan.bookings.reconcile import Reconciler
-from theatreplan.estimates.apply import with_estimates
+from theatreplan.estimates.apply import apply_estimates
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import Check, RawSnapshot, Record, Snapshot
 from theatreplan.etl.store import ledger, publications, runs
 from theatreplan.etl.tables import INPATIENTS
 from theatreplan.etl.validation import snapshot_validator
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
-from theatreplan.plan.plan import ScheduleRow
+from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.context import Service
 from theatreplan.service.schedule_job.extract import load_extract
 from theatreplan.service.schedule_job.row_count_check import check_row_counts
@@ -28,7 +28,7 @@ def validate_extract(service: Service, run: runs.Run) -> None:
     with service.store.transaction() as connection:
         raw = load_extract(connection, run.id)
         raw = replace(raw, faults=list(check_row_counts(connection, run, raw.settings.service.max_shrink)))
-        former_sessions = ledger.sessions_used(connection)
+        former_sessions = ledger.read_used_sessions(connection)
     try:
         snapshot, inpatients, theatre_log = validate_tables(raw, former_sessions)
     except snapshot_validator.ValidationFailedError as error:
@@ -38,7 +38,7 @@ def validate_extract(service: Service, run: runs.Run) -> None:
 
     listed = [case["case_id"] for case in snapshot.cases] + [rejection.case_id for rejection in snapshot.rejected]
     with service.store.transaction() as connection:
-        entries = ledger.concerning(connection, listed, run.today)
+        entries = ledger.read_entries(connection, listed, run.today)
         published = load_published_rows(connection, run.horizon_start)
         open_horizons = publications.open_horizons(connection, run.today)
         snapshot = _keep_carried_columns(connection, run, snapshot, published or [])
@@ -46,7 +46,7 @@ def validate_extract(service: Service, run: runs.Run) -> None:
     booked_estimates = {entry.case_id: entry.record.get("estimate", {}) for entry in entries if entry.live}
     accuracy = None
     if theatre_log or any(booked_estimates.values()):
-        snapshot, _, accuracy = with_estimates(snapshot, theatre_log, frozen=booked_estimates)
+        snapshot, _, accuracy = apply_estimates(snapshot, theatre_log, frozen=booked_estimates)
 
     snapshot, state = Reconciler(
         raw=raw,
@@ -75,7 +75,7 @@ def validate_tables(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snaps
     inpatients = []
     theatre_log = None
     try:
-        table = snapshot_validator.validated_table(
+        table = snapshot_validator.validate_table(
             raw.tables["inpatients"], INPATIENTS, raw.settings.input, great_expectations=True
         )
         inpatients = list(table.records.values())
@@ -92,9 +92,6 @@ def validate_tables(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snaps
         great_expectations=True,
     )
     return snapshot, inpatients, theatre_log
-
-
-validated = validate_tables  # RENAMED
 
 
 def _keep_carried_columns(

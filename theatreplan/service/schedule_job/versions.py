@@ -11,9 +11,10 @@ from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import outbox, publications, runs
 from theatreplan.optimizer.solving.replan import remove_bookings
-from theatreplan.outputs.emails.messages import schedule_email
+from theatreplan.outputs.emails.messages import build_schedule_email
 from theatreplan.plan.changes import collect_start_minutes, find_changes, make_booking
-from theatreplan.plan.plan import Plan, ScheduleRow
+from theatreplan.plan.plan import Plan
+from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.schedule_job.stored_plan import load_published_rows, load_stored_plan, store_rows
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,12 @@ def add_version(connection: Connection, run_id: int, plan: Plan, new_items: Iter
     """Make a run's plan its horizon's current version, and queue the mail to management."""
     start = plan.problem.start
     version = publications.add(connection, start, run_id)
-    outbox.enqueue(connection, f"schedule-{run_id}", "management", schedule_email(plan.summary, version, new_items))
+    outbox.enqueue(
+        connection,
+        f"schedule-{run_id}",
+        "management",
+        build_schedule_email(plan.summary, version, new_items, plan.planned_fullness),
+    )
     log.info("Published version %d of the horizon from %s: %d cases.", version, start, len(plan.booked))
 
 
@@ -44,7 +50,7 @@ def remove_from_other_horizon(
     reasons = dict.fromkeys(new_sessions, f"The horizon from {run.horizon_start} has it now.")
     stored = replace(
         stored,
-        result=remove_bookings(old_plan.result, old_plan.problem.pinning(new_sessions), new_sessions),
+        result=remove_bookings(old_plan.result, old_plan.problem.with_pins(new_sessions), new_sessions),
         pins=stored.pins | new_sessions,
         changes=find_changes(before, map(make_booking, taken), reasons),
         promised_times=collect_start_minutes(map(make_booking, old_plan.booked)),

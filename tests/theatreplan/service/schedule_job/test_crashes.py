@@ -7,7 +7,7 @@ import time
 import pytest
 
 from theatreplan.etl.errors import InputError
-from theatreplan.service.context import connected
+from theatreplan.service.context import open_service
 from theatreplan.service.schedule_job import runner
 from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
@@ -59,7 +59,7 @@ def test_two_runs_at_once_publish_once(hospital, mail_server):
 
 
 def test_interleaved_runs_of_two_horizons_cannot_book_a_case_twice(hospital):
-    with connected() as service:
+    with open_service() as service:
         run_ids = [
             runner.start_run(service, runner.Request(start=start, triggered_by="test"))
             for start in (hospital.first, hospital.second)
@@ -77,7 +77,7 @@ def test_interleaved_runs_of_two_horizons_cannot_book_a_case_twice(hospital):
 def test_a_dags_run_that_the_night_has_overtaken_starts_over(hospital, run):
     run()
     request = runner.Request(start=hospital.second, triggered_by="test")
-    with connected() as service:
+    with open_service() as service:
         run_id = runner.start_run(service, request)
         for name in ("validate", "group", "solve", "check"):
             runner.run_step(service, run_id, name)

@@ -8,12 +8,12 @@ from sqlalchemy.exc import DBAPIError
 
 from tests.support.mail_server import text_of
 from theatreplan.etl.postgres import extraction
-from theatreplan.service.context import connected
+from theatreplan.service.context import open_service
 from theatreplan.service.schedule_job import runner
 
 
 def run_on(today, start):
-    with connected() as service:
+    with open_service() as service:
         return runner.run_all(service, runner.Request(start=start, today=today, triggered_by="test"))
 
 

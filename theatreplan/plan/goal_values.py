@@ -1,1 +1,0 @@
-from theatreplan.plan.summary import goal_values as goal_values  # MOVED
