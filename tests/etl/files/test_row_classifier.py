@@ -25,7 +25,7 @@ DECORATIONS = ["", "Page 1 of 2", "# checked, by the office", "-----", "(3 rows 
 
 @st.composite
 def draw_export(draw):
-    """The lines of a file, and the numbers of those that are cases. The first case is whole, and the others less so."""
+    """Draw the lines of a file, and the numbers of those that are cases. Only the first case is sure to be whole."""
     header, id_pattern = draw(st.permutations(list(CELLS))), draw(CELLS["case_id"])
     lines, cases = [",".join(header)], []
     whole = {"procedure": "Grommets", "expected_minutes": "60", "earliest_date": "2026-12-17", "name": "Bo"}
