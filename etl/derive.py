@@ -41,6 +41,7 @@ def build_problem(snapshot: Snapshot) -> Problem:
         bed_utilisation=model.bed_utilisation,
         icu_unit=snapshot.icu_unit,
         max_overrun=settings.risk.max_overrun,
+        cancellation_cost=settings.risk.cancellation_cost,
         surgeon_minutes=_build_surgeon_limits(snapshot.surgeons, settings),
     )
     return apply_preset(problem, settings.preset)

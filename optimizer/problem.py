@@ -7,6 +7,9 @@ from functools import cached_property
 from hashlib import sha256
 from typing import Literal, NamedTuple, TypeAlias
 
+from theatreplan.optimizer.wards import Census, WardForecast
+from theatreplan.optimizer.wards import UnitDay as UnitDay
+
 Goal: TypeAlias = Literal["due_dates", "or_use", "bed_use", "surgeries"]
 GOALS: tuple[Goal, ...] = ("due_dates", "or_use", "bed_use", "surgeries")
 BUCKETS = ("D0", "D1", "D2", "D3")
@@ -18,9 +21,6 @@ BED_GIVE = 1.5
 
 Schedule: TypeAlias = Mapping[str, str]
 """The session id of each booked case id."""
-
-UnitDay: TypeAlias = tuple[str, int]
-"""A bed unit's name, and a day."""
 
 
 class Goals(NamedTuple):
@@ -74,6 +74,8 @@ class Case:
     """The expected minutes plus turnover, rounded up to whole slots. The paper calls this ST."""
     expected_minutes: float
     minutes_sd: float = 0.0
+    extra_minutes: float = 0.0
+    """How much longer than `expected_minutes` such cases take on average, by the theatre log. It may be negative."""
     procedure: str = ""
     priority: str
     bucket: str
@@ -113,6 +115,8 @@ class Case:
     """The unit-days on which the census already counts that person. They need no admission or second bed there."""
     rebook_by: int | None = None
     """If the hospital cancelled it, the day by which to book it again. Only `goes_first` cases come before it."""
+    short_notice: bool = True
+    """Whether the patient would come at short notice. If not, `Problem.first_usual_admission` applies."""
 
     @property
     def group(self) -> str:
@@ -149,6 +153,8 @@ class Session:
     surgeon: str = ""
     shared_by: tuple[str, ...] = ()
     """The specialties that share it, if there are several. `specialty` is then the hospital's own text."""
+    reserved_minutes: int = 0
+    """The time that is held for protected patients. See `Problem.held_minutes`."""
 
     @property
     def specialties(self) -> tuple[str, ...]:
@@ -184,6 +190,10 @@ class Problem:
     """How many of the first days have gone by. Cases pinned to them are history, and nothing else is booked there."""
     first_admission: int | None = None
     """Nobody is admitted before this day, unless pinned. It may lie before the horizon."""
+    first_usual_admission: int | None = None
+    """The same, for a patient who does not take short notice."""
+    first_held_day: int = 0
+    """A session before this day has released its reserved minutes."""
     first_surgery: int = 0
     """Nobody is operated on before this day, unless pinned."""
     surgeon_minutes: Mapping[tuple[str, int], int] = field(default_factory=dict)
@@ -192,6 +202,9 @@ class Problem:
     """The highest allowed chance that a session runs over. If set, `or_use` counts only sessions that are too empty."""
     harm_unit: float | None = None
     """The harm that adds 1 to the objective at full weight. None under the preset `paper`."""
+    wards: WardForecast = field(default_factory=WardForecast)
+    cancellation_cost: float = 0.0
+    """What a cancellation on the day adds to the harm. A patient at the margin who is left waiting adds 1."""
 
     @property
     def preset(self) -> Preset:
@@ -210,6 +223,18 @@ class Problem:
     def protects(self, case: Case) -> bool:
         """Return whether the preset puts this case's class before the others."""
         return case.protected and self.preset == "patients"
+
+    def get_census(self, unit_day: UnitDay) -> Census:
+        """Return the forecast of the people who are in this unit on this day, without the problem's own cases."""
+        return self.wards.census.get(unit_day) or Census((self.beds or {}).get(unit_day, Beds(0, 0)).occupied)
+
+    def held_beds(self, unit_day: UnitDay) -> int:
+        """Return the beds that new bookings leave for emergencies. Only a protected patient who is due may take one."""
+        return round(self.get_census(unit_day).emergencies)
+
+    def held_minutes(self, session: Session) -> int:
+        """Return the minutes that new bookings leave for protected patients who are not listed yet."""
+        return session.reserved_minutes if session.day >= self.first_held_day else 0
 
     def fingerprint(self) -> str:
         """Return a hash that is equal for equal problems, in any process."""

@@ -19,6 +19,7 @@ MAY_IMPORT = {"optimizer": {"optimizer"}, "analytics": {"analytics", "optimizer"
 LAYERS = ("analytics", "dags", "etl", "optimizer", "sql")
 FLOORS = {
     "optimizer": [
+        "wards",
         "problem deadline",
         "checker spread start_times",
         "result",

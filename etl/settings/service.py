@@ -21,6 +21,7 @@ class Service(Section):
     query_seconds: float = Field(default=60, gt=0, le=600)
     overdue_discharge_days: int = Field(default=7, ge=1, le=365)
     notice_days: int = Field(default=2, ge=0, le=56)
+    release_days: int = Field(default=3, ge=0, le=56)
     rebook_days: int = Field(default=28, ge=1, le=365)
     max_shrink: Share = 0.5
     retention_days: int = Field(default=730, ge=1, le=36500)
