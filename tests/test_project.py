@@ -31,7 +31,7 @@ FLOORS = {
     ],
     "etl": [
         "case_row errors labels tables",
-        "limits",
+        "database_url driver limits",
         "settings",
         "snapshot",
         "action_item cells database derive ledger_entry",

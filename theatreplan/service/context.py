@@ -63,9 +63,9 @@ def open_service(environment: Environment | None = None, *, check_schema: bool =
             from theatreplan.service.embedded_postgres import embedded_postgres  # not importable on Windows
 
             url = stack.enter_context(embedded_postgres(environment)).format(database="theatreplan")
-        store = Database(url, "The store (THEATREPLAN_DATABASE_URL)")
+        store = Database(url, "The store (THEATREPLAN_DATABASE_URL)", primary=True)
         source_url = environment.source_url.get_secret_value() if environment.source_url else url
-        source = Database(source_url, "The hospital's database (THEATREPLAN_SOURCE_URL)")
+        source = Database(source_url, "The hospital's database (THEATREPLAN_SOURCE_URL)", primary=source_url == url)
         if not environment.database_url:
             with store.transaction() as connection:
                 schema.migrate(connection)
