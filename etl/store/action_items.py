@@ -48,7 +48,7 @@ def update(
     upsert = text("""
         INSERT INTO theatreplan.matter AS old (raised_by, horizon_start, kind, case_id, about, detail, displaces)
         VALUES (:run, :horizon, :kind, :case_id, :about, :detail, :displaces)
-        ON CONFLICT (kind, case_id, md5(about)) WHERE closed_by IS NULL
+        ON CONFLICT (kind, case_id, hashtextextended(about, 0)) WHERE closed_by IS NULL
         DO UPDATE SET detail = excluded.detail, displaces = excluded.displaces WHERE old.horizon_start <> ALL(:others)
     """)
     if rows := [item._asdict() | context | {"displaces": list(item.displaces)} for item in current.values()]:

@@ -28,6 +28,17 @@ def enqueue(connection: Connection, key: str, audience: Audience, message: Email
     )
 
 
+def rewrite(connection: Connection, key: str, message: EmailMessage) -> None:
+    """Replace the mail with this key, if it is still pending."""
+    connection.execute(
+        text("""
+            UPDATE theatreplan.outbox SET subject = :subject, message = :message, updated_at = now()
+            WHERE key = :key AND status = 'pending'
+        """),
+        {"key": key, "subject": str(message["Subject"]), "message": message.as_bytes()},
+    )
+
+
 def pending(connection: Connection) -> list[QueuedMail]:
     """Return the mail that is waiting to be sent, the oldest first."""
     query = text("SELECT id, audience, message FROM theatreplan.outbox WHERE status = 'pending' ORDER BY id")

@@ -34,6 +34,9 @@ class Run(NamedTuple):
     nightly: bool
     ledger_mark: int | None
     """The newest change to the ledger when the run read the store."""
+    accept_changes: bool
+    error: str | None
+    """Why it failed, or is held."""
 
     @property
     def finished(self) -> bool:
@@ -185,10 +188,10 @@ def _adapter(shape: type[Document]) -> TypeAdapter[Document]:
 def planned_cases(connection: Connection, run_id: int) -> dict[str, bool]:
     """Return every case of a run's plan, and whether it was booked or due by the horizon's end."""
     query = text("""
-        SELECT case_id, true FROM theatreplan.booking WHERE run_id = :id
+        SELECT case_id, true AS is_due FROM theatreplan.booking WHERE run_id = :id
         UNION SELECT case_id, bucket <> 'D3' FROM theatreplan.unscheduled WHERE run_id = :id
     """)
-    return dict(connection.execute(query, {"id": run_id}).tuples().all())
+    return {row.case_id: row.is_due for row in connection.execute(query, {"id": run_id})}
 
 
 def read_new_cases(connection: Connection) -> dict[int, list[str]]:

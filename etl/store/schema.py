@@ -13,7 +13,9 @@ from theatreplan.etl.errors import input_error
 def migrate(connection: Connection) -> str:
     """Bring the store up to date, and return its version."""
     lock_transaction(connection, "migrate")
-    _read_version(connection)  # refuses a store from a newer release
+    require_utf8(connection)
+    if _read_version(connection) in (None, "0001"):
+        _require_temporary_tables(connection)
     # CREATE SCHEMA IF NOT EXISTS needs a right on the database even where the schema exists.
     if connection.scalar(text("SELECT to_regnamespace('theatreplan')")) is None:
         connection.execute(text("CREATE SCHEMA theatreplan"))
@@ -32,7 +34,30 @@ def require_current(connection: Connection) -> str:
     return version
 
 
+def require_utf8(connection: Connection) -> None:
+    """Raise InputError unless the store's database can hold any name."""
+    if (encoding := connection.scalar(text("SHOW server_encoding"))) != "UTF8":
+        problem = f"is in a database with the encoding {encoding}, which cannot hold every name"
+        remedy = (
+            "Use a database made with CREATE DATABASE ... ENCODING 'UTF8' TEMPLATE template0. "
+            "To keep an existing store, copy it there with pg_dump --schema=theatreplan."
+        )
+        raise input_error("The store", problem, remedy)
+
+
+def _require_temporary_tables(connection: Connection) -> None:
+    """Raise InputError unless this role may create the temporary tables of migration 0002."""
+    query = """
+        SELECT format('GRANT TEMPORARY ON DATABASE %I TO %I', current_database(), current_user)
+        WHERE NOT has_database_privilege(current_database(), 'TEMPORARY')
+    """
+    if grant := connection.scalar(text(query)):
+        remedy = f"Have the database's owner run: {grant}. It can be revoked after `theatreplan db init`."
+        raise input_error("The store", "cannot be created or migrated without temporary tables", remedy)
+
+
 def _read_version(connection: Connection) -> str | None:
+    """Return the store's version, if it has one. Raise InputError if it is from a newer release."""
     context = MigrationContext.configure(connection, opts={"version_table_schema": "theatreplan"})
     version = context.get_current_revision()
     known = {script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()}

@@ -57,6 +57,7 @@ def _check_settings(service: Service) -> str:
 
 def _check_store(service: Service) -> str:
     with service.store.transaction() as connection:
+        schema.require_utf8(connection)
         return f"Schema version {schema.require_current(connection)}."
 
 
