@@ -22,7 +22,7 @@ FLOORS = {
         "wards",
         "problem deadline",
         "checker spread start_times",
-        "result",
+        "forecast result",
         "verify",
         "model",
         "policy search",
@@ -40,7 +40,7 @@ FLOORS = {
         "postgres synthetic",
         "store",
     ],
-    "analytics": ["estimates replay", "capacity weights"],
+    "analytics": ["estimates wards", "replay", "capacity weights"],
     "theatreplan": [
         "failures words",
         "estimates plan",

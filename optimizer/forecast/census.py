@@ -1,0 +1,58 @@
+"""Forecast each unit's census: the people whom the problem does not book, and the emergencies."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import date
+
+from theatreplan.optimizer.forecast.stays import find_curve
+from theatreplan.optimizer.problem import Beds, Case
+from theatreplan.optimizer.wards import DAYS_AFTER, Census, Curve, UnitDay, WardForecast, WardState
+
+
+def forecast_wards(
+    state: WardState, beds: Mapping[UnitDay, Beds] | None, start: date, days: int, cases: Iterable[Case]
+) -> WardForecast:
+    """Return the forecast for a horizon and its DAYS_AFTER, with a curve for the stay of each of the cases."""
+    if not beds:
+        return WardForecast()
+    if state.model.stay_sd_share == 0:
+        state = replace(state, occupants=tuple(person for person in state.occupants if person.emergency))
+    stays: dict[tuple[str, int], Curve] = {}
+    for unit, planned_days in sorted({(case.bed_unit, case.stay_days) for case in cases if case.stay_days}):
+        curve = find_curve(state.model, unit, planned_days)
+        if curve != (1.0,) * planned_days:
+            stays[unit, planned_days] = curve[: days + DAYS_AFTER]
+    is_uncertain = state.occupants or state.model.emergencies
+    return WardForecast(_compute_census(state, beds, start, days) if is_uncertain else {}, stays, state)
+
+
+def _compute_census(state: WardState, beds: Mapping[UnitDay, Beds], start: date, days: int) -> dict[UnitDay, Census]:
+    import numpy as np  # a hospital without inpatients or emergencies need not wait for it
+
+    from theatreplan.optimizer.forecast import presence
+
+    calendar = presence.Calendar(beds, start, days, min(0, presence.get_last_emergency_day(state)))
+    people = presence.compute_presence(state, calendar)
+    details = np.array([(one.chance, one.emergency, one.arrives, one.surgery) for one in people.occupants])
+    goes_ahead, is_emergency, arrives, surgery = details.reshape(-1, 4).T[:, :, None]
+    is_admitted = people.is_admission[:, None] & (calendar.days == arrives)
+    chances = people.chances * np.where(calendar.days > surgery, goes_ahead, 1.0)
+
+    others = np.maximum(0, calendar.occupied - calendar.sum_by_unit(people.rows, people.counted))
+    mean = others + calendar.sum_by_unit(people.rows, chances)
+    variance = calendar.sum_by_unit(people.rows, chances * (1 - chances))
+    emergencies = calendar.sum_by_unit(people.rows, chances * is_emergency)
+    for unit in state.model.emergencies.keys() & calendar.row_of.keys():
+        row, model = calendar.row_of[unit], state.model.emergencies[unit]
+        arrivals, stay = presence.compute_emergency_flow(state, calendar, unit)
+        coming = arrivals @ stay
+        mean[row] += coming
+        emergencies[row] += coming
+        variance[row] += coming + (model.dispersion - 1) * (arrivals @ stay**2) + (model.level_sd * coming) ** 2
+
+    figures = np.stack([mean, variance, calendar.sum_by_unit(people.rows, is_admitted), emergencies], axis=-1)
+    return {
+        (unit, day): Census(*census)
+        for unit, by_day in zip(calendar.units, figures.round(6).tolist(), strict=True)
+        for day, census in enumerate(by_day, calendar.first_day)
+    }
