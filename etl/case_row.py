@@ -31,6 +31,8 @@ class CaseFields(TypedDict):
     patient_id: NotRequired[str | None]
     """Rows that the first release stored do not have it."""
     days_waited: NotRequired[int | None]
+    short_notice: NotRequired[bool | None]
+    """None if the table has no such column. An empty cell is False."""
     listed_date: NotRequired[str]
     """Only in the table of arrivals."""
     features: NotRequired[dict[str, str]]

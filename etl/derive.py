@@ -42,6 +42,7 @@ def build_problem(snapshot: Snapshot) -> Problem:
         icu_unit=snapshot.icu_unit,
         max_overrun=settings.risk.max_overrun,
         cancellation_cost=settings.risk.cancellation_cost,
+        first_held_day=max(0, (settings.as_of - settings.start).days + settings.service.release_days + 1),
         surgeon_minutes=_build_surgeon_limits(snapshot.surgeons, settings),
     )
     return apply_preset(problem, settings.preset)
@@ -58,6 +59,7 @@ def _build_session(record: Record, settings: Settings) -> Session:
         start_minute=record["start_time"],
         surgeon=record["surgeon"] or "",
         shared_by=() if specialties == [record["specialty"]] else tuple(specialties),
+        reserved_minutes=record.get("reserved_minutes") or 0,
     )
 
 
@@ -137,4 +139,5 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
         busy=tuple(_parse_day(day, settings) for day in record.get("busy", ())),
         own_beds=tuple((unit, _parse_day(day, settings)) for unit, day in record.get("own_beds", ())),
         rebook_by=_parse_day(record["rebook_by"], settings) if record.get("rebook_by") else None,
+        short_notice=record.get("short_notice") is not False,
     )

@@ -1,8 +1,8 @@
 """A hospital's tables and settings at one moment: as raw text, and after validation."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, NamedTuple, TypeAlias
 
@@ -40,6 +40,14 @@ class RawTable:
     """A number for each row that shares its key. Rows with the same number also agree in the unused columns."""
     filtered: int = 0
     """The number of rows that `[filter]` left out."""
+
+    def select(self, names: Collection[str]) -> "RawTable":
+        """Return the table with only those of its columns that are among `names`."""
+        kept = [position for position, name in enumerate(self.columns) if name in names]
+        if len(kept) == len(self.columns):
+            return self
+        rows = {number: [cells[position] for position in kept] for number, cells in self.rows.items()}
+        return replace(self, columns=[self.columns[position] for position in kept], rows=rows)
 
 
 @dataclass(frozen=True)
@@ -113,6 +121,20 @@ class Snapshot:
     """The ids of cases that the service keeps with their last valid values. Their rows are also in `rejected`."""
     cleared_pins: dict[str, str] = field(default_factory=dict)
     """By case id, the session to which it was pinned, and which has been removed."""
+    inpatients: list[Record] | None = None
+    """Who is in a bed, or is booked to come in. None without the table. `add_census` counts them in `beds`."""
+    emergencies: list[Record] | None = None
+    """The emergency admissions, as they are known on `as_of`. None without the table. `beds` never counts them."""
+
+    @property
+    def as_of(self) -> date:
+        """The day on which the snapshot was taken."""
+        return self.settings.as_of
+
+    @property
+    def knows_short_notice(self) -> bool:
+        """Whether the waiting list says who takes short notice."""
+        return any(case.get("short_notice") is not None for case in self.cases)
 
     @property
     def warnings(self) -> list[str]:

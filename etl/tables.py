@@ -71,9 +71,15 @@ class Table:
     columns: tuple[Column, ...]
     lenient: bool = False
     """Whether the run goes on without a bad row."""
+    for_replay: tuple[Column, ...] = ()
+    """Further columns, which say what will really happen. They are read, but no validated row has them."""
 
     def __getitem__(self, name: str) -> Column:
-        return next(column for column in self.columns if column.name == name)
+        return next(column for column in self.all_columns if column.name == name)
+
+    @property
+    def all_columns(self) -> tuple[Column, ...]:
+        return *self.columns, *self.for_replay
 
     @property
     def names(self) -> list[str]:
@@ -152,6 +158,13 @@ _CLINICAL_COLUMNS = (
     ),
 )
 
+_ACTUAL_COLUMNS = (
+    Column(
+        "actual_minutes", ColumnType.MINUTES, "For the replay alone: the time it will take", "drawn", _MINUTES_RANGE
+    ),
+    Column("actual_stay_days", ColumnType.COUNT, "For the replay alone: the stay it will have", "drawn", (0, 365)),
+)
+
 WAITING_LIST = Table(
     "waiting_list",
     ("case_id",),
@@ -220,8 +233,15 @@ WAITING_LIST = Table(
             "days waiting, waiting days, wait days, days on list, days on waiting list",
             instead_of="earliest_date",
         ),
+        Column(
+            "short_notice",
+            ColumnType.FLAG,
+            "The patient will come at `[service] notice_days`",
+            "no. Without the column, the nightly run may book anyone",
+        ),
     ),
     lenient=True,
+    for_replay=_ACTUAL_COLUMNS,
 )
 
 ARRIVALS = Table(
@@ -239,6 +259,7 @@ ARRIVALS = Table(
         ),
     ),
     lenient=True,
+    for_replay=_ACTUAL_COLUMNS,
 )
 
 SESSIONS = Table(
@@ -270,6 +291,13 @@ SESSIONS = Table(
             instead_of="minutes",
         ),
         Column("fixed", ColumnType.FLAG, "`advise` leaves this session alone", "no"),
+        Column(
+            "reserved_minutes",
+            ColumnType.MINUTES,
+            "Time held for protected patients, until `[service] release_days` before the session",
+            "0",
+            (0, 1440),
+        ),
     ),
 )
 
@@ -384,27 +412,71 @@ THEATRE_LOG = Table(
             (0, 365),
             "actual stay, actual los, length of stay, los",
         ),
+        Column(
+            "expected_stay_days",
+            ColumnType.COUNT,
+            "The stay that had been planned",
+            "unknown",
+            (0, 365),
+            "expected stay, expected los, planned stay, planned los",
+        ),
+        Column("bed_unit", ColumnType.LABEL, "Where the patient stayed", "unknown", synonyms="ward"),
     ),
     lenient=True,
 )
 
-SNAPSHOT_TABLES = {table.name: table for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES, SURGEONS)}
-"""The tables that every command reads."""
-FOLDER_TABLES = SNAPSHOT_TABLES | {table.name: table for table in (ARRIVALS, THEATRE_LOG)}
-"""The same, and the tables that are read only when a command asks for them."""
+_WARD = Column("bed_unit", ColumnType.LABEL, "Where the patient lies", synonyms=_UNIT_SYNONYMS)
+_ADMITTED_ON = Column(
+    "admitted_on", ColumnType.DATE, "The first day in the bed", "", _DATE_RANGE, "admitted, admission date, admit date"
+)
 
 INPATIENTS = Table(
     "inpatients",
     (),
     (
-        Column("bed_unit", ColumnType.LABEL, "Where the patient lies", synonyms=_UNIT_SYNONYMS),
+        _WARD,
         Column(
             "expected_discharge", ColumnType.DATE, "The last day in the bed", "the bed stays taken", _OPEN_DATE_RANGE
         ),
         Column("case_id", ColumnType.ID, "The case for which the patient was admitted", "none"),
         replace(_PATIENT_ID, meaning="As in the waiting list", fallback="none"),
+        replace(
+            _ADMITTED_ON,
+            meaning="The first day in the bed. After `[input] as_of`, it is someone who is already booked",
+            fallback="in the bed now",
+        ),
+        Column("procedure", ColumnType.LABEL, "As in the theatre log", "none"),
     ),
+    lenient=True,
 )
+
+EMERGENCIES = Table(
+    "emergencies",
+    (),
+    (
+        _WARD,
+        _ADMITTED_ON,
+        Column(
+            "discharged_on",
+            ColumnType.DATE,
+            "The last day in the bed",
+            "the patient is still there",
+            _OPEN_DATE_RANGE,
+            "discharged, discharge date",
+        ),
+    ),
+    lenient=True,
+)
+
+SNAPSHOT_TABLES = {
+    table.name: table for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES, SURGEONS, INPATIENTS, EMERGENCIES)
+}
+"""The tables that every command reads."""
+FOLDER_TABLES = SNAPSHOT_TABLES | {table.name: table for table in (ARRIVALS, THEATRE_LOG)}
+"""The same, and the tables that are read only when a command asks for them."""
+
+ACTUALS = Table("actuals", (), (_CASE_ID, *_ACTUAL_COLUMNS))
+"""The replay's view of the waiting list and the arrivals."""
 
 SCHEDULE = Table(
     "schedule",

@@ -50,7 +50,7 @@ CREATE TABLE IF NOT EXISTS hospital.bed_capacity (
     bed_unit text,
     date     date,
     beds     numeric,
-    held     numeric DEFAULT 0  -- kept for emergencies and others who are not yet inpatients
+    held     numeric DEFAULT 0  -- kept for people who are in neither `inpatients` nor `emergencies`
 );
 
 -- Who lies in a bed now.
@@ -58,6 +58,13 @@ CREATE TABLE IF NOT EXISTS hospital.inpatients (
     bed_unit           text,
     expected_discharge date,  -- the last day in the bed
     case_id            text   -- if admitted for a case of the waiting list
+);
+
+-- Past emergency admissions. They are forecast from here, so leave them out of `held` and `inpatients`.
+CREATE TABLE IF NOT EXISTS hospital.emergencies (
+    bed_unit      text,
+    admitted_on   date,
+    discharged_on date  -- the last day in the bed; NULL while the patient is there
 );
 
 -- A surgeon's limit on a day. 0 is leave, and a day that is not listed has no limit.
@@ -83,7 +90,13 @@ CREATE TABLE IF NOT EXISTS hospital.theatre_log (
 );
 
 -- Columns that an older schema lacks.
-ALTER TABLE hospital.waiting_list ADD COLUMN IF NOT EXISTS patient_id text;
-ALTER TABLE hospital.inpatients   ADD COLUMN IF NOT EXISTS patient_id text;
+ALTER TABLE hospital.waiting_list ADD COLUMN IF NOT EXISTS patient_id text,
+                                  ADD COLUMN IF NOT EXISTS short_notice boolean;  -- NULL in every row: not asked
+ALTER TABLE hospital.inpatients   ADD COLUMN IF NOT EXISTS patient_id text,
+                                  ADD COLUMN IF NOT EXISTS admitted_on date,
+                                  ADD COLUMN IF NOT EXISTS procedure text;
 ALTER TABLE hospital.sessions     ADD COLUMN IF NOT EXISTS end_time time,
-                                  ADD COLUMN IF NOT EXISTS fixed boolean;
+                                  ADD COLUMN IF NOT EXISTS fixed boolean,
+                                  ADD COLUMN IF NOT EXISTS reserved_minutes numeric;
+ALTER TABLE hospital.theatre_log  ADD COLUMN IF NOT EXISTS expected_stay_days numeric,
+                                  ADD COLUMN IF NOT EXISTS bed_unit text;

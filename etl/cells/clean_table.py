@@ -1,11 +1,11 @@
 """A table of typed values, with everything that was found wrong in it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.snapshot import RawTable, Record
+from theatreplan.etl.snapshot import RawTable, Record, format_rows
 from theatreplan.etl.tables import Table, Unit
 
 
@@ -34,6 +34,20 @@ class CleanTable:
             return {}
         position = self.raw.columns.index(column)
         return {row: cells[position] for row, cells in self.raw.rows.items() if cells[position]}
+
+    def drop_rows(self, rows: Collection[int]) -> None:
+        """Remove these rows, with their faults."""
+        self.records = {row: record for row, record in self.records.items() if row not in rows}
+        self.faults = [fault for fault in self.faults if fault.row not in rows]
+
+    def clear_faulty_cells(self, column: str) -> None:
+        """Empty the column's cells that have a fault, and give a warning in place of the faults."""
+        rows = sorted({fault.row for fault in self.faults if fault.row and fault.column == column})
+        for row in rows:
+            self.records[row][column] = None
+        self.faults = [fault for fault in self.faults if fault.column != column]
+        if rows:
+            self.warnings.append(f"{column} is unreadable or out of range, and taken as unknown: {format_rows(rows)}")
 
     def add_fault(self, row: int, column: str, problem: str, remedy: str) -> None:
         self.faults.append(self.build_fault(row, column, problem, remedy))

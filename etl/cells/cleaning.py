@@ -39,6 +39,7 @@ def clean(raw: RawTable, table: Table, options: Input) -> CleanTable:
 
     A cell that cannot be read is a fault of its row. A cell that can be read in two ways raises InputError.
     """
+    raw = raw.select(table.names)
     empty = dict.fromkeys(table.names)
     records = {row: empty.copy() for row in raw.rows}
     cleaned = CleanTable(table, raw, records, list(raw.faults), list(raw.notes), list(raw.warnings))

@@ -14,7 +14,16 @@ from theatreplan.etl.files.headers import find_possible_columns, list_known_head
 from theatreplan.etl.files.reader import HEADER_ROWS, read_sheets
 from theatreplan.etl.files.sheets import Sheet
 from theatreplan.etl.labels import header_key, label_key, split_header
-from theatreplan.etl.tables import ARRIVALS, FOLDER_TABLES, SESSIONS, THEATRE_LOG, WAITING_LIST, Table
+from theatreplan.etl.tables import (
+    ARRIVALS,
+    EMERGENCIES,
+    FOLDER_TABLES,
+    INPATIENTS,
+    SESSIONS,
+    THEATRE_LOG,
+    WAITING_LIST,
+    Table,
+)
 
 _SAMPLE_ROWS = 2000
 _TITLE_WORDS = {
@@ -23,6 +32,8 @@ _TITLE_WORDS = {
     "beds": r"\bbeds?\b|census|wards?\b|letti",
     "procedures": r"procedures",
     "surgeons": r"surgeons|consultants|leave",
+    "inpatients": r"in ?patients",
+    "emergencies": r"emergenc|non ?elective|unplanned|urgenze",
     "arrivals": r"arrival",
     "theatre_log": r"\blog\b|history|utili[sz]ation|activity|actuals",
 }
@@ -75,11 +86,14 @@ class Export:
         title = " ".join(split_header(f"{self.path.stem} {self.sheet}"))
         is_named = bool(re.search(_TITLE_WORDS[self.table.name], title))
         has_outcomes = self.headers.keys() & {"actual_minutes", "in_time"}
-        needs_name = self.table is ARRIVALS or (self.table is THEATRE_LOG and not has_outcomes)
+        needs_name = self.table in (ARRIVALS, INPATIENTS, EMERGENCIES) or (
+            self.table is THEATRE_LOG and not has_outcomes
+        )
         if needs_name and not is_named:
             return 0
         name_bonus = 2.5 if is_named else 0
-        return len(self.known) + 0.8 * len(self.offered) + name_bonus - 1.5 * len(self.missing)
+        known = self.known.keys() & self.table.names  # the replay's columns are more likely a log's
+        return len(known) + 0.8 * len(self.offered) + name_bonus - 1.5 * len(self.missing)
 
 
 def detect_tables(paths: Sequence[Path]) -> tuple[list[Export], list[str]]:

@@ -23,7 +23,7 @@ _SUFFIXES = {
 def list_known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:
     """Return the key of every header that could name a column of the table."""
     keys: set[str] = set()
-    for column in table.columns:
+    for column in table.all_columns:
         keys.update(*_rank_spellings(column, renamed))
     return keys
 
@@ -35,10 +35,10 @@ def find_possible_columns(header: Sequence[str], table: Table, renamed: Mapping[
     """
     keys = [header_key(cell) for cell in header]
     positions: dict[str, list[int]] = {}
-    ranks = list(zip(*(_rank_spellings(column, renamed) for column in table.columns), strict=True))
+    ranks = list(zip(*(_rank_spellings(column, renamed) for column in table.all_columns), strict=True))
     # One header serves two columns if the settings say so or, in a second pass, if a required one has none.
     for is_second_pass, rank in product((False, True), ranks):
-        for column, spellings in zip(table.columns, rank, strict=True):
+        for column, spellings in zip(table.all_columns, rank, strict=True):
             may_share = column.name in renamed or (is_second_pass and not column.fallback)
             shareable = renamed if may_share else {}
             taken = {matches[0] for name, matches in positions.items() if name not in shareable}

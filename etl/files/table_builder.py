@@ -103,7 +103,13 @@ class TableBuilder:
             wanted["[estimates] features"] = settings.estimates.features
         if self.table is WAITING_LIST:
             wanted["[outputs] carry"] = settings.outputs.carry
-        return self._find_columns((name, setting) for setting, names in wanted.items() for name in names)
+        further = self._find_columns((name, setting) for setting, names in wanted.items() for name in names)
+        for_replay = {self.positions.get(column.name) for column in self.table.for_replay}
+        if name := next((name for name, position in further.items() if position in for_replay), None):
+            problem = "says what will really happen, which only the replay may see"
+            remedy = f"Remove it from {' and '.join(key for key in wanted if name in wanted[key])} in hospital.toml."
+            raise InputError([Fault(source=self.raw.source, column=name, problem=problem, remedy=remedy)])
+        return further
 
     def _find_columns(self, wanted: Iterable[tuple[str, str]]) -> dict[str, int]:
         """Return the positions of columns that settings name. `wanted` holds each name with its setting."""

@@ -23,10 +23,10 @@ from theatreplan.etl.postgres.pg_values import PgValues
 from theatreplan.etl.postgres.reference import MARK
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, RawTable
-from theatreplan.etl.tables import INPATIENTS, PROCEDURES, SNAPSHOT_TABLES, SURGEONS, THEATRE_LOG, Table
+from theatreplan.etl.tables import EMERGENCIES, PROCEDURES, SNAPSHOT_TABLES, SURGEONS, THEATRE_LOG, Table
 
-QUERIED = SNAPSHOT_TABLES | {table.name: table for table in (INPATIENTS, THEATRE_LOG)}
-_OPTIONAL = (SURGEONS, THEATRE_LOG)
+QUERIED = SNAPSHOT_TABLES | {THEATRE_LOG.name: THEATRE_LOG}
+_OPTIONAL = (SURGEONS, EMERGENCIES, THEATRE_LOG)
 """A hospital needs neither a query nor a table for these."""
 _BATCH_ROWS = 10_000
 _GRACE_SECONDS = 1
@@ -66,7 +66,7 @@ def extract(source: Database, settings: Settings, today: date) -> RawSnapshot:
         raise InputError(faults)
     if not tables["beds"].rows and not _names_a_unit(tables):
         del tables["beds"]  # a hospital that plans without beds
-    return RawSnapshot(str(start), settings, tables)
+    return RawSnapshot(str(start), settings.with_as_of(today), tables)
 
 
 def _set_option(connection: Connection, name: str, value: str) -> None:
@@ -126,7 +126,14 @@ def _fetch(connection: Connection, query: _Query, parameters: dict[str, date], s
     values = PgValues(connection, type_ids, builder)
     for number, row in enumerate(chain([first], rows) if first else (), 1):
         builder.add(number, values.as_text(number, row))
-    return builder.finish()
+    return builder.finish() if query.is_own else _drop_unused_short_notice(builder.finish())
+
+
+def _drop_unused_short_notice(table: RawTable) -> RawTable:
+    """Return a reference table without `short_notice` if no row fills it. The schema has it, wanted or not."""
+    if any(cells[0] for cells in table.select(["short_notice"]).rows.values() if cells):
+        return table
+    return table.select(set(table.columns) - {"short_notice"})
 
 
 def _settings_of(query: _Query, header: list[str], settings: Settings) -> Settings:
@@ -193,5 +200,5 @@ class _Cursor:
 
 
 def _names_a_unit(tables: dict[str, RawTable]) -> bool:
-    with_units = (table for table in tables.values() if "bed_unit" in table.columns)
+    with_units = (table for name, table in tables.items() if name != THEATRE_LOG.name and "bed_unit" in table.columns)
     return any(row[table.columns.index("bed_unit")] for table in with_units for row in table.rows.values())

@@ -11,13 +11,13 @@ from theatreplan.etl.database import SQL_FOLDER, Database, insert_rows, lock_tra
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import RawSnapshot, Record
-from theatreplan.etl.tables import INPATIENTS, SNAPSHOT_TABLES, THEATRE_LOG
+from theatreplan.etl.tables import EMERGENCIES, INPATIENTS, SNAPSHOT_TABLES, THEATRE_LOG
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.etl.validation.theatre_log import clear_bad_figures
 
 MARK = "theatreplan reference hospital"
 """The comment on a schema `hospital` that is ours."""
-_STORED_AS = {name: name for name in (*SNAPSHOT_TABLES, THEATRE_LOG.name, INPATIENTS.name)} | {"beds": "bed_capacity"}
+_STORED_AS = {name: name for name in (*SNAPSHOT_TABLES, THEATRE_LOG.name)} | {"beds": "bed_capacity"}
 _LONGEST_NAME = 63
 _VARIANT = "other_cells"
 """A column that keeps rows apart which share a key and differ only in cells that are not loaded."""
@@ -63,7 +63,10 @@ def _create_or_upgrade(connection: Connection, source: str) -> None:
     if (comment := connection.execute(mark).first()) and comment[0] != MARK:
         raise input_error(source, "has a schema `hospital` that is not ours", "Load into another database.")
     # Altering a table waits for its readers, so it is done only where something is missing.
-    if any(not set(table.names) <= set(_columns(connection, table.name)) for table in (INPATIENTS, THEATRE_LOG)):
+    if any(
+        not set(table.names) <= set(_columns(connection, table.name))
+        for table in (INPATIENTS, EMERGENCIES, THEATRE_LOG)
+    ):
         connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text("utf-8"))
 
 

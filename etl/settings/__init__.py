@@ -89,6 +89,15 @@ class Settings(Reading):
         """The horizon's first day: as set, or else the next Monday."""
         return self.horizon.start or (today := date.today()) + timedelta(days=7 - today.weekday())
 
+    @property
+    def as_of(self) -> date:
+        """The day of the snapshot: as set, or else the day on which the service would plan the horizon."""
+        return self.input.as_of or self.start - timedelta(days=self.service.lead_days)
+
+    def with_as_of(self, day: date) -> "Settings":
+        """Return the settings for a snapshot that is taken on this day."""
+        return self.model_copy(update={"input": self.input.model_copy(update={"as_of": day})})
+
     def with_start(self, start: date) -> "Settings":
         """Return the settings for the horizon that starts on this day."""
         horizon = validate_section(Horizon, {"start": start, "days": self.horizon.days}, "start")

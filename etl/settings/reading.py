@@ -14,7 +14,7 @@ class Input(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     as_of: Day | None = None
-    """The day on which `days_waited` was counted."""
+    """The day on which the snapshot was taken, and `days_waited` was counted. Read it as `Settings.as_of`."""
     max_rejected_share: Share = 0.05
     max_rejected_rows: int = Field(default=5, ge=0)
 
@@ -60,7 +60,7 @@ class Reading(Section):
         refuse_unknown(data, FOLDER_TABLES)
         for table, columns in data.items():
             if isinstance(columns, dict):
-                refuse_unknown(columns, FOLDER_TABLES[table].names)
+                refuse_unknown(columns, [column.name for column in FOLDER_TABLES[table].all_columns])
         return data
 
     @field_validator("filter")

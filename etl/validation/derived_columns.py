@@ -25,6 +25,7 @@ def fill_derived_columns(cleaned: CleanTable) -> None:
         _derive_actual_minutes(cleaned)
     if cleaned.table in (WAITING_LIST, ARRIVALS):
         _derive_earliest_dates(cleaned)
+        _derive_short_notice(cleaned)
     if cleaned.table is ARRIVALS:
         _derive_listed_dates(cleaned)
 
@@ -40,7 +41,7 @@ def infer_session_unit(grid: CleanTable, options: Input) -> CleanTable:
         return grid
     for unit in SESSIONS["minutes"].units:
         with suppress(InputError):
-            other = clean(replace(grid.raw, units={"minutes": unit}), SESSIONS, options)
+            other = clean(replace(grid.raw, units=grid.raw.units | {"minutes": unit}), SESSIONS, options)
             if _lengths_are_spans(other):
                 return other
     return grid
@@ -114,6 +115,13 @@ def _derive_earliest_dates(cases: CleanTable) -> None:
             raise cases.build_column_error(row, "days_waited", "does not say on which day it was counted", remedy)
     if undated:
         cases.warnings.append("days_waited is not used, because [input] as_of does not say when it was counted")
+
+
+def _derive_short_notice(cases: CleanTable) -> None:
+    """Read an empty cell as no. Only a table without the column leaves the question open."""
+    if "short_notice" in cases.raw.columns:
+        for case in cases.records.values():
+            case["short_notice"] = bool(case["short_notice"])
 
 
 def _derive_listed_dates(arrivals: CleanTable) -> None:

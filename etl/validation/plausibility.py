@@ -51,7 +51,7 @@ def check_units(cleaned: CleanTable) -> None:
 
 def _check_column(cleaned: CleanTable, column: Column) -> Fault | None:
     unit_is_set = column.name in cleaned.raw.units
-    if cleaned.table is SESSIONS and not unit_is_set and (rows := _find_end_times(cleaned)):
+    if column is SESSIONS["minutes"] and not unit_is_set and (rows := _find_end_times(cleaned)):
         remedy = (
             "Call the column end_time, in the file or under [columns.sessions]. "
             'If they are lengths, say so under [units]: sessions.minutes = "hhmm" or "minutes".'
@@ -131,6 +131,8 @@ def _detect_too_short(cleaned: CleanTable, column: Column, values: Values) -> st
         too_short = usual < SHORTEST_OPERATION or (longest <= 12 and like_hours)
     elif column.name == "minutes_sd":
         too_short = longest < SHORTEST_OPERATION and cleaned.units.get("expected_minutes") in (Unit.HOURS, Unit.HHMM)
+    elif column.name == "reserved_minutes":
+        too_short = longest < 10
     else:
         too_short = usual <= 12 or longest <= 24
     return "holds values that are too short to be minutes" if too_short else None

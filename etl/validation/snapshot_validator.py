@@ -1,6 +1,6 @@
 """Turn tables of text into a validated snapshot, or report every fault that prevents it.
 
-A bad waiting-list row is rejected and the run goes on. A bad row of any other table stops it.
+A bad row of a table of patients is rejected, and the run goes on. A bad row of any other table stops it.
 """
 
 from collections import defaultdict
@@ -33,7 +33,7 @@ from theatreplan.etl.validation.cases import (
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import check_cases_fit_sessions, flag_stray_hours
-from theatreplan.etl.validation.rules import Rule, list_declared_rules, require_value
+from theatreplan.etl.validation.rules import Rule, list_declared_rules, require_at_most, require_value
 from theatreplan.etl.validation.sessions import (
     assign_specialties,
     find_cases_without_surgeon,
@@ -41,6 +41,12 @@ from theatreplan.etl.validation.sessions import (
     find_surgeon_clashes,
 )
 from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
+from theatreplan.etl.validation.ward_tables import (
+    check_emergencies,
+    check_inpatients,
+    find_double_counts,
+    forget_the_future,
+)
 
 
 class ValidationFailedError(InputError):
@@ -95,7 +101,7 @@ class _Validation:
         self.read_tables()
         self.clear_placeholders()
         icu_unit = self.unify_names()
-        copies = {name: drop_copies(cleaned, cleaned.table.key) for name, cleaned in self.tables.items()}
+        copies = {name: drop_copies(each, each.table.key) for name, each in self.tables.items() if each.table.key}
         # This comes before the sessions outside the horizon are dropped, because a pin may name one of them.
         case_rules = CaseRules(
             settings=self.settings,
@@ -109,6 +115,7 @@ class _Validation:
         self.check_beds()
         self.check_strictly("procedures")
         self.check_surgeons()
+        self.check_ward_tables()
         rejected = self.check_cases(case_rules)
         if self.fatal_faults:
             failure = ValidationFailedError(self.fatal_faults)
@@ -143,14 +150,23 @@ class _Validation:
             beds=self.list_records("beds") if "beds" in self.tables else None,
             icu_unit=icu_unit,
             checks=self.validator.checks,
-            notes=notes + self.settings.notes,
+            notes=notes + self.settings.notes + self.describe_assumed_day(),
             findings=findings,
             filtered=cases.raw.filtered,
             surgeons=self.list_records("surgeons"),
             carried=collect_carried_cells(cases, self.settings),
             case_rows={case["case_id"]: row for row, case in cases.records.items()},
             cleared_pins=self.cleared_pins,
+            inpatients=self.list_records("inpatients") if "inpatients" in self.tables else None,
+            emergencies=self.list_records("emergencies") if "emergencies" in self.tables else None,
         )
+
+    def describe_assumed_day(self) -> list[str]:
+        """Return a note if the day of the snapshot matters, and the settings do not give it."""
+        is_reserved = any(session["reserved_minutes"] for session in self.list_records("sessions"))
+        if self.settings.input.as_of or not (is_reserved or self.tables.keys() & {"inpatients", "emergencies"}):
+            return []
+        return [f"The snapshot is taken to be of {self.settings.as_of}. If it is not, set [input] as_of"]
 
     def list_records(self, table: str) -> list[Record]:
         return list(self.tables[table].records.values()) if table in self.tables else []
@@ -159,26 +175,28 @@ class _Validation:
         return {record[column] for record in self.list_records(table)} - {None}
 
     def clear_placeholders(self) -> None:
-        cases, grid, _, procedures, _ = map(self.tables.get, SNAPSHOT_TABLES)
+        cases, grid, _, procedures, _, inpatients, emergencies = map(self.tables.get, SNAPSHOT_TABLES)
         for table in (cases, grid):
             clear_placeholders(table, "surgeon", self.collect_values("surgeons", "surgeon"))
-        for table in (cases, procedures):
+        for table in (cases, procedures, inpatients, emergencies):
             clear_placeholders(table, "bed_unit", self.collect_values("beds", "bed_unit"))
         clear_placeholders(grid, "room")
-        clear_placeholders(cases, "patient_id")
+        for table in (cases, inpatients):
+            clear_placeholders(table, "patient_id")
+        clear_placeholders(inpatients, "procedure")
         clear_placeholders(cases, "priority", self.settings.priorities)
         clear_placeholders(cases, "pinned_session", self.collect_values("sessions", "session_id"))
 
     def unify_names(self) -> str:
         """Give each name one spelling. Return the ICU unit, as the tables spell it."""
-        cases, grid, beds, procedures, surgeons = map(self.tables.get, SNAPSHOT_TABLES)
+        cases, grid, beds, procedures, surgeons, inpatients, emergencies = map(self.tables.get, SNAPSHOT_TABLES)
         self.specialties.unify(grid, cases)
         Spellings("surgeon").unify(grid, cases, surgeons)
         Spellings("room").unify(grid)
         Spellings("priority", self.settings.priorities).unify(cases)
         Spellings("procedure").unify(procedures)
         units = Spellings("bed_unit")
-        units.unify(beds, procedures, cases)
+        units.unify(beds, procedures, cases, inpatients, emergencies)
         return units.spell(self.settings.model.icu_unit)
 
     def check_strictly(self, table: str, *rules: Rule) -> bool:
@@ -193,8 +211,7 @@ class _Validation:
         """Drop the rows outside the horizon, with their faults. Return their dates."""
         dates = {row: record["date"] for row, record in cleaned.records.items() if record["date"]}
         outside = {row: day for row, day in dates.items() if day not in self.horizon}
-        cleaned.records = {row: record for row, record in cleaned.records.items() if row not in outside}
-        cleaned.faults = [fault for fault in cleaned.faults if fault.row not in outside]
+        cleaned.drop_rows(outside)
         return list(outside.values())
 
     def check_sessions(self) -> None:
@@ -213,7 +230,12 @@ class _Validation:
         for session in grid.records.values():
             session["fixed"] = bool(session["fixed"])
         _require_whole_minutes(grid, "minutes")
-        self.check_strictly("sessions", require_value("minutes", "Fill it in, or give start_time and end_time."))
+        _require_whole_minutes(grid, "reserved_minutes")
+        self.check_strictly(
+            "sessions",
+            require_value("minutes", "Fill it in, or give start_time and end_time."),
+            require_at_most("reserved_minutes", "minutes", "is more than the session's length", "Lower it."),
+        )
         self.fatal_faults += find_room_faults(grid)
         grid.warnings += find_surgeon_clashes(grid)
 
@@ -240,6 +262,22 @@ class _Validation:
         named = self.collect_values("sessions", "surgeon") | self.collect_values("waiting_list", "surgeon")
         if rows := [row for row, record in surgeons.records.items() if record["surgeon"] not in named]:
             surgeons.warnings.append(f"no case or session names the surgeon of {format_rows(rows)}")
+
+    def check_ward_tables(self) -> None:
+        if emergencies := self.tables.get("emergencies"):
+            forget_the_future(emergencies, self.settings)
+        for name, check in (("inpatients", check_inpatients), ("emergencies", check_emergencies)):
+            try:
+                if name in self.tables:
+                    check(self.tables[name], self.validator, self.settings)
+            except InputError as error:
+                self.fatal_faults += error.faults
+        if emergencies and not self.fatal_faults:
+            units = self.collect_values("beds", "bed_unit")
+            if rows := [row for row, record in emergencies.records.items() if record["bed_unit"] not in units]:
+                emergencies.warnings.append(f"the beds table lacks the unit of {format_rows(rows)}, which take no bed")
+            stays, inpatients, beds = map(self.list_records, ("emergencies", "inpatients", "beds"))
+            emergencies.warnings += find_double_counts(stays, inpatients, beds, self.settings)
 
     def check_cases(self, case_rules: CaseRules) -> list[Rejection]:
         """Remove the waiting list's bad rows, and return them."""

@@ -9,7 +9,7 @@ from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Rejection, format_rows
-from theatreplan.etl.tables import ARRIVALS, FOLDER_TABLES, SESSIONS, WAITING_LIST, Table
+from theatreplan.etl.tables import ARRIVALS, EMERGENCIES, FOLDER_TABLES, SESSIONS, WAITING_LIST, Table
 from theatreplan.etl.validation.derived_columns import fill_derived_columns, infer_session_unit
 from theatreplan.etl.validation.gx_runner import GreatExpectations
 from theatreplan.etl.validation.plausibility import check_units
@@ -83,6 +83,8 @@ def _list_needed_columns(cleaned: CleanTable, raw: RawSnapshot, estimated: bool)
             needed += ["expected_minutes", "stay_days"] if "beds" in raw.tables else ["expected_minutes"]
         if "due_date" not in present:
             needed += ["priority"] if present & {"days_waited", "listed_date"} else ["priority", "earliest_date"]
+    if table is EMERGENCIES:
+        needed.append("discharged_on")  # or else everyone who ever came would still be there
     if table is ARRIVALS and not present & {"earliest_date", "days_waited"}:
         needed.append("listed_date")
     return needed
@@ -115,5 +117,14 @@ def reject_faulty_rows(cleaned: CleanTable) -> list[Rejection]:
     rejected = []
     for row in sorted(by_row):
         record = cleaned.records.pop(row)
-        rejected.append(Rejection(row, record["case_id"] or "", by_row[row]))
+        rejected.append(Rejection(row, record.get("case_id") or "", by_row[row]))
+    return rejected
+
+
+def leave_out_faulty_rows(cleaned: CleanTable) -> list[Rejection]:
+    """Remove the rows that have a fault, with a warning that names them and the columns at fault. Return them."""
+    if rejected := reject_faulty_rows(cleaned):
+        columns = ", ".join(dict.fromkeys(fault.column or "the number of fields" for fault in cleaned.faults))
+        rows = format_rows(rejection.row for rejection in rejected)
+        cleaned.warnings.append(f"rejected for {columns}, and left out: {rows}")
     return rejected

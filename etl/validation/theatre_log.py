@@ -14,11 +14,11 @@ from theatreplan.etl.validation.cases import add_features
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.rules import list_declared_rules, require_one_of
-from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
+from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, leave_out_faulty_rows
 
 DONE, BY_HOSPITAL, BY_PATIENT = OUTCOMES = ("done", "cancelled_by_hospital", "cancelled_by_patient")
 _BY_UNKNOWN = "cancelled"
-_FIGURES = {name: name for name in ("actual_minutes", "expected_minutes", "actual_stay_days")}
+_FIGURES = {name: name for name in ("actual_minutes", "expected_minutes", "actual_stay_days", "expected_stay_days")}
 _FIGURES |= {"in_time": "actual_minutes", "out_time": "actual_minutes"}
 """For each of these columns, the figure that becomes unknown if its cell is bad."""
 _CANCELLED = r"(?:cancell?ed|cancell?ation|cancel|postponed)"
@@ -53,18 +53,14 @@ def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> Theat
         return None
     validator = TableValidator(great_expectations=great_expectations)
     log = validator.read(raw, THEATRE_LOG.name)
-    for column in ("specialty", "procedure", "surgeon"):
+    for column in ("specialty", "procedure", "surgeon", "bed_unit"):
         clear_placeholders(log, column)
         Spellings(column).unify(log)
     _normalise_outcomes(log)
     outcome_rule = require_one_of("outcome", OUTCOMES, "a known outcome", f"Use one of {', '.join(OUTCOMES)}.")
     validator.enforce(log, [*list_declared_rules(log.table), outcome_rule])
     clear_bad_figures(log)
-    if rejected := reject_faulty_rows(log):
-        columns = ", ".join(dict.fromkeys(fault.column or "the number of fields" for fault in log.faults))
-        log.warnings.append(
-            f"rejected for {columns}, and left out: {format_rows(rejection.row for rejection in rejected)}"
-        )
+    rejected = leave_out_faulty_rows(log)
     copies = drop_copies(log, ("case_id",))  # without an id, two like rows may well be two patients
     add_features(log, raw.settings)
     return TheatreLog(

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from theatreplan.bookings.census import add_census
 from theatreplan.estimates.apply import validate_and_estimate
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.errors import Fault, InputError
@@ -48,8 +49,13 @@ def load_folder(
     raw = read_folder(folder, also=("theatre_log",))
     former_sessions = read_former_sessions(schedule, raw.settings) if schedule else ()
     raw = replace(raw, settings=raw.settings.with_preset(policy))
-    snapshot = validate_and_estimate(raw, frozen_estimates, former_sessions)
+    snapshot = count_inpatients(validate_and_estimate(raw, frozen_estimates, former_sessions))
     return snapshot, build_problem(snapshot)
+
+
+def count_inpatients(snapshot: Snapshot) -> Snapshot:
+    """Return a folder's snapshot with its inpatients in the census, as a service with an empty ledger counts them."""
+    return add_census(snapshot, snapshot.inpatients, [], snapshot.as_of) if snapshot.inpatients else snapshot
 
 
 def make_plan(
