@@ -25,7 +25,7 @@ def explain_released_bookings(
     for entry in state.live:
         if entry.horizon_start == plan.problem.start:
             reasons[entry.case_id] = "The horizon was planned from scratch."
-        elif entry.case_id in plan.result.schedule:
+        elif entry.case_id in plan.result.schedule and entry.case_id not in state.done:
             bookings.setdefault(entry.case_id, make_booking(entry))
             reasons[entry.case_id] = "It is pinned to this session."
     return bookings, {case_id: reasons.get(case_id, "") for case_id in bookings}

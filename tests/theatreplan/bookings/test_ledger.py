@@ -189,6 +189,19 @@ def test_a_case_id_that_is_used_again_is_a_second_episode(days, logged):
     assert not days.read_action_items()
 
 
+def test_a_case_id_that_is_done_in_one_open_horizon_and_booked_in_the_next_has_not_moved(days):
+    days.add_sessions(monday=0, friday=11, next=15)
+    days.add_cases("again", pinned_session="monday")
+    days.run(-7)
+    days.insert("theatre_log", case_id="again", date=0)
+    days.update("waiting_list", "again", earliest_date=14, pinned_session=None)
+    days.run(7, start=14)
+    days.add_cases("new", due_date=12)
+    days.run_nightly(8)
+    assert days.read_bookings() == {"again": "next", "new": "friday"}
+    assert days.read_changes() == {"new": "added"}
+
+
 def test_an_operated_patient_who_stays_listed_is_reported_and_a_late_log_undoes_the_rebooking(days):
     days.add_sessions(120, monday=0)
     days.add_cases("logged", "late")
