@@ -14,6 +14,8 @@ Curve: TypeAlias = tuple[float, ...]
 
 DAYS_AFTER = 7
 """A forecast covers this many days after the horizon, because the horizon's stays run on into the next."""
+GRACE_MINUTES = 15
+"""A case starts only if it is expected to end within so many minutes of its session's end."""
 ANY_UNIT = ""
 UNKNOWN_STAY = 0
 """The planned days of an inpatient for whom no discharge is planned."""

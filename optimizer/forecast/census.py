@@ -31,17 +31,11 @@ def _compute_census(state: WardState, beds: Mapping[UnitDay, Beds], start: date,
 
     from theatreplan.optimizer.forecast import presence
 
-    calendar = presence.Calendar(beds, start, days, min(0, presence.get_last_emergency_day(state)))
-    people = presence.compute_presence(state, calendar)
-    details = np.array([(one.chance, one.emergency, one.arrives, one.surgery) for one in people.occupants])
-    goes_ahead, is_emergency, arrives, surgery = details.reshape(-1, 4).T[:, :, None]
-    is_admitted = people.is_admission[:, None] & (calendar.days == arrives)
-    chances = people.chances * np.where(calendar.days > surgery, goes_ahead, 1.0)
-
-    others = np.maximum(0, calendar.occupied - calendar.sum_by_unit(people.rows, people.counted))
-    mean = others + calendar.sum_by_unit(people.rows, chances)
-    variance = calendar.sum_by_unit(people.rows, chances * (1 - chances))
-    emergencies = calendar.sum_by_unit(people.rows, chances * is_emergency)
+    calendar = presence.Calendar(beds, start, days, presence.get_last_emergency_day(state))
+    rows, chances, is_emergency, is_admission, others = presence.compute_presence(state, calendar)
+    mean = others + calendar.sum_by_unit(rows, chances)
+    variance = calendar.sum_by_unit(rows, chances * (1 - chances))
+    emergencies = calendar.sum_by_unit(rows, chances * is_emergency[:, None])
     for unit in state.model.emergencies.keys() & calendar.row_of.keys():
         row, model = calendar.row_of[unit], state.model.emergencies[unit]
         arrivals, stay = presence.compute_emergency_flow(state, calendar, unit)
@@ -50,7 +44,7 @@ def _compute_census(state: WardState, beds: Mapping[UnitDay, Beds], start: date,
         emergencies[row] += coming
         variance[row] += coming + (model.dispersion - 1) * (arrivals @ stay**2) + (model.level_sd * coming) ** 2
 
-    figures = np.stack([mean, variance, calendar.sum_by_unit(people.rows, is_admitted), emergencies], axis=-1)
+    figures = np.stack([mean, variance, calendar.sum_by_unit(rows, is_admission), emergencies], axis=-1)
     return {
         (unit, day): Census(*census)
         for unit, by_day in zip(calendar.units, figures.round(6).tolist(), strict=True)

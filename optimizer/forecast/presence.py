@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from theatreplan.optimizer.forecast.stays import find_curve, make_default_curve
 from theatreplan.optimizer.problem import Beds
-from theatreplan.optimizer.wards import DAYS_AFTER, UNKNOWN_STAY, Curve, Occupant, UnitDay, WardState
+from theatreplan.optimizer.wards import DAYS_AFTER, UNKNOWN_STAY, Curve, UnitDay, WardState
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
+_MOST_DAYS_BEFORE = 90
+"""A forecast begins at most this many days before the horizon. What happens earlier hardly matters to it."""
 _STAYS_ON = 6 / 7
 """The daily chance of staying on, for someone who has outstayed their whole curve: seven more days on average."""
 
@@ -23,6 +25,7 @@ class Calendar:
     """The beds of each unit (a row) on each day of a forecast (a column)."""
 
     def __init__(self, beds: Mapping[UnitDay, Beds], start: date, horizon_days: int, first_day: int) -> None:
+        first_day = min(0, max(first_day, -_MOST_DAYS_BEFORE))
         self.units = sorted({unit for unit, _ in beds})
         self.row_of = {unit: row for row, unit in enumerate(self.units)}
         self.first_day = first_day
@@ -52,15 +55,15 @@ class Calendar:
 class Presence(NamedTuple):
     """A row for each occupant of the calendar's units."""
 
-    occupants: list[Occupant]
     rows: Ints
     """The calendar's row of each one's unit."""
     chances: Floats
-    """By day, the chance of being in the bed if the stay goes ahead. After the arrival it never rises."""
-    counted: Mask
-    """By day, whether `Beds.occupied` counts them."""
+    """By day, the chance of being in the bed, if they find one. After the arrival it never rises."""
+    is_emergency: Mask
     is_admission: Mask
-    """Whether they have still to be admitted, and so can be cancelled."""
+    """By day, whether they are still to be admitted then, and so can be cancelled."""
+    others: Floats
+    """By unit and day, the rest of `Beds.occupied`. It is taken as certain."""
 
 
 def get_last_emergency_day(state: WardState) -> int:
@@ -87,8 +90,12 @@ def compute_presence(state: WardState, calendar: Calendar) -> Presence:
 
     has_arrived = calendar.days >= arrives[:, None]
     chances *= has_arrived & calendar.find_open_spells(rows, sure_until)
+    goes_ahead = np.where(surgery > known_until, [person.chance for person in people], 1.0)
+    chances *= np.where(calendar.days > surgery[:, None], goes_ahead[:, None], 1.0)
     counted = has_arrived & (calendar.days <= counted_until[:, None]) & (emergency == 0)[:, None]
-    return Presence(people, rows, chances, counted, (arrives > known_until) & (arrives <= surgery))
+    others = np.maximum(0, calendar.occupied - calendar.sum_by_unit(rows, counted))
+    is_admission = ((arrives > known_until) & (arrives <= surgery))[:, None] & (calendar.days == arrives[:, None])
+    return Presence(rows, chances, emergency == 1, is_admission, others)
 
 
 def condition_curves(curves: Sequence[Curve], kinds: Ints, begins: Ints, sure_until: Ints, days: Ints) -> Floats:
@@ -96,15 +103,20 @@ def condition_curves(curves: Sequence[Curve], kinds: Ints, begins: Ints, sure_un
 
     `kinds` has the index of each stay's curve, and `begins` the day on which that curve begins.
     """
+    by_day = look_up_curves(curves, kinds, np.column_stack([sure_until - begins, days - begins[:, None]]))
+    so_far, later = by_day[:, :1], by_day[:, 1:]
+    chances = _STAYS_ON ** np.maximum(0, days - sure_until[:, None])
+    np.divide(later, so_far, out=chances, where=so_far > 0)
+    return np.asarray(np.minimum(1.0, chances))
+
+
+def look_up_curves(curves: Sequence[Curve], kinds: Ints, days: Ints) -> Floats:
+    """Return, for each stay, its curve's chance on each of its days. A day before the first counts as the first."""
     width = max(map(len, curves), default=0)
     table = np.zeros((len(curves), width + 1))
     for index, curve in enumerate(curves):
         table[index, : len(curve)] = curve
-    so_far = table[kinds, np.clip(sure_until - begins, 0, width)][:, None]
-    later = table[kinds[:, None], np.clip(days - begins[:, None], 0, width)]
-    chances = _STAYS_ON ** np.maximum(0, days - sure_until[:, None])
-    np.divide(later, so_far, out=chances, where=so_far > 0)
-    return np.minimum(1.0, chances)
+    return table[kinds[:, None], np.clip(days, 0, width)]
 
 
 def compute_emergency_flow(state: WardState, calendar: Calendar, unit: str) -> tuple[Floats, Floats]:
