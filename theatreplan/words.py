@@ -32,9 +32,9 @@ BUCKET_TITLES = {
     "D3": "Due later",
 }
 PATIENTS_POLICY = (
-    "Protected patients who are due come before every target. Other patients' lateness is weighed against the targets "
-    "for theatre use, bed use and the number of operations. So an overdue routine patient can be left out to keep "
-    "a session or a ward near its planned fullness."
+    "Patients of the most urgent classes are protected: once they are due, they come before every target. "
+    "Other patients' lateness is weighed against the targets for theatre use, bed use and the number of operations. "
+    "So an overdue routine patient can be left out to keep a session or a ward near its planned fullness."
 )
 
 

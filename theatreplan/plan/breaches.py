@@ -12,7 +12,7 @@ from theatreplan.words import format_count, format_day
 _STATES = {
     BreachState.LEFT_OVERDUE: "due and not booked",
     BreachState.BOOKED_LATE: "booked late",
-    BreachState.LATE_NEXT_HORIZON: "due soon, with no room in time in the next schedule",
+    BreachState.LATE_NEXT_HORIZON: "expected to be late in the next schedule",
 }
 
 
@@ -32,7 +32,7 @@ def describe_remedy(problem: Problem, breach: Breach) -> str:
         Need.BEDS: f"{aim}, it needs one more bed in unit {remedy.unit}, for an operation {by}.",
         Need.SURGEON: f"{aim}, it needs {case.minutes} more minutes of its surgeon's time {by}.",
         Need.PATIENT: f"The patient cannot come {by}. Check the earliest date and the days away.",
-        Need.NOTHING: "Nothing would help. It is already overdue, and has the earliest day that is left for it.",
+        Need.NOTHING: "It is already overdue, so it cannot be on time. No earlier session has a place for it.",
     }[remedy.need]
 
 
@@ -73,13 +73,20 @@ def describe_late_by_class(summary: Summary) -> list[str]:
 
 
 def describe_needs(summary: Summary) -> list[str]:
-    """Return a line for each specialty, which says what would prevent its breaches."""
+    """Return a line for each specialty, which says what would prevent its breaches.
+
+    A last line counts the breaches that nothing can prevent, so that the lines add up to the total.
+    """
     if "protected" not in summary:
         return []
+    needs = summary["protected"]["needs"]
     parts_by_specialty = defaultdict(list)
-    for count in summary["protected"]["needs"]:
+    for count in needs:
         parts_by_specialty[count["specialty"]].append(_describe_need(count))
-    return [f"{specialty}: {'; '.join(parts)}." for specialty, parts in parts_by_specialty.items()]
+    lines = [f"{specialty}: {'; '.join(parts)}." for specialty, parts in parts_by_specialty.items()]
+    if overdue := _count_late(summary) - sum(count["patients"] for count in needs):
+        lines.append(f"Already overdue, and booked on the earliest possible day: {format_count(overdue, 'patient')}.")
+    return lines
 
 
 def describe_full_specialties(summary: Summary) -> list[str]:
@@ -87,8 +94,8 @@ def describe_full_specialties(summary: Summary) -> list[str]:
     if "protected" not in summary:
         return []
     return [
-        f"Protected patients alone fill {full['specialty']}, so its routine patients are not moving: "
-        f"{full['others_booked']:,} booked, {full['others_waiting']:,} waiting."
+        f"Protected patients alone fill {full['specialty']}, so its routine patients keep waiting: "
+        f"{full['others_booked']:,} booked, {full['others_waiting']:,} not booked."
         for full in summary["protected"]["full_specialties"]
     ]
 

@@ -70,10 +70,11 @@ def test_the_terminal_the_report_and_the_summary_open_with_those_who_will_be_lat
     rows = [row("ZQXLATE", "A", "2027-01-02"), row("ZQXOUT", "A", "2027-01-13"), row("routine", "C", "2026-06-01")]
     out, printed = plan("out", rows, MONDAY)
 
-    assert printed.splitlines()[:3] == [
+    assert printed.splitlines()[:4] == [
         "2 protected patients will be late. Class A: 1 due and not booked, 1 booked late.",
         "ENT: 1 patient needs more theatre time, 60 minutes in all.",
-        "Protected patients alone fill ENT, so its routine patients are not moving: 0 booked, 1 waiting.",
+        "Already overdue, and booked on the earliest possible day: 1 patient.",
+        "Protected patients alone fill ENT, so its routine patients keep waiting: 0 booked, 1 not booked.",
     ]
     assert printed.index("ZQXOUT") < printed.index("ZQXLATE") < printed.index("Booked on time")
     report = (out / "report.html").read_text()
