@@ -21,7 +21,7 @@ def advise(
     seeds: Annotated[int, typer.Option(min=2, max=100, metavar="N", help="Years on which a new grid is tested.")] = 6,
     jobs: options.Jobs = None,
 ) -> None:
-    """Say where each specialty and ward stands, which grid would do better, and what more would buy."""
+    """Compare demand with capacity, and say what another grid or an extra session or bed would gain."""
     from theatreplan.outputs.advice.files import require_advice_folder, write_advice
     from theatreplan.workflows.advise import build_advice, find_spare_sessions, load_hospital
     from theatreplan.workflows.parallel import choose_workers
