@@ -4,10 +4,11 @@ from datetime import date
 
 from sqlalchemy import Connection, text
 
+from theatreplan.etl.store import documents
+
 _PATIENT_TABLES = {
     "run_document": "run_id",
     "booking": "run_id",
-    "unscheduled": "run_id",
     "rejected": "run_id",
     "booking_change": "run_id",
     "ledger": "made_by",
@@ -33,4 +34,7 @@ def purge(connection: Connection, before: date) -> list[int]:
             connection.execute(
                 text(f"DELETE FROM theatreplan.{table} WHERE {run_column} = ANY(:ids)"), {"ids": run_ids}
             )
+        long_tables = "DELETE FROM theatreplan.run_table WHERE run_id = ANY(:ids) AND name <> 'surgery_group'"
+        connection.execute(text(long_tables), {"ids": run_ids})
+        documents.delete_unused_bases(connection)
     return run_ids

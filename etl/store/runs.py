@@ -9,9 +9,17 @@ from sqlalchemy import Connection, RowMapping, text
 
 from theatreplan.etl.database import insert_rows, insert_sql, quote, to_json, update_sql
 from theatreplan.etl.errors import input_error
+from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.store import documents
 
 Document = TypeVar("Document")
 DocumentKind = Literal["extract", "log", "snapshot", "standing", "solution", "advice"]
+_LONG_TABLES = {
+    "unscheduled": ("detail", "reason", "bucket", "case_id"),
+    "estimates": ("basis", "stay_days", "expected_minutes", "minutes_sd", "case_id"),
+    "surgery_group": ("bucket", "surgery_group", "cases"),
+}
+"""The tables that are kept in `run_table`, each with its columns. A view shows each as rows."""
 _ADAPTERS: dict[type, TypeAdapter[Any]] = {}
 
 
@@ -73,9 +81,13 @@ def copy(connection: Connection, run_id: int, triggered_by: str, today: date) ->
                                          from_scratch, nightly, approval_id)
             SELECT horizon_start, horizon_days, :today, :by, settings, false, false, nightly, approval_id
             FROM theatreplan.run WHERE id = :id RETURNING id
+        ), estimates AS (
+            INSERT INTO theatreplan.run_table
+            SELECT copied.id, name, columns FROM copied, theatreplan.run_table WHERE run_id = :id AND name = 'estimates'
         )
-        INSERT INTO theatreplan.run_document
-        SELECT copied.id, kind, content FROM copied, theatreplan.run_document WHERE run_id = :id AND kind = 'snapshot'
+        INSERT INTO theatreplan.run_document (run_id, kind, content, difference)
+        SELECT copied.id, kind, content, difference FROM copied, theatreplan.run_document
+        WHERE run_id = :id AND kind = 'snapshot'
         RETURNING run_id
     """)
     return int(connection.scalar(query, {"id": run_id, "by": triggered_by, "today": today}))
@@ -156,20 +168,16 @@ def record_step(connection: Connection, run_id: int, step: str, seconds: float) 
 
 def save(connection: Connection, run_id: int, kind: DocumentKind, document: object) -> None:
     """Store a document as JSON, in place of the run's earlier one of that kind."""
-    connection.execute(
-        text("""
-            INSERT INTO theatreplan.run_document VALUES (:run_id, :kind, :content)
-            ON CONFLICT (run_id, kind) DO UPDATE SET content = excluded.content
-        """),
-        {"run_id": run_id, "kind": kind, "content": _adapter(type(document)).dump_json(document).decode()},
-    )
+    documents.write(connection, run_id, kind, _adapter(type(document)).dump_json(document))
+    if isinstance(document, Snapshot):  # SQL cannot read a document, and the view `run_estimates` shows these
+        estimates = (figures | {"case_id": case_id} for case_id, figures in (document.estimates or {}).items())
+        replace_rows(connection, "estimates", run_id, estimates)
 
 
 def load(connection: Connection, run_id: int, kind: DocumentKind, shape: type[Document]) -> Document:
     """Return a run's document as an instance of `shape`."""
-    query = text("SELECT content::text FROM theatreplan.run_document WHERE run_id = :run_id AND kind = :kind")
     try:
-        return _adapter(shape).validate_json(connection.scalar(query, {"run_id": run_id, "kind": kind}) or "")
+        return _adapter(shape).validate_json(documents.read(connection, run_id, kind) or b"")
     except ValidationError:
         raise input_error(f"Run {run_id}", f"its {kind} is missing, purged or damaged", "Start a new run.") from None
 
@@ -194,24 +202,26 @@ def planned_cases(connection: Connection, run_id: int) -> dict[str, bool]:
     return {row.case_id: row.is_due for row in connection.execute(query, {"id": run_id})}
 
 
-def read_new_cases(connection: Connection) -> dict[int, list[str]]:
-    """Return, by run id, the cases that no earlier run had seen. The oldest stored run has its whole list."""
-    query = text("""
-        SELECT first_run, array_agg(case_id ORDER BY case_id) AS cases
-        FROM (SELECT case_id, min(run_id) AS first_run
-              FROM (SELECT run_id, case_id FROM theatreplan.booking
-                    UNION ALL SELECT run_id, case_id FROM theatreplan.unscheduled) seen
-              JOIN theatreplan.run r ON r.id = run_id AND r.status IN ('published', 'unchanged')
-              GROUP BY case_id) first_seen
-        GROUP BY first_run ORDER BY first_run
-    """)
-    return {row.first_run: row.cases for row in connection.execute(query)}
-
-
 def replace_rows(connection: Connection, name: str, run_id: int, rows: Iterable[Mapping[str, Any]]) -> None:
     """Replace a run's rows in one table, so that a task which is retried leaves no duplicates."""
-    connection.execute(text(f"DELETE FROM theatreplan.{quote(name)} WHERE run_id = :id"), {"id": run_id})
-    insert_rows(connection, ("theatreplan", name), ({**row, "run_id": run_id} for row in rows))
+    if name in _LONG_TABLES:
+        _replace_columns(connection, name, run_id, rows)
+    else:
+        connection.execute(text(f"DELETE FROM theatreplan.{quote(name)} WHERE run_id = :id"), {"id": run_id})
+        insert_rows(connection, ("theatreplan", name), ({**row, "run_id": run_id} for row in rows))
+
+
+def _replace_columns(connection: Connection, name: str, run_id: int, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Store a long table column by column. Rows that are alike are put together, so that they compress well."""
+    names = _LONG_TABLES[name]
+    ordered = sorted(rows, key=lambda row: [str(row.get(column)) for column in names])
+    columns = {column: [row.get(column) for row in ordered] for column in names}
+    upsert = text("""
+        INSERT INTO theatreplan.run_table VALUES (:run_id, :name, :columns)
+        ON CONFLICT (run_id, name) DO UPDATE SET columns = excluded.columns
+        WHERE run_table.columns::text <> excluded.columns::text
+    """)
+    connection.execute(upsert, {"run_id": run_id, "name": name, "columns": to_json(columns)})
 
 
 def overview(connection: Connection, limit: int, run_id: int | None = None) -> Sequence[RowMapping]:

@@ -20,7 +20,7 @@ from tests.support.snapshots import read_csv
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import action_items, ledger, runs, sweeps
+from theatreplan.etl.store import action_items, documents, ledger, runs, sweeps
 from theatreplan.optimizer.problem import GOALS
 from theatreplan.outputs.advice.report import MailedAdvice
 from theatreplan.service.context import open_service
@@ -128,16 +128,27 @@ def test_a_loss_is_found_at_any_depth_and_a_new_field_is_no_loss():
 
 
 def test_every_run_document_opens_whole(release, upgraded):
-    query = "SELECT run_id, kind, content FROM theatreplan.run_document ORDER BY 1, 2"
-    before = upgraded.sql(query)
+    before = upgraded.sql("SELECT run_id, kind, content FROM theatreplan.run_document ORDER BY 1, 2")
+    estimates = upgraded.sql("SELECT * FROM theatreplan.run_estimates ORDER BY run_id, case_id")
     assert before
     with open_service() as service, service.store.transaction() as connection:
-        for run_id, kind, _ in before:
+        for run_id, kind, stored in before:
             runs.save(connection, run_id, kind, runs.load(connection, run_id, kind, DOCUMENTS[kind]))
-    for (run_id, kind, stored), (_, _, now) in zip(before, upgraded.sql(query), strict=True):
-        if (release, kind) == (FIRST_RELEASE, "extract"):
-            del stored["published"]  # a copy of the published bookings, which the migration puts in the ledger
-        assert find_losses(stored, now) == [], f"the {kind} of run {run_id}"
+            if (release, kind) == (FIRST_RELEASE, "extract"):
+                del stored["published"]  # a copy of the published bookings, which the migration puts in the ledger
+            now = json.loads(documents.read(connection, run_id, kind))
+            assert find_losses(stored, now) == [], f"the {kind} of run {run_id}"
+    assert upgraded.sql("SELECT * FROM theatreplan.run_estimates ORDER BY run_id, case_id") == estimates
+
+
+def test_every_run_keeps_its_waiting_cases_and_its_groups(upgraded):
+    counts = upgraded.sql("""
+        SELECT unscheduled, (SELECT count(DISTINCT case_id) FROM theatreplan.unscheduled WHERE run_id = r.run_id),
+               (SELECT sum(cases) FROM theatreplan.surgery_group WHERE run_id = r.run_id)
+        FROM theatreplan.run_overview r WHERE unscheduled > 0 AND triggered_by NOT LIKE 'run %'
+    """)
+    assert counts
+    assert all(grouped >= stored >= counted for counted, stored, grouped in counts)
 
 
 def test_the_settings_of_every_run_open_whole(upgraded):

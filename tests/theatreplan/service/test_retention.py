@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from tests.support.days import day
-from theatreplan.etl.store import runs, totals
+from theatreplan.etl.store import totals
 from theatreplan.service.context import open_service
 
 
@@ -47,13 +47,13 @@ def test_the_totals_show_how_the_fortnight_turned_out_and_outlive_the_purge_of_i
     trend = read(totals.waiting_list_trend)
     assert trend[0] == (day(0), 8, 2, 4, 2, 2, 0, 10)
     assert read(totals.treated, day(0), day(13)) == (3, 1)
-    assert read(runs.read_new_cases)[2] == ["arrival"]
 
     assert list(past.home.rglob("attention.csv"))
     monkeypatch.setattr("theatreplan.service.context.Service.today", lambda _: day(28) + timedelta(30))
     assert cli("purge").status == 0
     for (table,) in past.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'theatreplan'"):
         assert not past.sql(f"SELECT FROM theatreplan.{table} t WHERE t::text ~ 'ZQX'"), table
+    assert not past.sql("SELECT FROM theatreplan.run_document UNION SELECT FROM theatreplan.base_document")
     assert not list(past.home.rglob("*.csv"))
     assert outcome in read(totals.plan_outcomes)
     assert read(totals.waiting_list_trend) == trend

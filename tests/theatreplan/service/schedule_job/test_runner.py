@@ -8,6 +8,7 @@ from sqlalchemy.exc import DBAPIError
 
 from tests.support.mail_server import text_of
 from theatreplan.etl.postgres import extraction
+from theatreplan.etl.store import documents
 from theatreplan.service.context import open_service
 from theatreplan.service.schedule_job import runner
 
@@ -18,9 +19,8 @@ def run_on(today, start):
 
 
 def read_census(hospital, run_id, days=4):
-    [(content,)] = hospital.sql(
-        "SELECT content FROM theatreplan.run_document WHERE run_id = :id AND kind = 'snapshot'", id=run_id
-    )
+    with hospital.engine.connect() as connection:
+        content = json.loads(documents.read(connection, run_id, "snapshot"))
     return [row["occupied"] for row in content["beds"] if row["date"] >= content["settings"]["horizon"]["start"]][:days]
 
 
