@@ -8,7 +8,6 @@ from pyomo.core import NonNegativeIntegers, quicksum
 from theatreplan.optimizer.model.goal_program import Expression, GoalProgram
 from theatreplan.optimizer.model.groups import Place, Terms
 from theatreplan.optimizer.model.objective import SENSE
-from theatreplan.optimizer.model.resources import Resource
 from theatreplan.optimizer.problem import Goal
 
 
@@ -19,7 +18,7 @@ class PlainProgram(GoalProgram):
         """Add the variables y, and express `operated` and `seated` as sums of them."""
         grouping = self.grouping
         limits = {
-            (index, session): min(len(group.cases), grouping.sessions[session].free // group.shape.slots)
+            (index, session): min(len(group.cases), self.resources[session].free // group.shape.slots)
             for index, group in enumerate(grouping.groups)
             for day in group.days
             for session in grouping.sessions_for(group.shape)[day]
@@ -32,12 +31,12 @@ class PlainProgram(GoalProgram):
         self.operated = {key: quicksum(terms) for key, terms in operated.items()}
         self.seated = {key: quicksum(terms) for key, terms in seated.items()}
 
-    def add_loads(self, name: str, resources: list[Resource], terms: Terms[Expression]) -> dict[int, Expression]:
+    def add_loads(self, terms: Terms[Expression]) -> dict[int, Expression]:
         """Limit each resource's load. The loads are expressions, and not variables of their own."""
         loads = {}
         for index, uses in terms.items():
             loads[index] = quicksum(use * count for count, use in uses)
-            self.model.rules.add(loads[index] <= resources[index].free)
+            self.model.rules.add(loads[index] <= self.resources[index].free)
         return loads
 
     def define_value(self, goal: Goal, total: Expression, divisor: float) -> None:

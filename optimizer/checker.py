@@ -124,6 +124,7 @@ def check(problem: Problem, bookings: Iterable[tuple[str, str]], starts: Mapping
         audit.protected_first,
         audit.frozen_days,
         audit.session_capacity,
+        audit.reserved_minutes,
         audit.bed_capacity,
         audit.notice,
         audit.patient,
@@ -269,6 +270,17 @@ class _Audit:
             if booked > minutes and not self.history.issuperset(case_ids):
                 yield f"session {session_id} has {minutes} minutes, and {booked} are booked", tuple(case_ids)
 
+    def reserved_minutes(self) -> _Findings:
+        """Report a session whose reserved minutes go to patients who are not protected, unless all are pinned."""
+        for session_id, case_ids in self.usage.in_session.items():
+            session = self.problem.session[session_id]
+            others = [case for case in map(self.problem.case.__getitem__, case_ids) if not case.protected]
+            held = self.problem.held_minutes(session)
+            takes_held = held and sum(case.minutes for case in others) > session.minutes - held
+            if takes_held and not all(case.pinned_session for case in others):
+                message = f"session {session_id} holds {held} minutes for protected patients, and others take some"
+                yield message, tuple(case.id for case in others)
+
     def bed_capacity(self) -> _Findings:
         """Report a unit-day on which more beds are booked than are free."""
         table = self.problem.beds or {}
@@ -285,10 +297,13 @@ class _Audit:
 
     def notice(self) -> _Findings:
         """Report a case that is not pinned, and whose admission or operation comes too soon to tell the patient."""
-        first_admission = self.problem.first_admission
         for case, session in self.upcoming:
             if case.pinned_session:
                 continue
+            notices = [self.problem.first_admission]
+            if case.needs_usual_notice:
+                notices.append(self.problem.first_usual_admission)
+            first_admission = max((day for day in notices if day is not None), default=None)
             admission = session.day if case.own_beds else session.day - case.preop_days
             if first_admission is not None and admission < first_admission:
                 when = self.problem.date_of(first_admission)
@@ -433,12 +448,15 @@ def _compute_score(problem: Problem, usage: _Usage) -> Score:
 
 
 def _list_ward_fullness(problem: Problem, usage: _Usage) -> list[float]:
-    """Return the share of beds taken on each open unit-day of the horizon. Intensive care does not count."""
+    """Return the share of beds taken on each open unit-day of the horizon. Intensive care does not count.
+
+    The beds that are held for emergencies count as taken.
+    """
     shares = []
     for (unit, day), (beds, occupied) in (problem.beds or {}).items():
         if beds and 0 <= day < problem.days and unit != problem.icu_unit:
             booked = len(usage.in_bed.get((unit, day), ()))
-            shares.append((occupied + booked) / beds)
+            shares.append((occupied + problem.held_beds((unit, day)) + booked) / beds)
     return shares
 
 

@@ -126,6 +126,29 @@ class Case:
         return f"{self.specialty}/{self.minutes}min{beds}{unit}"
 
     @property
+    def is_sheltered(self) -> bool:
+        """Whether it is the last to be cancelled on the day: it is protected, or was cancelled before."""
+        return self.protected or self.rebook_by is not None
+
+    @property
+    def needs_usual_notice(self) -> bool:
+        """Whether `Problem.first_usual_admission` applies. A sheltered patient can always be asked at short notice."""
+        return not (self.short_notice or self.is_sheltered)
+
+    def shifted(self, days: int) -> "Case":
+        """Return the case with its days counted from a horizon that starts this many days later."""
+        return replace(
+            self,
+            earliest_day=self.earliest_day - days,
+            due_day=self.due_day - days,
+            waited_days=None if self.waited_days is None else self.waited_days + days,
+            away=self.away and (self.away[0] - days, self.away[1] - days),
+            busy=tuple(day - days for day in self.busy),
+            own_beds=tuple((unit, day - days) for unit, day in self.own_beds),
+            rebook_by=None if self.rebook_by is None else self.rebook_by - days,
+        )
+
+    @property
     def worth(self) -> float:
         """The cost of leaving it out, under the problem's preset."""
         return self.harm.waiting if self.harm else self.weight
@@ -266,6 +289,8 @@ class Problem:
 
     def with_pins(self, schedule: Schedule) -> "Problem":
         """Return the problem with these bookings pinned. An empty session id clears the case's pin."""
+        if not schedule:
+            return self
         cases = (
             replace(case, pinned_session=schedule[case.id], secured=None) if case.id in schedule else case
             for case in self.cases

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
+from theatreplan.optimizer.model.rules import BED_BARRIERS, find_absences, find_first_day
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
@@ -166,7 +167,7 @@ class _Review:
         for specialty in session.specialties:
             for case in self.waiting[specialty]:
                 has_other_surgeon = case.surgeon and session.surgeon and case.surgeon != session.surgeon
-                if not has_other_surgeon and self.spare.is_ready(case, index):
+                if not has_other_surgeon and self._is_ready(case, index):
                     ready.append(case)
         return ready
 
@@ -174,8 +175,10 @@ class _Review:
         """Return why the session stays unfilled, given the owner's ready cases that did not go in."""
         if not left_out:
             return "no_patients"
-        if any(self.spare.has_time(case, index) and not self.spare.has_beds(case, index) for case in left_out):
-            return "no_beds"
+        for case in left_out:
+            [barrier] = self.spare.list_barriers(case, [index], test_clashes=False)
+            if barrier and barrier.rule in BED_BARRIERS and self.spare.has_time(case, index):
+                return "no_beds"
         return "no_fit"
 
     def _plan_moves_out(self, index: int) -> list[tuple[Case, int]]:
@@ -207,7 +210,7 @@ class _Review:
         allowed = (index for index in self.spare.list_open_sessions(case) if index not in barred)
         in_time = (index for index in allowed if self.sessions[index].day <= last_day)
         fitting = (index for index in in_time if self.spare.fits(case, index) and not self._overfills(case, index))
-        return min(fitting, key=self.spare.slots.__getitem__, default=None)
+        return min(fitting, key=self.spare.left.__getitem__, default=None)
 
     def _find_takers(self, index: int) -> tuple[Taker, ...]:
         """Return the other specialties that could best use the session, and book the cases of the best one."""
@@ -227,7 +230,7 @@ class _Review:
         spare = self.spare
         selected: list[Case] = []
         for case in cases:
-            if spare.has_time(case, index) and spare.is_ready(case, index) and spare.fits(case, index):
+            if spare.has_time(case, index) and self._is_ready(case, index) and spare.fits(case, index):
                 is_alone = not selected and not self.booked[index]
                 if is_alone or not self._overfills(case, index):
                     spare.take(case, index)
@@ -235,6 +238,11 @@ class _Review:
         for case in selected:
             spare.take(case, index, -1)
         return selected
+
+    def _is_ready(self, case: Case, index: int) -> bool:
+        """Return whether the patient can come on the session's day, whoever owns the session."""
+        day = self.sessions[index].day
+        return day >= find_first_day(self.problem, case) and day not in find_absences(self.problem, case)
 
     def _overfills(self, case: Case, index: int) -> bool:
         """Return whether the case would take the session further from its planned fullness."""

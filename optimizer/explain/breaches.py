@@ -8,8 +8,9 @@ from math import inf
 from typing import NamedTuple
 
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.explain.barriers import BarrierKind, Barriers, Opening
+from theatreplan.optimizer.explain.barriers import Opening, find_barriers
 from theatreplan.optimizer.model.next_horizon import find_cases_that_cannot_wait
+from theatreplan.optimizer.model.rules import BED_BARRIERS, BarrierKind, find_absences
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
@@ -47,9 +48,7 @@ class Need(StrEnum):
 
 
 _NEED_BY_BARRIER = {
-    BarrierKind.UNIT_CLOSED: Need.BEDS,
-    BarrierKind.UNIT_FULL: Need.BEDS,
-    BarrierKind.BEDS_TAKEN: Need.BEDS,
+    **dict.fromkeys(BED_BARRIERS, Need.BEDS),
     BarrierKind.SURGEON_AWAY: Need.SURGEON,
     BarrierKind.SURGEON_TAKEN: Need.SURGEON,
 }
@@ -166,9 +165,9 @@ class _RemedyFinder:
             for case_id, session_id in schedule.items()
             if case_id in fixed_ids or case_id in begun or problem.case[case_id].protected
         }
-        self.barriers = Barriers(self.problem, self.fixed)
+        self.beside_fixed = SpareCapacity(self.problem, self.fixed)
         self.spare = SpareCapacity(self.problem, schedule)
-        """What is free beside all the bookings. `barriers.spare` has what is free beside the fixed ones."""
+        """What is free beside all the bookings. `beside_fixed` has what is free beside the fixed ones."""
         self.explained_count = 0
 
     def find_remedy(self, case_id: str) -> Remedy:
@@ -178,8 +177,9 @@ class _RemedyFinder:
         if session_index is None:
             return self._find_remedy_before(case, self.problem.days)
         self.spare.take(case, session_index, -1)
-        with self.barriers.without_booking(case, session_index):
-            remedy = self._find_remedy_before(case, self.problem.sessions[session_index].day)
+        self.beside_fixed.take(case, session_index, -1)
+        remedy = self._find_remedy_before(case, self.problem.sessions[session_index].day)
+        self.beside_fixed.take(case, session_index)
         self.spare.take(case, session_index)
         return remedy
 
@@ -193,9 +193,9 @@ class _RemedyFinder:
             return Remedy(Need.NOTHING, day - 1)
         last_day = due_day if due_day >= first_day else day - 1
         possible_days = range(max(first_day, case.earliest_day), last_day + 1)
-        if self.spare.grouping.away_days_of(case).issuperset(possible_days):
+        if find_absences(self.problem, case).keys() >= set(possible_days):
             return Remedy(Need.PATIENT, last_day)
-        barred = self.barriers.find(case, last_day)
+        barred = find_barriers(self.beside_fixed, case, last_day)
         if isinstance(barred, Opening) or not barred:
             return Remedy(Need.THEATRE_TIME, last_day)
         nearest = max(barred)  # the barrier of the session in which the case comes nearest to fitting
@@ -204,13 +204,13 @@ class _RemedyFinder:
     def _find_pin(self, case: Case, last_day: int) -> Remedy | None:
         """Return the pin up to `last_day` that displaces the fewest bookings, or None if no pin is possible."""
         sessions = self.problem.sessions
-        beside_fixed = self.barriers.spare
+        beside_fixed = self.beside_fixed
         in_time = [index for index in beside_fixed.list_open_sessions(case) if sessions[index].day <= last_day]
-        possible = [index for index in in_time if beside_fixed.fits(case, index)]
+        possible = [index for index in in_time if beside_fixed.fits(case, index, use_held=True)]
         if not possible:
             return None
         for index in possible:
-            if self.spare.fits(case, index):
+            if self.spare.fits(case, index, use_held=True):
                 return Remedy(Need.PIN, last_day, session=sessions[index], displaced=())
         if self.explained_count >= MAX_EXPLAINED:
             return Remedy(Need.PIN, last_day, session=sessions[possible[0]])

@@ -72,7 +72,8 @@ def _list_possible_sessions(problem: Problem, case: Case) -> list[Session]:
     if case.pinned_session:
         return []
     beside_pins = SpareCapacity(problem, {})
-    return [problem.sessions[index] for index in beside_pins.list_open_sessions(case) if beside_pins.fits(case, index)]
+    open_sessions = beside_pins.list_open_sessions(case)
+    return [problem.sessions[index] for index in open_sessions if beside_pins.fits(case, index, use_held=True)]
 
 
 def _try_session(problem: Problem, others: Schedule, case: Case, session: Session) -> Alternative:

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from theatreplan.optimizer.explain.barriers import Barrier, BarrierKind, Barriers, Opening
+from theatreplan.optimizer.explain.barriers import Opening, find_barriers, find_lasting_rules
+from theatreplan.optimizer.model.rules import Barrier, BarrierKind, find_first_day
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 
 MAX_DATES = 3
@@ -53,47 +55,52 @@ _WORDING = {
     BarrierKind.PATIENT_BOOKED: (Obstacle.OUTRANKED, "the patient is in hospital for another operation"),
     BarrierKind.RISKY: (Obstacle.OUTRANKED, "the session would become too likely to run over"),
     BarrierKind.SURGEON_TAKEN: (Obstacle.OUTRANKED, "a surgeon would work too long or be in two rooms at once"),
+    BarrierKind.TIME_HELD: (Obstacle.OUTRANKED, "the time that is left is reserved for protected patients"),
+    BarrierKind.BEDS_HELD: (
+        Obstacle.OUTRANKED,
+        "the beds that are left in unit {unit} are expected to go to emergencies",
+    ),
 }
 """For each kind of barrier: its obstacle, and the clause that describes it."""
 
 
 def find_reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
     """Return a reason for every case that the schedule leaves out, by case id."""
-    barriers = Barriers(problem, schedule)
+    spare = SpareCapacity(problem, schedule)
     by_kind: dict[object, Reason] = {}
     by_case = {}
     for case in problem.cases:
         if case.id in schedule:
             continue
         # Cases of one kind have the same reason, so it is worked out once.
-        kind = barriers.spare.fit_key(case), case.pinned_session, case.away, case.earliest_day >= problem.days
+        kind = spare.fit_key(case), case.pinned_session, case.earliest_day >= problem.days
         if kind not in by_kind:
-            by_kind[kind] = _find_reason(barriers, case)
+            by_kind[kind] = _find_reason(spare, case)
         by_case[case.id] = by_kind[kind]
     return by_case
 
 
-def _find_reason(barriers: Barriers, case: Case) -> Reason:
+def _find_reason(spare: SpareCapacity, case: Case) -> Reason:
     """Return why the case is waiting, with a warning if no later horizon could take it either."""
     if case.pinned_session:
         return Reason(Obstacle.PINNED_OUTSIDE, f"It is pinned to session {case.pinned_session}.")
-    reason = _find_reason_in_horizon(barriers, case)
+    reason = _find_reason_in_horizon(spare, case)
     if reason.obstacle is Obstacle.OUTRANKED:
         return reason
-    lasting = barriers.find_lasting_rules(case)
+    lasting = find_lasting_rules(spare, case)
     if lasting is None:
         return reason
     warning = f"Waiting will not help if these sessions and beds repeat: it needs {_describe_need(case, lasting)}."
     return reason._replace(detail=f"{reason.detail} {warning}")
 
 
-def _find_reason_in_horizon(barriers: Barriers, case: Case) -> Reason:
-    problem = barriers.problem
-    first_day = barriers.spare.grouping.first_day(case)
+def _find_reason_in_horizon(spare: SpareCapacity, case: Case) -> Reason:
+    problem = spare.problem
+    first_day = find_first_day(problem, case)
     if case.earliest_day >= problem.days:
         first_date = problem.date_of(first_day)
         return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_date}, after the horizon.")
-    outcome = barriers.find(case)
+    outcome = find_barriers(spare, case)
     if isinstance(outcome, Opening):
         return Reason(Obstacle.OUTRANKED, _describe_opening(outcome))
     return _describe_barriers(problem, case, first_day, outcome)

@@ -9,8 +9,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
-from theatreplan.optimizer.model.limits import find_overlapping_sessions, list_sessions_by_surgeon
+from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.model.risk import is_too_risky
+from theatreplan.optimizer.model.rules import BarrierKind
+from theatreplan.optimizer.model.surgeons import find_overlapping_sessions, list_sessions_by_surgeon
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.spread import Spread
 from theatreplan.optimizer.start_times import can_be_timed
@@ -30,22 +32,25 @@ class Clashes:
         self._pinned = pinned
         self._pinned_by_cluster = self._group_by_cluster(pinned)
 
-    def has_clash(self, bookings: Sequence[CaseInSession], cluster: Cluster) -> bool:
-        """Return whether these bookings of one cluster clash with each other or with its pinned cases."""
-        return self.is_too_risky(bookings, cluster) or not can_be_timed(self._list_cases(bookings, cluster))
+    def find_broken_rule(self, bookings: Sequence[CaseInSession], cluster: Cluster) -> BarrierKind | None:
+        """Return the rule that these bookings of one cluster break, together with its pinned cases.
 
-    def is_too_risky(self, bookings: Sequence[CaseInSession], cluster: Cluster) -> bool:
-        """Return whether the session of one of these bookings is too likely to run over.
-
-        A session that holds only pinned cases is not tested, because a pin overrides the limit.
+        A session that holds only pinned cases is never too risky, because a pin overrides the limit.
         """
-        if self.problem.max_overrun is None:
-            return False
         cases_in = self._list_cases(bookings, cluster)
-        sessions = {session for _, session in bookings}
-        return any(
-            is_too_risky(self.problem, map(Spread.of, cases_in[session]), session.minutes) for session in sessions
-        )
+        if self.problem.max_overrun is not None:
+            for session in {session for _, session in bookings}:
+                if is_too_risky(self.problem, map(Spread.of, cases_in[session]), session.minutes):
+                    return BarrierKind.RISKY
+        return None if can_be_timed(cases_in) else BarrierKind.SURGEON_TAKEN
+
+    def is_risky_beside_pins(self, shape: Shape, session: Session) -> bool:
+        """Return whether one case of this shape and the pinned cases make the session too likely to run over."""
+        if shape.time is None:
+            return False
+        pinned = self._pinned_by_cluster.get(self.cluster_of[session.id], ())
+        times = [Spread.of(case) for case, own in pinned if own.id == session.id]
+        return is_too_risky(self.problem, [shape.time, *times], session.minutes)
 
     def find_clashes(self, schedule: Schedule) -> Iterator[list[CaseInSession]]:
         """Yield at most one clash for each cluster, with its most urgent case first.
@@ -58,7 +63,7 @@ class Clashes:
             if session_id in self.cluster_of and case_id not in self._pinned
         }
         for cluster, bookings in self._group_by_cluster(unpinned).items():
-            if self.has_clash(bookings, cluster):
+            if self.find_broken_rule(bookings, cluster):
                 yield self._shrink_clash(bookings, cluster)
 
     def drop_clashing_cases(self, schedule: Schedule) -> Schedule:
@@ -74,11 +79,11 @@ class Clashes:
         """Remove the bookings that the clash does not need: whole sessions first, then single bookings."""
         for session in dict.fromkeys(session for _, session in clash):
             rest = [booking for booking in clash if booking[1] is not session]
-            if self.has_clash(rest, cluster):
+            if self.find_broken_rule(rest, cluster):
                 clash = rest
         for removed in tuple(clash):
             rest = [booking for booking in clash if booking is not removed]
-            if self.has_clash(rest, cluster):
+            if self.find_broken_rule(rest, cluster):
                 clash = rest
         return clash
 

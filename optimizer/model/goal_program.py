@@ -27,8 +27,8 @@ from pyomo.core import (
 
 from theatreplan.optimizer.model.groups import Grouping, Terms
 from theatreplan.optimizer.model.matrix import CompiledProgram
-from theatreplan.optimizer.model.objective import SENSE, shortfall_scale, signed_target
-from theatreplan.optimizer.model.resources import Resource, Shape
+from theatreplan.optimizer.model.objective import ROOMS, SENSE, WARDS, shortfall_scale, signed_target
+from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.problem import GOALS, Goal
 
@@ -45,23 +45,22 @@ class GoalProgram:
     def __init__(self, grouping: Grouping) -> None:
         self.grouping = grouping
         self.problem = grouping.problem
+        self.resources = grouping.table.resources
         self.model = ConcreteModel()
         self.model.value = Var(GOALS, domain=Reals)
         self.model.shortfall = Var(GOALS, domain=NonNegativeReals)
         self.model.rules = ConstraintList()
         self.target: dict[Goal, Any] = {}
         """The constraint that holds each goal's target."""
-        self.balances: list[Expression | None] = []
-        """The constraint that adds up the load of each session, unit-day and limit; None if no case can use it."""
+        self.balances: dict[int, Expression] = {}
+        """The constraint that adds up the load of each resource that a case can use."""
         self.operated: dict[tuple[int, int], Expression] = {}
         """Cases operated on, by group and day."""
         self.seated: dict[tuple[Shape, int], Expression] = {}
         """Cases in a session, by shape and session."""
         self.assignment()
         self.protected_first()
-        self.session_capacity()
-        self.bed_capacity()
-        self.limits()
+        self.capacities()
         self.due_dates()
         self.or_use()
         self.bed_use()
@@ -72,7 +71,6 @@ class GoalProgram:
         """Return the model as the matrix that HiGHS takes."""
         model = self.model
         form = StandardForm(model)
-        limits = self.grouping.limits.resources
         return CompiledProgram(
             self.grouping,
             form.matrix,
@@ -81,8 +79,8 @@ class GoalProgram:
             value=[form.column(model.value[goal]) for goal in GOALS],
             shortfall=[form.column(model.shortfall[goal]) for goal in GOALS],
             target=[form.row(self.target[goal]) for goal in GOALS],
-            balances=[None if row is None else form.row(row) for row in self.balances],
-            advisory=[form.column(load) for index, load in self.limited.items() if limits[index].advisory],
+            balances={resource: form.row(row) for resource, row in self.balances.items()},
+            advisory=[form.column(load) for index, load in self.loads.items() if self.resources[index].advisory],
         )
 
     def assignment(self) -> None:
@@ -110,24 +108,14 @@ class GoalProgram:
             if group.secured:
                 self.model.rules.add(quicksum(self.operated[index, day] for day in group.days) == len(group.cases))
 
-    def session_capacity(self) -> None:
-        """Require slots[session] = Σ ST × seated ≤ the session's free slots (4.1, 4.4)."""
-        self.slots = self.add_loads("slots", self.grouping.sessions, self.grouping.session_terms(self.seated))
+    def capacities(self) -> None:
+        """Require load[resource] = Σ amount × choice ≤ what is free, for each resource of the table.
 
-    def bed_capacity(self) -> None:
-        """Require beds[unit, day] = Σ operated whose stay covers that day ≤ beds − census (4.2, 4.3, 4.5).
-
-        These rows also keep the rule `patient`, because each person counts as a unit of one bed.
+        For a session the load is Σ ST × seated (4.1, 4.4). For a unit on one day it is Σ operated whose stay
+        covers that day (4.2, 4.3, 4.5). The other resources keep the rules `patient` and `surgeon_minutes`, and the
+        linear part of `surgeon_overlap` and `overrun_risk`.
         """
-        self.beds = self.add_loads("beds", self.grouping.unit_days, self.grouping.bed_terms(self.operated))
-
-    def limits(self) -> None:
-        """Limit each surgeon's minutes, and each session's risk of running over.
-
-        Σ ST × seated over a surgeon's cases ≤ the day's limit, and ≤ the length of each stretch of sessions.
-        If the risk is limited, Σ share of the risk × seated ≤ 1 for each session.
-        """
-        self.limited = self.add_loads("limited", self.grouping.limits.resources, self.grouping.limit_terms(self.seated))
+        self.loads = self.add_loads(self.grouping.collect_terms(self.operated, self.seated))
 
     def due_dates(self) -> None:
         """Define the goal's value from the cases that are left out or late (replaces 4.7, 4.12).
@@ -161,11 +149,11 @@ class GoalProgram:
 
     def or_use(self) -> None:
         """Define value = the mean over sessions of |utilisation − target| (4.8, 4.9, 4.13)."""
-        self.define_mean_deviation("or_use", self.grouping.sessions, self.slots)
+        self.define_mean_deviation("or_use", ROOMS)
 
     def bed_use(self) -> None:
         """Define value = the mean over open unit-days of |utilisation − target| (4.10, 4.11, 4.14)."""
-        self.define_mean_deviation("bed_use", self.grouping.unit_days, self.beds)
+        self.define_mean_deviation("bed_use", WARDS)
 
     def surgeries(self) -> None:
         """Define value = pinned cases + Σ operated (4.15)."""
@@ -201,23 +189,22 @@ class GoalProgram:
         value = self.model.value[goal]
         self.model.rules.add(divisor * value == total if divisor else value == 0)
 
-    def add_loads(self, name: str, resources: list[Resource], terms: Terms[Expression]) -> dict[int, Expression]:
+    def add_loads(self, terms: Terms[Expression]) -> dict[int, Expression]:
         """Add a variable for the load of each resource that a case can use. Return them by resource."""
-        loads = self.add_variables(name, {index: resources[index].free for index in sorted(terms)}, NonNegativeIntegers)
-        rows = {
-            index: self.model.rules.add(quicksum(use * count for count, use in terms[index]) - load == 0)
-            for index, load in loads.items()
-        }
-        self.balances += [rows.get(index) for index in range(len(resources))]
+        loads = self.add_variables("loads", {index: self.resources[index].free for index in terms}, NonNegativeIntegers)
+        for index, load in loads.items():
+            self.balances[index] = self.model.rules.add(
+                quicksum(use * count for count, use in terms[index]) - load == 0
+            )
         return loads
 
-    def define_mean_deviation(self, goal: Goal, resources: list[Resource], loads: dict[int, Expression]) -> None:
-        """Define the goal's value as the mean distance of the resources from their target utilisation."""
-        measured = [index for index, resource in enumerate(resources) if resource.step]
-        deviation = Var([index for index in measured if index in loads], domain=NonNegativeReals)
+    def define_mean_deviation(self, goal: Goal, measure: int) -> None:
+        """Define the goal's value as the mean distance of the measure's resources from their target utilisation."""
+        measured = self.grouping.table.list_measured(measure)
+        deviation = Var([index for index in measured if index in self.loads], domain=NonNegativeReals)
         self.model.add_component(f"{goal}_deviation", deviation)
         for index, variable in deviation.items():
-            for intercept, slope in resources[index].deviation_lines():
-                self.model.rules.add(variable >= intercept + slope * loads[index])
-        fixed_deviation = sum(resources[index].deviation(0) for index in measured if index not in loads)
+            for intercept, slope in self.resources[index].deviation_lines():
+                self.model.rules.add(variable >= intercept + slope * self.loads[index])
+        fixed_deviation = sum(self.resources[index].deviation(0) for index in measured if index not in self.loads)
         self.define_value(goal, fixed_deviation + quicksum(deviation.values()), len(measured))

@@ -121,7 +121,7 @@ class Relaxation:
     prices: Floats
     """What a unit of each measure is worth there, on top of the objective's reward."""
     load_prices: Floats
-    """The price of a slot in each session, then of a bed in each unit-day, then of a unit of each limit."""
+    """The price of one unit of each resource."""
     places: list[Place]
     """The solution, rounded down."""
 
@@ -161,11 +161,12 @@ class Solver:
             return None
         solution = self._relaxed_with_advisory.getSolution()
         duals = np.array(solution.row_dual)
-        load_prices = [0.0 if row is None else -duals[row] for row in self.program.balances]
+        load_prices = np.zeros(len(self.program.grouping.table.resources))
+        load_prices[list(self.program.balances)] = -duals[list(self.program.balances.values())]
         prices = np.minimum(np.append(np.abs(duals[list(self.program.target)]), 0.0), objective.penalty)
         bound = self.bound(objective, deadline) if self.program.advisory else optimum
         places = self._read_places(np.array(solution.col_value))
-        return Relaxation(-np.inf if bound is None else bound, prices, np.array(load_prices), places)
+        return Relaxation(-np.inf if bound is None else bound, prices, load_prices, places)
 
     def branch(
         self,
@@ -214,7 +215,9 @@ class Solver:
         grouping = self.program.grouping
         clashes = list(grouping.clashes.find_clashes(grouping.fill_places(places)))
         for clash in clashes:
-            counts = Counter((grouping.shape_of(case), grouping.session_index[session.id]) for case, session in clash)
+            counts = Counter(
+                (grouping.table.shape_of(case), grouping.session_index[session.id]) for case, session in clash
+            )
             flags = []
             for shape_and_session, count in counts.items():
                 column = self.program.seated[shape_and_session]

@@ -16,9 +16,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from theatreplan.optimizer.model.groups import Grouping, Terms
-from theatreplan.optimizer.model.objective import SENSE, Floats, Objective
-from theatreplan.optimizer.model.resources import Resource, Shape
+from theatreplan.optimizer.model.groups import Grouping
+from theatreplan.optimizer.model.objective import ROOMS, SENSE, WARDS, Floats, Objective
+from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.problem import GOALS
 
 Key = TypeVar("Key")
@@ -58,8 +58,8 @@ class CompiledProgram:
     """The column of each goal's shortfall."""
     target: Sequence[int]
     """The row that holds each goal's target."""
-    balances: Sequence[int | None]
-    """The row that adds up each resource's load; None if no case can use the resource."""
+    balances: Mapping[int, int]
+    """The row that adds up the load of each resource that a case can use."""
     advisory: Sequence[int]
     """The columns of the loads whose upper limit only steers the search."""
 
@@ -74,13 +74,14 @@ class _MatrixWriter:
 
     def __init__(self, grouping: Grouping) -> None:
         self.grouping = grouping
+        self.resources = grouping.table.resources
         self.upper: list[float] = []
         self.integer: list[bool] = []
         self.row_bounds: list[tuple[float, float]] = []
         self.starts = [0]
         self.columns: list[int] = []
         self.values: list[float] = []
-        self.balances: list[int | None] = []
+        self.balances: dict[int, int] = {}
 
     def compile(self) -> CompiledProgram:
         """Write the whole program, in the order in which Pyomo numbers its rows and columns."""
@@ -88,17 +89,15 @@ class _MatrixWriter:
         shortfall = list(self.add_variables(dict.fromkeys(GOALS, inf), integer=False).values())
         operated, seated = self.assignment()
         self.protected_first(operated)
-        slots = self.add_loads(grouping.sessions, grouping.session_terms(seated))
-        beds = self.add_loads(grouping.unit_days, grouping.bed_terms(operated))
-        limited = self.add_loads(grouping.limits.resources, grouping.limit_terms(seated))
-        advisory = [column for limit, column in limited.items() if grouping.limits.resources[limit].advisory]
+        loads = self.capacities(operated, seated)
+        advisory = [column for resource, column in loads.items() if self.resources[resource].advisory]
         named = self.earliest_date(operated)
         due, rooms, wards, count = value = list(self.add_variables(dict.fromkeys(GOALS, inf), integer=False).values())
         terms = [(column, worth) for (_, _, worth), column in named.items()]
         terms += [(column, -grouping.groups[group].delay[day]) for (group, day), column in operated.items()]
         self.define_value(due, terms, grouping.open_cost, grouping.due_unit)
-        self.define_mean_deviation(rooms, grouping.sessions, slots)
-        self.define_mean_deviation(wards, grouping.unit_days, beds)
+        self.define_mean_deviation(rooms, ROOMS, loads)
+        self.define_mean_deviation(wards, WARDS, loads)
         self.define_value(count, [(column, -1) for column in operated.values()], len(grouping.pinned), 1)
 
         objective = Objective.from_weights(grouping.problem, grouping.problem.weights)
@@ -148,14 +147,17 @@ class _MatrixWriter:
                 self.add_row(terms, 0 if first == days[0] else -inf, 0)
         return named
 
-    def add_loads(self, resources: Sequence[Resource], terms: Terms[int]) -> dict[int, int]:
-        loads = self.add_variables({index: resources[index].free for index in sorted(terms)})
-        rows = {index: self.add_row([*terms[index], (load, -1)], 0, 0) for index, load in loads.items()}
-        self.balances += [rows.get(index) for index in range(len(resources))]
+    def capacities(
+        self, operated: Mapping[tuple[int, int], int], seated: Mapping[tuple[Shape, int], int]
+    ) -> dict[int, int]:
+        terms = self.grouping.collect_terms(operated, seated)
+        loads = self.add_variables({index: self.resources[index].free for index in terms})
+        self.balances = {index: self.add_row([*terms[index], (load, -1)], 0, 0) for index, load in loads.items()}
         return loads
 
-    def define_mean_deviation(self, value: int, resources: Sequence[Resource], loads: Mapping[int, int]) -> None:
-        measured = [index for index, resource in enumerate(resources) if resource.step]
+    def define_mean_deviation(self, value: int, measure: int, loads: Mapping[int, int]) -> None:
+        resources = self.resources
+        measured = self.grouping.table.list_measured(measure)
         deviation = self.add_variables({index: inf for index in measured if index in loads}, integer=False)
         for index, column in deviation.items():
             for intercept, slope in resources[index].deviation_lines():

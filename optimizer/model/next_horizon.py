@@ -61,17 +61,7 @@ def _book_on_time(spare: SpareCapacity, case: Case) -> bool:
 def _build_next_problem(problem: Problem, cases: Iterable[Case]) -> Problem:
     """Return the next horizon, with these cases. The sessions and the surgeons' limits repeat."""
     days = problem.days
-    shifted = tuple(
-        replace(
-            case,
-            earliest_day=case.earliest_day - days,
-            due_day=case.due_day - days,
-            away=case.away and (case.away[0] - days, case.away[1] - days),
-            busy=tuple(day - days for day in case.busy),
-            own_beds=(),
-        )
-        for case in cases
-    )
+    shifted = tuple(replace(case.shifted(days), own_beds=()) for case in cases)
     days_needed = range(-max(case.preop_days for case in shifted), days + max(case.stay_days for case in shifted))
     return replace(
         problem,
@@ -79,6 +69,8 @@ def _build_next_problem(problem: Problem, cases: Iterable[Case]) -> Problem:
         beds=problem.beds and _build_next_beds(problem, days_needed),
         frozen_days=0,
         first_admission=None,
+        first_usual_admission=None,
+        first_held_day=0,
         first_surgery=0,
     )
 

@@ -15,7 +15,8 @@ from theatreplan.optimizer.problem import BED_GIVE, GOALS, Goal, Goals, Problem
 
 Floats: TypeAlias = NDArray[np.float64]
 
-DUE, ROOMS, WARDS, COUNT, WAITS = range(5)
+MEASURES = 5
+DUE, ROOMS, WARDS, COUNT, WAITS = range(MEASURES)
 """The indices of the measures: due dates, theatre use, bed use, operations and days waited."""
 SENSE: dict[Goal, int] = {"due_dates": 1, "or_use": 1, "bed_use": 1, "surgeries": -1}
 """The sign that turns each goal's value into its measure."""
@@ -55,16 +56,16 @@ class Objective:
         return cls(
             target=np.array([*(signed_target(problem, goal) for goal in GOALS), 0.0]),
             penalty=np.array([*(weights.of(goal) / shortfall_scale(problem, goal) for goal in GOALS), 0.0]),
-            reward=np.zeros(5),
+            reward=np.zeros(MEASURES),
         )
 
     @classmethod
     def from_rewards(cls, reward: Mapping[int, float], limits: Floats | None = None) -> "Objective":
         """Return an objective that lowers the rewarded measures, and lets no measure rise above its limit."""
-        rewards = np.array([reward.get(measure, 0.0) for measure in range(5)])
+        rewards = np.array([reward.get(measure, 0.0) for measure in range(MEASURES)])
         if limits is None:
-            return cls(target=np.zeros(5), penalty=np.zeros(5), reward=rewards)
-        return cls(target=limits, penalty=np.full(5, np.inf), reward=rewards)
+            return cls(target=np.zeros(MEASURES), penalty=np.zeros(MEASURES), reward=rewards)
+        return cls(target=limits, penalty=np.full(MEASURES, np.inf), reward=rewards)
 
     def cost(self, measures: Floats) -> float:
         """Return the cost of a schedule that has these measures."""

@@ -1,18 +1,18 @@
 """The resources that cases compete for, and the facts about a case that decide how much it uses."""
 
-from dataclasses import dataclass
+from enum import Enum, auto
 from math import floor
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from theatreplan.optimizer.problem import Case, Problem, UnitDay
 from theatreplan.optimizer.spread import Spread
 
-PERSON = "\0"
-"""A patient with several cases counts as a unit of one bed. That unit's name begins with this."""
+Uses: TypeAlias = tuple[tuple[int, int], ...]
+"""What one choice takes: the index of each resource, with the amount."""
 
 
 class Shape(NamedTuple):
-    """The facts about a case that decide its use of a session and of a surgeon."""
+    """The facts about a case that decide which sessions suit it, and what it uses there."""
 
     specialty: str
     surgeon: str
@@ -27,7 +27,7 @@ class Shape(NamedTuple):
 
 
 class Stay(NamedTuple):
-    """The facts about a case that decide its use of beds, and whether it overlaps the patient's other cases."""
+    """The facts about a case that decide what it uses on the days around its operation."""
 
     unit: str = ""
     preop_days: int = 0
@@ -36,23 +36,59 @@ class Stay(NamedTuple):
     patient: str = ""
     own_beds: tuple[UnitDay, ...] = ()
 
+    def find_unit(self, days_after_surgery: int, icu_unit: str) -> str:
+        """Return the unit in which the patient lies on that day of the stay."""
+        return icu_unit if 0 <= days_after_surgery < self.icu_days else self.unit
 
-@dataclass(frozen=True)
-class Resource:
-    """Something with a capacity: a session or a surgeon's time in slots, or a unit on one day in beds."""
 
+class Kind(Enum):
+    """The kinds of resource."""
+
+    SESSION = auto()
+    """A session's time, in slots."""
+    BED = auto()
+    """A unit's beds on one day."""
+    PATIENT = auto()
+    """One day of a patient who has several cases. Its capacity is 1."""
+    SURGEON = auto()
+    """A surgeon's time on one day, or in a stretch of overlapping sessions, in slots."""
+    OVERRUN = auto()
+    """A session's allowed risk of running over. It only approximates the rule, so bounds ignore it."""
+
+
+class Resource(NamedTuple):
+    """Something with a capacity, and perhaps with a cost of being too full or too empty."""
+
+    kind: Kind
+    capacity: int
+    """With nobody in it."""
     free: int
-    """The capacity that is left after the pinned cases and the census."""
+    """What new bookings may take: the capacity without the census, the pinned cases and what is held."""
+    held: int = 0
+    """What a protected patient may take beyond `free`."""
+    unit: str = ""
+    """The name of a bed's unit."""
+    measure: int | None = None
+    """The measure that its deviation counts towards, if any."""
     excess: float = 0.0
     """Utilisation minus its target, with nothing more booked."""
     step: float = 0.0
-    """The utilisation that one more slot or bed adds; 0 if no goal measures this resource."""
+    """The utilisation that one more slot or bed adds."""
     may_exceed: bool = False
     """Whether only utilisation below the target counts."""
-    advisory: bool = False
-    """Whether `free` only approximates a rule. If so it steers the search, and bounds ignore it."""
     width: int = 1
     """How many of its units make a slot."""
+
+    @property
+    def advisory(self) -> bool:
+        """Whether it only steers the search."""
+        return self.kind is Kind.OVERRUN
+
+    def after_taking(self, load: int) -> "Resource":
+        """Return the resource that is left beside this fixed load."""
+        free = max(0, self.free - load)
+        held = max(0, self.free + self.held - load) - free
+        return self._replace(free=free, held=held, excess=self.excess + self.step * load)
 
     def deviation(self, load: int) -> float:
         """Return how far the utilisation is from its target, if this load is booked."""

@@ -1,21 +1,30 @@
-"""What a schedule leaves free, and whether one more case would fit."""
+"""What a schedule leaves free, whether one more case would fit, and if not, why."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from typing import Literal, TypeAlias
+from collections.abc import Iterable, Iterator
+from functools import cache
 
 from theatreplan.optimizer.model.clashes import CaseInSession, Cluster
 from theatreplan.optimizer.model.groups import Grouping
-from theatreplan.optimizer.model.resources import Resource
+from theatreplan.optimizer.model.objective import ROOMS, WARDS
+from theatreplan.optimizer.model.resources import Shape, Stay, Uses
+from theatreplan.optimizer.model.rules import (
+    Barrier,
+    BarrierKind,
+    find_absences,
+    find_first_day,
+    find_session_rule,
+    name_shortage,
+)
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
-ResourceKey: TypeAlias = tuple[Literal["session", "bed", "limit"], int]
+_OVERFILLED = {ROOMS: "the session", WARDS: "the beds"}
 
 
 class SpareCapacity:
-    """The free slots of each session, the free beds of each unit-day, and what is left of each limit.
+    """What is left of each resource. Sessions and other resources are given by their index in `table`.
 
-    Sessions and other resources are given by their index in `grouping`.
+    With `use_held`, a method lets the case take reserved minutes, and beds that are held for emergencies.
     """
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
@@ -24,21 +33,37 @@ class SpareCapacity:
         A pinned case that is in `schedule` can be released like any other. One that is not stays booked.
         """
         self.problem = problem
-        self.grouping = grouping = Grouping(problem.with_pins(dict.fromkeys(schedule, "")))
-        self.slots = [session.free for session in grouping.sessions]
-        self.beds = [unit_day.free for unit_day in grouping.unit_days]
-        self.limits = [limit.free for limit in grouping.limits.resources]
+        self.grouping = Grouping(problem.with_pins(dict.fromkeys(schedule, "")))
+        self.table = self.grouping.table
+        self.left = [resource.free for resource in self.table.resources]
+        """By resource: what an ordinary booking may still take. It is negative where some that is held is in use."""
         self._bookings: dict[Cluster, list[CaseInSession]] = defaultdict(list)
+        self._suitable_sessions = cache(self._find_suitable_sessions)
+        # Many cases share a shape or a stay, so their barriers are remembered until a booking changes.
+        self._session_barrier = cache(self._find_session_barrier)
+        self._day_barrier = cache(self._find_day_barrier)
+        self._clash_barriers: dict[tuple[Shape, int], Barrier | None] = {}
         for case_id, session_id in schedule.items():
-            self.take(problem.case[case_id], grouping.session_index[session_id])
+            self.take(problem.case[case_id], self.table.session_index[session_id])
+
+    def list_uses(self, case: Case, session: int) -> Uses:
+        """Return what this booking uses. The advisory limits are left out, because the exact rule is tested here."""
+        uses = self.table.list_uses(case, session)
+        if self.problem.max_overrun is None:
+            return uses
+        return tuple(use for use in uses if not self.table.resources[use[0]].advisory)
+
+    def count_left(self, resource: int, *, use_held: bool = False) -> int:
+        """Return how much of the resource is free."""
+        return self.left[resource] + use_held * self.table.resources[resource].held
 
     def take(self, case: Case, session: int, sign: int = 1) -> None:
         """Book the case, or with sign −1 release it."""
-        self.slots[session] -= sign * self.grouping.shape_of(case).slots
-        for unit_day in self.beds_for(case, session):
-            self.beds[unit_day] -= sign
-        for limit, use in self.limits_for(case, session):
-            self.limits[limit] -= sign * use
+        for resource, amount in self.list_uses(case, session):
+            self.left[resource] -= sign * amount
+        self._session_barrier.cache_clear()
+        self._day_barrier.cache_clear()
+        self._clash_barriers.clear()
         booking = case, self.problem.sessions[session]
         if cluster := self.grouping.clashes.cluster_of.get(self.problem.sessions[session].id):
             if sign > 0:
@@ -46,95 +71,109 @@ class SpareCapacity:
             else:
                 self._bookings[cluster].remove(booking)
 
-    def uses(self, case: Case, session: int) -> dict[ResourceKey, int]:
-        """Return how much this booking takes of each resource."""
-        uses: dict[ResourceKey, int] = {("session", session): self.grouping.shape_of(case).slots}
-        uses.update((("bed", unit_day), 1) for unit_day in self.beds_for(case, session))
-        uses.update((("limit", limit), use) for limit, use in self.limits_for(case, session))
-        return uses
-
-    def left(self, resource: ResourceKey) -> int:
-        """Return how much of the resource is free."""
-        kind, index = resource
-        if kind == "session":
-            return self.slots[index]
-        return self.beds[index] if kind == "bed" else self.limits[index]
-
-    def book_first_fit(self, case: Case, sessions: Iterable[int]) -> int | None:
+    def book_first_fit(self, case: Case, sessions: Iterable[int], *, use_held: bool = False) -> int | None:
         """Book the case into the first of these sessions where it fits. Return that session, or None."""
         for session in sessions:
-            if self.fits(case, session):
+            if self.fits(case, session, use_held=use_held):
                 self.take(case, session)
                 return session
         return None
 
-    def limits_for(self, case: Case, session: int) -> list[tuple[int, int]]:
-        """Return the limits that this booking counts towards, with the amounts. Advisory limits are left out."""
-        limits = self.grouping.limits
-        uses = limits.list_uses(self.grouping.shape_of(case), session) if self.limits else []
-        return [(limit, use) for limit, use in uses if not limits.resources[limit].advisory]
+    def fits(self, case: Case, session: int, *, use_held: bool = False) -> bool:
+        """Return whether there is room for this booking, in one of the case's open sessions."""
+        if not self.has_time(case, session, use_held=use_held):
+            return False  # by far the most common answer, so it comes before the full test
+        for resource, amount in self.list_uses(case, session):
+            if amount > self.count_left(resource, use_held=use_held):
+                return False
+        return not self._find_clash(case, session)
 
-    def beds_for(self, case: Case, session: int) -> tuple[int, ...]:
-        """Return the unit-days in which this booking takes a bed."""
-        return self.grouping.beds_for(self.grouping.stay_of(case), self.problem.sessions[session].day)
+    def has_time(self, case: Case, session: int, *, use_held: bool = False) -> bool:
+        return case.minutes // self.problem.slot_minutes <= self.count_left(session, use_held=use_held)
 
-    def has_time(self, case: Case, session: int) -> bool:
-        return self.grouping.shape_of(case).slots <= self.slots[session]
+    def list_barriers(self, case: Case, sessions: Iterable[int], *, test_clashes: bool = True) -> list[Barrier | None]:
+        """Return why the case cannot go into each of these sessions of its specialty, or None where it can.
 
-    def has_beds(self, case: Case, session: int) -> bool:
-        return all(self.beds[unit_day] > 0 for unit_day in self.beds_for(case, session))
-
-    def is_risky(self, case: Case, session: int) -> bool:
-        """Return whether this booking would make the session too likely to run over."""
-        return self._test_cluster(self.grouping.clashes.is_too_risky, case, session)
-
-    def has_clash(self, case: Case, session: int) -> bool:
-        """Return whether the surgeon's time or the risk of running over forbids this booking."""
-        over_limit = any(use > self.limits[limit] for limit, use in self.limits_for(case, session))
-        return over_limit or self._test_cluster(self.grouping.clashes.has_clash, case, session)
-
-    def fits(self, case: Case, session: int) -> bool:
-        """Return whether there is room for this booking. Whether the case is ready is not tested."""
-        return self.has_time(case, session) and self.has_beds(case, session) and not self.has_clash(case, session)
-
-    def _test_cluster(self, test: Callable[[list[CaseInSession], Cluster], bool], case: Case, session: int) -> bool:
-        """Apply the test to the bookings of the session's cluster, with this one added. False if it has no cluster."""
-        new_session = self.problem.sessions[session]
-        cluster = self.grouping.clashes.cluster_of.get(new_session.id)
-        return cluster is not None and test([*self._bookings[cluster], (case, new_session)], cluster)
+        Timing the surgeons is slow. Without `test_clashes`, a session that passes every other test gives None.
+        """
+        shape, stay = self.table.shape_of(case), self.table.stay_of(case)
+        first_day = find_first_day(self.problem, case)
+        absences = find_absences(self.problem, case)
+        barriers = []
+        for session in sessions:
+            day = self.problem.sessions[session].day
+            found = [self._session_barrier(shape, session), self._day_barrier(stay, day)]
+            if rule := BarrierKind.TOO_SOON if day < first_day else absences.get(day):
+                found.append(Barrier(rule))
+            first = min(filter(None, found), default=None)
+            if test_clashes and not (first and first.rule < BarrierKind.RISKY):
+                first = min(filter(None, (first, self._find_clash(case, session))), default=None)
+            barriers.append(first)
+        return barriers
 
     def list_overfilled(self, case: Case, session: int) -> list[str]:
         """Return which of "the session" and "the beds" this booking would take further from the planned use."""
-        grouping = self.grouping
-        slots = grouping.shape_of(case).slots
-        beds = self.beds_for(case, session)
-        rises = {
-            "the session": _compute_rise(grouping.sessions[session], self.slots[session], slots),
-            "the beds": sum(_compute_rise(grouping.unit_days[index], self.beds[index], 1) for index in beds),
-        }
-        return [name for name, rise in rises.items() if rise > 1e-9]
+        rises = dict.fromkeys(_OVERFILLED, 0.0)
+        for index, amount in self.list_uses(case, session):
+            resource = self.table.resources[index]
+            if resource.measure is not None:
+                load = resource.free - self.left[index]
+                rises[resource.measure] += resource.deviation(load + amount) - resource.deviation(load)
+        return [_OVERFILLED[measure] for measure, rise in rises.items() if rise > 1e-9]
 
     def list_own_sessions(self, case: Case) -> list[int]:
-        """Return the sessions of the case's specialty and surgeon that are still to come, in date order."""
-        by_day = self.grouping.sessions_for(self.grouping.shape_of(case)._replace(slots=0))
-        return [session for day, sessions in by_day.items() if day >= self.problem.frozen_days for session in sessions]
-
-    def is_ready(self, case: Case, session: int) -> bool:
-        """Return whether, on the session's day, the case is ready, can be admitted in time, and is not away."""
-        day = self.problem.sessions[session].day
-        return day >= self.grouping.first_day(case) and day not in self.grouping.away_days_of(case)
+        """Return the sessions still to come that would suit the case if they were empty, in date order."""
+        return self._suitable_sessions(self.table.shape_of(case))
 
     def list_open_sessions(self, case: Case) -> Iterator[int]:
-        """Return the case's own sessions for which it is ready, whether or not they have room."""
-        return (session for session in self.list_own_sessions(case) if self.is_ready(case, session))
+        """Return the case's own sessions to which the patient can come, whether or not they have room."""
+        first_day = find_first_day(self.problem, case)
+        absences = find_absences(self.problem, case)
+        for session in self.list_own_sessions(case):
+            day = self.problem.sessions[session].day
+            if day >= first_day and day not in absences:
+                yield session
 
     def fit_key(self, case: Case) -> object:
-        """Return a key that is equal for cases that fit in exactly the same places."""
-        grouping = self.grouping
-        return grouping.shape_of(case), grouping.stay_of(case), grouping.away_days_of(case), grouping.first_day(case)
+        """Return a key that is equal for cases that meet exactly the same barriers."""
+        absences = frozenset(find_absences(self.problem, case).items())
+        return self.table.shape_of(case), self.table.stay_of(case), absences, find_first_day(self.problem, case)
 
+    def _find_suitable_sessions(self, shape: Shape) -> list[int]:
+        problem = self.problem
+        return [
+            index
+            for index in self.grouping.sessions_of[shape.specialty]
+            if problem.sessions[index].day >= problem.frozen_days
+            and not find_session_rule(problem, shape, problem.sessions[index])
+        ]
 
-def _compute_rise(resource: Resource, left: int, added: int) -> float:
-    """Return how much the resource's deviation rises when `added` is booked, if `left` is free now."""
-    load = resource.free - left
-    return resource.deviation(load + added) - resource.deviation(load)
+    def _find_session_barrier(self, shape: Shape, session: int) -> Barrier | None:
+        if rule := find_session_rule(self.problem, shape, self.problem.sessions[session]):
+            return Barrier(rule)
+        return self._find_shortage(self.table.list_session_uses(shape, session))
+
+    def _find_day_barrier(self, stay: Stay, day: int) -> Barrier | None:
+        return self._find_shortage(self.table.list_day_uses(stay, day))
+
+    def _find_shortage(self, uses: Uses) -> Barrier | None:
+        """Return the first barrier among the resources of which too little is left, if there is one."""
+        resources = self.table.resources
+        shortages = (
+            name_shortage(resources[resource], amount, self.left[resource])
+            for resource, amount in uses
+            if amount > self.left[resource] and not resources[resource].advisory
+        )
+        return min(shortages, default=None)
+
+    def _find_clash(self, case: Case, session: int) -> Barrier | None:
+        """Return the barrier if the session would be too likely to run over, or a surgeon in two rooms at once."""
+        clashes = self.grouping.clashes
+        new_session = self.problem.sessions[session]
+        if not (cluster := clashes.cluster_of.get(new_session.id)):
+            return None
+        key = self.table.shape_of(case), session
+        if key not in self._clash_barriers:
+            rule = clashes.find_broken_rule([*self._bookings[cluster], (case, new_session)], cluster)
+            self._clash_barriers[key] = Barrier(rule) if rule else None
+        return self._clash_barriers[key]

@@ -25,7 +25,7 @@ import numpy as np
 
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import Relaxation
-from theatreplan.optimizer.model.objective import ROOMS, WARDS, Floats, Objective
+from theatreplan.optimizer.model.objective import MEASURES, Floats, Objective
 from theatreplan.optimizer.model.secured import restore_secured
 from theatreplan.optimizer.problem import Schedule
 from theatreplan.optimizer.search.arrays import SearchArrays
@@ -140,7 +140,7 @@ class Search:
     def _choose_temperatures(self, relaxation: Relaxation) -> None:
         """Scale the temperatures to what a typical step of each measure costs at the relaxation's prices."""
         step_costs = (self.objective.reward + relaxation.prices) * self.arrays.compute_typical_steps()
-        step_costs[[ROOMS, WARDS]] /= 4  # the load prices already cover most of such a step
+        step_costs[self.arrays.levels.is_deviation] /= 4  # the load prices already cover most of such a step
         if step_costs.any():
             step_costs = step_costs[step_costs > 1e-3 * step_costs.max()]
         else:
@@ -194,17 +194,17 @@ class _Chain:
         levels = arrays.levels
         resource_count = len(state.level)
         self.multipliers = Multipliers(
-            goal_price=np.zeros(5),
+            goal_price=np.zeros(MEASURES),
             load_price=np.zeros(resource_count),
             band_factor=np.ones(resource_count),
             typical_step=arrays.compute_typical_steps(),
-            measure_of=levels.measure_of,
+            is_deviation=levels.is_deviation,
             first_level=levels.first_level,
             width=levels.width,
             penalised_cost=PenalisedCost(
-                measure_cost=PiecewiseCost(objective.target, np.zeros(5), np.zeros(5)),
+                measure_cost=PiecewiseCost(objective.target, np.zeros(MEASURES), np.zeros(MEASURES)),
                 penalty=np.zeros(len(levels.deviation)),
-                stay_price=np.zeros(len(arrays.space.beds_start) - 1),
+                stay_price=np.zeros(len(arrays.space.day_uses.start) - 1),
             ),
         )
 

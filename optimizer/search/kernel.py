@@ -5,17 +5,16 @@ The terms used here:
 - A *subgroup* is the cases of a group that are ready from the same day. A subgroup with k bookings
   has its k most urgent cases booked.
 - A *move* takes up to two bookings out and puts up to two in.
-- A *resource* is a session, a unit on one day, or a limit. They are numbered in that order.
+- A *resource* is a row of model/resource_table.py. The sessions come first.
 - A *level* is one possible load of one resource. It is the index into the tables of deviation,
   overload and penalty.
 - An *epoch* is a number of moves during which the prices stay the same.
 - A *band* is how far the charged cost of one more slot or bed may be from its price.
 
-Lists of lists are stored flat: row r of `items` is `items[items_start[r]:items_start[r + 1]]`.
-
 All compiled code is in this file, because numba's cache notices changes to one file only.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -23,9 +22,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from theatreplan.optimizer.model.objective import COUNT, DUE, ROOMS, WAITS, WARDS, Floats
+from theatreplan.optimizer.model.objective import DUE, MEASURES, Floats
+from theatreplan.optimizer.search.rows import Ints
 
-Ints: TypeAlias = NDArray[np.int32]
 Random: TypeAlias = NDArray[np.uint64]
 Function = TypeVar("Function")
 
@@ -46,6 +45,10 @@ BAND_GROWTH, BAND_DECAY, MAX_BAND_FACTOR = 1.08, 0.992, 1e4
 
 Some resources swing between the two at every price, and only a wider band stops that.
 """
+NO_CACHE_WARNING = (
+    "The compiled search cannot be saved, so every run takes about 20 s longer. "
+    "Set NUMBA_CACHE_DIR to a folder that this user may write to."
+)
 
 ADD, DROP, REPLACE, MERGE, SPLIT, PASS_BEDS, SHIFT, SWAP, EJECT = range(9)
 MOVE_MIX = np.repeat(np.arange(9), [3, 1, 4, 1, 2, 5, 2, 5, 3])
@@ -68,6 +71,14 @@ class Candidates(NamedTuple):
     """A row for each stay × days + day: the subgroups that take exactly those beds."""
 
 
+class UseRows(NamedTuple):
+    """A row for each choice: the resources that it uses, and how much of each."""
+
+    start: Ints
+    resource: Ints
+    amount: Ints
+
+
 class SearchSpace(NamedTuple):
     """The problem as arrays: what each booking uses, and what it is worth."""
 
@@ -77,25 +88,21 @@ class SearchSpace(NamedTuple):
     subgroup_secured: NDArray[np.bool_]
     """Whether all of its cases must stay booked."""
     subgroup_slots: Ints
+    subgroup_shape: Ints
     subgroup_stay: Ints
     subgroup_delay: Floats
     """By subgroup and day: what operating on that day adds to the measure DUE."""
     case_start: Ints
-    case_due: Floats
-    """A row for each subgroup, most urgent case first: how much booking the case lowers DUE."""
-    case_wait: Floats
-    """In the same rows: the days that the case has waited."""
-    beds_start: Ints
-    beds: Ints
-    """A row for each stay × days + day: the resources in which it takes a bed."""
-    subgroup_shape: Ints
-    limits_start: Ints
-    limits: Ints
-    """A row for each shape × sessions + session: the limits that it counts towards, as resources."""
-    limit_uses: Ints
-    """In the same rows: how much of the limit one case uses."""
+    case_effect: Floats
+    """A row for each subgroup, most urgent case first: what booking the case adds to each measure."""
+    session_uses: UseRows
+    """By shape × sessions + session. It leaves out the session's own slots, and is empty if there are no others."""
+    day_uses: UseRows
+    """By stay × days + day."""
+    measure_of: Ints
+    """By resource: the measure that its deviation counts towards."""
     deviation: Floats
-    """By level: what the resource adds to the measure ROOMS or WARDS."""
+    """By level: what the resource adds to its measure."""
     overload: Ints
     """By level: how far the load is above the resource's capacity, or FORBIDDEN."""
     candidates: Candidates
@@ -113,7 +120,9 @@ class State(NamedTuple):
     level: Ints
     """By resource: the level of its present load."""
     measures: Floats
-    """The five measures of model/objective.py."""
+    """Those of model/objective.py."""
+    tried_measures: Floats
+    """The same, after the move that is being tried."""
 
 
 class PiecewiseCost(NamedTuple):
@@ -139,7 +148,7 @@ class PenalisedCost(NamedTuple):
     penalty: Floats
     """By level: the cost of a resource that has this load."""
     stay_price: Floats
-    """By stay × days + day: an estimate of the penalty that its beds add. Empty if there is none."""
+    """By stay × days + day: an estimate of the penalty that its resources add. Empty if there is none."""
 
 
 class Multipliers(NamedTuple):
@@ -156,8 +165,8 @@ class Multipliers(NamedTuple):
     """By resource: a factor on its band."""
     typical_step: Floats
     """By measure: how much it changes in a typical small move."""
-    measure_of: Ints
-    """By resource: the measure that its deviation counts towards."""
+    is_deviation: NDArray[np.bool_]
+    """By measure: whether it is the deviation of resources, so that their penalties charge for it."""
     first_level: Ints
     """By resource: its level when nothing is booked. One more item holds the number of levels."""
     width: Ints
@@ -182,19 +191,11 @@ class Move(NamedTuple):
     also_into: Booking
 
 
-class Effect(NamedTuple):
-    """The change in each measure, in the penalty, and in the overload."""
+class Strain(NamedTuple):
+    """What a change of loads adds to the penalty, and to the overload."""
 
-    due: float
-    rooms: float
-    wards: float
-    cases: float
-    waits: float
     penalty: float
-    overload: float
-
-
-PENALTY, OVERLOAD = map(Effect._fields.index, ("penalty", "overload"))
+    overload: int
 
 
 def _compile(**options: Any) -> Callable[[Function], Function]:
@@ -203,6 +204,15 @@ def _compile(**options: Any) -> Callable[[Function], Function]:
         Callable[[Function], Function],
         njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options),
     )
+
+
+def _compile_and_keep(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk if that is possible."""
+    try:
+        return _compile(cache=True)(function)
+    except RuntimeError:
+        warnings.warn(NO_CACHE_WARNING, stacklevel=1)
+        return _compile()(function)
 
 
 def _inline(function: Function) -> Function:
@@ -409,7 +419,7 @@ def _propose_move(space: SearchSpace, state: State, random: Random, kind: int) -
     return _propose_eject(space, state, random, booking)
 
 
-# Trying a move: first in the sessions, where most fail, and only then in the beds
+# Trying a move: first in the sessions, where most fail, and only then in the other resources
 
 
 @_inline
@@ -447,72 +457,80 @@ def _is_possible(space: SearchSpace, state: State, move: Move) -> bool:
 
 @_inline
 def _stay_row(space: SearchSpace, booking: Booking) -> Any:
-    """Return the booking's row in `space.beds`."""
+    """Return the booking's row in `space.day_uses`."""
     return _as_index(space.subgroup_stay[booking.subgroup] * space.days + space.session_day[_as_index(booking.session)])
 
 
 @_inline
-def _change_load(
-    space: SearchSpace, state: State, penalty: Floats, resource: int, added_load: int
-) -> tuple[float, float, int]:
-    """Add to a resource's load. Return the change in its deviation, penalty and overload."""
-    old = _as_index(state.level[_as_index(resource)])
-    new = state.level[_as_index(resource)] = _as_index(old + added_load)
-    return (
-        space.deviation[new] - space.deviation[old],
-        penalty[new] - penalty[old],
-        space.overload[new] - space.overload[old],
-    )
+def _add_load(space: SearchSpace, state: State, penalty: Floats, resource: int, amount: int, sum_: Strain) -> Strain:
+    """Add to a resource's load and to its measure. Return `sum_` plus the strain that this adds."""
+    resource = _as_index(resource)
+    old = _as_index(state.level[resource])
+    new = state.level[resource] = _as_index(old + amount)
+    state.tried_measures[_as_index(space.measure_of[resource])] += space.deviation[new] - space.deviation[old]
+    return Strain(sum_.penalty + penalty[new] - penalty[old], sum_.overload + space.overload[new] - space.overload[old])
 
 
 @_inline
-def _book_session(space: SearchSpace, state: State, penalty: Floats, booking: Booking, sign: int) -> Effect:
-    """Book (sign 1) or release (sign −1) a case in the totals of its subgroup and its session."""
+def _seat(space: SearchSpace, state: State, penalty: Floats, booking: Booking, sign: int, sum_: Strain) -> Strain:
+    """Book (sign 1) or release (sign −1) a case in its subgroup, in the measures and in its session's slots."""
     subgroup, session = booking.subgroup, _as_index(booking.session)
     if subgroup < 0:
-        return Effect(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        return sum_
     case = _as_index(space.case_start[subgroup] + state.subgroup_count[subgroup] - (sign < 0))
     state.subgroup_count[subgroup] += sign
-    rooms, added_penalty, overload = _change_load(space, state, penalty, session, sign * space.subgroup_slots[subgroup])
-    due = sign * (space.subgroup_delay[subgroup, _as_index(space.session_day[session])] - space.case_due[case])
-    return Effect(due, rooms, 0.0, float(-sign), -sign * space.case_wait[case], added_penalty, float(overload))
+    for measure in range(MEASURES):
+        state.tried_measures[measure] += sign * space.case_effect[case, measure]
+    state.tried_measures[DUE] += sign * space.subgroup_delay[subgroup, _as_index(space.session_day[session])]
+    return _add_load(space, state, penalty, session, sign * space.subgroup_slots[subgroup], sum_)
 
 
 @_inline
-def _book_beds(space: SearchSpace, state: State, penalty: Floats, booking: Booking, sign: int) -> Effect:
-    """Book (sign 1) or release (sign −1) a case in the totals of its beds and limits."""
-    wards, added_penalty, overload = 0.0, 0.0, 0
-    if booking.subgroup >= 0:
-        row = _stay_row(space, booking)
-        for index in range(_as_index(space.beds_start[row]), space.beds_start[row + 1]):
-            bed = _change_load(space, state, penalty, space.beds[_as_index(index)], sign)
-            wards, added_penalty, overload = wards + bed[0], added_penalty + bed[1], overload + bed[2]
-        if len(space.limits):
-            row = space.subgroup_shape[booking.subgroup] * len(state.session_count) + booking.session
-            for index in range(space.limits_start[row], space.limits_start[row + 1]):
-                limit = _change_load(space, state, penalty, space.limits[index], sign * space.limit_uses[index])
-                added_penalty, overload = added_penalty + limit[1], overload + limit[2]
-    return Effect(0.0, 0.0, wards, 0.0, 0.0, added_penalty, float(overload))
+def _add_row(
+    space: SearchSpace, state: State, penalty: Floats, uses: UseRows, row: int, sign: int, sum_: Strain
+) -> Strain:
+    for item in range(_as_index(uses.start[row]), uses.start[row + 1]):
+        amount = sign * uses.amount[_as_index(item)]
+        sum_ = _add_load(space, state, penalty, uses.resource[_as_index(item)], amount, sum_)
+    return sum_
 
 
-def _extend_to_move(
-    step: Callable[[SearchSpace, State, Floats, Booking, int], Effect],
-) -> Callable[..., tuple[Effect, ...]]:
-    """Return a function that applies `step` to each of a move's four bookings."""
+@_inline
+def _supply(space: SearchSpace, state: State, penalty: Floats, booking: Booking, sign: int, sum_: Strain) -> Strain:
+    """Book (sign 1) or release (sign −1) a case in all the other resources that it uses."""
+    if booking.subgroup < 0:
+        return sum_
+    sum_ = _add_row(space, state, penalty, space.day_uses, _stay_row(space, booking), sign, sum_)
+    if len(space.session_uses.resource):
+        row = _as_index(space.subgroup_shape[booking.subgroup] * len(state.session_count) + booking.session)
+        sum_ = _add_row(space, state, penalty, space.session_uses, row, sign, sum_)
+    return sum_
+
+
+def _extend_to_move(step: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a function that applies `step` to each of a move's four bookings, and passes a running sum along."""
 
     @_inline
-    def steps(space: SearchSpace, state: State, penalty: Floats, move: Move) -> tuple[Effect, ...]:
-        return (
-            step(space, state, penalty, move.out, -1),
-            step(space, state, penalty, move.also_out, -1),
-            step(space, state, penalty, move.into, 1),
-            step(space, state, penalty, move.also_into, 1),
-        )
+    def steps(space: SearchSpace, state: State, table: Any, move: Move, sum_: Any) -> Any:
+        sum_ = step(space, state, table, move.out, -1, sum_)
+        sum_ = step(space, state, table, move.also_out, -1, sum_)
+        sum_ = step(space, state, table, move.into, 1, sum_)
+        return step(space, state, table, move.also_into, 1, sum_)
 
     return steps
 
 
-_apply_to_sessions, _apply_to_beds = _extend_to_move(_book_session), _extend_to_move(_book_beds)
+@_inline
+def _unseat(space: SearchSpace, state: State, _: None, booking: Booking, sign: int, __: None) -> None:
+    """Undo `_seat`. The tried measures need no undoing."""
+    if booking.subgroup >= 0:
+        state.subgroup_count[booking.subgroup] -= sign
+        state.level[_as_index(booking.session)] -= sign * space.subgroup_slots[booking.subgroup]
+
+
+_seat_move = _extend_to_move(_seat)
+_unseat_move = _extend_to_move(_unseat)
+_supply_move = _extend_to_move(_supply)
 
 
 @_inline
@@ -532,27 +550,9 @@ def _estimate_bed_cost(space: SearchSpace, stay_price: Floats, move: Move) -> An
 
 
 @_inline
-def _sum_effects(start: float, effects: tuple[Effect, ...], field: int) -> float:
-    """Return `start` plus one field of a move's four effects."""
-    return start + effects[0][field] + effects[1][field] + effects[2][field] + effects[3][field]
-
-
-@_inline
-def _add_effects(now: Any, effects: tuple[Effect, ...]) -> tuple[float, ...]:
-    """Return the five measures after these effects."""
-    return (
-        _sum_effects(now[DUE], effects, DUE),
-        _sum_effects(now[ROOMS], effects, ROOMS),
-        _sum_effects(now[WARDS], effects, WARDS),
-        _sum_effects(now[COUNT], effects, COUNT),
-        _sum_effects(now[WAITS], effects, WAITS),
-    )
-
-
-@_inline
 def _evaluate_cost(function: PiecewiseCost, measures: Any) -> float:
     cost = 0.0
-    for measure in range(5):
+    for measure in range(MEASURES):
         over = measures[measure] - function.target[measure]
         cost += over * (function.slope_above[measure] if over > 1e-10 else function.slope_below[measure])
     return cost
@@ -581,26 +581,26 @@ def _remove_booking(state: State, booking: Booking) -> None:
 
 
 @_inline
-def _accept_move(state: State, move: Move, after: tuple[float, ...]) -> None:
+def _accept_move(state: State, move: Move) -> None:
     """Store the move's bookings and measures. Trying it has already changed the other totals."""
     _remove_booking(state, move.out)
     _remove_booking(state, move.also_out)
     _insert_booking(state, move.into)
     _insert_booking(state, move.also_into)
-    for measure in range(5):
-        state.measures[measure] = after[measure]
+    for measure in range(MEASURES):
+        state.measures[measure] = state.tried_measures[measure]
 
 
 @_inline
 def _save_best(state: State, best: BestSchedule) -> None:
-    for measure in range(5):
+    for measure in range(MEASURES):
         best.measures[measure] = state.measures[measure]
     for session in range(len(best.bookings)):
         for position in range(best.bookings.shape[1]):
             best.bookings[session, position] = state.bookings[session, position]
 
 
-@_compile(cache=True)
+@_compile_and_keep
 def anneal(
     space: SearchSpace,
     state: State,
@@ -613,9 +613,10 @@ def anneal(
 ) -> None:
     """Try this many moves at one temperature. Update `state`, and `best` when a better schedule is seen."""
     measure_cost, penalty, stay_price = penalised_cost
+    tried = state.tried_measures
     energy = _evaluate_cost(measure_cost, state.measures)
     best_cost = _evaluate_cost(best.objective, best.measures)
-    overload = 0.0
+    overload = 0
     for level in state.level:
         overload += space.overload[level]
     streak = min(STREAK, 1 + moves // 128)  # even a short epoch should draw every kind
@@ -626,28 +627,24 @@ def anneal(
             if not _is_possible(space, state, move):
                 continue
             threshold = energy + temperature * THRESHOLDS[_draw_bits(random) * len(THRESHOLDS) >> 32]
-            in_sessions = _apply_to_sessions(space, state, penalty, move)
-            after = _add_effects(state.measures, in_sessions)
-            added_penalty = _sum_effects(0.0, in_sessions, PENALTY)
-            added_overload = _sum_effects(0.0, in_sessions, OVERLOAD)
-            estimate = _evaluate_cost(measure_cost, after) + added_penalty + _estimate_bed_cost(space, stay_price, move)
-            if added_overload > max_overload or estimate > threshold + ESTIMATE_MARGIN * temperature:
-                _apply_to_sessions(space, state, penalty, _reverse_move(move))
+            for measure in range(MEASURES):
+                tried[measure] = state.measures[measure]
+            strain = _seat_move(space, state, penalty, move, Strain(0.0, overload))
+            estimate = (
+                _evaluate_cost(measure_cost, tried) + strain.penalty + _estimate_bed_cost(space, stay_price, move)
+            )
+            if strain.overload - overload > max_overload or estimate > threshold + ESTIMATE_MARGIN * temperature:
+                _unseat_move(space, state, None, move, None)
                 continue
-            in_beds = _apply_to_beds(space, state, penalty, move)
-            after = _add_effects(after, in_beds)
-            overload_after = _sum_effects(overload + added_overload, in_beds, OVERLOAD)
-            if (
-                overload_after > max_overload
-                or _evaluate_cost(measure_cost, after) + _sum_effects(added_penalty, in_beds, PENALTY) > threshold
-            ):
-                _apply_to_sessions(space, state, penalty, _reverse_move(move))
-                _apply_to_beds(space, state, penalty, _reverse_move(move))
+            strain = _supply_move(space, state, penalty, move, strain)
+            if strain.overload > max_overload or _evaluate_cost(measure_cost, tried) + strain.penalty > threshold:
+                _unseat_move(space, state, None, move, None)
+                _supply_move(space, state, penalty, _reverse_move(move), strain)
                 continue
-            _accept_move(state, move, after)
-            energy, overload = _evaluate_cost(measure_cost, after), overload_after
-            if overload == 0 and _evaluate_cost(best.objective, after) < best_cost - 1e-12:
-                best_cost = _evaluate_cost(best.objective, after)
+            _accept_move(state, move)
+            energy, overload = _evaluate_cost(measure_cost, tried), strain.overload
+            if overload == 0 and _evaluate_cost(best.objective, tried) < best_cost - 1e-12:
+                best_cost = _evaluate_cost(best.objective, tried)
                 _save_best(state, best)
 
 
@@ -659,7 +656,7 @@ def _compute_step_costs(
     space: SearchSpace, objective: PiecewiseCost, multipliers: Multipliers, resource: int, level: int, band: float
 ) -> tuple[float, float]:
     """Return two costs of raising a resource to this level: the true one, and the nearest within the band."""
-    measure, overload = multipliers.measure_of[resource], space.overload[level]
+    measure, overload = space.measure_of[resource], space.overload[level]
     worth = objective.slope_below[measure] + multipliers.goal_price[measure]
     true_cost = np.inf if overload else worth * (space.deviation[level] - space.deviation[level - 1])
     # The band is for a whole slot, so each unit gets a part. The first unit of overload gets all of it.
@@ -674,10 +671,9 @@ def _set_penalised_cost(
 ) -> None:
     """Compute `multipliers.penalised_cost` from the prices and the bands."""
     measure_cost, penalty, _ = multipliers.penalised_cost
-    for measure in range(5):
+    for measure in range(MEASURES):
         price, band = multipliers.goal_price[measure], goal_band / multipliers.typical_step[measure]
-        # The worth of ROOMS and WARDS is in the penalties.
-        worth = 0.0 if measure in (ROOMS, WARDS) else objective.slope_below[measure] + price
+        worth = 0.0 if multipliers.is_deviation[measure] else objective.slope_below[measure] + price
         measure_cost.slope_below[measure] = worth - min(band, price)
         measure_cost.slope_above[measure] = worth + min(
             band, objective.slope_above[measure] - objective.slope_below[measure] - price
@@ -698,11 +694,12 @@ def _price_stays(space: SearchSpace, state: State, multipliers: Multipliers) -> 
     _, penalty, stay_price = multipliers.penalised_cost
     for row in range(len(stay_price)):
         stay_price[row] = 0.0
-        for index in range(space.beds_start[row], space.beds_start[row + 1]):
-            bed = space.beds[index]
-            level = state.level[bed]
-            saving = penalty[level] - penalty[level - 1] if level > multipliers.first_level[bed] else -np.inf
-            stay_price[row] += max(saving, min(multipliers.load_price[bed], penalty[level + 1] - penalty[level]))
+        for item in range(space.day_uses.start[row], space.day_uses.start[row + 1]):
+            resource = space.day_uses.resource[item]
+            level = state.level[resource]
+            saving = penalty[level] - penalty[level - 1] if level > multipliers.first_level[resource] else -np.inf
+            price = max(saving, min(multipliers.load_price[resource], penalty[level + 1] - penalty[level]))
+            stay_price[row] += space.day_uses.amount[item] * price
 
 
 @_inline
@@ -727,14 +724,14 @@ def _update_prices(
         )
         band_factor = multipliers.band_factor[resource] * (BAND_GROWTH if too_cheap or too_dear else BAND_DECAY)
         multipliers.band_factor[resource] = min(max(band_factor, 1.0), MAX_BAND_FACTOR)
-    for measure in range(5):
+    for measure in range(MEASURES):
         direction = np.sign(state.measures[measure] - objective.target[measure])
         drift = GOAL_DRIFT * temperature / multipliers.typical_step[measure] * direction
         max_price = objective.slope_above[measure] - objective.slope_below[measure]
         multipliers.goal_price[measure] = min(max(multipliers.goal_price[measure] + drift, 0.0), max_price)
 
 
-@_compile(cache=True)
+@_compile_and_keep
 def run_epochs(
     space: SearchSpace,
     state: State,

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import create_highs, read_solution, run_highs
-from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
+from theatreplan.optimizer.model.rules import BarrierKind, find_absences
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
@@ -21,7 +22,7 @@ def keep_bookings(problem: Problem, bookings: Schedule, deadline: Deadline) -> d
 
     def keep_in_order(cases: Iterable[Case]) -> None:
         for case in cases:
-            if spare.book_first_fit(case, [wanted[case]]) is not None:
+            if spare.book_first_fit(case, [wanted[case]], use_held=True) is not None:
                 kept[case.id] = bookings[case.id]
 
     keep_in_order(sorted(filter(problem.protects, wanted), key=lambda case: case.due_day))
@@ -47,20 +48,22 @@ def _find_keepable(spare: SpareCapacity, bookings: Schedule) -> dict[Case, int]:
 def _is_still_open(spare: SpareCapacity, case: Case, session_index: int) -> bool:
     """Return whether the session still suits a case that is booked into it.
 
-    This is the test of `SpareCapacity.open_to`, except that a booked patient may have been admitted already.
+    The notice does not apply, and neither do the patient's other stays: they are reported, and cancel nothing.
     """
     day = spare.problem.sessions[session_index].day
-    is_away = case.away is not None and case.away[0] <= day <= case.away[1]
+    is_away = find_absences(spare.problem, case).get(day) is BarrierKind.PATIENT_AWAY
     return session_index in spare.list_own_sessions(case) and day >= case.earliest_day and not is_away
 
 
 def _choose_bookings_to_drop(spare: SpareCapacity, wanted: dict[Case, int], deadline: Deadline) -> set[Case]:
     """Return the fewest bookings whose removal clears every overloaded session, unit-day and limit."""
-    demands: dict[ResourceKey, dict[Case, int]] = defaultdict(dict)
+    demands: dict[int, dict[Case, int]] = defaultdict(dict)
     for case, session in wanted.items():
-        for resource, use in spare.uses(case, session).items():
+        for resource, use in spare.list_uses(case, session):
             demands[resource][case] = use
-    excesses = ((uses, sum(uses.values()) - spare.left(resource)) for resource, uses in demands.items())
+    excesses = (
+        (uses, sum(uses.values()) - spare.count_left(resource, use_held=True)) for resource, uses in demands.items()
+    )
     overloads = [(uses, excess) for uses, excess in excesses if excess > 0]
     if not overloads:
         return set()

@@ -12,7 +12,7 @@ import highspy
 
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import CUT_ROUNDS, create_highs, read_solution, run_highs
-from theatreplan.optimizer.model.spare_capacity import ResourceKey, SpareCapacity
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem
 
 MAX_NODES = 200
@@ -31,7 +31,10 @@ class UndecidedError(Exception):
 
 
 class Packing:
-    """A valid placement of some cases beside the pinned ones. Cases are known by id, and sessions by index."""
+    """A valid placement of some cases beside the pinned ones. Cases are known by id, and sessions by index.
+
+    These cases may take reserved minutes, and beds that are held for emergencies.
+    """
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         """Start from the places that the problem has secured already."""
@@ -46,11 +49,11 @@ class Packing:
         """What is free beside the pinned cases alone."""
         self._spare = SpareCapacity(problem, {})
         """What is free beside the pinned and the placed cases."""
-        self._uses = cache(lambda case_id, session: self._empty.uses(problem.case[case_id], session))
-        self._users: dict[ResourceKey, set[str]] = defaultdict(set)
-        self._certain_use: dict[str, Counter[ResourceKey]] = defaultdict(Counter)
+        self._uses = cache(lambda case_id, session: dict(self._empty.list_uses(problem.case[case_id], session)))
+        self._users: dict[int, set[str]] = defaultdict(set)
+        self._certain_use: dict[str, Counter[int]] = defaultdict(Counter)
         """What each placed case uses, whichever of its allowed sessions it takes."""
-        self._total_certain_use: Counter[ResourceKey] = Counter()
+        self._total_certain_use: Counter[int] = Counter()
         self._clashes: list[dict[str, int]] = []
         """Sets of bookings that were found not to go together."""
         self._columns_solved = 0
@@ -73,7 +76,7 @@ class Packing:
         return [
             session
             for session in self._empty.list_open_sessions(case)
-            if self.day_of(session) <= last_day and self._empty.fits(case, session)
+            if self.day_of(session) <= last_day and self._empty.fits(case, session, use_held=True)
         ]
 
     def day_of(self, session: int) -> int:
@@ -88,6 +91,21 @@ class Packing:
             return False
         self._allow(case.id, sessions)
         return True
+
+    def leave_held_capacity(self) -> set[str]:
+        """Move cases out of what is held, where another allowed session has ordinary room. Return those that stay."""
+
+        def uses_held(case_id: str) -> bool:
+            return any(self._spare.left[resource] < 0 for resource in self._uses(case_id, self.session_of[case_id]))
+
+        for case_id, session in reversed(list(self.session_of.items())):
+            if uses_held(case_id):
+                self._remove(case_id)
+                case = self.problem.case[case_id]
+                self._put(
+                    case_id, next((other for other in self.allowed[case_id] if self._spare.fits(case, other)), session)
+                )
+        return set(filter(uses_held, self.session_of))
 
     def _move_into(self, case: Case, sessions: list[int]) -> bool:
         """Move the case into one of these sessions, and others out of its way. Return whether that was possible."""
@@ -137,17 +155,18 @@ class Packing:
         """Return whether the case fits beside what the others are certain to use."""
         own = self._certain_use[case_id]
         return all(
-            use - own[resource] <= self._empty.left(resource) - self._total_certain_use[resource]
+            use - own[resource] <= self._empty.count_left(resource, use_held=True) - self._total_certain_use[resource]
             for resource, use in self._uses(case_id, session).items()
         )
 
     def _find_moves(self, case: Case, sessions: list[int]) -> dict[str, int] | None:
         """Return new sessions for the case and for those that must make room; None if there is no way."""
         for session in sessions:
-            if self._spare.fits(case, session):
+            if self._spare.fits(case, session, use_held=True):
                 return {case.id: session}
         reachable = self._find_reachable(sessions)
-        if sum(self._spare.slots[session] for session in reachable) < self._empty.grouping.shape_of(case).slots:
+        free_slots = sum(self._spare.count_left(session, use_held=True) for session in reachable)
+        if free_slots < self._empty.table.shape_of(case).slots:
             return None
         if self._columns_to_waste[case.specialty] <= 0:
             raise UndecidedError
@@ -155,12 +174,12 @@ class Packing:
             resource
             for session in sessions
             for resource, use in self._uses(case.id, session).items()
-            if use > self._spare.left(resource)
+            if use > self._spare.count_left(resource, use_held=True)
         )
         movable = {case.id: sessions}
         in_the_way = self._find_users(lacking)
         if self.problem.max_overrun is not None:  # a session can have the time, and still be too full
-            in_the_way |= self._find_users(("session", session) for session in reachable)
+            in_the_way |= self._find_users(reachable)
         # Move only the cases that are in the way. If their moves disturb other cases, let those move too.
         for _ in range(CUT_ROUNDS):
             movable |= {other: self.allowed[other] for other in sorted(in_the_way) if other not in movable}
@@ -177,12 +196,12 @@ class Packing:
         reached = set(sessions)
         unvisited = list(sessions)
         while unvisited:
-            for case_id in self._users["session", unvisited.pop()]:
+            for case_id in self._users[unvisited.pop()]:
                 unvisited += (session for session in self.allowed[case_id] if session not in reached)
                 reached.update(self.allowed[case_id])
         return reached
 
-    def _find_users(self, resources: Iterable[ResourceKey]) -> set[str]:
+    def _find_users(self, resources: Iterable[int]) -> set[str]:
         return {case_id for resource in resources for case_id in self._users[resource]}
 
     def _find_clashes(self, moves: dict[str, int]) -> set[str]:
@@ -197,7 +216,7 @@ class Packing:
             clashing.update(bookings)
         return clashing
 
-    def _solve(self, movable: dict[str, list[int]]) -> tuple[dict[str, int], list[ResourceKey]] | None:
+    def _solve(self, movable: dict[str, list[int]]) -> tuple[dict[str, int], list[int]] | None:
         """Place the movable cases, taking as little as possible from the cases that stay.
 
         Return their sessions, and the resources of which some was taken. Return None if they do not fit even
@@ -231,9 +250,9 @@ class Packing:
         overloaded = [resource for resource, column in taken_column.items() if values[column] > 0.5]
         return moves, overloaded
 
-    def _add_capacities(self, highs: highspy.Highs, bookings: list[tuple[str, int]]) -> dict[ResourceKey, int]:
+    def _add_capacities(self, highs: highspy.Highs, bookings: list[tuple[str, int]]) -> dict[int, int]:
         """Add a row for each resource. Return, by resource, the column of what is taken from the cases that stay."""
-        rows: dict[ResourceKey, dict[int, int]] = defaultdict(dict)
+        rows: dict[int, dict[int, int]] = defaultdict(dict)
         for column, booking in enumerate(bookings):
             for resource, use in self._uses(*booking).items():
                 rows[resource][column] = use
@@ -246,20 +265,20 @@ class Packing:
             if releasable:
                 taken_column[resource] = highs.addVariable(ub=releasable, obj=1).index
                 row[taken_column[resource]] = -1
-            free = self._empty.left(resource) - held
+            free = self._empty.count_left(resource, use_held=True) - held
             highs.addRow(-highspy.kHighsInf, free, len(row), list(row), list(row.values()))
         return taken_column
 
     def _add_risk_limits(self, highs: highspy.Highs, bookings: list[tuple[str, int]]) -> None:
         """Add the model's linear limit on each session's risk. It is only nearly right, so it proves nothing."""
-        grouping = self._empty.grouping
+        table = self._empty.table
         rows: dict[int, dict[int, int]] = defaultdict(dict)
         for column, (case_id, session) in enumerate(bookings):
-            for limit, use in grouping.limits.list_uses(grouping.shape_of(self.problem.case[case_id]), session):
-                if grouping.limits.resources[limit].advisory:
+            for limit, use in table.list_uses(self.problem.case[case_id], session):
+                if table.resources[limit].advisory:
                     rows[limit][column] = use
         for limit, row in rows.items():
-            highs.addRow(0, grouping.limits.resources[limit].free, len(row), list(row), list(row.values()))
+            highs.addRow(0, table.resources[limit].free, len(row), list(row), list(row.values()))
 
 
 def _limit_count(highs: highspy.Highs, columns: list[int], least: int, most: int) -> None:

@@ -35,11 +35,14 @@ def secure_protected(problem: Problem, deadline: Deadline) -> tuple[Problem, Pro
     packing = Packing(problem, deadline)
     _place_in_order(packing, [case for case in queue if case.due_day < problem.days])
     _place_in_order(packing, [case for case in queue if case.due_day >= problem.days])
+    in_held_capacity = packing.leave_held_capacity()
     places = {}
     for case_id, session in packing.session_of.items():
         last_day = max(map(packing.day_of, packing.allowed[case_id]))
         places[case_id] = Secured(problem.sessions[session].id, last_day)
-    return problem.with_secured_places(places), ProtectedLevel(len(due), len(packing.undecided))
+    # The goal program cannot book what is held, so it must not move the patients who have taken some.
+    pins = {case_id: places[case_id].session for case_id in in_held_capacity}
+    return problem.with_secured_places(places).with_pins(pins), ProtectedLevel(len(due), len(packing.undecided))
 
 
 def _place_in_order(packing: Packing, queue: list[Case]) -> None:

@@ -151,12 +151,17 @@ def tangled_problem(seed, cases=5, sessions=3, preset="paper"):
         )
         for case in plain.cases
     ]
+    if seed % 4 == 1:
+        grid = [replace(session, reserved_minutes=30 * (index % 3)) for index, session in enumerate(grid)]
+        waiting = [replace(case, short_notice=index % 2 == 0) for index, case in enumerate(waiting)]
     tiny = replace(
         plain,
         cases=tuple(waiting),
         sessions=tuple(sorted(grid, key=lambda session: session.day)),
         beds=pick((plain.beds, None)),
         first_admission=pick((None, None, 0, 1)),
+        first_usual_admission=1 + seed % 3,
+        first_held_day=seed % 3,
         first_surgery=1 if seed % 5 == 4 else 0,
         surgeon_minutes={(name, day): pick((0, 90, 150)) for name in "pq" for day in (1, 2) if pick((0, 0, 1))},
     )
@@ -187,4 +192,5 @@ def with_protected(tiny, seed):
     """Return the problem under `patients`, with most of its cases protected and due near the horizon."""
     pick = Random(seed).choice
     cases = (replace(case, protected=pick((True, True, False)), due_day=pick(range(-2, 8))) for case in tiny.cases)
-    return apply_preset(replace(tiny, cases=tuple(cases)), "patients")
+    # The checker lets any protected patient take reserved minutes, and the solver only those who need them.
+    return apply_preset(replace(tiny, cases=tuple(cases), first_held_day=tiny.days), "patients")

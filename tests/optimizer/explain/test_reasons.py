@@ -19,8 +19,10 @@ from tests.support.problems import (
     ward,
 )
 from theatreplan.optimizer.checker import check
-from theatreplan.optimizer.explain.barriers import BarrierKind, Barriers, Opening
+from theatreplan.optimizer.explain.barriers import Opening, find_barriers
 from theatreplan.optimizer.explain.reasons import Obstacle, find_reasons
+from theatreplan.optimizer.model.rules import BarrierKind
+from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Beds
 from theatreplan.optimizer.verify import check_bookings
 
@@ -41,6 +43,7 @@ CLAIMS = {
     BarrierKind.PATIENT_BOOKED: ("for another operation", "beside the others", "patient: .* for two cases"),
     BarrierKind.RISKY: ("would become too likely", "beside the others", "overrun_risk: "),
     BarrierKind.SURGEON_TAKEN: ("a surgeon would", "beside the others", "surgeon_(minutes|overlap): "),
+    BarrierKind.TIME_HELD: ("reserved for protected patients", "held", "reserved_minutes: "),
 }
 """For each rule: its words, how to book the case to see it, and what the checker must then say."""
 NOT_READY = {"earliest_date", "availability", "notice", "patient"}
@@ -76,9 +79,9 @@ def without_census(tiny):
 
 def find_barred(tiny, schedule):
     """Yield each waiting case that fits nowhere, its reason's words, and its sessions by barrier."""
-    barriers = Barriers(tiny, schedule)
+    spare = SpareCapacity(tiny, schedule)
     for name, reason in find_reasons(tiny, schedule).items():
-        barred = barriers.find(tiny.case[name])
+        barred = find_barriers(spare, tiny.case[name])
         if not isinstance(barred, Opening) and reason.obstacle is not Obstacle.NO_SESSION:
             yield name, reason.detail, barred
 
@@ -90,13 +93,13 @@ def test_the_checker_finds_each_barrier_in_each_session_that_it_is_claimed_for(s
         for (rule, unit), sessions in barred.items():
             _, how, finding = CLAIMS[rule]
             tried = without_census(tiny) if how == "without a census" else tiny
-            others = schedule if how == "beside the others" else {}
+            others = schedule if how in ("beside the others", "held") else {}
             for where in sessions:
                 violations = check_bookings(tried, (others | {name: where.id}).items()).violations
                 said = "\n".join(f"{violation.rule}: {violation.message}" for violation in violations)
                 assert re.search(f"^{finding.format(unit=unit)}", said, re.MULTILINE), (name, where.id, rule)
                 if how == "beside the others":
-                    assert find_broken_rules(tiny, {name: where.id}) == set()
+                    assert find_broken_rules(tiny, {name: where.id}) <= {"reserved_minutes"}
                 if rule is BarrierKind.UNIT_FULL:
                     assert "bed_capacity" not in find_broken_rules(without_census(tiny), {name: where.id})
 
@@ -117,7 +120,7 @@ def test_the_words_account_for_every_session_of_the_specialty(seed):
 
 def test_the_random_problems_meet_every_rule():
     met = {rule for seed in SEEDS for _, _, barred in find_barred(*draw_problem(seed)) for rule, _ in barred}
-    assert met == set(BarrierKind)
+    assert met == set(BarrierKind) - {BarrierKind.BEDS_HELD}  # test_held_capacity.py has that one
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -214,7 +217,7 @@ def test_reasons_agree_with_the_checker(seed):
     assert reasons.keys() == tiny.case.keys() - schedule.keys()
     for name, (obstacle, detail) in reasons.items():
         alone = [find_broken_rules(tiny, {name: session_id}) for session_id in tiny.session]
-        assert (obstacle is Obstacle.OUTRANKED) == (set() in alone)
+        assert (obstacle is Obstacle.OUTRANKED) == any(rules <= {"reserved_minutes"} for rules in alone)
         if obstacle in RULES_BY_OBSTACLE:
             assert all(rules & RULES_BY_OBSTACLE[obstacle] for rules in alone)
         if obstacle is Obstacle.NO_BED:

@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.support.problems import PRESETS, random_problem, tangled_problem, with_protected
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.groups import Grouping
-from theatreplan.optimizer.model.objective import Objective
+from theatreplan.optimizer.model.objective import ROOMS, WARDS, Objective
+from theatreplan.optimizer.model.resources import Kind
 from theatreplan.optimizer.search.arrays import SearchArrays
 from theatreplan.optimizer.search.kernel import (
     FORBIDDEN,
@@ -40,6 +41,13 @@ class Walk(NamedTuple):
     states: list[State]
     """A copy of the state after each temperature."""
     best: BestSchedule
+
+
+class Totals(NamedTuple):
+    session_count: np.ndarray
+    subgroup_count: np.ndarray
+    level: np.ndarray
+    measures: np.ndarray
 
 
 def build_problem(kind, seed):
@@ -76,60 +84,43 @@ def run_walk(kind, seed):
     states = []
     for temperature in TEMPERATURES:
         penalty = generator.random(len(space.overload)) + space.overload
-        cost = PenalisedCost(true_cost, penalty, stay_price=generator.random(len(space.beds_start) - 1))
+        cost = PenalisedCost(true_cost, penalty, stay_price=generator.random(len(space.day_uses.start) - 1))
         anneal(space, state, random, MOVES, temperature, cost, FORBIDDEN - 1, best)
         states.append(State._make(array.copy() for array in state))
     return Walk(arrays, states, best)
 
 
-def list_subgroups(grouping):
-    """Return each subgroup's group and cases, in the order in which the search numbers them."""
-    members = {}
-    for index, group in enumerate(grouping.groups):
-        for case in group.cases:
-            members.setdefault((index, group.first_day(case)), []).append(case)
-    return [(grouping.groups[index], cases) for (index, _), cases in members.items()]
-
-
 def count_afresh(arrays, bookings):
-    """Return the state that has these bookings."""
+    """Return the totals of these bookings."""
     grouping = arrays.grouping
-    subgroups = list_subgroups(grouping)
-    session_count = np.zeros(len(grouping.sessions), int)
-    subgroup_count = np.zeros(len(subgroups), int)
-    slots = np.zeros(len(grouping.sessions), int)
-    beds = np.zeros(len(grouping.unit_days), int)
-    limits = np.zeros(len(grouping.limits.resources), int)
+    resources = grouping.table.resources
+    session_count = np.zeros(len(grouping.problem.sessions), int)
+    subgroup_count = np.zeros(len(arrays.subgroups), int)
+    loads = np.zeros(len(resources), int)
     due_cost = grouping.open_cost
     days_waited = 0
     for session, position in np.argwhere(bookings != NONE).tolist():
         subgroup = bookings[session, position]
-        group, cases = subgroups[subgroup]
-        case = cases[subgroup_count[subgroup]]
-        day = grouping.problem.sessions[session].day
+        case = arrays.subgroups[subgroup].cases[subgroup_count[subgroup]]
         session_count[session] += 1
         subgroup_count[subgroup] += 1
-        slots[session] += group.shape.slots
-        for unit_day in grouping.beds_for(group.stay, day):
-            beds[unit_day] += 1
-        for limit, use in grouping.limits.list_uses(group.shape, session):
-            limits[limit] += use
-        due_cost += group.delay[day] - case.worth
+        for resource, amount in grouping.table.list_uses(case, session):
+            loads[resource] += amount
+        due_cost += grouping.delay_of(case)[grouping.problem.sessions[session].day] - case.worth
         days_waited += max(0, case.waited_days)
+
+    def average_deviation(measure):
+        deviations = [resources[index].deviation(loads[index]) for index in grouping.table.list_measured(measure)]
+        return np.mean(deviations) if deviations else 0.0
+
     measures = [
         due_cost / (grouping.due_unit or 1),
-        average_deviation(grouping.sessions, slots),
-        average_deviation(grouping.unit_days, beds),
+        average_deviation(ROOMS),
+        average_deviation(WARDS),
         -len(grouping.pinned) - session_count.sum(),
         -days_waited,
     ]
-    level = arrays.levels.first_level[:-1] + np.concatenate([slots, beds, limits])
-    return State(bookings, session_count, subgroup_count, level, np.array(measures))
-
-
-def average_deviation(resources, loads):
-    deviations = [resource.deviation(load) for resource, load in zip(resources, loads, strict=True) if resource.step]
-    return np.mean(deviations) if deviations else 0.0
+    return Totals(session_count, subgroup_count, arrays.levels.first_level[:-1] + loads, np.array(measures))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -162,17 +153,12 @@ def test_no_move_drops_a_secured_case(kind, seed):
         assert_array_equal(state.subgroup_count[space.subgroup_secured], space.subgroup_size[space.subgroup_secured])
 
 
-def name_resources(grouping):
-    limits = ["risk" if limit.advisory else "surgeon" for limit in grouping.limits.resources]
-    return np.array(["session"] * len(grouping.sessions) + ["bed"] * len(grouping.unit_days) + limits)
-
-
-@pytest.mark.parametrize("resource", ["session", "bed", "surgeon", "risk"])
+@pytest.mark.parametrize("resource", Kind)
 def test_the_walks_overload_every_kind_of_resource(resource):
     """Otherwise the tests above would say nothing about overloads."""
     overloads = Counter()
     for walk in (run_walk(kind, seed) for kind in KINDS for seed in SEEDS):
-        names = name_resources(walk.arrays.grouping)
+        names = np.array([resource.kind for resource in walk.arrays.grouping.table.resources])
         for state in walk.states:
             overloads.update(names[walk.arrays.space.overload[state.level] > 0])
     assert overloads[resource] >= 50

@@ -92,7 +92,7 @@ def test_twenty_solves_on_one_solver_each_get_their_own_time_limit(hospital):
 
 def test_no_schedule_gets_past_the_checker(monkeypatch):
     tiny = problem([case("a"), case("b")], [session("s")])
-    monkeypatch.setattr(Grouping, "fill_places", lambda self, places: {"a": "s", "b": "s"})
+    monkeypatch.setattr(Grouping, "fill_places", lambda *_: {"a": "s", "b": "s"})
     with pytest.raises(NoScheduleError, match="session_capacity"):
         solve(tiny, Options(model="printed"))
 
