@@ -10,8 +10,9 @@ import numpy as np
 
 from benchmarks.records import measure_once, print_table, write_snapshot
 from theatreplan.analytics.replay.events import EventRates
+from theatreplan.analytics.replay.planners import ReplayPolicy
 from theatreplan.analytics.replay.result import Figures
-from theatreplan.analytics.replay.trial import ReplayPolicy, Trial
+from theatreplan.analytics.replay.trial import Trial
 from theatreplan.etl.synthetic import SyntheticYear
 from theatreplan.etl.synthetic.log import draw_log, write_log
 from theatreplan.workflows.replay import load_year

@@ -7,7 +7,8 @@ from time import perf_counter
 from typing import Any
 
 from benchmarks.records import OUT, measure_once, print_table, write_snapshot
-from theatreplan.analytics.replay.trial import ReplayPolicy, Trial
+from theatreplan.analytics.replay.planners import ReplayPolicy
+from theatreplan.analytics.replay.trial import Trial
 from theatreplan.etl.settings.planning import PRIORITY_PRESETS
 from theatreplan.etl.synthetic import SyntheticClass, SyntheticYear
 from theatreplan.optimizer.solving.solve import warm_up
@@ -77,9 +78,7 @@ def plot_queues(runs: dict[str, Any], path: Path) -> None:
     for axes, (series, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
         for policy, (colour, dashes) in styles.items():
             values = runs[policy]["series"][series]
-            axes.plot_queues(
-                range(0, 2 * len(values), 2), values, dashes, color=colour, lw=2, label=POLICY_NAMES[policy]
-            )
+            axes.plot(range(0, 2 * len(values), 2), values, dashes, color=colour, lw=2, label=POLICY_NAMES[policy])
         axes.set(title=title, xlabel="week", ylim=(0, None), xticks=(0, 26, 52))
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)

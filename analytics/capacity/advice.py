@@ -23,8 +23,9 @@ from theatreplan.analytics.capacity.specialty_shares import discount_random_diff
 from theatreplan.analytics.capacity.steady_state import SteadyState
 from theatreplan.analytics.capacity.workload import Workload, compute_workloads
 from theatreplan.analytics.replay.arrivals import Stream, estimate_streams
+from theatreplan.analytics.replay.planners import ReplayPolicy
 from theatreplan.analytics.replay.result import ReplayResult
-from theatreplan.analytics.replay.trial import ReplayPolicy, Runner
+from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 
 NOMINATIONS = ((1 / 2, Headroom(0, 1.1)), (1, Headroom(0, 1.0)), (1, Headroom(0, 1.15)), (1, Headroom(0, 1.3)))

@@ -9,9 +9,10 @@ from statistics import fmean
 import numpy as np
 
 from theatreplan.analytics.replay.arrivals import resample_arrivals
+from theatreplan.analytics.replay.planners import ReplayPolicy
 from theatreplan.analytics.replay.protection import harms_protected
 from theatreplan.analytics.replay.result import Cohort, ReplayResult
-from theatreplan.analytics.replay.trial import Mean, ReplayPolicy, Runner, Trial
+from theatreplan.analytics.replay.trial import Mean, Runner, Trial
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.problem import Problem
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from theatreplan.analytics.replay.arrival_rates import estimate_daily_rates
-from theatreplan.analytics.replay.year import FIRST_DAY, LEAD_DAYS, Arrival, Year
+from theatreplan.analytics.replay.year import Arrival, Year
 from theatreplan.optimizer.problem import Case, Problem
 
 MIN_PAST_DAYS = 28
@@ -35,21 +35,21 @@ def trim_arrivals(year: Year) -> Year:
     If none is left, the year has no table, and its arrivals will be estimated from the list.
     """
     table = year.arrivals or ()
-    earlier = tuple(arrival for arrival in table if arrival.listed_day < FIRST_DAY)
-    coming = tuple(arrival for arrival in table if FIRST_DAY <= arrival.listed_day < year.end)
+    earlier = tuple(arrival for arrival in table if arrival.listed_day < year.first_day)
+    coming = tuple(arrival for arrival in table if year.first_day <= arrival.listed_day < year.end)
     return replace(year, listed=year.listed + earlier, arrivals=coming or None)
 
 
 def count_table_days(year: Year) -> int:
     """Return the days that a trimmed table of arrivals covers, rounded up to whole weeks."""
     last_day = max(arrival.listed_day for arrival in year.arrivals or ())
-    return 7 * ceil((last_day + 1 - FIRST_DAY) / 7)
+    return 7 * ceil((last_day + 1 - year.first_day) / 7)
 
 
 def estimate_streams(year: Year) -> list[Stream]:
     """Return the average flow of arrivals: from the trimmed table, or else from the waiting list."""
     if year.arrivals is not None:
-        days = min(count_table_days(year), year.end - FIRST_DAY)
+        days = min(count_table_days(year), year.end - year.first_day)
         return [Stream(arrival.case, 1 / days) for arrival in year.arrivals]
     if not year.listed:
         return []
@@ -67,8 +67,8 @@ def draw_missing_arrivals(year: Year, seed: int) -> Year:
     random = np.random.default_rng([seed, 2])
     sample = [year.listed[index] for index in random.integers(len(year.listed), size=len(year.listed))]
     rates = estimate_daily_rates(sample)
-    count = random.poisson(rates.sum() * (year.end - FIRST_DAY))
-    days = np.sort(random.integers(FIRST_DAY, year.end, count)).tolist()
+    count = random.poisson(rates.sum() * (year.end - year.first_day))
+    days = np.sort(random.integers(year.first_day, year.end, count)).tolist()
     choices = random.choice(len(sample), len(days), p=rates / rates.sum()).tolist()
 
     models = [_reset_wait(patient) for patient in sample]
@@ -90,12 +90,12 @@ def resample_arrivals(year: Year, seed: int) -> Year:
     rates = random.exponential(size=len(year.arrivals))
     ids = year.generate_ids()
     arrivals: list[Arrival] = []
-    for start in range(FIRST_DAY, year.end, span_days):
+    for start in range(year.first_day, year.end, span_days):
         rows = np.repeat(np.arange(len(rates)), random.poisson(rates)).tolist()
         shifts = random.choice(SHIFT_DAYS, len(rows)).tolist()
         for row, shift in zip(rows, shifts, strict=True):
             model = year.arrivals[row]
-            day = start + (model.listed_day + shift - FIRST_DAY) % span_days
+            day = start + (model.listed_day + shift - year.first_day) % span_days
             if day < year.end:
                 arrivals.append(_copy_to_day(model, next(ids), day))
     return replace(year, arrivals=tuple(arrivals))
@@ -109,11 +109,11 @@ def repeat_past_arrivals(year: Year, lists: Sequence[Problem]) -> Year:
     span_days = (lists[-1].start - lists[0].start).days
     if year.arrivals is not None or span_days < MIN_PAST_DAYS or not all(starmap(_is_successor, pairwise(lists))):
         return year
-    newcomers = _find_newcomers(lists)
+    newcomers = _find_newcomers(lists, year.timing.lead_days)
     ids = year.generate_ids()
     arrivals = (
         _copy_to_day(model, next(ids), start + day)
-        for start in range(FIRST_DAY, year.end, span_days)
+        for start in range(year.first_day, year.end, span_days)
         for model, day in newcomers
     )
     return replace(year, arrivals=tuple(arrivals))
@@ -125,7 +125,7 @@ def _is_successor(before: Problem, after: Problem) -> bool:
     return before.start < after.start and len(common_ids) >= len(before.cases) / 10
 
 
-def _find_newcomers(lists: Sequence[Problem]) -> list[tuple[Arrival, int]]:
+def _find_newcomers(lists: Sequence[Problem], lead_days: int) -> list[tuple[Arrival, int]]:
     """Return each patient who joined after the first list, with the days from that list until they joined."""
     seen_ids = set(lists[0].case)
     newcomers = []
@@ -134,7 +134,7 @@ def _find_newcomers(lists: Sequence[Problem]) -> list[tuple[Arrival, int]]:
         days_before_gap = (before.start - lists[0].start).days
         for case in after.cases:
             if case.id not in seen_ids:
-                day_in_gap = min(max(0, case.earliest_day + gap_days + LEAD_DAYS), gap_days - 1)
+                day_in_gap = min(max(0, case.earliest_day + gap_days + lead_days), gap_days - 1)
                 newcomers.append((_reset_wait(Arrival(case, 0)), days_before_gap + day_in_gap))
         seen_ids.update(after.case)
     return newcomers

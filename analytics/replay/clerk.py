@@ -1,26 +1,35 @@
 """How a careful clerk books without an optimiser. Replays compare the policies with this baseline."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
-def book_by_due_date(problem: Problem, table_order: Sequence[str], *, protected_first: bool = False) -> Schedule:
-    """Book the cases one by one, by due date. With `protected_first`, protected cases go before all others.
+def rank_by_due_date(case: Case) -> tuple[int, str]:
+    return case.due_day, case.id
+
+
+def rank_protected_first(case: Case) -> tuple[bool, int, str]:
+    return not case.protected, case.due_day, case.id
+
+
+def book_in_order(
+    problem: Problem, table_order: Sequence[str], rank: Callable[[Case], Any] = rank_by_due_date
+) -> Schedule:
+    """Book the cases one by one, in the order of `rank`, and return them with the pinned ones.
 
     Each case takes the first session in `table_order` that has the time and a bed.
     A session is skipped if the case would take it further from its planned fullness.
     """
-
-    def place_in_queue(case: Case) -> tuple[bool, int, str]:
-        return protected_first and not case.protected, case.due_day, case.id
-
     spare = SpareCapacity(problem, {})
     session_index = spare.grouping.session_index
-    table_row = {session_index[session_id]: row for row, session_id in enumerate(table_order)}
+    table_row = {
+        session_index[session_id]: row for row, session_id in enumerate(table_order) if session_id in session_index
+    }
     schedule = dict(spare.grouping.pinned)
-    for case in sorted(problem.cases, key=place_in_queue):
+    for case in sorted(problem.cases, key=rank):
         if case.pinned_session:
             continue
         for session in sorted(spare.list_open_sessions(case), key=table_row.__getitem__):

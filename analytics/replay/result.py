@@ -1,6 +1,8 @@
 """The figures of a replay, for all patients and for groups of them. docs/replay.md defines each figure."""
 
-from collections.abc import Iterable, Mapping
+import sys
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import TypeAlias
@@ -8,6 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from theatreplan.analytics.replay.booking import Cancellation, Cause
+from theatreplan.analytics.replay.hospital import Operation
 from theatreplan.analytics.replay.simulation import History
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.model.objective import Floats
@@ -17,6 +21,13 @@ Figures: TypeAlias = dict[str, float | None]
 Mask: TypeAlias = NDArray[np.bool_]
 LONG_QUANTILE = 0.9
 """An operation or a stay counts as long from this quantile on."""
+CANCELLED: dict[Cause, str] = {
+    "no_bed": "cancelled_for_a_bed",
+    "no_time": "cancelled_for_time",
+    "other": "cancelled_on_the_day",
+}
+"""The figure that counts each cause."""
+_NEVER = Operation(sys.maxsize, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,8 @@ class ReplayResult:
     """The id and the day of each case that was treated, in date order."""
     protected: Cohort
     """The patients of all protected classes together."""
+    cancelled: Sequence[Cancellation] = ()
+    """In the order in which they happened."""
 
     @classmethod
     def of(cls, year: Year, history: History) -> "ReplayResult":
@@ -64,8 +77,9 @@ class ReplayResult:
                 "long_stays": patients.measure_cohort(_select_long([case.stay_days for case in cases])),
             },
             by_unit={unit: patients.measure_cohort(mask) for unit, mask in _select_by_unit(year).items()},
-            treated=_list_treated(year, history),
+            treated=_list_treated(history),
             protected=patients.measure_cohort(np.array([case.protected for case in cases], bool)),
+            cancelled=history.cancellations,
         )
 
 
@@ -78,22 +92,22 @@ def _select_by_unit(year: Year) -> dict[str, Mask]:
     return {unit: np.array([unit in needed for needed in units_needed], bool) for unit in year.units}
 
 
-def _list_treated(year: Year, history: History) -> list[tuple[str, int]]:
-    days = zip(year.patients, history.treated_on.tolist(), strict=True)
-    in_date_order = sorted((int(day), patient.case.id) for patient, day in days if day < year.end)
+def _list_treated(history: History) -> list[tuple[str, int]]:
+    in_date_order = sorted((operation.day, case_id) for case_id, operation in history.operations.items())
     return [(case_id, day) for day, case_id in in_date_order]
 
 
 def _measure_theatres_and_wards(year: Year, history: History) -> Figures:
     """Return the figures that belong to sessions and wards, and so to no cohort of patients."""
-    figures: Figures = {
-        "or_use": fmean(score.values.or_use for score in history.scores),
-        "bed_use": None if year.first.beds is None else fmean(score.values.bed_use for score in history.scores),
-    }
+    goals = [published.score.values for published in history.published]
+    runs = history.session_runs
     sessions = year.fortnights * len(year.first.sessions)
-    for name in ("overruns", "overruns_foreseen"):
-        figures[name] = history.counts[name] / sessions if name in history.counts else None
-    return figures
+    return {
+        "or_use": fmean(values.or_use for values in goals),
+        "bed_use": None if year.first.beds is None else fmean(values.bed_use for values in goals),
+        "overruns": sum(run.ran_over for run in runs) / sessions if runs else None,
+        "overruns_foreseen": sum(run.overrun_chance for run in runs) / sessions if runs else None,
+    }
 
 
 class _Patients:
@@ -109,8 +123,9 @@ class _Patients:
         self.listed_on = np.array([patient.listed_day for patient in year.patients])
         self.ready_on = np.array([case.earliest_day for case in cases])
         self.due_on = np.array([case.due_day for case in cases])
-        self.treated_on = history.treated_on
-        self.withdrawn_on = history.withdrawn_on
+        operations = np.array([history.operations.get(case.id, _NEVER) for case in cases], float).reshape(-1, 3)
+        self.treated_on, self.actual_minutes, self.overtime = operations.T
+        self.withdrawn_on = np.array([history.withdrawn_on.get(case.id, _NEVER.day) for case in cases], float)
         self.leaves_on = np.minimum(self.treated_on, self.withdrawn_on)
 
         waits_until = np.minimum(self.leaves_on, self.end)
@@ -119,8 +134,12 @@ class _Patients:
         """The days of lateness that fall within the replay."""
         self.has_known_wait = np.array([case.waited_days is not None for case in cases], bool)
         self.booked_minutes = np.array([case.minutes for case in cases])
-        self.actual_minutes = history.minutes
-        self.cancellations = history.cancellations
+        events = Counter((CANCELLED[cause], case_id) for case_id, _, cause in history.cancellations)
+        events.update(("booked_at_night", case_id) for case_id in history.booked_at_night)
+        self.counts = {
+            name: np.array([events[name, case.id] for case in cases], int)
+            for name in (*CANCELLED.values(), "booked_at_night")
+        }
         self.in_turn = self._select_in_turn([(case.specialty, case.priority) for case in cases])
 
     def measure_by_label(self, labels: Iterable[str]) -> dict[str, Cohort]:
@@ -142,6 +161,9 @@ class _Patients:
         backlog = members & (self.due_on < 0)
         waits = (self.treated_on - self.ready_on)[treated & self.has_known_wait]
         booked_minutes = int(self.booked_minutes[treated].sum())
+        counts = {name: int(times[members].sum()) for name, times in self.counts.items()}
+        turned_away = counts["cancelled_for_a_bed"] + counts["cancelled_for_time"]
+        came = int(treated.sum()) + turned_away + counts["cancelled_on_the_day"]
         return {
             "treated": int(treated.sum()),
             "due": int(due.sum()),
@@ -151,13 +173,16 @@ class _Patients:
             "treated_in_turn": _compute_share(self.in_turn[treated]),
             "withdrawn": int((members & (self.withdrawn_on < self.end)).sum()),
             "overdue_at_start": int(backlog.sum()),
-            "overdue_at_start_never_treated": int((backlog & np.isinf(self.leaves_on)).sum()),
+            "overdue_at_start_never_treated": int((backlog & (self.leaves_on >= self.end)).sum()),
             "days_overdue": int(self.days_overdue[members].sum()),
             "wait_median": _compute_quantile(waits, 0.5),
             "wait_p90": _compute_quantile(waits, 0.9),
             "theatre_use": booked_minutes / self.grid_minutes if self.grid_minutes else None,
             "minutes_operated": round(float(self.actual_minutes[treated].sum())),
-            **{cause: int(times[members].sum()) for cause, times in self.cancellations.items()},
+            "overtime_minutes": round(float(self.overtime[treated].sum())),
+            **counts,
+            "cancelled": turned_away,
+            "cancelled_share": turned_away / came if came else None,
         }
 
     def _compute_series(self, members: Mask) -> dict[str, list[float | None]]:

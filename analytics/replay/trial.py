@@ -4,23 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from math import sqrt
 from statistics import fmean, stdev
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from theatreplan.analytics.replay.arrivals import draw_missing_arrivals
-from theatreplan.analytics.replay.clerk import book_by_due_date
 from theatreplan.analytics.replay.events import EventRates
+from theatreplan.analytics.replay.planners import ReplayPolicy, make_planner
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.simulation import simulate
 from theatreplan.analytics.replay.year import Year
-from theatreplan.optimizer.policy import apply_preset
-from theatreplan.optimizer.problem import Problem, Schedule
-from theatreplan.optimizer.result import Options
-from theatreplan.optimizer.solving.solve import solve
-
-ReplayPolicy: TypeAlias = Literal["patients", "paper", "due-date-first", "urgent-first"]
-POLICIES: tuple[ReplayPolicy, ...] = ("patients", "paper", "due-date-first", "urgent-first")
-QUICK_SECONDS = 60.0
-"""The time limit for a horizon when none is given. Only very large hospitals reach it."""
 
 
 @dataclass(frozen=True)
@@ -31,29 +22,15 @@ class Trial:
     policy: ReplayPolicy
     seed: int = 0
     event_rates: EventRates = field(default_factory=EventRates)
-    """How often patients withdraw or are cancelled, and whether durations vary."""
+    """How often patients withdraw or are cancelled, and whether minutes and stays vary."""
     time_limit: float | None = None
     """Seconds for each horizon. With None, each gets the same small effort, and the result is repeatable."""
 
     def run(self, on_planned: Callable[[], None] = lambda: None) -> ReplayResult:
         """Run the replay. `on_planned` is called after each horizon is planned."""
-
-        def plan_and_report(problem: Problem) -> Schedule:
-            schedule = self._plan_horizon(problem)
-            on_planned()
-            return schedule
-
         year = draw_missing_arrivals(self.year, self.seed)
-        return ReplayResult.of(year, simulate(year, plan_and_report, self.event_rates, self.seed))
-
-    def _plan_horizon(self, problem: Problem) -> Schedule:
-        if self.policy == "due-date-first":
-            return book_by_due_date(problem, self.year.table_order)
-        if self.policy == "urgent-first":
-            return book_by_due_date(problem, self.year.table_order, protected_first=True)
-        limit = self.time_limit or QUICK_SECONDS
-        options = Options(time_limit=limit, threads=1, seed=self.seed, quick=self.time_limit is None)
-        return solve(apply_preset(problem, self.policy), options).schedule
+        planner = make_planner(self.policy, year.table_order, self.seed, self.time_limit)
+        return ReplayResult.of(year, simulate(year, planner, self.event_rates, self.seed, on_planned))
 
 
 Runner: TypeAlias = Callable[[list[Trial]], list[ReplayResult]]

@@ -3,19 +3,18 @@
 Days are counted from the first horizon's first day.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
-from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay, classify_due_day
+from theatreplan.analytics.wards.emergencies import EmergencyStay
+from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay
 from theatreplan.optimizer.spread import Spread
+from theatreplan.optimizer.wards import UNKNOWN_STAY, Occupant, WardModel
 
-LEAD_DAYS = 7
-"""Each horizon is planned this many days before it starts."""
-FIRST_DAY = 1 - LEAD_DAYS
-"""A patient who is listed before this day is already waiting when the first horizon is planned."""
 NO_BEDS = Beds(0, 0)
 
 
@@ -26,8 +25,22 @@ class Arrival(NamedTuple):
     listed_day: int
     """The day on which the case joins the waiting list."""
     time: Spread | None = None
-    stay: Spread | None = None
-    """The minutes and the stay that the theatre log predicts. They may differ from what is planned."""
+    """The minutes that the theatre log predicts. They may differ from what is planned."""
+    short_notice: bool = False
+    """Whether the patient has said that they would come at short notice."""
+    actual_minutes: float | None = None
+    actual_stay_days: int | None = None
+    """What will really happen, where the snapshot says so. No planner sees it."""
+
+
+class Timing(NamedTuple):
+    """The settings of `[service]` that say how far ahead things are done. docs/settings.md explains each."""
+
+    lead_days: int = 7
+    notice_days: int = 2
+    release_days: int = 3
+    rebook_days: int = 28
+    overdue_discharge_days: int = 7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +48,7 @@ class Year:
     """The hospital and the patients that a replay simulates."""
 
     first: Problem
-    """The first horizon. Only its pinned cases are needed here."""
+    """The first horizon. Only its pinned cases are needed here. Its beds do not count `inpatients`."""
     listed: tuple[Arrival, ...]
     """The waiting list."""
     bucket_weights: Mapping[str, float]
@@ -45,8 +58,20 @@ class Year:
     """The patients who are still to come. None means that they are to be estimated from the list."""
     fortnights: int = 26
     """The number of horizons."""
-    rebook_days: int = 28
-    """A cancelled operation should be done within this many days."""
+    timing: Timing = field(default_factory=Timing)
+    ward_model: WardModel = field(default_factory=WardModel)
+    """How stays vary and emergencies come, as learnt before the start."""
+    inpatients: tuple[Occupant, ...] = ()
+    """Those who are in a bed on the day of the snapshot, or are already booked to come in."""
+    emergencies: tuple[EmergencyStay, ...] = ()
+    """The hospital's whole table. No planner sees what lies after `as_of`."""
+    as_of: int = -7
+    """The day on which the snapshot was taken."""
+
+    @property
+    def first_day(self) -> int:
+        """The day after the first horizon is planned. Whoever is listed before it is on the first list."""
+        return 1 - self.timing.lead_days
 
     @property
     def end(self) -> int:
@@ -62,6 +87,16 @@ class Year:
     def units(self) -> list[str]:
         """The names of the bed units."""
         return sorted({unit for unit, _ in self.first.beds or ()})
+
+    def day_of(self, when: date) -> int:
+        """Return a date as a day of the year."""
+        return (when - self.first.start).days
+
+    def get_planned_last_day(self, person: Occupant) -> int:
+        """Return an inpatient's last day as planned. With no planned discharge, the bed stays taken all year."""
+        if person.planned_days == UNKNOWN_STAY:
+            return self.end + self.first.days
+        return person.surgery + person.planned_days - 1
 
     def generate_ids(self) -> Iterator[str]:
         """Yield ids for made-up patients, in sorted order.
@@ -94,39 +129,8 @@ class Year:
         """Return the beds that a case needs, with days counted from surgery. Empty if beds are not planned."""
         if self.first.beds is None:
             return ()
-        return tuple(self.list_bed_days(case, 0, case.stay_days))
+        return tuple((self.get_unit(case, offset), offset) for offset in range(-case.preop_days, case.stay_days))
 
-    def list_bed_days(self, case: Case, surgery_day: int, stay_days: int) -> Iterator[UnitDay]:
-        """Yield the unit and the day of each bed that the patient takes, given this day of surgery and stay."""
-        for offset in range(-case.preop_days, stay_days):
-            unit = self.first.icu_unit if 0 <= offset < case.icu_days else case.bed_unit
-            yield unit, surgery_day + offset
-
-    def build_horizon(self, start: int, waiting: Iterable[Case], booked_beds: Mapping[UnitDay, int]) -> Problem:
-        """Return the problem for the horizon that begins on `start`. `booked_beds` are added to its census."""
-        cases = tuple(self._shift_case(case, start) for case in waiting)
-        first_day = start - max((case.preop_days for case in cases), default=0)
-        end_day = start + self.first.days + max((case.stay_days for case in cases), default=0)
-        table = {}
-        for unit in self.units:
-            for day in range(first_day, end_day):
-                if beds := self.get_beds(unit, day):
-                    table[unit, day - start] = Beds(beds.beds, beds.occupied + booked_beds.get((unit, day), 0))
-        return replace(self.first, start=self.first.date_of(start), cases=cases, beds=self.first.beds and table)
-
-    def _shift_case(self, case: Case, start: int) -> Case:
-        """Return the case with its days counted from `start`, and with the weight that it has by then."""
-        due_bucket = classify_due_day(case.due_day - start, self.first.days)
-        return replace(
-            case,
-            bucket=due_bucket,
-            weight=case.class_weight * self.bucket_weights[due_bucket],
-            earliest_day=case.earliest_day - start,
-            due_day=case.due_day - start,
-            waited_days=None if case.waited_days is None else case.waited_days + start,
-            away=case.away and (case.away[0] - start, case.away[1] - start),
-            pinned_session="" if start else case.pinned_session,
-            busy=tuple(day - start for day in case.busy),
-            own_beds=() if start else case.own_beds,
-            rebook_by=None if case.rebook_by is None else case.rebook_by - start,
-        )
+    def get_unit(self, case: Case, days_after_surgery: int) -> str:
+        """Return the unit in which the patient lies on this day of the stay."""
+        return self.first.icu_unit if 0 <= days_after_surgery < case.icu_days else case.bed_unit

@@ -58,7 +58,13 @@ def replay(
     cancellations: Annotated[
         float, typer.Option(metavar="SHARE", callback=_check_share, help="Of the operations, cancelled on the day.")
     ] = 0,
-    vary: Annotated[bool, typer.Option("--vary", help="Draw actual durations and stays.")] = False,
+    vary: Annotated[
+        bool,
+        typer.Option(
+            "--vary/--as-planned",
+            help="Let minutes and stays vary and emergencies come, or let everything go as planned.",
+        ),
+    ] = True,
 ) -> None:
     """Replay a year, fortnight by fortnight, and show what each policy does to patients."""
     from theatreplan.analytics.replay.events import EventRates

@@ -8,25 +8,31 @@ from pathlib import Path
 from typing import NamedTuple
 
 from theatreplan.analytics.replay.arrival_rates import can_be_fitted, estimate_daily_rates
-from theatreplan.analytics.replay.events import EventRates
+from theatreplan.analytics.replay.events import EventRates, is_all_known
+from theatreplan.analytics.replay.planners import POLICIES, ReplayPolicy
 from theatreplan.analytics.replay.result import ReplayResult
-from theatreplan.analytics.replay.trial import POLICIES, ReplayPolicy, Trial
-from theatreplan.analytics.replay.year import LEAD_DAYS, Arrival, Year
+from theatreplan.analytics.replay.trial import Trial
+from theatreplan.analytics.replay.year import Arrival, Timing, Year
+from theatreplan.analytics.wards.emergencies import EmergencyStay
 from theatreplan.estimates.apply import Spreads, apply_estimates, estimate_spreads, validate_and_estimate
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.derive import build_case, build_problem
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.snapshot import RawSnapshot, Snapshot
+from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot
 from theatreplan.etl.validation.arrivals import validate_arrivals
+from theatreplan.etl.validation.future import Actual, Future, validate_future
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.optimizer.problem import Case, Preset
 from theatreplan.optimizer.verify import check_pins
+from theatreplan.optimizer.wards import WardForecast
 from theatreplan.words import format_count
 from theatreplan.workflows.parallel import run_parallel
 from theatreplan.workflows.progress import Show, show_nothing, start_counter
+from theatreplan.workflows.schedule import count_inpatients
 
 FROM_ARRIVALS_TABLE = "The hospital's table gives"
 """The usual start of the sentence that says where the arrivals come from."""
+_UNKNOWN = Actual(None, None)
 
 
 class Hospital(NamedTuple):
@@ -55,7 +61,7 @@ class Replayer:
         return [results[index] for index in jobs]
 
 
-def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = None, vary: bool = False) -> Hospital:
+def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = None, vary: bool = True) -> Hospital:
     """Read a snapshot folder, with its arrivals and its theatre log. For `vary`, see `build_hospital`."""
     raw = read_folder(folder, also=("arrivals", "theatre_log"))
     raw = replace(raw, settings=raw.settings.with_preset(policy))
@@ -64,10 +70,10 @@ def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = Non
     return Hospital(replace(snapshot, findings=findings), year)
 
 
-def build_hospital(raw: RawSnapshot, fortnights: int, *, vary: bool = False) -> Hospital:
+def build_hospital(raw: RawSnapshot, fortnights: int, *, vary: bool = True) -> Hospital:
     """Validate the snapshot and its arrivals, fill in their estimates, and build the year.
 
-    With `vary`, each case gets the spread of minutes and of stay that the theatre log expects.
+    With `vary`, each case gets the spread of minutes that the theatre log expects, unless its real minutes are given.
     """
     snapshot = validate_and_estimate(raw)
     has_log = "theatre_log" in raw.tables
@@ -86,12 +92,19 @@ def build_hospital(raw: RawSnapshot, fortnights: int, *, vary: bool = False) -> 
         snapshot = replace(snapshot, notes=snapshot.notes + arrivals.notes, findings=findings)
 
     case_spreads = None
-    if log and vary:
-        all_rows = snapshot.cases + (arrival_rows or [])
-        case_spreads = estimate_spreads(replace(snapshot, cases=all_rows), log)
-    year = build_year(snapshot, arrival_rows, fortnights, case_spreads)
-    check_pins(year.first)
-    return Hospital(snapshot, year)
+    future = validate_future(raw, snapshot)
+    snapshot = replace(snapshot, findings=snapshot.findings + future.warnings)
+    rows = snapshot.cases + (arrival_rows or [])
+    if log and vary and (unknown := [row for row in rows if not future.actuals.get(row["case_id"], _UNKNOWN).minutes]):
+        case_spreads = estimate_spreads(replace(snapshot, cases=unknown), log)
+
+    # The replay follows the inpatients one by one, so its year has the beds table without them.
+    counted = count_inpatients(snapshot)
+    year = build_year(replace(counted, beds=snapshot.beds), arrival_rows, fortnights, case_spreads, future)
+    problem = build_problem(counted)
+    check_pins(problem)
+    inpatients = tuple(person for person in problem.wards.state.occupants if not person.emergency)
+    return Hospital(counted, replace(year, inpatients=inpatients))
 
 
 def build_year(
@@ -99,28 +112,42 @@ def build_year(
     arrival_rows: Sequence[CaseRow] | None = None,
     fortnights: int = 26,
     case_spreads: Mapping[str, Spreads] | None = None,
+    future: Future | None = None,
 ) -> Year:
     """Return the year that begins with the snapshot's horizon. Without rows, the arrivals are unknown."""
     settings = snapshot.settings
     first = build_problem(snapshot)
     spreads_by_case = case_spreads or {}
 
+    future = future or Future(emergencies=snapshot.emergencies)
+    timing = Timing._make(getattr(settings.service, name) for name in Timing._fields)
+    take_short_notice = {row["case_id"] for row in (*snapshot.cases, *(arrival_rows or ())) if row.get("short_notice")}
+
     def make_arrival(case: Case, listed_day: int) -> Arrival:
-        return Arrival(case, listed_day, *spreads_by_case.get(case.id, ()))
+        time = spreads_by_case[case.id].minutes if case.id in spreads_by_case else None
+        return Arrival(case, listed_day, time, case.id in take_short_notice, *future.actuals.get(case.id, _UNKNOWN))
 
     arrivals = []
     for row in sorted(arrival_rows or (), key=lambda row: row["case_id"]):
         listed_day = (date.fromisoformat(row["listed_date"]) - first.start).days
         arrivals.append(make_arrival(build_case(row, settings), listed_day))
     return Year(
-        first=replace(first, cases=tuple(case for case in first.cases if case.pinned_session)),
-        listed=tuple(make_arrival(case, -LEAD_DAYS) for case in first.cases),
+        first=replace(first, cases=tuple(case for case in first.cases if case.pinned_session), wards=WardForecast()),
+        listed=tuple(make_arrival(case, -timing.lead_days) for case in first.cases),
         bucket_weights=dict(settings.buckets),
         table_order=tuple(session["session_id"] for session in snapshot.sessions),
         arrivals=None if arrival_rows is None else tuple(arrivals),
         fortnights=fortnights,
-        rebook_days=settings.service.rebook_days,
+        timing=timing,
+        ward_model=first.wards.state.model,
+        emergencies=tuple(map(_read_emergency, future.emergencies or ())),
+        as_of=(snapshot.as_of - first.start).days,
     )
+
+
+def _read_emergency(row: Record) -> EmergencyStay:
+    last_day = date.fromisoformat(row["discharged_on"]) if row["discharged_on"] else None
+    return EmergencyStay(row["bed_unit"], date.fromisoformat(row["admitted_on"]), last_day)
 
 
 def choose_policies(snapshot: Snapshot, requested: Collection[str] | None) -> list[ReplayPolicy]:
@@ -134,7 +161,8 @@ def choose_policies(snapshot: Snapshot, requested: Collection[str] | None) -> li
 
 def depends_on_seed(year: Year, rates: EventRates) -> bool:
     """Return whether a replay draws anything at random: the arrivals, or events."""
-    return year.arrivals is None or rates != EventRates()
+    draws_minutes_or_stays = rates.vary and not is_all_known(year)
+    return year.arrivals is None or draws_minutes_or_stays or bool(rates.withdrawals or rates.cancellations)
 
 
 def describe_demand(year: Year, source: str = FROM_ARRIVALS_TABLE) -> str:
@@ -167,8 +195,8 @@ def _check_end_of_arrivals(year: Year) -> list[str]:
     """Return a warning if the table of arrivals ends long before the year does."""
     if year.arrivals is None:
         return []
-    last_day = max((arrival.listed_day for arrival in year.arrivals), default=-LEAD_DAYS)
-    if last_day >= year.end - 2 * (year.first.days + LEAD_DAYS):
+    last_day = max((arrival.listed_day for arrival in year.arrivals), default=-year.timing.lead_days)
+    if last_day >= year.end - 2 * (year.first.days + year.timing.lead_days):
         return []
     return [
         f"The arrivals end on {year.first.date_of(last_day)}, well before the replay does, "

@@ -5,21 +5,22 @@ from dataclasses import replace
 import pytest
 
 from tests.support.problems import case, inpatient, problem, session, ward, year
-from theatreplan.analytics.replay.clerk import book_by_due_date
+from theatreplan.analytics.replay.clerk import book_in_order
 from theatreplan.analytics.replay.events import EventRates
-from theatreplan.analytics.replay.trial import POLICIES, Mean, Trial
+from theatreplan.analytics.replay.planners import POLICIES
+from theatreplan.analytics.replay.trial import Mean, Trial
 from theatreplan.analytics.replay.year import Arrival
 from theatreplan.optimizer.problem import Beds
 
 
 def replay(hospital, policy="due-date-first", seed=0, **rates):
-    return Trial(hospital, policy, seed, EventRates(**rates)).run()
+    return Trial(hospital, policy, seed, EventRates(**{"vary": False} | rates)).run()
 
 
 def test_the_clerk_goes_by_due_date_and_the_tables_order_and_stops_at_the_target():
     cases = [case("b", 180, due_day=1), case("a", 180, due_day=1), case("c", 60, due_day=2), case("d", 30, due_day=3)]
     grid = [session("monday", 0, 240), session("friday", 4, 240)]
-    schedule = book_by_due_date(problem(cases, grid), ["friday", "monday"])
+    schedule = book_in_order(problem(cases, grid), ["friday", "monday"])
     assert schedule == {"a": "friday", "b": "monday", "d": "friday"}
 
 
@@ -84,7 +85,7 @@ def test_the_waits_are_of_those_treated_whose_ready_date_is_known():
 
 def test_minutes_and_cancellations_are_counted_for_the_class_that_had_them():
     day_cases = [case(f"day{number}", priority="A", specialty="Eyes", expected_minutes=45) for number in range(20)]
-    inpatients = build_cases(40, priority="B", stay_days=2, stay_sd=1.5, bed_unit="ward")
+    inpatients = build_cases(40, priority="B", stay_days=2, bed_unit="ward")
     grid = [session("eyes", 0, 240, specialty="Eyes"), *(session(f"s{day}", day) for day in range(0, 14, 2))]
     result = replay(year(day_cases + inpatients, grid, ward(*[1] * 14)), vary=True, cancellations=0.3)
     first, second = (result.by_class[name].figures for name in "AB")
@@ -130,7 +131,7 @@ def test_drawn_durations_run_over_as_often_as_was_predicted():
 
 def test_a_stay_that_runs_on_cancels_the_next_operation():
     grid = [session(f"s{day}", day) for day in range(0, 14, 2)]
-    hospital = year(build_cases(40, stay_days=2, stay_sd=1.5, bed_unit="ward"), grid, ward(*[1] * 14))
+    hospital = year(build_cases(40, stay_days=2, bed_unit="ward"), grid, ward(*[1] * 14))
     assert replay(hospital).everyone.figures["cancelled_for_a_bed"] == 0
     assert replay(hospital, vary=True).everyone.figures["cancelled_for_a_bed"] > 1
 

@@ -13,7 +13,7 @@ def busy_hospital(tmp_path_factory):
 
 
 def test_patients_do_better_than_by_due_date_and_treated_csv_agrees_with_the_figures(cli, busy_hospital, tmp_path):
-    outcome = cli("replay", busy_hospital, "--out", tmp_path, "--fortnights", 10, "--jobs", 2)
+    outcome = cli("replay", busy_hospital, "--out", tmp_path, "--fortnights", 10, "--jobs", 2, "--as-planned")
     assert outcome.status == 0
     assert "40 of 40 horizons" in outcome.text
     policies = json.loads((tmp_path / "replay.json").read_text())["policies"]
@@ -44,7 +44,7 @@ def backlog_replay(cli, tmp_path):
     classes = (SyntheticClass("<b>routine", 126, 1, 80), SyntheticClass("cancer", 31, 5, 20))
     folder = SyntheticYear(rooms=1, backlog_weeks=20, classes=classes).write(tmp_path / "hospital")
     clerks = ("--policy", "due-date-first", "--policy", "urgent-first")
-    outcome = cli("replay", folder, "--out", tmp_path / "out", *clerks, "--fortnights", 6, "--jobs", 1)
+    outcome = cli("replay", folder, "--out", tmp_path / "out", *clerks, "--fortnights", 6, "--seeds", 1, "--jobs", 1)
     return outcome.text, json.loads((tmp_path / "out/replay.json").read_text())
 
 
@@ -94,7 +94,8 @@ def test_an_empty_list_is_replayed(cli, snapshot, tmp_path):
 
 def test_arrivals_that_end_early_are_named(cli, snapshot, tmp_path):
     arrivals = cases_table("new,ENT,60,0,,A,2027-01-12,2027-01-12", more=",listed_date")
-    outcome = cli("replay", snapshot(arrivals=arrivals), "--out", tmp_path, "--policy", "patients", "--time-limit", 60)
+    arguments = ("--policy", "patients", "--time-limit", 60, "--as-planned")
+    outcome = cli("replay", snapshot(arrivals=arrivals), "--out", tmp_path, *arguments)
     assert "The arrivals end on 2027-01-12" in outcome.text
     assert {"policy": "patients", "seed": "0", "case_id": "new", "date": "2027-01-25"} in read_csv(
         tmp_path / "treated.csv"

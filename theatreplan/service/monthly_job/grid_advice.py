@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from theatreplan.analytics.replay.arrival_rates import can_be_fitted
 from theatreplan.analytics.replay.arrivals import repeat_past_arrivals
 from theatreplan.analytics.replay.trial import Runner
-from theatreplan.analytics.replay.year import FIRST_DAY, Year
+from theatreplan.analytics.replay.year import Year
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.store import runs
 from theatreplan.outputs.advice.report import MailedAdvice
@@ -60,5 +60,5 @@ def _build_observed_year(service: Service, lists: list[StoredList]) -> Year:
         return year
     # The past arrivals were repeated to fill the year, but the repeats are not evidence of demand.
     observed_days = (year.first.start - lists[0].snapshot.settings.start).days
-    observed = tuple(arrival for arrival in year.arrivals if arrival.listed_day < FIRST_DAY + observed_days)
+    observed = tuple(arrival for arrival in year.arrivals if arrival.listed_day < year.first_day + observed_days)
     return replace(year, arrivals=observed)

@@ -1,0 +1,110 @@
+"""What a planner knows of the wards: who is in a bed, who is booked into one, and for how long each is planned."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import replace
+
+from theatreplan.analytics.replay.booking import Booking, Person
+from theatreplan.analytics.replay.year import Year
+from theatreplan.analytics.wards.emergencies import EmergencyStay, learn_emergencies
+from theatreplan.optimizer.forecast.census import forecast_wards
+from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay
+from theatreplan.optimizer.wards import DAYS_AFTER, UNKNOWN_STAY, Occupant, WardState
+
+
+class BedBoard:
+    """The planned stays, as discharges and overstays change them. Days are counted from the year's start."""
+
+    def __init__(self, year: Year) -> None:
+        self.today = year.as_of
+        """The last day on which it is known who is in a bed."""
+        self._year = year
+        self._model = year.ward_model
+        self._planned = Counter[UnitDay]()
+        self._beds_of: dict[Person, list[UnitDay]] = {}
+        self._occupants: dict[Person, Occupant] = {}
+        """Each person whose discharge is uncertain, in the unit in which their stay ends."""
+        self._emergencies: dict[Person, EmergencyStay] = {}
+        """All that have been seen, including those who have left."""
+
+    def add_booking(self, booking: Booking, goes_ahead: float = 1.0) -> None:
+        """Plan a booking's beds. `goes_ahead` is the chance that its session has time for it."""
+        case = booking.case
+        stay = [(unit, booking.day + offset) for unit, offset in self._year.get_stay(case)]
+        beds = [bed for bed in stay if bed not in case.own_beds]
+        self._plan_beds(case.id, beds)
+        if case.stay_days and beds and not case.own_beds:
+            unit, _ = beds[-1]
+            arrives = 1 + max((day for other, day in beds if other != unit), default=beds[0][1] - 1)
+            self._occupants[case.id] = Occupant(unit, arrives, booking.day, case.stay_days, chance=goes_ahead)
+
+    def add_other(self, number: int, person: Occupant) -> None:
+        """Note an emergency, or plan the beds of one of the snapshot's inpatients."""
+        self._occupants[number] = person
+        if person.emergency:
+            self._emergencies[number] = EmergencyStay(person.unit, self._year.first.date_of(person.arrives), None)
+        else:
+            days = range(person.arrives, self._year.get_planned_last_day(person) + 1)
+            self._plan_beds(number, [(person.unit, day) for day in days])
+
+    def remove(self, person: Person) -> None:
+        """Free the beds of someone who has left, or who will not come."""
+        self._planned.subtract(self._beds_of.pop(person, ()))
+        self._occupants.pop(person, None)
+        if person in self._emergencies:
+            self._emergencies[person] = self._emergencies[person]._replace(
+                last_day=self._year.first.date_of(self.today)
+            )
+
+    def learn_emergencies(self) -> None:
+        """Learn the emergencies again, with those that have come since the start."""
+        if self.today > self._year.as_of:
+            learnt = learn_emergencies(self._emergencies.values(), self._year.first.date_of(self.today))
+            self._model = replace(self._model, emergencies=learnt)
+
+    def may_have_beds(self, case: Case, surgery_day: int) -> bool:
+        """Return whether the planned stays leave the case a bed on each day, before any is held for other needs."""
+        for unit, offset in () if case.own_beds else self._year.get_stay(case):
+            row = self._year.get_beds(unit, surgery_day + offset)
+            if row and row.occupied + self._planned[unit, surgery_day + offset] >= row.beds:
+                return False
+        return True
+
+    def add_beds(self, problem: Problem, start: int, units: Collection[str], *, forecast: bool) -> Problem:
+        """Return the problem of the horizon from `start` with these units' beds, and perhaps with their forecast."""
+        if self._year.first.beds is None:
+            return problem
+        overstays = Counter(person.unit for person in self._occupants.values() if self._is_overstaying(person))
+        days_after = max([DAYS_AFTER, *(case.stay_days for case in problem.cases)])
+        table = {}
+        for unit in units:
+            for day in range(min(start, self.today + 1), start + problem.days + days_after):
+                if row := self._year.get_beds(unit, day):
+                    overstaying = overstays[unit] if day <= self._guessed_discharge else 0
+                    table[unit, day - start] = Beds(row.beds, row.occupied + self._planned[unit, day] + overstaying)
+        if not forecast:
+            return replace(problem, beds=table)
+        occupants = (self._describe(person, start) for person in self._occupants.values() if person.unit in units)
+        state = WardState(self._model, self.today - start, tuple(occupants))
+        return replace(
+            problem, beds=table, wards=forecast_wards(state, table, problem.start, problem.days, problem.cases)
+        )
+
+    def _plan_beds(self, person: Person, beds: list[UnitDay]) -> None:
+        self._beds_of[person] = beds
+        self._planned.update(beds)
+
+    @property
+    def _guessed_discharge(self) -> int:
+        """The last day for which someone who is past their planned discharge is counted, as in the service."""
+        return self.today + self._year.timing.overdue_discharge_days
+
+    def _is_overstaying(self, person: Occupant) -> bool:
+        return person.planned_days != UNKNOWN_STAY and person.surgery + person.planned_days <= self.today
+
+    def _describe(self, person: Occupant, start: int) -> Occupant:
+        """Return the person as the forecast needs them today, with their days counted from `start`."""
+        unit, arrives, surgery, planned_days, emergency, _, chance = person
+        until = self._guessed_discharge if self._is_overstaying(person) else self._year.get_planned_last_day(person)
+        chance = 1.0 if surgery <= self.today else chance
+        return Occupant(unit, arrives - start, surgery - start, planned_days, emergency, until - start, chance)

@@ -1,0 +1,253 @@
+"""The booking office of a replay. It holds all that a planner knows, and hears of each event only when it happens."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from theatreplan.analytics.replay.bed_board import BedBoard
+from theatreplan.analytics.replay.booking import Booking, Cancellation, Person
+from theatreplan.analytics.replay.planners import Planner
+from theatreplan.analytics.replay.year import Year
+from theatreplan.optimizer.checker import Score
+from theatreplan.optimizer.policy import apply_preset
+from theatreplan.optimizer.problem import Case, Problem, Schedule, Session, classify_due_day
+from theatreplan.optimizer.start_times import assign_start_times
+from theatreplan.optimizer.verify import verify_schedule
+from theatreplan.optimizer.wards import WardForecast
+
+
+class Published(NamedTuple):
+    """A horizon's schedule, as it was first published."""
+
+    start: int
+    planned_on: int
+    score: Score
+
+
+class BookingOffice:
+    """The waiting list, the bookings and the planned beds. Days are counted from the year's start."""
+
+    def __init__(self, year: Year, planner: Planner, *, forecasts: bool) -> None:
+        """Start with an empty list. The office does not keep the year's patients or emergencies."""
+        self._year = year = replace(year, listed=(), arrivals=(), emergencies=())
+        self._planner = planner
+        self._forecasts = forecasts
+        self.beds = BedBoard(year)
+        self.bookings: dict[str, Booking] = {}
+        """By case id, those whose operation is still to come."""
+        self.published: list[Published] = []
+        self._waiting: dict[str, Case] = {}
+        self._takes_short_notice: set[str] = set()
+        self._by_patient: dict[str, dict[str, Booking]] = defaultdict(dict)
+        """Each known person's bookings, by case id. Those that are done stay."""
+        self._shifted: dict[int, dict[str, Case]] = {}
+        """For each open horizon, by its first day: the waiting cases with their days counted from it."""
+        self._pinned: dict[str, Case] = {}
+        """Each booking's case, as the nightly step sees it."""
+
+    def add_patient(self, case: Case, *, short_notice: bool) -> None:
+        """Put a case on the waiting list."""
+        self._waiting[case.id] = case
+        if short_notice or case.protected or case.rebook_by is not None:
+            self._takes_short_notice.add(case.id)
+
+    def withdraw(self, case_id: str) -> None:
+        """Take a case off the list, and free its booking if it has one."""
+        if case_id in self.bookings:
+            self._release(case_id)
+        self._waiting.pop(case_id, None)
+
+    def cancel(self, cancellation: Cancellation) -> None:
+        """Put a cancelled case back on the list. Its first cancellation sets the day by which to book it again."""
+        case = self._release(cancellation.case_id).case
+        rebook_by = cancellation.day + self._year.timing.rebook_days if case.rebook_by is None else case.rebook_by
+        for shifted in self._shifted.values():
+            shifted.pop(case.id, None)
+        self.add_patient(replace(case, rebook_by=rebook_by, pinned_session=""), short_notice=True)
+
+    def discharge(self, people: Iterable[Person]) -> None:
+        """Free the beds of those who have gone home."""
+        for person in people:
+            self.beds.remove(person)
+
+    def close_day(self, today: int) -> None:
+        """Note that today's admissions and operations are over."""
+        self.beds.today = today
+        for case_id in [case_id for case_id, booking in self.bookings.items() if booking.day == today]:
+            del self.bookings[case_id], self._pinned[case_id]
+        self._shifted = {
+            start: cases for start, cases in self._shifted.items() if start + self._year.first.days > today
+        }
+
+    def plan_horizon(self, today: int, start: int) -> None:
+        """Book the horizon that begins on `start`, from the whole waiting list."""
+        self._shifted[start] = {}
+        self.beds.learn_emergencies()
+        cases = [self._add_busy_days(self._shift(case_id, start), start) for case_id in sorted(self._waiting)]
+        problem = self._build_problem(today, start, today, cases, self._year.first.sessions, self._year.units)
+        problem = apply_preset(problem, self._planner.preset)
+        schedule = self._planner.plan(problem)
+        offsets = assign_start_times(problem, schedule)
+        self.published.append(Published(start, today, verify_schedule(problem, schedule, offsets)))
+        for case_id, session_id in sorted(schedule.items()):
+            self._book(Booking(self._waiting[case_id], start, problem.session[session_id], offsets[case_id], today))
+
+    def top_up(self, tonight: int) -> list[str]:
+        """Give the free time of each open horizon to patients who come at short notice, and return their cases."""
+        booked_before = len(self.bookings)
+        for start in self._shifted:
+            self._top_up_horizon(tonight, start)
+        return list(self.bookings)[booked_before:]
+
+    def _top_up_horizon(self, tonight: int, start: int) -> None:
+        """Add bookings to one horizon. Its problem has only the cases, sessions and units that could matter."""
+        first_admission = tonight + max(1, self._year.timing.notice_days)
+        lists = self._list_sessions_from(start, first_admission)
+        candidates, open_sessions = self._find_candidates(start, first_admission, lists)
+        if not candidates:
+            return
+        if any(case.surgeon for case in candidates) or any(session.surgeon for session in open_sessions):
+            days = {session.day for session in open_sessions}
+            open_sessions = [session for session in lists if session.day in days]  # a surgeon links a day's sessions
+        booked = [booking for session in open_sessions for booking in lists[session]]
+        cases = [*(self._pinned[booking.case.id] for booking in booked), *candidates]
+        units = {self._year.get_unit(case, day) for case in candidates for day in (-1, 0)}
+        problem = self._build_problem(
+            tonight, start, first_admission, cases, open_sessions, [unit for unit in self._year.units if unit in units]
+        )
+        kept = {booking.case.id: booking.session.id for booking in booked}
+        schedule = kept | dict(self._planner.top_up(problem))
+        if len(schedule) > len(kept):
+            self._publish_additions(problem, schedule, booked, tonight, start)
+
+    def _publish_additions(
+        self, problem: Problem, schedule: Schedule, booked: list[Booking], tonight: int, start: int
+    ) -> None:
+        """Check a topped-up schedule, and book its new cases. The others keep their times where possible."""
+        offsets = assign_start_times(problem, schedule, {booking.case.id: booking.offset for booking in booked})
+        verify_schedule(problem, schedule, offsets)
+        for case_id, session_id in sorted(schedule.items()):
+            if case_id in self._waiting:
+                session = problem.session[session_id]
+                self._book(Booking(self._waiting[case_id], start, session, offsets[case_id], tonight))
+            elif offsets[case_id] != self.bookings[case_id].offset:
+                self.bookings[case_id] = self.bookings[case_id]._replace(offset=offsets[case_id])
+
+    def _list_sessions_from(self, start: int, first_day: int) -> dict[Session, list[Booking]]:
+        """Return the horizon's sessions on and after this day, each with its bookings."""
+        by_id = defaultdict(list)
+        for booking in self.bookings.values():
+            if booking.start == start:
+                by_id[booking.session.id].append(booking)
+        return {session: by_id[session.id] for session in self._year.first.sessions if start + session.day >= first_day}
+
+    def _find_candidates(
+        self, start: int, first_admission: int, lists: dict[Session, list[Booking]]
+    ) -> tuple[list[Case], list[Session]]:
+        """Return the cases at short notice for which a session has the minutes and perhaps a bed, and those sessions.
+
+        This only saves time. The planner and the checker apply the rules.
+        """
+        gaps = defaultdict(list)
+        for session, bookings in lists.items():
+            if (free_minutes := session.minutes - sum(booking.case.minutes for booking in bookings)) > 0:
+                for specialty in session.specialties:
+                    gaps[specialty].append((free_minutes, start + session.day, session.id))
+        candidates = []
+        session_ids: set[str] = set()
+        for case_id in sorted(self._takes_short_notice.intersection(self._waiting)):
+            case = self._waiting[case_id]
+            first_day = max(case.earliest_day, first_admission + case.preop_days)
+            places = [
+                session_id
+                for free_minutes, day, session_id in gaps[case.specialty]
+                if case.minutes <= free_minutes and day >= first_day and self.beds.may_have_beds(case, day)
+            ]
+            if places and not (shifted := self._shift(case_id, start)).pinned_session:
+                candidates.append(self._add_busy_days(shifted, start))
+                session_ids.update(places)
+        return candidates, [session for session in lists if session.id in session_ids]
+
+    def _build_problem(
+        self,
+        today: int,
+        start: int,
+        first_admission: int,
+        cases: Iterable[Case],
+        sessions: Iterable[Session],
+        units: Collection[str],
+    ) -> Problem:
+        """Return a horizon's problem as it is known today. Its cases have no harms yet."""
+        first = self._year.first
+        problem = replace(
+            first,
+            start=first.date_of(start),
+            cases=tuple(cases),
+            sessions=tuple(sessions),
+            first_admission=first_admission - start,
+            first_held_day=max(0, today + self._year.timing.release_days + 1 - start),
+            harm_unit=1.0 if self._planner.preset == "patients" else None,
+            wards=WardForecast(),
+            cancellation_cost=first.cancellation_cost if self._forecasts else 0.0,
+        )
+        return self.beds.add_beds(problem, start, units, forecast=self._forecasts)
+
+    def _shift(self, case_id: str, start: int) -> Case:
+        """Return a waiting case with its days counted from `start`, and with the weight that it has by then."""
+        shifted = self._shifted[start]
+        if case_id not in shifted:
+            case = self._waiting[case_id]
+            bucket = classify_due_day(case.due_day - start, self._year.first.days)
+            shifted[case_id] = replace(
+                case,
+                bucket=bucket,
+                weight=case.class_weight * self._year.bucket_weights[bucket],
+                harm=None,
+                goes_first=False,
+                short_notice=case_id in self._takes_short_notice,
+                earliest_day=case.earliest_day - start,
+                due_day=case.due_day - start,
+                waited_days=None if case.waited_days is None else case.waited_days + start,
+                away=case.away and (case.away[0] - start, case.away[1] - start),
+                pinned_session="" if start else case.pinned_session,
+                busy=tuple(day - start for day in case.busy),
+                own_beds=() if start else case.own_beds,
+                rebook_by=None if case.rebook_by is None else case.rebook_by - start,
+            )
+        return shifted[case_id]
+
+    def _add_busy_days(self, case: Case, start: int) -> Case:
+        """Return the case with the days on which its patient is planned to be in hospital for other cases."""
+        if not (others := self._by_patient.get(case.patient)):
+            return case
+        days = (day - start for booking in others.values() for day in _list_days_in_hospital(booking))
+        return replace(case, busy=(*case.busy, *days))
+
+    def _book(self, booking: Booking) -> None:
+        case = booking.case
+        # Its beds and its patient's days are counted apart from it, so at night it takes up only its minutes.
+        self._pinned[case.id] = replace(
+            self._shift(case.id, booking.start),
+            pinned_session=booking.session.id,
+            stay_days=0,
+            preop_days=0,
+            icu_days=0,
+            patient="",
+        )
+        del self._waiting[case.id]
+        self.bookings[case.id] = booking
+        self.beds.add_booking(booking)
+        if case.patient:
+            self._by_patient[case.patient][case.id] = booking
+
+    def _release(self, case_id: str) -> Booking:
+        booking = self.bookings.pop(case_id)
+        del self._pinned[case_id]
+        self.beds.remove(case_id)
+        self._by_patient[booking.case.patient].pop(case_id, None)
+        return booking
+
+
+def _list_days_in_hospital(booking: Booking) -> Iterator[int]:
+    yield from range(booking.day - booking.case.preop_days, booking.day + max(1, booking.case.stay_days))
