@@ -21,6 +21,8 @@ class Booking(NamedTuple):
     offset: int
     """Its published time, in minutes after the session's start."""
     booked_on: int
+    at_night: bool = False
+    """Whether the nightly step made it."""
 
     @property
     def day(self) -> int:
@@ -40,3 +42,8 @@ class Cancellation(NamedTuple):
     day: int
     """The day for which the operation was booked."""
     cause: Cause
+    booked_at_night: bool
+
+    @classmethod
+    def of(cls, booking: Booking, cause: Cause) -> "Cancellation":
+        return cls(booking.case.id, booking.day, cause, booking.at_night)

@@ -7,12 +7,10 @@ from typing import NamedTuple
 from theatreplan.analytics.replay.booking import Booking, Cancellation, Cause, Person
 from theatreplan.analytics.replay.events import Events
 from theatreplan.analytics.replay.year import Year
+from theatreplan.optimizer.forecast.simulation import admission_rank
 from theatreplan.optimizer.model.risk import overrun_chance
-from theatreplan.optimizer.problem import Case, Session
-from theatreplan.optimizer.wards import Occupant
-
-GRACE_MINUTES = 15
-"""A case starts only if it is expected to end within so many minutes of its session's end."""
+from theatreplan.optimizer.problem import Session
+from theatreplan.optimizer.wards import GRACE_MINUTES, Occupant
 
 
 class Operation(NamedTuple):
@@ -100,7 +98,7 @@ class Hospital:
             stay = self._begin_stay(booking)
             unit = self._find_unit(stay, today)
             if self._is_full(unit, today, taken[unit]):
-                yield Cancellation(booking.case.id, booking.day, "no_bed")
+                yield Cancellation.of(booking, "no_bed")
             else:
                 taken[unit] += 1
                 self._stays[booking.case.id] = stay
@@ -114,12 +112,16 @@ class Hospital:
         for session, booked in lists.items():
             for booking, cause in self._run_session(session, sorted(booked, key=lambda booking: booking.offset)):
                 self.send_home(booking.case.id)
-                yield Cancellation(booking.case.id, today, cause)
+                yield Cancellation.of(booking, cause)
 
-    def count_beds(self, today: int, booked_by: int) -> Counter[str]:
-        """Return how many people are in each unit, without the patients who were booked after the day `booked_by`."""
-        stays = (stay for stay in self._stays.values() if not stay.booking or stay.booking.booked_on <= booked_by)
-        return Counter(self._find_unit(stay, today) for stay in stays)
+    def count_patients(self, unit: str, today: int, planned_on: int) -> int:
+        """Return how many people are in a unit, without those who were booked after the plan of that day."""
+        row = self._year.get_beds(unit, today)
+        return (row.occupied if row else 0) + sum(
+            self._find_unit(stay, today) == unit
+            for stay in self._stays.values()
+            if not stay.booking or (stay.booking.booked_on, stay.booking.at_night) <= (planned_on, False)
+        )
 
     def _run_session(self, session: Session, bookings: list[Booking]) -> Iterator[tuple[Booking, Cause]]:
         """Operate on one case after another, and yield those that are cancelled."""
@@ -167,7 +169,3 @@ class Hospital:
 
     def _find_closed_units(self, today: int) -> set[str]:
         return {unit for unit in self._year.units if (row := self._year.get_beds(unit, today)) and not row.beds}
-
-
-def admission_rank(case: Case) -> tuple[bool, int, str]:
-    return not case.protected and case.rebook_by is None, case.due_day, case.id

@@ -10,11 +10,15 @@ from theatreplan.analytics.replay.booking import Booking, Cancellation, Person
 from theatreplan.analytics.replay.planners import Planner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.checker import Score
+from theatreplan.optimizer.forecast.outlook import Outlook, compute_outlook
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session, classify_due_day
 from theatreplan.optimizer.start_times import assign_start_times
 from theatreplan.optimizer.verify import verify_schedule
 from theatreplan.optimizer.wards import WardForecast
+
+OUTLOOK_SAMPLES = 200
+"""Few are enough, because only the sums over a year are used."""
 
 
 class Published(NamedTuple):
@@ -23,6 +27,8 @@ class Published(NamedTuple):
     start: int
     planned_on: int
     score: Score
+    outlook: Outlook | None
+    """None if everything goes as planned."""
 
 
 class BookingOffice:
@@ -89,9 +95,12 @@ class BookingOffice:
         problem = apply_preset(problem, self._planner.preset)
         schedule = self._planner.plan(problem)
         offsets = assign_start_times(problem, schedule)
-        self.published.append(Published(start, today, verify_schedule(problem, schedule, offsets)))
+        score = verify_schedule(problem, schedule, offsets)
+        outlook = compute_outlook(problem, schedule, offsets, OUTLOOK_SAMPLES) if self._forecasts else None
+        self.published.append(Published(start, today, score, outlook))
         for case_id, session_id in sorted(schedule.items()):
-            self._book(Booking(self._waiting[case_id], start, problem.session[session_id], offsets[case_id], today))
+            booking = Booking(self._waiting[case_id], start, problem.session[session_id], offsets[case_id], today)
+            self._book(booking, 1 - outlook.chances[case_id].no_time if outlook else 1.0)
 
     def top_up(self, tonight: int) -> list[str]:
         """Give the free time of each open horizon to patients who come at short notice, and return their cases."""
@@ -130,7 +139,7 @@ class BookingOffice:
         for case_id, session_id in sorted(schedule.items()):
             if case_id in self._waiting:
                 session = problem.session[session_id]
-                self._book(Booking(self._waiting[case_id], start, session, offsets[case_id], tonight))
+                self._book(Booking(self._waiting[case_id], start, session, offsets[case_id], tonight, at_night=True))
             elif offsets[case_id] != self.bookings[case_id].offset:
                 self.bookings[case_id] = self.bookings[case_id]._replace(offset=offsets[case_id])
 
@@ -224,7 +233,7 @@ class BookingOffice:
         days = (day - start for booking in others.values() for day in _list_days_in_hospital(booking))
         return replace(case, busy=(*case.busy, *days))
 
-    def _book(self, booking: Booking) -> None:
+    def _book(self, booking: Booking, goes_ahead: float = 1.0) -> None:
         case = booking.case
         # Its beds and its patient's days are counted apart from it, so at night it takes up only its minutes.
         self._pinned[case.id] = replace(
@@ -237,7 +246,7 @@ class BookingOffice:
         )
         del self._waiting[case.id]
         self.bookings[case.id] = booking
-        self.beds.add_booking(booking)
+        self.beds.add_booking(booking, goes_ahead)
         if case.patient:
             self._by_patient[case.patient][case.id] = booking
 

@@ -67,7 +67,7 @@ class ReplayResult:
         patients = _Patients(year, history)
         cases = [patient.case for patient in year.patients]
         everyone = patients.measure_cohort(np.ones(len(cases), bool))
-        everyone.figures.update(_measure_theatres_and_wards(year, history))
+        everyone.figures.update(_measure_theatres_and_wards(year, history) | _measure_forecast(history))
         return cls(
             everyone=everyone,
             by_class=patients.measure_by_label(case.priority for case in cases),
@@ -110,6 +110,21 @@ def _measure_theatres_and_wards(year: Year, history: History) -> Figures:
     }
 
 
+def _measure_forecast(history: History) -> Figures:
+    """Return what the schedules' outlooks expected, beside what happened to the same bookings and wards."""
+    expected = [published.outlook.expected for published in history.published if published.outlook]
+    happened = Counter(cause for _, _, cause, booked_at_night in history.cancellations if not booked_at_night)
+    in_band = [day.low <= patients <= day.high for day, patients in history.ward_days if not day.is_certain]
+    figures: Figures = {
+        "expected_for_a_bed": sum(one.no_bed for one in expected),
+        "expected_for_time": sum(one.no_time for one in expected),
+        "happened_for_a_bed": happened["no_bed"],
+        "happened_for_time": happened["no_time"],
+        "band_coverage": _compute_share(np.array(in_band)),
+    }
+    return figures if expected else dict.fromkeys(figures)
+
+
 class _Patients:
     """What happened to each patient, as arrays from which any cohort's figures are taken."""
 
@@ -134,7 +149,7 @@ class _Patients:
         """The days of lateness that fall within the replay."""
         self.has_known_wait = np.array([case.waited_days is not None for case in cases], bool)
         self.booked_minutes = np.array([case.minutes for case in cases])
-        events = Counter((CANCELLED[cause], case_id) for case_id, _, cause in history.cancellations)
+        events = Counter((CANCELLED[cause], case_id) for case_id, _, cause, _ in history.cancellations)
         events.update(("booked_at_night", case_id) for case_id in history.booked_at_night)
         self.counts = {
             name: np.array([events[name, case.id] for case in cases], int)
@@ -200,7 +215,7 @@ class _Patients:
         return np.asarray((self.listed_on < day) & (self.leaves_on >= day))
 
     def _select_treated_in_horizon(self, end_day: int) -> Mask:
-        return (self.treated_on >= end_day - self.boundaries.step) & (self.treated_on < end_day)
+        return np.asarray((self.treated_on >= end_day - self.boundaries.step) & (self.treated_on < end_day))
 
     def _select_in_turn(self, queues: list[tuple[str, str]]) -> Mask:
         """Return who was treated in turn. A patient's queue is their specialty and class.

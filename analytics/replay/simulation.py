@@ -10,6 +10,7 @@ from theatreplan.analytics.replay.hospital import Hospital, Operation, SessionRu
 from theatreplan.analytics.replay.office import BookingOffice, Published
 from theatreplan.analytics.replay.planners import Planner
 from theatreplan.analytics.replay.year import Arrival, Year
+from theatreplan.optimizer.forecast.outlook import WardDay
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class History:
     session_runs: list[SessionRun]
     """Empty if everything goes as planned."""
     published: list[Published]
+    ward_days: list[tuple[WardDay, int]]
+    """The published forecast of each open unit-day, with the real number of patients."""
 
 
 def simulate(
@@ -48,10 +51,13 @@ class _Simulation:
     """The hospital and its booking office, and the news that passes between them."""
 
     def __init__(self, year: Year, planner: Planner, rates: EventRates, seed: int) -> None:
+        self._year = year
         events = draw_events(year, rates, seed)
         self.hospital = Hospital(year, events, can_overflow=rates.vary)
         self.office = BookingOffice(year, planner, forecasts=rates.vary)
-        self.history = History(self.hospital.operations, {}, [], [], self.hospital.session_runs, self.office.published)
+        self.history = History(
+            self.hospital.operations, {}, [], [], self.hospital.session_runs, self.office.published, []
+        )
         self.first_day = min([-year.timing.lead_days - 1, *(person.arrives for person, _ in events.other_stays)])
         """The wards are filled from here, so that the office has seen the past emergencies by its first plan."""
         self._listings: dict[int, list[Arrival]] = defaultdict(list)
@@ -83,12 +89,21 @@ class _Simulation:
             if person.emergency:
                 office.beds.add_other(number, person)
         self._cancel(hospital.admit(today, office.bookings.values()))
+        self._compare_with_forecast(today)
         self._cancel(hospital.operate(today, office.bookings.values()))
         office.close_day(today)
 
     def top_up(self, tonight: int) -> None:
         """Run the nightly step."""
         self.history.booked_at_night.extend(self.office.top_up(tonight))
+
+    def _compare_with_forecast(self, today: int) -> None:
+        if today < 0:
+            return
+        start, planned_on, _, outlook = self.history.published[today // self._year.first.days]
+        for unit in self._year.units:
+            if outlook and (forecast := outlook.wards.get((unit, today - start))):
+                self.history.ward_days.append((forecast, self.hospital.count_patients(unit, today, planned_on)))
 
     def _cancel(self, cancellations: Iterable[Cancellation]) -> None:
         for cancellation in list(cancellations):

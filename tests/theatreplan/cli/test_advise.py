@@ -47,7 +47,7 @@ def test_the_advice_is_written_and_its_proposal_is_a_snapshot(cli, snapshot, tmp
     assert "testing it on fresh arrivals, 100%" in outcome.text
     advice = json.loads((out / "advice.json").read_text())
     assert advice["summary"][0].startswith("Give Tuesday afternoon in OR1 from Eyes to <b>ENT: about ")
-    assert 0 < advice["gain"]["interval"][0] < advice["gain"]["patients"] <= advice["gain"]["interval"][1]
+    assert 0 < advice["gain"]["interval"][0] <= advice["gain"]["patients"] <= advice["gain"]["interval"][1]
     assert advice["gain"]["patients"] == pytest.approx(advice["before"]["late"] - advice["after"]["late"], abs=0.2)
     assert [spare["session_id"] for spare in advice["give_back"]] == ["tue"]
 

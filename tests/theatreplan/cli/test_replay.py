@@ -53,7 +53,8 @@ def test_each_class_has_every_figure_but_those_of_sessions_and_wards(backlog_rep
     figures = content["policies"]["urgent-first"]
     breakdowns = {"by_class", "by_specialty", "by_size", "protected"}
     missing = figures.keys() - figures["by_class"]["cancer"].keys() - breakdowns
-    assert missing == {"or_use", "bed_use", "overruns", "overruns_foreseen"}
+    forecast = {"expected_for_a_bed", "expected_for_time", "happened_for_a_bed", "happened_for_time", "band_coverage"}
+    assert missing == {"or_use", "bed_use", "overruns", "overruns_foreseen", *forecast}
     assert content["protected_classes"] == ["cancer"]
     assert figures["protected"] == figures["by_class"]["cancer"]
 
