@@ -37,6 +37,8 @@ class CaseFields(TypedDict):
     """Only in the table of arrivals."""
     features: NotRequired[dict[str, str]]
     """The further columns that `[estimates] features` names."""
+    likely_minutes: NotRequired[float]
+    likely_sd: NotRequired[float]
 
     # The service works these out in each run.
     busy: NotRequired[list[str]]

@@ -10,6 +10,7 @@ from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.tables import Unit
+from theatreplan.optimizer.wards import WardState
 
 Record: TypeAlias = dict[str, Any]
 """A row by column name, with None for an empty cell. A date is its ISO text, and a time its minutes after midnight."""
@@ -125,6 +126,8 @@ class Snapshot:
     """Who is in a bed, or is booked to come in. None without the table. `add_census` counts them in `beds`."""
     emergencies: list[Record] | None = None
     """The emergency admissions, as they are known on `as_of`. None without the table. `beds` never counts them."""
+    wards: WardState | None = None
+    """What the forecast of the wards starts from. `add_ward_model` learns it, and `add_census` adds its people."""
 
     @property
     def as_of(self) -> date:

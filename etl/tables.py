@@ -221,7 +221,11 @@ WAITING_LIST = Table(
             "away to",
         ),
         Column(
-            "pinned_session", ColumnType.ID, "The session already promised", "free", synonyms="pinned, promised session"
+            "pinned_session",
+            ColumnType.ID,
+            "The session that the hospital has chosen for the case",
+            "free",
+            synonyms="pinned, promised session",
         ),
         _PATIENT_ID,
         Column(

@@ -23,6 +23,8 @@ class _StoredEstimate(BaseModel):
     expected_minutes: float = Field(1, ge=1, le=1440)
     minutes_sd: float = Field(0, ge=0)
     stay_days: int = Field(0, ge=0, le=365)
+    likely_minutes: float = Field(1, ge=1)
+    likely_sd: float = Field(0, ge=0)
     basis: str = ""
     given: dict[str, str | int | float | None] = {}
 
