@@ -4,6 +4,7 @@ import shutil
 from datetime import date, timedelta
 
 from theatreplan.etl.store import publications, retention
+from theatreplan.outputs.common.atomic import STAGING_PREFIX, recover_files
 from theatreplan.service.context import Service
 from theatreplan.service.report_folders import report_folder
 
@@ -17,4 +18,7 @@ def purge(service: Service, today: date | None = None) -> int:
             folder = report_folder(service, publication)
             if folder.exists():
                 shutil.rmtree(folder)
+    # A killed run may have left patient lists in a hidden folder, of a version that no run writes again.
+    for staging in list(service.environment.folder("reports").glob(f"**/{STAGING_PREFIX}*")):
+        recover_files(staging.parent)
     return len(run_ids)
