@@ -30,7 +30,7 @@ FLOORS = {
         "explain",
     ],
     "etl": [
-        "case_row errors labels tables",
+        "case_row errors formulas labels tables",
         "database_url driver limits",
         "settings",
         "snapshot",

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import xlsxwriter
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+from theatreplan.etl.formulas import escape_formulas
+
 _PERCENT_COLUMNS = ("utilisation", "overrun_chance", "AR1", "AR2", "AR3", "AR4")
 _ROWS_MEASURED = 200
 """A column is as wide as its longest value in this many rows, up to `_WIDEST_COLUMN` characters."""
@@ -28,8 +29,7 @@ def write_csv(path: Path, table: Rows) -> None:
     """Write the table as UTF-8 with a byte-order mark. Without the mark, Excel garbles accents."""
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(table.header)
-        writer.writerows(map(_format_csv_cell, row) for row in table.rows)
+        writer.writerows(map(_format_csv_cell, row) for row in (table.header, *table.rows))
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -41,14 +41,14 @@ def _join_tuple(value: Any) -> Any:
 
 
 def is_formula(value: Any) -> bool:
-    """Return whether a spreadsheet would read this cell of a CSV file as a formula."""
-    return isinstance(value, str) and value.startswith(_FORMULA_STARTS)
+    """Return whether a spreadsheet could read a formula in this cell of a CSV file."""
+    return isinstance(value, str) and escape_formulas(value) != value
 
 
 def _format_csv_cell(value: Any) -> Any:
     value = _join_tuple(value)
-    if is_formula(value):
-        return f"'{value}"
+    if isinstance(value, str):
+        return escape_formulas(value)
     return f"{value:%H:%M}" if isinstance(value, time) else value
 
 
