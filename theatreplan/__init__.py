@@ -41,13 +41,14 @@ def schedule(
 
     With `out`, also write the files of `theatreplan schedule` there.
     """
+    from theatreplan.outputs.schedule.calendar import CALENDAR
     from theatreplan.outputs.schedule.files import write_plan
     from theatreplan.workflows.schedule import load_folder, make_plan
 
     options = _Options(time_limit=time_limit, threads=threads, seed=seed, polish=polish)
     plan = make_plan(*load_folder(Path(snapshot), policy=policy), options)
     if out is not None:
-        write_plan(plan, Path(out))
+        write_plan(plan, Path(out), Path(out) / CALENDAR)
     return Outcome(dict(plan.result.schedule), plan.summary)
 
 

@@ -69,8 +69,9 @@ def solve_snapshot(
 
 def save_plan(plan: "Plan", out: Path, previous_calendar: Path | None = None) -> None:
     """Write the plan's files, and print its summary."""
+    from theatreplan.outputs.schedule.calendar import CALENDAR
     from theatreplan.outputs.schedule.files import write_plan
 
-    write_plan(plan, out, previous_calendar)
+    write_plan(plan, out, previous_calendar or out / CALENDAR)
     results.print_summary(plan.summary)
     terminal.print_lines(f"Open {out / 'report.html'}")
