@@ -12,6 +12,7 @@ from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot
 from theatreplan.etl.store import schema
 from theatreplan.optimizer.problem import Preset
+from theatreplan.service.embedded_postgres import embedded_postgres
 from theatreplan.service.environment import Environment
 from theatreplan.service.fortnights import Fortnights
 
@@ -60,8 +61,6 @@ def open_service(environment: Environment | None = None, *, check_schema: bool =
         if environment.database_url:
             url = environment.database_url.get_secret_value()
         else:
-            from theatreplan.service.embedded_postgres import embedded_postgres  # not importable on Windows
-
             url = stack.enter_context(embedded_postgres(environment)).format(database="theatreplan")
         store = Database(url, "The store (THEATREPLAN_DATABASE_URL)", primary=True)
         source_url = environment.source_url.get_secret_value() if environment.source_url else url

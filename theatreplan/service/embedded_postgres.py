@@ -1,10 +1,9 @@
 """The embedded Postgres. It listens on a private socket only, and runs for as long as any command uses it."""
 
-import fcntl
 import os
-import pwd
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +12,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from theatreplan.etl.errors import ServiceError
+from theatreplan.etl.errors import ServiceError, input_error
 from theatreplan.service.environment import Environment, is_root
+
+if sys.platform != "win32":
+    import fcntl
+    import pwd
 
 ROOT_CLUSTERS = Path("/var/lib/theatreplan")
 """Where root's data goes if the server's user cannot reach the home. The home then holds a link to it."""
@@ -31,6 +34,11 @@ def embedded_postgres(environment: Environment) -> Iterator[str]:
 
     Each command that uses the server holds a shared lock. The last one to leave stops the server.
     """
+    if sys.platform == "win32":
+        remedy = (
+            "Use WSL or Docker, or set THEATREPLAN_DATABASE_URL. The commands that work on folders need no database."
+        )
+        raise input_error("The embedded Postgres", "runs only on Linux and macOS", remedy)
     locks = environment.folder("locks")
     with (locks / "postgres-users").open("w") as users:
         with _hold_lock(locks / "postgres-control"):

@@ -4,6 +4,7 @@ import multiprocessing
 import signal
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from multiprocessing.queues import SimpleQueue
 from threading import Event, Thread
@@ -11,6 +12,7 @@ from typing import TypeAlias, TypeVar
 
 import joblib
 
+from theatreplan.etl.errors import ServiceError
 from theatreplan.optimizer.solving.solve import warm_up
 
 Key = TypeVar("Key")
@@ -53,7 +55,11 @@ def run_parallel(
             initializer=_start_worker,
             initargs=(step_queue,),
         )
-        yield from pool(joblib.delayed(_run_job)(key, job) for key, job in jobs.items())
+        try:
+            yield from pool(joblib.delayed(_run_job)(key, job) for key, job in jobs.items())
+        except BrokenProcessPool:
+            remedy = "Try again with fewer --jobs, or with more memory."
+            raise ServiceError(f"A worker process was killed, most likely for lack of memory. {remedy}") from None
 
 
 @contextmanager
