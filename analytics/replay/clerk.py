@@ -16,12 +16,17 @@ def rank_protected_first(case: Case) -> tuple[bool, int, str]:
 
 
 def book_in_order(
-    problem: Problem, table_order: Sequence[str], rank: Callable[[Case], Any] = rank_by_due_date
+    problem: Problem,
+    table_order: Sequence[str],
+    rank: Callable[[Case], Any] = rank_by_due_date,
+    *,
+    at_night: bool = False,
 ) -> Schedule:
     """Book the cases one by one, in the order of `rank`, and return them with the pinned ones.
 
     Each case takes the first session in `table_order` that has the time and a bed.
     A session is skipped if the case would take it further from its planned fullness.
+    At night, a protected patient who is due may take the minutes and the beds that are held back.
     """
     spare = SpareCapacity(problem, {})
     session_index = spare.grouping.session_index
@@ -32,8 +37,11 @@ def book_in_order(
     for case in sorted(problem.cases, key=rank):
         if case.pinned_session:
             continue
+        use_held = at_night and case.protected and case.due_day < problem.days
         for session in sorted(spare.list_open_sessions(case), key=table_row.__getitem__):
-            if spare.fits(case, session) and "the session" not in spare.list_overfilled(case, session):
+            if spare.fits(case, session, use_held=use_held) and "the session" not in spare.list_overfilled(
+                case, session
+            ):
                 spare.take(case, session)
                 schedule[case.id] = problem.sessions[session].id
                 break

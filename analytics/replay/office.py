@@ -206,8 +206,8 @@ class BookingOffice:
         """Return a waiting case with its days counted from `start`, and with the weight that it has by then."""
         shifted = self._shifted[start]
         if case_id not in shifted:
-            case = self._waiting[case_id]
-            bucket = classify_due_day(case.due_day - start, self._year.first.days)
+            case = self._waiting[case_id].shifted(start)
+            bucket = classify_due_day(case.due_day, self._year.first.days)
             shifted[case_id] = replace(
                 case,
                 bucket=bucket,
@@ -215,14 +215,7 @@ class BookingOffice:
                 harm=None,
                 goes_first=False,
                 short_notice=case_id in self._takes_short_notice,
-                earliest_day=case.earliest_day - start,
-                due_day=case.due_day - start,
-                waited_days=None if case.waited_days is None else case.waited_days + start,
-                away=case.away and (case.away[0] - start, case.away[1] - start),
                 pinned_session="" if start else case.pinned_session,
-                busy=tuple(day - start for day in case.busy),
-                own_beds=() if start else case.own_beds,
-                rebook_by=None if case.rebook_by is None else case.rebook_by - start,
             )
         return shifted[case_id]
 

@@ -34,12 +34,13 @@ def make_planner(policy: ReplayPolicy, table_order: Sequence[str], seed: int, ti
     """Return a policy's planner. Without a time limit, each horizon gets the same small effort."""
     if policy in CLERKS:
         clerk = partial(book_in_order, table_order=table_order, rank=CLERKS[policy])
-        return Planner("paper", clerk, clerk)
+        return Planner("paper", clerk, partial(clerk, at_night=True))
     options = Options(time_limit=time_limit or QUICK_SECONDS, threads=1, seed=seed, quick=time_limit is None)
 
     def plan(problem: Problem) -> Schedule:
         return solve(problem, options).schedule
 
     if policy == "paper":
-        return Planner("paper", plan, partial(book_in_order, table_order=table_order, rank=attrgetter("urgency")))
+        by_weight = partial(book_in_order, table_order=table_order, rank=attrgetter("urgency"), at_night=True)
+        return Planner("paper", plan, by_weight)
     return Planner("patients", plan, top_up)

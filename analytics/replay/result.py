@@ -27,6 +27,7 @@ CANCELLED: dict[Cause, str] = {
     "other": "cancelled_on_the_day",
 }
 """The figure that counts each cause."""
+SERIES = ("waiting", "overdue", "longest_wait", "in_turn", "cancelled")
 _NEVER = Operation(sys.maxsize, 0.0, 0.0)
 
 
@@ -155,6 +156,10 @@ class _Patients:
             name: np.array([events[name, case.id] for case in cases], int)
             for name in (*CANCELLED.values(), "booked_at_night")
         }
+        index_of = {case.id: index for index, case in enumerate(cases)}
+        lacked_room = [(index_of[one.case_id], one.day) for one in history.cancellations if one.cause != "other"]
+        self.turned_away, self.turned_away_on = np.array(lacked_room, int).reshape(-1, 2).T
+        """The patient and the day of each cancellation for a bed or for time."""
         self.in_turn = self._select_in_turn([(case.specialty, case.priority) for case in cases])
 
     def measure_by_label(self, labels: Iterable[str]) -> dict[str, Cohort]:
@@ -201,7 +206,8 @@ class _Patients:
         }
 
     def _compute_series(self, members: Mask) -> dict[str, list[float | None]]:
-        series: dict[str, list[float | None]] = {"waiting": [], "overdue": [], "longest_wait": [], "in_turn": []}
+        series: dict[str, list[float | None]] = {name: [] for name in SERIES}
+        cancelled_on = self.turned_away_on[members[self.turned_away]]
         for day in self.boundaries:
             waiting = members & self._select_waiting(day)
             treated = members & self._select_treated_in_horizon(day)
@@ -209,6 +215,7 @@ class _Patients:
             series["overdue"].append(int((self.due_on[waiting] < day).sum()))
             series["longest_wait"].append(int((day - self.ready_on[waiting]).max(initial=0)))
             series["in_turn"].append(_compute_share(self.in_turn[treated]))
+            series["cancelled"].append(int((cancelled_on < day).sum()))
         return series
 
     def _select_waiting(self, day: int) -> Mask:
