@@ -1,124 +1,178 @@
-"""Replay a year under each policy, on one thread. The policy's constants were not chosen on these hospitals."""
+"""Replay synthetic years under theatreplan's policy and under both clerks, each on one thread."""
 
 import argparse
-from functools import partial
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
-from time import perf_counter
-from typing import Any
+from time import process_time
+from typing import Any, NamedTuple, TypeAlias
 
 from benchmarks.records import OUT, measure_once, print_table, write_snapshot
-from theatreplan.analytics.replay.planners import ReplayPolicy
-from theatreplan.analytics.replay.trial import Trial
-from theatreplan.etl.settings.planning import PRIORITY_PRESETS
-from theatreplan.etl.synthetic import SyntheticClass, SyntheticYear
+from benchmarks.year_hospitals import PLANNED_YEARS, ROUGH_SEEDS, ROUGH_YEARS
+from theatreplan.analytics.replay.events import EventRates
+from theatreplan.analytics.replay.planners import CLERKS, POLICIES, ReplayPolicy
+from theatreplan.analytics.replay.trial import Mean, Trial
+from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.solving.solve import warm_up
-from theatreplan.outputs.replay.report import POLICY_NAMES
+from theatreplan.workflows.parallel import CountStep, run_parallel
 from theatreplan.workflows.replay import load_year
 
-SECONDS = 2.0
-DEMANDS = (90, 100, 110)
-GENERAL_YEARS = {
-    f"general-{percent}": SyntheticYear(seed=300 + percent, demand=percent / 100, bed_load=1.0) for percent in DEMANDS
-}
-ADULT_YEARS = {
-    f"adult-{percent}": SyntheticYear(seed=400 + percent, demand=percent / 100, bed_load=1.0, long_stays=True)
-    for percent in DEMANDS
-}
-CANCER_CLASSES = (
-    SyntheticClass("cancer", 31, 10, 8),
-    SyntheticClass("urgent", 28, 5, 12),
-    SyntheticClass("soon", 90, 2, 25),
-    SyntheticClass("routine", 126, 1, 55),
-)
-ITALY_CLASSES = tuple(
-    SyntheticClass(name, priority.days, priority.weight, share)
-    for (name, priority), share in zip(PRIORITY_PRESETS["italy"].items(), (20, 25, 35, 20), strict=True)
-)
-BACKLOG_YEARS = {
-    "backlog-general": SyntheticYear(seed=501, demand=1.0, bed_load=1.0, backlog_weeks=8),
-    "backlog-cancer": SyntheticYear(seed=502, demand=0.95, backlog_weeks=26, classes=CANCER_CLASSES),
-    "backlog-italy": SyntheticYear(seed=503, demand=1.05, rooms=3, backlog_weeks=20, classes=ITALY_CLASSES),
-    "backlog-adult": SyntheticYear(seed=504, demand=0.95, long_stays=True, backlog_weeks=16),
-}
-YEARS = GENERAL_YEARS | ADULT_YEARS | BACKLOG_YEARS
-PLOTTED = "general-100"
+Run: TypeAlias = dict[str, Any]
+"""A replay's figures by name."""
+
+PLOTTED = "children"
 COLUMNS = {
+    "cancelled": ("cancelled", "{:,.0f}"),
+    "cancelled_for_a_bed": ("for a bed", "{:,.0f}"),
+    "cancelled_for_time": ("for time", "{:,.0f}"),
+    "overtime_minutes": ("overtime, minutes", "{:,.0f}"),
     "on_time": ("on time", "{:.1%}"),
     "protected": ("protected", "{:.1%}"),
-    "long_cases": ("long cases", "{:.1%}"),
     "long_stays": ("long stays", "{:.1%}"),
-    "days_late_max": ("latest, days", "{}"),
-    "over_60_days_late": ("over 60 days", "{}"),
-    "longest_wait_at_end": ("longest wait at the end, days", "{}"),
-    "treated": ("treated", "{:,}"),
+    "long_cases": ("long cases", "{:.1%}"),
+    "days_late_max": ("most days late", "{:.0f}"),
+    "over_60_days_late": ("over 60 days late", "{:,.0f}"),
+    "longest_wait_at_end": ("longest wait", "{:.0f}"),
+    "treated": ("treated", "{:,.0f}"),
+    "expected": ("expected", "{:,.0f}"),
+    "happened": ("happened", "{:,.0f}"),
+    "band_coverage": ("in the band", "{:.0%}"),
     "or_use": ("`or_use`", "{:.3f}"),
     "bed_use": ("`bed_use`", "{:.3f}"),
-    "seconds": ("seconds", "{:.0f}"),
+    "cpu_seconds": ("CPU seconds", "{:.1f}"),
 }
+ROUGH_TABLES = (
+    "cancelled cancelled_for_a_bed cancelled_for_time overtime_minutes "
+    "on_time protected long_stays days_late_max treated",
+    "expected happened band_coverage cpu_seconds",
+)
+PLANNED_TABLES = (
+    "on_time protected days_late_max over_60_days_late longest_wait_at_end treated",
+    "long_cases long_stays or_use bed_use cpu_seconds",
+)
 
 
-def replay_year(folder: Path, policy: ReplayPolicy, limit: float | None) -> dict[str, Any]:
-    """Replay one year, with this time limit for each schedule, and return its figures."""
-    year = load_year(folder).year
-    warm_up()
-    started = perf_counter()
-    outcome = Trial(year, policy, time_limit=limit).run()
-    cohorts = {"protected": outcome.protected, **outcome.by_size}
-    shares = {name: cohort.figures["on_time"] for name, cohort in cohorts.items()}
-    return outcome.everyone.figures | shares | {"seconds": perf_counter() - started, "series": outcome.everyone.series}
+class Job(NamedTuple):
+    """One year under one policy."""
+
+    name: str
+    folder: Path
+    policy: ReplayPolicy
+    vary: bool
+    time_limit: float | None
+    cancellation_cost: float | None
+
+    def measure(self, _: CountStep) -> Run:
+        """Return the figures, from out/benchmark if they were measured before."""
+        options = f"{'vary' if self.vary else 'planned'}-{self.time_limit}-{self.cancellation_cost}"
+        run: Run = measure_once(f"year/{self.folder.name}-{self.policy}-{options}", self._replay)
+        return run
+
+    def _replay(self) -> Run:
+        year = _load_year(self.folder)
+        if self.cancellation_cost is not None:
+            year = replace(year, first=replace(year.first, cancellation_cost=self.cancellation_cost))
+        warm_up()
+        started = process_time()
+        result = Trial(year, self.policy, 0, EventRates(vary=self.vary), self.time_limit).run()
+        figures = result.everyone.figures
+        cohorts = {"protected": result.protected, **result.by_size}
+        return {
+            **figures,
+            **{name: cohort.figures["on_time"] for name, cohort in cohorts.items()},
+            **{
+                kind: (figures[f"{kind}_for_a_bed"] or 0) + (figures[f"{kind}_for_time"] or 0)
+                for kind in ("expected", "happened")
+            },
+            "cpu_seconds": process_time() - started,
+            "series": result.everyone.series,
+        }
 
 
-def plot_queues(runs: dict[str, Any], path: Path) -> None:
-    """Draw the number waiting, the number overdue and the longest wait through the year, for each policy."""
+@lru_cache(1)
+def _load_year(folder: Path) -> Year:
+    return load_year(folder).year
+
+
+def list_jobs(arguments: argparse.Namespace) -> Iterator[Job]:
+    """Write the chosen hospitals' snapshots, and yield a job for each of them and each policy."""
+    for name in arguments.years or [*ROUGH_YEARS, *PLANNED_YEARS]:
+        if name in ROUGH_YEARS:
+            hospital = ROUGH_YEARS[name]
+            folders = [write_snapshot(f"{name}-{seed}", replace(hospital, seed=seed)) for seed in arguments.seeds]
+        else:
+            folders = [write_snapshot(name, PLANNED_YEARS[name]) if name in PLANNED_YEARS else Path(name)]
+        vary = name not in PLANNED_YEARS and not arguments.as_planned
+        for folder in folders:
+            for policy in arguments.policy or (*CLERKS, "patients", *(["paper"] if name.endswith("-100") else [])):
+                cost = arguments.cancellation_cost if policy == "patients" else None
+                yield Job(Path(name).name, folder, policy, vary, arguments.time_limit, cost)
+
+
+def average(runs: Sequence[Run], figure: str) -> float | None:
+    mean = Mean.of(run[figure] for run in runs)
+    return mean.value if mean else None
+
+
+def print_figures(runs: dict[tuple[str, str], list[Run]], columns: Sequence[str]) -> None:
+    """Print a row for each year and policy, with the means over the seeds."""
+    rows = []
+    for (name, policy), seeds in runs.items():
+        means = ((column, average(seeds, column)) for column in columns)
+        rows.append(
+            (name, policy, *("" if mean is None else COLUMNS[column][1].format(mean) for column, mean in means))
+        )
+    print_table(("year", "policy", *(COLUMNS[column][0] for column in columns)), rows)
+
+
+def plot_year(runs: dict[str, list[Run]], path: Path) -> None:
+    """Draw the cancellations and the waiting through the year, beside the clerk who has more patients on time."""
+    import numpy as np
     from matplotlib.figure import Figure
 
+    clerk = max(CLERKS.keys() & runs.keys(), key=lambda name: (average(runs[name], "on_time") or 0, name))
+    styles = {"patients": ("theatreplan", "#2b6cb0", "-"), clerk: (f"the better clerk ({clerk})", "#66737f", "--")}
+    titles = {"cancelled": "Cancelled on the day, so far", "overdue": "Overdue", "waiting": "Waiting"}
     figure = Figure(figsize=(8, 2.8), dpi=120, layout="constrained")
-    styles = {"patients": ("#2b6cb0", "-"), "paper": ("#d9730d", "--"), "due-date-first": ("#66737f", ":")}
-    titles = {"waiting": "Waiting", "overdue": "Overdue", "longest_wait": "Longest wait, days"}
     for axes, (series, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
-        for policy, (colour, dashes) in styles.items():
-            values = runs[policy]["series"][series]
-            axes.plot(range(0, 2 * len(values), 2), values, dashes, color=colour, lw=2, label=POLICY_NAMES[policy])
+        for policy, (label, colour, dashes) in styles.items():
+            values = np.mean([run["series"][series] for run in runs[policy]], axis=0)
+            axes.plot(range(0, 2 * len(values), 2), values, dashes, color=colour, lw=2, label=label)
         axes.set(title=title, xlabel="week", ylim=(0, None), xticks=(0, 26, 52))
         axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False)
     figure.savefig(path, metadata={"Software": None})
 
 
-def replay_policies(folder: Path) -> dict[str, Any]:
-    """Return the year's figures by policy. The first policy is the simple rule that the others are compared with."""
-    simple_rule: ReplayPolicy = "urgent-first" if "backlog" in folder.name else "due-date-first"
-    trials: dict[str, tuple[ReplayPolicy, float | None]] = {
-        simple_rule: (simple_rule, None),
-        "patients": ("patients", SECONDS),
-    }
-    if folder.name.endswith("100"):
-        trials |= {"patients-quick": ("patients", None), "paper": ("paper", SECONDS)}
-    return {
-        name: measure_once(f"year/{folder.name}-{name}", partial(replay_year, folder, policy, limit))
-        for name, (policy, limit) in trials.items()
-    }
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.year", description=__doc__)
+    names = ", ".join([*ROUGH_YEARS, *PLANNED_YEARS])
+    parser.add_argument("years", nargs="*", metavar="YEAR", help=f"a snapshot folder with arrivals, or one of {names}")
+    parser.add_argument("--policy", action="append", choices=POLICIES, help="may be repeated")
+    parser.add_argument("--seeds", nargs="+", type=int, default=ROUGH_SEEDS, help="of the years that do not go to plan")
+    parser.add_argument("--as-planned", action="store_true", help="let every chosen year go as planned")
+    parser.add_argument("--time-limit", type=float, help="seconds for each horizon, in place of a fixed effort")
+    parser.add_argument("--cancellation-cost", type=float, help="in place of the default")
+    parser.add_argument("--jobs", type=int, default=1, help="the years to replay at the same time")
+    return parser.parse_args()
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.year", description=__doc__)
-    parser.add_argument(
-        "years",
-        nargs="*",
-        type=Path,
-        metavar="SNAPSHOT",
-        help="each with a table of arrivals. One with backlog in its name is compared with urgent-first",
-    )
-    folders = parser.parse_args().years or [write_snapshot(name, year) for name, year in YEARS.items()]
-    table = []
-    for folder in folders:
-        runs = replay_policies(folder)
-        for position, (name, run) in enumerate(runs.items()):
-            cells = ("" if run[column] is None else form.format(run[column]) for column, (_, form) in COLUMNS.items())
-            table.append((folder.name if position == 0 else "", name, *cells))
-        if folder.name == PLOTTED:
-            plot_queues(runs, OUT / "year.png")
-    print_table(("year", "policy", *(title for title, _ in COLUMNS.values())), table)
+    arguments = parse_arguments()
+    jobs = list(list_jobs(arguments))
+    measured = dict(run_parallel({job: job.measure for job in jobs}, arguments.jobs))
+    for vary, tables in ((True, ROUGH_TABLES), (False, PLANNED_TABLES)):
+        runs = defaultdict(list)
+        for job in jobs:
+            if job.vary == vary:
+                runs[job.name, job.policy].append(measured[job])
+        for columns in tables if runs else ():
+            print_figures(runs, columns.split())
+        plotted = {policy: seeds for (name, policy), seeds in runs.items() if name == PLOTTED}
+        if vary and "patients" in plotted and plotted.keys() & CLERKS.keys():
+            plot_year(plotted, OUT / "year.png")
 
 
 if __name__ == "__main__":
