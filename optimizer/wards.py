@@ -43,6 +43,8 @@ class WardModel:
     """By unit."""
     stay_sd_share: float | None = None
     """The hospital's own figure for how stays vary. If it is set, `stays` is not used."""
+    day_units: tuple[str, ...] = ()
+    """The units that take day cases only. Unless `stays` says otherwise, nobody stays the night there."""
 
 
 class Occupant(NamedTuple):

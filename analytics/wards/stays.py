@@ -37,7 +37,7 @@ class PastStay(NamedTuple):
 def learn_stays(stays: Iterable[PastStay], as_of: date, day_units: Collection[str] = ()) -> dict[str, dict[int, Curve]]:
     """Return the curves for `WardModel.stays`, from the stays that had ended by `as_of`.
 
-    `day_units` take day cases only. Without evidence, nobody stays the night there.
+    The `day_units` learn from their own stays alone, and teach no other unit.
     """
     by_unit: dict[tuple[str, int], list[int]] = defaultdict(list)
     by_length: dict[int, list[int]] = defaultdict(list)
@@ -47,13 +47,13 @@ def learn_stays(stays: Iterable[PastStay], as_of: date, day_units: Collection[st
             by_length[stay.planned_days].append(max(1, stay.days))
 
     general = _learn_by_length(by_length)
-    curves: dict[str, dict[int, Curve]] = {unit: {1: (1.0,)} for unit in sorted(day_units)}
+    curves: dict[str, dict[int, Curve]] = defaultdict(dict)
     for (unit, planned_days), days in sorted(by_unit.items()):
         if unit in day_units:
             curves[unit][planned_days] = estimate_curve(days, (1.0,) * planned_days, _DEFAULT_WEIGHT)
         elif unit != ANY_UNIT and len(days) < len(by_length[planned_days]):
-            curves.setdefault(unit, {})[planned_days] = estimate_curve(days, general[planned_days], _OTHER_UNITS_WEIGHT)
-    return curves | {ANY_UNIT: general}
+            curves[unit][planned_days] = estimate_curve(days, general[planned_days], _OTHER_UNITS_WEIGHT)
+    return {ANY_UNIT: general} | curves
 
 
 def _select_settled(stays: Iterable[PastStay], as_of: date) -> list[PastStay]:

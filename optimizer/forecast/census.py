@@ -1,7 +1,6 @@
 """Forecast each unit's census: the people whom the problem does not book, and the emergencies."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import date
 
 from theatreplan.optimizer.forecast.stays import find_curve
@@ -15,8 +14,6 @@ def forecast_wards(
     """Return the forecast for a horizon and its DAYS_AFTER, with a curve for the stay of each of the cases."""
     if not beds:
         return WardForecast()
-    if state.model.stay_sd_share == 0:
-        state = replace(state, occupants=tuple(person for person in state.occupants if person.emergency))
     stays: dict[tuple[str, int], Curve] = {}
     for unit, planned_days in sorted({(case.bed_unit, case.stay_days) for case in cases if case.stay_days}):
         curve = find_curve(state.model, unit, planned_days)

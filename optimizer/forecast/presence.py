@@ -74,6 +74,8 @@ def get_last_emergency_day(state: WardState) -> int:
 def compute_presence(state: WardState, calendar: Calendar) -> Presence:
     """Return each occupant's chances, given how long they have been in."""
     people = [person for person in state.occupants if person.unit in calendar.row_of]
+    if state.model.stay_sd_share == 0:  # stays last as planned, which is how `Beds.occupied` counts them
+        people = [person for person in people if person.emergency]
     numbers = [
         (calendar.row_of[unit], arrives, surgery, emergency, surgery + days - 1 if until is None else until)
         for unit, arrives, surgery, days, emergency, until, _ in people

@@ -19,8 +19,8 @@ _CANCELLED = 2.0
 """The draw of someone who is cancelled. It is above every chance."""
 _NOWHERE = -1
 _SEED = 22
-_LOPSIDED_COST = 0.2
-"""In choosing a band, what a difference between its two tails counts, against a miss of the wanted chance."""
+_LOPSIDED_COST, _WIDTH_COST = 0.1, 0.04
+"""What a band's unequal tails, and each standard deviation of its width, count against a miss of the wanted chance."""
 
 
 def admission_rank(case: Case) -> tuple[bool, int, str]:
@@ -160,13 +160,14 @@ def _draw_gamma(random: np.random.Generator, means: Floats, variance_to_mean: fl
 def find_band(counts: Ints, chance: float) -> tuple[int, int, float]:
     """Return the lowest and highest count of a band that holds about this share of the counts, and its real share.
 
-    The two quantiles would hold too much, since a band includes its ends. Of bands that are as near, the most central
-    is taken.
+    The two quantiles would hold too much, since a band includes its ends. Of bands that are about as near, a central
+    and narrow one is taken.
     """
     values, times = np.unique(counts, return_counts=True)
     up_to = times.cumsum() / len(counts)
     below, above = (up_to - times / len(counts))[:, None], 1 - up_to
     held = 1 - below - above
-    costs = np.abs(held - chance) + _LOPSIDED_COST * np.abs(below - above)
-    low, high = np.unravel_index(np.where(values[:, None] <= values, costs, np.inf).argmin(), costs.shape)
+    widths = values - values[:, None]
+    costs = abs(held - chance) + _LOPSIDED_COST * abs(below - above) + _WIDTH_COST * widths / max(1.0, counts.std())
+    low, high = np.unravel_index(np.where(widths >= 0, costs, np.inf).argmin(), costs.shape)
     return int(values[low]), int(values[high]), round(float(held[low, high]), 6)

@@ -26,7 +26,8 @@ def find_curve(model: WardModel, unit: str, planned_days: int) -> Curve:
     if model.stay_sd_share is not None:
         return make_default_curve(planned_days, model.stay_sd_share)
     general = model.stays.get(ANY_UNIT, {})
-    if curve := model.stays.get(unit, {}).get(planned_days) or general.get(planned_days):
+    as_planned = (1.0,) if planned_days == 1 and unit in model.day_units else None
+    if curve := model.stays.get(unit, {}).get(planned_days) or as_planned or general.get(planned_days):
         return curve
     overnight = [days for days in general if days > 1]
     if planned_days <= 1 or not overnight:

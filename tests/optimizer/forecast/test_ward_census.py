@@ -62,7 +62,7 @@ def test_emergencies_that_the_table_has_not_reached_are_still_to_come():
 def test_with_no_spread_everything_is_as_planned():
     state = WardState(WardModel(stay_sd_share=0), -1, (Occupant("ward", -3, -3, 2),))
     wards = forecast_wards(state, {("ward", 0): Beds(5, 1)}, MONDAY, 7, [case("a", stay_days=4, bed_unit="ward")])
-    assert not wards.census
+    assert wards.census["ward", 0] == (1, 0, 0, 0)
     assert not wards.stays
 
 
