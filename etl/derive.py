@@ -12,8 +12,11 @@ from theatreplan.etl import limits
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Snapshot
+from theatreplan.optimizer.forecast.census import forecast_wards
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Beds, Case, Problem, Session, classify_due_day
+from theatreplan.optimizer.spread import Spread
+from theatreplan.optimizer.wards import WardModel, WardState
 
 
 def build_problem(snapshot: Snapshot) -> Problem:
@@ -27,12 +30,15 @@ def build_problem(snapshot: Snapshot) -> Problem:
     sessions = [_build_session(record, settings) for record in snapshot.sessions]
     sessions.sort(key=lambda session: (session.day, session.room, session.start_minute or 0, session.id))
     _enforce_size_limit(snapshot.name, cases, sessions)
+    beds = None if snapshot.beds is None else _build_beds(snapshot.beds, settings)
+    wards = snapshot.wards or WardState(WardModel(stay_sd_share=settings.risk.stay_sd_share))
     problem = Problem(
         start=settings.start,
         days=settings.horizon.days,
         cases=tuple(cases),
         sessions=tuple(sessions),
-        beds=None if snapshot.beds is None else _build_beds(snapshot.beds, settings),
+        beds=beds,
+        wards=forecast_wards(wards, beds, settings.start, settings.horizon.days, cases),
         targets=settings.targets.goals(),
         weights=settings.weights.goals(),
         slot_minutes=model.slot_minutes,
@@ -97,6 +103,14 @@ def _find_days_away(record: CaseRow, settings: Settings) -> tuple[int, int] | No
     return _parse_day(first, settings), _parse_day(last, settings)
 
 
+def _find_likely_minutes(record: CaseRow, settings: Settings) -> Spread:
+    """Return how long a case is likely to take. Under the preset `paper`, the mean is always the booked figure."""
+    if "likely_minutes" in record and settings.preset != "paper":
+        return Spread(record["likely_minutes"], record["likely_sd"])
+    minutes, sd = record["expected_minutes"], record["minutes_sd"]
+    return Spread(minutes, settings.default_sd_share * minutes if sd is None else sd)
+
+
 def build_case(record: CaseRow, settings: Settings) -> Case:
     """Return the optimizer's case for a row. A case without a class gets the class of the lowest weight.
 
@@ -110,13 +124,15 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
     due_bucket = classify_due_day(due, settings.horizon.days)
     minutes = record["expected_minutes"]
     slots = ceil(round((minutes + model.turnover_minutes) / model.slot_minutes, 9))
+    likely = _find_likely_minutes(record, settings)
     stay_days = record["stay_days"] or 0
     return Case(
         id=record["case_id"],
         specialty=record["specialty"],
         minutes=model.slot_minutes * slots,
         expected_minutes=minutes,
-        minutes_sd=model.default_sd_share * minutes if record["minutes_sd"] is None else record["minutes_sd"],
+        minutes_sd=likely.sd,
+        extra_minutes=likely.mean - minutes,
         procedure=record["procedure"] or "",
         priority=priority,
         bucket=due_bucket,
@@ -128,7 +144,7 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
         due_day=due,
         waited_days=-earliest if record["earliest_date"] else None,
         stay_days=stay_days,
-        stay_sd=settings.risk.stay_sd_share * max(0, stay_days - 1),
+        stay_sd=(0.5 if settings.risk.stay_sd_share is None else settings.risk.stay_sd_share) * max(0, stay_days - 1),
         preop_days=record["preop_days"] or 0,
         icu_days=min(record["icu_days"] or 0, stay_days),
         bed_unit=record["bed_unit"] or "",

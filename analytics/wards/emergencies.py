@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
+from itertools import pairwise
 from math import sqrt
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from theatreplan.optimizer.forecast.stays import make_mean_curve
 from theatreplan.optimizer.wards import Curve, Emergencies
 
 _HISTORY_DAYS = 364
+_RECENT_DAYS = 100
 _USUAL_WEEK = np.array([1.10, 1.04, 1.02, 1.01, 1.01, 0.96, 0.86])
 """Each weekday's admissions ÷ the mean. Monday and Sunday are measured (see docs/risk.md), and the rest lie between."""
 _LEAST_WEEKDAY_SD = 0.07
@@ -56,6 +58,18 @@ def learn_emergencies(stays: Iterable[EmergencyStay], as_of: date) -> dict[str, 
         level_sd = round(sqrt(dispersion / len(own)), 4)
         learnt[unit] = Emergencies(tuple(daily.round(4).tolist()), dispersion, _estimate_stay(own, as_of), level_sd)
     return learnt
+
+
+def find_last_known_day(stays: Sequence[EmergencyStay], as_of: date) -> date:
+    """Return the last day that the table covers.
+
+    That is `as_of`, unless the time since the last admission is over twice as long as any recent gap between two.
+    """
+    days = sorted({stay.admitted for stay in stays if stay.admitted <= as_of})
+    if not days:
+        return as_of
+    longest_gap = max(((later - earlier).days for earlier, later in pairwise(days[-_RECENT_DAYS:])), default=0)
+    return days[-1] if (as_of - days[-1]).days > 2 * longest_gap > 0 else as_of
 
 
 def _find_first_day(stays: Sequence[EmergencyStay], as_of: date) -> date:

@@ -57,6 +57,16 @@ class Settings(Reading):
         return self.policy.preset or ("paper" if self.buckets.model_fields_set else "patients")
 
     @property
+    def default_sd_share(self) -> float:
+        """The spread of a case's minutes where nothing gives one. The default is that of real operations.
+
+        The preset `paper` keeps a lower one, with which `max_overrun` gives the same schedules in every release.
+        """
+        if self.model.default_sd_share is not None:
+            return self.model.default_sd_share
+        return 0.25 if self.preset == "paper" else 0.32
+
+    @property
     def protected_classes(self) -> list[str]:
         """The classes that come before all others. If every limit is short, none is protected by default."""
         short = {name for name, priority in self.priorities.items() if priority.days <= PROTECTED_DAYS}

@@ -20,12 +20,13 @@ class Model(Section):
     or_utilisation: Share = 0.85
     bed_utilisation: Share = 0.85
     icu_unit: str = Field(default="icu", min_length=1)
-    default_sd_share: Share = 0.25
+    default_sd_share: Share | None = None
+    """Read it as `Settings.default_sd_share`."""
 
 
 class Risk(Section):
     max_overrun: float | None = Field(default=None, ge=0.001, lt=1)
-    stay_sd_share: float = Field(default=0.5, ge=0, le=3)
+    stay_sd_share: float | None = Field(default=None, ge=0, le=3)
     cancellation_cost: float = Field(default=2.0, ge=0, le=1000)
 
 

@@ -46,6 +46,13 @@ def log_table(*kinds, each=90):
     return "date,specialty,procedure,expected_minutes,actual_stay_days,actual_minutes\n" + "".join(rows)
 
 
+def emergencies_table(*days_ago, stay_days=4):
+    """Return an admission on each of these days before the snapshot, with its real discharge."""
+    admissions = (date(2027, 1, 4) - timedelta(ago) for ago in days_ago)
+    rows = (f"Ward,{day},{day + timedelta(stay_days - 1)}\n" for day in admissions)
+    return "bed_unit,admitted_on,discharged_on\n" + "".join(rows)
+
+
 def write_snapshot(folder, settings="", **tables):
     """Write a snapshot, and return its folder.
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from math import hypot
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+from theatreplan.estimates.wards import add_ward_model
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, format_rows
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 _PARTS = (("expected_minutes", "minutes_sd"), ("stay_days",))
 """Columns that are kept, or estimated anew, together."""
 _COLUMNS = tuple(column for part in _PARTS for column in part)
+_LIKELY = ("likely_minutes", "likely_sd")
+"""What the log expects of a case that keeps the hospital's minutes. They change its risks, and not its booked time."""
 
 
 class Estimated(NamedTuple):
@@ -45,7 +48,7 @@ class Spreads(NamedTuple):
 def validate_and_estimate(
     raw: RawSnapshot, frozen: Mapping[str, Record] | None = None, former_sessions: Collection[str] = ()
 ) -> Snapshot:
-    """Validate a snapshot, and apply the estimates if it has a log.
+    """Validate a snapshot, apply the estimates if it has a log, and add the model of its wards.
 
     A log that cannot be read is only a warning, unless the waiting list needs its estimates.
     """
@@ -64,7 +67,7 @@ def validate_and_estimate(
             raise
         raise InputError([*faults, *error.faults]) from None
     unread = [f"The theatre log is not used. {fault.describe().removesuffix('.')}" for fault in faults]
-    return replace(snapshot, findings=snapshot.findings + unread)
+    return add_ward_model(replace(snapshot, findings=snapshot.findings + unread), log)
 
 
 def apply_estimates(
@@ -76,9 +79,8 @@ def apply_estimates(
     Such a case keeps its figures until the hospital changes its own figure, or the procedure.
     """
     frozen, use = frozen or {}, snapshot.settings.estimates.use
-    has_gaps = any(case.get(column) is None for case in snapshot.cases for column in _COLUMNS)
     study = None
-    if log and (use == "better" or (use == "missing" and has_gaps)):
+    if log and use != "never":
         from theatreplan.estimates.log_study import LogStudy
 
         study = LogStudy.of(snapshot, log)
@@ -124,7 +126,7 @@ def _clamp(value: float, column: str) -> float:
 
 
 def _with_figures(case: CaseRow, figures: Record) -> CaseRow:
-    return cast(CaseRow, case | {column: figures[column] for column in _COLUMNS if column in figures})
+    return cast(CaseRow, case | {column: figures[column] for column in (*_COLUMNS, *_LIKELY) if column in figures})
 
 
 class _Chooser:
@@ -152,9 +154,7 @@ class _Chooser:
     def _choose_minutes(self, case: CaseRow, estimate: "Estimate") -> Record:
         given, minutes = case["expected_minutes"], minutes_of(estimate)
         if given is not None and not self._should_replace(case, given, minutes, estimate):
-            # The hospital's figure stays, so its distance from the mean adds to the uncertainty.
-            sd = round(hypot(estimate.sd, estimate.mean - given), 1)
-            return {"minutes_sd": sd} if case["minutes_sd"] is None else {}
+            return _describe_kept_minutes(given, case["minutes_sd"], estimate)
         taken = {"expected_minutes": minutes, "basis": estimate.basis}
         keeps_own_sd = given is None and case["minutes_sd"] is not None
         return taken if keeps_own_sd else taken | {"minutes_sd": round(estimate.sd, 1)}
@@ -170,12 +170,21 @@ class _Chooser:
         return self.may_replace and estimate.beats_figure and value != given and not could_break_a_pin
 
 
+def _describe_kept_minutes(given: float, own_sd: float | None, estimate: "Estimate") -> Record:
+    """Return how a case varies that keeps the hospital's minutes. `minutes_sd` includes their bias."""
+    spread = {"minutes_sd": round(hypot(estimate.sd, estimate.mean - given), 1)} if own_sd is None else {}
+    if minutes_of(estimate) == given:
+        return spread
+    return spread | {"likely_minutes": minutes_of(estimate), "likely_sd": round(estimate.sd, 1) if spread else own_sd}
+
+
 def _keep_unchanged(earlier: Record, case: CaseRow) -> Record:
     """Return a booking's earlier estimates, for the columns where the hospital's own figures have not changed."""
     given, kept = earlier.get("given", {}), dict[str, Any]()
     for part in _PARTS:
         if all(given.get(name) == case.get(name) for name in ("procedure", *part)):
-            kept |= {name: earlier[name] for name in part if name in earlier}
+            names = (*part, *_LIKELY) if "expected_minutes" in part else part
+            kept |= {name: earlier[name] for name in names if name in earlier}
     return kept | ({"basis": earlier.get("basis", "")} if "expected_minutes" in kept else {})
 
 

@@ -10,6 +10,8 @@ from theatreplan.analytics.estimates.backtest import Score
 from theatreplan.analytics.estimates.cases import Case, Operation
 from theatreplan.analytics.estimates.estimator import Estimate, Findings, LogFindings, estimate_cases
 from theatreplan.analytics.estimates.outliers import PLAUSIBLE_MINUTES
+from theatreplan.estimates.ward_study import WardStudy
+from theatreplan.estimates.wards import study_wards
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import Record, Snapshot, format_rows
@@ -31,12 +33,20 @@ class LogStudy:
         waiting = [names.to_case(case, case["stay_days"]) for case in snapshot.cases]
         done = [
             Operation(
-                date.fromisoformat(row["date"]), names.to_case(row), row["actual_minutes"], row["actual_stay_days"]
+                date.fromisoformat(row["date"]),
+                names.to_case(row, row["expected_stay_days"]),
+                row["actual_minutes"],
+                row["actual_stay_days"],
             )
             for row in log.records
             if row["outcome"] == DONE
         ]
         return cls(snapshot, log, estimate_cases(done, waiting, prove=prove))
+
+    @cached_property
+    def wards(self) -> WardStudy:
+        """What the log says of the wards, with the hospital's own stays."""
+        return study_wards(self.snapshot, self.log)
 
     @property
     def cases(self) -> list[tuple[CaseRow, Estimate | None, Estimate | None]]:
@@ -54,8 +64,8 @@ class LogStudy:
         if self.slips:
             shortest, longest = PLAUSIBLE_MINUTES
             warnings.append(
-                f"theatre_log: times under {shortest} minutes or over {longest // 60} hours are taken as slips, "
-                f"unless they are usual for the procedure: {format_rows(self.slips)}"
+                f"theatre_log: times under {shortest} minutes or over {longest // 60} hours are taken as "
+                f"recording errors, unless they are usual for the procedure: {format_rows(self.slips)}"
             )
         settings = self.snapshot.settings
         after_horizon = str(settings.start + timedelta(settings.horizon.days))
@@ -97,7 +107,7 @@ class _Names:
         self._key = cache(label_key)
         self._specialties = {self._key(name): name for name in specialties}
 
-    def to_case(self, record: Mapping[str, Any], stay_days: int | None = None) -> Case:
+    def to_case(self, record: Mapping[str, Any], stay_days: int | None) -> Case:
         specialty = record["specialty"] or ""
         return Case(
             specialty=self._specialties.setdefault(self._key(specialty), specialty),

@@ -45,6 +45,22 @@ def test_by_default_only_empty_cells_are_filled(snapshot):
     assert own < 10 < 40 < about_the_figure < 42
 
 
+@pytest.mark.parametrize(("preset", "extra", "sd"), [("patients", 40, 3.3), ("paper", 0, 40)])
+def test_a_biased_figure_is_still_booked_and_the_log_gives_the_likely_minutes(snapshot, preset, extra, sd):
+    folder = snapshot(waiting_list=waiting("a,ENT,Tonsils,60,1,ward,"), theatre_log=LOG)
+    [case] = load_folder(folder, policy=preset)[1].cases
+    assert (case.minutes, case.expected_minutes) == (60, 60)
+    assert (case.extra_minutes, case.minutes_sd) == pytest.approx((extra, sd), abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("settings", "sd"), [("", 32), ('[policy]\npreset = "paper"', 25), ("[model]\ndefault_sd_share = 0", 0)]
+)
+def test_without_a_log_the_minutes_vary_by_a_default_share(snapshot, settings, sd):
+    [case] = load_folder(snapshot(settings, waiting_list=waiting("a,ENT,Tonsils,100,1,ward,")))[1].cases
+    assert case.minutes_sd == sd
+
+
 def test_better_replaces_only_the_figures_that_it_beats(snapshot):
     cases = waiting("a,ENT,Tonsils,60,1,ward,", "b,Urology,Scope,33,0,,")
     found = estimated(snapshot(BETTER, waiting_list=cases, theatre_log=LOG))
