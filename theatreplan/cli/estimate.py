@@ -42,11 +42,13 @@ def estimate(
 
 
 def _print_study(study: "LogStudy") -> None:
-    from theatreplan.outputs.estimates.report import describe_accuracy
+    from theatreplan.outputs.estimates.report import describe_accuracy, describe_ward_accuracy
     from theatreplan.words import format_count
 
     snapshot = study.snapshot
-    terminal.print_remarks([*snapshot.notes, *study.log.notes], [*snapshot.warnings, *study.warnings])
+    terminal.print_remarks(
+        [*snapshot.notes, *study.log.notes], [*snapshot.warnings, *study.warnings, *study.wards.warnings]
+    )
     counts = study.accuracy["log_rows"]
     parts = [f"{name} {count:,}" for name, count in counts.items() if name != "read" and (count or name == "timed")]
     estimated = sum(minutes is not None for _, minutes, _ in study.cases)
@@ -54,4 +56,5 @@ def _print_study(study: "LogStudy") -> None:
         f"{format_count(counts['read'], 'row')} of the log: {', '.join(parts)}.",
         f"The minutes of {estimated:,} of {format_count(len(snapshot.cases), 'waiting case')} are estimated.",
         describe_accuracy(study),
+        describe_ward_accuracy(study),
     )

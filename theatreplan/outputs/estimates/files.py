@@ -41,7 +41,7 @@ def write_estimates(study: LogStudy, folder: Path) -> None:
         header = ("table", "row", "case_id", "column", "value", "reason")
         write_csv(stage / "rejected_rows.csv", Rows(header, list(_list_faults(study))))
         (stage / "report.html").write_text(render_estimate_report(study), "utf-8")
-        write_json(stage / "accuracy.json", study.accuracy)
+        write_json(stage / "accuracy.json", study.accuracy | {"wards": study.wards.accuracy})
 
 
 def _build_row(case: CaseRow, minutes: Estimate | None, stay: Estimate | None) -> EstimateRow:

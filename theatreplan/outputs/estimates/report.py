@@ -33,6 +33,7 @@ def render_estimate_report(study: LogStudy) -> str:
         rows=study.accuracy["log_rows"],
         use=study.snapshot.settings.estimates.use,
         headline=describe_accuracy(study),
+        ward_headline=describe_ward_accuracy(study),
         procedures=procedures[:_MOST_PROCEDURES],
         more_procedures=len(procedures[_MOST_PROCEDURES:]),
         compare_errors=compare_errors,
@@ -49,6 +50,17 @@ def describe_accuracy(study: LogStudy) -> str:
     (_, own_error), *other_errors = errors.items()
     others = " and ".join(f"{method.lower()} by {error:.1f}" for method, error in other_errors)
     return f"On {cases:,} later operations the estimates were off by {own_error:.1f} minutes on average, {others}."
+
+
+def describe_ward_accuracy(study: LogStudy) -> str:
+    """Return one sentence that says how the forecast of the wards did in its back-test."""
+    if not study.snapshot.beds:
+        return "There is no beds table, so the wards are not forecast."
+    if not (backtest := study.wards.backtest):
+        return "The history of stays is too short to test the forecast of the wards, so it is unproven."
+    days = sum(score.days for score in backtest.by_unit.values())
+    held = sum(score.days * score.coverage for score in backtest.by_unit.values()) / days
+    return f"The wards' 80% bands held the real number of patients on {held:.0%} of {format_count(days, 'ward day')}."
 
 
 def compare_errors(score: Score) -> tuple[int, dict[str, float]]:
