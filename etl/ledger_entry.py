@@ -1,14 +1,17 @@
 """A booking as it is recorded in the ledger."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
 from theatreplan.etl.case_row import CaseRow
 
 BookingStatus = Literal["booked", "done", "cancelled", "withdrawn", "moved"]
-Basis = Literal["plan", "list", "log", "inferred"]
-"""Where a status comes from: a plan, the waiting list, the theatre log, or a guess from the list and the date."""
+Basis = Literal["plan", "list", "log", "inferred", "correction"]
+"""Where a status comes from.
+
+That is a plan, the waiting list, the theatre log, a guess from the list and the date, or a row that has left the log.
+"""
 Party = Literal["hospital", "patient"]
 
 
@@ -44,11 +47,17 @@ class LedgerEntry:
     """The day on which a run first found that the case had left the waiting list."""
     actual_minutes: float | None = None
     actual_stay_days: int | None = None
+    former_session_ids: list[str] = field(default_factory=list)
+    """The ids that the hospital had for the same session before, oldest first."""
 
     @property
     def live(self) -> bool:
-        """Whether the booking is still to come."""
+        """Whether the booking has no outcome yet."""
         return self.status == "booked"
+
+    def is_in_session(self, session_id: str) -> bool:
+        """Return whether the booking's session has this id, or once had it."""
+        return session_id == self.session_id or session_id in self.former_session_ids
 
     def with_status(self, status: BookingStatus, basis: Basis, why: str, cancelled_by: Party | None = None) -> Self:
         """Return a copy with another status. The rules for that are in bookings/outcomes.py."""

@@ -23,7 +23,10 @@ class Service(Section):
     notice_days: int = Field(default=2, ge=0, le=56)
     release_days: int = Field(default=3, ge=0, le=56)
     rebook_days: int = Field(default=28, ge=1, le=365)
+    log_lag_days: int = Field(default=4, ge=0, le=56)
     max_shrink: Share = 0.5
+    max_changed: int = Field(default=5, ge=0)
+    max_changed_share: Share = 0.2
     retention_days: int = Field(default=730, ge=1, le=36500)
     nightly_cron: str = "0 22 * * *"
     analytics_cron: str = "0 5 1 * *"

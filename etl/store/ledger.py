@@ -13,7 +13,7 @@ RECENT = timedelta(days=60)
 """For this long after a planned discharge, the log may still report the operation, or the ward the patient."""
 
 _FIELDS = [field.name for field in fields(LedgerEntry)]
-_NEVER_CHANGED = ("id", "horizon_start", "case_id", "episode", "session_id", "date")
+_NEVER_CHANGED = ("id", "horizon_start", "case_id", "episode", "date")
 _INSERT = insert_sql("theatreplan.ledger", [name for name in (*_FIELDS, "made_by", "changed_by") if name != "id"])
 _UPDATE = update_sql("theatreplan.ledger", [name for name in (*_FIELDS, "changed_by") if name not in _NEVER_CHANGED])
 
@@ -42,8 +42,9 @@ def read_booked_dates(connection: Connection) -> dict[str, date]:
 
 
 def read_used_sessions(connection: Connection) -> list[str]:
-    """Return every session in which a case that still waits was ever booked."""
-    return list(connection.scalars(text("SELECT DISTINCT session_id FROM theatreplan.ledger WHERE left_list IS NULL")))
+    """Return every id of each session in which a case that still waits was ever booked."""
+    query = "SELECT DISTINCT unnest(former_session_ids || session_id) FROM theatreplan.ledger WHERE left_list IS NULL"
+    return list(connection.scalars(text(query)))
 
 
 def write(connection: Connection, run_id: int, entries: Iterable[LedgerEntry]) -> None:

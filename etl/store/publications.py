@@ -25,6 +25,16 @@ def current(connection: Connection, horizon_start: date) -> Publication | None:
     return None if row is None else Publication(*row)
 
 
+def read_settings(connection: Connection, horizon_start: date) -> dict[str, Any]:
+    """Return the settings with which the horizon's bookings were last planned. Empty if it is not published."""
+    query = text("""
+        SELECT settings FROM theatreplan.run
+        WHERE horizon_start = :start AND status IN ('published', 'unchanged') AND summary IS NOT NULL
+        ORDER BY id DESC LIMIT 1
+    """)
+    return connection.scalar(query, {"start": horizon_start}) or {}
+
+
 def purged(connection: Connection) -> list[Publication]:
     """Return the versions whose patient data has been deleted."""
     query = text("""

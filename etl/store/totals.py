@@ -1,6 +1,6 @@
 """The list's trend and the plans' outcomes, for management. What is read here holds no patient data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -91,3 +91,17 @@ def record_sessions(connection: Connection, horizon_start: date, sessions: Itera
     )
     rows = (session | {"horizon_start": horizon_start} for session in sessions if session["date"] >= str(today))
     insert_rows(connection, ("theatreplan", "horizon_session"), rows)
+
+
+def rename_sessions(connection: Connection, horizon_start: date, renamed: Sequence[tuple[date, str, str]]) -> None:
+    """Give stored sessions their new ids. Each of `renamed` is a session's date, its old id and its new id."""
+    if not renamed:
+        return
+    new_ids = {(day, old_id): new_id for day, old_id, new_id in renamed}
+    # The rows are replaced, because an UPDATE of ids that have shifted would meet duplicates on its way.
+    query = text("DELETE FROM theatreplan.horizon_session WHERE horizon_start = :start RETURNING *")
+    rows = {}
+    for row in connection.execute(query, {"start": horizon_start}).all():
+        session_id = new_ids.get((row.date, row.session_id), row.session_id)
+        rows[row.date, session_id] = row._asdict() | {"session_id": session_id}
+    insert_rows(connection, ("theatreplan", "horizon_session"), rows.values())

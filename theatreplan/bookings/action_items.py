@@ -110,7 +110,8 @@ def _report_late_in_later_horizons(plan: Plan, state: BookingState) -> Iterator[
     late = {}
     for row in state.later:
         case = build_case(row, plan.snapshot.settings)
-        if case.protected and case.due_day < plan.problem.days and not case.pinned_session:
+        is_due = case.protected and case.due_day < plan.problem.days
+        if is_due and not case.pinned_session and case.id not in state.done:
             late[case.id] = case
     if not late:
         return

@@ -9,11 +9,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
-from theatreplan.bookings.outcomes import LogRow, apply_theatre_log, apply_waiting_list, parse_log_row
+from theatreplan.bookings.log_extract import LogExtract, LogRow
+from theatreplan.bookings.outcomes import (
+    apply_log_corrections,
+    apply_theatre_log,
+    apply_waiting_list,
+    undo_log_mistake,
+)
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.settings import Settings
-from theatreplan.etl.snapshot import Record
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class CaseHistory:
     """The day of the current listing's operation, if the theatre log has it."""
     rebook_by: date | None
     """If the hospital cancelled the operation, the last day on which it should now be done."""
+    cancelled_days: tuple[date, ...] = ()
+    """The days after today for which the theatre log has a cancellation. The case is not booked on them."""
 
     @property
     def episode(self) -> int:
@@ -38,14 +45,14 @@ class CaseHistory:
 
     @property
     def live_entry(self) -> LedgerEntry | None:
-        """The booking that is still to come, if there is one."""
+        """The booking that has no outcome yet, if there is one."""
         return next((entry for entry in self.entries if entry.live), None)
 
 
 def build_histories(
     entries: Iterable[LedgerEntry],
     listed: Mapping[str, CaseRow | None],
-    log: Iterable[Record],
+    log: LogExtract,
     today: date,
     settings: Settings,
 ) -> dict[str, CaseHistory]:
@@ -57,15 +64,9 @@ def build_histories(
     for entry in entries:
         entries_of[entry.case_id].append(entry)
 
-    log_of = defaultdict(list)
-    for record in log:
-        case_id = record["case_id"]
-        if (case_id in entries_of or case_id in listed) and record["date"] <= str(today):
-            log_of[case_id].append(parse_log_row(record))
-
     histories = {}
-    for case_id in sorted(entries_of.keys() | log_of.keys()):
-        builder = _HistoryBuilder(case_id in listed, listed.get(case_id), log_of[case_id], today, settings)
+    for case_id in sorted(entries_of.keys() | {case_id for case_id in listed if case_id in log}):
+        builder = _HistoryBuilder(case_id in listed, listed.get(case_id), log.list_rows(case_id), log, today, settings)
         histories[case_id] = builder.build_history(entries_of[case_id])
     return histories
 
@@ -78,11 +79,14 @@ class _HistoryBuilder:
     row: CaseRow | None
     """None if the case is not on the list, or its row is invalid."""
     log: list[LogRow]
+    """The case's own rows."""
+    extract: LogExtract
     today: date
     settings: Settings
 
     def build_history(self, entries: list[LedgerEntry]) -> CaseHistory:
         """Bring the case's bookings up to date, and separate the current listing from earlier ones."""
+        entries = [apply_log_corrections(entry, self.log) if self.extract.covers(entry) else entry for entry in entries]
         entries = apply_theatre_log(entries, self.log)
         earlier = [entry for entry in entries if entry.episode < entries[-1].episode]
         current = entries[len(earlier) :]
@@ -94,11 +98,12 @@ class _HistoryBuilder:
                 current = []
 
         row = self.row or (current[-1].record if current else None)
-        log = self.select_log_rows(earlier, row)
+        log = self.select_log_rows(earlier, current, row)
         operated_on = _find_operation_day(log)
         cancelled_on = None if operated_on else _find_hospital_cancellation(log, current)
         rebook_by = cancelled_on + self.rebooking_limit if cancelled_on else None
-        return CaseHistory(earlier, current, operated_on, rebook_by)
+        cancelled_days = tuple(logged.date for logged in log if logged.date > self.today)
+        return CaseHistory(earlier, current, operated_on, rebook_by, cancelled_days)
 
     @property
     def rebooking_limit(self) -> timedelta:
@@ -109,13 +114,30 @@ class _HistoryBuilder:
     ) -> list[LedgerEntry]:
         """Apply the waiting list to the bookings in `current`, and note when the case left the list."""
         row = self.row if is_waiting and self.row else current[-1].record
-        operated_on = _find_operation_day(self.select_log_rows(earlier, row))
+        operated_on = _find_operation_day(self.select_log_rows(earlier, current, row))
         updated = []
         for entry in current:
             left_list = None if is_waiting else (entry.left_list or self.today)
-            entry = apply_waiting_list(entry, self.today, is_waiting=is_waiting, operated_on=operated_on)
+            awaits_log = entry is current[-1] and self.awaits_log(entry)
+            entry = apply_waiting_list(
+                entry, self.today, is_waiting=is_waiting, operated_on=operated_on, awaits_log=awaits_log
+            )
             updated.append(replace(entry, left_list=left_list))
+        # Without its row, the case can be booked again, whether or not the extract should have that row.
+        if is_waiting and (updated[-1].status == "withdrawn" or self.extract.covers(updated[-1])):
+            updated[-1] = undo_log_mistake(updated[-1], self.select_log_rows(earlier, updated, None), self.today)
         return updated
+
+    def awaits_log(self, entry: LedgerEntry) -> bool:
+        """Return whether it is too early to conclude anything from the log's silence about this booking.
+
+        A new pin ends the wait: the office would not pin a case that has been operated on.
+        """
+        pin = self.row["pinned_session"] if self.row else None
+        if pin and pin != entry.record.get("pinned_session") and not entry.is_in_session(pin):
+            return False
+        days_gone = (self.today - entry.date).days
+        return self.extract.is_behind(entry.date) and days_gone <= self.settings.service.log_lag_days
 
     def is_new_listing(self, last: LedgerEntry) -> bool:
         """Return whether the id now means another operation than the one that `last` was for."""
@@ -138,11 +160,20 @@ class _HistoryBuilder:
             return min(date.fromisoformat(due_date) - timedelta(days=longest_wait), self.today)
         return date.min
 
-    def select_log_rows(self, earlier: list[LedgerEntry], row: CaseRow | None) -> list[LogRow]:
-        """Return the case's rows of the log, without those of earlier operations under its id."""
+    def select_log_rows(
+        self, earlier: list[LedgerEntry], current: list[LedgerEntry], row: CaseRow | None
+    ) -> list[LogRow]:
+        """Return the rows of the log that belong to the current listing.
+
+        An operation that is too old for the extract is remembered from the ledger.
+        """
+        logged_before = [entry for entry in current if entry.status == "done" and entry.basis == "log"]
+        remembered = [LogRow(entry.date, None) for entry in logged_before if not self.extract.covers(entry)]
         earlier_end = max((entry.left_list or entry.date for entry in earlier), default=date.min)
         earliest_date = self.find_earliest_date(row)
-        return [logged for logged in self.log if logged.date > earlier_end and logged.date >= earliest_date]
+        return [
+            logged for logged in self.log + remembered if logged.date > earlier_end and logged.date >= earliest_date
+        ]
 
 
 def _find_operation_day(log: list[LogRow]) -> date | None:

@@ -3,12 +3,12 @@
 It counts people, so a patient who is both booked and reported by a ward takes one bed.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 
-from theatreplan.bookings.whereabouts import DAY, Whereabouts
+from theatreplan.bookings.whereabouts import DAY, Source, Whereabouts
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.ledger_entry import LedgerEntry
@@ -21,12 +21,17 @@ def add_census(
 ) -> Snapshot:
     """Return the snapshot with everyone whom this run does not plan added to the `occupied` beds.
 
-    Its cases gain `own_beds`, `vacates` and `busy`, which `CaseRow` describes.
+    Its cases gain `own_beds`, `vacates` and `busy`, which `CaseRow` describes. Its rows of beds gain two
+    parts of `occupied`, which bookings_in_doubt.py reads:
+
+    - `inpatients`: the people who are in hospital now;
+    - `unsure`: those whose discharge is unknown, and those who will be admitted after `notice_days`.
     """
     whereabouts = Whereabouts(snapshot, inpatients, entries, today)
-    taken = Counter[tuple[str, str]]()
+    taken = defaultdict(list)
     for places in whereabouts.places.values():
-        taken.update((label_key(place.unit), str(day)) for day, place in places.items())
+        for day, place in places.items():
+            taken[label_key(place.unit), str(day)].append(place.source)
 
     beds = None
     if snapshot.beds is not None:
@@ -60,19 +65,26 @@ def find_inpatients_who_stay(plan: Plan, live: Iterable[LedgerEntry]) -> set[str
 def keep_vacated_beds(snapshot: Snapshot, case_ids: Container[str]) -> Snapshot:
     """Return the snapshot with these inpatients counted in the beds that they were to vacate."""
     cases = []
-    kept = Counter[tuple[str, str]]()
+    kept = defaultdict(list)
     for case in snapshot.cases:
         if case["case_id"] in case_ids:
             vacated = [(unit, day) for unit, day in case["vacates"]]
-            kept.update(vacated)
+            for unit_day in vacated:
+                kept[unit_day].append(Source.KNOWN_STAY)
             case = case | {"own_beds": [*case.get("own_beds", ()), *vacated], "vacates": []}
         cases.append(case)
     beds = [_add_patients(row, kept[row["bed_unit"], row["date"]]) for row in snapshot.beds or ()]
     return replace(snapshot, cases=cases, beds=beds)
 
 
-def _add_patients(bed_row: Record, patients: int) -> Record:
-    return bed_row | {"occupied": bed_row["occupied"] + patients}
+def _add_patients(bed_row: Record, sources: list[Source]) -> Record:
+    count = Counter(sources)
+    added = {
+        "occupied": len(sources),
+        "inpatients": count[Source.KNOWN_STAY] + count[Source.GUESSED_STAY],
+        "unsure": count[Source.GUESSED_STAY] + count[Source.LATER_BOOKING],
+    }
+    return bed_row | {name: bed_row.get(name, 0) + number for name, number in added.items() if number}
 
 
 def _add_whereabouts(case: CaseRow, whereabouts: Whereabouts) -> CaseRow:
@@ -99,7 +111,7 @@ def _add_whereabouts(case: CaseRow, whereabouts: Whereabouts) -> CaseRow:
     if vacates := _select_counted_beds(whereabouts.vacated_beds[case_id].items(), whereabouts.unit_names):
         row["vacates"] = vacates
     if busy_days:
-        row["busy"] = sorted(map(str, busy_days))
+        row["busy"] = sorted({*row.get("busy", ()), *map(str, busy_days)})
     return row
 
 

@@ -11,6 +11,7 @@ from datetime import date, timedelta
 
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.bookings.replan_context import ReplanContext
+from theatreplan.bookings.session_identity import name_outside_session
 from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Snapshot
@@ -25,28 +26,35 @@ _SECONDS_TO_CHOOSE = 10
 
 
 def fix_bookings(
-    snapshot: Snapshot, state: BookingState, context: ReplanContext, *, nightly: bool
+    snapshot: Snapshot, state: BookingState, context: ReplanContext, *, nightly: bool, without_bed: Container[str]
 ) -> tuple[ReplanContext, list[ActionItem]]:
     """Return the context with the fixed bookings as its pins, and an action item for each failed pin.
 
     The hospital's pins are fixed first. Then come the bookings whose admission day has come, as far
-    as they fit. A case that cannot be fixed is planned like any other.
+    as they fit. A case that cannot be fixed is planned like any other. The cases in `without_bed` cannot
+    keep their bookings.
     """
     problem = context.build_problem(snapshot)
     pins = _find_pins(problem, state)
     admitted = _find_admitted_bookings(problem, state, context.today, pins)
-    colliding = find_collisions(problem, pins | admitted, state)
+    to_fix = pins | admitted
+    giving_way = find_collisions(problem, to_fix, state)
+    giving_way |= {
+        entry.case_id
+        for entry in state.live
+        if entry.case_id in without_bed and to_fix.get(entry.case_id) == entry.session_id
+    }
 
     problem = problem.with_pins(dict.fromkeys(pins, ""))
-    problem = _fix_pins(problem, _leave_out(pins, colliding), state, context.today, nightly=nightly)
-    problem = _fix_those_that_fit(problem, _leave_out(admitted, colliding))
+    problem = _fix_pins(problem, _leave_out(pins, giving_way), state, context.today, nightly=nightly)
+    problem = fix_those_that_fit(problem, _leave_out(admitted, giving_way))
 
-    fixed = {case_id: problem.case[case_id].pinned_session for case_id in pins | admitted if case_id in problem.case}
+    fixed = {case_id: problem.case[case_id].pinned_session for case_id in to_fix if case_id in problem.case}
     failed_pins = {case_id: session_id for case_id, session_id in pins.items() if not fixed[case_id]}
     for case_id in failed_pins:
         entry = state.live_by_case.get(case_id)
         if entry and entry.horizon_start != problem.start:
-            fixed[case_id] = entry.session_id  # it keeps its booking in the other horizon
+            fixed[case_id] = name_outside_session(problem, entry.session_id)  # it keeps its booking there
     action_items = [_report_failed_pin(case_id, session_id) for case_id, session_id in failed_pins.items()]
     return replace(context, pins=fixed), action_items
 
@@ -139,14 +147,14 @@ def _fix_pins(problem: Problem, pins: Schedule, state: BookingState, today: date
         elif case_id not in already_booked:
             required[case_id] = session_id
 
-    problem = _fix_those_that_fit(problem, already_booked)
-    problem = _fix_those_that_fit(problem, optional)
+    problem = fix_those_that_fit(problem, already_booked)
+    problem = fix_those_that_fit(problem, optional)
     problem = problem.with_pins(required)
     check_pins(problem)
     return problem
 
 
-def _fix_those_that_fit(problem: Problem, bookings: Schedule) -> Problem:
+def fix_those_that_fit(problem: Problem, bookings: Schedule) -> Problem:
     """Return the problem with as many of these bookings pinned as fit beside its present pins."""
     if not bookings:
         return problem

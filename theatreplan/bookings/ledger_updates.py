@@ -1,7 +1,8 @@
 """Turn a plan into new and changed entries of the ledger."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 from theatreplan.bookings.outcomes import apply_replan
@@ -25,11 +26,27 @@ _DETAILS = (
 """What an entry copies from the schedule's row. These can change while the booking stays the same."""
 
 
-def list_ledger_updates(plan: Plan, state: BookingState) -> list[LedgerEntry]:
+def list_ledger_updates(plan: Plan, state: BookingState, today: date) -> list[LedgerEntry]:
     """Return every entry that this run has changed, followed by the new ones."""
     updater = _LedgerUpdater(plan, state)
-    changed = {entry.id: entry for entry in (*state.settled, *updater.update_live_entries())}
+    settled = select_settled_entries(state, plan.problem.start, today, booked=updater.rows)
+    changed = {entry.id: entry for entry in (*settled, *updater.update_live_entries())}
     return [*changed.values(), *updater.make_new_entries()]
+
+
+def select_settled_entries(
+    state: BookingState, horizon_start: date, today: date, booked: Container[str] = ()
+) -> list[LedgerEntry]:
+    """Return the entries that the hospital's tables have changed, and that this horizon's run may write.
+
+    A booking to come is ended only by its own horizon's run, which is held if too many end at once.
+    The exception is a case that this run has `booked`.
+    """
+    return [
+        entry
+        for entry in state.settled
+        if entry.horizon_start == horizon_start or entry.date <= today or entry.case_id in booked
+    ]
 
 
 class _LedgerUpdater:
@@ -50,7 +67,8 @@ class _LedgerUpdater:
                     yield updated
             elif row or entry.horizon_start == self.plan.problem.start:
                 updated = replace(entry, record=self.make_record(entry.case_id))
-                yield apply_replan(updated, self.plan.problem, self.reasons[entry.case_id], is_rebooked=row is not None)
+                why = self.reasons.get(entry.case_id, entry.why)
+                yield apply_replan(updated, self.plan.problem, why, is_rebooked=row is not None)
 
     def make_new_entries(self) -> Iterator[LedgerEntry]:
         """Yield an entry for each of the plan's bookings that the ledger does not have."""

@@ -1,40 +1,51 @@
 """The rules that make a booking done, cancelled, withdrawn or moved.
 
-No other file changes a booking's status. Each run applies the theatre log first, then the waiting
-list, and last its own replan.
+No other file changes a booking's status. Each run applies the theatre log first, with its corrections,
+then the waiting list, and last its own replan.
 """
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
+from theatreplan.bookings.log_extract import LogRow
 from theatreplan.etl.ledger_entry import LedgerEntry, Party
-from theatreplan.etl.snapshot import Record
-from theatreplan.etl.validation.theatre_log import BY_HOSPITAL, BY_PATIENT, DONE
 from theatreplan.optimizer.problem import Problem
 
-_CANCELLED_BY: dict[str, Party | None] = {DONE: None, BY_HOSPITAL: "hospital", BY_PATIENT: "patient"}
+
+def apply_log_corrections(entry: LedgerEntry, log: Sequence[LogRow]) -> LedgerEntry:
+    """Return the booking without a status that came from a row which has been deleted or changed.
+
+    `log` must cover the booking's day. The status becomes inferred, so that the other rules decide it again.
+    """
+    if entry.basis != "log":
+        return entry
+    parties = [row.cancelled_by for row in log if row.date == entry.date]
+    if entry.status == "done":
+        is_done_later = not parties and any(row.date > entry.date and not row.cancelled_by for row in log)
+        if None not in parties and not is_done_later:
+            entry = replace(entry, actual_minutes=None, actual_stay_days=None)
+            return entry.with_status("done", "inferred", "The theatre log no longer has the operation.")
+    elif entry.status == "cancelled" and parties and entry.cancelled_by not in parties:
+        return replace(entry, basis="inferred")
+    return entry
 
 
-class LogRow(NamedTuple):
-    """What the theatre log says about one case on one day."""
+def undo_log_mistake(entry: LedgerEntry, log: Sequence[LogRow], today: dt.date) -> LedgerEntry:
+    """Return a waiting case's last booking, as cancelled by the hospital if a wrong row of the log ended it.
 
-    date: dt.date
-    cancelled_by: Party | None
-    """None if the operation was done."""
-    actual_minutes: float | None
-    actual_stay_days: int | None
-
-
-def parse_log_row(record: Record) -> LogRow:
-    """Return the parts of a validated theatre-log row that the ledger needs."""
-    return LogRow(
-        date=dt.date.fromisoformat(record["date"]),
-        cancelled_by=_CANCELLED_BY[record["outcome"]],
-        actual_minutes=record["actual_minutes"],
-        actual_stay_days=record["actual_stay_days"],
-    )
+    Its time may have been given away, so the booking is not restored. The case is rebooked first instead.
+    """
+    if entry.basis != "log":
+        return entry
+    if entry.status == "withdrawn" and all(row.cancelled_by for row in log):
+        what = "an operation"
+    elif entry.status == "cancelled" and entry.date > today and all(row.date != entry.date for row in log):
+        what = "a cancellation"
+    else:
+        return entry
+    why = f"It was given up because of {what} in the theatre log, which the log no longer has."
+    return entry.with_status("cancelled", "correction", why, "hospital")
 
 
 def apply_theatre_log(entries: Iterable[LedgerEntry], log: Iterable[LogRow]) -> list[LedgerEntry]:
@@ -62,14 +73,15 @@ def apply_theatre_log(entries: Iterable[LedgerEntry], log: Iterable[LogRow]) -> 
 
 
 def apply_waiting_list(
-    entry: LedgerEntry, today: dt.date, *, is_waiting: bool, operated_on: dt.date | None
+    entry: LedgerEntry, today: dt.date, *, is_waiting: bool, operated_on: dt.date | None, awaits_log: bool
 ) -> LedgerEntry:
     """Return the booking with the status that follows from the case being on the list, or not.
 
     `operated_on` is the day of the case's operation in the theatre log, which overrules the list.
+    With `awaits_log`, a booking whose day has passed stays booked while the case is on the list.
     """
     if is_waiting and entry.status == "done" and entry.basis == "inferred":
-        entry = entry.with_status("booked", "list", "It is back on the waiting list.")
+        entry = entry.with_status("booked", "list", "It is on the waiting list, and the log has no operation.")
     if not entry.live:
         return entry
 
@@ -81,7 +93,7 @@ def apply_waiting_list(
     if not is_waiting:
         why = "Its day has come, and it has left the waiting list."
         return entry.with_status("done", "inferred", why)
-    if entry.date < today:
+    if entry.date < today and not awaits_log:
         why = "Its day has passed, and it is still on the waiting list."
         return entry.with_status("cancelled", "inferred", why, "hospital")
     return entry
@@ -116,6 +128,6 @@ def _find_cancelled_booking(same_day: dict[int, LedgerEntry]) -> int | None:
     if any(entry.cancelled_by and entry.basis == "log" for entry in same_day.values()):
         return None
     for index, entry in same_day.items():
-        if entry.live or entry.basis == "inferred":
+        if entry.live or entry.basis in ("inferred", "correction"):
             return index
     return None

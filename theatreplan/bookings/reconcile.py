@@ -1,22 +1,24 @@
 """Compare the hospital's tables with the ledger, to find each case's state before planning."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
 from theatreplan.bookings.case_history import CaseHistory, build_histories
 from theatreplan.bookings.census import add_census
+from theatreplan.bookings.data_items import find_data_items, identify_row
+from theatreplan.bookings.log_extract import LogExtract
+from theatreplan.bookings.session_identity import RenamedSession, rename_entries, rename_rows
 from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.ledger_entry import LedgerEntry
-from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, format_rows
+from theatreplan.etl.snapshot import RawSnapshot, Rejection, Snapshot, format_days, format_rows
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.plan.rows import ScheduleRow
+from theatreplan.words import format_count
 
-_IDENTIFYING_COLUMNS = ("specialty", "procedure", "priority", "earliest_date", "due_date", "patient_id")
-"""A row that has lost its case id is matched to a booked case by these columns."""
 _NO_HISTORY = CaseHistory(earlier=[], entries=[], operated_on=None, rebook_by=None)
 
 
@@ -35,13 +37,17 @@ class BookingState:
     published: list[ScheduleRow] | None
     """The rows of this horizon's current version. None if it has no version yet."""
     done: list[str]
-    """The cases among those rows that have been operated on."""
+    """The cases among those rows that are past: they have been operated on, or are `awaited`."""
     ended: dict[str, str]
     """For each of those rows that is neither done nor still booked, the reason."""
     later: list[CaseRow]
     """The cases that are booked in a later horizon, and could be brought forward."""
     matters: list[ActionItem]
     """The action items that the hospital's tables give rise to."""
+    awaited: list[str] = field(default_factory=list)
+    """The cases, of any horizon, whose day has passed, and whose outcome the theatre log has not reached."""
+    renamed: list[RenamedSession] = field(default_factory=list)
+    """This horizon's sessions that have another id now. All the other fields have the new ids."""
 
     @cached_property
     def live_by_case(self) -> dict[str, LedgerEntry]:
@@ -55,11 +61,15 @@ class Reconciler:
     raw: RawSnapshot
     snapshot: Snapshot
     """As validated, with its estimates."""
-    inpatients: list[Record]
-    theatre_log: list[Record]
+    theatre_log: LogExtract
     ledger: list[LedgerEntry]
     published: list[ScheduleRow] | None
     """The rows of this horizon's current version. None if it has no version yet."""
+    renamed: list[RenamedSession]
+    """This horizon's sessions that have another id than in `ledger` and `published`."""
+    new_cases: Collection[str]
+    """The cases that were not on the waiting list in this horizon's last run."""
+    open_items: Collection[ActionItem]
     open_horizons: dict[date, date]
     """The first and last day of each published horizon that has not ended."""
     today: date
@@ -71,7 +81,9 @@ class Reconciler:
         """
         waiting = [case for case in self.snapshot.cases if case["case_id"] not in self._operated]
         cases = [self._add_pin_and_limit(case) for case in (*waiting, *self._restored_cases)]
-        snapshot = add_census(replace(self.snapshot, cases=cases), self.inpatients, self._entries, self.today)
+        # Until the log says otherwise, an awaited patient needs the beds of one who was operated on.
+        entries = [replace(entry, status="done") if self._is_awaited(entry) else entry for entry in self._entries]
+        snapshot = add_census(replace(self.snapshot, cases=cases), self.snapshot.inpatients or [], entries, self.today)
 
         set_aside = {case["case_id"] for case in cases if self._belongs_to_another_horizon(case)}
         state = self._build_state([case for case in snapshot.cases if case["case_id"] in set_aside])
@@ -88,14 +100,18 @@ class Reconciler:
 
     def _build_state(self, set_aside: list[CaseRow]) -> BookingState:
         stored = {entry.id: entry for entry in self.ledger}
-        live = {entry.case_id: entry for entry in self._entries if entry.live}
+        live = {entry.case_id: entry for entry in self._entries if entry.live and not self._is_awaited(entry)}
         histories = {case_id: self._histories[case_id] for case_id in self._histories if case_id in self._listed}
         return BookingState(
             live=list(live.values()),
             settled=[entry for entry in self._entries if entry != stored[entry.id]],
             episodes={case_id: history.episode for case_id, history in histories.items()},
-            owed={case_id: day for case_id in self._listed if (day := self._get_history(case_id).rebook_by)},
-            published=self.published,
+            owed={
+                case_id: history.rebook_by
+                for case_id, history in histories.items()
+                if history.rebook_by and case_id not in self._awaited
+            },
+            published=self._published_rows,
             done=self._done,
             ended={
                 case_id: entry.why
@@ -103,7 +119,9 @@ class Reconciler:
                 if entry.status not in ("booked", "done")
             },
             later=[case | {"own_beds": []} for case in set_aside if self._is_booked_later(case["case_id"])],
-            matters=self._find_action_items(),
+            matters=find_data_items(self.snapshot, self._histories, self._listed, self._unfamiliar, self.today),
+            awaited=self._awaited,
+            renamed=self.renamed,
         )
 
     # What the waiting list and the ledger say.
@@ -125,12 +143,13 @@ class Reconciler:
         if not numbers:
             return []
         records = TableValidator().read(self.raw, "waiting_list", estimated=True).records
-        identities = {_identify_row(records[number]) for number in numbers if number in records}
-        return [entry.case_id for entry in self.ledger if entry.live and _identify_row(entry.record) in identities]
+        identities = {identify_row(records[number]) for number in numbers if number in records}
+        return [entry.case_id for entry in self.ledger if entry.live and identify_row(entry.record) in identities]
 
     @cached_property
     def _histories(self) -> dict[str, CaseHistory]:
-        return build_histories(self.ledger, self._listed, self.theatre_log, self.today, self.snapshot.settings)
+        entries = rename_entries(self.ledger, self.renamed)
+        return build_histories(entries, self._listed, self.theatre_log, self.today, self.snapshot.settings)
 
     def _get_history(self, case_id: str) -> CaseHistory:
         return self._histories.get(case_id, _NO_HISTORY)
@@ -140,18 +159,36 @@ class Reconciler:
         """The ledger's entries, brought up to date."""
         return [entry for history in self._histories.values() for entry in (*history.earlier, *history.entries)]
 
+    def _is_awaited(self, entry: LedgerEntry) -> bool:
+        return entry.live and entry.date < self.today
+
+    @cached_property
+    def _awaited(self) -> list[str]:
+        return [entry.case_id for entry in self._entries if self._is_awaited(entry)]
+
+    @cached_property
+    def _unfamiliar(self) -> list[CaseRow]:
+        """The cases that are new on the list, or that the office has been asked about since they were."""
+        asked_about = {item.about for item in self.open_items if item.kind is ActionKind.NEW_ID}
+        return [case for case_id, case in self._valid.items() if case_id in self.new_cases or case_id in asked_about]
+
+    @cached_property
+    def _published_rows(self) -> list[ScheduleRow] | None:
+        return None if self.published is None else rename_rows(self.published, self.renamed)
+
     @cached_property
     def _published_entries(self) -> dict[str, LedgerEntry]:
         """By case id, the entry for each row of the current version."""
-        rows = {(row.case_id, row.session_id, row.date) for row in self.published or ()}
+        rows = {(row.case_id, row.session_id, row.date) for row in self._published_rows or ()}
         return {
             entry.case_id: entry for entry in self._entries if (entry.case_id, entry.session_id, entry.date) in rows
         }
 
     @cached_property
     def _done(self) -> list[str]:
-        """The cases of the current version that have been operated on."""
-        return [case_id for case_id, entry in self._published_entries.items() if entry.status == "done"]
+        """The cases of the current version that have been operated on, or may have been."""
+        entries = self._published_entries.values()
+        return [entry.case_id for entry in entries if entry.status == "done" or self._is_awaited(entry)]
 
     # Which cases this horizon may book.
 
@@ -195,6 +232,8 @@ class Reconciler:
 
     def _belongs_to_another_horizon(self, case: CaseRow) -> bool:
         """Return whether this horizon must not book the case."""
+        if case["case_id"] in self._awaited:
+            return True
         if case["case_id"] in self._done:
             # A version has one row for each case id, so an id that is used again must wait.
             return True
@@ -214,11 +253,13 @@ class Reconciler:
     # Which pins count.
 
     def _add_pin_and_limit(self, case: CaseRow) -> CaseRow:
-        """Return the row with its pin cleared if that does not count, and with `rebook_by` if any."""
+        """Return the row with its pin cleared if that does not count, and with what the case's history adds."""
         history = self._get_history(case["case_id"])
         row = case.copy()
-        if not (row["pinned_session"] and self._does_pin_count(row["pinned_session"], history)):
-            row["pinned_session"] = None
+        pin = _follow_renamed_session(row["pinned_session"], history.live_entry)
+        row["pinned_session"] = pin if pin and self._does_pin_count(pin, history) else None
+        if history.cancelled_days:
+            row["busy"] = sorted(map(str, history.cancelled_days))
         if history.rebook_by:
             row["rebook_by"] = str(history.rebook_by)
         return row
@@ -265,49 +306,26 @@ class Reconciler:
             "pins are ignored, because their day has passed, their booking could not be kept, "
             "or another horizon's run handles them": [self.snapshot.case_rows[case_id] for case_id in lost_pin],
         }
-        return [
+        warnings = [
             f"waiting_list.sql: {warning}: {format_rows(sorted(rows))}"
             for warning, rows in rows_by_warning.items()
             if rows
         ]
-
-    def _find_action_items(self) -> list[ActionItem]:
-        items = [_report_bad_row(rejection) for rejection in self.snapshot.rejected]
-        for case_id, history in self._histories.items():
-            # The waiting list has until tomorrow to catch up with today's theatre log.
-            if case_id in self._operated and history.operated_on != self.today:
-                detail = f"The theatre log has the operation on {history.operated_on}. Take it off the waiting list."
-                items.append(ActionItem(ActionKind.OPERATED, case_id, str(history.operated_on), detail))
-            if case_id in self._listed and not history.operated_on:
-                items += _report_unconfirmed_cancellation(case_id, history)
-        return items
+        if days := {str(entry.date) for entry in self._entries if self._is_awaited(entry)}:
+            bookings = format_count(len(self._awaited), "booking")
+            warnings.append(f"theatre_log.sql has not reached {format_days(days)}. It is awaited for {bookings}")
+        return warnings
 
 
-def _identify_row(record: Mapping[str, object]) -> tuple[str, ...]:
-    return tuple(str(record.get(name) or "").casefold() for name in _IDENTIFYING_COLUMNS)
+def _follow_renamed_session(pin: str | None, entry: LedgerEntry | None) -> str | None:
+    """Return the present id of the session that a pin means. The pin of a booking may still have an old one."""
+    if pin and entry and entry.record.get("pinned_session") and entry.is_in_session(pin):
+        return entry.session_id
+    return pin
 
 
 def _has_used_up_pin(entry: LedgerEntry, session_id: str, day: date) -> bool:
     """Return whether this ended booking was the pin's own, or the theatre log ended it in that session."""
     if (entry.session_id, entry.date) != (session_id, day):
         return False
-    return entry.record.get("pinned_session") == session_id or entry.basis == "log"
-
-
-def _report_bad_row(rejection: Rejection) -> ActionItem:
-    """Return an item that is identified by its faults, because a row's number changes from day to day."""
-    about = "; ".join(f"{fault.column} {fault.problem}" for fault in rejection.faults)
-    detail = " ".join(f"{fault.column or 'The row'} {fault.problem}. {fault.remedy}" for fault in rejection.faults)
-    return ActionItem(ActionKind.BAD_ROW, rejection.case_id, about, detail)
-
-
-def _report_unconfirmed_cancellation(case_id: str, history: CaseHistory) -> list[ActionItem]:
-    """Return an item for the case's last cancellation that was only inferred, if it has one."""
-    days = [entry.date for entry in history.entries if entry.status == "cancelled" and entry.basis == "inferred"]
-    if not days:
-        return []
-    detail = (
-        f"It was booked for {days[-1]} and is still on the waiting list, so it counts as cancelled. "
-        "Check that it was not operated on."
-    )
-    return [ActionItem(ActionKind.UNCONFIRMED, case_id, str(days[-1]), detail)]
+    return entry.is_in_session(entry.record.get("pinned_session") or "") or entry.basis == "log"

@@ -1,16 +1,26 @@
 """What the day of the run and the ledger add to a snapshot's problem."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from typing import NamedTuple
 
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.optimizer.problem import Case, Problem, Session
+from theatreplan.optimizer.problem import Beds, Case, Problem, Session, UnitDay
 from theatreplan.optimizer.verify import check_bookings
 from theatreplan.plan.changes import make_booking
 from theatreplan.plan.rows import ScheduleRow
+
+
+class ExcusedBeds(NamedTuple):
+    """A number of beds to leave out of one unit's census, on one day of the horizon."""
+
+    unit: str
+    day: int
+    number: int
 
 
 @dataclass(frozen=True)
@@ -23,7 +33,7 @@ class ReplanContext:
     first_surgery: date
     """The first day on which a new booking without a pin may have its operation."""
     past: tuple[ScheduleRow, ...] = ()
-    """The operations that are done. Their rows stay as they were published."""
+    """The operations that are done or awaited. Their rows stay as they were published."""
     pins: dict[str, str] = field(default_factory=dict)
     """By case id, the session that replaces the waiting list's pin. An empty one means no pin."""
     idle_before: dict[str, int] = field(default_factory=dict)
@@ -31,6 +41,10 @@ class ReplanContext:
 
     They have passed, so they count as part of that operation, and nobody is booked into them.
     """
+    awaited: tuple[str, ...] = ()
+    """The cases of `past` that may not have been operated on: the theatre log has not reached their day."""
+    excused_beds: tuple[ExcusedBeds, ...] = ()
+    """The inpatients' beds that do not count against the bookings. bookings_in_doubt.py explains them."""
 
     def build_problem(self, snapshot: Snapshot) -> Problem:
         """Return the snapshot's problem with these dates and pins, and the operations that are done."""
@@ -43,6 +57,7 @@ class ReplanContext:
         problem = replace(
             problem,
             cases=(*problem.cases, *done),
+            beds=self._excuse_beds(problem),
             first_admission=(self.first_admission - problem.start).days,
             first_surgery=max(0, (self.first_surgery - problem.start).days),
         )
@@ -54,6 +69,14 @@ class ReplanContext:
         if not booking.start_minute:
             return booking
         return booking._replace(start_minute=booking.start_minute - self.idle_before.get(row.case_id, 0))
+
+    def _excuse_beds(self, problem: Problem) -> Mapping[UnitDay, Beds] | None:
+        if problem.beds is None:
+            return None
+        beds = dict(problem.beds)
+        for unit, day, number in self.excused_beds:
+            beds[unit, day] = beds[unit, day]._replace(occupied=beds[unit, day].occupied - number)
+        return beds
 
     def _make_done_case(self, row: ScheduleRow, session: Session, horizon_start: date) -> Case:
         """Return a pinned case that takes up a done operation's minutes, and counts towards the goals.
@@ -88,6 +111,7 @@ def make_replan_context(snapshot: Snapshot, state: BookingState, today: date, *,
         first_surgery=today if state.published is None else today + timedelta(days=1),
         past=tuple(row for row in state.published or () if row.case_id in state.done),
         idle_before=_find_idle_minutes(snapshot, state, today),
+        awaited=tuple(state.awaited),
     )
 
 

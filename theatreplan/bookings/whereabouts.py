@@ -6,6 +6,7 @@ A person is in at most one bed on a day. What a ward reports overrules what was 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
+from enum import Enum, auto
 from typing import Any, NamedTuple, TypeAlias
 
 from theatreplan.etl.labels import label_key
@@ -18,6 +19,18 @@ Person: TypeAlias = tuple[str, object]
 UnitByDay: TypeAlias = dict[date, str]
 
 
+class Source(Enum):
+    """Why a person is counted in a bed."""
+
+    KNOWN_STAY = auto()
+    """The person is in hospital, and the ward or the plan says until when."""
+    GUESSED_STAY = auto()
+    """The person is in hospital, and nobody has said until when."""
+    NEAR_BOOKING = auto()
+    """The person will be admitted within `notice_days`."""
+    LATER_BOOKING = auto()
+
+
 class Place(NamedTuple):
     """Where a person is on one day."""
 
@@ -25,6 +38,7 @@ class Place(NamedTuple):
     """Empty for an operation that needs no bed."""
     case_id: str | None
     """The case for which the person is there, if that is known."""
+    source: Source
 
 
 class Whereabouts:
@@ -41,6 +55,7 @@ class Whereabouts:
         """The beds table's spelling of each unit, by its label key."""
         self.horizon_end = self.settings.start + (self.settings.horizon.days - 1) * DAY
         self.last_counted_day = max([self.horizon_end, *(date.fromisoformat(row["date"]) for row in beds)])
+        self._wards_report = any(self._find_first_day(row) == today for row in inpatients)
         self._patient_ids = _find_patient_ids(snapshot, inpatients, entries)
 
         self.places: dict[Person, dict[date, Place]] = defaultdict(dict)
@@ -56,7 +71,11 @@ class Whereabouts:
             self.entries_of[self.identify_person(entry.case_id)].append(entry)
             self._place_booking(entry)
         for person, rows in self._group_by_person(inpatients).items():
-            self._place_inpatient(person, rows)
+            for row in rows:
+                if self._find_first_day(row) > today:
+                    self._place_future_inpatient(person, row)
+            if present := [row for row in rows if self._find_first_day(row) == today]:
+                self._place_inpatient(person, present)
 
     def identify_person(self, case_id: str) -> Person:
         """Return the person whom a case belongs to."""
@@ -74,13 +93,24 @@ class Whereabouts:
         """Put a patient in the beds that were planned for their booking.
 
         A patient who was operated on before today has gone home, unless they are among the inpatients.
+        If the hospital reports no inpatients at all, the stay lasts as the log says, or else as planned.
         """
         if entry.status not in ("booked", "done") or self._is_planned_by_this_run(entry):
             return
+        last_day = entry.discharge_date
+        if entry.date < self.today and self._wards_report:
+            last_day = self.today - DAY
+        elif entry.date < self.today and entry.actual_stay_days is not None:
+            last_day = entry.date + max(0, entry.actual_stay_days - 1) * DAY
+
+        source = self._classify_admission(entry.admission_date) if entry.live else Source.KNOWN_STAY
         units = {entry.date: ""} | entry.list_planned_beds(self.icu_unit)
-        for day, unit in units.items():
-            if day < self.today or entry.date >= self.today:
-                self.places[self.identify_person(entry.case_id)][day] = Place(unit, entry.case_id)
+        places = {day: Place(unit, entry.case_id, source) for day, unit in units.items() if day <= last_day}
+        self.places[self.identify_person(entry.case_id)].update(places)
+
+    def _classify_admission(self, day: date) -> Source:
+        is_near = day <= self.today + self.settings.service.notice_days * DAY
+        return Source.NEAR_BOOKING if is_near else Source.LATER_BOOKING
 
     def _group_by_person(self, inpatients: Sequence[Record]) -> dict[Person, list[Record]]:
         """Return each inpatient's rows, with the ICU's first.
@@ -99,12 +129,30 @@ class Whereabouts:
             rows_of[person].append(row)
         return rows_of
 
+    def _find_first_day(self, row: Record) -> date:
+        """Return today for a patient who is in a bed, and the day of admission for one who is still to come."""
+        return max(self.today, date.fromisoformat(row.get("admitted_on") or str(self.today)))
+
+    def _place_future_inpatient(self, person: Person, row: Record) -> None:
+        """Put a patient whom the hospital has booked by itself in a bed. One whom the ledger has is there already."""
+        if any(entry.live and entry.case_id == row["case_id"] for entry in self.entries_of[person]):
+            return
+        first_day = self._find_first_day(row)
+        last_day = self._find_last_day(row, None)
+        source = self._classify_admission(first_day) if last_day else Source.LATER_BOOKING
+        for day in _list_days(first_day, last_day or self._guess_last_day(row)):
+            self.places[person].setdefault(day, Place(row["bed_unit"], row["case_id"], source))
+
     def _place_inpatient(self, person: Person, rows: list[Record]) -> None:
         """Put an inpatient in the beds that the wards report, and in those that their booking adds."""
         entry = self._find_booking_of_stay(person, rows[0])
         units: UnitByDay = {}
+        source = Source.KNOWN_STAY
         for row in rows:
-            for day in _list_days(self.today, self._find_last_day(row, entry)):
+            last_day = self._find_last_day(row, entry)
+            if last_day is None:
+                source = Source.GUESSED_STAY
+            for day in _list_days(self.today, last_day or self._guess_last_day(row)):
                 units.setdefault(day, str(row["bed_unit"]))
 
         if entry:
@@ -114,7 +162,7 @@ class Whereabouts:
             planned = entry.list_planned_beds(self.icu_unit)
             self.replaced_beds[entry.case_id] = {day: unit for day, unit in planned.items() if day in units}
         case_id = entry.case_id if entry else rows[0]["case_id"]
-        self.places[person].update({day: Place(unit, case_id) for day, unit in units.items()})
+        self.places[person].update({day: Place(unit, case_id, source) for day, unit in units.items()})
 
     def _remove_planned_days(self, person: Person, case_id: str) -> None:
         """Take the person out of the beds that were planned for this case, from today on."""
@@ -144,17 +192,16 @@ class Whereabouts:
             return self.today <= entry.discharge_date
         return entry.case_id == case_id
 
-    def _find_last_day(self, row: Record, entry: LedgerEntry | None) -> date:
-        """Return an inpatient's last day in the row's unit, and count a warning if it is a guess.
+    def _find_last_day(self, row: Record, entry: LedgerEntry | None) -> date | None:
+        """Return an inpatient's last day in the row's unit: the ward's date, or else the booking's.
 
-        The ward's expected discharge is used first, and then the booking's.
+        Return None if neither is today or later.
         """
         unit = row["bed_unit"]
-        expected = date.fromisoformat(row["expected_discharge"]) if row["expected_discharge"] else None
-        is_counted = label_key(unit) in self.unit_names
-        if self.unit_names and not is_counted:
+        if self.unit_names and label_key(unit) not in self.unit_names:
             self.warnings["are in units that the beds table does not have, and are not counted"] += 1
 
+        expected = date.fromisoformat(row["expected_discharge"]) if row["expected_discharge"] else None
         if expected and expected >= self.today:
             return min(expected, self.last_counted_day)
         if entry and (entry.live or not expected):
@@ -162,14 +209,17 @@ class Whereabouts:
             planned = last_icu_day if self._is_icu(unit) else entry.discharge_date
             if planned >= self.today:
                 return planned
+        return None
 
-        if expected:
+    def _guess_last_day(self, row: Record) -> date:
+        """Return the last day on which new bookings leave the bed of an inpatient whose discharge is unknown."""
+        if row["expected_discharge"]:
             guess = self.today + self.settings.service.overdue_discharge_days * DAY
             warning = f"are past their expected discharge, and keep their beds until {guess}"
         else:
             guess = self.last_counted_day
             warning = "have no expected discharge, and keep their beds throughout"
-        if is_counted:
+        if label_key(row["bed_unit"]) in self.unit_names:
             self.warnings[warning] += 1
         return guess
 

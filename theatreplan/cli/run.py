@@ -22,7 +22,7 @@ def run(
     time_limit: options.OptionalTimeLimit = None,
     from_scratch: Annotated[bool, typer.Option("--from-scratch", help="Give up the published bookings.")] = False,
     accept_shrink: Annotated[
-        bool, typer.Option("--accept-shrink", help="Go on although the extract has shrunk.")
+        bool, typer.Option("--accept-shrink", help="Go on although the extract has shrunk, or has no session.")
     ] = False,
     today: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Run as on this day.")
@@ -31,6 +31,9 @@ def run(
         bool, typer.Option("--open-horizons", help="Replan every published horizon that has not ended.")
     ] = False,
     policy: options.Preset = None,
+    accept_changes: Annotated[
+        bool, typer.Option("--accept-changes", help="Publish a replan that moves or cancels many patients.")
+    ] = False,
 ) -> None:
     """Run the fortnightly job, or the nightly one, in one process. A published horizon is replanned."""
     from theatreplan.etl.errors import input_error
@@ -48,6 +51,7 @@ def run(
                 "today": day,
                 "time_limit": time_limit,
                 "accept_shrink": accept_shrink,
+                "accept_changes": accept_changes,
                 "policy": policy,
             }
             with terminal.show_progress() as show:
@@ -72,6 +76,8 @@ def run(
         raise typer.Exit(errors.choose_exit_status(error)) from None
     if not open_runs:
         terminal.print_lines("No published horizon is open.")
+    if any(open_run.status == "held" for open_run in open_runs):
+        raise typer.Exit(errors.BAD_INPUT_STATUS)
 
 
 def _print_run(service: "Service", run: "Run") -> None:
@@ -79,6 +85,11 @@ def _print_run(service: "Service", run: "Run") -> None:
     from theatreplan.outputs.emails.action_item_lines import describe_action_items
     from theatreplan.service.report_folders import report_folder
 
+    if run.status == "held":
+        terminal.print_error(
+            f"Run {run.id}: the replan of the horizon from {run.horizon_start} is held.", run.error or ""
+        )
+        return
     with service.store.transaction() as connection:
         current = publications.current(connection, run.horizon_start)
         new_items = action_items.read_raised_by(connection, run.id)

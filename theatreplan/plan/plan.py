@@ -56,6 +56,8 @@ class Plan:
     action_items: tuple[ActionItem, ...] = ()
     standby_pool: StandbyPool | None = None
     """None if the standby lists draw only on the problem's waiting cases."""
+    awaited: tuple[str, ...] = ()
+    """The cases of `past` that are not known to be done, because the theatre log has not reached their day."""
 
     def __post_init__(self) -> None:
         verify_schedule(self.problem, self.result.schedule, self._start_offsets)
@@ -70,14 +72,18 @@ class Plan:
         return {"or_use": self.problem.or_utilisation, "bed_use": self.problem.bed_utilisation}
 
     @cached_property
-    def done_case_ids(self) -> set[str]:
+    def past_case_ids(self) -> set[str]:
         return {row.case_id for row in self.past}
+
+    @cached_property
+    def done_case_ids(self) -> set[str]:
+        return self.past_case_ids.difference(self.awaited)
 
     @cached_property
     def fixed_case_ids(self) -> set[str]:
         """The cases that nobody may displace: those that the waiting list pins, and those that are done."""
         pinned = {case["case_id"] for case in self.snapshot.cases if case["pinned_session"]}
-        return pinned | self.done_case_ids
+        return pinned | self.past_case_ids
 
     @cached_property
     def breaches(self) -> list[Breach]:
@@ -90,7 +96,7 @@ class Plan:
         for session in self.problem.sessions:
             cases = sorted(self._cases_by_session[session.id], key=lambda case: self._start_offsets[case.id])
             for position, case in enumerate(cases, 1):
-                if case.id not in self.done_case_ids:
+                if case.id not in self.past_case_ids:
                     rows.append(self._build_schedule_row(case, session, position))
         session_index = {session.id: index for index, session in enumerate(self.problem.sessions)}
         return sorted(rows, key=lambda row: (row.date, row.room, session_index.get(row.session_id, -1), row.position))
@@ -230,7 +236,7 @@ class Plan:
         """Yield a row for each candidate that can replace an operation which is not yet done."""
         rank = 0
         for case, replaceable in candidates:
-            if replaces := tuple(case_id for case_id in replaceable if case_id not in self.done_case_ids):
+            if replaces := tuple(case_id for case_id in replaceable if case_id not in self.past_case_ids):
                 rank += 1
                 yield StandbyRow(
                     session_id=session.id,

@@ -221,7 +221,7 @@ def _summarise_goals_with_bounds(plan: "Plan") -> dict[Goal, GoalValue]:
 def _count_rows(plan: "Plan") -> RowCounts:
     snapshot = plan.snapshot
     # A restored case is counted as rejected, and a done case does not come from a row of this list.
-    not_counted = {*snapshot.restored, *plan.done_case_ids}
+    not_counted = {*snapshot.restored, *plan.past_case_ids}
     return {
         "read": snapshot.rows,
         "scheduled": len(plan.result.schedule.keys() - not_counted),

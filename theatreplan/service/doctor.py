@@ -69,7 +69,7 @@ def _check_weights(service: Service) -> str:
 
 def _check_queries(service: Service) -> str:
     raw = service.extract_next_horizon()
-    snapshot, _, _ = validate_tables(raw, [])
+    snapshot, _ = validate_tables(raw, [])
     rows = ", ".join(f"{name} {len(table.rows)}" for name, table in raw.tables.items())
     return f"Rows for the horizon from {raw.settings.start}: {rows}. {len(snapshot.rejected)} would be rejected."
 

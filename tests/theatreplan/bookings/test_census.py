@@ -2,6 +2,8 @@
 
 import pytest
 
+from tests.support.days import day
+
 
 @pytest.fixture
 def ward(days):
@@ -107,3 +109,24 @@ def test_a_ward_that_was_full_on_a_day_gone_by_cancels_nothing(ward):
     add_inpatient(ward, "admitted", until=0)
     ward.set_beds("ward", 0, -2, -2)
     assert "nothing has changed" in ward.run(-1)
+
+
+@pytest.mark.parametrize(("actual_stay_days", "first_free"), [(None, "day-5"), (3, "day-3")])
+def test_without_a_table_of_inpatients_the_planned_stays_count(ward, actual_stay_days, first_free):
+    ward.add_sessions(monday=0)
+    ward.add_cases("operated", stay_days=5)
+    ward.run(-7)
+    ward.remove_cases("operated")
+    ward.insert("theatre_log", case_id="operated", date=0, actual_stay_days=actual_stay_days)
+    ward.add_sessions(**{f"day-{number}": number for number in (3, 4, 5)})
+    ward.add_cases(*"abc", stay_days=1)
+    ward.run(2)
+    assert min(ward.read_bookings().values()) == first_free
+
+
+def test_a_patient_whom_the_hospital_has_booked_by_itself_takes_a_bed_from_the_admission(ward):
+    ward.add_sessions(before=1, during=4)
+    ward.add_cases("one", "other", stay_days=1)
+    add_inpatient(ward, None, admitted_on=day(3), until=5)
+    ward.run(-7)
+    assert list(ward.read_bookings().values()) == ["before"]

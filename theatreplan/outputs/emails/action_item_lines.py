@@ -11,8 +11,11 @@ _NOUN_AND_STATE = {
     ActionKind.BREACH: ("cancelled operation", "in breach of the rebooking limit"),
     ActionKind.URGENT: ("urgent case", "without a place"),
     ActionKind.LATE: ("protected patient", "booked late, who could be on time with a pin"),
+    ActionKind.LOG_CORRECTED: ("booking", "lost through a wrong row of the theatre log: tell the patient"),
+    ActionKind.NEW_ID: ("booked case", "gone from the list, but perhaps listed again under a new id"),
     ActionKind.UNCONFIRMED: ("case", "still on the list after the booked day: check whether operated on or cancelled"),
     ActionKind.OPERATED: ("case", "already operated on, and still on the waiting list"),
+    ActionKind.CANCELLED_AHEAD: ("booked case", "cancelled in the theatre log, but for another day"),
     ActionKind.PIN: ("pin", "could not be kept"),
     ActionKind.BAD_ROW: ("waiting-list row", "rejected, and to be fixed"),
 }

@@ -50,14 +50,22 @@ def build_schedule_email(
     return _build_email(subject, text, render_template("schedule_mail.html", **context))
 
 
-def build_office_email(summary: Summary, new_items: Sequence[ActionItem], calls: int, folder: Path) -> EmailMessage:
+def build_office_email(
+    summary: Summary, new_items: Sequence[ActionItem], calls: int, folder: Path, *, has_files: bool = True
+) -> EmailMessage:
     """Return the mail that tells the booking office what it has to do.
 
     `calls` is the number of patients who must be phoned about a booking or a change. `folder` holds the report.
     """
     work = []
     paragraphs = [*describe_breaches(summary), *describe_action_items(new_items)]
-    paragraphs.append(f"The patients' names are in {folder / 'report.html'}.")
+    if has_files:
+        paragraphs.append(f"The patients' names are in {folder / 'report.html'}.")
+    else:
+        paragraphs.append(
+            "The schedule is in force, but the report with the patients' names could not be written. "
+            f"The engineers have been told. When they have fixed this, the report will be in {folder}."
+        )
     if calls:
         work.append(f"{format_count(calls, 'patient')} to phone")
     if new_items:

@@ -13,6 +13,7 @@ from theatreplan.etl.snapshot import RawSnapshot
 from theatreplan.etl.store import approvals, ledger, publications, runs
 from theatreplan.etl.tables import THEATRE_LOG
 from theatreplan.service.context import Service
+from theatreplan.service.schedule_job.horizon_settings import choose_settings
 from theatreplan.service.schedule_job.request import Request
 
 log = logging.getLogger(__name__)
@@ -38,8 +39,10 @@ def extract_tables(service: Service, run_id: int, request: Request) -> None:
         newest_version_id = publications.newest_id(connection)
         ledger_mark = ledger.last_change_id(connection)
         is_first_version = publications.current(connection, run.horizon_start) is None
+        settings, notes = choose_settings(connection, service.settings, request)
 
-    settings = service.settings.with_start(run.horizon_start).with_preset(request.policy)
+    for note in notes:
+        log.warning("%s.", note)
     settings = settings.model_copy(update={"weights": Weights(**approval.weights._asdict())})
     raw = extraction.extract(service.source, settings, run.today)
     row_counts = {name: len(table.rows) for name, table in raw.tables.items()}

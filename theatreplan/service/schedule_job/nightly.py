@@ -19,8 +19,8 @@ def replan_open_horizons(
 ) -> list[runs.Run]:
     """Do a nightly run for each open horizon, the earliest first, and return the runs.
 
-    If one fails, the others still run, and then its error is raised. `choices` are further fields of
-    each run's `Request`.
+    If one fails, the others still run, and then its error is raised. A run that is held is no error:
+    it is returned with the status `held`. `choices` are further fields of each run's `Request`.
     """
     today = today or service.today()
     finished = []

@@ -5,17 +5,18 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection
 
-from theatreplan.bookings.ledger_updates import list_ledger_updates
+from theatreplan.bookings.ledger_updates import list_ledger_updates, select_settled_entries
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.database import lock_transaction
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.store import action_items, ledger, outbox, publications, runs, totals
-from theatreplan.outputs.emails.messages import build_notice_email, build_office_email
+from theatreplan.outputs.emails.messages import build_notice_email
 from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.context import Service
-from theatreplan.service.report_folders import report_folder
+from theatreplan.service.schedule_job.hold import hold_if_disturbing
+from theatreplan.service.schedule_job.office_mail import queue_office_mail
 from theatreplan.service.schedule_job.stored_plan import load_plan
 from theatreplan.service.schedule_job.versions import add_version, remove_from_other_horizon
 
@@ -45,15 +46,19 @@ def publish_plan(service: Service, run: runs.Run) -> None:
     """Write the ledger, the new versions, their mail and the run's end in one transaction."""
     with service.store.transaction() as connection:
         lock_transaction(connection, "publish")
-        if runs.get(connection, run.id).finished:
+        if runs.get(connection, run.id).status in ("published", "unchanged", "held"):
             return
         _refuse_if_overtaken(connection, run)
         state = runs.load(connection, run.id, "standing", BookingState)
         if run.too_late:
-            ledger.write(connection, run.id, state.settled)
+            ledger.write(connection, run.id, select_settled_entries(state, run.horizon_start, run.today))
             is_new_version = False
         else:
-            is_new_version = _write_plan(service, connection, run, load_plan(connection, run), state)
+            plan = load_plan(connection, run)
+            _refuse_if_empty(run, plan, state)
+            if hold_if_disturbing(connection, run, plan, state):
+                return
+            is_new_version = _write_plan(service, connection, run, plan, state)
         runs.set_status(connection, run.id, "published" if is_new_version else "unchanged")
         runs.record(
             connection,
@@ -65,15 +70,19 @@ def publish_plan(service: Service, run: runs.Run) -> None:
 
 def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: Plan, state: BookingState) -> bool:
     """Write everything that follows from the plan, and return whether it is a new version."""
-    _refuse_if_empty(run, plan, state)
-    ledger.write(connection, run.id, list_ledger_updates(plan, state))
+    ledger.write(connection, run.id, list_ledger_updates(plan, state, run.today))
+    totals.rename_sessions(connection, run.horizon_start, state.renamed)
     totals.record_sessions(connection, run.horizon_start, plan.snapshot.sessions, run.today)
     upcoming = {row.case_id: row for row in plan.booked if row not in plan.past}
     new_items = _update_action_items(connection, run, plan, upcoming)
 
-    is_new_version = state.published is None or _select_announced(plan.booked) != _select_announced(state.published)
-    if is_new_version:
+    has_changed = state.published is None or _select_announced(plan.booked) != _select_announced(state.published)
+    is_renamed = not {row.session_id for row in plan.booked}.isdisjoint(session.new_id for session in state.renamed)
+    is_new_version = has_changed or is_renamed
+    if has_changed:
         add_version(connection, run.id, plan, new_items)
+    elif is_renamed:
+        publications.add(connection, run.horizon_start, run.id)  # other systems need the new ids, but no person does
     if state.published is None:
         totals.add_list_total(connection, _count_waiting_list(plan))
     for start, case_ids in publications.find_booked_cases(connection, upcoming, run.today).items():
@@ -82,12 +91,9 @@ def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: P
 
     current = publications.current(connection, run.horizon_start)
     assert current is not None
-    patients_to_phone = len(plan.booked) if state.published is None else len(plan.changes or ())
     # Without an address of its own, the office reads the mail that management gets about a new version.
-    needs_own_mail = service.environment.office_to or not is_new_version
-    if needs_own_mail and (new_items or patients_to_phone):
-        email = build_office_email(plan.summary, new_items, patients_to_phone, report_folder(service, current))
-        outbox.enqueue(connection, f"office-{run.id}", "office", email)
+    if service.environment.office_to or not has_changed:
+        queue_office_mail(service, connection, run, current)
 
     had_bookings = any(entry.horizon_start == run.horizon_start for entry in state.live)
     if is_new_version and had_bookings and not upcoming:
@@ -108,13 +114,17 @@ def _refuse_if_empty(run: runs.Run, plan: Plan, state: BookingState) -> None:
     """Raise if the plan books nobody, unless that can be true.
 
     Closed beds can empty a published schedule. But a first schedule that is empty, or a grid with no
-    session for any specialty on the list, means that the data is wrong.
+    session for any specialty on the list, means that the data is wrong, unless a person accepts it.
     """
-    if plan.booked:
+    has_nothing_to_lose = state.published is not None and state.ended.keys() >= {row.case_id for row in state.published}
+    if plan.booked or run.accept_shrink or has_nothing_to_lose:
         return
     specialties = {specialty for session in plan.problem.sessions for specialty in session.specialties}
     if state.published is None or not any(case.specialty in specialties for case in plan.problem.cases):
-        remedy = "Nothing is published. The table theatreplan.unscheduled has each case's reason."
+        remedy = (
+            "Nothing is published. Check that the sessions and the beds suit the waiting list. "
+            "If the data is right, run again with --accept-shrink."
+        )
         raise input_error(f"Run {run.id}", "no case could be booked", remedy)
 
 

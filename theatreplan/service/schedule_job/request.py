@@ -19,7 +19,9 @@ class Request:
     from_scratch: bool = False
     """Ignore this horizon's published bookings. Otherwise a second run is a replan, and keeps them."""
     accept_shrink: bool = False
-    """Go on even if a table has far fewer rows than before."""
+    """Go on even if a table has far fewer rows than before, or the horizon has no session."""
+    accept_changes: bool = False
+    """Publish a nightly replan even if it moves or cancels many patients."""
     policy: Preset | None = None
     nightly: bool = False
     """Give new admissions `notice_days` of notice. Report a pin that does not fit, and do not stop."""

@@ -14,6 +14,7 @@ from theatreplan.etl.store import runs
 from theatreplan.failures import describe_error
 from theatreplan.service.context import Service
 from theatreplan.service.schedule_job import check, extract, group, notify, publish, solve, validate
+from theatreplan.service.schedule_job.horizon_settings import choose_settings
 from theatreplan.service.schedule_job.request import Request
 
 __all__ = ["Request", "publish_or_start_again", "run_all", "run_step", "start_run"]
@@ -84,8 +85,8 @@ def _run_once(service: Service, request: Request, on_step: Callable[[str], None]
 
 
 def _create_run(service: Service, request: Request) -> int:
-    settings = service.settings.with_start(request.start)
     with service.store.transaction() as connection:
+        settings, _ = choose_settings(connection, service.settings, request)
         run_id = runs.begin(
             connection,
             horizon_start=request.start,
@@ -94,6 +95,7 @@ def _create_run(service: Service, request: Request) -> int:
             triggered_by=request.triggered_by,
             settings=settings.model_dump(mode="json"),
             accept_shrink=request.accept_shrink,
+            accept_changes=request.accept_changes,
             from_scratch=request.from_scratch,
             nightly=request.nightly,
         )
@@ -115,7 +117,7 @@ def _do_step(service: Service, run_id: int, name: str) -> runs.Run:
 
 
 def _is_step_needed(run: runs.Run, name: str) -> bool:
-    if run.finished:
+    if run.finished or run.status == "held":
         return name == "notify"
     return not (run.too_late and name in _PLANNING_STEPS)
 

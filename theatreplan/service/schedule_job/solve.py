@@ -1,15 +1,22 @@
 """The step `solve`: plan the horizon, and keep the published bookings wherever they still fit."""
 
 import logging
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 from theatreplan.bookings.action_items import find_action_items
+from theatreplan.bookings.bookings_in_doubt import (
+    excuse_beds,
+    find_bookings_without_bed,
+    take_back_excused_beds,
+    takes_excused_bed,
+)
 from theatreplan.bookings.census import find_inpatients_who_stay, keep_vacated_beds
 from theatreplan.bookings.change_reasons import explain_released_bookings
 from theatreplan.bookings.fixed_bookings import find_collisions, fix_bookings, select_bookings_to_keep
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.bookings.replan_context import ReplanContext, make_replan_context
+from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import action_items, runs
 from theatreplan.optimizer.problem import Problem
@@ -32,20 +39,9 @@ def solve_horizon(service: Service, run: runs.Run) -> None:
         was_due = runs.planned_cases(connection, last_run.id) if last_run else {}
         open_items = action_items.read_open(connection)
 
-    # An inpatient who loses their operation keeps a bed that was counted as free. Then plan again.
-    while True:
-        context = make_replan_context(snapshot, state, run.today, nightly=run.nightly)
-        context, pin_items = fix_bookings(snapshot, state, context, nightly=run.nightly)
-        problem = context.build_problem(snapshot)
-        if state.published is None:
-            plan = _plan_first_version(snapshot, problem, state)
-        else:
-            plan = _plan_next_version(snapshot, problem, state, context, known=was_due, from_scratch=run.from_scratch)
-        staying = find_inpatients_who_stay(plan, state.live)
-        if not staying:
-            break
-        snapshot = keep_vacated_beds(snapshot, staying)
-
+    plan, context, pin_items = _plan_horizon(run, snapshot, state, known=was_due)
+    snapshot = plan.snapshot
+    problem = context.build_problem(snapshot)
     due_before = {case_id for case_id in was_due if was_due[case_id]} if last_run else None
     plan_items = find_action_items(plan, problem, state, today=run.today, due_before=due_before, open_items=open_items)
     stored = StoredPlan(
@@ -63,6 +59,44 @@ def solve_horizon(service: Service, run: runs.Run) -> None:
     log.info("Solved: %s, objective %.4f, gap %.4f.", plan.result.status, plan.result.objective, plan.result.gap)
 
 
+def _plan_horizon(
+    run: runs.Run, snapshot: Snapshot, state: BookingState, known: Container[str]
+) -> tuple[Plan, ReplanContext, list[ActionItem]]:
+    """Return the plan, the context of its problem, and an action item for each pin that it could not keep.
+
+    Two parts of the census depend on which bookings the plan keeps. If it keeps fewer than was
+    assumed, the census is corrected, and the horizon is planned again.
+    """
+    context = make_replan_context(snapshot, state, run.today, nightly=run.nightly)
+    without_bed = find_bookings_without_bed(snapshot, state, context)
+    standing = {
+        entry.case_id: entry.session_id
+        for entry in state.live
+        if entry.horizon_start == run.horizon_start and entry.case_id not in without_bed
+    }
+    context = excuse_beds(snapshot, context, standing)
+    while True:
+        fixed, pin_items = fix_bookings(snapshot, state, context, nightly=run.nightly, without_bed=without_bed)
+        problem = fixed.build_problem(snapshot)
+        if state.published is None:
+            plan = _plan_first_version(snapshot, problem, state)
+        else:
+            plan = _plan_next_version(snapshot, problem, state, fixed, run, known=known, without_bed=without_bed)
+
+        schedule = plan.result.schedule
+        entitled = {
+            case_id: schedule[case_id] for case_id in schedule if case_id in standing or fixed.pins.get(case_id)
+        }
+        others = {case_id: schedule[case_id] for case_id in schedule if case_id not in entitled}
+        if staying := find_inpatients_who_stay(plan, state.live):
+            snapshot = keep_vacated_beds(snapshot, staying)
+            context = excuse_beds(snapshot, context, standing)
+        elif takes_excused_bed(problem, context, others):
+            context = take_back_excused_beds(snapshot, context, entitled)
+        else:
+            return plan, fixed, pin_items
+
+
 def _plan_first_version(snapshot: Snapshot, problem: Problem, state: BookingState) -> Plan:
     """Return a horizon's first plan. Its only changes are bookings that pins take from other horizons."""
     plan = make_plan(snapshot, problem, _make_options(snapshot))
@@ -76,22 +110,24 @@ def _plan_next_version(
     problem: Problem,
     state: BookingState,
     context: ReplanContext,
+    run: runs.Run,
     *,
     known: Container[str],
-    from_scratch: bool,
+    without_bed: Mapping[str, str],
 ) -> Plan:
     """Return the plan that replaces the published version, with its changes."""
-    to_keep = select_bookings_to_keep(problem, state, context.today, from_scratch=from_scratch)
+    to_keep = select_bookings_to_keep(problem, state, context.today, from_scratch=run.from_scratch)
     colliding = find_collisions(problem, {row.case_id: row.session_id for row in to_keep}, state)
+    must_move = dict.fromkeys(colliding, "the patient is booked for something else then, in another horizon")
     plan, reasons, done = revise_plan(
         snapshot,
         problem,
         _make_options(snapshot),
         [context.make_booking(row) for row in to_keep],
-        must_move=dict.fromkeys(colliding, "the patient is booked for something else then, in another horizon"),
+        must_move={**without_bed, **must_move},
         known=known,
     )
-    plan = replace(plan, past=context.past)
+    plan = replace(plan, past=context.past, awaited=context.awaited)
 
     before, ledger_reasons = explain_released_bookings(plan, state, to_keep)
     for row in to_keep:

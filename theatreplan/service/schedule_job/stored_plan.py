@@ -41,15 +41,28 @@ class StoredPlan:
     def build_plan(self, snapshot: Snapshot, today: date) -> Plan:
         """Return the plan, which runs the checker on its schedule."""
         problem = self.frame.build_problem(snapshot) if self.frame else build_problem(snapshot).as_of(today)
-        past = self.frame.past if self.frame else ()
-        problem = problem.with_pins(self.pins)
-        return Plan(snapshot, problem, self.result, self.changes, self.promised_times, past, self.matters)
+        return Plan(
+            snapshot,
+            problem.with_pins(self.pins),
+            self.result,
+            self.changes,
+            kept_times=self.promised_times,
+            past=self.frame.past if self.frame else (),
+            action_items=self.matters,
+            awaited=self.frame.awaited if self.frame else (),
+        )
 
 
 def load_plan(connection: Connection, run: runs.Run) -> Plan:
     """Return the plan that a run's step `solve` stored."""
     snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
     return load_stored_plan(connection, run.id).build_plan(snapshot, run.today)
+
+
+def load_last_snapshot(connection: Connection, run: runs.Run) -> Snapshot | None:
+    """Return the snapshot with which the run's horizon was last planned, if it is published and has not ended."""
+    last_run = None if run.too_late else runs.last_solved(connection, run.horizon_start)
+    return runs.load(connection, last_run.id, "snapshot", Snapshot) if last_run else None
 
 
 def load_stored_plan(connection: Connection, run_id: int) -> StoredPlan:

@@ -6,19 +6,20 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
+from theatreplan.bookings.log_extract import LogExtract
 from theatreplan.bookings.reconcile import Reconciler
+from theatreplan.bookings.session_identity import find_renamed_sessions
 from theatreplan.estimates.apply import apply_estimates
 from theatreplan.etl.errors import InputError
-from theatreplan.etl.snapshot import Check, RawSnapshot, Record, Snapshot
-from theatreplan.etl.store import ledger, publications, runs
-from theatreplan.etl.tables import INPATIENTS
+from theatreplan.etl.snapshot import Check, RawSnapshot, Snapshot
+from theatreplan.etl.store import action_items, ledger, publications, runs
 from theatreplan.etl.validation import snapshot_validator
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.context import Service
 from theatreplan.service.schedule_job.extract import load_extract
 from theatreplan.service.schedule_job.row_count_check import check_row_counts
-from theatreplan.service.schedule_job.stored_plan import load_published_rows
+from theatreplan.service.schedule_job.stored_plan import load_last_snapshot, load_published_rows
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +30,12 @@ def validate_extract(service: Service, run: runs.Run) -> None:
         raw = load_extract(connection, run.id)
         raw = replace(raw, faults=list(check_row_counts(connection, run, raw.settings.service.max_shrink)))
         former_sessions = ledger.read_used_sessions(connection)
+        before = load_last_snapshot(connection, run)
+    was_closed = before is not None and not before.sessions
     try:
-        snapshot, inpatients, theatre_log = validate_tables(raw, former_sessions)
+        snapshot, theatre_log = validate_tables(
+            raw, former_sessions, allow_no_sessions=run.accept_shrink or run.too_late or was_closed
+        )
     except snapshot_validator.ValidationFailedError as error:
         with service.store.transaction() as connection:
             _record_checks(connection, run.id, error.checks)
@@ -41,7 +46,9 @@ def validate_extract(service: Service, run: runs.Run) -> None:
         entries = ledger.read_entries(connection, listed, run.today)
         published = load_published_rows(connection, run.horizon_start)
         open_horizons = publications.open_horizons(connection, run.today)
-        snapshot = _keep_carried_columns(connection, run, snapshot, published or [])
+        open_items = action_items.read_open(connection)
+    if before:
+        snapshot = _keep_carried_columns(snapshot, before, published or [])
 
     booked_estimates = {entry.case_id: entry.record.get("estimate", {}) for entry in entries if entry.live}
     accuracy = None
@@ -51,10 +58,12 @@ def validate_extract(service: Service, run: runs.Run) -> None:
     snapshot, state = Reconciler(
         raw=raw,
         snapshot=_add_log_warnings(snapshot, theatre_log),
-        inpatients=inpatients,
-        theatre_log=theatre_log.records if theatre_log else [],
+        theatre_log=LogExtract(theatre_log, run.today),
         ledger=entries,
         published=published,
+        renamed=find_renamed_sessions(before.sessions, snapshot.sessions, run.today) if before else [],
+        new_cases=snapshot.case_rows.keys() - before.case_rows.keys() if before else (),
+        open_items=open_items,
         open_horizons=open_horizons,
         today=run.today,
     ).reconcile()
@@ -69,18 +78,12 @@ def validate_extract(service: Service, run: runs.Run) -> None:
         log.warning("%s.", warning)
 
 
-def validate_tables(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snapshot, list[Record], TheatreLog | None]:
-    """Return the valid snapshot, inpatients and theatre log, or raise the faults of all tables together."""
+def validate_tables(
+    raw: RawSnapshot, former_sessions: list[str], *, allow_no_sessions: bool = False
+) -> tuple[Snapshot, TheatreLog | None]:
+    """Return the valid snapshot and theatre log, or raise the faults of all tables together."""
     faults = list(raw.faults)
-    inpatients = []
     theatre_log = None
-    try:
-        table = snapshot_validator.validate_table(
-            raw.tables["inpatients"], INPATIENTS, raw.settings.input, great_expectations=True
-        )
-        inpatients = list(table.records.values())
-    except InputError as error:
-        faults += error.faults
     try:
         theatre_log = validate_log(raw, great_expectations=True)
     except InputError as error:
@@ -91,21 +94,17 @@ def validate_tables(raw: RawSnapshot, former_sessions: list[str]) -> tuple[Snaps
         estimated=theatre_log is not None and raw.settings.estimates.use != "never",
         great_expectations=True,
     )
-    return snapshot, inpatients, theatre_log
+    return snapshot, theatre_log
 
 
-def _keep_carried_columns(
-    connection: Connection, run: runs.Run, snapshot: Snapshot, published: list[ScheduleRow]
-) -> Snapshot:
+def _keep_carried_columns(snapshot: Snapshot, before: Snapshot, published: list[ScheduleRow]) -> Snapshot:
     """Return the snapshot with the `[outputs] carry` columns of booked cases that have left the list.
 
     The office may still have to phone those patients.
     """
-    last_run = runs.last_solved(connection, run.horizon_start)
-    if last_run is None or not snapshot.carried:
+    if not snapshot.carried:
         return snapshot
-    earlier = runs.load(connection, last_run.id, "snapshot", Snapshot).carried
-    kept = {row.case_id: earlier[row.case_id] for row in published if row.case_id in earlier}
+    kept = {row.case_id: before.carried[row.case_id] for row in published if row.case_id in before.carried}
     return replace(snapshot, carried=kept | snapshot.carried)
 
 

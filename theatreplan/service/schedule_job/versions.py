@@ -7,6 +7,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
+from theatreplan.bookings.session_identity import name_outside_session
 from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.store import outbox, publications, runs
@@ -45,7 +46,7 @@ def remove_from_other_horizon(
     old_plan = stored.build_plan(snapshot, last_run.today)
     published = load_published_rows(connection, other_start) or []
 
-    new_sessions = {row.case_id: row.session_id for row in taken}
+    new_sessions = {row.case_id: name_outside_session(old_plan.problem, row.session_id) for row in taken}
     before = [make_booking(row) for row in published if row.case_id in new_sessions]
     reasons = dict.fromkeys(new_sessions, f"The horizon from {run.horizon_start} has it now.")
     stored = replace(

@@ -1,0 +1,106 @@
+"""Keep the bookings that tonight's inpatients put in doubt.
+
+A ward that is too full tonight may have room by the day of an admission. So a booking loses its bed only if:
+
+- the beds are too few even without the inpatients; or
+- its admission is within `notice_days`, and the stays that are known leave it no bed.
+
+The optimizer knows only one census. To keep the other bookings, just enough inpatients are *excused*
+from that census to let them fit. No bed is left over, so no new patient is booked into a full ward.
+"""
+
+from collections.abc import Container
+from dataclasses import replace
+from datetime import date, timedelta
+
+from theatreplan.bookings.fixed_bookings import fix_those_that_fit
+from theatreplan.bookings.reconcile import BookingState
+from theatreplan.bookings.replan_context import ExcusedBeds, ReplanContext
+from theatreplan.etl.snapshot import Snapshot
+from theatreplan.optimizer.problem import Problem, Schedule, UnitDay
+from theatreplan.optimizer.verify import check_bookings
+
+
+def find_bookings_without_bed(snapshot: Snapshot, state: BookingState, context: ReplanContext) -> dict[str, str]:
+    """Return, by case id, why the known stays leave no bed for a patient who is admitted within `notice_days`."""
+    last_day = context.today + timedelta(days=snapshot.settings.service.notice_days)
+    near = [entry for entry in state.live if entry.horizon_start == snapshot.settings.start]
+    near = [entry for entry in near if entry.admission_date <= last_day]
+    bookings = {entry.case_id: entry.session_id for entry in near}
+    known = _build_problem_without(snapshot, context, "unsure", bookings)
+    reasons = _find_overfull_bookings(known, bookings)
+    if not reasons:
+        return {}
+
+    # The order in which bookings are kept is that of fixed_bookings.py.
+    pinned = {case["case_id"] for case in snapshot.cases if case["pinned_session"] == bookings.get(case["case_id"], "")}
+    admitted = {entry.case_id for entry in near if entry.admission_date <= context.today}
+
+    def keep(problem: Problem) -> set[str]:
+        for case_ids in (pinned, admitted, bookings):
+            problem = fix_those_that_fit(problem, {case_id: bookings[case_id] for case_id in case_ids})
+        return {case.id for case in problem.cases if case.pinned_session}
+
+    # Those that would be lost even without the inpatients are left to the replan, which sees all bookings.
+    lost = keep(_build_problem_without(snapshot, context, "inpatients", bookings)) - keep(known)
+    return {case_id: reason for case_id, reason in reasons.items() if case_id in lost}
+
+
+def excuse_beds(snapshot: Snapshot, context: ReplanContext, bookings: Schedule) -> ReplanContext:
+    """Return the context with as many inpatients excused as these bookings need, and no more."""
+    inpatients = _count(snapshot, "inpatients")
+    return replace(context, excused_beds=_list_missing_beds(snapshot, context, bookings, inpatients))
+
+
+def take_back_excused_beds(snapshot: Snapshot, context: ReplanContext, bookings: Schedule) -> ReplanContext:
+    """Return the context without the excused beds that these bookings do not need."""
+    excused = {(unit, day): number for unit, day, number in context.excused_beds}
+    return replace(context, excused_beds=_list_missing_beds(snapshot, context, bookings, excused))
+
+
+def takes_excused_bed(problem: Problem, context: ReplanContext, bookings: Schedule) -> bool:
+    """Return whether any of these bookings needs a bed on a day for which inpatients are excused."""
+    if not context.excused_beds:
+        return False
+    needed = check_bookings(problem, bookings.items()).booked_beds
+    return any((unit, day) in needed for unit, day, _ in context.excused_beds)
+
+
+def _list_missing_beds(
+    snapshot: Snapshot, context: ReplanContext, bookings: Schedule, most: dict[UnitDay, int]
+) -> tuple[ExcusedBeds, ...]:
+    """Return how many beds each unit-day lacks for the bookings beside its whole census, up to `most`."""
+    problem = _build_problem(snapshot, replace(context, excused_beds=()), bookings)
+    beds = problem.beds or {}
+    missing = []
+    for unit_day, booked in sorted(check_bookings(problem, bookings.items()).booked_beds.items()):
+        if most.get(unit_day) and (lacking := beds[unit_day].occupied + booked - beds[unit_day].beds) > 0:
+            missing.append(ExcusedBeds(*unit_day, min(lacking, most[unit_day])))
+    return tuple(missing)
+
+
+def _find_overfull_bookings(problem: Problem, bookings: Schedule) -> dict[str, str]:
+    """Return the checker's first message about each booking that needs a bed on an overfull day."""
+    reasons: dict[str, str] = {}
+    for violation in check_bookings(problem, bookings.items()).violations:
+        if violation.rule == "bed_capacity":
+            reasons = dict.fromkeys(violation.cases, violation.message) | reasons
+    return reasons
+
+
+def _count(snapshot: Snapshot, part: str) -> dict[UnitDay, int]:
+    """Return one part of the census, by unit-day. `add_census` describes the parts."""
+    start = snapshot.settings.start
+    rows = (row for row in snapshot.beds or () if row.get(part) and row["date"] >= str(snapshot.as_of))
+    return {(row["bed_unit"], (date.fromisoformat(row["date"]) - start).days): row[part] for row in rows}
+
+
+def _build_problem_without(snapshot: Snapshot, context: ReplanContext, part: str, case_ids: Container[str]) -> Problem:
+    excused = tuple(ExcusedBeds(*unit_day, number) for unit_day, number in _count(snapshot, part).items())
+    return _build_problem(snapshot, replace(context, excused_beds=excused), case_ids)
+
+
+def _build_problem(snapshot: Snapshot, context: ReplanContext, case_ids: Container[str]) -> Problem:
+    """Return the problem of these cases alone, with no pins."""
+    cases = [case | {"pinned_session": None} for case in snapshot.cases if case["case_id"] in case_ids]
+    return replace(context, pins={}, past=()).build_problem(replace(snapshot, cases=cases))
