@@ -42,6 +42,10 @@ class RawTable:
     filtered: int = 0
     """The number of rows that `[filter]` left out."""
 
+    def list_cells(self, column: str) -> list[str]:
+        """Return the column's cells, or none if the table has no such column."""
+        return [cells[self.columns.index(column)] for cells in self.rows.values()] if column in self.columns else []
+
     def select(self, names: Collection[str]) -> "RawTable":
         """Return the table with only those of its columns that are among `names`."""
         kept = [position for position, name in enumerate(self.columns) if name in names]
@@ -63,6 +67,8 @@ class RawSnapshot:
     """Why a table is missing. They are reported together with what validation finds in the others."""
     unread: dict[str, list[Fault]] = field(default_factory=dict)
     """Why the arrivals or the theatre log could not be read. This stops only a command that needs the table."""
+    warnings: list[str] = field(default_factory=list)
+    """Doubts about the source as a whole."""
 
 
 class Check(NamedTuple):

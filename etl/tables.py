@@ -478,6 +478,8 @@ SNAPSHOT_TABLES = {
 """The tables that every command reads."""
 FOLDER_TABLES = SNAPSHOT_TABLES | {table.name: table for table in (ARRIVALS, THEATRE_LOG)}
 """The same, and the tables that are read only when a command asks for them."""
+QUERIED = SNAPSHOT_TABLES | {THEATRE_LOG.name: THEATRE_LOG}
+"""The tables that the service reads."""
 
 ACTUALS = Table("actuals", (), (_CASE_ID, *_ACTUAL_COLUMNS))
 """The replay's view of the waiting list and the arrivals."""

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
-from theatreplan.etl.postgres.extraction import QUERIED
 from theatreplan.etl.settings import Settings
+from theatreplan.etl.tables import QUERIED
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.service.environment import Environment
 

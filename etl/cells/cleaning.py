@@ -85,9 +85,13 @@ class _ColumnParser:
         if column.kind is not ColumnType.DATE or not column.fallback or not dates.is_placeholder(cell):
             return False
         if column.name == "unavailable_to" and dates.is_never(cell):
-            # Where other rows say "none" with an empty cell, this one says "away for good".
-            return len(self.cells) == len(self.cleaned.records)
-        return not dates.is_never(cell) or column.name in ("due_date", "unavailable_from")
+            return not self.says_none_in_another_way()  # if it does, this cell says "away for good"
+        return not dates.is_never(cell) or column.name in ("due_date", "unavailable_from", "discharged_on")
+
+    def says_none_in_another_way(self) -> bool:
+        """Return whether any row says "no date" with an empty cell, a word, or a system's first day."""
+        others = (cell for cell in set(self.cells.values()) if not dates.is_never(cell))
+        return len(self.cells) < len(self.cleaned.records) or any(map(self.means_empty, others))
 
     def parse_cells(self) -> None:
         cleaned = self.cleaned
@@ -111,6 +115,9 @@ class _ColumnParser:
             raise self.cleaned.build_column_error(
                 row, name, "may have a decimal or a thousands separator", remedy
             ) from None
+        if name == "days_waited" and numbers.has_months(self.cells[row]):  # or only the longest waits would be lost
+            remedy = "Give it in days. In a query, subtract the dates in place of age(): :today - listed_on."
+            raise self.cleaned.build_column_error(row, name, "counts months, which differ in length", remedy) from None
         expected, remedy = _EXAMPLES[self.column.kind]
         self.cleaned.add_fault(row, name, f"is not {expected}", remedy)
 
@@ -120,7 +127,7 @@ class _ColumnParser:
         zone = self.cleaned.raw.time_zone
         is_time = self.column.kind is ColumnType.TIME
         clocks = zones.find_zoned_clocks(set(self.cells.values()), allow_time_alone=is_time)
-        if not clocks or (not is_time and zones.are_plain_dates(clocks.values())):
+        if not clocks or (not is_time and self.holds_plain_dates(clocks)):
             return
         if zone is None:
             if any(clock.offset == 0 if is_time else zones.may_change_day(clock) for clock in clocks.values()):
@@ -128,6 +135,14 @@ class _ColumnParser:
                 self.cleaned.warnings.append(warning)
         elif changed := self.convert_to_zone(zone, clocks):
             self.cleaned.notes.append(f"{name} is converted to the time of {zone}, which changes {changed} of its rows")
+
+    def holds_plain_dates(self, clocks: dict[str, times.Clock]) -> bool:
+        """Return whether the timestamps stand for days, unless they are also the moments at which sessions start."""
+        starts = zones.find_zoned_clocks(
+            set(self.cleaned.get_filled_cells("start_time").values()), allow_time_alone=False
+        )
+        are_starts = bool(starts) and all(map(zones.is_midnight_utc, starts.values()))
+        return zones.are_plain_dates(clocks.values()) and not are_starts
 
     def convert_to_zone(self, zone: str, clocks: dict[str, times.Clock]) -> int:
         """Convert the values of the cells in `clocks`, and return how many changed."""

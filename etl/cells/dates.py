@@ -52,7 +52,7 @@ def is_never(text: str) -> bool:
             parsed = parse_date(day, order)
             is_round = (parsed.month, parsed.day) in _ROUND_DAYS
             return parsed in _LAST_DAYS or parsed.year >= (2099 if is_round else 2200)
-    return day in ("infinity", "2958465") or bool(re.fullmatch(r"9{6,8}|99\W99\W99(99)?|9999\W99\W99", day))
+    return day == "2958465" or bool(re.fullmatch(r"9{6,8}|99\W99\W99(99)?|9999\W99\W99", day))
 
 
 def looks_swapped(days: Collection[str]) -> bool:
@@ -99,6 +99,8 @@ def needs_order(text: str) -> bool:
 def parse_date(text: str, order: str) -> date:
     """Return the date as written, whatever time follows it. Raise ValueError if it is not a date."""
     text = extract_date(text)
+    if text == "infinity":
+        return date.max
     if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return date(*map(int, match.groups()))
     if match := _EXCEL_SERIAL.fullmatch(text):

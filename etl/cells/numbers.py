@@ -13,12 +13,22 @@ _UNIT_SUFFIX = {
     ColumnType.SHARE: r" ?%$",
 }
 _OTHER_UNIT = {Unit.NIGHTS: re.compile(r"(\d+) ?(?:n|nights?)"), Unit.WEEKS: re.compile(r"(\d+) ?(?:w|wks?|weeks?)")}
-_CLOCK = re.compile(r"(?:1899-12-3[01] |0 days )?(\d{1,6}):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?")
+_CLOCK = re.compile(
+    r"(?:1899-12-3[01] |(?P<days>-?\d{1,6}) days? (?P<sign>[-+])?)?"
+    r"(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d)(?:\.\d+)?)?"
+)
+"""Hours and minutes, alone, as Excel writes them, or after the days of an interval."""
+_MONTHS = re.compile(r"-?\d+ (?:mons?|years?)\b")
 _HOURS = re.compile(r"([\d.,]+) ?(?:h|hrs?|hours?) ?(?:([0-5]?\d) ?(?:m|mins?|minutes?)?)?")
 
 
 class AmbiguousError(ValueError):
     """A number can be read in two ways: 1.200 may be twelve hundred, or one and a fifth."""
+
+
+def has_months(text: str) -> bool:
+    """Return whether this is an interval of Postgres with months or years, whose length in days is not known."""
+    return bool(_MONTHS.match(text))
 
 
 def find_proven_marks(texts: Iterable[str]) -> set[str]:
@@ -72,9 +82,12 @@ def _parse_with_mark(text: str, decimal: str) -> float | None:
 def _parse_with_unit(text: str, column: Column) -> float | None:
     """Return a duration that shows its own unit, such as 1:30, 1h30 or 2 nights. Otherwise return None."""
     if match := _CLOCK.fullmatch(text):
-        minutes = 60 * int(match[1]) + int(match[2]) + int(match[3] or 0) / 60
+        on_clock = 60 * int(match["hours"]) + int(match["minutes"]) + int(match["seconds"] or 0) / 60
+        minutes = DAY_MINUTES * int(match["days"] or 0) + (-on_clock if match["sign"] == "-" else on_clock)
         return minutes if column.kind is ColumnType.MINUTES else minutes / DAY_MINUTES
     if column.kind is ColumnType.MINUTES:
+        if text == "1 day":
+            return DAY_MINUTES
         if match := _HOURS.fullmatch(text.removeprefix("pt")):  # ISO 8601 writes PT1H30M
             return round(60 * float(match[1].replace(",", ".")) + int(match[2] or 0), 6)
         match = re.fullmatch(r"pt(\d+)m", text)

@@ -31,6 +31,11 @@ def are_plain_dates(clocks: Iterable[Clock]) -> bool:
     return set(clocks) <= {Clock(0, 0)}
 
 
+def is_midnight_utc(clock: Clock) -> bool:
+    """Return whether this is midnight in UTC, in whatever zone it is written."""
+    return (clock.seconds - 60 * (clock.offset or 0)) % (24 * 3600) == 0
+
+
 def may_change_day(clock: Clock) -> bool:
     """Return whether this is a time in UTC at which the hospital may have another date."""
     return clock.offset == 0 and clock.seconds not in _SAME_DAY_NEARLY_EVERYWHERE

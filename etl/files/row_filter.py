@@ -17,6 +17,11 @@ _FINISHED = (
     r"completed?|done|closed|operated|treated|discharged|transferred|declined|inactive|not ready|unfit|canc|void"
 )
 """These could also be said of a consent form or an assessment, so they count only in a status."""
+_NOT_DONE = re.compile(
+    r"\b(?:cancel(?:l?ed|l?ation)?|postponed|aborted|abandoned|not[ -](?:done|performed)|no[ -]?show|did not attend|"
+    r"entered[ -]in[ -]error|annullat[oa]|storniert|abgesagt|annulée?|cancelad[oa])\b|^dna$",
+    re.IGNORECASE,
+)
 _STATUS = {"status", "state", "stato", "statut", "estado", "stage", "outcome", "disposition"}
 _OTHER_STATUS = {"consent", "assessment", "preop", "op", "poa", "marital", "smoking", "funding", "asa"}
 _LEAVING = re.compile(rf"\b(?:{_REMOVED}|removal|cancell?ation|cancel|death|dod|deletion|withdrawal|off list)\b")
@@ -28,17 +33,22 @@ class RowFilter:
     """Keeps a row whose cells are all among those that the setting lists."""
 
     def __init__(self, wanted: Mapping[int, Sequence[str]], header: Sequence[str]) -> None:
-        self._wanted = {position: set(map(_make_filter_key, values)) for position, values in wanted.items()}
+        self._wanted = {at: {_make_filter_key(value): value for value in values} for at, values in wanted.items()}
         self.positions = list(wanted)
         self._header = header
         self.left_out: list[int] = []
         self._empty: dict[int, list[int]] = defaultdict(list)
+        self._seen: dict[int, set[str | None]] = defaultdict(set)
+        """The wanted keys that each column has held, and None for any other."""
 
     def keeps(self, number: int, row: Sequence[str]) -> bool:
         """Return whether the row passes the filter, and remember its number if it does not."""
-        failed = [
-            position for position, values in self._wanted.items() if _make_filter_key(row[position]) not in values
-        ]
+        failed = []
+        for position, values in self._wanted.items():
+            key = _make_filter_key(row[position])
+            self._seen[position].add(key if key in values else None)
+            if key not in values:
+                failed.append(position)
         if failed:
             self.left_out.append(number)
             if not any(_make_filter_key(row[position]) for position in failed):
@@ -46,17 +56,25 @@ class RowFilter:
         return not failed
 
     def list_warnings(self) -> Iterator[str]:
-        """Yield a warning for rows that were left out only because a cell is empty."""
+        """Yield a warning wherever rows may have been left out by mistake: for an empty cell, or a misspelt value."""
         for position, rows in self._empty.items():
             where = format_rows(sorted(rows))
             yield f'{self._header[position]} is empty in {where}, which [filter] leaves out; "" would keep them'
+        for position, seen in self._seen.items():
+            unmatched = [f'"{value}"' for key, value in self._wanted[position].items() if key and key not in seen]
+            if unmatched and None in seen:
+                yield (
+                    f"[filter] keeps {' and '.join(unmatched)} in {self._header[position]}, which matches no row; "
+                    "other rows are left out, so check its spelling"
+                )
 
 
 @lru_cache(maxsize=1000)
 def _make_filter_key(cell: str) -> str:
-    """Return the key by which a cell is compared. A null or a placeholder date counts as empty."""
+    """Return the key by which a cell is compared. A null or a placeholder date counts as empty, and t as true."""
     is_no_date = len(cell) >= len("20270131") and dates.is_placeholder(cell)
-    return "" if null_values.is_null(cell) or is_no_date else label_key(cell)
+    key = "" if null_values.is_null(cell) or is_no_date else label_key(cell)
+    return {"t": "true", "f": "false"}.get(key, key)
 
 
 def is_status(header: str) -> bool:
@@ -90,11 +108,14 @@ class RemovalDetector:
         """Yield a warning for each column that had such signs."""
         for position, signs in self._signs.items():
             header = self._columns[position]
-            yield (
-                f"column {header} holds {' or '.join(sorted(set(signs.values())))} in "
-                f"{format_rows(sorted(signs))}, and they are planned all the same; "
-                f'to leave them out, list the values to keep under [filter], as {table}."{header}" = [...]'
-            )
+            found = f"column {header} holds {' or '.join(sorted(set(signs.values())))} in {format_rows(sorted(signs))}"
+            yield f"{found}, {self._advise(table, header)}"
+
+    def _advise(self, table: str, header: str) -> str:
+        return (
+            "and they are planned all the same; "
+            f'to leave them out, list the values to keep under [filter], as {table}."{header}" = [...]'
+        )
 
     def _find_sign(self, position: int, cell: str) -> str:
         """Return the sign that the cell gives, or "". It is safe to log: it quotes only words from our lists."""
@@ -108,7 +129,28 @@ class RemovalDetector:
         if " ".join(words) in _STAYING:
             return "no" if null_values.is_no(cell) else ""
         if _LEAVING.search(" ".join(words)) and not _HISTORY.intersection(words):
-            if null_values.is_no(cell) or null_values.is_blank(cell) or dates.is_placeholder(cell):
-                return ""
-            return "a date" if re.search(r"\d.*\d", cell) else "a value"
+            return _describe_entry(cell)
         return ""
+
+
+class CancellationDetector(RemovalDetector):
+    """Watches the unused columns of a theatre log without outcomes for signs that an operation did not take place."""
+
+    def _advise(self, table: str, header: str) -> str:
+        return (
+            "and they count as done all the same; "
+            f'give the log a column outcome, or name this one under [columns], as {table}.outcome = "{header}"'
+        )
+
+    def _find_sign(self, position: int, cell: str) -> str:
+        if match := _NOT_DONE.search(cell.replace("_", " ")):
+            return match[0].lower()
+        words = split_header(self._columns[position])
+        return _describe_entry(cell) if _NOT_DONE.search(" ".join(words)) and not _HISTORY.intersection(words) else ""
+
+
+def _describe_entry(cell: str) -> str:
+    """Return what kind of entry a cell holds, without quoting it, or "" if it says no or nothing."""
+    if null_values.is_no(cell) or null_values.is_blank(cell) or dates.is_placeholder(cell):
+        return ""
+    return "a date" if re.search(r"\d.*\d", cell) else "a value"

@@ -6,7 +6,7 @@ from sys import intern
 from theatreplan.etl import limits
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.files.headers import match_columns, report_headers
-from theatreplan.etl.files.row_filter import RemovalDetector, RowFilter
+from theatreplan.etl.files.row_filter import CancellationDetector, RemovalDetector, RowFilter
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawTable, format_rows
@@ -45,8 +45,11 @@ class TableBuilder:
         filtered = self._find_columns((name, f"[filter.{table.name}]") for name in wanted)
         self._filter = RowFilter({position: wanted[name] for name, position in filtered.items()}, header)
         unfiltered = [position for position in self._others if position not in filtered.values()]
-        watched = unfiltered if table in (WAITING_LIST, ARRIVALS, SESSIONS) else []
-        self._removals = RemovalDetector({position: header[position] for position in watched})
+        watched = {position: header[position] for position in unfiltered}
+        if table is THEATRE_LOG and "outcome" not in self.positions:
+            self._removals: RemovalDetector = CancellationDetector(watched)
+        else:
+            self._removals = RemovalDetector(watched if table in (WAITING_LIST, ARRIVALS, SESSIONS) else {})
         unused = [header[position] for position in unfiltered if position not in self._further.values()]
         report_headers(self.raw, table, renamed, unused)
 

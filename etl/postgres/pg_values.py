@@ -1,7 +1,11 @@
-"""The values that a query returns, as text that the cell readers cannot misread."""
+"""Turn the text that psql shows into the cells of a file, where a column's type says more than its text does."""
 
-from collections.abc import Sequence
-from typing import Any
+import json
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, time
+from decimal import Decimal
+from typing import Any, TypeAlias
 
 from psycopg2.extensions import STRINGARRAY
 from sqlalchemy import Connection, text
@@ -9,59 +13,104 @@ from sqlalchemy import Connection, text
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.files.sheets import format_cell
 from theatreplan.etl.files.table_builder import TableBuilder
-from theatreplan.etl.tables import SESSIONS
+from theatreplan.etl.tables import SESSIONS, ColumnType
 
+MIDNIGHT_UTC = " 00:00:00+00"
+_TYPES = """
+    SELECT type.oid, type.typname, type.typcategory, coalesce(item.typname, type.typname) AS item
+    FROM pg_type AS type LEFT JOIN pg_type AS item ON item.oid = type.typelem AND type.typcategory = 'A'
+    WHERE type.oid = ANY(:ids)
+"""
 _ARRAY = "A"
 _REFUSED_CATEGORIES = {"C", "G", "P", "R"}
 """Of pg_type: composite, geometric, pseudo (a row) and range types."""
-_BINARY = {"bytea", "_bytea"}
 _CAST = "Turn it into text, a number, a date or a time in the query, as with convert_from, encode or lower."
+
+Parser: TypeAlias = Callable[[str], Any]
+"""Returns the value of a cell's text, for `format_cell`. Several values are a list or a dict."""
 
 
 class PgValues:
-    """Converts the rows of one query. A column that we do not use may be of any type."""
+    """Gives the rows of one query to its table's builder. A column that we do not use may be of any type."""
 
     def __init__(self, connection: Connection, type_ids: Sequence[int], builder: TableBuilder) -> None:
         """Raise InputError if a column that we use has a type which cannot be read."""
-        query = text("SELECT oid, typname, typcategory FROM pg_type WHERE oid = ANY(:ids)")
-        by_id = {row.oid: row for row in connection.execute(query, {"ids": list(type_ids)})}
+        by_id = {row.oid: row for row in connection.execute(text(_TYPES), {"ids": list(type_ids)})}
         types = [by_id[type_id] for type_id in type_ids]
         self._builder = builder
-        self._used = builder.used
-        self._arrays = {column for column, pg_type in enumerate(types) if pg_type.typcategory == _ARRAY}
-        self._list_column = builder.positions.get("specialty") if builder.table is SESSIONS else None
-        """The one column that may hold several values: a shared session's specialties."""
         faults = [
-            self._fault(column, None, f"is of type {types[column].typname}, which cannot be read", _CAST)
-            for column in sorted(self._used)
-            if types[column].typname in _BINARY or types[column].typcategory in _REFUSED_CATEGORIES
+            self._fault(builder.header[at], None, f"is of type {types[at].typname}, which cannot be read", _CAST)
+            for at in sorted(builder.used)
+            if types[at].item == "bytea" or types[at].typcategory in _REFUSED_CATEGORIES
         ]
         if faults:
             raise InputError(faults)
+        self._parsers = [self._choose_parser(position, pg_type) for position, pg_type in enumerate(types)]
 
-    def as_text(self, row_number: int, row: Sequence[Any]) -> list[str]:
-        """Return a row's cells as text."""
-        return [
-            self._used_cell(row_number, column, value) if column in self._used else _unused_cell(value)
-            for column, value in enumerate(row)
-        ]
+    def add_row(self, number: int, row: Sequence[str | None]) -> None:
+        """Add a row. Several values in a cell that takes one make it a bad row."""
+        values = [None if cell is None else parse(cell) for cell, parse in zip(row, self._parsers, strict=True)]
+        cells = [_join(value) if isinstance(value, list | dict) else format_cell(value) for value in values]
+        self._builder.add(number, cells)
+        raw = self._builder.raw
+        for name, position in self._builder.positions.items():
+            if (
+                isinstance(values[position], list | dict)
+                and number in raw.rows
+                and not self._fits(name, values[position])
+            ):
+                remedy = "Choose one in the query, or join them with array_to_string."
+                raw.faults.append(self._fault(name, number, "holds several values", remedy))
 
-    def _used_cell(self, row_number: int, column: int, value: Any) -> str:
-        if column in self._arrays and isinstance(value, str):  # the driver does not know arrays of enums
-            value = STRINGARRAY(value, None)
-        if not isinstance(value, list | dict):
-            return format_cell(value)
-        items = [item for item in value if item is not None]
-        is_flat = isinstance(value, list) and not any(isinstance(item, list | dict) for item in items)
-        if not is_flat or (len(items) > 1 and column != self._list_column):
-            remedy = "Choose one in the query, or join them with array_to_string."
-            raise InputError([self._fault(column, row_number, "holds several values", remedy)])
-        return "; ".join(map(format_cell, items))
-
-    def _fault(self, column: int, row: int | None, problem: str, remedy: str) -> Fault:
+    def _choose_parser(self, position: int, pg_type: Any) -> Parser:
         builder = self._builder
-        return Fault(source=builder.raw.source, row=row, column=builder.header[column], problem=problem, remedy=remedy)
+        kinds = {builder.table[name].kind for name, at in builder.positions.items() if at == position}
+        parse = _PARSERS.get(pg_type.item, str)
+        if pg_type.item == "timestamptz" and ColumnType.DATE in kinds and builder.raw.time_zone:
+            parse = _show_midnight_utc
+        if pg_type.typcategory == _ARRAY and position in builder.used:
+            return lambda cell: [parse(item) if isinstance(item, str) else item for item in _parse_array(cell)]
+        return str if pg_type.typcategory == _ARRAY else parse
+
+    def _fits(self, column: str, value: list[Any] | dict[str, Any]) -> bool:
+        """Return whether the column takes this list. Only a shared session's specialties may be several."""
+        if isinstance(value, dict) or any(isinstance(item, list | dict) for item in value):
+            return False
+        return sum(item is not None for item in value) <= 1 or (
+            self._builder.table is SESSIONS and column == "specialty"
+        )
+
+    def _fault(self, column: str, row: int | None, problem: str, remedy: str) -> Fault:
+        return Fault(source=self._builder.raw.source, row=row, column=column, problem=problem, remedy=remedy)
 
 
-def _unused_cell(value: Any) -> str:
-    return value.hex() if isinstance(value, memoryview | bytes) else format_cell(value)
+def _join(value: list[Any] | dict[str, Any]) -> str:
+    return "; ".join(format_cell(item) for item in value if item is not None) if isinstance(value, list) else str(value)
+
+
+def _parse_array(cell: str) -> list[Any]:
+    items: list[Any] = STRINGARRAY(cell, None) if cell.startswith(("{", "[")) else cell.split()  # as an int2vector
+    return items
+
+
+def _parse_json(cell: str) -> Any:
+    try:
+        return json.loads(cell, parse_float=Decimal, parse_int=Decimal)
+    except (ValueError, RecursionError):
+        return {}
+
+
+def _show_midnight_utc(cell: str) -> str:
+    """Return midnight UTC as such, and not as the hospital's evening before, so that it can count as a plain date."""
+    with suppress(ValueError, OverflowError):
+        moment = datetime.fromisoformat(cell).astimezone(UTC)
+        if moment.time() == time():
+            return f"{moment.date()}{MIDNIGHT_UTC}"
+    return cell
+
+
+_PARSERS: dict[str, Parser] = {
+    "bool": lambda cell: cell == "t",
+    **dict.fromkeys(("numeric", "float4", "float8"), Decimal),
+    **dict.fromkeys(("json", "jsonb"), _parse_json),
+}

@@ -11,13 +11,13 @@ from theatreplan.etl.database import SQL_FOLDER, Database, insert_rows, lock_tra
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import RawSnapshot, Record
-from theatreplan.etl.tables import EMERGENCIES, INPATIENTS, SNAPSHOT_TABLES, THEATRE_LOG
+from theatreplan.etl.tables import EMERGENCIES, INPATIENTS, QUERIED, THEATRE_LOG
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.etl.validation.theatre_log import clear_bad_figures
 
 MARK = "theatreplan reference hospital"
 """The comment on a schema `hospital` that is ours."""
-_STORED_AS = {name: name for name in (*SNAPSHOT_TABLES, THEATRE_LOG.name)} | {"beds": "bed_capacity"}
+STORED_AS = {name: name for name in QUERIED} | {"beds": "bed_capacity"}
 _LONGEST_NAME = 63
 _VARIANT = "other_cells"
 """A column that keeps rows apart which share a key and differ only in cells that are not loaded."""
@@ -32,7 +32,7 @@ def load_reference(source: Database, raw: RawSnapshot) -> tuple[dict[str, int], 
     with source.transaction() as connection:
         lock_transaction(connection, "reference")
         _create_or_upgrade(connection, source.name)
-        for name in _STORED_AS.values():
+        for name in STORED_AS.values():
             # Not TRUNCATE, which would empty the tables under an extraction that is reading them.
             connection.execute(text(f"DELETE FROM hospital.{quote(name)}"))
         loaded = {name: _insert(connection, name, cleaned) for name, cleaned in tables.items()}
@@ -42,7 +42,7 @@ def load_reference(source: Database, raw: RawSnapshot) -> tuple[dict[str, int], 
 def _read_tables(raw: RawSnapshot) -> dict[str, CleanTable]:
     """Return the tables with typed cells, by their names in the reference schema. Raise InputError for a bad one."""
     tables, faults = {}, list(raw.faults)
-    for name, stored_name in _STORED_AS.items():
+    for name, stored_name in STORED_AS.items():
         if name in raw.tables or name in raw.unread:
             try:
                 tables[stored_name] = TableValidator().read(raw, name, estimated=THEATRE_LOG.name in raw.tables)

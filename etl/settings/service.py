@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from theatreplan.etl.settings.section import Day, Section, Share
+from theatreplan.etl.settings.section import Day, Section, Share, refuse_unknown
+from theatreplan.etl.tables import QUERIED
 
 
 class Service(Section):
@@ -19,6 +20,9 @@ class Service(Section):
     time_limit: float = Field(default=60, gt=0, le=3600)
     queries: Path | None = None
     query_seconds: float = Field(default=60, gt=0, le=600)
+    accept_row_security: tuple[str, ...] = ()
+    """The queries that may read a table with row-level security, by their table's name."""
+    max_replica_lag_minutes: float = Field(default=60, ge=0)
     overdue_discharge_days: int = Field(default=7, ge=1, le=365)
     notice_days: int = Field(default=2, ge=0, le=56)
     release_days: int = Field(default=3, ge=0, le=56)
@@ -43,6 +47,12 @@ class Service(Section):
         except (KeyError, ValueError, OSError):
             raise ValueError('is not a time zone. Use a name such as "Europe/Rome".') from None
         return name
+
+    @field_validator("accept_row_security")
+    @classmethod
+    def _are_queries(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        refuse_unknown(dict.fromkeys(names), QUERIED)
+        return names
 
     @property
     def zone(self) -> ZoneInfo:

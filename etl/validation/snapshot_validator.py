@@ -61,6 +61,7 @@ def validate(
     former_sessions: Collection[str] = (),
     estimated: bool = False,
     great_expectations: bool = False,
+    allow_no_sessions: bool = False,
 ) -> Snapshot:
     """Return the validated snapshot, or raise ValidationFailedError.
 
@@ -68,7 +69,7 @@ def validate(
     With `estimated`, a case may lack its minutes and its stay, for the estimates to fill in.
     """
     validator = TableValidator(great_expectations=great_expectations)
-    return _Validation(raw, validator, former_sessions, estimated).run()
+    return _Validation(raw, validator, former_sessions, estimated, allow_no_sessions).run()
 
 
 def validate_table(raw: RawTable, table: Table, options: Input, *, great_expectations: bool = False) -> CleanTable:
@@ -83,13 +84,19 @@ class _Validation:
     """The steps of validating one snapshot. They go on after a fault, so that all faults are reported together."""
 
     def __init__(
-        self, raw: RawSnapshot, validator: TableValidator, former_sessions: Collection[str], estimated: bool
+        self,
+        raw: RawSnapshot,
+        validator: TableValidator,
+        former_sessions: Collection[str],
+        estimated: bool,
+        allow_no_sessions: bool,
     ) -> None:
         self.raw = raw
         self.settings = raw.settings
         self.validator = validator
         self.former_sessions = set(former_sessions)
         self.estimated = estimated
+        self.allow_no_sessions = allow_no_sessions
         self.horizon = [str(raw.settings.start + timedelta(days=day)) for day in range(raw.settings.horizon.days)]
         self.fatal_faults = list(raw.faults)
         """The faults that stop the run."""
@@ -134,7 +141,7 @@ class _Validation:
     def build_snapshot(self, rejected: list[Rejection], copies: int, icu_unit: str) -> Snapshot:
         cases = self.tables["waiting_list"]
         notes = []
-        findings = []
+        findings = list(self.raw.warnings)
         for cleaned in self.tables.values():
             notes += cleaned.prefix_source(cleaned.notes)
             findings += cleaned.prefix_source(cleaned.warnings)
@@ -220,7 +227,7 @@ class _Validation:
         assign_specialties(grid, self.collect_values("waiting_list", "specialty"), self.specialties)
         if outside := self.drop_rows_outside_horizon(grid):
             grid.notes.append(f"sessions outside the horizon are ignored ({format_row_count(len(outside))})")
-        if not grid.records:
+        if not grid.records and not self.allow_no_sessions:
             span = f"; its sessions run from {min(outside)} to {max(outside)}" if outside else ""
             problem = f"has no session from {self.horizon[0]} to {self.horizon[-1]}{span}"
             self.fatal_faults.append(

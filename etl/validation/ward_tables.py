@@ -35,6 +35,7 @@ def check_emergencies(emergencies: CleanTable, validator: TableValidator, settin
     in_order = require_at_most("admitted_on", "discharged_on", "is after discharged_on", "Correct one of the two.")
     validator.enforce(emergencies, [*list_declared_rules(emergencies.table), in_order])
     _leave_out_bad_rows(emergencies, settings)
+    _warn_of_stays_that_end_today(emergencies, "discharged_on", settings.as_of)
 
 
 def forget_the_future(emergencies: CleanTable, settings: Settings) -> None:

@@ -1,127 +1,15 @@
-"""Queries against a real Postgres, with the types that hospitals' tables have."""
+"""A hospital's own queries against a real Postgres: their settings, their limits, and what may hide rows."""
 
-from datetime import date
 from time import monotonic
 
 import pytest
 
-from tests.support.snapshots import cases_table, validate_folder
+from tests.support.queries import CASE, make_extractor, run, select, select_cases
 from theatreplan.etl.database import Database
 from theatreplan.etl.errors import InputError, ServiceError
-from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.postgres.extraction import extract
-from theatreplan.etl.postgres.reference import load_reference
-from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 
-TODAY = date(2027, 1, 4)
-CASE = {
-    "case_id": "'a'",
-    "specialty": "'ENT'",
-    "expected_minutes": "60",
-    "stay_days": "1",
-    "bed_unit": "'ward'",
-    "priority": "'A'",
-    "earliest_date": "DATE '2026-12-20'",
-}
-SESSION = {"session_id": "'s'", "date": "DATE '2027-01-11'", "minutes": "240", "specialty": "'ENT'"}
-
-
-def select(columns, **changes):
-    return "SELECT " + ", ".join(f"{value} AS {name}" for name, value in (columns | changes).items())
-
-
-def run(source, statement):
-    with source.transaction() as connection:
-        connection.exec_driver_sql(statement)
-
-
-@pytest.fixture(scope="module")
-def shared(new_database):
-    made = Database(new_database(), "the hospital")
-    run(made, "CREATE TYPE craft AS ENUM ('ENT', 'Head, neck'); CREATE DOMAIN class AS char(4)")
-    run(made, "DO $$ BEGIN EXECUTE 'ALTER DATABASE ' || current_database() || ' SET IntervalStyle = iso_8601'; END $$")
-    return made
-
-
-@pytest.fixture
-def source(shared, snapshot):
-    run(shared, "DROP SCHEMA IF EXISTS hospital CASCADE")
-    load_reference(shared, read_folder(snapshot()))
-    return shared
-
-
-@pytest.fixture
-def queried(source, snapshot):
-    def answer(service="", more="", **queries):
-        folder = snapshot(f'[service]\nqueries = "."\ntime_zone = "Europe/Rome"\n{service}\n{more}')
-        for name, query in queries.items():
-            (folder / f"{name}.sql").write_text(query)
-        return validate(extract(source, read_folder(folder).settings, TODAY))
-
-    return answer
-
-
-def test_each_type_gives_its_value(queried):
-    cases = select(
-        CASE,
-        case_id="7.00::numeric",
-        specialty="'ENT'::craft",
-        expected_minutes="INTERVAL '1 hour 30 minutes'",
-        stay_days="INTERVAL '3 days'",
-        priority="'A'::class",
-        earliest_date="TIMESTAMPTZ '2026-12-19 23:30Z'",
-        due_date="DATE 'infinity'",
-        surgeon="ARRAY['Li']",
-        procedure="to_jsonb('Grommets'::text)",
-        pinned_session="'{}'::text[]",
-        photo="'\\xff00'::bytea",
-    )
-    sessions = select(
-        SESSION, specialty="ARRAY['ENT', 'Head, neck']::craft[]", start_time="TIMETZ '07:00Z'", fixed="true"
-    )
-    found = queried(waiting_list=f"{cases} UNION ALL {cases}", sessions=sessions)
-    assert {name: value for name, value in found.cases[0].items() if value is not None} == {
-        "case_id": "7",
-        "specialty": "ENT",
-        "procedure": "Grommets",
-        "expected_minutes": 90,
-        "stay_days": 3,
-        "bed_unit": "ward",
-        "priority": "A",
-        "earliest_date": "2026-12-20",
-        "surgeon": "Li",
-    }
-    assert [found.sessions[0][name] for name in ("specialties", "start_time", "fixed")] == [
-        ["ENT", "Head, neck"],
-        480,
-        True,
-    ]
-    assert found.copies == 1
-
-
-@pytest.mark.parametrize(
-    ("column", "value", "problem"),
-    [
-        ("case_id", "'SECRET'::bytea", "column case_id: is of type bytea"),
-        ("surgeon", "ARRAY['SECRET', 'Li']", "row 1, column surgeon: holds several values"),
-        ("specialty", "'{ENT,ENT}'::craft[]", "holds several values"),
-        ("procedure", """'{"SECRET": 1}'::jsonb""", "holds several values"),
-        ("unavailable_from", "daterange('2027-01-01', '2027-01-09')", "is of type daterange"),
-        ("due_date", "DATE '20270-01-01'", "cannot be represented"),
-    ],
-)
-def test_a_type_that_has_no_one_value_is_a_clear_error(queried, column, value, problem):
-    with pytest.raises(InputError, match=problem) as error:
-        queried(waiting_list=select(CASE, **{column: value}))
-    assert "SECRET" not in str(error.value)
-
-
-@pytest.mark.parametrize("change", [{"stay_days": "INTERVAL '36 hours'"}, {"expected_minutes": "INTERVAL '-30 min'"}])
-def test_an_interval_that_is_no_stay_or_duration_rejects_its_row(queried, change):
-    assert [rejection.faults[0].column for rejection in queried(waiting_list=select(CASE, **change)).rejected] == [
-        *change
-    ]
+UNFIT = '[columns.waiting_list]\nunavailable_to = "Unfit until"'
 
 
 def test_the_time_limit_is_for_the_whole_query(queried):
@@ -135,7 +23,7 @@ def test_the_time_limit_is_for_the_whole_query(queried):
 
 
 def test_a_timeout_has_its_remedy_when_the_servers_clock_runs_faster_than_ours(queried, monkeypatch):
-    monkeypatch.setattr("theatreplan.etl.postgres.extraction.monotonic", lambda: monotonic() / 2)
+    monkeypatch.setattr("theatreplan.etl.postgres.cursor.monotonic", lambda: monotonic() / 2)
     with pytest.raises(ServiceError, match=r"waiting_list\.sql did not answer.*query_seconds"):
         queried("query_seconds = 0.3", waiting_list=select(CASE, pause="pg_sleep(600)::text"))
 
@@ -159,32 +47,65 @@ def test_an_own_query_has_units_a_filter_and_days_waited_until_today(queried):
     )
 
 
-def test_a_loaded_folder_reads_as_its_files_do_under_the_same_settings(source, snapshot):
-    rows = (
-        "a,ENT,1.5,1,ward,A,,Open,Ada,20",
-        "b,ENT,2,1,ward,A,,Shut,Bo,3",
-        "c,ENT,1,0,,A,,Open,L,3",
-        "c,ENT,1,0,,A,,Open,R,3",
-    )
-    folder = snapshot(
-        '[units.waiting_list]\nexpected_minutes = "hours"\nstay_days = "nights"\n[input]\nas_of = 2027-01-01\n'
-        '[filter.waiting_list]\nState = "Open"\n[outputs]\ncarry = [\'Name "%s"\']',
-        waiting_list=cases_table(*rows, more=',State,Name "%s",days_waited'),
-        surgeons="surgeon,date,max_minutes\nLi,2027-01-11,0\n",
-        theatre_log="date,in_time,out_time\n2026-03-02,08:00,09:10\n",
-    )
-    raw = read_folder(folder, also=("theatre_log",))
-    load_reference(source, raw)
-    extracted = extract(source, raw.settings, TODAY)
-    found, from_files = validate(extracted), validate_folder(folder)
-    assert (found.cases, found.surgeons, found.carried) == (from_files.cases, from_files.surgeons, from_files.carried)
-    assert (len(found.rejected), validate_log(extracted).records) == (2, validate_log(raw).records)
+@pytest.mark.parametrize("column", ["unfit_until", "unavailable_to"])
+def test_columns_applies_unless_the_query_has_renamed_the_column_itself(queried, column):
+    found = queried(more=UNFIT, waiting_list=select_cases(column, "DATE '2027-03-01'"))
+    assert (found.cases[0]["unavailable_to"], found.warnings) == ("2027-03-01", [])
 
 
-def test_a_schema_without_the_optional_tables_is_read_and_a_load_adds_them(source, queried, snapshot):
-    run(source, "DROP TABLE hospital.surgeons, hospital.theatre_log")
-    for table, column in (("waiting_list", "patient_id"), ("sessions", "end_time"), ("sessions", "fixed")):
-        run(source, f"ALTER TABLE hospital.{table} DROP COLUMN {column}")
-    assert len(queried().cases) == 3
-    load_reference(source, read_folder(snapshot(surgeons="surgeon,date,max_minutes\nLi,2027-01-11,0\n")))
-    assert len(queried().surgeons) == 1
+def test_a_column_of_the_settings_that_the_query_lacks_gets_a_warning(queried):
+    assert "unavailable_to is not read: [columns.waiting_list] calls it Unfit until" in queried(more=UNFIT).warnings[0]
+
+
+def test_a_pin_to_a_later_session_holds_though_the_query_returns_only_the_days_asked_for(extracted, queried):
+    sessions = """
+        SELECT 's' || n AS session_id, DATE '2027-01-11' + n AS date, 240 AS minutes, 'ENT' AS specialty
+        FROM generate_series(0, 70, 7) n WHERE DATE '2027-01-11' + n BETWEEN :horizon_start AND :horizon_end
+    """
+    queries = {"sessions": sessions, "waiting_list": select_cases("pinned_session", "'s21'", "'s22'")}
+    assert extracted(**queries).tables["sessions"].list_cells("session_id") == ["s0", "s21"]
+    assert [case["pinned_session"] for case in queried(**queries).cases] == ["s21"]
+
+
+def test_an_inpatient_without_a_unit_is_left_out_with_a_warning(queried):
+    found = queried(inpatients="SELECT unnest(ARRAY['ward', NULL]) AS bed_unit")
+    assert (len(found.inpatients), found.warnings) == (
+        1,
+        ["inpatients.sql: rejected for bed_unit, and left out: row 2"],
+    )
+
+
+@pytest.mark.parametrize(("days", "warnings"), [("0, 0, 0", 1), ("0, 0, 1", 0)])
+def test_stays_that_all_end_on_the_day_of_the_load_get_a_warning(queried, days, warnings):
+    found = queried(inpatients=f"SELECT 'ward' AS bed_unit, :today + unnest(ARRAY[{days}]) AS expected_discharge")
+    assert ["the wards count as empty from tomorrow" in warning for warning in found.warnings] == [True] * warnings
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "sign"),
+    [("state", "'done', 'Cancelled: Ms X is ill'", "cancelled"), ("is_cancelled", "false, true", "a value")],
+)
+def test_a_logs_unused_column_that_tells_of_cancellations_gets_a_warning(extracted, column, values, sign):
+    log = validate_log(
+        extracted(theatre_log=f"SELECT 1 AS case_id, :today AS date, unnest(ARRAY[{values}]) AS {column}")
+    )
+    assert f"column {column} holds {sign} in row 2, and they count as done" in log.warnings[0]
+
+
+@pytest.mark.parametrize("relation", ["lying", "lying_view"])
+def test_row_security_is_named_until_it_is_accepted(url, database, snapshot, relation):
+    role = f"reader_of_{relation}"
+    run(
+        database,
+        f"""
+        DROP TABLE IF EXISTS lying CASCADE; CREATE TABLE lying AS SELECT 'ward' AS bed_unit;
+        ALTER TABLE lying ENABLE ROW LEVEL SECURITY; CREATE ROLE {role} LOGIN; GRANT SELECT ON lying TO {role};
+        CREATE VIEW lying_view AS SELECT * FROM lying; ALTER VIEW lying_view OWNER TO {role}
+        """,
+    )
+    extract = make_extractor(Database(url.replace("theatreplan@", f"{role}@"), "The hospital"), snapshot)
+    query = f"SELECT * FROM {relation}"
+    with pytest.raises(InputError, match=r'inpatients.sql: row-level security.*"lying".*accept_row_security'):
+        extract('accept_row_security = ["beds"]', inpatients=query)
+    run(database, "CREATE POLICY everyone ON lying USING (true)")
+    assert len(extract('accept_row_security = ["inpatients"]', inpatients=query).tables["inpatients"].rows) == 1
