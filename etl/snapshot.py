@@ -41,6 +41,8 @@ class RawTable:
     """A number for each row that shares its key. Rows with the same number also agree in the unused columns."""
     filtered: int = 0
     """The number of rows that `[filter]` left out."""
+    counts_from_1904: bool = False
+    """Whether a number in a column of dates counts the days from 1904, and not from 1900."""
 
     def list_cells(self, column: str) -> list[str]:
         """Return the column's cells, or none if the table has no such column."""

@@ -100,6 +100,8 @@ class _ColumnParser:
         main_cells = cleaned.get_filled_cells(self.column.instead_of)
         for row, cell in self.cells.items():
             try:
+                if cell == null_values.UNCALCULATED:
+                    raise ValueError
                 cleaned.records[row][name] = parse(cell)
             except (ValueError, OverflowError) as error:
                 # A column that can replace another is ignored where the other is filled.
@@ -118,8 +120,12 @@ class _ColumnParser:
         if name == "days_waited" and numbers.has_months(self.cells[row]):  # or only the longest waits would be lost
             remedy = "Give it in days. In a query, subtract the dates in place of age(): :today - listed_on."
             raise self.cleaned.build_column_error(row, name, "counts months, which differ in length", remedy) from None
-        expected, remedy = _EXAMPLES[self.column.kind]
-        self.cleaned.add_fault(row, name, f"is not {expected}", remedy)
+        if self.cells[row] == null_values.UNCALCULATED:
+            problem, remedy = "is a formula that was never calculated", "Open the workbook in Excel, and save it."
+        else:
+            expected, remedy = _EXAMPLES[self.column.kind]
+            problem = f"is not {expected}"
+        self.cleaned.add_fault(row, name, problem, remedy)
 
     def convert_zones(self) -> None:
         """Convert the values that name a time zone to the hospital's. Warn if that is needed and not set."""
@@ -172,13 +178,16 @@ class _ColumnParser:
             case ColumnType.TIME:
                 return cache(self.parse_time)
             case ColumnType.DATE:
-                order = self.choose_date_order()
-                return cache(lambda text: dates.parse_date(text, order).isoformat())
+                read_date = self.choose_date_parser()
+                return cache(lambda text: read_date(text).isoformat())
             case ColumnType.MOMENT:
-                read_date = cache(partial(dates.parse_date, order=self.choose_date_order()))
-                return partial(timestamps.parse_moment, read_date=read_date)
+                return partial(timestamps.parse_moment, read_date=cache(self.choose_date_parser()))
             case ColumnType.MINUTES | ColumnType.COUNT | ColumnType.SHARE:
                 return cache(partial(self.parse_number, decimal=self.choose_decimal_mark(), scale=self.choose_scale()))
+
+    def choose_date_parser(self) -> Callable[[str], date]:
+        epoch = dates.MAC_EPOCH if self.cleaned.raw.counts_from_1904 else dates.EXCEL_EPOCH
+        return partial(dates.parse_date, order=self.choose_date_order(), epoch=epoch)
 
     def parse_time(self, text: str) -> int:
         minutes = times.parse_time(text)

@@ -9,6 +9,7 @@ from datetime import date, timedelta
 from theatreplan.etl.cells.times import split_timestamp
 
 EXCEL_EPOCH = date(1899, 12, 30)
+MAC_EPOCH = date(1904, 1, 1)
 _MONTH_NAMES = (
     "january gennaio,february febbraio,march marzo,april aprile,may maggio,june giugno,july luglio,"
     "august agosto,september sept settembre,october ottobre,november novembre,december dicembre"
@@ -96,7 +97,7 @@ def needs_order(text: str) -> bool:
     return _could_start_with_year(match) or (first != second and max(first, second) <= 12)
 
 
-def parse_date(text: str, order: str) -> date:
+def parse_date(text: str, order: str, epoch: date = EXCEL_EPOCH) -> date:
     """Return the date as written, whatever time follows it. Raise ValueError if it is not a date."""
     text = extract_date(text)
     if text == "infinity":
@@ -104,7 +105,7 @@ def parse_date(text: str, order: str) -> date:
     if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return date(*map(int, match.groups()))
     if match := _EXCEL_SERIAL.fullmatch(text):
-        return EXCEL_EPOCH + timedelta(days=int(match[1]))
+        return epoch + timedelta(days=int(match[1]))
     if match := _YEAR_LAST.fullmatch(text):
         parts = dict(zip(order, (match[1], match[3], match[4]), strict=True))
         return date(_parse_year(parts["y"]), int(parts["m"]), int(parts["d"]))

@@ -1,5 +1,7 @@
 """The words in which exports say "none", "yes" and "no"."""
 
+UNCALCULATED = "#UNCALCULATED"
+"""Stands for a workbook's formula that has no value. It is a bad cell in any column, and never an empty one."""
 _NULLS = {"NULL", "\\N", "(null)", "<null>", "<NULL>", "[NULL]"}
 _BLANKS = {
     *("-", "--", "---", "–", "—", ".", "/", "na", "n/a", "n.a.", "n.a", "n/d", "not applicable"),

@@ -39,6 +39,7 @@ def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
     headers = [_find_header(sheet, known) for sheet in sheets]
     header = _choose_header(headers, table, path.name, settings.sheets.get(table.name))
     builder = TableBuilder(path.name, header.cells, table, settings)
+    builder.raw.counts_from_1904 = header.sheet.counts_from_1904
     notes = builder.raw.notes
     notes[:0] = header.sheet.notes
     if not header.sheet.is_csv and len(headers) > 1:

@@ -31,6 +31,7 @@ class Sheet:
     merged: Collection[tuple[int, int]] = ()
     """The row number and position of each cell that was filled from a merged cell. Set when the rows are read."""
     hidden_cells: HiddenCells | None = None
+    counts_from_1904: bool = False
 
     @property
     def is_csv(self) -> bool:

@@ -4,6 +4,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from functools import lru_cache, partial
 from typing import Any, TypeAlias
@@ -13,9 +14,18 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from theatreplan.etl import limits
 from theatreplan.etl.errors import InputError, input_error
 from theatreplan.etl.files.sheets import Sheet, format_cell
-from theatreplan.etl.files.workbook_xml import WORKBOOK_PART, SheetScan, apply_patches, find_sheet_paths, scan_sheet
+from theatreplan.etl.files.workbook_xml import (
+    WORKBOOK_PART,
+    BookOptions,
+    SheetScan,
+    apply_patches,
+    find_sheet_paths,
+    read_options,
+    scan_sheet,
+)
 
 RESAVE_REMEDY = "Open it in Excel and save it as .xlsx or CSV, without a password."
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, OverflowError, RuntimeError)
 
 _CellRange: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 """The row and column indexes of the top left cell, and of the bottom right one."""
@@ -23,23 +33,20 @@ _CellRange: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 
 def read_workbook(data: bytes, source: str) -> list[Sheet]:
     """Return the sheets that hold cells. Raise InputError if the workbook is damaged or too large."""
-    try:
+    with _refusing_damage(input_error(source, "is not a readable workbook", RESAVE_REMEDY)):
         parts = _unpack(data, source)
         paths = find_sheet_paths(parts)
-        scans, new_parts = _scan_parts(parts, paths, source)
+        options = read_options(parts)
+        scans, new_parts = _scan_parts(parts, paths, options, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(_pack(parts | new_parts) if new_parts else data))
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError):
-        raise input_error(source, "is not a readable workbook", RESAVE_REMEDY) from None
     merged: dict[str, set[tuple[int, int]]] = {name: set() for name in book.sheet_names}
 
     @lru_cache(maxsize=1)  # a sheet is read once for its header, and again for its rows
     def load_cells(name: str) -> list[list[Any]]:
-        try:
+        with _refusing_damage(_build_damage_error(source, name)):
             sheet = book.get_sheet_by_name(name)
             cells = sheet.to_python(skip_empty_area=False)
             merged[name].update(_fill_merged_cells(cells, sheet.merged_cell_ranges or []))
-        except (CalamineError, ValueError, OverflowError):
-            raise _build_damage_error(source, name) from None
         return cells
 
     def read_rows(name: str) -> Iterator[list[str]]:
@@ -53,10 +60,23 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
             hidden=sheet.visible != SheetVisibleEnum.Visible,
             merged=merged[sheet.name],
             hidden_cells=hidden_cells.get(sheet.name),
+            counts_from_1904=options.counts_from_1904,
         )
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     ]
+
+
+@contextmanager
+def _refusing_damage(refusal: InputError) -> Iterator[None]:
+    """Raise `refusal` in place of any error that a damaged file causes."""
+    try:
+        yield
+    except BaseException as error:
+        # A panic in calamine's Rust code is no Exception, and its class cannot be imported.
+        if isinstance(error, _DAMAGE) or type(error).__name__ == "PanicException":
+            raise refusal from None
+        raise
 
 
 def _unpack(data: bytes, source: str) -> dict[str, bytes]:
@@ -78,7 +98,7 @@ def _pack(parts: dict[str, bytes]) -> bytes:
 
 
 def _scan_parts(
-    parts: dict[str, bytes], sheet_paths: dict[str, str], source: str
+    parts: dict[str, bytes], sheet_paths: dict[str, str], options: BookOptions, source: str
 ) -> tuple[dict[str, SheetScan], dict[str, bytes]]:
     """Check the size of each part that could hold cells. Return the scans, and the parts to replace.
 
@@ -91,7 +111,7 @@ def _scan_parts(
         if b"sheetData" not in part:
             continue
         try:
-            scan = scans[path] = scan_sheet(part)
+            scan = scans[path] = scan_sheet(part, options)
         except ValueError:
             if path in sheet_names:
                 raise _build_damage_error(source, sheet_names[path]) from None

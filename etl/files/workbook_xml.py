@@ -3,6 +3,7 @@
 The XML is streamed through expat. No tree is built, and no entity is expanded.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,16 +13,28 @@ from string import digits
 from typing import NamedTuple, NoReturn
 from xml.parsers import expat
 
+from theatreplan.etl.cells.null_values import UNCALCULATED
 from theatreplan.etl.files.sheets import HiddenCells
 
 WORKBOOK_PART = "xl/workbook.xml"
 _LINKS_PART = "xl/_rels/workbook.xml.rels"
 _LAST_COLUMN = 16_384
 _MAX_DEPTH = 100
-_UNCALCULATED = "#UNCALCULATED"
+_TRUE = ("1", "true")
+_HUGE = r"-?(?:\d{9}|[\d.]+[eE]\+?\d)"
+"""The start of a number that is too large for a date or a duration. In such a format, it makes calamine panic."""
 _LOOSE_BYTES = bytes(byte for byte in range(32) if byte not in b"\t\n\r") + b"&"
 _LOOSE_BYTES_TO_SPACES = bytes.maketrans(_LOOSE_BYTES, b" " * len(_LOOSE_BYTES))
 """Some exports write control characters, which XML forbids and calamine accepts. Spaces keep all offsets the same."""
+
+
+class BookOptions(NamedTuple):
+    """What holds for all the sheets of a workbook."""
+
+    counts_from_1904: bool
+    """Whether day 0 is in 1904, as in old Excel for the Mac."""
+    is_uncalculated: bool
+    """Whether its writer left the formulas for Excel to calculate. A formula's 0 then stands for no value."""
 
 
 class Patch(NamedTuple):
@@ -42,13 +55,22 @@ class SheetScan:
     patches: list[Patch]
     """They turn errors such as #N/A, and formulas that were never calculated, into text.
 
-    calamine reads both as empty cells, and an empty cell would get a default.
+    calamine reads both as empty cells, and an empty cell would get a default. They also clear a huge number's format.
     """
 
 
-def scan_sheet(xml: bytes) -> SheetScan:
+def read_options(parts: Mapping[str, bytes]) -> BookOptions:
+    """Return the workbook's options. Raise ValueError."""
+
+    def is_set(element: str, attribute: str) -> bool:
+        return any(found.get(attribute) in _TRUE for found in _find_elements(parts[WORKBOOK_PART], element))
+
+    return BookOptions(is_set("workbookPr", "date1904"), is_set("calcPr", "fullCalcOnLoad"))
+
+
+def scan_sheet(xml: bytes, options: BookOptions) -> SheetScan:
     """Return a sheet's size, hidden cells and patches. Raise ValueError if its XML is damaged."""
-    return _SheetScanner().scan(xml)
+    return _SheetScanner(options).scan(xml)
 
 
 def apply_patches(xml: bytes, patches: list[Patch]) -> bytes:
@@ -105,7 +127,13 @@ class _SheetScanner:
     They run for millions of elements, so the path of an ordinary cell is kept short.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, options: BookOptions) -> None:
+        self._no_values = ("", "0") if options.is_uncalculated else ("",)
+        """What a formula holds that was never calculated."""
+        self._array_ends: dict[int, int] = {}
+        """By column, the last row that an array formula fills. Only its first cell holds the formula."""
+        self._has_huge_number = False
+        self._is_formula = False
         self._parser = expat.ParserCreate()
         self._hidden = HiddenCells(set(), set())
         self._patches: list[Patch] = []
@@ -120,6 +148,7 @@ class _SheetScanner:
         """The open cell's value. It is collected only if the cell may need a patch."""
 
     def scan(self, xml: bytes) -> SheetScan:
+        self._has_huge_number = bool(re.search(f"v>{_HUGE}".encode(), xml))
         self._parser.StartElementHandler = self._start_element
         self._parser.EndElementHandler = self._end_element
         _parse(self._parser, xml.translate(_LOOSE_BYTES_TO_SPACES))
@@ -131,7 +160,7 @@ class _SheetScanner:
             raise ValueError("the XML is nested too deeply")
         name = tag.rpartition(":")[2] if ":" in tag else tag
         if self._cell is not None:
-            self._start_content(name, self._cell.get("t"))
+            self._start_content(name, attributes, self._cell.get("t"))
         elif name == "c":
             self._cell = attributes
             self._cell_start = self._parser.CurrentByteIndex
@@ -154,17 +183,23 @@ class _SheetScanner:
         if reference is None:
             self._column += 1
         else:
-            letters = reference.rstrip(digits)
+            letters, self._row = _split_reference(reference)
             self._column = _parse_column(letters)
-            self._row = int(reference[len(letters) :])
 
-    def _start_content(self, name: str, cell_type: str | None) -> None:
+    def _start_content(self, name: str, attributes: dict[str, str], cell_type: str | None) -> None:
         """Handle an element inside a cell. A cell that has only a format does not count for the size."""
         if self._row > self._height:
             self._height = self._row
         if self._column > self._width:
             self._width = self._column
-        if cell_type == "e" or (name == "f" and cell_type != "str"):
+        if name == "f" and attributes.get("t") == "array":
+            letters, last_row = _split_reference(attributes.get("ref", "A1").rpartition(":")[2])
+            columns = range(self._column, min(_parse_column(letters), _LAST_COLUMN) + 1)
+            self._array_ends |= dict.fromkeys(columns, last_row)
+        is_in_array = name == "v" and self._array_ends.get(self._column, 0) >= self._row
+        if cell_type != "str" and (name == "f" or is_in_array):
+            self._is_formula = True
+        if cell_type == "e" or self._is_formula or self._has_huge_number:
             self._may_need_patch = True
         if self._may_need_patch and name in ("v", "is"):
             self._parser.CharacterDataHandler = self._collect_value
@@ -182,15 +217,28 @@ class _SheetScanner:
             self._cell = None
 
     def _patch_cell(self, tag: str, attributes: dict[str, str]) -> None:
-        """Rewrite the cell up to its end tag, if it is an error or a formula without a value."""
-        if attributes.get("t") == "e" or not self._value:
-            reference = f' r="{escape(attributes["r"])}"' if "r" in attributes else ""
-            value_tag = tag.removesuffix("c") + "v"
-            text = escape(self._value or _UNCALCULATED)
-            xml = f'<{tag}{reference} t="str"><{value_tag}>{text}</{value_tag}>'
-            self._patches.append(Patch(self._cell_start, self._parser.CurrentByteIndex, xml.encode()))
-        self._may_need_patch = False
+        """Rewrite the cell if it is an error, a formula without a value, or a huge number with a format."""
+        cell_type = attributes.get("t", "n")
+        if cell_type == "e":
+            self._rewrite_cell(tag, attributes, "str", self._value or UNCALCULATED)
+        elif self._is_formula and self._value in self._no_values and (cell_type == "n" or not self._value):
+            self._rewrite_cell(tag, attributes, "str", UNCALCULATED)
+        elif cell_type == "n" and "s" in attributes and re.match(_HUGE, self._value):
+            self._rewrite_cell(tag, attributes, "n", self._value)
+        self._may_need_patch = self._is_formula = False
         self._value = ""
+
+    def _rewrite_cell(self, tag: str, attributes: dict[str, str], cell_type: str, value: str) -> None:
+        """Replace the open cell, up to its end tag."""
+        reference = f' r="{escape(attributes["r"])}"' if "r" in attributes else ""
+        value_tag = tag.removesuffix("c") + "v"
+        xml = f'<{tag}{reference} t="{cell_type}"><{value_tag}>{escape(value)}</{value_tag}>'
+        self._patches.append(Patch(self._cell_start, self._parser.CurrentByteIndex, xml.encode()))
+
+
+def _split_reference(reference: str) -> tuple[str, int]:
+    letters = reference.rstrip(digits)
+    return letters, int(reference[len(letters) :])
 
 
 @lru_cache(maxsize=_LAST_COLUMN)
@@ -211,4 +259,4 @@ def _read_number(attributes: Mapping[str, str], name: str, default: int) -> int:
 
 def _is_hidden(attributes: Mapping[str, str], size_attribute: str) -> bool:
     """Return whether a row or a column is marked as hidden, or has a size of zero."""
-    return attributes.get("hidden") in ("1", "true") or attributes.get(size_attribute) == "0"
+    return attributes.get("hidden") in _TRUE or attributes.get(size_attribute) == "0"

@@ -72,7 +72,7 @@ class PgValues:
             return lambda cell: [parse(item) if isinstance(item, str) else item for item in _parse_array(cell)]
         return str if pg_type.typcategory == _ARRAY else parse
 
-    def _fits(self, column: str, value: list[Any] | dict[str, Any]) -> bool:
+    def _fits(self, column: str, value: Any) -> bool:
         """Return whether the column takes this list. Only a shared session's specialties may be several."""
         if isinstance(value, dict) or any(isinstance(item, list | dict) for item in value):
             return False

@@ -5,6 +5,7 @@ import zipfile
 from datetime import date
 
 import pytest
+import xlsxwriter
 from openpyxl import Workbook
 
 from tests.support.snapshots import validate_folder
@@ -72,6 +73,65 @@ def test_hidden_rows_and_columns_are_read_and_counted(sheet, read):
 def test_a_formula_that_was_never_calculated_is_no_empty_cell(sheet, read):
     sheet["H3"] = "=1+1"
     assert [(rejection.row, rejection.faults[0].column) for rejection in read().rejected] == [(3, "preop_days")]
+
+
+@pytest.fixture
+def written(snapshot):
+    """Return a function that reads two cases from XlsxWriter, after `change` has written more to their sheet."""
+
+    def write_and_read(change, **options):
+        folder = snapshot(waiting_list=None, beds=None)
+        with xlsxwriter.Workbook(folder / "waiting_list.xlsx", options) as book:
+            worksheet = book.add_worksheet()
+            for row, cells in enumerate([HEADER, ["a", "ENT", 30, "2027-01-12"], ["b", "ENT", 30, "2027-01-12"]]):
+                worksheet.write_row(row, 0, cells)
+            change(worksheet, book)
+        return validate_folder(folder)
+
+    return write_and_read
+
+
+@pytest.mark.parametrize(
+    ("change", "bad"),
+    [
+        (lambda sheet, _: sheet.write_formula("H2", "=1+1"), ["a"]),
+        (lambda sheet, _: sheet.write_formula("E3", '="Li"'), ["b"]),
+        (lambda sheet, _: sheet.write_array_formula("H2:H3", "{=C2:C3/30}"), ["a", "b"]),
+        (lambda sheet, _: (sheet.write_formula("H2", "=1+1", value=2), sheet.write("H3", 0)), []),
+    ],
+)
+def test_the_zero_that_a_writer_stores_for_a_formula_is_a_bad_cell(written, change, bad):
+    rejected = [(rejection.case_id, rejection.faults[0].problem) for rejection in written(change).rejected]
+    assert rejected == [(case_id, "is a formula that was never calculated") for case_id in bad]
+
+
+def test_a_zero_that_excel_calculated_is_read(sheet):
+    sheet.parent.calculation.fullCalcOnLoad = False
+    sheet.parent.remove(sheet)
+    sheet.parent.save(saved := io.BytesIO())
+    book = {"xl/workbook.xml": zipfile.ZipFile(saved).read("xl/workbook.xml")}
+    assert read_rows(pack_sheet("<row><c><f>1-1</f><v>0</v></c></row>", **book)) == [["0"]]
+
+
+@pytest.mark.parametrize(("options", "number"), [({}, 46_399), ({"date_1904": True}, 44_937)])
+def test_a_day_number_counts_from_the_workbooks_own_first_day(written, options, number):
+    def change(sheet, book):
+        sheet.write("D2", number)
+        sheet.write("D3", number, book.add_format({"num_format": "dd/mm/yyyy"}))
+
+    assert [case["due_date"] for case in written(change, **options).cases] == ["2027-01-12"] * 2
+
+
+@pytest.mark.parametrize(("number", "shown_as"), [(-1e20, "yyyy-mm-dd"), (1e10, "[h]:mm")])
+def test_a_number_that_is_too_large_for_its_format_costs_only_its_row(written, number, shown_as):
+    validated = written(lambda sheet, book: sheet.write("D2", number, book.add_format({"num_format": shown_as})))
+    assert [rejection.case_id for rejection in validated.rejected] == ["a"]
+
+
+def test_a_panic_of_the_library_is_a_clear_error(written, monkeypatch):
+    monkeypatch.setattr("theatreplan.etl.files.workbook_xml._HUGE", "nothing")
+    with pytest.raises(InputError, match="has a damaged sheet"):
+        written(lambda sheet, book: sheet.write("D2", -1e20, book.add_format({"num_format": "yyyy-mm-dd"})))
 
 
 def pack_sheet(rows, *, prolog="", prefix="", **other_parts):

@@ -1,6 +1,5 @@
 """The types that hospitals' tables have, from a real Postgres."""
 
-
 import pytest
 from psycopg2 import connect
 
