@@ -67,6 +67,7 @@ def validate(
 
     A pin to one of `former_sessions` that has left the grid is cleared. Any other unknown pin rejects its row.
     With `estimated`, a case may lack its minutes and its stay, for the estimates to fill in.
+    With `allow_no_sessions`, a horizon without any is valid.
     """
     validator = TableValidator(great_expectations=great_expectations)
     return _Validation(raw, validator, former_sessions, estimated, allow_no_sessions).run()
@@ -230,9 +231,10 @@ class _Validation:
         if not grid.records and not self.allow_no_sessions:
             span = f"; its sessions run from {min(outside)} to {max(outside)}" if outside else ""
             problem = f"has no session from {self.horizon[0]} to {self.horizon[-1]}{span}"
-            self.fatal_faults.append(
-                Fault(source=grid.raw.source, problem=problem, remedy="Check the horizon's start.")
-            )
+            remedy = "Check the horizon's start."
+            if grid.raw.source.endswith(".sql"):
+                remedy += " If the theatres are closed, run again with --accept-shrink (in Airflow: accept_shrink)."
+            self.fatal_faults.append(Fault(source=grid.raw.source, problem=problem, remedy=remedy))
         limits.enforce(grid.raw.source, len(grid.records), limits.SESSIONS, "sessions", "Shorten the horizon.")
         for session in grid.records.values():
             session["fixed"] = bool(session["fixed"])

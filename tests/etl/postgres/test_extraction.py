@@ -4,9 +4,10 @@ from time import monotonic
 
 import pytest
 
-from tests.support.queries import CASE, make_extractor, run, select, select_cases
+from tests.support.queries import CASE, SESSION, make_extractor, run, select, select_cases
 from theatreplan.etl.database import Database
 from theatreplan.etl.errors import InputError, ServiceError
+from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 
 UNFIT = '[columns.waiting_list]\nunavailable_to = "Unfit until"'
@@ -109,3 +110,10 @@ def test_row_security_is_named_until_it_is_accepted(url, database, snapshot, rel
         extract('accept_row_security = ["beds"]', inpatients=query)
     run(database, "CREATE POLICY everyone ON lying USING (true)")
     assert len(extract('accept_row_security = ["inpatients"]', inpatients=query).tables["inpatients"].rows) == 1
+
+
+def test_a_horizon_without_sessions_is_valid_only_if_that_is_accepted(extracted):
+    raw = extracted(sessions=f"{select(SESSION)} WHERE false")
+    assert validate(raw, allow_no_sessions=True).sessions == []
+    with pytest.raises(InputError, match=r"has no session.*--accept-shrink"):
+        validate(raw)
