@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.snapshots import beds_table, validate_folder
 from theatreplan.etl.errors import InputError
+from theatreplan.etl.files.detect_tables import detect_tables
 from theatreplan.workflows.schedule import load_folder
 
 AS_OF = "[input]\nas_of = 2027-01-04\n"
@@ -93,3 +94,21 @@ def test_a_file_of_inpatients_is_counted_in_the_census(snapshot):
     valid, problem = load_folder(snapshot(AS_OF, inpatients=inpatients, beds=beds_table(occupied=(1,) * 7)))
     assert [problem.beds["ward", day].occupied for day in range(4)] == [3, 3, 2, 2]
     assert valid.warnings == ["1 of the inpatients have no expected discharge, and keep their beds throughout"]
+
+
+def test_an_inpatient_who_is_admitted_later_takes_the_bed_from_then(snapshot):
+    _, problem = load_folder(snapshot(AS_OF, inpatients=INPATIENTS + "ward,2027-01-12,2027-01-13,\n"))
+    assert [problem.beds["ward", day].occupied for day in range(4)] == [0, 1, 1, 0]
+
+
+def test_init_finds_both_tables_among_a_hospitals_exports(snapshot):
+    folder = snapshot(
+        **{
+            "Non-elective spells": "Ward,Date admitted,Date of discharge\nward,2027-01-01,2027-01-02\n",
+            "Current inpatients": "Ward,Admission date,EDD\nward,2027-01-01,2027-01-12\n",
+        }
+    )
+    exports, _ = detect_tables(sorted(folder.glob("*.csv")))
+    headers = {export.table.name: list(export.headers.items())[1:] for export in exports}
+    assert dict(headers["emergencies"]) == {"admitted_on": "Date admitted", "discharged_on": "Date of discharge"}
+    assert dict(headers["inpatients"]) == {"admitted_on": "Admission date", "expected_discharge": "EDD"}

@@ -60,7 +60,17 @@ class OriginalSnapshot:
         for row in rows:
             row["start_time"] = None if row["start_time"] is None else time(*divmod(row["start_time"], 60))
             row["fixed"] = "yes" if row["fixed"] else None
-        columns = ("session_id", "date", "room", "start_time", "minutes", "specialty", "surgeon", "fixed")
+        columns = (
+            "session_id",
+            "date",
+            "room",
+            "start_time",
+            "minutes",
+            "specialty",
+            "surgeon",
+            "fixed",
+            "reserved_minutes",
+        )
         header = [name for name in columns if any(row[name] is not None for row in rows)]
         return Rows(header, [[row[name] for name in header] for row in rows])
 
