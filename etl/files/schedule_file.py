@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.reader import read_table
+from theatreplan.etl.formulas import unescape_formulas
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.tables import SCHEDULE
@@ -89,8 +90,7 @@ def _restore_ids(cleaned: CleanTable, kind: Literal["case", "session"], known: C
     for row, record in cleaned.records.items():
         written = record[f"{kind}_id"]
         key = (record[f"{kind}_key"] or "").removeprefix(KEY_PREFIX)
-        if written not in known and re.match(r"'[-=+@]", written):
-            written = written[1:]  # the apostrophe that kept it from being a formula
+        written, key = (cell if cell in known else unescape_formulas(cell) for cell in (written, key))
         ids[row] = written
         if key and _could_become(key, written, known):
             ids[row] = key
