@@ -73,7 +73,7 @@ class _Reader:
             with self._source.errors(query.source), self._connection.begin_nested():
                 accepted = query.table.name in self._settings.service.accept_row_security
                 set_option(self._connection, "row_security", "on" if accepted else "off")
-                if table := self._fetch(query, self._parameters):
+                if table := _fetch(self._connection, self._settings, query, self._parameters):
                     self._add_missed_rows(query, table)
                     self._describe(query, table)
                     self._tables[query.table.name] = table
@@ -95,22 +95,6 @@ class _Reader:
             raise input_error("beds.sql", "is missing, and another query names a bed unit", remedy)
         return tables
 
-    def _fetch(self, query: Query, parameters: Mapping[str, date]) -> RawTable | None:
-        """Run a query. Return None if it gives no rows, and its table then counts as absent."""
-        cursor = Cursor(self._connection, query, parameters, self._settings.service.query_seconds)
-        rows = cursor.rows()
-        if (first := next(rows, None)) is None and query.table in _ABSENT_IF_EMPTY:
-            return None
-        builder = _make_builder(query, cursor.header, self._settings)
-        builder.raw.as_of = builder.raw.as_of or parameters["today"]
-        values = PgValues(self._connection, cursor.type_ids, builder)
-        for number, row in enumerate(chain([first], rows) if first else (), 1):
-            values.add_row(number, row)
-        table = builder.finish()
-        if not query.is_own and not any(table.list_cells("short_notice")):  # the schema has it, wanted or not
-            return table.select(set(table.columns) - {"short_notice"})
-        return table
-
     def _add_missed_rows(self, query: Query, table: RawTable) -> None:
         """Add the rows that we need, and that a query for the horizon's days alone leaves out.
 
@@ -129,7 +113,7 @@ class _Reader:
             return
         first, last = self._parameters["horizon_start"], self._parameters["horizon_end"]
         wider = {"horizon_start": first - timedelta(days=60), "horizon_end": last + timedelta(days=365)}
-        if more := self._fetch(query, self._parameters | wider):
+        if more := _fetch(self._connection, self._settings, query, self._parameters | wider):
             for cells in more.rows.values():
                 if any(cells[table.columns.index(name)] in missed[name] for name in missed):
                     table.rows[len(table.rows) + table.filtered + 1] = cells
@@ -143,6 +127,23 @@ class _Reader:
             )
         if self._settings.service.queries and not query.is_own and table.rows:
             table.notes.append("the folder of queries has no such file, so the rows are those of the schema hospital")
+
+
+def _fetch(connection: Connection, settings: Settings, query: Query, parameters: Mapping[str, date]) -> RawTable | None:
+    """Run a query. Return None if it gives no rows, and its table then counts as absent."""
+    cursor = Cursor(connection, query, parameters, settings.service.query_seconds)
+    rows = cursor.rows()
+    if (first := next(rows, None)) is None and query.table in _ABSENT_IF_EMPTY:
+        return None
+    builder = _make_builder(query, cursor.header, settings)
+    builder.raw.as_of = builder.raw.as_of or parameters["today"]
+    values = PgValues(connection, cursor.type_ids, builder)
+    for number, row in enumerate(chain([first], rows) if first else (), 1):
+        values.add_row(number, row)
+    table = builder.finish()
+    if not query.is_own and not any(table.list_cells("short_notice")):  # the schema has it, wanted or not
+        return table.select(set(table.columns) - {"short_notice"})
+    return table
 
 
 def _make_builder(query: Query, header: list[str], settings: Settings) -> TableBuilder:
