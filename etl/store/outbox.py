@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple
 from sqlalchemy import Connection, RowMapping, text
 
 Audience = Literal["management", "office", "engineers"]
-MailStatus = Literal["pending", "sent", "uncertain", "refused"]
+MailStatus = Literal["pending", "sent", "saved", "uncertain", "refused"]
+SETTLED: tuple[MailStatus, ...] = ("sent", "saved")
+"""A mail with one of these needs nothing more. It is `saved`, as a file, where there is no mail server."""
 
 
 class QueuedMail(NamedTuple):
@@ -59,5 +61,5 @@ def set_status(
 
 def overview(connection: Connection, limit: int = 20) -> Sequence[RowMapping]:
     """Return the latest rows of the view `mail_status`, with unsent mail first."""
-    query = text("SELECT * FROM theatreplan.mail_status ORDER BY status = 'sent', id DESC LIMIT :limit")
-    return connection.execute(query, {"limit": limit}).mappings().all()
+    query = text("SELECT * FROM theatreplan.mail_status ORDER BY status = ANY(:settled), id DESC LIMIT :limit")
+    return connection.execute(query, {"limit": limit, "settled": list(SETTLED)}).mappings().all()

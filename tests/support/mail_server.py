@@ -15,13 +15,15 @@ class AnyPortController(Controller):
 
 
 class MailServer:
-    """Keeps the messages that it accepts. Set `reply`, `drop_line` or `delay` to make it misbehave."""
+    """Keeps the messages that it accepts. Set `reply`, `drop_line`, `delay` or `unknown` to make it misbehave."""
 
     def __init__(self, **options):
         self.messages = []
         self.reply = "250 OK"
         self.drop_line = False
         self.delay = 0
+        self.unknown = set()
+        self.quits = 0
         self._controller = AnyPortController(self, hostname="127.0.0.1", port=0, ready_timeout=30, **options)
 
     def __enter__(self):
@@ -31,6 +33,16 @@ class MailServer:
 
     def __exit__(self, *_):
         self._controller.stop()
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.unknown:
+            return "550 no such mailbox"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_QUIT(self, server, session, envelope):
+        self.quits += 1
+        return "221 Bye"
 
     async def handle_DATA(self, server, session, envelope):
         await asyncio.sleep(self.delay)

@@ -2,38 +2,45 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import closing
 from email import message_from_bytes
 from email.policy import SMTP
 from functools import partial
 
+from theatreplan.etl.database import LockBusyError
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.store import outbox
 from theatreplan.outputs.common.atomic import write_file
 from theatreplan.service.context import Service
 from theatreplan.service.environment import Environment
 from theatreplan.service.mail.audiences import find_recipients, find_sender
-from theatreplan.service.mail.smtp import SendResult, connect_server, describe_rejection, transmit_message
+from theatreplan.service.mail.smtp import SendResult, connect_server, describe_rejection, take_leave, transmit_message
 
 log = logging.getLogger(__name__)
+WAIT_SECONDS = 120
+"""How long to wait for another process that is sending."""
 _STARTED = SendResult("uncertain", "Sending began, and its end is not known.")
 """Stored just before a message goes out. It remains if this process dies while sending."""
 
 
 def deliver_pending(service: Service) -> list[SendResult]:
     """Try once to send each pending mail. What cannot be sent now stays pending."""
-    results = []
-    with service.store.lock("outbox"):
-        with service.store.transaction() as connection:
-            queue = outbox.pending(connection)
-        for mail in queue:
-            record_start = partial(_record_result, service, mail.id, _STARTED)
-            result = send_mail(service.environment, f"{mail.id:05}", mail.audience, mail.message, record_start)
-            _record_result(service, mail.id, result, attempted=True)
-            level = logging.INFO if result.status == "sent" else logging.WARNING
-            log.log(level, "Mail %d is %s. %s", mail.id, result.status, result.detail)
-            results.append(result)
-    return results
+    try:
+        with service.store.lock("outbox", WAIT_SECONDS):
+            with service.store.transaction() as connection:
+                queue = outbox.pending(connection)
+            return [_deliver(service, mail) for mail in queue]
+    except LockBusyError:
+        log.warning("Another process is sending mail. What it leaves stays pending.")
+        return []
+
+
+def _deliver(service: Service, mail: outbox.QueuedMail) -> SendResult:
+    record_start = partial(_record_result, service, mail.id, _STARTED)
+    result = send_mail(service.environment, f"{mail.id:05}", mail.audience, mail.message, record_start)
+    _record_result(service, mail.id, result, attempted=True)
+    level = logging.INFO if result.status in outbox.SETTLED else logging.WARNING
+    log.log(level, "Mail %d is %s. %s", mail.id, result.status, result.detail)
+    return result
 
 
 def send_mail(
@@ -53,13 +60,13 @@ def send_mail(
         if environment.smtp_url is None:
             path = environment.folder("outbox") / f"{name}.eml"
             write_file(path, message.as_bytes())
-            return SendResult("sent", f"Saved as {path}")
+            return SendResult("saved", f"Saved as {path}")
         server = connect_server(environment.smtp_url.get_secret_value())
     except InputError as error:
         return SendResult("pending", str(error))
     except OSError as error:
         return SendResult("pending", describe_rejection(error))
-    with closing(server):
+    with take_leave(server):
         return transmit_message(server, sender, recipients, message.as_bytes(), before_sending)
 
 

@@ -3,7 +3,8 @@
 import re
 import smtplib
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from typing import NamedTuple
 from urllib.parse import SplitResult, unquote, urlsplit
 
@@ -13,6 +14,9 @@ from theatreplan.etl.store.outbox import MailStatus
 TIMEOUT_SECONDS = 20
 DELIVERY_TIMEOUT_SECONDS = 600
 """For the reply to the message itself, which a server may scan first (RFC 5321, 4.5.3.2.6)."""
+QUIT_SECONDS = 2
+_WANTS_A_LOGIN = 530
+"""This refusal is about our settings, and not about the mail, so the mail waits until they are fixed."""
 _DEFAULT_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
 
 
@@ -45,6 +49,25 @@ def connect_server(smtp_url: str) -> smtplib.SMTP:
     return server
 
 
+@contextmanager
+def take_leave(server: smtplib.SMTP) -> Iterator[None]:
+    """Say QUIT when the block ends without an error, and close the connection in any case."""
+    with closing(server):
+        yield
+        with suppress(OSError):
+            if server.sock is not None:
+                server.sock.settimeout(QUIT_SECONDS)
+            server.quit()
+
+
+def find_refusals(server: smtplib.SMTP, sender: str, recipients: list[str]) -> dict[str, int]:
+    """Begin a mail and give it up. Return the server's code for each address that it does not take."""
+    code, _ = server.mail(sender)
+    codes = {address: server.rcpt(address)[0] for address in recipients} if code == 250 else {sender: code}
+    server.rset()
+    return {address: code for address, code in codes.items() if code not in (250, 251)}
+
+
 def transmit_message(
     server: smtplib.SMTP, sender: str, recipients: list[str], content: bytes, before_sending: Callable[[], None]
 ) -> SendResult:
@@ -60,6 +83,8 @@ def transmit_message(
         _require_ok(*server.data(content))
     except OSError as error:
         code = error.smtp_code if isinstance(error, smtplib.SMTPResponseException) else 0
+        if code == _WANTS_A_LOGIN:
+            return SendResult("pending", describe_rejection(error))
         if 500 <= code < 600:
             return SendResult("refused", describe_rejection(error))
         if 400 <= code < 500 or not may_have_arrived:
@@ -76,8 +101,15 @@ def describe_rejection(error: OSError) -> str:
 def describe_cause(error: OSError) -> str:
     """Return the server's code or the network's error, as the end of a sentence."""
     if isinstance(error, smtplib.SMTPResponseException):
-        return f"it answered {error.smtp_code}."
+        return describe_code(error.smtp_code)
     return f"{error.strerror or error}."
+
+
+def describe_code(code: int) -> str:
+    """Return a refusal's code, as the end of a sentence."""
+    if code == _WANTS_A_LOGIN:
+        return f"it answered {code}, so it wants a login or STARTTLS. Put that in THEATREPLAN_SMTP_URL."
+    return f"it answered {code}."
 
 
 def _require_ok(code: int, reply: bytes) -> None:
