@@ -1,55 +1,106 @@
-"""Reads Airflow's connections. Each is used only where its THEATREPLAN_* variable is not set."""
+"""Reads Airflow's connections. Each is used only where its THEATREPLAN_* variable is not set.
 
+Without a connection, theatreplan has a default: the embedded Postgres, the reference tables, or mail saved as files.
+But Airflow also answers "not defined" when a secrets backend fails. So a default is taken only if there is no sign
+that the connection exists.
+"""
+
+from contextlib import suppress
 from typing import Any, cast
 from urllib.parse import quote
 
 from airflow.sdk import Connection
+from airflow.sdk.configuration import get_custom_secret_backend
 from airflow.sdk.exceptions import AirflowNotFoundException
 from sqlalchemy import URL
 
+from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.service.environment import Environment
 
-_DATABASES = {"database_url": "theatreplan_store", "source_url": "theatreplan_source"}
-_MAIL = "theatreplan_smtp"
+STORE = "theatreplan_store"
+SOURCE = "theatreplan_source"
+MAIL = "theatreplan_smtp"
+_VARIABLES = {STORE: "database_url", SOURCE: "source_url", MAIL: "smtp_url"}
 _ADDRESSES = {"mail_from": "from_email", "report_to": "report_to", "office_to": "office_to", "alert_to": "alert_to"}
 """Each variable's key in the mail connection's extra."""
-_LIBPQ_OPTIONS = ("host", "sslmode", "sslcert", "sslkey", "sslrootcert", "sslcrl", "connect_timeout", "options")
+_LIBPQ_OPTIONS = (
+    *("host", "port", "target_session_attrs", "connect_timeout", "options", "client_encoding"),
+    *("sslmode", "sslcert", "sslkey", "sslrootcert", "sslcrl"),
+)
 
 
-def load_environment() -> Environment:
-    """Return the THEATREPLAN_* variables, with Airflow's connections in place of those that are not set."""
-    from_variables = Environment().model_dump(exclude_unset=True)
+def load_environment(*only: str) -> Environment:
+    """Return the THEATREPLAN_* variables, with Airflow's connections in place of those that are not set.
+
+    Raise ServiceError if a connection may be in use and cannot be had. `only` names the connections that are needed.
+    """
+    environment = Environment()
+    from_variables = environment.model_dump(exclude_unset=True)
     from_connections: dict[str, Any] = {}
-    for variable, name in _DATABASES.items():
-        if variable not in from_variables and (connection := _find_connection(name)):
-            from_connections[variable] = _build_database_url(connection)
-    if mail := _find_connection(_MAIL):
-        from_connections["smtp_url"] = _build_smtp_url(mail)
-        for variable, key in _ADDRESSES.items():
-            if value := mail.extra_dejson.get(key):
-                from_connections[variable] = ", ".join(value) if isinstance(value, list) else value
-    return Environment(**from_connections | from_variables)
+    for name in only or _VARIABLES:
+        needed = {_VARIABLES[name], *(_ADDRESSES if name == MAIL else ())}
+        if needed - from_variables.keys() and (connection := _find_connection(environment, name)):
+            from_connections |= _read_mail(connection) if name == MAIL else {_VARIABLES[name]: _build_url(connection)}
+    environment = Environment(**from_connections | from_variables)
+    if STORE in (only or _VARIABLES) and not (environment.database_url or (environment.home / "postgres").exists()):
+        raise ServiceError(f"Airflow has no connection {STORE}, and THEATREPLAN_DATABASE_URL is not set.")
+    return environment
 
 
-def _find_connection(name: str) -> Connection | None:
+def _find_connection(environment: Environment, name: str) -> Connection | None:
+    """Return the connection, or None if it is really not defined. A file in the home records that it was found."""
+    record = environment.home / "connections" / name
     try:
-        return cast(Connection, Connection.get(name))
+        connection = cast(Connection, Connection.get(name))
     except AirflowNotFoundException:
+        if record.exists():
+            remedy = f"Check Airflow's secrets backend. If the connection was removed on purpose, delete {record}."
+            raise ServiceError(f"Airflow does not find the connection {name}, which was in use. {remedy}") from None
+        if not getattr(environment, _VARIABLES[name]):
+            _require_backend_to_lack(name)
         return None
+    with suppress(InputError, OSError):
+        (environment.folder("connections") / name).touch()
+    return connection
 
 
-def _build_database_url(connection: Connection) -> str:
+def _require_backend_to_lack(name: str) -> None:
+    """Ask the secrets backend again, without Airflow in between, and raise unless it says that there is none."""
+    try:
+        backend = get_custom_secret_backend(worker_mode=True)
+        if backend is None or not backend.get_connection(conn_id=name):
+            return
+        cause = "it answered only at the second try"
+    except Exception as error:
+        cause = type(error).__name__  # its message might quote a secret
+    raise ServiceError(f"Airflow's secrets backend failed to look up the connection {name}: {cause}.")
+
+
+def _read_mail(connection: Connection) -> dict[str, str]:
+    variables = {"smtp_url": _build_smtp_url(connection)}
+    for variable, key in _ADDRESSES.items():
+        if value := connection.extra_dejson.get(key):
+            variables[variable] = ", ".join(value) if isinstance(value, list) else value
+    return variables
+
+
+def _build_url(connection: Connection) -> str:
     options = {name: str(value) for name, value in connection.extra_dejson.items() if name in _LIBPQ_OPTIONS}
     host = connection.host or None
+    port = connection.port
     if host and host.startswith("/"):  # the folder of a socket
         options["host"] = host
         host = None
+    elif host and "," in host:  # several hosts. If their ports differ, the extra's `port` lists them
+        ports = options.get("port") or ",".join(str(port or 5432) for _ in host.split(","))
+        options |= {"host": host, "port": ports}
+        host = port = None
     url = URL.create(
         "postgresql",
         username=connection.login or None,
         password=connection.password or None,
         host=host,
-        port=connection.port,
+        port=port,
         database=connection.schema or None,
         query=options,
     )

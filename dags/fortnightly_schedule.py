@@ -20,10 +20,9 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import Param, dag, task
-from airflow.sdk.exceptions import AirflowSkipException
 
 from theatreplan.dags.timetable import FortnightlyTimetable
-from theatreplan.dags.wiring import PUBLISHED_SCHEDULE, dag_options, with_service
+from theatreplan.dags.wiring import PUBLISHED_SCHEDULE, dag_options, skip_unless_published, with_service
 from theatreplan.service.environment import Environment
 from theatreplan.service.fortnights import Fortnights
 
@@ -47,6 +46,7 @@ def make_request(params: Any, dag_run: Any) -> "Request":
         triggered_by=dag_run.run_id,
         from_scratch=params["from_scratch"],
         accept_shrink=params["accept_shrink"],
+        accept_changes=params["accept_changes"],
         policy=params["policy"],
     )
 
@@ -59,6 +59,7 @@ def make_request(params: Any, dag_run: Any) -> "Request":
         "start": Param(None, type=["null", "string"], format="date", description="The horizon's first day."),
         "from_scratch": Param(False, type="boolean", description="Give up the published bookings, and plan afresh."),
         "accept_shrink": Param(False, type="boolean", description="Go on although the extract has shrunk sharply."),
+        "accept_changes": Param(False, type="boolean", description="Do not warn of a replan that changes much."),
         "policy": Param(
             None,
             enum=[None, "patients", "paper"],
@@ -89,10 +90,8 @@ def fortnightly_schedule() -> None:
     def publish(run: int, params: Any = None, dag_run: Any = None) -> None:
         from theatreplan.service.schedule_job import runner
 
-        ended = with_service(lambda service: runner.publish_or_start_again(service, run, make_request(params, dag_run)))
-        if ended.status != "published":
-            # A skipped task does not update the Asset, so the Asset announces only real changes.
-            raise AirflowSkipException("The published schedule has not changed.")
+        with_service(lambda service: runner.publish_or_start_again(service, run, make_request(params, dag_run)))
+        skip_unless_published(dag_run, nightly=False)
 
     run: Any = extract()
     (

@@ -1,7 +1,10 @@
 """### Mail delivery
 
-Sends whatever waits in the outbox because the mail server was down or said "later". A mail that still cannot
-be sent fails no task: see `theatreplan mail list`. If the store is down, the engineers hear of it once a day.
+Sends whatever waits in the outbox: the alerts of the other DAGs, and mail that the server could not take earlier.
+It also alerts the engineers to a horizon or a nightly run that is overdue. **Never leave it paused.**
+
+A mail that still cannot be sent fails no task: see `theatreplan mail list`. If the store is down, the engineers
+hear of it once a day.
 """
 
 from datetime import timedelta
@@ -9,7 +12,8 @@ from functools import partial
 
 from airflow.sdk import CronTriggerTimetable, dag, task
 
-from theatreplan.dags.wiring import alert_run_timeout, alert_task_failure, dag_options, with_service
+from theatreplan.dags.alerts import alert_run_timeout, alert_task_failure
+from theatreplan.dags.wiring import dag_options, with_service
 
 
 @dag(
@@ -23,9 +27,9 @@ def mail_delivery() -> None:
         execution_timeout=timedelta(minutes=30), retries=1, on_failure_callback=partial(alert_task_failure, daily=True)
     )
     def send() -> None:
-        from theatreplan.service.mail.delivery import deliver_pending
+        from theatreplan.service.freshness import watch_and_deliver
 
-        with_service(deliver_pending)
+        with_service(watch_and_deliver)
 
     send()
 

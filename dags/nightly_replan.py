@@ -5,16 +5,20 @@ bookings, keeps every booking that can be kept, and fills free time, giving pati
 If nothing has changed, it publishes nothing and mails nothing, and its task is skipped.
 
 **If it fails**, the last published schedules stay in use, and a mail names the cause. If one horizon fails, the
-others are still replanned. Fix the cause and clear the task: it reads the hospital's tables again.
+others are still replanned. Fix the cause and clear the task `replan`: it reads the hospital's tables again.
+
+**If a replan is held**, because it would move or cancel many patients, the task fails too. If the data is right,
+trigger the DAG with `accept_changes`.
 """
 
 from datetime import timedelta
 from typing import Any
 
+from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import CronTriggerTimetable, Param, dag, task
-from airflow.sdk.exceptions import AirflowSkipException
 
-from theatreplan.dags.wiring import PUBLISHED_SCHEDULE, dag_options, with_service
+from theatreplan.dags.alerts import ReportedError
+from theatreplan.dags.wiring import PUBLISHED_SCHEDULE, dag_options, skip_unless_published, with_service
 from theatreplan.service.environment import Environment
 
 SERVICE = Environment().settings().service
@@ -25,24 +29,34 @@ SERVICE = Environment().settings().service
     dagrun_timeout=timedelta(hours=6),
     doc_md=__doc__,
     params={
-        "accept_shrink": Param(False, type="boolean", description="Go on although the extract has shrunk sharply.")
+        "accept_shrink": Param(False, type="boolean", description="Go on although the extract has shrunk sharply."),
+        "accept_changes": Param(False, type="boolean", description="Publish a replan that disturbs many patients."),
     },
     **dag_options(),
 )
 def nightly_replan() -> None:
-    """Wire the one task. Its work is in service/schedule_job/nightly.py."""
+    """Wire the tasks. The work is in service/schedule_job/nightly.py."""
 
-    @task(outlets=[PUBLISHED_SCHEDULE], execution_timeout=timedelta(minutes=30, seconds=4 * SERVICE.time_limit))
+    @task(execution_timeout=timedelta(minutes=30, seconds=4 * SERVICE.time_limit))
     def replan(params: Any = None, dag_run: Any = None) -> None:
         from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
-        accept = params["accept_shrink"]
-        runs = with_service(lambda service: replan_open_horizons(service, dag_run.run_id, accept_shrink=accept))
-        if not any(run.status == "published" for run in runs):
-            # A skipped task does not update the Asset, so the Asset announces only real changes.
-            raise AirflowSkipException("The published schedules have not changed.")
+        accepted = {name: params[name] for name in ("accept_shrink", "accept_changes")}
+        runs = with_service(lambda service: replan_open_horizons(service, dag_run.run_id, **accepted))
+        if held := [
+            f"The horizon from {run.horizon_start} is held. {run.error}" for run in runs if run.status == "held"
+        ]:
+            raise ReportedError("\n".join(held))
+        skip_unless_published(dag_run, nightly=True)
 
-    replan()
+    # A task that fails updates no Asset, and `replan` can fail after it has published a version.
+    @task(outlets=[PUBLISHED_SCHEDULE], trigger_rule="all_done")
+    def announce(dag_run: Any = None) -> None:
+        skip_unless_published(dag_run, nightly=True)
+
+    # A DAG run's state is that of its last tasks. The empty one passes a failure on.
+    replanned: Any = replan()
+    replanned >> [announce(), EmptyOperator(task_id="replanned")]
 
 
 nightly_replan()

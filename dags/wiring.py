@@ -1,4 +1,4 @@
-"""What all DAGs share: how a task fails, and who hears of it.
+"""What all DAGs share: how a task opens the service, fails, and announces a new version.
 
 The application is imported inside tasks, because Airflow parses the DAG files every few seconds.
 """
@@ -8,17 +8,15 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from airflow.sdk import Asset
-from airflow.sdk.exceptions import AirflowFailException, AirflowTaskTimeout
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+
+from theatreplan.dags.alerts import StepError, alert_run_timeout, alert_task_failure
 
 if TYPE_CHECKING:
     from theatreplan.service.context import Service
 
 Returned = TypeVar("Returned")
 PUBLISHED_SCHEDULE = Asset("theatreplan.published_schedule")
-
-
-class StepError(Exception):
-    """A failure that is worth a retry."""
 
 
 def with_service(step: Callable[["Service"], Returned]) -> Returned:
@@ -39,31 +37,16 @@ def with_service(step: Callable[["Service"], Returned]) -> Returned:
     raise failure  # outside the handler, so that the original is not chained to it
 
 
-def alert_task_failure(context: Any, *, daily: bool = False) -> None:
-    """Mail the engineers that a task has failed its last try. For `daily`, see `send_alert`."""
-    error = context.get("exception")
-    task = context["ti"]
-    if isinstance(error, AirflowTaskTimeout):
-        cause = "The task ran into its time-out."
-    elif isinstance(error, AirflowFailException | StepError):
-        cause = str(error)
-    else:
-        cause = "The task was killed, or lost its worker."
-    _mail_engineers(f"{task.dag_id}, task {task.task_id},", cause, context["run_id"], daily)
+def skip_unless_published(dag_run: Any, *, nightly: bool) -> None:
+    """Skip the task unless any try of this DAG run has published a version. A skipped task updates no Asset."""
+    from theatreplan.etl.store import runs
 
+    def has_published(service: "Service") -> bool:
+        with service.store.transaction() as connection:
+            return runs.has_published(connection, dag_run.run_id, nightly=nightly)
 
-def alert_run_timeout(context: Any, *, daily: bool = False) -> None:
-    """Mail the engineers if a whole run has timed out. Airflow then calls no task's callback."""
-    if context.get("reason") == "timed_out":
-        dag = context["dag"]
-        _mail_engineers(dag.dag_id, f"The run was not finished within {dag.dagrun_timeout}.", context["run_id"], daily)
-
-
-def _mail_engineers(job: str, cause: str, run_id: str, daily: bool) -> None:
-    from theatreplan.dags.connections import load_environment
-    from theatreplan.service.mail.alerts import send_alert
-
-    send_alert(load_environment(), job, f"{cause}\n\nAirflow run: {run_id}", daily=daily)
+    if not with_service(has_published):
+        raise AirflowSkipException("No published schedule has changed.")
 
 
 DEFAULT_ARGS = {

@@ -1,7 +1,7 @@
 """Each run's record: its state, its documents, its rows and its timings."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
@@ -45,6 +45,7 @@ class Run(NamedTuple):
     accept_changes: bool
     error: str | None
     """Why it failed, or is held."""
+    finished_at: datetime | None
 
     @property
     def finished(self) -> bool:
@@ -128,6 +129,19 @@ def last_accepted(connection: Connection, horizon_start: date | None = None) -> 
     """
     accepted = f"({_FINISHED} OR accept_shrink) AND CAST(extracted_rows ->> 'waiting_list' AS integer) > 0"
     return _find_newest(connection, accepted, horizon_start)
+
+
+def last_held(connection: Connection, horizon_start: date) -> Run | None:
+    """Return the horizon's newest run that was held."""
+    return _find_newest(connection, "status = 'held'", horizon_start)
+
+
+def has_published(connection: Connection, triggered_by: str, *, nightly: bool) -> bool:
+    """Return whether any run with this trigger has published a version."""
+    query = text("""
+        SELECT count(*) FROM theatreplan.run WHERE triggered_by = :by AND nightly = :nightly AND status = 'published'
+    """)
+    return bool(connection.scalar(query, {"by": triggered_by, "nightly": nightly}))
 
 
 def _find_newest(connection: Connection, condition: str, horizon_start: date | None) -> Run | None:

@@ -110,7 +110,7 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
     assert "ZQX" not in "".join(seen)
 
 
-def test_the_nightly_replan_and_mail_delivery_need_only_airflow_connections(
+def test_connections_are_enough_and_a_version_updates_the_asset_even_if_its_task_then_fails(
     airflow, hospital, run, mail_server, monkeypatch
 ):
     mail_server.reply = "451 later"
@@ -123,20 +123,28 @@ def test_the_nightly_replan_and_mail_delivery_need_only_airflow_connections(
         monkeypatch.delenv(f"THEATREPLAN_{name}")
     monkeypatch.setenv("AIRFLOW_CONN_THEATREPLAN_STORE", json.dumps(store))
     monkeypatch.setenv("AIRFLOW_CONN_THEATREPLAN_SMTP", f"smtp://127.0.0.1:{mail_server.port}?report_to=b@example.org")
-    runs = airflow.run(("mail_delivery", {}), ("nightly_replan", {}), ("nightly_replan", {}))
+    assets = len(airflow.read_rows("asset_event"))
+    # The new version's files cannot be written, so each try fails after the commit.
+    (hospital.home / f"reports/{hospital.first}/v2").touch()
+    (delivery, _), (night, tasks) = airflow.run(("mail_delivery", {}), ("nightly_replan", {}))
 
-    assert [(state, tasks[0][1]) for state, tasks in runs] == [("success", "success")] * 2 + [("success", "skipped")]
+    assert (delivery, night) == ("success", "failed")
+    assert ["replan", "failed", 2] in tasks
+    assert len(airflow.read_rows("asset_event")) == assets + 1
     assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
     sent = [(message["To"], message["Subject"].split()[0]) for message in mail_server.messages]
-    assert sent == [("b@example.org", "Operating"), ("b@example.org", "Revised")]
+    assert sent[:2] == [("b@example.org", "Operating"), ("b@example.org", "Revised")]
 
 
 def test_bad_data_fails_without_retries_and_no_lists_are_reported_plainly(airflow, hospital, mail_server):
     hospital.sql("UPDATE hospital.waiting_list SET priority = :marker", marker=MARKER)
-    (state, tasks), (analytics, _) = airflow.run(make_schedule_run(hospital.first), ("weight_analytics", {}))
+    (state, tasks), (analytics, _), (night, night_tasks) = airflow.run(
+        make_schedule_run(hospital.first), ("weight_analytics", {}), ("nightly_replan", {})
+    )
 
     assert state == "failed"
-    assert analytics == "success"
+    assert analytics == night == "success"
+    assert {task_state for _, task_state, _ in night_tasks} == {"skipped"}
     assert ["validate", "failed", 1] in tasks
     failure, report = mail_server.messages
     assert "12 of 12 rows are bad" in text_of(failure)

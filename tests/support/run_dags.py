@@ -5,6 +5,7 @@ The argument is a JSON list of [dag id, conf]. The last line printed has each ru
 
 import json
 import sys
+from datetime import timedelta
 from importlib.resources import files
 
 from airflow.dag_processing.dagbag import DagBag
@@ -21,6 +22,7 @@ for dag in bag.dags.values():
         assert task.retries, task
         assert task.execution_timeout, task
         assert task.on_failure_callback, task
+        task.retries, task.retry_delay = 1, timedelta(0)
 
 results = []
 for dag_id, conf in json.loads(sys.argv[1]):

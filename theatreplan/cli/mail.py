@@ -22,14 +22,16 @@ def list_mail() -> None:
 
 @app.command("send")
 def send_pending() -> None:
-    """Send whatever is pending."""
-    from theatreplan.service.mail.delivery import deliver_pending
+    """Send whatever is pending, and an alert if a run is overdue."""
+    from theatreplan.etl.store.outbox import SETTLED
+    from theatreplan.service.freshness import watch_and_deliver
 
     with connect() as service:
-        attempts = deliver_pending(service)
-    unsent = [attempt for attempt in attempts if attempt.status != "sent"]
+        attempts = watch_and_deliver(service)
+    unsent = [attempt for attempt in attempts if attempt.status not in SETTLED]
     distinct_causes = dict.fromkeys(attempt.detail for attempt in unsent)
-    terminal.print_lines(*distinct_causes, f"Sent {len(attempts) - len(unsent)} of {len(attempts)} pending.")
+    verb = "Sent" if service.environment.smtp_url else "There is no mail server. Saved"
+    terminal.print_lines(*distinct_causes, f"{verb} {len(attempts) - len(unsent)} of {len(attempts)} pending.")
     raise typer.Exit(errors.UNAVAILABLE_STATUS if unsent else 0)
 
 

@@ -1,18 +1,20 @@
 """Checks each thing that an unattended run depends on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
+from itertools import chain
 from typing import NamedTuple
 
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.store import approvals, outbox, schema
+from theatreplan.service import freshness
 from theatreplan.service.context import Service
 from theatreplan.service.fortnights import Fortnights
 from theatreplan.service.mail import audiences, smtp
 from theatreplan.service.schedule_job.validate import validate_tables
 
 MAX_LINES = 10
-_DEPENDS_ON = {"weights": "store", "outbox": "store", "queries": "settings"}
+_DEPENDS_ON = {"weights": {"store"}, "outbox": {"store"}, "queries": {"settings"}, "horizons": {"store", "settings"}}
 
 
 class CheckResult(NamedTuple):
@@ -21,77 +23,110 @@ class CheckResult(NamedTuple):
     subject: str
     text: str
     error: InputError | ServiceError | None = None
+    warnings: Sequence[str] = ()
 
 
-def run_checks(service: Service) -> Iterator[CheckResult]:
+class _Passed(NamedTuple):
+    text: str
+    warnings: Sequence[str] = ()
+
+
+def run_checks(service: Service, *, only_freshness: bool = False) -> Iterator[CheckResult]:
     """Yield the result of each check, but skip one that depends on a failed check.
 
     The checks connect and read. They change nothing and send nothing.
     """
-    checks: dict[str, Callable[[Service], str]] = {
-        "settings": _check_settings,
-        "store": _check_store,
-        "weights": _check_weights,
-        "queries": _check_queries,
-        "mail server": _check_mail_server,
-        "outbox": _check_outbox,
-    }
-    failed = set()
+    checks: dict[str, Callable[[Service], _Passed]] = {"settings": _check_settings, "store": _check_store}
+    if only_freshness:
+        checks["horizons"] = _check_freshness
+    else:
+        checks |= {
+            "weights": _check_weights,
+            "queries": _check_queries,
+            "horizons": _check_horizons,
+            "mail server": _check_mail_server,
+            "outbox": _check_outbox,
+        }
+    failed: set[str] = set()
     for subject, check in checks.items():
-        if _DEPENDS_ON.get(subject) in failed:
+        if failed & _DEPENDS_ON.get(subject, set()):
             continue
         try:
-            yield CheckResult(subject, check(service))
+            passed = check(service)
         except (InputError, ServiceError) as error:
             failed.add(subject)
             yield CheckResult(subject, "\n".join(str(error).splitlines()[:MAX_LINES]), error)
+        else:
+            yield CheckResult(subject, passed.text, warnings=passed.warnings)
 
 
-def _check_settings(service: Service) -> str:
+def _check_settings(service: Service) -> _Passed:
     fortnights = Fortnights.of(service.settings)
     run_time = fortnights.find_next_run_time(None, datetime.now(UTC))
     local_time = run_time.astimezone(service.settings.service.zone)
     start = fortnights.find_due_start(run_time)
-    return f"The next run is at {local_time:%Y-%m-%d %H:%M %Z}, for the horizon from {start}."
+    return _Passed(f"The next run is at {local_time:%Y-%m-%d %H:%M %Z}, for the horizon from {start}.")
 
 
-def _check_store(service: Service) -> str:
+def _check_store(service: Service) -> _Passed:
     with service.store.transaction() as connection:
         schema.require_utf8(connection)
-        return f"Schema version {schema.require_current(connection)}."
+        return _Passed(f"Schema version {schema.require_current(connection)}.")
 
 
-def _check_weights(service: Service) -> str:
+def _check_weights(service: Service) -> _Passed:
     with service.store.transaction() as connection:
         approval = approvals.latest(connection)
-    return f"Approved by {approval.by} on {approval.at:%Y-%m-%d}."
+    return _Passed(f"Approved by {approval.by} on {approval.at:%Y-%m-%d}.")
 
 
-def _check_queries(service: Service) -> str:
+def _check_queries(service: Service) -> _Passed:
     raw = service.extract_next_horizon()
     snapshot, _ = validate_tables(raw, [])
     rows = ", ".join(f"{name} {len(table.rows)}" for name, table in raw.tables.items())
-    return f"Rows for the horizon from {raw.settings.start}: {rows}. {len(snapshot.rejected)} would be rejected."
+    return _Passed(
+        f"Rows for the horizon from {raw.settings.start}: {rows}. {len(snapshot.rejected)} would be rejected.",
+        snapshot.warnings,
+    )
 
 
-def _check_mail_server(service: Service) -> str:
+def _check_horizons(service: Service) -> _Passed:
+    """Fail for a gap, which is a fault in the set-up. What is overdue is only a warning here."""
+    lapses = freshness.find_lapses(service)
+    if gaps := [lapse.text for lapse in lapses if lapse.subject == freshness.GAP]:
+        raise ServiceError("\n".join(gaps))
+    return _Passed("There is no gap between them.", [lapse.text for lapse in lapses])
+
+
+def _check_freshness(service: Service) -> _Passed:
+    if lapses := freshness.find_lapses(service):
+        raise ServiceError("\n".join(lapse.text for lapse in lapses))
+    return _Passed("No horizon and no nightly run is overdue.")
+
+
+def _check_mail_server(service: Service) -> _Passed:
     environment = service.environment
     # These raise an error for a malformed address.
     recipients = {name: audiences.find_recipients(environment, name) for name in audiences.SETTING_BY_AUDIENCE}
-    audiences.find_sender(environment)
+    sender = audiences.find_sender(environment)
     if environment.smtp_url is None:
-        return f"None is set, so mail is saved in {environment.home / 'outbox'}."
+        return _Passed(f"None is set, so mail is saved in {environment.home / 'outbox'}.")
     try:
-        smtp.connect_server(environment.smtp_url.get_secret_value()).close()
+        server = smtp.connect_server(environment.smtp_url.get_secret_value())
+        with smtp.take_leave(server):
+            refusals = smtp.find_refusals(server, sender, sorted(set(chain(*recipients.values()))))
     except OSError as error:
         raise ServiceError(f"It did not answer: {smtp.describe_cause(error)}") from None
-    return f"It answers. Reports go to {', '.join(recipients['management'])}."
+    if refusals:
+        lines = (f"It does not take {address}: {smtp.describe_code(code)}" for address, code in refusals.items())
+        raise ServiceError("\n".join(lines))
+    return _Passed(f"It takes the sender and each recipient. Reports go to {', '.join(recipients['management'])}.")
 
 
-def _check_outbox(service: Service) -> str:
+def _check_outbox(service: Service) -> _Passed:
     with service.store.transaction() as connection:
         mails = outbox.overview(connection)
-    unsent = [f"mail {mail['id']} is {mail['status']}" for mail in mails if mail["status"] != "sent"]
+    unsent = [f"mail {mail['id']} is {mail['status']}" for mail in mails if mail["status"] not in outbox.SETTLED]
     if unsent:
         raise ServiceError(f"{'; '.join(unsent).capitalize()}. See `theatreplan mail list`.")
-    return "Everything is sent."
+    return _Passed("No mail is waiting.")

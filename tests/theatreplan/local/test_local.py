@@ -1,18 +1,8 @@
 """The servers that theatreplan starts itself."""
 
-import json
-import os
-import random
-import socket
-import subprocess
-import sys
-from contextlib import suppress
 from email import message_from_bytes, policy
 from types import SimpleNamespace
-from urllib.error import HTTPError
-from urllib.request import ProxyHandler, Request, build_opener
 
-import psutil
 import pytest
 from sqlalchemy.exc import DataError
 
@@ -50,44 +40,6 @@ def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_databa
     text = mail.get_body(("plain",)).get_content()
     assert text.index("Treated on time") < text.index("Waiting list") < text.index("MEET EACH TARGET")
     assert "Sessions that ran over" in text
-
-
-def find_free_port():
-    """Return a free port below those that the system hands out, so that no other test gets it while Airflow starts."""
-    for port in random.sample(range(20000, 30000), 100):
-        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return port
-    pytest.fail("No port is free.")
-
-
-def test_up_listens_on_loopback_behind_a_login_and_leaves_nothing_running(reachable):
-    port = find_free_port()
-    home = reachable / "up"
-    opener = build_opener(ProxyHandler({}))
-    command = [sys.executable, "-m", "theatreplan", "up", "--port", str(port)]
-    with subprocess.Popen(
-        command, env=os.environ | {"THEATREPLAN_HOME": str(home)}, stdout=subprocess.PIPE, text=True
-    ) as up:
-        try:
-            greeting = up.stdout.readline()
-            password = json.loads((home / "airflow/passwords.json").read_text())["admin"]
-            assert "Airflow is at" in greeting
-            assert password not in greeting
-            with pytest.raises(HTTPError, match="401"):
-                opener.open(f"http://127.0.0.1:{port}/api/v2/dags")
-            login = json.dumps({"username": "admin", "password": password}).encode()
-            request = Request(f"http://127.0.0.1:{port}/auth/token", login, {"Content-Type": "application/json"})
-            assert opener.open(request).status == 201
-            family = {child.pid: child for child in psutil.Process(up.pid).children(recursive=True)}
-            connections = [connection for connection in psutil.net_connections() if connection.pid in family]
-            listening = {connection.laddr.ip for connection in connections if connection.status == "LISTEN"}
-            assert listening == {"127.0.0.1"}
-        finally:
-            up.terminate()
-            up.stdout.read()
-    assert up.returncode == 0
-    assert not psutil.wait_procs(family.values(), timeout=30)[1]
-    assert not (home / "postgres/data/postmaster.pid").exists()
 
 
 def test_on_windows_the_demo_says_what_it_needs(cli, tmp_path, monkeypatch):

@@ -13,6 +13,7 @@ from tests.support.mail_server import MailServer, text_of
 from theatreplan.etl.errors import InputError
 from theatreplan.outputs.emails.messages import build_notice_email
 from theatreplan.service.environment import Environment
+from theatreplan.service.mail.alerts import send_alert
 from theatreplan.service.mail.audiences import find_recipients
 from theatreplan.service.mail.delivery import send_mail
 
@@ -126,9 +127,32 @@ def test_an_audience_without_an_address_falls_back_to_management(audience, setti
     assert find_recipients(Environment(**management, **{setting: "own@example.org"}), audience) == ["own@example.org"]
 
 
-def test_without_a_server_the_mail_is_a_file(tmp_path):
-    assert send_mail(Environment(home=tmp_path), "1", "management", MESSAGE).status == "sent"
-    assert b"A paragraph." in (tmp_path / "outbox/1.eml").read_bytes()
+def test_without_a_server_the_mail_is_a_file_and_does_not_count_as_sent(hospital, cli, monkeypatch):
+    monkeypatch.delenv("THEATREPLAN_SMTP_URL")
+    send_alert(Environment(), "a job", "A paragraph.")
+    assert read_statuses(hospital) == ["saved"]
+    assert b"A paragraph." in (hospital.home / "outbox/00001.eml").read_bytes()
+    assert cli("mail", "send").status == 0
+
+
+@pytest.mark.filterwarnings("ignore:Requiring AUTH")
+def test_a_server_that_wants_a_login_fails_the_doctor_and_its_mail_waits(hospital, cli, monkeypatch):
+    with MailServer(auth_required=True, auth_require_tls=False) as server:
+        monkeypatch.setenv("THEATREPLAN_SMTP_URL", f"smtp://127.0.0.1:{server.port}")
+        doctor = cli("doctor")
+        send_alert(Environment(), "a job", "A paragraph.")
+    assert doctor.status == 3
+    assert "530, so it wants a login" in doctor.text
+    assert read_statuses(hospital) == ["pending"]
+
+
+def test_the_doctor_names_a_refused_recipient_sends_nothing_and_says_quit(hospital, cli, mail_server, monkeypatch):
+    monkeypatch.setenv("THEATREPLAN_ALERT_TO", "left@example.org")
+    mail_server.unknown = {"left@example.org"}
+    assert "does not take left@example.org: it answered 550" in cli("doctor").text
+    assert (mail_server.messages, mail_server.quits) == ([], 1)
+    assert send_mail(Environment(), "1", "management", MESSAGE).status == "sent"
+    assert mail_server.quits == 2
 
 
 def test_text_stays_text_in_headers_and_html(tmp_path):

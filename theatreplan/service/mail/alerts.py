@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from datetime import date
+from email.message import EmailMessage
 from urllib.parse import quote
 from uuid import uuid4
 
@@ -14,43 +15,58 @@ from theatreplan.service.environment import Environment
 from theatreplan.service.mail import delivery
 
 log = logging.getLogger(__name__)
+WHERE_TO_LOOK = (
+    "`theatreplan runs` shows what was published, and `theatreplan doctor` tries the set-up. "
+    "The manual's page on-call.md says what to do."
+)
 
 
-def send_alert(environment: Environment, job: str, cause: str, *, daily: bool = False) -> None:
-    """Mail the engineers that `job` has failed. `cause` must hold no patient data.
+def build_alert(job: str, cause: str) -> EmailMessage:
+    """Return the mail that says that `job` has failed. `cause` must hold no patient data."""
+    return build_notice_email(f"theatreplan: {job} failed", cause, WHERE_TO_LOOK)
 
-    With `daily`, at most one mail a day is sent. That suits a job which runs every few minutes.
-    """
-    if daily and not _claim_daily_alert(environment, job):
+
+def send_alert(environment: Environment, job: str, cause: str) -> None:
+    """Mail the engineers now: through the outbox, or directly if the store cannot be used."""
+    alert = build_alert(job, cause)
+    try:
+        queue_alert(environment, alert)
+    except (InputError, ServiceError):
+        send_directly(environment, alert)
         return
-    message = build_notice_email(
-        f"theatreplan: {job} failed",
-        cause,
-        "The last published schedule stands.",
-        "`theatreplan runs` shows the run, and `theatreplan doctor` tries the set-up.",
-    )
-    key = f"failure-{uuid4().hex[:12]}"
-    is_queued = False
     with suppress(InputError, ServiceError), open_service(environment) as service:
-        with service.store.transaction() as connection:
-            outbox.enqueue(connection, key, "engineers", message)
-        is_queued = True
         delivery.deliver_pending(service)
-    if not is_queued:
-        result = delivery.send_mail(environment, key, "engineers", message.as_bytes())
-        if result.status != "sent":
-            log.warning("The failure mail is %s. %s", result.status, result.detail)
 
 
-def _claim_daily_alert(environment: Environment, job: str) -> bool:
-    """Record today's alert for the job, and return False if there has been one already.
+def queue_alert(environment: Environment, alert: EmailMessage) -> None:
+    """Put an alert in the outbox."""
+    with open_service(environment) as service, service.store.transaction() as connection:
+        outbox.enqueue(connection, _make_key(), "engineers", alert)
+
+
+def send_directly(environment: Environment, alert: EmailMessage) -> outbox.MailStatus:
+    """Try once to send an alert without the store."""
+    result = delivery.send_mail(environment, _make_key(), "engineers", alert.as_bytes())
+    if result.status not in outbox.SETTLED:
+        log.warning("The failure mail could not be sent. %s", result.detail)
+    return result.status
+
+
+def send_daily_alert(environment: Environment, job: str, alert: EmailMessage) -> None:
+    """Send an alert directly, unless one about this job may have gone out today. This suits a job that runs often.
 
     The record is a file, because the store may be what has failed.
     """
+    record, today = environment.home / "alerts" / quote(job, safe=""), str(date.today())
     with suppress(InputError, OSError):
-        path = environment.folder("alerts") / quote(job, safe="")
-        today = str(date.today())
-        if path.exists() and path.read_text("utf-8") == today:
-            return False
-        path.write_text(today, "utf-8")
-    return True
+        environment.folder("alerts")
+        if record.exists() and record.read_text("utf-8") == today:
+            return
+        record.write_text(today, "utf-8")
+    if send_directly(environment, alert) == "pending":
+        with suppress(OSError):
+            record.unlink()
+
+
+def _make_key() -> str:
+    return f"failure-{uuid4().hex[:12]}"

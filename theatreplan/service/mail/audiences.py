@@ -9,8 +9,7 @@ office (the booking office): THEATREPLAN_OFFICE_TO, or else management's address
     own, this mail is left out whenever there is a new version, whose mail has the action items too.
 
 engineers: THEATREPLAN_ALERT_TO, or else management's addresses.
-  - A run or a task that has failed or timed out.
-  - A replan that has cancelled all the bookings still to come in a horizon.
+  - Each alert. Its subject begins with "theatreplan: ", and docs/on-call.md has a section for it.
 
 To find where a mail is queued, search for `outbox.enqueue`: its third argument is the audience.
 The texts are in outputs/emails/.

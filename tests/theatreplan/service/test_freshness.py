@@ -1,0 +1,71 @@
+"""A run that should have happened and did not is noticed, and so is a gap between horizons."""
+
+from datetime import UTC, date, datetime, time, timedelta
+
+import pytest
+
+from tests.support.days import day
+from theatreplan.service import freshness
+from theatreplan.service.context import open_service
+
+
+@pytest.fixture
+def published(days):
+    """Return a hospital whose first horizon was published a week ahead."""
+    days.add_sessions(monday=0, in_the_gap=15, after_the_gap=22)
+    days.add_cases("a", "b", "c")
+    days.run(-7)
+    days.sql("UPDATE theatreplan.run SET finished_at = today + time '06:05'")
+    days.take_mail()
+    return days
+
+
+def find_subjects(number, hour):
+    with open_service() as service:
+        return [
+            lapse.subject for lapse in freshness.find_lapses(service, datetime.combine(day(number), time(hour), UTC))
+        ]
+
+
+def test_a_night_and_a_horizon_are_overdue_seven_hours_after_their_time_in_the_hospitals_zone(published):
+    assert find_subjects(-6, 4) == []
+    assert find_subjects(-6, 6) == [freshness.NIGHT_OVERDUE]
+    published.run_nightly(6)
+    published.sql("UPDATE theatreplan.run SET finished_at = today + time '22:05'")
+    assert find_subjects(7, 12) == []
+    assert find_subjects(7, 13) == [freshness.HORIZON_OVERDUE]
+    assert find_subjects(40, 0) == [freshness.HORIZON_OVERDUE]
+    published.configure('[service]\ntime_zone = "America/New_York"')
+    assert freshness.HORIZON_OVERDUE not in find_subjects(7, 17)
+
+
+def test_a_monitor_and_the_engineers_hear_of_runs_that_never_started(hospital, run, cli, mail_server, fast_runs):
+    assert cli("doctor", "--freshness").status == 3
+    assert cli("mail", "send").status == 0
+    assert not mail_server.messages, "a service that is being set up is not overdue"
+
+    today = date.today()
+    hospital.sql("UPDATE hospital.sessions SET date = date - (:first - :start)", first=hospital.first, start=today)
+    hospital.sql(
+        "UPDATE hospital.bed_capacity SET date = date - 100; UPDATE hospital.bed_capacity SET date = date + 80"
+    )
+    hospital.sql("UPDATE hospital.waiting_list SET earliest_date = earliest_date - 30")
+    assert run(start=today).status == 0
+    assert cli("doctor", "--freshness").status == 0
+
+    hospital.sql("UPDATE theatreplan.run SET today = today - 3")
+    with (hospital.home / "hospital.toml").open("a") as file:
+        file.write("[service]\nlead_days = 16")
+    monitor = cli("doctor", "--freshness")
+    assert monitor.status == 3
+    assert f"theatreplan run --start {today + timedelta(days=14)}" in monitor.text
+    cli("mail", "send")
+    cli("mail", "send")
+    subjects = [message["Subject"] for message in mail_server.messages[1:]]
+    assert subjects == [freshness.HORIZON_OVERDUE, freshness.NIGHT_OVERDUE]
+
+
+def test_a_store_that_never_got_its_first_horizon_raises_the_alert_once_a_run_was_due(hospital):
+    with open_service() as service:
+        [lapse] = freshness.find_lapses(service, datetime.now(UTC) + timedelta(days=15))
+    assert not lapse.is_known
