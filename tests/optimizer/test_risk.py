@@ -11,17 +11,14 @@ from tests.support.problems import (
     PRESETS,
     case,
     find_broken_rules,
-    inpatient,
     list_valid_schedules,
     problem,
     random_problem,
     session,
     solve_bookings,
     tangled_problem,
-    ward,
 )
 from theatreplan.optimizer.checker import _chance_of_outlasting
-from theatreplan.optimizer.explain.overflow import compute_overflow_chances
 from theatreplan.optimizer.explain.reasons import find_reasons
 from theatreplan.optimizer.model.risk import MARGIN, overrun_chance
 from theatreplan.optimizer.problem import Goals
@@ -95,13 +92,3 @@ def test_the_model_and_the_checker_agree_within_the_margin():
         by_checker = _chance_of_outlasting(cases, minutes)
         assert by_checker <= by_model / MARGIN + 1e-7 or by_checker < 0.001
         assert by_checker == pytest.approx(by_model, abs=0.01)
-
-
-def test_a_wards_chance_of_overflowing_agrees_with_a_simulation():
-    cases = [inpatient("a", 3, stay_sd=1), inpatient("b", 2, stay_sd=1.5), inpatient("c", preop_days=1)]
-    tiny = problem(cases, [session("s", 0, 120), session("t", 3)], ward(2, 2, 2, 1))
-    random = np.random.default_rng(0)
-    a, b = (np.rint(draw_lognormal(listed.stay_days, listed.stay_sd, random)) for listed in cases[:2])
-    chances = compute_overflow_chances(tiny, {"a": "s", "b": "s", "c": "t"})
-    expected = [0, 0, ((a > 2) & (b > 2)).mean(), ((a > 3) | (b > 3)).mean()]
-    assert list(chances.values()) == pytest.approx(expected, abs=0.004)

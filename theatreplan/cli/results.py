@@ -17,11 +17,14 @@ MAX_BREACHES = 12
 
 def print_summary(summary: "Summary") -> None:
     """Print what became of the rows, then the patients' counts, the goals and the solver's status."""
+    from theatreplan.plan.cancellations import describe_cancellations
     from theatreplan.plan.summary_lines import describe_search
 
     terminal.print_lines(_describe_rows(summary["rows"]), "")
     if "patients" in summary:  # a summary that the first release stored has none
         print_patients(summary["patients"])
+    if "expected_cancellations" in summary:
+        terminal.print_lines(describe_cancellations(summary["expected_cancellations"]), "")
     print_goals(summary["goals"])
     terminal.print_lines("", f"{describe_search(summary)} Solving took {summary['seconds']:.1f} s.")
 

@@ -11,12 +11,14 @@ from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.explain.breaches import Breach, find_breaches
 from theatreplan.optimizer.explain.reasons import find_reasons
 from theatreplan.optimizer.explain.standby import Standby, make_standby_lists
+from theatreplan.optimizer.forecast.outlook import Cancellations, Outlook, compute_outlook
 from theatreplan.optimizer.model.risk import overrun_chance
 from theatreplan.optimizer.problem import Case, Goal, Problem, Session
 from theatreplan.optimizer.result import Result
 from theatreplan.optimizer.start_times import assign_start_times
 from theatreplan.optimizer.verify import convert_to_offsets, verify_schedule
 from theatreplan.plan.breaches import describe_remedy
+from theatreplan.plan.cancellations import round_chances
 from theatreplan.plan.change_row import Change
 from theatreplan.plan.rows import (
     BreachRow,
@@ -84,6 +86,15 @@ class Plan:
         """The cases that nobody may displace: those that the waiting list pins, and those that are done."""
         pinned = {case["case_id"] for case in self.snapshot.cases if case["pinned_session"]}
         return pinned | self.past_case_ids
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return compute_outlook(self.problem, self.result.schedule, self._start_offsets)
+
+    @cached_property
+    def cancellation_chances(self) -> dict[str, Cancellations]:
+        """By case id, for each booking that is still to come."""
+        return round_chances(self.outlook, self.past_case_ids)
 
     @cached_property
     def breaches(self) -> list[Breach]:

@@ -7,14 +7,14 @@ only some plans have it, or if the summaries that an earlier release stored do n
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict, cast
+from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.explain.breaches import Breach, BreachState, Need, find_full_specialties
-from theatreplan.optimizer.explain.overflow import find_worst_days
 from theatreplan.optimizer.explain.patient_counts import PatientCounts, count_patients
 from theatreplan.optimizer.model.risk import RISKY_CHANCE
 from theatreplan.optimizer.problem import GOALS, Goal
+from theatreplan.plan.cancellations import ExpectedCancellations, Overflow, find_worst_days, sum_chances
 from theatreplan.plan.spare_sessions import SpareSessionSummary, summarise_spare_sessions
 
 if TYPE_CHECKING:
@@ -93,13 +93,6 @@ class RowCounts(TypedDict):
     booked_earlier: int
 
 
-class Overflow(TypedDict):
-    """A unit's highest chance of having more patients than beds, and the first date with that chance."""
-
-    chance: float
-    date: str
-
-
 class ClaimedValues(TypedDict):
     """What the paper's printed model claims to have reached."""
 
@@ -136,6 +129,7 @@ class Summary(TypedDict):
     overflow: NotRequired[dict[str, Overflow]]
     """By unit."""
     risky_sessions: int
+    expected_cancellations: NotRequired[ExpectedCancellations]
     give_back: NotRequired[list[SpareSessionSummary]]
     warnings: list[str]
     notes: list[str]
@@ -174,8 +168,9 @@ def build_summary(plan: "Plan") -> Summary:
         "overdue_left_waiting": sum(1 for row in plan.waiting if row.days_overdue),
         "reasons": dict(Counter(row.reason for row in plan.waiting).most_common()),
         "max_overrun": problem.max_overrun,
-        "overflow": cast(dict[str, Overflow], find_worst_days(problem, result.schedule)),
+        "overflow": find_worst_days(problem, plan.outlook),
         "risky_sessions": sum(1 for session in plan.sessions if session.overrun_chance >= RISKY_CHANCE),
+        "expected_cancellations": sum_chances(plan.cancellation_chances.values()),
         "give_back": summarise_spare_sessions(snapshot, problem, result.schedule),
         "warnings": snapshot.warnings,
         "notes": snapshot.notes,

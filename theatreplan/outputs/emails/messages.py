@@ -15,6 +15,7 @@ from theatreplan.outputs.emails.action_item_lines import describe_action_items
 from theatreplan.outputs.weights.files import build_acceptance_workbook
 from theatreplan.outputs.weights.report import AcceptanceReport
 from theatreplan.plan.breaches import describe_breaches
+from theatreplan.plan.cancellations import describe_cancellations
 from theatreplan.plan.summary import Summary
 from theatreplan.plan.summary_lines import describe_goals, describe_patients, describe_policy
 from theatreplan.words import format_count, format_period
@@ -32,6 +33,8 @@ def build_schedule_email(
     title = "Revised operating schedule" if version > 1 else "Operating schedule"
     subject = f"{title}, {_format_horizon(summary)}: {format_count(summary['operations'], 'operation')}"
     opening = [f"Still waiting: {format_count(summary['rows']['unscheduled'], 'case')}."]
+    if "expected_cancellations" in summary:
+        opening.append(describe_cancellations(summary["expected_cancellations"]))
     if changes := summary.get("changes"):
         counts = ", ".join(f"{count} {action}" for action, count in changes.items())
         opening.append(f"Bookings changed since the last version: {counts}.")
@@ -59,6 +62,8 @@ def build_office_email(
     """
     work = []
     paragraphs = [*describe_breaches(summary), *describe_action_items(new_items)]
+    if "expected_cancellations" in summary:
+        paragraphs.append(describe_cancellations(summary["expected_cancellations"]))
     if has_files:
         paragraphs.append(f"The patients' names are in {folder / 'report.html'}.")
     else:

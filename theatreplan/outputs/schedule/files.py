@@ -10,11 +10,13 @@ from theatreplan.outputs.common.atomic import replace_files
 from theatreplan.outputs.common.spreadsheets import Rows, build_workbook, write_csv, write_json
 from theatreplan.outputs.schedule.calendar import CALENDAR, build_calendar
 from theatreplan.outputs.schedule.report import render_schedule_report
+from theatreplan.plan.cancellations import get_total_chance
 from theatreplan.plan.change_row import Change
 from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import BreachRow, RejectedRow, ScheduleRow, SessionRow, StandbyRow, UnscheduledRow
 from theatreplan.plan.summary_lines import GoalLine, describe_goals
 
+_CHANCE = "cancellation_chance"
 _FILE_NAMES = (
     "schedule.csv",
     "unscheduled.csv",
@@ -64,7 +66,8 @@ def _build_case_tables(plan: Plan, *, with_keys: bool) -> dict[str, Rows]:
     if plan.action_items:
         rows = [(item.kind.value, item.case_id, item.detail, item.displaces) for item in plan.action_items]
         tables["attention"] = Rows(("kind", "case_id", "detail", "displaces"), rows)
-    return {name: _add_carried_columns(table, plan.snapshot) for name, table in tables.items()}
+    tables = {name: _add_carried_columns(table, plan.snapshot) for name, table in tables.items()}
+    return tables | {"schedule": _add_chances(tables["schedule"], plan)}
 
 
 def _build_schedule_table(plan: Plan, *, with_keys: bool) -> Rows:
@@ -81,13 +84,20 @@ def _build_schedule_table(plan: Plan, *, with_keys: bool) -> Rows:
     return Rows((*ScheduleRow._fields, *key_columns, "status"), rows)
 
 
+def _add_chances(schedule: Rows, plan: Plan) -> Rows:
+    """Return the schedule with each booking's chance of being cancelled. It goes last, so that no column moves."""
+    chances = (get_total_chance(plan.cancellation_chances, row.case_id) for row in plan.booked)
+    rows = [(*row, chance) for row, chance in zip(schedule.rows, chances, strict=True)]
+    return Rows((*schedule.header, _CHANCE), rows)
+
+
 def _add_carried_columns(table: Rows, snapshot: Snapshot) -> Rows:
     """Return the table with the columns of `[outputs] carry` at its end.
 
     A column is renamed if it would be mistaken for one of the table's own when the file is read back.
     """
     carried_names = snapshot.settings.outputs.carry
-    own_names = set(map(header_key, table.header))
+    own_names = set(map(header_key, (*table.header, _CHANCE)))
     carried_header = [f"listed {name}" if header_key(name) in own_names else name for name in carried_names]
     case_id_index = table.header.index("case_id")
     rows = []

@@ -6,15 +6,20 @@ from datetime import date
 from typing import NamedTuple, TypeVar
 
 from theatreplan.optimizer.checker import check
+from theatreplan.optimizer.forecast.outlook import WardDay
 from theatreplan.optimizer.model.risk import RISKY_CHANCE
 from theatreplan.optimizer.problem import BUCKETS
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.plan import breaches
+from theatreplan.plan.cancellations import describe_cancellations, get_total_chance
 from theatreplan.plan.plan import Plan
+from theatreplan.plan.rows import ScheduleRow
 from theatreplan.plan.summary_lines import describe_goals, describe_patients, describe_policy, describe_search
 
 MOST_URGENT = 20
 """A table of late or due patients shows this many. The reader clicks to see the rest."""
+FIRST_BREACHES = 5
+"""The page opens with this many protected patients who will be late."""
 LONGEST_WAITS = 15
 MOST_REJECTED = 50
 Row = TypeVar("Row")
@@ -27,10 +32,17 @@ class BedDay(NamedTuple):
     beds: int
     census: int
     booked: int
+    forecast: WardDay | None
+    """None if the unit is closed, or the day has gone by."""
 
     @property
     def used(self) -> int:
         return self.census + self.booked
+
+    @property
+    def highest(self) -> int:
+        """The highest figure that the chart draws for this day."""
+        return max(self.beds, self.used, self.forecast.high if self.forecast else 0)
 
 
 def render_schedule_report(plan: Plan) -> str:
@@ -61,6 +73,10 @@ def render_schedule_report(plan: Plan) -> str:
         booked=Counter((case.priority, case.bucket) for case in plan.booked),
         due=due,
         most_urgent=MOST_URGENT,
+        first_breaches=FIRST_BREACHES,
+        cancellations=describe_cancellations(plan.summary["expected_cancellations"]),
+        chances=plan.cancellation_chances,
+        at_risk=_list_bookings_at_risk(plan),
         longest=by_wait[:LONGEST_WAITS],
         rejected=plan.rejected[:MOST_REJECTED],
         days=_group_by(plan.sessions, lambda session: session.date),
@@ -77,6 +93,12 @@ def _group_by(rows: Iterable[Row], key: Callable[[Row], object]) -> dict[object,
     return groups
 
 
+def _list_bookings_at_risk(plan: Plan) -> list[ScheduleRow]:
+    """Return the bookings whose chance of being cancelled stands out, the most likely first."""
+    chances = {row: get_total_chance(plan.cancellation_chances, row.case_id) for row in plan.booked}
+    return sorted((row for row, chance in chances.items() if chance >= RISKY_CHANCE), key=lambda row: -chances[row])
+
+
 def _find_fullest_days(days: list[BedDay]) -> list[BedDay]:
     """Return the open days with the greatest share of their beds in use; none if the unit stays empty."""
     in_use = [day for day in days if day.beds and day.used]
@@ -91,7 +113,12 @@ def _list_bed_days(plan: Plan) -> dict[str, list[BedDay]]:
     booked = check(problem, plan.result.schedule.items()).booked_beds
     return {
         unit: [
-            BedDay(problem.date_of(day), *beds.get((unit, day), (0, 0)), booked.get((unit, day), 0))
+            BedDay(
+                problem.date_of(day),
+                *beds.get((unit, day), (0, 0)),
+                booked.get((unit, day), 0),
+                plan.outlook.wards.get((unit, day)),
+            )
             for day in range(problem.days)
         ]
         for unit in sorted({unit for unit, _ in beds})
