@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 
+from theatreplan.bookings.occupants import add_occupants
 from theatreplan.bookings.whereabouts import DAY, Source, Whereabouts
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.labels import label_key
@@ -47,6 +48,7 @@ def add_census(
         snapshot,
         cases=[_add_whereabouts(case, whereabouts) for case in snapshot.cases],
         beds=beds,
+        wards=add_occupants(snapshot, whereabouts),
         findings=snapshot.findings + warnings,
     )
 

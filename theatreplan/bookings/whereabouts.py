@@ -64,6 +64,8 @@ class Whereabouts:
         """By case id, the planned beds on days for which a ward already reports a bed."""
         self.vacated_beds: dict[str, UnitByDay] = defaultdict(dict)
         """By case id, the reported beds that an inpatient leaves for another unit, if operated on."""
+        self.reports: dict[Person, tuple[list[Record], LedgerEntry | None]] = {}
+        """Each inpatient's rows, and the booking that their stay belongs to."""
         self.warnings = Counter[str]()
         """How many inpatients each warning applies to."""
 
@@ -137,6 +139,7 @@ class Whereabouts:
         """Put a patient whom the hospital has booked by itself in a bed. One whom the ledger has is there already."""
         if any(entry.live and entry.case_id == row["case_id"] for entry in self.entries_of[person]):
             return
+        self.reports.setdefault(person, ([row], None))
         first_day = self._find_first_day(row)
         last_day = self._find_last_day(row, None)
         source = self._classify_admission(first_day) if last_day else Source.LATER_BOOKING
@@ -146,6 +149,7 @@ class Whereabouts:
     def _place_inpatient(self, person: Person, rows: list[Record]) -> None:
         """Put an inpatient in the beds that the wards report, and in those that their booking adds."""
         entry = self._find_booking_of_stay(person, rows[0])
+        self.reports[person] = rows, entry
         units: UnitByDay = {}
         source = Source.KNOWN_STAY
         for row in rows:

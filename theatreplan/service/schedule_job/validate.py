@@ -10,6 +10,7 @@ from theatreplan.bookings.log_extract import LogExtract
 from theatreplan.bookings.reconcile import Reconciler
 from theatreplan.bookings.session_identity import find_renamed_sessions
 from theatreplan.estimates.apply import apply_estimates
+from theatreplan.estimates.wards import add_ward_model
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import Check, RawSnapshot, Snapshot
 from theatreplan.etl.store import action_items, ledger, publications, runs
@@ -54,6 +55,7 @@ def validate_extract(service: Service, run: runs.Run) -> None:
     accuracy = None
     if theatre_log or any(booked_estimates.values()):
         snapshot, _, accuracy = apply_estimates(snapshot, theatre_log, frozen=booked_estimates)
+    snapshot = add_ward_model(snapshot, theatre_log)
 
     snapshot, state = Reconciler(
         raw=raw,
