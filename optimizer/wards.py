@@ -98,4 +98,5 @@ class WardForecast:
     A stay that is missing lasts as planned. A curve knows nothing of closures: a stay ends when its unit closes.
     """
     state: WardState = field(default_factory=WardState, repr=False)
-    """What the forecast was made from. The outlook of a schedule draws on it."""
+    occupied: Mapping[UnitDay, int] = field(default_factory=dict, repr=False)
+    """What the census was made from, for the outlook of a schedule. The problem's own `Beds.occupied` may be lower."""

@@ -19,8 +19,10 @@ def forecast_wards(
         curve = find_curve(state.model, unit, planned_days)
         if curve != (1.0,) * planned_days:
             stays[unit, planned_days] = curve[: days + DAYS_AFTER]
-    is_uncertain = state.occupants or state.model.emergencies
-    return WardForecast(_compute_census(state, beds, start, days) if is_uncertain else {}, stays, state)
+    if not state.occupants and not state.model.emergencies:
+        return WardForecast({}, stays, state)
+    occupied = {unit_day: row.occupied for unit_day, row in beds.items()}
+    return WardForecast(_compute_census(state, beds, start, days), stays, state, occupied)
 
 
 def _compute_census(state: WardState, beds: Mapping[UnitDay, Beds], start: date, days: int) -> dict[UnitDay, Census]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from theatreplan.optimizer.forecast import presence
 from theatreplan.optimizer.forecast.presence import Calendar, Floats, Ints
-from theatreplan.optimizer.problem import Case, Problem, Schedule
+from theatreplan.optimizer.problem import Beds, Case, Problem, Schedule
 from theatreplan.optimizer.wards import GRACE_MINUTES, UnitDay
 
 _CANCELLED = 2.0
@@ -50,7 +50,9 @@ class Simulation:
         surgery = np.array([session.day for session in sessions], np.int64)
         admission = surgery - np.array([case.preop_days for case in self.cases], np.int64)
         first_day = min(presence.get_last_emergency_day(state), admission.min(initial=0))
-        self._calendar = calendar = Calendar(problem.beds or {}, problem.start, problem.days, first_day)
+        table = (problem.beds or {}).items()
+        beds = {cell: Beds(row.beds, problem.wards.occupied.get(cell, row.occupied)) for cell, row in table}
+        self._calendar = calendar = Calendar(beds, problem.start, problem.days, first_day)
         others = presence.compute_presence(state, calendar)
         rows, chances, is_admission = _place_bookings(problem, calendar, self.cases, surgery, admission)
         self._rows = np.vstack([rows, np.broadcast_to(others.rows[:, None], others.chances.shape)])
@@ -135,7 +137,8 @@ def _place_bookings(
     days = calendar.days
     ward = np.array([calendar.row_of.get(case.bed_unit, _NOWHERE) for case in cases], np.int64)
     in_ward_from = surgery + np.array([case.icu_days for case in cases], np.int64)
-    in_icu = (days >= surgery[:, None]) & (days < in_ward_from[:, None])
+    ends_in_icu = np.array([0 < case.stay_days <= case.icu_days for case in cases], bool)
+    in_icu = (days >= surgery[:, None]) & ((days < in_ward_from[:, None]) | ends_in_icu[:, None])
     rows = np.where(in_icu, calendar.row_of.get(problem.icu_unit, _NOWHERE), ward[:, None])
 
     curves = [problem.wards.stays.get((case.bed_unit, case.stay_days), (1.0,) * case.stay_days) for case in cases]
@@ -143,8 +146,9 @@ def _place_bookings(
     chances[(days < in_ward_from[:, None])] = 1.0
     chances *= days >= admission[:, None]
     if calendar.units:
+        last_unit = rows[:, -1]
         since = np.where(in_ward_from > surgery, in_ward_from - 1, admission)
-        chances *= calendar.find_open_spells(ward, since) | (ward == _NOWHERE)[:, None]
+        chances *= calendar.find_open_spells(last_unit, since) | (last_unit == _NOWHERE)[:, None]
 
     for index, case in enumerate(cases):
         for unit, day in case.own_beds:
