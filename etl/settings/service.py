@@ -1,10 +1,10 @@
 """The sections of the unattended service."""
 
-from datetime import time
+from datetime import datetime, time
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from theatreplan.etl.settings.section import Day, Section, Share, refuse_unknown
 from theatreplan.etl.tables import QUERIED
@@ -53,6 +53,21 @@ class Service(Section):
     def _are_queries(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         refuse_unknown(dict.fromkeys(names), QUERIED)
         return names
+
+    @field_validator("nightly_cron", "analytics_cron")
+    @classmethod
+    def _is_cron(cls, expression: str, info: ValidationInfo) -> str:
+        if info.mode == "json":
+            return expression  # a run stored it, perhaps before this was checked
+        from croniter import croniter  # Airflow reads the expression with it too
+
+        try:
+            if expression != "@quarterly":  # only Airflow knows this one
+                croniter(expression, datetime(2000, 1, 1)).get_next()
+        except (ValueError, KeyError):
+            example = 'Write minute, hour, day, month and weekday, such as "0 22 * * *" for 22:00 each day.'
+            raise ValueError(f"is not a cron expression that ever comes due. {example}") from None
+        return expression
 
     @property
     def zone(self) -> ZoneInfo:

@@ -1,12 +1,16 @@
 """A run that should have happened and did not is noticed, and so is a gap between horizons."""
 
+import json
 from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 
 from tests.support.days import day
+from theatreplan.etl.errors import InputError
+from theatreplan.etl.settings import Settings
 from theatreplan.service import freshness
 from theatreplan.service.context import open_service
+from theatreplan.service.environment import Environment
 
 
 @pytest.fixture
@@ -69,3 +73,12 @@ def test_a_store_that_never_got_its_first_horizon_raises_the_alert_once_a_run_wa
     with open_service() as service:
         [lapse] = freshness.find_lapses(service, datetime.now(UTC) + timedelta(days=15))
     assert not lapse.is_known
+
+
+@pytest.mark.parametrize("key", ["nightly_cron", "analytics_cron"])
+@pytest.mark.parametrize("expression", ["22:00", "", "0 25 * * *", "0 0 31 2 *"])
+def test_a_cron_setting_that_cannot_run_is_refused_but_a_stored_one_still_opens(tmp_path, key, expression):
+    (tmp_path / "hospital.toml").write_text(f'[service]\n{key} = "{expression}"')
+    with pytest.raises(InputError, match=f"service.{key}: is not a cron expression"):
+        Environment(home=tmp_path).settings()
+    assert Settings.model_validate_json(json.dumps({"service": {key: expression}}))
