@@ -37,7 +37,7 @@ HEADER = (
 
 def replay_half_year(folder: Path, policy: ReplayPolicy, limit: float | None) -> Figures:
     """Replay 13 fortnights with this `max_overrun`, and return the figures for all patients."""
-    year = load_year(folder, 13, vary=True).year
+    year = load_year(folder, 13).year
     year = replace(year, first=replace(year.first, max_overrun=limit))
     return Trial(year, policy, event_rates=EventRates(vary=True)).run().everyone.figures
 

@@ -1,7 +1,7 @@
 """What a planner knows of the wards: who is in a bed, who is booked into one, and for how long each is planned."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from theatreplan.analytics.replay.booking import Booking, Person
@@ -30,8 +30,7 @@ class BedBoard:
     def add_booking(self, booking: Booking, goes_ahead: float = 1.0) -> None:
         """Plan a booking's beds. `goes_ahead` is the chance that its session has time for it."""
         case = booking.case
-        stay = [(unit, booking.day + offset) for unit, offset in self._year.get_stay(case)]
-        beds = [bed for bed in stay if bed not in case.own_beds]
+        beds = list(self.list_beds(case, booking.day))
         self._plan_beds(case.id, beds)
         if case.stay_days and beds and not case.own_beds:
             unit, _ = beds[-1]
@@ -62,13 +61,16 @@ class BedBoard:
             learnt = learn_emergencies(self._emergencies.values(), self._year.first.date_of(self.today))
             self._model = replace(self._model, emergencies=learnt)
 
-    def may_have_beds(self, case: Case, surgery_day: int) -> bool:
-        """Return whether the planned stays leave the case a bed on each day, before any is held for other needs."""
-        for unit, offset in () if case.own_beds else self._year.get_stay(case):
-            row = self._year.get_beds(unit, surgery_day + offset)
-            if row and row.occupied + self._planned[unit, surgery_day + offset] >= row.beds:
-                return False
-        return True
+    def list_beds(self, case: Case, surgery_day: int) -> Iterator[UnitDay]:
+        """Yield the beds that a case is planned to take, apart from those in which its patient is already counted."""
+        for offset in range(-case.preop_days, case.stay_days) if self._year.units else ():
+            if (bed := (self._year.get_unit(case, offset), surgery_day + offset)) not in case.own_beds:
+                yield bed
+
+    def is_full(self, unit_day: UnitDay) -> bool:
+        """Return whether the planned stays take every bed, before any is held for an emergency or an overstay."""
+        row = self._year.get_beds(*unit_day)
+        return row is not None and row.occupied + self._planned[unit_day] >= row.beds
 
     def add_beds(self, problem: Problem, start: int, units: Collection[str], *, forecast: bool) -> Problem:
         """Return the problem of the horizon from `start` with these units' beds, and perhaps with their forecast."""

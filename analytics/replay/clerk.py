@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from theatreplan.optimizer.model.resources import Kind
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
@@ -26,7 +27,7 @@ def book_in_order(
 
     Each case takes the first session in `table_order` that has the time and a bed.
     A session is skipped if the case would take it further from its planned fullness.
-    At night, a protected patient who is due may take the minutes and the beds that are held back.
+    At night, a protected patient may take a session's reserved minutes.
     """
     spare = SpareCapacity(problem, {})
     session_index = spare.grouping.session_index
@@ -37,12 +38,19 @@ def book_in_order(
     for case in sorted(problem.cases, key=rank):
         if case.pinned_session:
             continue
-        use_held = at_night and case.protected and case.due_day < problem.days
         for session in sorted(spare.list_open_sessions(case), key=table_row.__getitem__):
-            if spare.fits(case, session, use_held=use_held) and "the session" not in spare.list_overfilled(
-                case, session
-            ):
+            fits = _fits_reserved(spare, case, session) if at_night and case.protected else spare.fits(case, session)
+            if fits and "the session" not in spare.list_overfilled(case, session):
                 spare.take(case, session)
                 schedule[case.id] = problem.sessions[session].id
                 break
     return schedule
+
+
+def _fits_reserved(spare: SpareCapacity, case: Case, session: int) -> bool:
+    """Return whether the case fits with the reserved minutes, and still leaves the beds held for emergencies."""
+    return spare.fits(case, session, use_held=True) and all(
+        amount <= spare.count_left(resource)
+        for resource, amount in spare.list_uses(case, session)
+        if spare.table.resources[resource].kind is Kind.BED
+    )

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from theatreplan.analytics.replay.year import Arrival, Year
+from theatreplan.analytics.wards.emergencies import find_last_known_day
 from theatreplan.optimizer.forecast.stays import find_curve, make_default_curve
 from theatreplan.optimizer.spread import Spread
 from theatreplan.optimizer.wards import UNKNOWN_STAY, Curve, Emergencies, Occupant
@@ -94,9 +95,10 @@ def is_all_known(year: Year) -> bool:
 
 
 def find_last_known_emergency(year: Year) -> int:
-    """Return the last day whose emergencies the snapshot gives. A table that reaches the last horizon is complete."""
-    last_day = max([year.as_of, *(year.day_of(stay.admitted) for stay in year.emergencies)])
-    return year.end if last_day > max(year.as_of, year.end - year.first.days) else last_day
+    """Return the last day whose emergencies the snapshot gives. Later ones are drawn."""
+    as_of = year.first.date_of(year.as_of)
+    goes_on = any(stay.admitted > as_of for stay in year.emergencies)
+    return year.day_of(find_last_known_day(year.emergencies, year.first.date_of(year.end) if goes_on else as_of))
 
 
 def _list_known_stays(year: Year) -> Iterator[tuple[Occupant, int | None]]:
@@ -123,7 +125,9 @@ def _draw_outcome(year: Year, patient: Arrival, rates: EventRates, seed: int) ->
     minutes, stay_days = patient.actual_minutes, patient.actual_stay_days
     minutes_score = _NORMAL.inv_cdf(for_minutes)
     if minutes is None:
-        minutes = _convert_score(patient.time or Spread.of(case), minutes_score)
+        minutes = _convert_score(
+            Spread(max(1.0, case.expected_minutes + case.extra_minutes), case.minutes_sd), minutes_score
+        )
     if stay_days is None and case.stay_days:
         stay_score = CORRELATION * minutes_score + sqrt(1 - CORRELATION**2) * _NORMAL.inv_cdf(for_stay)
         curve = find_curve(year.ward_model, case.bed_unit, case.stay_days)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from theatreplan.analytics.replay.bed_board import BedBoard
 from theatreplan.analytics.replay.booking import Booking, Cancellation, Person
+from theatreplan.analytics.replay.gaps import find_gaps
 from theatreplan.analytics.replay.planners import Planner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.checker import Score
@@ -44,7 +45,6 @@ class BookingOffice:
         """By case id, those whose operation is still to come."""
         self.published: list[Published] = []
         self._waiting: dict[str, Case] = {}
-        self._takes_short_notice: set[str] = set()
         self._by_patient: dict[str, dict[str, Booking]] = defaultdict(dict)
         """Each known person's bookings, by case id. Those that are done stay."""
         self._shifted: dict[int, dict[str, Case]] = {}
@@ -53,10 +53,9 @@ class BookingOffice:
         """Each booking's case, as the nightly step sees it."""
 
     def add_patient(self, case: Case, *, short_notice: bool) -> None:
-        """Put a case on the waiting list."""
-        self._waiting[case.id] = case
-        if short_notice or case.protected or case.rebook_by is not None:
-            self._takes_short_notice.add(case.id)
+        """Put a case on the waiting list. A protected or once-cancelled patient always takes short notice."""
+        short_notice = short_notice or case.protected or case.rebook_by is not None
+        self._waiting[case.id] = replace(case, short_notice=short_notice, harm=None, goes_first=False)
 
     def withdraw(self, case_id: str) -> None:
         """Take a case off the list, and free its booking if it has one."""
@@ -113,18 +112,16 @@ class BookingOffice:
         """Add bookings to one horizon. Its problem has only the cases, sessions and units that could matter."""
         first_admission = tonight + max(1, self._year.timing.notice_days)
         lists = self._list_sessions_from(start, first_admission)
-        candidates, open_sessions = self._find_candidates(start, first_admission, lists)
+        waiting = (case for case in self._waiting.values() if case.short_notice and (start or not case.pinned_session))
+        candidates, sessions = find_gaps(waiting, lists, self.beds, start, first_admission)
         if not candidates:
             return
-        if any(case.surgeon for case in candidates) or any(session.surgeon for session in open_sessions):
-            days = {session.day for session in open_sessions}
-            open_sessions = [session for session in lists if session.day in days]  # a surgeon links a day's sessions
-        booked = [booking for session in open_sessions for booking in lists[session]]
-        cases = [*(self._pinned[booking.case.id] for booking in booked), *candidates]
-        units = {self._year.get_unit(case, day) for case in candidates for day in (-1, 0)}
-        problem = self._build_problem(
-            tonight, start, first_admission, cases, open_sessions, [unit for unit in self._year.units if unit in units]
-        )
+        booked = [booking for session in sessions for booking in lists[session]]
+        cases = [self._pinned[booking.case.id] for booking in booked]
+        cases += (self._add_busy_days(self._shift(case.id, start), start) for case in candidates)
+        needed = {self._year.get_unit(case, day) for case in candidates for day in (-1, 0)}
+        units = [unit for unit in self._year.units if unit in needed]
+        problem = self._build_problem(tonight, start, first_admission, cases, sessions, units)
         kept = {booking.case.id: booking.session.id for booking in booked}
         schedule = kept | dict(self._planner.top_up(problem))
         if len(schedule) > len(kept):
@@ -150,33 +147,6 @@ class BookingOffice:
             if booking.start == start:
                 by_id[booking.session.id].append(booking)
         return {session: by_id[session.id] for session in self._year.first.sessions if start + session.day >= first_day}
-
-    def _find_candidates(
-        self, start: int, first_admission: int, lists: dict[Session, list[Booking]]
-    ) -> tuple[list[Case], list[Session]]:
-        """Return the cases at short notice for which a session has the minutes and perhaps a bed, and those sessions.
-
-        This only saves time. The planner and the checker apply the rules.
-        """
-        gaps = defaultdict(list)
-        for session, bookings in lists.items():
-            if (free_minutes := session.minutes - sum(booking.case.minutes for booking in bookings)) > 0:
-                for specialty in session.specialties:
-                    gaps[specialty].append((free_minutes, start + session.day, session.id))
-        candidates = []
-        session_ids: set[str] = set()
-        for case_id in sorted(self._takes_short_notice.intersection(self._waiting)):
-            case = self._waiting[case_id]
-            first_day = max(case.earliest_day, first_admission + case.preop_days)
-            places = [
-                session_id
-                for free_minutes, day, session_id in gaps[case.specialty]
-                if case.minutes <= free_minutes and day >= first_day and self.beds.may_have_beds(case, day)
-            ]
-            if places and not (shifted := self._shift(case_id, start)).pinned_session:
-                candidates.append(self._add_busy_days(shifted, start))
-                session_ids.update(places)
-        return candidates, [session for session in lists if session.id in session_ids]
 
     def _build_problem(
         self,
@@ -208,15 +178,10 @@ class BookingOffice:
         if case_id not in shifted:
             case = self._waiting[case_id].shifted(start)
             bucket = classify_due_day(case.due_day, self._year.first.days)
-            shifted[case_id] = replace(
-                case,
-                bucket=bucket,
-                weight=case.class_weight * self._year.bucket_weights[bucket],
-                harm=None,
-                goes_first=False,
-                short_notice=case_id in self._takes_short_notice,
-                pinned_session="" if start else case.pinned_session,
-            )
+            weight = case.class_weight * self._year.bucket_weights[bucket]
+            if (bucket, weight) != (case.bucket, case.weight) or case.pinned_session:
+                case = replace(case, bucket=bucket, weight=weight, pinned_session="" if start else case.pinned_session)
+            shifted[case_id] = case
         return shifted[case_id]
 
     def _add_busy_days(self, case: Case, start: int) -> Case:

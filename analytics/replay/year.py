@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from theatreplan.analytics.wards.emergencies import EmergencyStay
 from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay
-from theatreplan.optimizer.spread import Spread
 from theatreplan.optimizer.wards import UNKNOWN_STAY, Occupant, WardModel
 
 NO_BEDS = Beds(0, 0)
@@ -24,8 +23,6 @@ class Arrival(NamedTuple):
     case: Case
     listed_day: int
     """The day on which the case joins the waiting list."""
-    time: Spread | None = None
-    """The minutes that the theatre log predicts. They may differ from what is planned."""
     short_notice: bool = False
     """Whether the patient has said that they would come at short notice."""
     actual_minutes: float | None = None
@@ -114,6 +111,15 @@ class Year:
         first horizon are assumed to be occupied all year. The rest of the census is today's inpatients.
         They leave, and the replay's own patients take their place.
         """
+        if (unit, day) not in self._known_beds:
+            self._known_beds[unit, day] = self._find_beds(unit, day)
+        return self._known_beds[unit, day]
+
+    @cached_property
+    def _known_beds(self) -> dict[UnitDay, Beds | None]:
+        return {}
+
+    def _find_beds(self, unit: str, day: int) -> Beds | None:
         table = self.first.beds or {}
         days = self.first.days
         if day < 0:

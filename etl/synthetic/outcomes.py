@@ -14,7 +14,7 @@ from theatreplan.etl.snapshot import Record
 CORRELATION = 0.4
 """Between the normal scores of an operation's minutes and of the stay after it."""
 OVERNIGHT_SHARE = 0.04
-"""The share of the day cases who cannot go home that day."""
+"""The share of a ward's day cases who cannot go home that day. Nobody stays the night in the day unit."""
 _NORMAL = NormalDist()
 _SCORES = [_NORMAL.inv_cdf((rank + 0.5) / 1000) for rank in range(1000)]
 
@@ -44,7 +44,7 @@ def draw_outcome(random: Random, procedure: Record) -> Record:
     minutes = round(procedure["expected_minutes"] * minutes_ratio.at(minutes_score))
     if procedure["stay_days"] > 1:
         stay_days = round_days(random, procedure["stay_days"] * stay_ratio.at(stay_score))
-    elif _NORMAL.cdf(stay_score) > 1 - OVERNIGHT_SHARE:
+    elif procedure["bed_unit"] != "day" and _NORMAL.cdf(stay_score) > 1 - OVERNIGHT_SHARE:
         stay_days = 2 + floor(random.expovariate(1.5))
     else:
         stay_days = 1

@@ -129,13 +129,6 @@ def test_drawn_durations_run_over_as_often_as_was_predicted():
     assert figures["overruns"] > 0.2
 
 
-def test_a_stay_that_runs_on_cancels_the_next_operation():
-    grid = [session(f"s{day}", day) for day in range(0, 14, 2)]
-    hospital = year(build_cases(40, stay_days=2, bed_unit="ward"), grid, ward(*[1] * 14))
-    assert replay(hospital).everyone.figures["cancelled_for_a_bed"] == 0
-    assert replay(hospital, vary=True).everyone.figures["cancelled_for_a_bed"] > 1
-
-
 def test_one_person_is_not_booked_into_their_own_stay_from_the_horizon_before():
     cases = [inpatient("first", 16, patient="p"), case("second", patient="p", due_day=5)]
     assert replay(year(cases, [session("s")])).treated == [("first", 0), ("second", 28)]
