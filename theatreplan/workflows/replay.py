@@ -1,26 +1,30 @@
 """The steps from a snapshot to a replayed year, shared by `replay`, the sweep and the advice."""
 
-from collections.abc import Collection, Mapping, Sequence
+from calendar import SATURDAY
+from collections import Counter
+from collections.abc import Collection, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import product
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from theatreplan.analytics.replay.arrival_rates import can_be_fitted, estimate_daily_rates
-from theatreplan.analytics.replay.events import EventRates, is_all_known
+from theatreplan.analytics.replay.events import EventRates, find_last_known_emergency, is_all_known
 from theatreplan.analytics.replay.planners import POLICIES, ReplayPolicy
 from theatreplan.analytics.replay.result import ReplayResult
-from theatreplan.analytics.replay.trial import Trial
+from theatreplan.analytics.replay.trial import Runner, Trial
 from theatreplan.analytics.replay.year import Arrival, Timing, Year
 from theatreplan.analytics.wards.emergencies import EmergencyStay
-from theatreplan.estimates.apply import Spreads, apply_estimates, estimate_spreads, validate_and_estimate
+from theatreplan.estimates.apply import apply_estimates, validate_and_estimate
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.derive import build_case, build_problem
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot
+from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot, format_days
 from theatreplan.etl.validation.arrivals import validate_arrivals
-from theatreplan.etl.validation.future import Actual, Future, validate_future
+from theatreplan.etl.validation.future import Future, validate_future
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.optimizer.problem import Case, Preset
 from theatreplan.optimizer.verify import check_pins
@@ -32,7 +36,8 @@ from theatreplan.workflows.schedule import count_inpatients
 
 FROM_ARRIVALS_TABLE = "The hospital's table gives"
 """The usual start of the sentence that says where the arrivals come from."""
-_UNKNOWN = Actual(None, None)
+QUIET_SHARE = 0.25
+"""A working day with less than this share of the usual theatre time looks like a holiday."""
 
 
 class Hospital(NamedTuple):
@@ -61,48 +66,34 @@ class Replayer:
         return [results[index] for index in jobs]
 
 
-def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = None, vary: bool = True) -> Hospital:
-    """Read a snapshot folder, with its arrivals and its theatre log. For `vary`, see `build_hospital`."""
+def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = None) -> Hospital:
+    """Read a snapshot folder, with its arrivals and its theatre log. Only the year is built under `policy`."""
     raw = read_folder(folder, also=("arrivals", "theatre_log"))
-    raw = replace(raw, settings=raw.settings.with_preset(policy))
-    snapshot, year = build_hospital(raw, fortnights, vary=vary)
-    findings = snapshot.findings + _check_end_of_arrivals(year)
-    return Hospital(replace(snapshot, findings=findings), year)
+    snapshot, year = build_hospital(replace(raw, settings=raw.settings.with_preset(policy)), fortnights)
+    settings = snapshot.settings.model_copy(update={"policy": raw.settings.policy})
+    findings = snapshot.findings + _check_end_of_arrivals(year) + _check_usual_horizon(year)
+    return Hospital(replace(snapshot, settings=settings, findings=findings), year)
 
 
-def build_hospital(raw: RawSnapshot, fortnights: int, *, vary: bool = True) -> Hospital:
-    """Validate the snapshot and its arrivals, fill in their estimates, and build the year.
-
-    With `vary`, each case gets the spread of minutes that the theatre log expects, unless its real minutes are given.
-    """
+def build_hospital(raw: RawSnapshot, fortnights: int) -> Hospital:
+    """Validate the snapshot, its arrivals and what really happens, fill in the estimates, and build the year."""
     snapshot = validate_and_estimate(raw)
-    has_log = "theatre_log" in raw.tables
-    uses_estimates = has_log and raw.settings.estimates.use != "never"
-    arrivals = validate_arrivals(raw, snapshot, estimated=uses_estimates)
-    needs_log = vary or (arrivals is not None and uses_estimates)
-    log = validate_log(raw) if has_log and needs_log else None
-
+    uses_estimates = "theatre_log" in raw.tables and raw.settings.estimates.use != "never"
     arrival_rows: list[CaseRow] | None = None
-    if arrivals:
+    if arrivals := validate_arrivals(raw, snapshot, estimated=uses_estimates):
         arrival_rows = arrivals.records
         findings = snapshot.findings + arrivals.warnings
-        if log:
+        if uses_estimates and (log := validate_log(raw)):
             arrival_rows, warnings = _estimate_arrivals(snapshot, arrival_rows, log)
             findings += warnings
         snapshot = replace(snapshot, notes=snapshot.notes + arrivals.notes, findings=findings)
-
-    case_spreads = None
     future = validate_future(raw, snapshot)
-    snapshot = replace(snapshot, findings=snapshot.findings + future.warnings)
-    rows = snapshot.cases + (arrival_rows or [])
-    if log and vary and (unknown := [row for row in rows if not future.actuals.get(row["case_id"], _UNKNOWN).minutes]):
-        case_spreads = estimate_spreads(replace(snapshot, cases=unknown), log)
-
-    # The replay follows the inpatients one by one, so its year has the beds table without them.
-    counted = count_inpatients(snapshot)
-    year = build_year(replace(counted, beds=snapshot.beds), arrival_rows, fortnights, case_spreads, future)
+    counted = count_inpatients(replace(snapshot, findings=snapshot.findings + future.warnings))
     problem = build_problem(counted)
     check_pins(problem)
+
+    # The replay follows the inpatients one by one, so its year has the beds table without them.
+    year = build_year(replace(counted, beds=snapshot.beds), arrival_rows, fortnights, future)
     inpatients = tuple(person for person in problem.wards.state.occupants if not person.emergency)
     return Hospital(counted, replace(year, inpatients=inpatients))
 
@@ -111,21 +102,18 @@ def build_year(
     snapshot: Snapshot,
     arrival_rows: Sequence[CaseRow] | None = None,
     fortnights: int = 26,
-    case_spreads: Mapping[str, Spreads] | None = None,
     future: Future | None = None,
 ) -> Year:
     """Return the year that begins with the snapshot's horizon. Without rows, the arrivals are unknown."""
     settings = snapshot.settings
     first = build_problem(snapshot)
-    spreads_by_case = case_spreads or {}
-
     future = future or Future(emergencies=snapshot.emergencies)
     timing = Timing._make(getattr(settings.service, name) for name in Timing._fields)
     take_short_notice = {row["case_id"] for row in (*snapshot.cases, *(arrival_rows or ())) if row.get("short_notice")}
+    units = {unit for unit, _ in first.beds or ()}
 
     def make_arrival(case: Case, listed_day: int) -> Arrival:
-        time = spreads_by_case[case.id].minutes if case.id in spreads_by_case else None
-        return Arrival(case, listed_day, time, case.id in take_short_notice, *future.actuals.get(case.id, _UNKNOWN))
+        return Arrival(case, listed_day, case.id in take_short_notice, *future.actuals.get(case.id, ()))
 
     arrivals = []
     for row in sorted(arrival_rows or (), key=lambda row: row["case_id"]):
@@ -140,7 +128,7 @@ def build_year(
         fortnights=fortnights,
         timing=timing,
         ward_model=first.wards.state.model,
-        emergencies=tuple(map(_read_emergency, future.emergencies or ())),
+        emergencies=tuple(_read_emergency(row) for row in future.emergencies or () if row["bed_unit"] in units),
         as_of=(snapshot.as_of - first.start).days,
     )
 
@@ -157,6 +145,25 @@ def choose_policies(snapshot: Snapshot, requested: Collection[str] | None) -> li
     if snapshot.settings.protected_classes:
         return list(POLICIES)
     return [name for name in POLICIES if name != "urgent-first"]  # it would repeat due-date-first
+
+
+def replay_with_costs(
+    run: Runner, trials: list[Trial], costs: Collection[float]
+) -> tuple[list[ReplayResult], dict[float, list[ReplayResult]]]:
+    """Run the trials, and the policy `patients` with the same seeds under each cost of a cancellation.
+
+    Return the trials' results, and the others by cost. If any cost is given, the hospital's own is among them.
+    """
+    year, seeds = trials[0].year, sorted({trial.seed for trial in trials})
+    own_cost = year.first.cancellation_cost
+    batch = {(trial.policy, own_cost, trial.seed): trial for trial in trials}
+    all_costs = {*costs, own_cost} if costs else set()
+    for cost, seed in product(sorted(all_costs), seeds):
+        variant = replace(year, first=replace(year.first, cancellation_cost=cost))
+        batch.setdefault(("patients", cost, seed), replace(trials[0], year=variant, policy="patients", seed=seed))
+    results = dict(zip(batch, run(list(batch.values())), strict=True))
+    by_cost = {cost: [results["patients", cost, seed] for seed in seeds] for cost in all_costs}
+    return list(results.values())[: len(trials)], by_cost
 
 
 def depends_on_seed(year: Year, rates: EventRates) -> bool:
@@ -181,6 +188,34 @@ def describe_demand(year: Year, source: str = FROM_ARRIVALS_TABLE) -> str:
     return f"{weekly} {method} That assumes a list that is neither growing nor shrinking, and no seasons."
 
 
+def describe_events(year: Year, rates: EventRates) -> str:
+    """Say which minutes, stays and emergencies are the snapshot's own, and which are drawn."""
+    if not rates.vary:
+        return "Every operation and stay takes as long as planned, and no emergency comes."
+    sentences = [_describe_actuals("minutes", [patient.actual_minutes for patient in year.patients])]
+    if year.first.beds is None:
+        return f"{sentences[0]} There is no table of beds, so nobody is cancelled for one."
+    stays = [patient.actual_stay_days for patient in year.patients if patient.case.stay_days]
+    sentences.append(_describe_actuals("stays", stays))
+    last_known = find_last_known_emergency(year)
+    if not year.emergencies:
+        sentences.append("No emergencies come, because the snapshot has no table of them.")
+    elif last_known >= year.end:
+        sentences.append("The emergencies are those of the hospital's table.")
+    else:
+        sentences.append(f"Emergencies after {year.first.date_of(last_known)} are drawn, like those before.")
+    return " ".join(sentences)
+
+
+def _describe_actuals(what: str, actuals: Sequence[float | None]) -> str:
+    known = sum(actual is not None for actual in actuals)
+    if not known:
+        return f"The {what} are drawn at random around their estimates."
+    if known == len(actuals):
+        return f"The {what} are the snapshot's real ones."
+    return f"The {what} are the real ones for {format_count(known, 'case')}, and are drawn for the others."
+
+
 def _estimate_arrivals(snapshot: Snapshot, rows: list[CaseRow], log: TheatreLog) -> tuple[list[CaseRow], list[str]]:
     """Return the rows with their estimates filled in, and a warning if some had to be left out."""
     arrivals_only = replace(snapshot, cases=rows, rejected=[], findings=[])
@@ -201,4 +236,26 @@ def _check_end_of_arrivals(year: Year) -> list[str]:
     return [
         f"The arrivals end on {year.first.date_of(last_day)}, well before the replay does, "
         "which makes every policy look better than it is"
+    ]
+
+
+def _check_usual_horizon(year: Year) -> list[str]:
+    """Return a warning if the horizon that is repeated all year seems to have a holiday in it."""
+    first = year.first
+    minutes = Counter[int]()
+    for session in first.sessions:
+        minutes[session.day] += session.minutes
+    working_days = [day for day in range(first.days) if first.date_of(day).weekday() < SATURDAY]
+    usual = median(minutes[day] for day in working_days) if working_days else 0
+    # A weekday that is quiet in every week is part of the timetable.
+    quiet_days = [
+        str(first.date_of(day))
+        for day in working_days
+        if minutes[day] < QUIET_SHARE * min(usual, max(minutes[other] for other in range(day % 7, first.days, 7)))
+    ]
+    if not quiet_days:
+        return []
+    return [
+        f"There is little or no theatre time on {format_days(quiet_days)}, unlike the same weekday in another week. "
+        "The replay repeats that in every horizon. If it is a holiday, replay an ordinary horizon instead"
     ]

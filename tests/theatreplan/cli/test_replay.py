@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from tests.support.snapshots import cases_table, read_csv
-from theatreplan.etl.synthetic import SyntheticClass, SyntheticYear
+from theatreplan.etl.synthetic import RoughYear, SyntheticClass, SyntheticYear
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def backlog_replay(cli, tmp_path):
     classes = (SyntheticClass("<b>routine", 126, 1, 80), SyntheticClass("cancer", 31, 5, 20))
     folder = SyntheticYear(rooms=1, backlog_weeks=20, classes=classes).write(tmp_path / "hospital")
     clerks = ("--policy", "due-date-first", "--policy", "urgent-first")
-    outcome = cli("replay", folder, "--out", tmp_path / "out", *clerks, "--fortnights", 6, "--seeds", 1, "--jobs", 1)
+    outcome = cli("replay", folder, "--out", tmp_path / "out", *clerks, "--fortnights", 6, "--as-planned", "--jobs", 1)
     return outcome.text, json.loads((tmp_path / "out/replay.json").read_text())
 
 
@@ -101,3 +101,62 @@ def test_arrivals_that_end_early_are_named(cli, snapshot, tmp_path):
     assert {"policy": "patients", "seed": "0", "case_id": "new", "date": "2027-01-25"} in read_csv(
         tmp_path / "treated.csv"
     )
+
+
+@pytest.fixture(scope="module")
+def rough_hospital(tmp_path_factory):
+    hospital = RoughYear(seed=5, rooms=1, demand=1.1, bed_load=1.0, has_log=False)
+    return hospital.write(tmp_path_factory.mktemp("rough"))
+
+
+def test_a_snapshot_that_says_what_happened_is_lived_once_and_cancelled_csv_agrees(cli, rough_hospital, tmp_path):
+    policies = ("--policy", "patients", "--policy", "due-date-first")
+    outcome = cli(
+        "replay", rough_hospital, "--out", tmp_path, *policies, "--fortnights", 3, "--trade-off", "0, 20", "--jobs", 1
+    )
+    assert outcome.status == 0, outcome.text
+    content = json.loads((tmp_path / "replay.json").read_text())
+    assert (content["vary"], content["seeds"]) == (True, 1)
+
+    rows = read_csv(tmp_path / "cancelled.csv")
+    causes = Counter((row["policy"], row["cause"]) for row in rows)
+    for policy, figures in content["policies"].items():
+        assert causes[policy, "no_bed"] == figures["cancelled_for_a_bed"]
+        assert causes[policy, "no_time"] == figures["cancelled_for_time"]
+        assert sum(cohort["cancelled"] for cohort in figures["by_class"].values()) == figures["cancelled"]
+    actual_minutes = {
+        row["case_id"]: int(row["actual_minutes"])
+        for table in ("waiting_list.csv", "arrivals.csv")
+        for row in read_csv(rough_hospital / table)
+    }
+    treated = [row["case_id"] for row in read_csv(tmp_path / "treated.csv") if row["policy"] == "patients"]
+    assert sum(map(actual_minutes.get, treated)) == content["policies"]["patients"]["minutes_operated"]
+
+    by_cost = {point["cancellation_cost"]: point for point in content["trade_off"]}
+    assert by_cost.keys() == {0, 20, content["cancellation_cost"]}
+    assert by_cost[content["cancellation_cost"]]["treated"] == len(treated)
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("<circle") == 4
+    assert page.index("Its gain") < page.index("Overtime, minutes") < page.index("<table")
+    assert rows[0]["case_id"] not in page
+
+
+@pytest.mark.parametrize("arguments", [("1;2",), ("-1",), ("nan",), ("",), ("1,2", "--as-planned")])
+def test_a_trade_off_that_cannot_be_replayed_is_refused(cli, snapshot, tmp_path, arguments):
+    outcome = cli("replay", snapshot(), "--out", tmp_path / "out", "--trade-off", *arguments)
+    assert outcome.status != 0
+    assert "--trade-off" in outcome.text
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("days", "is_named"), [((11, 12, 13, 14, 18, 19, 20, 21), False), ((11, 12, 13, 14, 19, 20, 21), True)]
+)
+def test_a_holiday_in_the_repeated_horizon_is_named(cli, snapshot, tmp_path, days, is_named):
+    rows = "".join(f"s{day},2027-01-{day},ENT,240\n" for day in days)
+    folder = snapshot(sessions=f"session_id,date,specialty,minutes\n{rows}")
+    (folder / "hospital.toml").write_text("[horizon]\nstart = 2027-01-11\n")
+    arguments = ("--policy", "due-date-first", "--fortnights", 1, "--seeds", 1, "--jobs", 1)
+    outcome = cli("replay", folder, "--out", tmp_path, *arguments)
+    assert ("little or no theatre time on 2027-01-18," in outcome.text) is is_named
+    assert ("little or no theatre time" in outcome.text) is is_named

@@ -1,7 +1,7 @@
-"""The files of `replay`. Only treated.csv holds patient data."""
+"""The files of `replay`. Only treated.csv and cancelled.csv hold patient data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,17 @@ from theatreplan.outputs.common.atomic import replace_files
 from theatreplan.outputs.common.charts import LineChart, build_line_chart
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.outputs.common.spreadsheets import Rows, write_csv, write_json
-from theatreplan.outputs.replay.figures import Averages, FigureTable, average_results, build_figure_table, format_figure
+from theatreplan.outputs.replay import trade_off
+from theatreplan.outputs.replay.figures import (
+    FORECAST_FIGURES,
+    Averages,
+    FigureTable,
+    average_results,
+    build_figure_table,
+    build_rows,
+    format_figure,
+)
+from theatreplan.outputs.replay.verdict import Verdict, give_verdict
 
 POLICY_NAMES = {
     "patients": "Patients",
@@ -23,6 +33,7 @@ POLICY_NAMES = {
     "urgent-first": "Urgent first",
 }
 SERIES = {
+    "cancelled": "Cancelled on the day, so far",
     "waiting": "Waiting",
     "overdue": "Overdue",
     "longest_wait": "Longest wait, days",
@@ -40,6 +51,14 @@ class ReplayReport:
     trials: Sequence[Trial]
     outcomes: Sequence[ReplayResult]
     """The result of each trial, in the same order."""
+    events: str = ""
+    """Sentences that say where the minutes, the stays and the emergencies came from."""
+    by_cost: Mapping[float, Sequence[ReplayResult]] = field(default_factory=dict)
+    """The results of the policy `patients` under each cost of a cancellation, if a trade-off was asked for."""
+
+    @property
+    def vary(self) -> bool:
+        return self.trials[0].event_rates.vary
 
     @cached_property
     def policies(self) -> dict[str, Averages]:
@@ -48,6 +67,26 @@ class ReplayReport:
         for trial, result in zip(self.trials, self.outcomes, strict=True):
             results.setdefault(trial.policy, []).append(result)
         return {policy: average_results(seeds) for policy, seeds in results.items()}
+
+    @cached_property
+    def costs(self) -> dict[float, Averages]:
+        """The figures under each cost of a cancellation, the lowest cost first."""
+        return {cost: average_results(self.by_cost[cost]) for cost in sorted(self.by_cost)}
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        return give_verdict(self.policies, self.snapshot.settings.preset)
+
+    def describe_verdict(self) -> list[str]:
+        """Return the verdict as sentences. There are none unless the policy in use and a clerk were replayed."""
+        if not (verdict := self.verdict):
+            return []
+        policy, clerk = POLICY_NAMES[verdict.policy], POLICY_NAMES[verdict.clerk]
+        return [
+            f"“{policy}” is in use. It is compared with the clerk “{clerk}”.",
+            f"Its gain: {'; '.join(verdict.gains) or 'none that is clear'}.",
+            f"Its price: {'; '.join(verdict.losses) or 'none that is clear'}.",
+        ]
 
     @property
     def dates(self) -> list[date]:
@@ -73,6 +112,11 @@ class ReplayReport:
             "policies": self.policies,
             "warnings": self.snapshot.warnings,
             "notes": self.snapshot.notes,
+            "events": self.events,
+            "lead_days": year.timing.lead_days,
+            "policy_in_use": self.snapshot.settings.preset,
+            "cancellation_cost": year.first.cancellation_cost if self.vary else 0.0,
+            "trade_off": [{"cancellation_cost": cost, **averages} for cost, averages in self.costs.items()],
         }
 
     @cached_property
@@ -88,14 +132,23 @@ class ReplayReport:
 
     def build_overall_table(self) -> FigureTable:
         """Return the figures of all patients, after the share of the protected who are on time."""
-        rows = build_figure_table(list(self.policies.values()))
-        protected = [averages["protected"] for averages in self.policies.values()]
-        if any(cohort["due"] for cohort in protected):
-            rows.insert(0, ("Protected patients on time", [format_figure(cohort, "on_time") for cohort in protected]))
-        return rows
+        cohorts = list(self.policies.values())
+        return [*_build_protected_row(cohorts), *build_figure_table(cohorts, vary=self.vary)]
 
     def build_class_table(self, name: str) -> FigureTable:
-        return build_figure_table([averages["by_class"][name] for averages in self.policies.values()])
+        return build_figure_table([averages["by_class"][name] for averages in self.policies.values()], vary=self.vary)
+
+    def build_forecast_table(self) -> FigureTable:
+        """Return what each policy's schedules expected, beside what happened."""
+        has_beds = self.trials[0].year.first.beds is not None
+        return build_rows(
+            list(self.policies.values()), [name for name in FORECAST_FIGURES if has_beds or "time" in name]
+        )
+
+    def build_trade_off_table(self) -> FigureTable:
+        """Return the figures that a committee compares, with a column for each cost of a cancellation."""
+        cohorts = list(self.costs.values())
+        return [*_build_protected_row(cohorts), *build_rows(cohorts, trade_off.FIGURES)]
 
     def render_html(self) -> str:
         return render_template(
@@ -105,7 +158,9 @@ class ReplayReport:
             year=self.trials[0].year,
             names=POLICY_NAMES,
             titles=SERIES,
-            overall=_draw_charts(self.dates, self.policies),
+            overall=self._draw_charts(self.policies),
+            scatter=self._draw_trade_off(),
+            format_figure=format_figure,
             sections={breakdown: self._draw_breakdown(breakdown) for breakdown in ("by_class", "by_specialty")},
         )
 
@@ -115,25 +170,42 @@ class ReplayReport:
         for policy, averages in self.policies.items():
             for label, cohort in averages[breakdown].items():
                 cohorts_by_label.setdefault(label, {})[policy] = cohort
-        return {label: _draw_charts(self.dates, cohorts_by_label[label]) for label in sorted(cohorts_by_label)}
+        return {label: self._draw_charts(cohorts_by_label[label]) for label in sorted(cohorts_by_label)}
+
+    def _draw_charts(self, cohorts: Mapping[str, Averages]) -> dict[str, LineChart]:
+        """Return a chart for each series, with a line for each policy's cohort."""
+        charts = {}
+        for series in SERIES:
+            if self.vary or series != "cancelled":
+                lines = {policy: cohort["series"][series] for policy, cohort in cohorts.items()}
+                charts[series] = build_line_chart(self.dates, lines, share=series == "in_turn")
+        return charts
+
+    def _draw_trade_off(self) -> trade_off.ScatterChart | None:
+        """Return the chart of the costs, with the other policies beside them."""
+        if not self.costs:
+            return None
+        others = {POLICY_NAMES[name]: averages for name, averages in self.policies.items() if name != "patients"}
+        return trade_off.build_scatter_chart({f"{cost:g}": one for cost, one in self.costs.items()} | others)
 
 
 def write_replay(report: ReplayReport, folder: Path) -> None:
-    treated = [
-        (trial.policy, trial.seed, case_id, trial.year.first.date_of(day))
-        for trial, result in zip(report.trials, report.outcomes, strict=True)
-        for case_id, day in result.treated
-    ]
-    with replace_files(folder, ("treated.csv", "report.html", "replay.json")) as stage:
-        write_csv(stage / "treated.csv", Rows(("policy", "seed", "case_id", "date"), treated))
+    treated, cancelled = [], []
+    for trial, result in zip(report.trials, report.outcomes, strict=True):
+        date_of = trial.year.first.date_of
+        treated += [(trial.policy, trial.seed, case_id, date_of(day)) for case_id, day in result.treated]
+        cancelled += [(trial.policy, trial.seed, one.case_id, date_of(one.day), one.cause) for one in result.cancelled]
+    columns = ("policy", "seed", "case_id", "date")
+    with replace_files(folder, ("treated.csv", "cancelled.csv", "report.html", "replay.json")) as stage:
+        write_csv(stage / "treated.csv", Rows(columns, treated))
+        write_csv(stage / "cancelled.csv", Rows((*columns, "cause"), cancelled))
         (stage / "report.html").write_text(report.render_html(), "utf-8")
         write_json(stage / "replay.json", report.content)
 
 
-def _draw_charts(dates: Sequence[date], cohorts: Mapping[str, Averages]) -> dict[str, LineChart]:
-    """Return a chart for each series, with a line for each policy's cohort."""
-    charts = {}
-    for series in SERIES:
-        lines = {policy: cohort["series"][series] for policy, cohort in cohorts.items()}
-        charts[series] = build_line_chart(dates, lines, share=series == "in_turn")
-    return charts
+def _build_protected_row(replays: Sequence[Averages]) -> FigureTable:
+    """Return the share of the protected who are on time, as a table that is empty if none became due."""
+    protected = [averages["protected"] for averages in replays]
+    if not any(cohort["due"] for cohort in protected):
+        return []
+    return [("Protected patients on time", [format_figure(cohort, "on_time") for cohort in protected])]
