@@ -90,8 +90,8 @@ class Advice:
     """Each addition, tested alone on top of the advised grid. The best comes first."""
     nominated: int
     """The number of grids that the model nominated."""
-    passed_over: int
-    """The number of grids that gained more than the chosen one, but harmed protected patients."""
+    passed_over: list[Comparison]
+    """The replays of the grids that gained more than the chosen one, but were refused."""
     years_replayed: int
 
     @property
@@ -121,8 +121,8 @@ def advise(
 
     nominated = _nominate_grids(grid, SteadyState(year, believed_streams), max_changes) if steady_state.flows else []
     ranked = _rank_grids(year, nominated, replays)
-    # If every grid seems to harm protected patients, the best is still tested, because a few years can mislead.
-    chosen = next((rank for rank, option in enumerate(ranked) if not option.comparison.harms_protected), 0)
+    # If every grid is refused, the best is still tested, because a few years can mislead.
+    chosen = next((rank for rank, option in enumerate(ranked) if not option.comparison.is_refused), 0)
     tested = _test_grid(year, ranked[chosen].changes, replays, seeds) if ranked else None
     proposal = tested if tested and tested.is_worthwhile and tested.comparison.is_clear else None
 
@@ -148,7 +148,7 @@ def advise(
         today=today,
         additions=tested_additions,
         nominated=len(nominated),
-        passed_over=chosen,
+        passed_over=[option.comparison for option in ranked[:chosen]],
         years_replayed=len(replays),
     )
 
@@ -187,7 +187,7 @@ def _test_grid(year: Year, changes: tuple[Change, ...], replays: Replays, seeds:
         return Proposal(changes, Comparison(*replays.run_variants(grids, range(years), purpose)))
 
     proposal = compare_grids(seeds, "testing it on fresh arrivals")
-    if proposal.is_worthwhile and not proposal.comparison.is_clear and not proposal.comparison.harms_protected:
+    if proposal.is_worthwhile and not proposal.comparison.is_clear and not proposal.comparison.is_refused:
         return compare_grids(seeds + ceil(2 / 3 * seeds), "testing it on more arrivals")
     return proposal
 

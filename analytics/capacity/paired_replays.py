@@ -9,8 +9,9 @@ from statistics import fmean
 import numpy as np
 
 from theatreplan.analytics.replay.arrivals import resample_arrivals
+from theatreplan.analytics.replay.events import AS_PLANNED
 from theatreplan.analytics.replay.planners import ReplayPolicy
-from theatreplan.analytics.replay.protection import harms_protected
+from theatreplan.analytics.replay.protection import cancels_more, harms_protected
 from theatreplan.analytics.replay.result import Cohort, ReplayResult
 from theatreplan.analytics.replay.trial import Mean, Runner, Trial
 from theatreplan.analytics.replay.year import Year
@@ -34,7 +35,7 @@ def count_affordable_horizons(year: Year) -> int:
     A list that keeps growing makes each horizon slower to plan, but it also shows its lateness early.
     A quick replay with the clerk's rule predicts how long the list will be.
     """
-    quick_replay = Trial(resample_arrivals(year, 0), "due-date-first").run()
+    quick_replay = Trial(resample_arrivals(year, 0), "due-date-first", event_rates=AS_PLANNED).run()
     list_sizes = quick_replay.everyone.series["waiting"][:-1]
     usual_size = USUAL_CASES_PER_SESSION * max(PAPER_SESSIONS, len(year.first.sessions))
     costs = [((size or 0) / usual_size) ** 1.5 for size in list_sizes]
@@ -121,9 +122,19 @@ class Comparison:
 
     @property
     def is_clear(self) -> bool:
-        """Whether the whole interval is a gain, with no harm to protected patients or to those who wait longest."""
+        """Whether the whole interval is a gain, with no more long waits, and the change is not refused."""
         gains = (self.gain.low or 0) > 0 and self.gain.value >= NOTICEABLE_PATIENTS
-        return gains and not self.adds_long_waits and not self.harms_protected
+        return gains and not self.adds_long_waits and not self.is_refused
+
+    @property
+    def is_refused(self) -> bool:
+        """Whether the change has a price that no gain makes up for."""
+        return self.harms_protected or self.cancels_more
+
+    @property
+    def cancels_more(self) -> bool:
+        """Whether a clearly higher share of the bookings is cancelled on the day."""
+        return cancels_more(zip(self.before, self.after, strict=True))
 
     @property
     def harms_protected(self) -> bool:

@@ -3,11 +3,13 @@
 An acceptance rate ignores how large a miss is, so it cannot show what a set does to patients.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import sqrt
+from statistics import fmean, stdev
 from typing import TypeAlias
 
-from theatreplan.analytics.replay.protection import harms_protected
+from theatreplan.analytics.replay.protection import cancels_more, harms_protected
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.trial import Mean, Runner, Trial
 from theatreplan.analytics.replay.year import Year
@@ -45,9 +47,14 @@ class ReplayCheck:
         return harms_protected(self.pairs)
 
     @property
+    def cancels_more(self) -> bool:
+        """Whether a clearly higher share of the bookings is cancelled on the day."""
+        return cancels_more(self.pairs)
+
+    @property
     def harms(self) -> bool:
-        """Whether any patients do worse: the protected, everyone, one class, or those who wait longest."""
-        return self.harms_protected or self._lowers_on_time or self._lengthens_waits or self._treats_fewer
+        """Whether any patients do worse: the protected, the cancelled, everyone, a class, or those who wait longest."""
+        return self._harms_many or self._harms_few
 
     @property
     def helps(self) -> bool:
@@ -62,48 +69,54 @@ class ReplayCheck:
     @property
     def may_pass(self) -> bool:
         """Whether the replays so far make the remaining seeds worth running."""
-        return not self.harms and (self.candidate.convincing or self.on_time_change.value > NOTICEABLE_SHARE)
+        return not self._harms_many and (self.candidate.convincing or self.on_time_change.value > NOTICEABLE_SHARE)
 
     @property
     def on_time_change(self) -> Mean:
         """The rise in the share of all patients who are on time."""
-        return self._measure_change("on_time")
+        return Mean.of(self._list_changes("on_time")) or Mean(0)
 
     @property
-    def _lowers_on_time(self) -> bool:
-        if self.on_time_change.value < 0:
-            return True
-        classes = {name for before, _ in self.pairs for name in before.by_class}
-        return any(self._measure_class_change(name).value < -NOTICEABLE_SHARE for name in classes)
-
-    @property
-    def _lengthens_waits(self) -> bool:
+    def _harms_many(self) -> bool:
+        """Whether there is a harm that a single year can show."""
+        treated_now, _ = self.means("treated")
         return (
-            self._measure_change("days_late_max").value > NOTICEABLE_DAYS
-            or self._measure_change("over_60_days_late").value > 0
+            self.harms_protected
+            or self.cancels_more
+            or self.on_time_change.value < -NOTICEABLE_SHARE
+            or _falls(self._list_changes("treated"), NOTICEABLE_SHARE * treated_now)
         )
 
     @property
-    def _treats_fewer(self) -> bool:
-        treated_now, _ = self.means("treated")
-        return self._measure_change("treated").value < -NOTICEABLE_SHARE * treated_now
+    def _harms_few(self) -> bool:
+        """Whether there is a harm that may rest on a few patients, and so may be one year's bad luck."""
+        classes = {name for before, _ in self.pairs for name in before.by_class}
+        return (
+            _falls(self._list_changes("on_time"), 0)
+            or any(_falls(self._list_changes("on_time", name), NOTICEABLE_SHARE) for name in classes)
+            or _rises(self._list_changes("days_late_max"), NOTICEABLE_DAYS)
+            or _rises(self._list_changes("over_60_days_late"), 0)
+        )
 
-    def _measure_change(self, figure: str) -> Mean:
-        """Return the rise in a figure of all patients."""
-        return self._average_difference(lambda result: result.everyone.figures[figure])
+    def _list_changes(self, figure: str, class_name: str | None = None) -> list[float]:
+        """Return the rise in a figure under each seed, for all patients or for one class."""
 
-    def _measure_class_change(self, name: str) -> Mean:
-        """Return the rise in the share of one class that is on time."""
+        def get_figure(result: ReplayResult) -> float | None:
+            cohort = result.everyone if class_name is None else result.by_class.get(class_name)
+            return cohort.figures[figure] if cohort else None
 
-        def get_on_time(result: ReplayResult) -> float | None:
-            return result.by_class[name].figures["on_time"] if name in result.by_class else None
-
-        return self._average_difference(get_on_time)
-
-    def _average_difference(self, get_figure: Callable[[ReplayResult], float | None]) -> Mean:
         values = ((get_figure(before), get_figure(after)) for before, after in self.pairs)
-        differences = (after - before for before, after in values if before is not None and after is not None)
-        return Mean.of(differences) or Mean(0)
+        return [after - before for before, after in values if before is not None and after is not None]
+
+
+def _rises(changes: Sequence[float], allowed: float) -> bool:
+    """Return whether the mean change is above `allowed` by more than its standard error."""
+    error = stdev(changes) / sqrt(len(changes)) if len(changes) > 1 else 0
+    return bool(changes) and fmean(changes) - error > allowed
+
+
+def _falls(changes: Sequence[float], allowed: float) -> bool:
+    return _rises([-change for change in changes], allowed)
 
 
 def check_in_replays(year: Year, current: Goals, candidates: Sequence[Candidate], run: Runner) -> list[ReplayCheck]:

@@ -28,8 +28,9 @@ def year(sessions, arrivals, beds=None, *, listed=(), weeks=11, **given):
     )
 
 
-def replay_result(late, very_late=0, protected_late=0, protected_days=0):
+def replay_result(late, very_late=0, protected_late=0, protected_days=0, cancelled=0, treated=1000):
     """Return the result of a year in which 1,000 patients fell due, of whom 800 were protected."""
     everyone = {"due": 1000, "on_time": 1 - late / 1000, "over_60_days_late": very_late}
+    everyone |= {"treated": treated, "cancelled": cancelled}
     protected = {"due": 800, "on_time": 1 - protected_late / 800, "overdue_at_start": 0, "days_overdue": protected_days}
     return ReplayResult(Cohort(everyone, {}), {}, {}, {}, {}, [], Cohort(protected, {}))

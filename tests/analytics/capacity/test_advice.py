@@ -88,6 +88,24 @@ def test_an_addition_that_costs_protected_patients_is_not_advised(snapshot):
         assert "Not advised: protected patients would be late more often or for longer." in text
 
 
+def test_a_grid_that_gains_by_cancelling_more_is_refused_and_the_advice_says_why(snapshot):
+    arrivals = weekly(21, "ENT") + weekly(2, "Eyes")
+
+    def slow_down_other_grids(_, trial):
+        if sum(session.specialty == "ENT" for session in trial.year.first.sessions) == 2:
+            return trial
+        slower = (arrival._replace(actual_minutes=80) for arrival in trial.year.arrivals)
+        return replace(trial, year=replace(trial.year, arrivals=tuple(slower)))
+
+    advice, _ = build_advice(arrivals, spoil=slow_down_other_grids)
+    assert advice.changes == ()
+    assert advice.rejected.is_worthwhile
+    report = AdviceReport(validate_folder(snapshot()), advice, None, "", 6)
+    assert report.content["not_proposed"]["reason"] == "cancels_more"
+    for text in (report.render_html(), render_template("advice_mail.txt", advice=report.content)):
+        assert "Keep the grid: the best change that was found would cancel more operations" in text
+
+
 def test_a_grid_that_fits_is_kept():
     advice, _ = build_advice(weekly(8, "ENT") + weekly(12, "Eyes"))
     assert advice.proposal is None

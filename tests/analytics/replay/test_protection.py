@@ -1,10 +1,10 @@
-"""The test that keeps a recommendation from trading away protected patients."""
+"""The tests that keep a recommendation from trading away protected patients, or cancelling more."""
 
 import pytest
 
 from tests.support.problems import case, session, year
 from tests.support.years import replay_result
-from theatreplan.analytics.replay.protection import harms_protected
+from theatreplan.analytics.replay.protection import cancels_more, harms_protected
 from theatreplan.analytics.replay.trial import Trial
 
 
@@ -28,3 +28,12 @@ def test_a_longer_wait_for_someone_overdue_at_the_start_counts_if_they_are_prote
     before, after = (Trial(year(overdue, [session("s", day)]), "urgent-first").run() for day in (1, 4))
     assert [result.everyone.figures["days_overdue"] for result in (before, after)] == [1, 4]
     assert harms_protected([(before, after)]) is protected
+
+
+@pytest.mark.parametrize(
+    ("cancelled", "treated", "years", "refused"),
+    [(40, 1000, 1, False), (40, 1000, 6, True), (80, 1000, 1, True), (60, 2000, 6, False), (31, 1000, 900, False)],
+)
+def test_a_higher_share_of_cancellations_is_refused_once_it_is_clear(cancelled, treated, years, refused):
+    before, after = replay_result(200, cancelled=30), replay_result(20, cancelled=cancelled, treated=treated)
+    assert cancels_more([(before, after)] * years) is refused

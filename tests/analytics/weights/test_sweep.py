@@ -117,6 +117,25 @@ def test_a_set_that_gains_by_keeping_an_overdue_patient_waiting_is_refused_if_th
         assert (". It is refused, because protected patients would be late" in text) is protected
 
 
+def test_a_set_that_cancels_a_higher_share_is_refused_and_the_mail_says_so():
+    candidate = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=0)
+    (check,) = check_in_replays(build_easy_year(), EQUAL, [candidate], Replayer())
+    assert check.passed
+
+    def cancel(result, count):
+        figures = result.everyone.figures | {
+            "treated": 1000 - count,
+            "cancelled": count,
+            "cancelled_share": count / 1000,
+        }
+        return replace(result, everyone=replace(result.everyone, figures=figures))
+
+    check = replace(check, pairs=[(cancel(before, 20), cancel(after, 40)) for before, after in check.pairs])
+    assert choose_recommendation([check]) is None
+    for text in render_email_parts([build_trade_off_pool()], [check]):
+        assert "because 4.0% of the operations would be cancelled on the day, against 2.0% now" in text
+
+
 def test_a_gain_on_few_lists_is_not_recommended():
     candidates = shortlist_candidates([build_trade_off_pool()] * 3, SETS, EQUAL)
     assert candidates[0].better == 3

@@ -58,6 +58,8 @@ def _describe_verdict(advice: Advice) -> str:
         return (
             "Keep the grid: the best change that was found would make protected patients late more often or for longer."
         )
+    if advice.rejected and advice.rejected.comparison.cancels_more:
+        return "Keep the grid: the best change that was found would cancel more operations on the day."
     return "Keep the grid: no change was found that clearly treats more patients on time."
 
 

@@ -19,7 +19,7 @@ from theatreplan.outputs.advice import advice_words
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.plan.spare_sessions import SpareSessionSummary, summarise_session
 
-_FIGURES = ("treated", "days_late_max", "over_60_days_late", "waiting_at_end")
+_FIGURES = ("treated", "days_late_max", "over_60_days_late", "waiting_at_end", "cancelled", "overtime_minutes")
 _HUE_STEP = 137.5
 """Degrees between the colours of two specialties. This angle keeps any number of colours well apart."""
 
@@ -85,7 +85,8 @@ class AdviceReport:
             "policy": advice.policy,
             "max_changes": self.max_changes,
             "grids_tried": advice.nominated,
-            "grids_passed_over": advice.passed_over,
+            "grids_passed_over": sum(comparison.harms_protected for comparison in advice.passed_over),
+            "grids_cancelling_more": sum(not comparison.harms_protected for comparison in advice.passed_over),
             "years_replayed": advice.years_replayed,
             "arrivals": "estimated" if year.arrivals is None else "table",
             "assumptions": self.demand,
@@ -124,6 +125,8 @@ class AdviceReport:
         comparison = proposal.comparison
         if comparison.harms_protected:
             reason = "harms_protected"
+        elif comparison.cancels_more:
+            reason = "cancels_more"
         elif comparison.adds_long_waits:
             reason = "longer_waits"
         else:
@@ -155,6 +158,7 @@ def _summarise_gain(comparison: Comparison) -> dict[str, Any]:
         "clear": comparison.is_clear,
         "by_year": comparison.by_year,
         "harms_protected": comparison.harms_protected,
+        "cancels_more": comparison.cancels_more,
     }
 
 

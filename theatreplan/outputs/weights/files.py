@@ -15,7 +15,7 @@ from theatreplan.words import PATIENT_TITLES
 
 _WEIGHT_COLUMNS = ("W1", "W2", "W3", "W4")
 _RATE_COLUMNS = ("AR1", "AR2", "AR3", "AR4")
-_REPLAY_FIGURES = ("on_time", "days_late_max", "over_60_days_late", "treated", "or_use", "bed_use")
+_REPLAY_FIGURES = ("on_time", "days_late_max", "over_60_days_late", "treated", "or_use", "bed_use", "cancelled_share")
 _ANALYSIS_FILES = ("report.html", "analysis.json")
 _SWEEP_FILES = ("schedules", "advice.html", "acceptance.csv", "cells.csv", "acceptance.xlsx", *_ANALYSIS_FILES)
 
@@ -84,6 +84,7 @@ def _summarise_replay_check(check: ReplayCheck) -> dict[str, Any]:
         "seeds": len(check.pairs),
         "harms": check.harms,
         "harms_protected": check.harms_protected,
+        "cancels_more": check.cancels_more,
     }
     for figure in _REPLAY_FIGURES:
         in_use, this = check.means(figure)
