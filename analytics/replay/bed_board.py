@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from theatreplan.analytics.replay.booking import Booking, Person
-from theatreplan.analytics.replay.year import Year
+from theatreplan.analytics.replay.year import Year, get_planned_last_day, list_planned_beds
 from theatreplan.analytics.wards.emergencies import EmergencyStay, learn_emergencies
 from theatreplan.optimizer.forecast.census import forecast_wards
 from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay
-from theatreplan.optimizer.wards import DAYS_AFTER, UNKNOWN_STAY, Occupant, WardState
+from theatreplan.optimizer.wards import DAYS_AFTER, Occupant, WardState
 
 
 class BedBoard:
@@ -43,8 +43,7 @@ class BedBoard:
         if person.emergency:
             self._emergencies[number] = EmergencyStay(person.unit, self._year.first.date_of(person.arrives), None)
         else:
-            days = range(person.arrives, self._year.get_planned_last_day(person) + 1)
-            self._plan_beds(number, [(person.unit, day) for day in days])
+            self._plan_beds(number, list_planned_beds(person))
 
     def remove(self, person: Person) -> None:
         """Free the beds of someone who has left, or who will not come."""
@@ -102,11 +101,11 @@ class BedBoard:
         return self.today + self._year.timing.overdue_discharge_days
 
     def _is_overstaying(self, person: Occupant) -> bool:
-        return person.planned_days != UNKNOWN_STAY and person.surgery + person.planned_days <= self.today
+        return not person.emergency and get_planned_last_day(person) < self.today
 
     def _describe(self, person: Occupant, start: int) -> Occupant:
         """Return the person as the forecast needs them today, with their days counted from `start`."""
         unit, arrives, surgery, planned_days, emergency, _, chance = person
-        until = self._guessed_discharge if self._is_overstaying(person) else self._year.get_planned_last_day(person)
+        until = self._guessed_discharge if self._is_overstaying(person) else get_planned_last_day(person)
         chance = 1.0 if surgery <= self.today else chance
         return Occupant(unit, arrives - start, surgery - start, planned_days, emergency, until - start, chance)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from theatreplan.analytics.replay.year import Arrival, Year
+from theatreplan.analytics.replay.year import Arrival, Year, get_planned_last_day
 from theatreplan.analytics.wards.emergencies import find_last_known_day
 from theatreplan.optimizer.forecast.stays import find_curve, make_default_curve
 from theatreplan.optimizer.spread import Spread
@@ -68,7 +68,7 @@ def draw_events(year: Year, rates: EventRates, seed: int) -> Events:
     """Return what will happen in the year under this seed."""
     outcomes = {patient.case.id: _draw_outcome(year, patient, rates, seed) for patient in year.patients}
     if not rates.vary:
-        return Events(outcomes, [(person, year.get_planned_last_day(person)) for person in year.inpatients])
+        return Events(outcomes, [(person, get_planned_last_day(person)) for person in year.inpatients])
     stays = []
     twins = Counter[Occupant]()
     for person, last_day in _list_known_stays(year):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from theatreplan.analytics.wards.emergencies import EmergencyStay
 from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay
-from theatreplan.optimizer.wards import UNKNOWN_STAY, Occupant, WardModel
+from theatreplan.optimizer.wards import Occupant, WardModel
 
 NO_BEDS = Beds(0, 0)
 
@@ -28,6 +28,15 @@ class Arrival(NamedTuple):
     actual_minutes: float | None = None
     actual_stay_days: int | None = None
     """What will really happen, where the snapshot says so. No planner sees it."""
+
+
+def get_planned_last_day(person: Occupant) -> int:
+    """Return the last day for which someone's bed is planned."""
+    return person.surgery + person.planned_days - 1 if person.counted_until is None else person.counted_until
+
+
+def list_planned_beds(person: Occupant) -> list[UnitDay]:
+    return [(person.unit, day) for day in range(person.arrives, get_planned_last_day(person) + 1)]
 
 
 class Timing(NamedTuple):
@@ -88,12 +97,6 @@ class Year:
     def day_of(self, when: date) -> int:
         """Return a date as a day of the year."""
         return (when - self.first.start).days
-
-    def get_planned_last_day(self, person: Occupant) -> int:
-        """Return an inpatient's last day as planned. With no planned discharge, the bed stays taken all year."""
-        if person.planned_days == UNKNOWN_STAY:
-            return self.end + self.first.days
-        return person.surgery + person.planned_days - 1
 
     def generate_ids(self) -> Iterator[str]:
         """Yield ids for made-up patients, in sorted order.

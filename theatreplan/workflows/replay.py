@@ -2,7 +2,7 @@
 
 from calendar import SATURDAY
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
@@ -16,7 +16,7 @@ from theatreplan.analytics.replay.events import EventRates, find_last_known_emer
 from theatreplan.analytics.replay.planners import POLICIES, ReplayPolicy
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.trial import Runner, Trial
-from theatreplan.analytics.replay.year import Arrival, Timing, Year
+from theatreplan.analytics.replay.year import Arrival, Timing, Year, list_planned_beds
 from theatreplan.analytics.wards.emergencies import EmergencyStay
 from theatreplan.estimates.apply import apply_estimates, validate_and_estimate
 from theatreplan.etl.case_row import CaseRow
@@ -26,9 +26,9 @@ from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot, format_days
 from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.future import Future, validate_future
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
-from theatreplan.optimizer.problem import Case, Preset
+from theatreplan.optimizer.problem import Beds, Case, Preset, UnitDay
 from theatreplan.optimizer.verify import check_pins
-from theatreplan.optimizer.wards import WardForecast
+from theatreplan.optimizer.wards import Occupant, WardForecast
 from theatreplan.words import format_count
 from theatreplan.workflows.parallel import run_parallel
 from theatreplan.workflows.progress import Show, show_nothing, start_counter
@@ -88,14 +88,9 @@ def build_hospital(raw: RawSnapshot, fortnights: int) -> Hospital:
             findings += warnings
         snapshot = replace(snapshot, notes=snapshot.notes + arrivals.notes, findings=findings)
     future = validate_future(raw, snapshot)
-    counted = count_inpatients(replace(snapshot, findings=snapshot.findings + future.warnings))
-    problem = build_problem(counted)
-    check_pins(problem)
-
-    # The replay follows the inpatients one by one, so its year has the beds table without them.
-    year = build_year(replace(counted, beds=snapshot.beds), arrival_rows, fortnights, future)
-    inpatients = tuple(person for person in problem.wards.state.occupants if not person.emergency)
-    return Hospital(counted, replace(year, inpatients=inpatients))
+    snapshot = count_inpatients(replace(snapshot, findings=snapshot.findings + future.warnings))
+    check_pins(build_problem(snapshot))
+    return Hospital(snapshot, build_year(snapshot, arrival_rows, fortnights, future))
 
 
 def build_year(
@@ -119,8 +114,10 @@ def build_year(
     for row in sorted(arrival_rows or (), key=lambda row: row["case_id"]):
         listed_day = (date.fromisoformat(row["listed_date"]) - first.start).days
         arrivals.append(make_arrival(build_case(row, settings), listed_day))
+    pinned = tuple(case for case in first.cases if case.pinned_session)
+    inpatients = tuple(person for person in first.wards.state.occupants if not person.emergency)
     return Year(
-        first=replace(first, cases=tuple(case for case in first.cases if case.pinned_session), wards=WardForecast()),
+        first=replace(first, cases=pinned, beds=_remove_inpatients(first.beds, inpatients), wards=WardForecast()),
         listed=tuple(make_arrival(case, -timing.lead_days) for case in first.cases),
         bucket_weights=dict(settings.buckets),
         table_order=tuple(session["session_id"] for session in snapshot.sessions),
@@ -128,9 +125,18 @@ def build_year(
         fortnights=fortnights,
         timing=timing,
         ward_model=first.wards.state.model,
+        inpatients=inpatients,
         emergencies=tuple(_read_emergency(row) for row in future.emergencies or () if row["bed_unit"] in units),
         as_of=(snapshot.as_of - first.start).days,
     )
+
+
+def _remove_inpatients(
+    beds: Mapping[UnitDay, Beds] | None, inpatients: Sequence[Occupant]
+) -> Mapping[UnitDay, Beds] | None:
+    """Return the beds table without these people, whom the replay follows one by one."""
+    taken = Counter(bed for person in inpatients for bed in list_planned_beds(person))
+    return beds and {bed: Beds(row.beds, max(0, row.occupied - taken[bed])) for bed, row in beds.items()}
 
 
 def _read_emergency(row: Record) -> EmergencyStay:

@@ -14,6 +14,7 @@ from theatreplan.analytics.replay.year import Arrival, Timing
 from theatreplan.analytics.wards.emergencies import EmergencyStay
 from theatreplan.etl.synthetic import RoughYear
 from theatreplan.workflows.replay import load_year
+from theatreplan.workflows.schedule import load_folder
 
 VARIED = EventRates()
 GRID = [session(f"s{day}", day) for day in range(5)]
@@ -101,6 +102,19 @@ def test_as_planned_gives_a_planner_no_forecast_and_no_cost_of_a_cancellation():
 def rough_year(tmp_path_factory):
     hospital = RoughYear(seed=5, rooms=1, demand=1.1, bed_load=1.0, has_log=False, short_notice_share=0.3)
     return load_year(hospital.write(tmp_path_factory.mktemp("rough")), fortnights=4).year
+
+
+def test_the_first_plan_has_the_same_beds_and_forecast_as_a_schedule_of_the_snapshot(tmp_path):
+    folder = RoughYear(rooms=1, long_stays=True, has_log=False, emergency_beds=0).write(tmp_path)
+    hospital = load_year(folder, fortnights=1).year
+    _, scheduled = load_folder(folder)
+    (replayed, _), *_ = watch(hospital)[1]
+    days = [("ward", day) for day in range(14)]
+    assert len(hospital.inpatients) > 10
+    assert [replayed.beds[day] for day in days] == [scheduled.beds[day] for day in days]
+    assert [replayed.get_census(day).mean for day in days] == pytest.approx(
+        [scheduled.get_census(day).mean for day in days], abs=0.3
+    )
 
 
 def change_the_future(hospital, history, last_known_day):

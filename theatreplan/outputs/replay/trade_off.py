@@ -79,4 +79,5 @@ def _place_label(name: str, x: float, y: float, placed: Sequence[Point]) -> Poin
         )
 
     places = [y - 8, *(y + 16 + _LABEL_HEIGHT * row for row in range(len(placed) + 1))]
-    return Point(name, x, y, round(label_x, 1), round(next(filter(is_free, places), places[0]), 1))
+    label_y = next((place for place in places if is_free(place)), places[0])
+    return Point(name, x, y, round(label_x, 1), round(label_y, 1))
