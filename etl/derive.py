@@ -144,7 +144,6 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
         due_day=due,
         waited_days=-earliest if record["earliest_date"] else None,
         stay_days=stay_days,
-        stay_sd=(0.5 if settings.risk.stay_sd_share is None else settings.risk.stay_sd_share) * max(0, stay_days - 1),
         preop_days=record["preop_days"] or 0,
         icu_days=min(record["icu_days"] or 0, stay_days),
         bed_unit=record["bed_unit"] or "",

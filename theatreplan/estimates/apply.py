@@ -16,7 +16,6 @@ from theatreplan.etl.tables import THEATRE_LOG, WAITING_LIST
 from theatreplan.etl.validation.cases import check_rejection_limit
 from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
-from theatreplan.optimizer.spread import Spread
 from theatreplan.words import format_count
 
 if TYPE_CHECKING:
@@ -36,13 +35,6 @@ class Estimated(NamedTuple):
     """By case id: each column that was estimated, the `basis` of the minutes, and what the hospital had `given`."""
     accuracy: dict[str, Any] | None
     """As in accuracy.json. None if the log was not consulted."""
-
-
-class Spreads(NamedTuple):
-    """How a case's minutes and stay vary. None where the log gives no estimate."""
-
-    minutes: Spread | None
-    stay_days: Spread | None
 
 
 def validate_and_estimate(
@@ -96,18 +88,6 @@ def apply_estimates(
     findings = filled.findings + (study.warnings if study else [])
     accuracy = study.accuracy if study else None
     return Estimated(replace(filled, notes=notes, findings=findings, estimates=used), used, accuracy)
-
-
-def estimate_spreads(snapshot: Snapshot, log: TheatreLog) -> dict[str, Spreads]:
-    """Return how the log expects each case to vary, by case id, whatever figures a schedule takes for it."""
-    from theatreplan.estimates.log_study import LogStudy
-
-    used = snapshot.estimates or {}
-    as_given = [_with_figures(case, used.get(case["case_id"], {}).get("given", {})) for case in snapshot.cases]
-    return {
-        case["case_id"]: Spreads(minutes and Spread(minutes.mean, minutes.sd), stay and Spread(stay.mean, stay.sd))
-        for case, minutes, stay in LogStudy.of(replace(snapshot, cases=as_given), log, prove=False).cases
-    }
 
 
 def minutes_of(estimate: "Estimate") -> float:

@@ -27,7 +27,7 @@ class LogStudy:
     learnt: LogFindings
 
     @classmethod
-    def of(cls, snapshot: Snapshot, log: TheatreLog, *, prove: bool = True) -> Self:
+    def of(cls, snapshot: Snapshot, log: TheatreLog) -> Self:
         """Learn from the log. The snapshot's minutes and stays are taken as the hospital's own figures."""
         names = _Names(case["specialty"] for case in snapshot.cases)
         waiting = [names.to_case(case, case["stay_days"]) for case in snapshot.cases]
@@ -41,7 +41,7 @@ class LogStudy:
             for row in log.records
             if row["outcome"] == DONE
         ]
-        return cls(snapshot, log, estimate_cases(done, waiting, prove=prove))
+        return cls(snapshot, log, estimate_cases(done, waiting))
 
     @cached_property
     def wards(self) -> WardStudy:

@@ -8,7 +8,7 @@ import pytest
 
 import theatreplan
 from tests.support.snapshots import log_table, read_csv
-from theatreplan.estimates.apply import apply_estimates, estimate_spreads
+from theatreplan.estimates.apply import apply_estimates
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.validation.snapshot_validator import validate
@@ -140,14 +140,6 @@ def test_an_unreadable_log_stops_only_a_list_that_needs_it(snapshot):
         load_folder(
             snapshot(waiting_list="case_id,specialty,due_date\na,ENT,2027-01-15\n", theatre_log="what,ever\n1,2\n")
         )
-
-
-def test_spreads_are_the_logs_whatever_the_schedule_takes(snapshot):
-    folder = snapshot(waiting_list=waiting("a,ENT,Tonsils,,,ward,", "b,ENT,Tonsils,60,2,ward,"), theatre_log=LOG)
-    raw = read_folder(folder, also=("theatre_log",))
-    found = estimate_spreads(load_folder(folder)[0], validate_log(raw))
-    assert found == estimate_spreads(validate(raw, estimated=True), validate_log(raw))
-    assert (found["b"].minutes.mean, found["b"].stay_days.mean) == pytest.approx((100, 2), rel=0.02)
 
 
 def test_a_folder_without_a_log_does_not_load_the_model(snapshot):
