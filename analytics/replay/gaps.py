@@ -7,6 +7,7 @@ the rules.
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 from theatreplan.analytics.replay.bed_board import BedBoard
@@ -52,7 +53,8 @@ def find_gaps(
 
     session_ids = {session_id for places in places_by_kind.values() for session_id in places}
     sessions = [session for session in lists if session.id in session_ids]
-    if any(case.surgeon for case in cases) or any(session.surgeon for session in sessions):
+    booked = (booking.case for session in sessions for booking in lists[session])
+    if any(item.surgeon for item in chain(cases, sessions, booked)):
         days = {session.day for session in sessions}
         sessions = [session for session in lists if session.day in days]  # a surgeon links the sessions of a day
     return Gaps(sorted(cases, key=lambda case: case.id), sessions)
