@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.records import measure_once, print_table, write_snapshot
-from theatreplan.analytics.replay.events import EventRates
 from theatreplan.analytics.replay.planners import ReplayPolicy
 from theatreplan.analytics.replay.result import Figures
 from theatreplan.analytics.replay.trial import Trial
@@ -36,10 +35,10 @@ HEADER = (
 
 
 def replay_half_year(folder: Path, policy: ReplayPolicy, limit: float | None) -> Figures:
-    """Replay 13 fortnights with this `max_overrun`, and return the figures for all patients."""
+    """Replay 13 fortnights with this `max_overrun` as the only guard against risk, and return their figures."""
     year = load_year(folder, 13).year
-    year = replace(year, first=replace(year.first, max_overrun=limit))
-    return Trial(year, policy, event_rates=EventRates(vary=True)).run().everyone.figures
+    year = replace(year, first=replace(year.first, max_overrun=limit, cancellation_cost=0))
+    return Trial(year, policy).run().everyone.figures
 
 
 def compare_with_flat(folder: Path, target: float, policy: ReplayPolicy) -> tuple[object, ...]:

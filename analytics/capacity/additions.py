@@ -10,7 +10,7 @@ from theatreplan.analytics.capacity.paired_replays import NOTICEABLE_PATIENTS
 from theatreplan.analytics.capacity.steady_state import SteadyState, list_open_beds
 from theatreplan.analytics.replay.arrivals import Stream
 from theatreplan.analytics.replay.year import NO_BEDS, Year
-from theatreplan.optimizer.problem import Problem, Session
+from theatreplan.optimizer.problem import Beds, Problem, Session
 
 SATURDAY = 5
 
@@ -92,5 +92,6 @@ def _propose_weekends(year: Year) -> Iterator[Addition]:
         weekend_days = [day for day in sorted(days) if first.date_of(day).weekday() >= SATURDAY]
         closed = [(unit, day) for day in weekend_days if not table.get((unit, day), NO_BEDS).beds]
         if open_beds and closed:
-            opened = dict.fromkeys(closed, min(open_beds))
+            beds, occupied = min(open_beds)
+            opened = dict.fromkeys(closed, Beds(beds, occupied - year.count_emergency_beds(unit)))
             yield Addition("weekend", unit, replace(first, beds={**table, **opened}))

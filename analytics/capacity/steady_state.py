@@ -139,8 +139,9 @@ def list_open_beds(year: Year, unit: str) -> list[Beds]:
 
 
 def _get_ordinary_beds(year: Year, unit: str, day: int) -> Beds:
-    """Return the beds and the census on this day of a horizon, once today's inpatients have left."""
-    return year.get_beds(unit, year.end + day) or NO_BEDS
+    """Return the beds and the census on a day of a horizon, with the emergencies, once today's inpatients have left."""
+    beds, occupied = year.get_beds(unit, year.end + day) or NO_BEDS
+    return Beds(beds, occupied + year.count_emergency_beds(unit)) if beds else Beds(0, occupied)
 
 
 def _add_backlog(year: Year, streams: Sequence[Stream]) -> list[Stream]:

@@ -109,7 +109,7 @@ def repeat_past_arrivals(year: Year, lists: Sequence[Problem]) -> Year:
     span_days = (lists[-1].start - lists[0].start).days
     if year.arrivals is not None or span_days < MIN_PAST_DAYS or not all(starmap(_is_successor, pairwise(lists))):
         return year
-    newcomers = _find_newcomers(lists, year.timing.lead_days)
+    newcomers = _find_newcomers(year, lists)
     ids = year.generate_ids()
     arrivals = (
         _copy_to_day(model, next(ids), start + day)
@@ -125,17 +125,19 @@ def _is_successor(before: Problem, after: Problem) -> bool:
     return before.start < after.start and len(common_ids) >= len(before.cases) / 10
 
 
-def _find_newcomers(lists: Sequence[Problem], lead_days: int) -> list[tuple[Arrival, int]]:
+def _find_newcomers(year: Year, lists: Sequence[Problem]) -> list[tuple[Arrival, int]]:
     """Return each patient who joined after the first list, with the days from that list until they joined."""
     seen_ids = set(lists[0].case)
+    knows_short_notice = any(patient.short_notice for patient in year.listed)
     newcomers = []
     for before, after in pairwise(lists):
         gap_days = (after.start - before.start).days
         days_before_gap = (before.start - lists[0].start).days
         for case in after.cases:
             if case.id not in seen_ids:
-                day_in_gap = min(max(0, case.earliest_day + gap_days + lead_days), gap_days - 1)
-                newcomers.append((_reset_wait(Arrival(case, 0)), days_before_gap + day_in_gap))
+                day_in_gap = min(max(0, case.earliest_day + gap_days + year.timing.lead_days), gap_days - 1)
+                patient = Arrival(case, 0, short_notice=knows_short_notice and case.short_notice)
+                newcomers.append((_reset_wait(patient), days_before_gap + day_in_gap))
         seen_ids.update(after.case)
     return newcomers
 

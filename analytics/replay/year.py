@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from itertools import count
+from statistics import fmean
 from typing import NamedTuple
 
 from theatreplan.analytics.wards.emergencies import EmergencyStay
@@ -133,6 +134,11 @@ class Year:
         matching_days = range(day % 7, days, 7) if days % 7 == 0 else (day % days,)
         always_occupied = min(table.get((unit, other), NO_BEDS).occupied for other in matching_days)
         return Beds(beds, max(always_occupied, table.get((unit, day), NO_BEDS).occupied))
+
+    def count_emergency_beds(self, unit: str) -> int:
+        """Return how many of a unit's beds the emergencies take on average."""
+        model = self.ward_model.emergencies.get(unit)
+        return round(fmean(model.daily) * sum(model.stay)) if model else 0
 
     def get_stay(self, case: Case) -> tuple[UnitDay, ...]:
         """Return the beds that a case needs, with days counted from surgery. Empty if beds are not planned."""

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import pytest
 
 from tests.support.problems import case, session, ward
 from tests.support.years import weekly, year
 from theatreplan.analytics.capacity.workload import compute_workloads
 from theatreplan.analytics.replay.arrivals import estimate_streams, trim_arrivals
+from theatreplan.optimizer.wards import Emergencies, WardModel
 
 
 def compute_by_name(given):
@@ -23,6 +26,12 @@ def test_the_rules_of_thumb_on_a_queue_with_known_figures():
     assert (ent.target_list, ent.pressure) == pytest.approx((10 * 8 / 4, 2 * 6 / 8))
     assert (ent.held, ent.to_keep_up, ent.to_clear) == pytest.approx((2, (10 + 0.5 * 4 / 8) / 4, (10 + 52 / 26) / 4))
     assert (unit.capacity, unit.held, unit.to_keep_up, unit.to_clear) == pytest.approx((10, 5, 10.25 / 2, 12 / 2))
+
+
+def test_the_beds_that_emergencies_take_are_not_capacity():
+    hospital = year([session("a", 0, 600)], weekly(10, "ENT", stay_days=2, bed_unit="ward"), ward(*[9] * 7))
+    model = WardModel(emergencies={"ward": Emergencies((2,) * 7, 1.0, (1.0, 0.5))})
+    assert compute_by_name(replace(hospital, ward_model=model))["ward"].held == 9 - 3
 
 
 def test_a_specialty_without_sessions_and_one_without_patients_both_have_a_row():
