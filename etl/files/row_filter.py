@@ -136,6 +136,12 @@ class RemovalDetector:
 class CancellationDetector(RemovalDetector):
     """Watches the unused columns of a theatre log without outcomes for signs that an operation did not take place."""
 
+    def __init__(self, columns: Mapping[int, str]) -> None:
+        super().__init__(columns)
+        words = {position: split_header(header) for position, header in columns.items()}
+        self._flags = {at for at in words if _NOT_DONE.search(" ".join(words[at])) and _HISTORY.isdisjoint(words[at])}
+        """The columns whose header says that any entry in them is a cancellation."""
+
     def _advise(self, table: str, header: str) -> str:
         return (
             "and they count as done all the same; "
@@ -145,8 +151,7 @@ class CancellationDetector(RemovalDetector):
     def _find_sign(self, position: int, cell: str) -> str:
         if match := _NOT_DONE.search(cell.replace("_", " ")):
             return match[0].lower()
-        words = split_header(self._columns[position])
-        return _describe_entry(cell) if _NOT_DONE.search(" ".join(words)) and not _HISTORY.intersection(words) else ""
+        return _describe_entry(cell) if position in self._flags else ""
 
 
 def _describe_entry(cell: str) -> str:

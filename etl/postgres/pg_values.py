@@ -13,6 +13,7 @@ from sqlalchemy import Connection, text
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.files.sheets import format_cell
 from theatreplan.etl.files.table_builder import TableBuilder
+from theatreplan.etl.labels import tidy_cell
 from theatreplan.etl.tables import SESSIONS, ColumnType
 
 MIDNIGHT_UTC = " 00:00:00+00"
@@ -22,6 +23,7 @@ _TYPES = """
     WHERE type.oid = ANY(:ids)
 """
 _ARRAY = "A"
+_SEVERAL = (list, dict)
 _REFUSED_CATEGORIES = {"C", "G", "P", "R"}
 """Of pg_type: composite, geometric, pseudo (a row) and range types."""
 _CAST = "Turn it into text, a number, a date or a time in the query, as with convert_from, encode or lower."
@@ -50,15 +52,10 @@ class PgValues:
     def add_row(self, number: int, row: Sequence[str | None]) -> None:
         """Add a row. Several values in a cell that takes one make it a bad row."""
         values = [None if cell is None else parse(cell) for cell, parse in zip(row, self._parsers, strict=True)]
-        cells = [_join(value) if isinstance(value, list | dict) else format_cell(value) for value in values]
-        self._builder.add(number, cells)
+        self._builder.add(number, list(map(_format, values)))
         raw = self._builder.raw
         for name, position in self._builder.positions.items():
-            if (
-                isinstance(values[position], list | dict)
-                and number in raw.rows
-                and not self._fits(name, values[position])
-            ):
+            if number in raw.rows and not self._fits(name, values[position]):
                 remedy = "Choose one in the query, or join them with array_to_string."
                 raw.faults.append(self._fault(name, number, "holds several values", remedy))
 
@@ -73,8 +70,10 @@ class PgValues:
         return str if pg_type.typcategory == _ARRAY else parse
 
     def _fits(self, column: str, value: Any) -> bool:
-        """Return whether the column takes this list. Only a shared session's specialties may be several."""
-        if isinstance(value, dict) or any(isinstance(item, list | dict) for item in value):
+        """Return whether the column takes this value. Only a shared session's specialties may be several."""
+        if not isinstance(value, _SEVERAL):
+            return True
+        if isinstance(value, dict) or any(isinstance(item, _SEVERAL) for item in value):
             return False
         return sum(item is not None for item in value) <= 1 or (
             self._builder.table is SESSIONS and column == "specialty"
@@ -84,8 +83,12 @@ class PgValues:
         return Fault(source=self._builder.raw.source, row=row, column=column, problem=problem, remedy=remedy)
 
 
-def _join(value: list[Any] | dict[str, Any]) -> str:
-    return "; ".join(format_cell(item) for item in value if item is not None) if isinstance(value, list) else str(value)
+def _format(value: Any) -> str:
+    if isinstance(value, str):
+        return tidy_cell(value)
+    if isinstance(value, list):
+        return "; ".join(format_cell(item) for item in value if item is not None)
+    return format_cell(value)
 
 
 def _parse_array(cell: str) -> list[Any]:

@@ -5,7 +5,7 @@ A bad row is left out with a warning. Only a table with many of them stops the r
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import InputError
@@ -18,7 +18,8 @@ from theatreplan.etl.validation.table_validator import TableValidator, leave_out
 _SAME_PEOPLE = 0.8
 """If this share of a unit's emergencies have a twin among the inpatients, they seem to be in both tables."""
 _HELD_SHARE = 0.6
-"""If `occupied` never falls below this share of the emergencies' mean, it seems to include them."""
+"""If `occupied` never falls below this share of the emergencies' recent mean, it seems to include them."""
+_RECENT_DAYS = 56
 
 
 def check_inpatients(inpatients: CleanTable, validator: TableValidator, settings: Settings) -> None:
@@ -101,11 +102,10 @@ def _are_among_inpatients(stays: Sequence[Record], inpatients: Sequence[Record])
 
 def _are_in_occupied(stays: Sequence[Record], beds: Sequence[Record], settings: Settings) -> bool:
     """Return whether the census stays as high as the emergencies' mean. One of known patients falls, as they leave."""
-    today = settings.as_of
-    spans = [
-        (date.fromisoformat(stay["admitted_on"]), date.fromisoformat(stay["discharged_on"] or str(today)))
-        for stay in stays
-    ]
-    mean = sum((last - first).days + 1 for first, last in spans) / ((today - min(spans)[0]).days + 1)
+    first = min(stay["admitted_on"] for stay in stays)
+    days = [day for back in range(_RECENT_DAYS) if (day := str(settings.as_of - timedelta(days=back))) >= first]
+    mean = sum(stay["admitted_on"] <= day <= (stay["discharged_on"] or day) for stay in stays for day in days) / len(
+        days
+    )
     lowest = min((day["occupied"] for day in beds if day["beds"] and day["date"] >= str(settings.start)), default=0)
-    return lowest >= _HELD_SHARE * mean
+    return lowest >= _HELD_SHARE * mean > 0

@@ -52,6 +52,19 @@ def test_a_table_that_is_reloaded_at_every_attempt_is_named(url, extracted, monk
         extract_during(RELOADS["truncate"], url, extracted)
 
 
+def test_partitions_indexes_and_stored_views_are_not_taken_for_reloads(database, extracted):
+    run(
+        database,
+        """
+        CREATE TABLE parted (bed_unit text, remark text) PARTITION BY LIST (bed_unit);
+        CREATE TABLE part PARTITION OF parted DEFAULT; CREATE INDEX ON parted (bed_unit);
+        INSERT INTO parted SELECT 'ward', string_agg(md5(n::text), '') FROM generate_series(1, 999) n;
+        CREATE MATERIALIZED VIEW stored AS TABLE parted
+        """,
+    )
+    assert len(extracted(inpatients="TABLE parted UNION ALL TABLE stored").tables["inpatients"].rows) == 2
+
+
 @pytest.fixture(scope="module")
 def servers(reachable):
     """Yield a primary, the URL of its streaming replica, and that replica as a role without privileges."""
