@@ -95,6 +95,7 @@ def validate_tables(
         former_sessions=former_sessions,
         estimated=theatre_log is not None and raw.settings.estimates.use != "never",
         great_expectations=True,
+        allow_no_sessions=allow_no_sessions,
     )
     return snapshot, theatre_log
 

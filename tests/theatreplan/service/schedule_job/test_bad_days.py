@@ -74,3 +74,49 @@ def test_if_the_files_cannot_be_written_everyone_is_told_what_is_so_and_the_next
     obstacle.unlink()
     days.run(-7)
     assert set(days.read_file("schedule")) == {"one"}
+
+
+def test_a_fortnight_without_sessions_can_be_accepted_as_empty(days):
+    days.add_sessions(next=15)
+    days.add_cases("one")
+    assert "--accept-shrink" in days.run(-7, status=2)
+    days.run(-7, "--accept-shrink")
+    days.run_nightly(-6)
+    assert days.sql("SELECT horizon_start, version FROM theatreplan.schedule_versions") == [(day(0), 1)]
+    assert days.published() == {}
+
+    days.add_sessions(reopened=3)
+    days.run_nightly(-5)
+    assert days.read_bookings() == {"one": "reopened"}
+
+
+def test_when_a_published_fortnight_closes_and_that_is_accepted_the_office_is_told(days, mail_server, monkeypatch):
+    monkeypatch.setenv("THEATREPLAN_OFFICE_TO", "office@example.org")
+    days.add_sessions(240, a=1, b=3)
+    days.add_cases(*"abcdefgh")
+    days.run(-7)
+    days.remove_sessions("a", "b")
+    days.run_nightly(-6, status=2)
+    assert len(days.read_bookings()) == 8
+
+    days.take_mail()
+    days.run(-6, "--accept-shrink", start=None)
+    days.run_nightly(-5)
+    assert days.sql("SELECT DISTINCT status, cancelled_by FROM theatreplan.bookings") == [("cancelled", "hospital")]
+    [subject] = [message["Subject"] for message in mail_server.messages if message["To"] == "office@example.org"]
+    assert subject.endswith("8 patients to phone; 8 items need action")
+
+
+def test_a_pin_for_a_later_session_holds_though_the_query_returns_only_the_horizon(days):
+    (days.home / "queries").mkdir()
+    query = "SELECT * FROM hospital.sessions WHERE date BETWEEN :horizon_start AND :horizon_end"
+    (days.home / "queries/sessions.sql").write_text(query)
+    days.configure('[service]\nqueries = "queries"\n')
+    days.add_sessions(120, now=3, later=17)
+    days.add_cases("promised", pinned_session="later")
+    days.add_cases("other")
+    days.run(-7)
+    assert days.read_file("rejected") == {}
+    days.run(-6, start=14)
+    days.run_nightly(-6)
+    assert days.read_bookings() == {"other": "now", "promised": "later"}
