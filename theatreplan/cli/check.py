@@ -14,7 +14,7 @@ def check(folder: options.Snapshot, file: options.ScheduleFile, today: options.T
 
     snapshot, problem = snapshots.read_snapshot(folder, file)
     bookings = snapshots.read_bookings(file, snapshot)
-    verdict = check_schedule(problem, bookings, today.date() if today else None)
+    verdict = check_schedule(problem, snapshot.settings.service, bookings, today.date() if today else None)
 
     terminal.print_lines(*errors.describe_violations(verdict.violations))
     broken = format_count(len(verdict.violations), "broken rule") if verdict.violations else "no broken rule"

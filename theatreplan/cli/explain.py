@@ -27,7 +27,7 @@ def explain_placement(
         return
     require_case(problem, case_id)
     bookings = snapshots.read_bookings(file, snapshot)
-    problem = freeze_history(problem, bookings, today.date() if today else date.today())
+    problem = freeze_history(problem, snapshot.settings.service, bookings, today.date() if today else date.today())
     pairs = list_pairs(bookings)
     if violations := check_bookings(problem, pairs).violations:
         terminal.print_error("Error: the schedule breaks a rule. Fix or replan it first.")

@@ -34,7 +34,7 @@ def replan(
 
     require_writable(out)
     snapshot, problem = snapshots.read_snapshot(folder, previous, policy=policy)
-    problem = freeze_past_days(problem, today.date() if today else None)
+    problem = freeze_past_days(problem, snapshot.settings.service, today.date() if today else None)
     bookings = snapshots.read_bookings(previous, snapshot)
     left_waiting = read_cases_left_waiting(previous, snapshot.settings)
     plan = snapshots.solve_snapshot(
