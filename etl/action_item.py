@@ -15,6 +15,8 @@ class ActionKind(StrEnum):
     """A case has become due within a published horizon, and has no booking."""
     LATE = "protected late"
     """A protected patient is booked late, and a pin would be in time."""
+    AT_RISK = "at risk"
+    """A booking is likely to be cancelled on the day."""
     LOG_CORRECTED = "log corrected"
     """A booking was given up because of a row of the theatre log, which has since been deleted."""
     NEW_ID = "new id"

@@ -27,6 +27,7 @@ class Service(Section):
     notice_days: int = Field(default=2, ge=0, le=56)
     release_days: int = Field(default=3, ge=0, le=56)
     rebook_days: int = Field(default=28, ge=1, le=365)
+    at_risk_chance: float = Field(default=0.5, gt=0, le=1)
     log_lag_days: int = Field(default=4, ge=0, le=56)
     max_shrink: Share = 0.5
     max_changed: int = Field(default=5, ge=0)

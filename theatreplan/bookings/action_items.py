@@ -95,8 +95,9 @@ def _suggest_pin(plan: Plan, fixed_problem: Problem, case: Case) -> tuple[str, t
     """Return a sentence about the best session to pin the case to, and whom that would displace."""
     schedule = plan.result.schedule
     cases = tuple(other for other in fixed_problem.cases if other.id in schedule or other.id == case.id)
-    # A pin needs no notice, so there is no first day of admission.
-    problem = replace(fixed_problem, cases=cases, first_admission=None).with_history(schedule)
+    # A pin needs no notice, and may take reserved time.
+    problem = replace(fixed_problem, cases=cases, first_admission=None, first_usual_admission=None)
+    problem = replace(problem, first_held_day=problem.days).with_history(schedule)
     best = next(iter(explain_case(problem, schedule, case.id).alternatives), None)
     if best is None:
         return "", ()

@@ -9,24 +9,32 @@ The optimizer knows only one census. To keep the other bookings, just enough inp
 from that census to let them fit. No bed is left over, so no new patient is booked into a full ward.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
 from theatreplan.bookings.fixed_bookings import fix_those_that_fit
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.bookings.replan_context import ExcusedBeds, ReplanContext
+from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Schedule, UnitDay
 from theatreplan.optimizer.verify import check_bookings
+from theatreplan.plan.rows import ScheduleRow
 
 
-def find_bookings_without_bed(snapshot: Snapshot, state: BookingState, context: ReplanContext) -> dict[str, str]:
+def find_bookings_to_cancel(snapshot: Snapshot, state: BookingState, context: ReplanContext) -> dict[str, str]:
     """Return, by case id, why the known stays leave no bed for a patient who is admitted within `notice_days`."""
     last_day = context.today + timedelta(days=snapshot.settings.service.notice_days)
-    near = [entry for entry in state.live if entry.horizon_start == snapshot.settings.start]
-    near = [entry for entry in near if entry.admission_date <= last_day]
-    bookings = {entry.case_id: entry.session_id for entry in near}
+    own = (entry for entry in state.live if entry.horizon_start == snapshot.settings.start)
+    return find_bookings_without_bed(snapshot, context, [entry for entry in own if entry.admission_date <= last_day])
+
+
+def find_bookings_without_bed(
+    snapshot: Snapshot, context: ReplanContext, rows: Sequence[LedgerEntry | ScheduleRow]
+) -> dict[str, str]:
+    """Return, by case id, the reason for each of these bookings that would have to give way to the known stays."""
+    bookings = {row.case_id: row.session_id for row in rows}
     known = _build_problem_without(snapshot, context, "unsure", bookings)
     reasons = _find_overfull_bookings(known, bookings)
     if not reasons:
@@ -34,7 +42,7 @@ def find_bookings_without_bed(snapshot: Snapshot, state: BookingState, context: 
 
     # The order in which bookings are kept is that of fixed_bookings.py.
     pinned = {case["case_id"] for case in snapshot.cases if case["pinned_session"] == bookings.get(case["case_id"], "")}
-    admitted = {entry.case_id for entry in near if entry.admission_date <= context.today}
+    admitted = {row.case_id for row in rows if row.admission_date <= context.today}
 
     def keep(problem: Problem) -> set[str]:
         for case_ids in (pinned, admitted, bookings):

@@ -45,6 +45,8 @@ class ReplanContext:
     """The cases of `past` that may not have been operated on: the theatre log has not reached their day."""
     excused_beds: tuple[ExcusedBeds, ...] = ()
     """The inpatients' beds that do not count against the bookings. bookings_in_doubt.py explains them."""
+    first_usual_admission: date | None = None
+    """The same as `first_admission`, for a patient who does not take short notice."""
 
     def build_problem(self, snapshot: Snapshot) -> Problem:
         """Return the snapshot's problem with these dates and pins, and the operations that are done."""
@@ -54,11 +56,13 @@ class ReplanContext:
             session = problem.session.get(row.session_id)
             if session and problem.date_of(session.day) == row.date:
                 done.append(self._make_done_case(row, session, problem.start))
+        usual = self.first_usual_admission
         problem = replace(
             problem,
             cases=(*problem.cases, *done),
             beds=self._excuse_beds(problem),
             first_admission=(self.first_admission - problem.start).days,
+            first_usual_admission=None if usual is None else (usual - problem.start).days,
             first_surgery=max(0, (self.first_surgery - problem.start).days),
         )
         return _freeze_days_that_no_longer_fit(problem, tuple(done))
@@ -98,16 +102,21 @@ class ReplanContext:
         )
 
 
-def make_replan_context(snapshot: Snapshot, state: BookingState, today: date, *, nightly: bool) -> ReplanContext:
+def make_replan_context(
+    snapshot: Snapshot, state: BookingState, today: date, *, nightly: bool, from_scratch: bool
+) -> ReplanContext:
     """Return the context of a run on this day, before any booking is fixed.
 
     A nightly run gives new patients `notice_days` of notice. Once a horizon is published, today's
-    sessions take a new patient only by a pin.
+    sessions take a new patient only by a pin. A replan gives `lead_days` to a patient who does not take
+    short notice. A run from scratch, such as a horizon's first, is that usual notice itself.
     """
-    notice_days = snapshot.settings.service.notice_days if nightly else 0
+    service = snapshot.settings.service
+    notice_days = service.notice_days if nightly else 0
     return ReplanContext(
         today=today,
         first_admission=today + timedelta(days=notice_days),
+        first_usual_admission=None if from_scratch else today + timedelta(days=service.lead_days),
         first_surgery=today if state.published is None else today + timedelta(days=1),
         past=tuple(row for row in state.published or () if row.case_id in state.done),
         idle_before=_find_idle_minutes(snapshot, state, today),

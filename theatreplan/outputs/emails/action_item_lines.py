@@ -11,6 +11,7 @@ _NOUN_AND_STATE = {
     ActionKind.BREACH: ("cancelled operation", "in breach of the rebooking limit"),
     ActionKind.URGENT: ("urgent case", "without a place"),
     ActionKind.LATE: ("protected patient", "booked late, who could be on time with a pin"),
+    ActionKind.AT_RISK: ("booking", "at risk of being cancelled on the day: warn or move the patient"),
     ActionKind.LOG_CORRECTED: ("booking", "lost through a wrong row of the theatre log: tell the patient"),
     ActionKind.NEW_ID: ("booked case", "gone from the list, but perhaps listed again under a new id"),
     ActionKind.UNCONFIRMED: ("case", "still on the list after the booked day: check whether operated on or cancelled"),

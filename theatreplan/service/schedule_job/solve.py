@@ -5,9 +5,10 @@ from collections.abc import Container, Mapping
 from dataclasses import replace
 
 from theatreplan.bookings.action_items import find_action_items
+from theatreplan.bookings.at_risk import find_bookings_at_risk
 from theatreplan.bookings.bookings_in_doubt import (
     excuse_beds,
-    find_bookings_without_bed,
+    find_bookings_to_cancel,
     take_back_excused_beds,
     takes_excused_bed,
 )
@@ -51,7 +52,7 @@ def solve_horizon(service: Service, run: runs.Run) -> None:
         promised_times=dict(plan.kept_times),
         frame=context,
         later=tuple(state.later),
-        matters=(*state.matters, *pin_items, *plan_items),
+        matters=(*state.matters, *pin_items, *plan_items, *find_bookings_at_risk(plan, context, open_items)),
     )
     with service.store.transaction() as connection:
         runs.save(connection, run.id, "snapshot", snapshot)
@@ -67,8 +68,8 @@ def _plan_horizon(
     Two parts of the census depend on which bookings the plan keeps. If it keeps fewer than was
     assumed, the census is corrected, and the horizon is planned again.
     """
-    context = make_replan_context(snapshot, state, run.today, nightly=run.nightly)
-    without_bed = find_bookings_without_bed(snapshot, state, context)
+    context = make_replan_context(snapshot, state, run.today, nightly=run.nightly, from_scratch=run.from_scratch)
+    without_bed = find_bookings_to_cancel(snapshot, state, context)
     standing = {
         entry.case_id: entry.session_id
         for entry in state.live
