@@ -51,7 +51,7 @@ def extract_tables(service: Service, run_id: int, request: Request) -> None:
     # The time limit is set after the fingerprint, so that another limit does not count as new input.
     time_limit = request.time_limit or settings.service.time_limit
     service_settings = settings.service.model_copy(update={"time_limit": time_limit})
-    raw = replace(raw, settings=settings.model_copy(update={"service": service_settings}))
+    raw = replace(raw, settings=raw.settings.model_copy(update={"service": service_settings}))
 
     with service.store.transaction() as connection:
         _save_extract(connection, run_id, raw)
