@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import TYPE_CHECKING
 
 from theatreplan.bookings.occupants import add_occupants
 from theatreplan.bookings.whereabouts import DAY, Source, Whereabouts
@@ -14,7 +15,9 @@ from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Record, Snapshot
-from theatreplan.plan.plan import Plan
+
+if TYPE_CHECKING:
+    from theatreplan.plan.plan import Plan  # it needs the solver, which a command that only reads does not
 
 
 def add_census(
@@ -53,7 +56,7 @@ def add_census(
     )
 
 
-def find_inpatients_who_stay(plan: Plan, live: Iterable[LedgerEntry]) -> set[str]:
+def find_inpatients_who_stay(plan: "Plan", live: Iterable[LedgerEntry]) -> set[str]:
     """Return the inpatients who were to vacate a bed for an operation that the plan has not kept."""
     planned_dates = {row.case_id: row.date for row in plan.booked}
     kept = set()

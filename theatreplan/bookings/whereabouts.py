@@ -25,7 +25,7 @@ class Source(Enum):
     KNOWN_STAY = auto()
     """The person is in hospital, and the ward or the plan says until when."""
     GUESSED_STAY = auto()
-    """The person is in hospital, and nobody has said until when."""
+    """The person is in hospital, and nobody has said until when. Or no ward says who is still there."""
     NEAR_BOOKING = auto()
     """The person will be admitted within `notice_days`."""
     LATER_BOOKING = auto()
@@ -100,12 +100,14 @@ class Whereabouts:
         if entry.status not in ("booked", "done") or self._is_planned_by_this_run(entry):
             return
         last_day = entry.discharge_date
+        source = self._classify_admission(entry.admission_date) if entry.live else Source.KNOWN_STAY
         if entry.date < self.today and self._wards_report:
             last_day = self.today - DAY
         elif entry.date < self.today and entry.actual_stay_days is not None:
             last_day = entry.date + max(0, entry.actual_stay_days - 1) * DAY
+        elif entry.date < self.today:
+            source = Source.GUESSED_STAY
 
-        source = self._classify_admission(entry.admission_date) if entry.live else Source.KNOWN_STAY
         units = {entry.date: ""} | entry.list_planned_beds(self.icu_unit)
         places = {day: Place(unit, entry.case_id, source) for day, unit in units.items() if day <= last_day}
         self.places[self.identify_person(entry.case_id)].update(places)

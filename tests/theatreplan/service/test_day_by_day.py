@@ -1,115 +1,181 @@
-"""A hospital that Hypothesis drives through its days, and what must be true of the service whatever happens.
+"""A hospital that lives through random days, and what must be true of the service whatever happens.
 
-HOSPITAL_DAYS=2000 pytest -s tests/theatreplan/service/test_day_by_day.py runs at least so many days, with new seeds.
+HOSPITAL_DAYS=2000 pytest -s tests/theatreplan/service/test_day_by_day.py lives at least so many days.
+HOSPITAL_SEED chooses the first story. A story that fails is shrunk, and printed as a list of events.
 """
 
 import os
+import shutil
+import traceback
 from collections import Counter, defaultdict
 from contextlib import suppress
 from itertools import count, pairwise
 
 import pytest
-from hypothesis import Phase, note, seed, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import initialize, rule, run_state_machine_as_test
-from sqlalchemy import QueuePool, event
+import sqlalchemy
 
+from tests.support.capacity import Capacity, list_booked_beds, list_days_in_hospital
 from tests.support.days import day
-from tests.support.restless_hospital import BEDS, LEAD, NOTICE, STAYS, WEEK, RestlessHospital, any_choice, count_days_to
+from tests.support.restless_hospital import (
+    ANY,
+    BEDS,
+    LEAD,
+    MAX_CHANGED,
+    NOTICE,
+    STAYS,
+    WEEK,
+    RestlessHospital,
+    count_days_to,
+)
+from tests.support.stories import event, shrink_story, write_story
+from theatreplan.etl.errors import InputError
 from theatreplan.optimizer.result import PinConflictError
 from theatreplan.service.schedule_job import runner
 from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
-ANNOUNCED = ("session_id", "date", "start_time", "admission_date", "room", "bed_unit")
+ANNOUNCED = ("date", "start_time", "admission_date", "room", "bed_unit")
 
 
 class Killed(BaseException):
     pass
 
 
-def list_bed_days(booking):
-    first = count_days_to(booking.date)
-    for day_number in range(count_days_to(booking.admission_date), first + booking.stay_days):
-        yield "icu" if first <= day_number < first + booking.icu_days else "ward", day_number
+def list_announced(booking):
+    return booking and tuple(getattr(booking, name) for name in ANNOUNCED)
 
 
 class HospitalDays(RestlessHospital):
-    @initialize(keeps_a_log=st.booleans())
-    def open_the_hospital(self, keeps_a_log):
+    @event(keeps_a_log=[False, True, True])
+    def the_hospital_opens(self, keeps_a_log):
         self.keeps_a_log = keeps_a_log
+        self.history = []
+        self.versions = {}
+        self.done_rows = set()
+        self.seem_operated = set()
+        self.replanned_on = None
+        if keeps_a_log:
+            self.hospital.insert("theatre_log", case_id="long-ago", date=-30)
         for unit, beds in BEDS.items():
             self.hospital.set_beds(unit, beds, last=2 * WEEK)
         self.hospital.add_cases("never", specialty="Skin", due_date=900)
         for stay in STAYS * 2:
             self.a_patient_arrives(stay, 60, 20, None)
+        self.report_the_wards()
         self.plan_the_next_week()
 
-    def teardown(self):
-        """Hypothesis shows this with the steps that failed."""
-        note(f"Day {day(self.today)}, with {self.inpatients}")
+    def describe(self):
+        """Return the day, the inpatients and the latest lines of the ledger's history."""
         recent = """
-            SELECT recorded_on, run_id, case_id, session_id, admission_date, date, status, why
+            SELECT recorded_on, run_id, case_id, room, admission_date, date, status, why
             FROM theatreplan.booking_history WHERE date >= :day ORDER BY line
         """
-        for line in self.fetch_rows(recent, day=day(self.today - 2)):
-            note(" ".join(map(str, line)))
+        lines = (" ".join(map(str, line)) for line in self.fetch_rows(recent, day=day(self.today - 2)))
+        return "\n".join([f"It is {day(self.today)}, day {self.today}, with {self.inpatients}", *lines])
+
+    def close(self):
         for engine in (self.hospital.engine, self.service.store._engine, self.service.source._engine):
             engine.dispose()
 
     # The days.
 
-    @rule(cancels=st.sampled_from([None, None, "hospital", "patient"]), kill=st.none() | st.integers(1, 260))
-    def a_day_passes(self, cancels, kill):
+    @event(
+        weight=10,
+        cancels=[None, None, None, "hospital", "patient"],
+        is_mislogged=[False, False, True],
+        night=["run", *["run"] * 6, "missed", "missed", "killed"],
+        kill_after=range(1, 400),
+    )
+    def a_day_passes(self, cancels, is_mislogged, night, kill_after):
         self.today += 1
         self.tally["days"] += 1
         self.discharge_and_transfer()
         self.a_patient_arrives(STAYS[self.today % len(STAYS)], 60, 12, None)
-        for booking in self.read_bookings():
-            if booking.case_id in self.waiting and count_days_to(booking.admission_date) == self.today < count_days_to(
-                booking.date
-            ):
+        for booking in (row for row in self.read_bookings() if row.case_id in self.waiting):
+            if count_days_to(booking.admission_date) == self.today < count_days_to(booking.date):
                 self.admit(booking)
-            elif booking.case_id in self.waiting and count_days_to(booking.date) == self.today:
-                self.operate(booking, cancels)
+            elif count_days_to(booking.date) == self.today and cancels:
+                self.cancel(booking, cancels, is_mislogged)
                 cancels = None
+            elif count_days_to(booking.date) == self.today:
+                self.operate(booking)
+        self.report_the_outcomes()
         self.report_the_wards()
-        if kill:
-            self.run_nightly_and_kill(kill)
-        self.run_nightly()
+        if night == "missed":
+            self.tally["missed nights"] += 1
+        else:
+            self.run_nightly(kill_after if night == "killed" else None)
+            self.correct_the_log()
         if (self.today + LEAD) % WEEK == 0:
             self.plan_the_next_week()
 
-    @rule(days=st.integers(1, 3))
-    def quiet_days_pass(self, days):
-        for _ in range(days):
-            self.a_day_passes(None, None)
-
-    @rule(choice=any_choice, from_scratch=st.sampled_from([False, False, True]))
+    @event(choice=ANY, from_scratch=[False, False, True])
     def someone_replans_by_hand(self, choice, from_scratch):
-        starts = {booking.horizon_start for booking in self.read_bookings() if count_days_to(booking.date) > self.today}
-        if self.replanned_on != self.today and (start := self.pick(starts, choice)):
+        start = self.pick({booking.horizon_start for booking in self.list_bookings_to_come()}, choice)
+        if start and self.replanned_on != self.today:
             self.replanned_on = self.today
             with suppress(PinConflictError):
                 self.run(start, from_scratch=from_scratch)
+                self.slots[start] = self.slot if from_scratch else self.slots[start]
+                self.is_calm &= not from_scratch
+
+    @event(slip=["the booked cases leave the list", "the sessions start an hour early"])
+    def a_feed_slips_for_one_run(self, slip):
+        """Check that a slip which would disturb many changes no booking to come."""
+        before = self.list_bookings_to_come()
+        sizes = Counter(booking.horizon_start for booking in before)
+        if not self.is_calm or self.withdrawn or self.wrong_rows or min(sizes.values(), default=0) <= MAX_CHANGED:
+            return
+        table = "waiting_list" if "list" in slip else "sessions"
+        self.hospital.sql(f"CREATE TABLE hospital.saved AS TABLE hospital.{table}")
+        if table == "waiting_list":
+            self.hospital.remove_cases(*(booking.case_id for booking in before))
+        else:
+            early = "UPDATE hospital.sessions SET start_time = '07:00' WHERE date = ANY(:days)"
+            self.hospital.sql(early, days=[booking.date for booking in before])
+        runs = self.replan_open_horizons()
+        self.hospital.sql(f"DELETE FROM hospital.{table}; INSERT INTO hospital.{table} TABLE hospital.saved")
+        self.hospital.sql("DROP TABLE hospital.saved")
+        self.tally["slips"] += 1
+        assert {run.horizon_start for run in runs if run.status == "held"} == sizes.keys()
+        assert set(before) <= set(self.list_bookings_to_come())
 
     def run(self, start, **options):
-        runner.run_all(self.service, runner.Request(start=start, today=day(self.today), triggered_by="test", **options))
+        """Run one horizon. If the run doubts that the hospital has so little, confirm it, as an engineer would."""
+        request = {"start": start, "today": day(self.today), "triggered_by": "test", **options}
+        try:
+            runner.run_all(self.service, runner.Request(**request))
+        except InputError as error:
+            self.check_the_doubt_is_founded(error)
+            runner.run_all(self.service, runner.Request(**request, accept_shrink=True))
         self.check_the_record()
+
+    def replan_open_horizons(self, **options):
+        """Run the nightly replan, and confirm a closure in the same way."""
+        try:
+            return replan_open_horizons(self.service, "test", today=day(self.today), **options)
+        except InputError as error:
+            self.check_the_doubt_is_founded(error)
+            return replan_open_horizons(self.service, "test", today=day(self.today), accept_shrink=True, **options)
+
+    def check_the_doubt_is_founded(self, error):
+        self.tally["closures"] += 1
+        assert "--accept-shrink" in str(error), error
 
     def plan_the_next_week(self):
         start = self.today + LEAD
         self.hospital.sql("DELETE FROM hospital.bed_capacity WHERE date < :day", day=day(self.today - 2 * WEEK))
         for unit, beds in BEDS.items():
             self.hospital.set_beds(unit, beds, start + 2 * WEEK, start + 3 * WEEK)
-        self.hospital.add_sessions(
-            120, **{f"s{offset}": offset for offset in (start, start + 1, start + 3, start + 4, start + 6)}
-        )
-        self.hospital.insert("sessions", session_id=f"eyes{start}", date=start, minutes=30, specialty="Eyes")
-        self.hospital.add_cases(
-            f"sure{start}", specialty="Eyes", expected_minutes=30, earliest_date=start, due_date=start
-        )
-        self.people[f"sure{start}"] = f"p-sure{start}"
-        self.waiting.add(f"sure{start}")
+        for offset in (0, 1, 3, 4, 6):
+            self.add_session(start + offset, "ENT")
+        self.add_session(start, "Eyes")
+        sure = f"sure{start}"
+        cells = {"expected_minutes": 30, "preop_days": 0, "earliest_date": start, "due_date": start}
+        self.hospital.add_cases(sure, specialty="Eyes", **cells)
+        self.people[sure] = f"p-{sure}"
+        self.waiting.add(sure)
+        self.the_settings_change(WEEK, *self.slot)
+        self.slots[day(start)] = self.slot
         try:
             self.run(day(start))
         except PinConflictError:
@@ -124,25 +190,30 @@ class HospitalDays(RestlessHospital):
             if next(left) <= 0:
                 raise Killed
 
-        event.listen(self.service.store._engine, "before_cursor_execute", cut)
+        sqlalchemy.event.listen(self.service.store._engine, "before_cursor_execute", cut)
         try:
-            replan_open_horizons(self.service, "test", today=day(self.today))
+            self.replan_open_horizons()
         except Killed:
             self.tally["kills"] += 1
         finally:
-            event.remove(self.service.store._engine, "before_cursor_execute", cut)
+            sqlalchemy.event.remove(self.service.store._engine, "before_cursor_execute", cut)
         self.check_the_record()
 
-    def run_nightly(self):
+    def run_nightly(self, kill_after):
         before = {booking.case_id: booking for booking in self.read_bookings()}
-        replan_open_horizons(self.service, "test", today=day(self.today))
+        if kill_after:
+            self.run_nightly_and_kill(kill_after)
+        if any(run.status == "held" for run in self.replan_open_horizons()):
+            self.tally["held nights"] += 1
+            self.replan_open_horizons(accept_changes=True)
         self.check_the_record()
         live = {booking.case_id: booking for booking in self.read_bookings()}
+        capacity = Capacity(self)
         self.check_the_ledger_against_the_truth(live)
         self.check_the_minutes()
-        self.check_the_beds(live.values())
+        self.check_the_beds(before, live, capacity)
         self.check_the_notice(before, live)
-        self.check_bookings_are_kept(before, live)
+        self.check_no_operation_is_lost_without_need(before, live, capacity)
         self.check_nobody_is_in_two_places(live)
         self.is_calm = True
 
@@ -175,7 +246,7 @@ class HospitalDays(RestlessHospital):
             for row in self.fetch_rows("SELECT horizon_start, version FROM theatreplan.schedule_versions")
         }
         for row in self.fetch_rows("SELECT * FROM theatreplan.schedule_history"):
-            versions[row.horizon_start, row.version][row.case_id] = tuple(getattr(row, name) for name in ANNOUNCED)
+            versions[row.horizon_start, row.version][row.case_id] = list_announced(row)
         assert {key: versions[key] for key in self.versions} == self.versions
         for start, version in versions.keys() - self.versions.keys():
             self.tally["versions"] += 1
@@ -187,21 +258,29 @@ class HospitalDays(RestlessHospital):
         self.versions = versions
 
     def check_done_rows_do_not_change(self):
-        done = set(
-            self.fetch_rows(f"""
-            SELECT case_id, {", ".join(f"p.{name}" for name in ANNOUNCED)} FROM theatreplan.published_schedule p
+        query = """
+            SELECT p.* FROM theatreplan.published_schedule p
             JOIN theatreplan.bookings b USING (horizon_start, case_id, session_id, date) WHERE b.status = 'done'
-        """)
-        )
+        """
+        rows = (row for row in self.fetch_rows(query) if (row.case_id, row.date) in self.operated)
+        done = {(row.case_id, list_announced(row)) for row in rows}
         assert done >= self.done_rows
         self.done_rows = done
 
     def check_the_ledger_against_the_truth(self, live):
+        unreported = {case for case, _, _ in self.unreported}
+        mislogged = {case for case, _, _ in self.wrong_rows}
         done = self.fetch_rows("SELECT case_id, date, inferred FROM theatreplan.bookings WHERE status = 'done'")
+        done = {row for row in done if row.case_id not in mislogged | unreported}
         operated = {(case, date, not self.keeps_a_log) for case, date in self.operated}
-        assert operated <= set(done) <= operated | {(case, date, True) for case, date in self.left_the_day_before}
-        assert live.keys() <= self.waiting
-        assert all(count_days_to(booking.date) >= self.today for booking in live.values())
+        operated = {row for row in operated if row[0] not in mislogged | unreported}
+        # A patient who withdraws, and whose day comes before the next night's run, looks like one who was operated on.
+        self.seem_operated |= {(case, date, True) for case, date in self.withdrawn if date <= day(self.today)}
+        self.withdrawn = set()
+        assert operated <= done <= operated | self.seem_operated
+
+        assert live.keys() <= self.waiting | unreported
+        assert all(count_days_to(row.date) >= self.today or row.case_id in unreported for row in live.values())
         published = self.fetch_rows(
             "SELECT case_id FROM theatreplan.published_schedule WHERE date > :day", day=day(self.today)
         )
@@ -219,26 +298,30 @@ class HospitalDays(RestlessHospital):
             assert row.case_id not in self.waiting or (row.date == row.session_date and row.end_time <= row.closes)
         assert all(one.end_time <= other.start_time for rows in lists.values() for one, other in pairwise(rows))
 
-    def check_the_beds(self, live):
-        """Check the beds. A unit may overflow with its inpatients, but then nobody else is booked into it."""
-        occupied, booked = {}, {}
-        for case, stay in self.inpatients.items():
-            for day_number in range(self.today, stay.until + stay.ward_days_to_follow + 1):
-                occupied[self.people[case], day_number] = stay.unit if day_number <= stay.until else "ward"
-        for booking in live:
-            for unit, day_number in list_bed_days(booking):
-                assert booked.setdefault((self.people[booking.case_id], day_number), unit) is unit
-        capacity = {
-            (row.bed_unit, count_days_to(row.date)): row.beds
-            for row in self.fetch_rows("SELECT * FROM hospital.bed_capacity")
-        }
-        taken = Counter((unit, day_number) for (_, day_number), unit in (occupied | booked).items())
-        for (person, day_number), unit in booked.items():
-            assert (
-                day_number < self.today
-                or occupied.get((person, day_number)) == unit
-                or taken[unit, day_number] <= capacity[unit, day_number]
-            )
+    def check_the_beds(self, before, live, capacity):
+        """Check that the bookings fit the beds, the near ones beside the known stays, and new ones beside everyone."""
+        bookings = [row for row in live.values() if count_days_to(row.date) > self.today]
+        near = [row for row in bookings if capacity.is_near(row)]
+        pinned = self.read_pins()
+        for booking in bookings:
+            person = self.people[booking.case_id]
+            is_new = booking.case_id not in before and pinned[booking.case_id] != booking.session_id
+            for unit, number in list_booked_beds(booking):
+                known = capacity.find_inpatients(unit, number)
+                if number < self.today or person in known:
+                    continue
+                taken = capacity.find_booked(unit, number, bookings) - known
+                assert len(taken) <= capacity.beds[unit, number], f"{booking.case_id} has no bed on day {number}"
+                # A ward reports the bed that a patient keeps until the operation, and perhaps longer.
+                known -= capacity.find_booked("icu", number, live.values()) if unit == "ward" else set()
+                if is_new:
+                    taken |= known | (capacity.find_inpatients(unit, number, undated=True) & self.list_emergencies())
+                elif booking in near:
+                    taken = known | capacity.find_booked(unit, number, near)
+                assert len(taken) <= capacity.beds[unit, number], f"{booking.case_id} is in a full ward on day {number}"
+
+    def list_emergencies(self):
+        return {name for name in self.inpatients if name.startswith("emergency")}
 
     def read_pins(self):
         return dict(self.fetch_rows("SELECT case_id, pinned_session FROM hospital.waiting_list"))
@@ -253,58 +336,112 @@ class HospitalDays(RestlessHospital):
             if is_new and pinned[case] != now.session_id and self.people[case] not in in_a_bed:
                 assert count_days_to(now.admission_date) >= self.today + NOTICE
 
-    def check_bookings_are_kept(self, before, live):
+    def check_no_operation_is_lost_without_need(self, before, live, capacity):
+        """Check that a booking moves only if it cannot stay, and is cancelled only if it cannot move."""
         pinned = self.read_pins()
-        placed = {case: booking.session_id for case, booking in before.items()}
-        a_pin_came_true = any(placed.get(case) != booking.session_id == pinned[case] for case, booking in live.items())
+        owed = {
+            case for (case,) in self.fetch_rows("SELECT case_id FROM theatreplan.bookings WHERE status = 'cancelled'")
+        }
         for case, was in before.items():
-            if self.is_calm and not a_pin_came_true and case in self.waiting and count_days_to(was.date) >= self.today:
-                assert [getattr(live[case], name) for name in ANNOUNCED] == [getattr(was, name) for name in ANNOUNCED]
+            if case not in self.waiting or count_days_to(was.date) <= self.today:
+                continue
+            now = live.get(case)
+            is_in_doubt = case in {row[0] for row in self.wrong_rows} or capacity.cases[case].priority == "Z"
+            if is_in_doubt or (
+                now and (now.session_id == pinned[case] or (now.room, now.date) == (was.room, was.date))
+            ):
+                assert not (self.is_calm and now and now.date == was.date) or list_announced(now) == list_announced(was)
+                continue
+
+            # Another horizon's bookings count as they were, too, because its run may have come later.
+            others = [row for row in live.values() if row.case_id in before or row.session_id == pinned[row.case_id]]
+            others += [row for row in before.values() if row.horizon_start != was.horizon_start]
+            others = [row for row in others if row.case_id != case]
+            self.tally["moved" if now else "lost"] += 1
+            could_stay = capacity.can_keep(was, others)
+            assert not could_stay or (now and self.makes_room(before, live, was)), f"{case} could have stayed"
+            if now is None:
+                others += [row for row in live.values() if row.case_id in owed and row not in others]
+                assert not capacity.list_places(was, others), f"{case} could have moved"
+
+    def makes_room(self, before, live, was):
+        """Return whether another booked patient of the horizon has moved tonight, perhaps to where this one was."""
+        return any(
+            row.horizon_start == was.horizon_start
+            and case != was.case_id
+            and case in live
+            and list_announced(live[case]) != list_announced(row)
+            for case, row in before.items()
+        )
 
     def check_nobody_is_in_two_places(self, live):
-        days = Counter(
-            (self.people[booking.case_id], day_number)
-            for booking in live.values()
-            for day_number in {count_days_to(booking.date), *(day_number for _, day_number in list_bed_days(booking))}
-        )
-        assert all(times == 1 for (person, _), times in days.items())
+        to_come = (booking for booking in live.values() if count_days_to(booking.date) >= self.today)
+        days = Counter((self.people[row.case_id], number) for row in to_come for number in list_days_in_hospital(row))
+        assert all(times == 1 for times in days.values())
 
 
 @pytest.fixture
-def reused_connections(monkeypatch):
-    """Reuse connections, to save time. One that is put back releases its locks, as a closed one does."""
+def live_story(new_database, tmp_path, fast_runs, monkeypatch):
+    """Return a function that lives a story, and returns its error and the number of the event that raised it."""
+    monkeypatch.setattr("theatreplan.etl.database.NullPool", sqlalchemy.QueuePool)  # to save time
+    monkeypatch.setattr("tests.support.service.NullPool", sqlalchemy.QueuePool)
+    url = new_database()
+    homes = (tmp_path / str(number) for number in count())
 
-    class Reusing(QueuePool):
-        pass
+    def live(story, tally=None):
+        (home := next(homes)).mkdir()
+        hospital = HospitalDays(url, home, Counter() if tally is None else tally)
+        try:
+            for position, (method, arguments) in enumerate(story):
+                try:
+                    getattr(hospital, method)(**arguments)
+                except Exception as error:
+                    error.add_note(hospital.describe())
+                    return error, position
+            return None, len(story)
+        finally:
+            hospital.close()
+            shutil.rmtree(home)
 
-    @event.listens_for(Reusing, "checkin")
-    def unlock(connection, _):
-        if connection:
-            connection.cursor().execute("SELECT pg_advisory_unlock_all()")
-            connection.rollback()
-
-    monkeypatch.setattr("theatreplan.etl.database.NullPool", Reusing)
-    monkeypatch.setattr("tests.support.service.NullPool", Reusing)
+    return live
 
 
-def test_whatever_happens_nobody_is_booked_twice_and_the_past_does_not_change(
-    new_database, tmp_path, fast_runs, reused_connections
-):
+def locate(error):
+    """Return where an error was raised. Two stories fail in the same way if this is equal."""
+    return error and traceback.extract_tb(error.__traceback__)[-1][:2]
+
+
+def shrink_failure(live_story, story, error):
+    """Return the same error from the shortest story that could be found, with that story as a note."""
+    story = shrink_story(HospitalDays, story, lambda shorter: locate(live_story(shorter)[0]) == locate(error))
+    error = live_story(story)[0] or error
+    error.add_note("\n".join(["The story:", *map(str, story)]))
+    return error
+
+
+def test_whatever_happens_nobody_is_booked_twice_and_no_operation_is_lost_without_need(live_story):
     wanted = int(os.environ.get("HOSPITAL_DAYS", 0))
     tally = Counter()
-    url = new_database()
-    homes = (tmp_path / str(example) for example in count())
-
-    def hospital():
-        (home := next(homes)).mkdir()
-        return HospitalDays(url, home, tally)
-
-    effort = settings(
-        max_examples=8 if wanted else 3, stateful_step_count=100 if wanted else 40, phases=[Phase.generate]
-    )
-    for next_seed in count(int(os.environ.get("HOSPITAL_SEED", 0))):
-        run_state_machine_as_test(seed(next_seed)(lambda: hospital()), settings=effort)
-        print(f"seed {next_seed}: {dict(tally)}", flush=True)
+    for seed in count(int(os.environ.get("HOSPITAL_SEED", 0))):
+        story = write_story(HospitalDays, HospitalDays.the_hospital_opens, seed, length=60 if wanted else 40)
+        error, position = live_story(story, tally)
+        if error:
+            print(f"Story {seed} fails at {locate(error)}, in event {position}. It is being shrunk.", flush=True)
+            raise shrink_failure(live_story, story[: position + 1], error)
+        print(f"Story {seed}: {dict(tally)}", flush=True)
         if tally["days"] >= (wanted or 20):
             break
     assert tally["operations"]
+
+
+def test_a_story_shrinks_to_the_events_and_arguments_that_make_it_fail():
+    def fails(story):
+        has_emergencies = any(arguments.get("number") == 6 for _, arguments in story)
+        return has_emergencies and any(method == "a_day_passes" for method, _ in story)
+
+    stories = (write_story(HospitalDays, HospitalDays.the_hospital_opens, seed, length=60) for seed in count())
+    assert set(map(str, shrink_story(HospitalDays, next(filter(fails, stories)), fails))) == {
+        "the_hospital_opens(keeps_a_log=False)",
+        "emergencies_come(number=6, nights=1, is_dated=False)",
+        "a_day_passes(cancels=None, is_mislogged=False, night='run', kill_after=1)",
+    }
