@@ -12,6 +12,7 @@ from tests.support.mail_server import text_of
 from tests.support.service import Hospital
 from tests.support.snapshots import read_csv
 from theatreplan.etl.validation import table_validator
+from theatreplan.service import freshness
 from theatreplan.service.schedule_job import solve
 
 FIRST = date(2027, 3, 1)
@@ -111,8 +112,9 @@ class Days(Hospital):
         return set(self.sql("SELECT kind, case_id FROM theatreplan.attention WHERE closed_on IS NULL"))
 
     def take_mail(self):
-        """Return the texts of the mail since the last call."""
-        texts = [text_of(message) for message in self.mail_server.messages]
+        """Return the texts of the mail since the last call, without the alerts about days that are not planned."""
+        unplanned = (freshness.HORIZON_OVERDUE, freshness.GAP)
+        texts = [text_of(message) for message in self.mail_server.messages if message["Subject"] not in unplanned]
         self.mail_server.messages.clear()
         return texts
 

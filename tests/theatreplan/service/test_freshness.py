@@ -11,6 +11,9 @@ from theatreplan.etl.settings import Settings
 from theatreplan.service import freshness
 from theatreplan.service.context import open_service
 from theatreplan.service.environment import Environment
+from theatreplan.service.freshness import find_lapses
+
+DAY_0 = datetime.combine(day(0), time(12), UTC)
 
 
 @pytest.fixture
@@ -26,9 +29,7 @@ def published(days):
 
 def find_subjects(number, hour):
     with open_service() as service:
-        return [
-            lapse.subject for lapse in freshness.find_lapses(service, datetime.combine(day(number), time(hour), UTC))
-        ]
+        return [lapse.subject for lapse in find_lapses(service, datetime.combine(day(number), time(hour), UTC))]
 
 
 def test_a_night_and_a_horizon_are_overdue_seven_hours_after_their_time_in_the_hospitals_zone(published):
@@ -71,7 +72,7 @@ def test_a_monitor_and_the_engineers_hear_of_runs_that_never_started(hospital, r
 
 def test_a_store_that_never_got_its_first_horizon_raises_the_alert_once_a_run_was_due(hospital):
     with open_service() as service:
-        [lapse] = freshness.find_lapses(service, datetime.now(UTC) + timedelta(days=15))
+        [lapse] = find_lapses(service, datetime.now(UTC) + timedelta(days=15))
     assert not lapse.is_known
 
 
@@ -82,3 +83,38 @@ def test_a_cron_setting_that_cannot_run_is_refused_but_a_stored_one_still_opens(
     with pytest.raises(InputError, match=f"service.{key}: is not a cron expression"):
         Environment(home=tmp_path).settings()
     assert Settings.model_validate_json(json.dumps({"service": {key: expression}}))
+
+
+def list_alerts(days):
+    return [mail["Subject"] for mail in days.mail_server.messages if mail["Subject"].startswith("theatreplan: ")]
+
+
+def test_the_nightly_run_alerts_once_a_day_if_the_fortnightly_run_never_fires(published):
+    published.run_nightly(7)
+    assert list_alerts(published) == []
+    for _ in range(2):
+        assert f"The horizon from {day(14)} was to be planned on {day(7)}" in published.run_nightly(8)
+    assert list_alerts(published) == [freshness.HORIZON_OVERDUE]
+
+    published.run_nightly(20)
+    printed = published.run_nightly(30)
+    assert "No published horizon is open" in printed
+    assert f"--start {day(28)}" in printed
+    assert list_alerts(published) == [freshness.HORIZON_OVERDUE] * 3
+
+
+@pytest.mark.parametrize("next_is_published", [False, True])
+def test_a_moved_anchor_leaves_a_gap_that_is_named_and_can_be_planned(published, cli, monkeypatch, next_is_published):
+    monkeypatch.setattr(freshness, "find_lapses", lambda service, now=None: find_lapses(service, now or DAY_0))
+    published.configure(f"[service]\nanchor = {day(7)}")
+    gap = f"No horizon covers the days from {day(14)} to {day(20)}"
+    if next_is_published:
+        assert gap in published.run(-6, start=21)
+        assert list_alerts(published) == [freshness.GAP]
+    assert f"FAILED horizons     {gap}" in cli("doctor").text
+
+    assert gap not in published.run(-5, start=14)
+    published.run(-5, start=21)
+    published.run_nightly(-4)
+    assert sorted(published.read_bookings().values()) == ["after_the_gap", "in_the_gap", "monday"]
+    assert "There is no gap" in cli("doctor").text

@@ -4,6 +4,7 @@ from sqlalchemy import Connection
 
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.store import publications
+from theatreplan.service.gaps import fit_into_gap
 from theatreplan.service.schedule_job.request import Request
 
 _KEPT_ALWAYS = (("horizon", "days"),)
@@ -18,7 +19,7 @@ _KEPT_WITH_THE_BOOKINGS = (
 
 def choose_settings(connection: Connection, current: Settings, request: Request) -> tuple[Settings, list[str]]:
     """Return the settings for the request's horizon, and a note for each that differs from the `current` one."""
-    settings = current.with_start(request.start).with_preset(request.policy)
+    settings = fit_into_gap(connection, current.with_start(request.start).with_preset(request.policy))
     published = publications.read_settings(connection, request.start)
     notes = []
     for name, key in _KEPT_ALWAYS if request.from_scratch else _KEPT_ALWAYS + _KEPT_WITH_THE_BOOKINGS:

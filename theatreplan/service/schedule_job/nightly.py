@@ -6,6 +6,8 @@ from typing import Any
 
 from theatreplan.etl.store import ledger, publications, runs
 from theatreplan.service.context import Service
+from theatreplan.service.freshness import report_unplanned_days
+from theatreplan.service.mail.delivery import deliver_pending
 from theatreplan.service.schedule_job import runner
 
 
@@ -25,7 +27,11 @@ def replan_open_horizons(
     today = today or service.today()
     finished = []
     errors = []
-    for start in _list_horizons_to_replan(service, today):
+    starts = _list_horizons_to_replan(service, today)
+    if not starts:  # otherwise each run does this
+        report_unplanned_days(service, today)
+        deliver_pending(service)
+    for start in starts:
         try:
             request = runner.Request(start=start, triggered_by=triggered_by, today=today, nightly=True, **choices)
             finished.append(runner.run_all(service, request, on_step))

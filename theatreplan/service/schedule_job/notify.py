@@ -5,6 +5,7 @@ from datetime import date
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.store import publications, runs
 from theatreplan.service.context import Service
+from theatreplan.service.freshness import report_unplanned_days
 from theatreplan.service.mail import delivery
 from theatreplan.service.retention import purge
 from theatreplan.service.schedule_job.office_files import write_office_files
@@ -19,6 +20,7 @@ def notify_hospital(service: Service, run: runs.Run) -> None:
         horizon_starts = publications.open_horizons(connection, run.today)
     try:
         failures = [failure for start in horizon_starts if (failure := _try_to_write_files(service, run, start))]
+        report_unplanned_days(service, run.today)
     finally:
         delivery.deliver_pending(service)
     # A day after the horizon's end may be a mistyped year, which must not purge anything early.
