@@ -38,3 +38,25 @@ def purge(connection: Connection, before: date) -> list[int]:
         connection.execute(text(long_tables), {"ids": run_ids})
         documents.delete_unused_bases(connection)
     return run_ids
+
+
+def delete_working_data(connection: Connection, before: date) -> None:
+    """Delete the copies of the hospital's tables that the nightly runs made, where the horizon ended before this day.
+
+    Each horizon keeps those of its last plan. No public view loses a row. Earlier releases' runs are left alone.
+    """
+    query = text("""
+        WITH superseded AS (
+            SELECT r.id FROM theatreplan.run r
+            JOIN theatreplan.run_document d ON d.run_id = r.id AND d.kind = 'extract' AND d.content IS NULL
+            WHERE r.nightly AND r.horizon_start + r.horizon_days <= :before AND r.today < :before
+              AND r.id IS DISTINCT FROM (
+                  SELECT max(id) FROM theatreplan.run
+                  WHERE horizon_start = r.horizon_start AND summary IS NOT NULL
+                    AND status IN ('published', 'unchanged'))
+        ), waiting AS (
+            DELETE FROM theatreplan.run_table WHERE run_id IN (SELECT id FROM superseded) AND name = 'unscheduled'
+        )
+        DELETE FROM theatreplan.run_document WHERE run_id IN (SELECT id FROM superseded) AND kind <> 'solution'
+    """)
+    connection.execute(query, {"before": before})

@@ -8,12 +8,17 @@ from theatreplan.outputs.common.atomic import STAGING_PREFIX, recover_files
 from theatreplan.service.context import Service
 from theatreplan.service.report_folders import report_folder
 
+WORKING_DAYS = 90
+"""For this long after its horizon, a nightly run keeps its copy of the hospital's tables."""
+
 
 def purge(service: Service, today: date | None = None) -> int:
     """Delete the patient rows and report files that are too old, and return the number of runs purged."""
-    before = (today or service.today()) - timedelta(days=service.settings.service.retention_days)
+    today = today or service.today()
+    before = today - timedelta(days=service.settings.service.retention_days)
     with service.store.transaction() as connection:
         run_ids = retention.purge(connection, before)
+        retention.delete_working_data(connection, today - timedelta(days=WORKING_DAYS))
         for publication in publications.purged(connection):
             folder = report_folder(service, publication)
             if folder.exists():

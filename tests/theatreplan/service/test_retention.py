@@ -7,6 +7,7 @@ import pytest
 from tests.support.days import day
 from theatreplan.etl.store import totals
 from theatreplan.service.context import open_service
+from theatreplan.service.retention import WORKING_DAYS, purge
 
 
 @pytest.fixture
@@ -81,3 +82,20 @@ def test_purge_removes_old_patient_rows_and_keeps_the_totals(hospital, run, cli)
         assert not hospital.sql(f"SELECT 1 FROM theatreplan.{table} t WHERE t::text ~ '\\mc12\\M'")
     assert hospital.sql("SELECT scheduled FROM theatreplan.run_overview") == [(4,)]
     assert not list(hospital.home.rglob("schedule.csv"))
+
+
+def test_old_nightly_runs_give_up_their_copies_but_each_horizon_keeps_its_first_and_last_and_every_view(days):
+    days.add_sessions(monday=0)
+    days.add_cases("a")
+    days.run(-7)
+    days.run_nightly(-6)
+    days.run_nightly(-5)
+    views = "SELECT * FROM theatreplan.schedule_history JOIN theatreplan.run_overview USING (run_id)"
+    with_snapshot = "SELECT run_id FROM theatreplan.run_document WHERE kind = 'snapshot' ORDER BY 1"
+    before = days.sql(views)
+    with open_service() as service:
+        purge(service, day(13 + WORKING_DAYS))
+        assert days.sql(with_snapshot) == [(1,), (2,), (3,)]
+        purge(service, day(14 + WORKING_DAYS))
+    assert days.sql(with_snapshot) == [(1,), (3,)]
+    assert days.sql(views) == before
