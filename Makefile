@@ -2,8 +2,12 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 LINKS := $(addprefix theatreplan/,analytics dags etl optimizer sql)
+LOWEST := .tools/lowest
+QUICK_TESTS := tests/etl/test_database.py tests/etl/store tests/etl/files/test_workbook.py tests/theatreplan/outputs \
+	tests/theatreplan/cli/test_schedule.py tests/theatreplan/service/test_freshness.py \
+	tests/theatreplan/workflows/test_parallel.py
 
-.PHONY: setup demo test lint types wheel benchmark
+.PHONY: setup demo test test-lowest lint types wheel benchmark
 
 setup: .venv/.installed $(LINKS)
 
@@ -12,6 +16,13 @@ demo: .venv/.running
 
 test: lint types
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The tests again, on the lowest version of each library that pyproject.toml allows. QUICK=1 leaves out Airflow, and
+# runs a few tests of each library.
+test-lowest: $(UV)
+	$(UV) venv --clear --python $(PYTHON) $(LOWEST)
+	$(UV) pip install --python $(LOWEST) --resolution lowest-direct --group dev --editable '.$(if $(QUICK),,[celery])'
+	$(LOWEST)/bin/pytest $(if $(QUICK),$(QUICK_TESTS),--numprocesses 2 --dist loadfile)
 
 lint: setup
 	$(BIN)/ruff check .
