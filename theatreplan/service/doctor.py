@@ -82,12 +82,11 @@ def _check_weights(service: Service) -> _Passed:
 
 def _check_queries(service: Service) -> _Passed:
     raw = service.extract_next_horizon()
-    snapshot, _ = validate_tables(raw, [])
+    snapshot, theatre_log = validate_tables(raw, [])
     rows = ", ".join(f"{name} {len(table.rows)}" for name, table in raw.tables.items())
-    return _Passed(
-        f"Rows for the horizon from {raw.settings.start}: {rows}. {len(snapshot.rejected)} would be rejected.",
-        snapshot.warnings,
-    )
+    warnings = dict.fromkeys([*snapshot.warnings, *(theatre_log.warnings if theatre_log else ())])
+    rejected = f"{len(snapshot.rejected)} would be rejected"
+    return _Passed(f"Rows for the horizon from {raw.settings.start}: {rows}. {rejected}.", list(warnings))
 
 
 def _check_horizons(service: Service) -> _Passed:
