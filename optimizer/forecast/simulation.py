@@ -49,7 +49,7 @@ class Simulation:
         state = problem.wards.state
         surgery = np.array([session.day for session in sessions], np.int64)
         admission = surgery - np.array([case.preop_days for case in self.cases], np.int64)
-        first_day = min(presence.get_last_emergency_day(state), admission.min(initial=0))
+        first_day = min(presence.get_last_emergency_day(state), int(admission.min(initial=0)))
         table = (problem.beds or {}).items()
         beds = {cell: Beds(row.beds, problem.wards.occupied.get(cell, row.occupied)) for cell, row in table}
         self._calendar = calendar = Calendar(beds, problem.start, problem.days, first_day)

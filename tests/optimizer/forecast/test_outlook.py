@@ -92,3 +92,9 @@ def test_bands_of_whole_numbers_hold_four_in_five_on_average():
         low, high, _ = find_band(seen, 0.8)
         held.append(((low <= later) & (later <= high)).mean())
     assert np.mean(held) == pytest.approx(0.8, abs=0.015)
+
+
+def test_an_admission_before_the_day_of_the_forecast_still_gives_days_that_are_dates():
+    tiny = with_forecast(problem([inpatient("a", preop_days=3)], DAYS, ward(1)))
+    [(_, day)] = compute_outlook(tiny, {"a": "0"}).wards
+    assert tiny.date_of(day) == tiny.start
