@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from theatreplan.analytics.replay.booking import Booking, Person
+from theatreplan.analytics.replay.ward_records import WardRecords
 from theatreplan.analytics.replay.year import Year, get_planned_last_day, list_planned_beds
-from theatreplan.analytics.wards.emergencies import EmergencyStay, learn_emergencies
 from theatreplan.optimizer.forecast.census import forecast_wards
 from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay
 from theatreplan.optimizer.wards import DAYS_AFTER, Occupant, WardState
@@ -18,14 +18,12 @@ class BedBoard:
     def __init__(self, year: Year) -> None:
         self.today = year.as_of
         """The last day on which it is known who is in a bed."""
+        self.records = WardRecords(year)
         self._year = year
-        self._model = year.ward_model
         self._planned = Counter[UnitDay]()
         self._beds_of: dict[Person, list[UnitDay]] = {}
         self._occupants: dict[Person, Occupant] = {}
         """Each person whose discharge is uncertain, in the unit in which their stay ends."""
-        self._emergencies: dict[Person, EmergencyStay] = {}
-        """All that have been seen, including those who have left."""
 
     def add_booking(self, booking: Booking, goes_ahead: float = 1.0) -> None:
         """Plan a booking's beds. `goes_ahead` is the chance that its session has time for it."""
@@ -41,24 +39,20 @@ class BedBoard:
         """Note an emergency, or plan the beds of one of the snapshot's inpatients."""
         self._occupants[number] = person
         if person.emergency:
-            self._emergencies[number] = EmergencyStay(person.unit, self._year.first.date_of(person.arrives), None)
+            self.records.note_emergency(number, person)
         else:
             self._plan_beds(number, list_planned_beds(person))
 
     def remove(self, person: Person) -> None:
-        """Free the beds of someone who has left, or who will not come."""
+        """Free the beds of someone who will not have their stay, or has had it."""
         self._planned.subtract(self._beds_of.pop(person, ()))
         self._occupants.pop(person, None)
-        if person in self._emergencies:
-            self._emergencies[person] = self._emergencies[person]._replace(
-                last_day=self._year.first.date_of(self.today)
-            )
 
-    def learn_emergencies(self) -> None:
-        """Learn the emergencies again, with those that have come since the start."""
-        if self.today > self._year.as_of:
-            learnt = learn_emergencies(self._emergencies.values(), self._year.first.date_of(self.today))
-            self._model = replace(self._model, emergencies=learnt)
+    def discharge(self, person: Person) -> None:
+        """Note that someone's last day in a bed was `today`."""
+        if person in self._occupants:
+            self.records.note_discharge(person, self._occupants[person], self.today)
+        self.remove(person)
 
     def list_beds(self, case: Case, surgery_day: int) -> Iterator[UnitDay]:
         """Yield the beds that a case is planned to take, apart from those in which its patient is already counted."""
@@ -86,7 +80,7 @@ class BedBoard:
         if not forecast:
             return replace(problem, beds=table)
         occupants = (self._describe(person, start) for person in self._occupants.values() if person.unit in units)
-        state = WardState(self._model, self.today - start, tuple(occupants))
+        state = WardState(self.records.model, self.today - start, tuple(occupants))
         return replace(
             problem, beds=table, wards=forecast_wards(state, table, problem.start, problem.days, problem.cases)
         )

@@ -54,7 +54,7 @@ def find_gaps(
     session_ids = {session_id for places in places_by_kind.values() for session_id in places}
     sessions = [session for session in lists if session.id in session_ids]
     booked = (booking.case for session in sessions for booking in lists[session])
-    if any(item.surgeon for item in chain(cases, sessions, booked)):
+    if any(case.surgeon for case in chain(cases, booked)) or any(session.surgeon for session in sessions):
         days = {session.day for session in sessions}
         sessions = [session for session in lists if session.day in days]  # a surgeon links the sessions of a day
     return Gaps(sorted(cases, key=lambda case: case.id), sessions)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from theatreplan.analytics.replay.bed_board import BedBoard
-from theatreplan.analytics.replay.booking import Booking, Cancellation, Person
+from theatreplan.analytics.replay.booking import Booking, Cancellation
 from theatreplan.analytics.replay.gaps import find_gaps
 from theatreplan.analytics.replay.planners import Planner
 from theatreplan.analytics.replay.year import Year
@@ -71,11 +71,6 @@ class BookingOffice:
             shifted.pop(case.id, None)
         self.add_patient(replace(case, rebook_by=rebook_by, pinned_session=""), short_notice=True)
 
-    def discharge(self, people: Iterable[Person]) -> None:
-        """Free the beds of those who have gone home."""
-        for person in people:
-            self.beds.remove(person)
-
     def close_day(self, today: int) -> None:
         """Note that today's admissions and operations are over."""
         self.beds.today = today
@@ -88,7 +83,8 @@ class BookingOffice:
     def plan_horizon(self, today: int, start: int) -> None:
         """Book the horizon that begins on `start`, from the whole waiting list."""
         self._shifted[start] = {}
-        self.beds.learn_emergencies()
+        if self._forecasts:
+            self.beds.records.learn(self.beds.today)
         cases = [self._add_busy_days(self._shift(case_id, start), start) for case_id in sorted(self._waiting)]
         problem = self._build_problem(today, start, today, cases, self._year.first.sessions, self._year.units)
         problem = apply_preset(problem, self._planner.preset)

@@ -84,7 +84,8 @@ class _Simulation:
     def live_day(self, today: int) -> None:
         """Let patients go home, emergencies take beds, booked patients come in, and the sessions run."""
         hospital, office = self.hospital, self.office
-        office.discharge(hospital.discharge(today))
+        for leaving in hospital.discharge(today):
+            office.beds.discharge(leaving)
         for number, person in hospital.admit_others(today):
             if person.emergency:
                 office.beds.add_other(number, person)

@@ -12,6 +12,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from theatreplan.analytics.wards.emergencies import EmergencyStay
+from theatreplan.analytics.wards.stays import PastStay
 from theatreplan.optimizer.problem import Beds, Case, Problem, UnitDay
 from theatreplan.optimizer.wards import Occupant, WardModel
 
@@ -68,6 +69,8 @@ class Year:
     timing: Timing = field(default_factory=Timing)
     ward_model: WardModel = field(default_factory=WardModel)
     """How stays vary and emergencies come, as learnt before the start."""
+    past_stays: tuple[PastStay, ...] = ()
+    """The theatre log's stays, if the model was learnt from them."""
     inpatients: tuple[Occupant, ...] = ()
     """Those who are in a bed on the day of the snapshot, or are already booked to come in."""
     emergencies: tuple[EmergencyStay, ...] = ()

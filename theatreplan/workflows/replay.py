@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from statistics import median
@@ -19,6 +20,7 @@ from theatreplan.analytics.replay.trial import Runner, Trial
 from theatreplan.analytics.replay.year import Arrival, Timing, Year, list_planned_beds
 from theatreplan.analytics.wards.emergencies import EmergencyStay
 from theatreplan.estimates.apply import apply_estimates, validate_and_estimate
+from theatreplan.estimates.wards import study_wards
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.derive import build_case, build_problem
 from theatreplan.etl.files.folder import read_folder
@@ -79,18 +81,22 @@ def build_hospital(raw: RawSnapshot, fortnights: int) -> Hospital:
     """Validate the snapshot, its arrivals and what really happens, fill in the estimates, and build the year."""
     snapshot = validate_and_estimate(raw)
     uses_estimates = "theatre_log" in raw.tables and raw.settings.estimates.use != "never"
+    read_log = cache(partial(validate_log, raw))
+    has_learnt_stays = snapshot.wards is not None and any(snapshot.wards.model.stays.values())
+    past_stays = tuple(study_wards(snapshot, read_log()).history.stays) if has_learnt_stays else ()
     arrival_rows: list[CaseRow] | None = None
     if arrivals := validate_arrivals(raw, snapshot, estimated=uses_estimates):
         arrival_rows = arrivals.records
         findings = snapshot.findings + arrivals.warnings
-        if uses_estimates and (log := validate_log(raw)):
+        if uses_estimates and (log := read_log()):
             arrival_rows, warnings = _estimate_arrivals(snapshot, arrival_rows, log)
             findings += warnings
         snapshot = replace(snapshot, notes=snapshot.notes + arrivals.notes, findings=findings)
     future = validate_future(raw, snapshot)
     snapshot = count_inpatients(replace(snapshot, findings=snapshot.findings + future.warnings))
     check_pins(build_problem(snapshot))
-    return Hospital(snapshot, build_year(snapshot, arrival_rows, fortnights, future))
+    year = build_year(snapshot, arrival_rows, fortnights, future)
+    return Hospital(snapshot, replace(year, past_stays=past_stays))
 
 
 def build_year(

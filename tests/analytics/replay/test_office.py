@@ -12,6 +12,7 @@ from theatreplan.analytics.replay.simulation import simulate
 from theatreplan.analytics.replay.trial import Trial
 from theatreplan.analytics.replay.year import Arrival, Timing
 from theatreplan.analytics.wards.emergencies import EmergencyStay
+from theatreplan.analytics.wards.stays import PastStay
 from theatreplan.etl.synthetic import RoughYear
 from theatreplan.workflows.replay import load_year
 from theatreplan.workflows.schedule import load_folder
@@ -98,10 +99,21 @@ def test_as_planned_gives_a_planner_no_forecast_and_no_cost_of_a_cancellation():
     assert (varied.cancellation_cost, list(varied.wards.stays)) == (2, [("ward", 3)])
 
 
+@pytest.mark.parametrize("has_log", [True, False])
+def test_a_hospital_with_a_log_learns_from_the_years_own_stays(has_log):
+    listed = tuple(Arrival(inpatient(f"c{number}", 2), -7, actual_stay_days=4) for number in range(200))
+    hospital = replace(year([], [session("s", 0, 3000)], ward(*[99] * 14), fortnights=4), listed=listed)
+    past_stays = (PastStay(hospital.first.date_of(-99), 2, 2),) if has_log else ()
+    _, calls = watch(replace(hospital, past_stays=past_stays))
+    before, after = (sum(calls[index][0].wards.stays["ward", 2]) for index in (0, 3))
+    assert before == pytest.approx(2, abs=0.2)
+    assert after > 3 if has_log else after == before
+
+
 @pytest.fixture(scope="module")
 def rough_year(tmp_path_factory):
-    hospital = RoughYear(seed=5, rooms=1, demand=1.1, bed_load=1.0, has_log=False, short_notice_share=0.3)
-    return load_year(hospital.write(tmp_path_factory.mktemp("rough")), fortnights=4).year
+    hospital = RoughYear(seed=5, rooms=1, demand=1.1, bed_load=1.0, short_notice_share=0.3)
+    return load_year(hospital.write(tmp_path_factory.mktemp("rough")), fortnights=5).year
 
 
 def test_the_first_plan_has_the_same_beds_and_forecast_as_a_schedule_of_the_snapshot(tmp_path):
@@ -145,7 +157,7 @@ def change_the_future(hospital, history, last_known_day):
 
 @pytest.mark.parametrize("policy", ["patients", "urgent-first"])
 def test_no_planner_sees_the_future(rough_year, policy):
-    last_known_day = 22
+    last_known_day = 36
     history, calls = watch(rough_year, policy)
     _, other_calls = watch(change_the_future(rough_year, history, last_known_day), policy)
 
