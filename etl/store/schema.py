@@ -7,7 +7,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, text
 
 from theatreplan.etl.database import SQL_FOLDER, lock_transaction
-from theatreplan.etl.errors import input_error
+from theatreplan.etl.errors import ServiceError, input_error
 
 
 def migrate(connection: Connection) -> str:
@@ -43,6 +43,12 @@ def require_utf8(connection: Connection) -> None:
             "To keep an existing store, copy it there with pg_dump --schema=theatreplan."
         )
         raise input_error("The store", problem, remedy)
+
+
+def require_writable(connection: Connection) -> None:
+    """Raise ServiceError if the store is a replica, or is set to be read-only."""
+    if connection.scalar(text("SHOW transaction_read_only")) == "on":
+        raise ServiceError("The store is read-only, as it is during a failover.")
 
 
 def _require_temporary_tables(connection: Connection) -> None:

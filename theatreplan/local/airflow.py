@@ -25,6 +25,7 @@ from theatreplan.service.environment import Environment
 from theatreplan.workflows.progress import Show
 
 HOST = "127.0.0.1"
+MIGRATE_SECONDS = 1800
 START_SECONDS = 180
 STOP_SECONDS = 20
 
@@ -66,7 +67,10 @@ class LocalAirflow:
         _require_free_port(self._port)
         self._write_config(self._start_redis() if self._workers else None)
         show("preparing Airflow's database")
-        if self._spawn_airflow("migrate", "db", "migrate").wait():
+        migration = self._spawn_airflow("migrate", "db", "migrate")
+        with suppress(subprocess.TimeoutExpired):
+            migration.wait(MIGRATE_SECONDS)
+        if migration.returncode != 0:
             raise ServiceError(f"Airflow could not prepare its database. See {self.folder / 'migrate.log'}.")
         del self._processes["migrate"]
         show("starting the API server")

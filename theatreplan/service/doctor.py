@@ -71,6 +71,7 @@ def _check_settings(service: Service) -> _Passed:
 def _check_store(service: Service) -> _Passed:
     with service.store.transaction() as connection:
         schema.require_utf8(connection)
+        schema.require_writable(connection)
         return _Passed(f"Schema version {schema.require_current(connection)}.")
 
 
@@ -94,7 +95,7 @@ def _check_horizons(service: Service) -> _Passed:
     lapses = freshness.find_lapses(service)
     if gaps := [lapse.text for lapse in lapses if lapse.subject == freshness.GAP]:
         raise ServiceError("\n".join(gaps))
-    return _Passed("There is no gap between them.", [lapse.text for lapse in lapses])
+    return _Passed("There is no gap between them.", [lapse.text for lapse in lapses if not lapse.is_known])
 
 
 def _check_freshness(service: Service) -> _Passed:

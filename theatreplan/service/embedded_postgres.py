@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from filelock import FileLock, Timeout
+
 from theatreplan.etl.errors import ServiceError, input_error
 from theatreplan.service.environment import Environment, is_root
 
@@ -21,6 +23,8 @@ if sys.platform != "win32":
 
 ROOT_CLUSTERS = Path("/var/lib/theatreplan")
 """Where root's data goes if the server's user cannot reach the home. The home then holds a link to it."""
+CONTROL_SECONDS = 300
+"""How long to wait for another process that starts or stops the server. pg_ctl itself gives up after a minute."""
 _PRIVATE_LOG_OPTIONS = "-c log_min_messages=log -c log_min_error_statement=panic -c log_error_verbosity=terse"
 """These keep errors out of the server's log, because a failed statement and its error can quote patient data.
 
@@ -60,8 +64,13 @@ def embedded_postgres(environment: Environment) -> Iterator[str]:
 
 @contextmanager
 def _hold_lock(path: Path) -> Iterator[None]:
-    with path.open("w") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
+    try:
+        lock = FileLock(path).acquire(CONTROL_SECONDS)
+    except Timeout:
+        raise ServiceError(
+            "Another theatreplan process hangs while it starts or stops the embedded Postgres."
+        ) from None
+    with lock:
         yield
 
 

@@ -33,7 +33,7 @@ class Lapse(NamedTuple):
     """One of the three above."""
     text: str
     is_known: bool = False
-    """Whether the engineers hear of it in another way."""
+    """Whether the engineers need no alert: the replan is held, or they are still setting the service up."""
 
 
 def find_lapses(service: Service, now: datetime | None = None) -> list[Lapse]:

@@ -77,6 +77,7 @@ def test_a_read_only_store_is_exit_3_and_the_engineers_still_hear_of_it(days):
     days.run(-7, status=3)
     [alert] = days.take_mail()
     assert "is read-only" in alert
+    assert "is read-only" in days.cli("doctor", "--freshness").text
 
 
 def test_nothing_in_the_store_needs_md5_which_a_server_in_fips_mode_refuses(hospital):
