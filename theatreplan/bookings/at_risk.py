@@ -15,7 +15,7 @@ from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import ScheduleRow
 
 _MAX_SUGGESTIONS = 20
-"""Only the soonest bookings get a safer date, because each suggestion needs forecasts of its own."""
+"""Only the bookings most at risk get a safer date, because each suggestion needs forecasts of its own."""
 _MAX_SESSIONS_TRIED = 5
 _SAMPLES = 1000
 
@@ -23,7 +23,7 @@ _SAMPLES = 1000
 def find_bookings_at_risk(
     plan: Plan, context: ReplanContext, open_items: Collection[ActionItem]
 ) -> Iterator[ActionItem]:
-    """Yield an item for each booking after today that is at risk, the soonest first.
+    """Yield an item for each booking after today that is at risk. Those most at risk come first.
 
     A booking is at risk if the known stays leave it no bed, or if its chance of being cancelled reaches
     `at_risk_chance`. Half of that is enough if its ward would be too full with tonight's inpatients, or
@@ -43,6 +43,7 @@ def find_bookings_at_risk(
     at_risk = [row for row in upcoming if row.date > context.today and is_at_risk(row)]
     if not at_risk:
         return
+    at_risk.sort(key=lambda row: (row.case_id not in without_bed, -plan.cancellation_chances[row.case_id].total))
 
     finder = _SaferSessionFinder(plan, {row.case_id for row in at_risk}, most_chance=settings.at_risk_chance / 2)
     for rank, row in enumerate(at_risk):
