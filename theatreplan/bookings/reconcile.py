@@ -273,6 +273,9 @@ class Reconciler:
             # The other horizon's run moves the booking in one step. Until then, it stays here.
             if entry.horizon_start == self.snapshot.settings.start and self._is_in_another_open_horizon(day):
                 return False
+            # The pin of another horizon's booking may still have an id that has shifted to a session here.
+            if entry.record.get("pinned_session") == session_id and entry.horizon_start != self.snapshot.settings.start:
+                return day == entry.date
             if entry.session_id == session_id:
                 return True
         return not any(_has_used_up_pin(entry, session_id, day) for entry in history.entries)

@@ -52,6 +52,18 @@ def test_a_closed_session_is_not_mistaken_for_the_one_that_has_taken_its_id(publ
     assert {published.read_history(case, "date, status")[0] for case in closed} == {(day(2), "cancelled")}
 
 
+def test_a_pin_whose_old_id_has_shifted_into_the_horizon_before_moves_nobody(days):
+    days.add_sessions(120, s1=11, s2=14)
+    days.add_cases("first")
+    days.add_cases("pinned", pinned_session="s2")
+    days.run(-7)
+    days.run(7, start=14)
+    days.sql(SHIFTED_IDS)
+    days.run_nightly(8)
+    days.run_nightly(9)
+    assert days.read_history("pinned", "session_id, date") == [("s3", day(14))]
+
+
 def make_sessions(**surgeons):
     alike = {"date": "2027-03-01", "room": None, "start_time": None, "specialty": "ENT", "minutes": 240}
     return [alike | {"session_id": name, "surgeon": surgeon} for name, surgeon in surgeons.items()]
