@@ -136,7 +136,7 @@ def test_a_snapshot_that_says_what_happened_is_lived_once_and_cancelled_csv_agre
     assert by_cost.keys() == {0, 20, content["cancellation_cost"]}
     assert by_cost[content["cancellation_cost"]]["treated"] == len(treated)
     page = (tmp_path / "report.html").read_text()
-    assert page.count("<circle") == 4
+    assert page.count("<circle") == 3
     assert page.index("Its gain") < page.index("Overtime, minutes") < page.index("<table")
     assert rows[0]["case_id"] not in page
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from theatreplan.analytics.replay.planners import CLERKS
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.trial import Trial
 from theatreplan.etl.snapshot import Snapshot
@@ -182,11 +183,11 @@ class ReplayReport:
         return charts
 
     def _draw_trade_off(self) -> trade_off.ScatterChart | None:
-        """Return the chart of the costs, with the other policies beside them."""
+        """Return the chart of the costs, with the clerks beside them."""
         if not self.costs:
             return None
-        others = {POLICY_NAMES[name]: averages for name, averages in self.policies.items() if name != "patients"}
-        return trade_off.build_scatter_chart({f"{cost:g}": one for cost, one in self.costs.items()} | others)
+        clerks = {name: averages for name, averages in self.policies.items() if name in CLERKS}
+        return trade_off.build_scatter_chart(self.costs, clerks)
 
 
 def write_replay(report: ReplayReport, folder: Path) -> None:

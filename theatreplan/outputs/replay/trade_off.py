@@ -8,35 +8,41 @@ from theatreplan.outputs.replay.figures import Averages
 
 FIGURES = ("cancelled", "on_time", "days_late_max", "treated", "waiting_at_end", "overtime_minutes")
 """What a committee compares, beside the protected patients."""
-LEFT, RIGHT, TOP, BOTTOM = 46, 306, 18, 186
-_LABEL_WIDTH, _LABEL_HEIGHT = 6.2, 11
-"""About the room that a character takes."""
+LEFT, RIGHT, TOP, BOTTOM = 46, 300, 20, 184
+_CHARACTER_WIDTH, _LINE_HEIGHT = 7, 11
+_LABEL_PLACES = ((0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (1, 1), (1, -1), (-1, 1))
+"""Where a label may stand, in steps from its point. The first that is free is taken."""
 
 
-class Point(NamedTuple):
-    """A replay's place in the chart, and that of its label."""
+class Mark(NamedTuple):
+    """A point or a label, by its centre."""
 
-    name: str
+    text: str
     x: float
     y: float
-    label_x: float
-    label_y: float
+
+    @property
+    def width(self) -> float:
+        return _CHARACTER_WIDTH * len(self.text) or _LINE_HEIGHT
 
 
 class ScatterChart(NamedTuple):
     """A chart of the share on time against the cancellations, in the coordinates of its SVG."""
 
-    points: dict[str, Point]
+    costs: list[Mark]
+    labels: list[Mark]
+    clerks: dict[str, Mark]
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
 
 
-def build_scatter_chart(replays: Mapping[str, Averages]) -> ScatterChart | None:
-    """Return a point for each replay, by its label. Return None if nobody became due."""
-    if any(averages["on_time"] is None for averages in replays.values()):
+def build_scatter_chart(costs: Mapping[float, Averages], clerks: Mapping[str, Averages]) -> ScatterChart | None:
+    """Return a labelled point for each cost, and a point for each clerk. Return None if nobody became due."""
+    replays = [*costs.values(), *clerks.values()]
+    if any(averages["on_time"] is None for averages in replays):
         return None
-    x_ticks = _choose_ticks([0, *(averages["cancelled"] for averages in replays.values())])
-    y_ticks = _choose_ticks([100 * averages["on_time"] for averages in replays.values()], highest=100)
+    x_ticks = _choose_ticks([0, *(averages["cancelled"] for averages in replays)])
+    y_ticks = _choose_ticks([100 * averages["on_time"] for averages in replays], highest=100)
 
     def scale_x(cancelled: float) -> float:
         return round(LEFT + (RIGHT - LEFT) * cancelled / x_ticks[-1], 1)
@@ -44,14 +50,16 @@ def build_scatter_chart(replays: Mapping[str, Averages]) -> ScatterChart | None:
     def scale_y(percent: float) -> float:
         return round(BOTTOM - (BOTTOM - TOP) * (percent - y_ticks[0]) / (y_ticks[-1] - y_ticks[0]), 1)
 
-    points: dict[str, Point] = {}
-    for name, averages in replays.items():
-        x, y = scale_x(averages["cancelled"]), scale_y(100 * averages["on_time"])
-        points[name] = _place_label(name, x, y, list(points.values()))
+    points = [Mark("", scale_x(averages["cancelled"]), scale_y(100 * averages["on_time"])) for averages in replays]
+    labels: list[Mark] = []
+    for cost, point in zip(costs, points, strict=False):
+        labels.append(_place_label(f"{cost:g}", point, points + labels))
     return ScatterChart(
-        points,
-        [(scale_x(tick), f"{tick:,}") for tick in x_ticks],
-        [(scale_y(tick), f"{tick}%") for tick in y_ticks],
+        costs=points[: len(costs)],
+        labels=labels,
+        clerks=dict(zip(clerks, points[len(costs) :], strict=True)),
+        x_ticks=[(scale_x(tick), f"{tick:,}") for tick in x_ticks],
+        y_ticks=[(scale_y(tick), f"{tick}%") for tick in y_ticks],
     )
 
 
@@ -66,18 +74,15 @@ def _choose_ticks(values: Sequence[float], highest: int | None = None) -> list[i
     return [step * number for number in range(first, last + 1)]
 
 
-def _place_label(name: str, x: float, y: float, placed: Sequence[Point]) -> Point:
-    """Return the point with its label above it, or else in the nearest place that no other label has taken."""
-    half_width = _LABEL_WIDTH * len(name) / 2
-    label_x = min(max(x, LEFT + half_width), RIGHT + 12 - half_width)
+def _place_label(text: str, point: Mark, others: Sequence[Mark]) -> Mark:
+    """Return the point's label, in the first place beside it that covers nothing else."""
+    step = (point.width + _CHARACTER_WIDTH * len(text)) / 2 + 1
+    places = [
+        Mark(text, round(point.x + right * step, 1), round(point.y + down * (_LINE_HEIGHT + 1), 1))
+        for right, down in _LABEL_PLACES
+    ]
+    return next((label for label in places if not any(_overlaps(label, other) for other in others)), places[0])
 
-    def is_free(label_y: float) -> bool:
-        return not any(
-            abs(other.label_y - label_y) < _LABEL_HEIGHT
-            and abs(other.label_x - label_x) < half_width + _LABEL_WIDTH * len(other.name) / 2 + 2
-            for other in placed
-        )
 
-    places = [y - 8, *(y + 16 + _LABEL_HEIGHT * row for row in range(len(placed) + 1))]
-    label_y = next((place for place in places if is_free(place)), places[0])
-    return Point(name, x, y, round(label_x, 1), round(label_y, 1))
+def _overlaps(one: Mark, other: Mark) -> bool:
+    return abs(one.x - other.x) < (one.width + other.width) / 2 and abs(one.y - other.y) < _LINE_HEIGHT
