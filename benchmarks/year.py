@@ -4,23 +4,14 @@ import argparse
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
-from time import process_time
-from typing import Any, NamedTuple, TypeAlias
 
-from benchmarks.records import OUT, measure_once, print_table, write_snapshot
+from benchmarks.records import OUT, print_table, write_snapshot
 from benchmarks.year_hospitals import PLANNED_YEARS, ROUGH_SEEDS, ROUGH_YEARS
-from theatreplan.analytics.replay.events import EventRates
-from theatreplan.analytics.replay.planners import CLERKS, POLICIES, ReplayPolicy
-from theatreplan.analytics.replay.trial import Mean, Trial
-from theatreplan.analytics.replay.year import Year
-from theatreplan.optimizer.solving.solve import warm_up
-from theatreplan.workflows.parallel import CountStep, run_parallel
-from theatreplan.workflows.replay import load_year
-
-Run: TypeAlias = dict[str, Any]
-"""A replay's figures by name."""
+from benchmarks.year_job import Job, Run
+from theatreplan.analytics.replay.planners import CLERKS, POLICIES
+from theatreplan.analytics.replay.trial import Mean
+from theatreplan.workflows.parallel import run_parallel
 
 PLOTTED = "children"
 COLUMNS = {
@@ -52,48 +43,6 @@ PLANNED_TABLES = (
     "on_time protected days_late_max over_60_days_late longest_wait_at_end treated",
     "long_cases long_stays or_use bed_use cpu_seconds",
 )
-
-
-class Job(NamedTuple):
-    """One year under one policy."""
-
-    name: str
-    folder: Path
-    policy: ReplayPolicy
-    vary: bool
-    time_limit: float | None
-    cancellation_cost: float | None
-
-    def measure(self, _: CountStep) -> Run:
-        """Return the figures, from out/benchmark if they were measured before."""
-        options = f"{'vary' if self.vary else 'planned'}-{self.time_limit}-{self.cancellation_cost}"
-        run: Run = measure_once(f"year/{self.folder.name}-{self.policy}-{options}", self._replay)
-        return run
-
-    def _replay(self) -> Run:
-        year = _load_year(self.folder)
-        if self.cancellation_cost is not None:
-            year = replace(year, first=replace(year.first, cancellation_cost=self.cancellation_cost))
-        warm_up()
-        started = process_time()
-        result = Trial(year, self.policy, 0, EventRates(vary=self.vary), self.time_limit).run()
-        figures = result.everyone.figures
-        cohorts = {"protected": result.protected, **result.by_size}
-        return {
-            **figures,
-            **{name: cohort.figures["on_time"] for name, cohort in cohorts.items()},
-            **{
-                kind: (figures[f"{kind}_for_a_bed"] or 0) + (figures[f"{kind}_for_time"] or 0)
-                for kind in ("expected", "happened")
-            },
-            "cpu_seconds": process_time() - started,
-            "series": result.everyone.series,
-        }
-
-
-@lru_cache(1)
-def _load_year(folder: Path) -> Year:
-    return load_year(folder).year
 
 
 def list_jobs(arguments: argparse.Namespace) -> Iterator[Job]:
