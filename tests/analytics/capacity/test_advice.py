@@ -1,4 +1,4 @@
-"""The whole advice, with the clerk as a quick planner."""
+"""The whole advice, with the clerk as a quick planner. To be quicker still, the years go as planned."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from tests.support.years import replay_result, weekly, year
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.capacity.paired_replays import Comparison, count_affordable_horizons
 from theatreplan.analytics.replay.arrivals import trim_arrivals
+from theatreplan.analytics.replay.events import AS_PLANNED, EventRates
 from theatreplan.outputs.advice.report import AdviceReport
 from theatreplan.outputs.common.pages import render_template
 
@@ -27,7 +28,8 @@ def build_advice(arrivals, beds=None, spoil=lambda purpose, trial: trial, grid=G
     def runner(purpose):
         def run(trials):
             seeds.setdefault(purpose, set()).update(trial.seed for trial in trials)
-            return [spoil(purpose, trial).run() for trial in trials]
+            assert all(trial.event_rates.vary for trial in trials)
+            return [spoil(purpose, replace(trial, event_rates=AS_PLANNED)).run() for trial in trials]
 
         return run
 
@@ -95,7 +97,7 @@ def test_a_grid_that_gains_by_cancelling_more_is_refused_and_the_advice_says_why
         if sum(session.specialty == "ENT" for session in trial.year.first.sessions) == 2:
             return trial
         slower = (arrival._replace(actual_minutes=80) for arrival in trial.year.arrivals)
-        return replace(trial, year=replace(trial.year, arrivals=tuple(slower)))
+        return replace(trial, year=replace(trial.year, arrivals=tuple(slower)), event_rates=EventRates())
 
     advice, _ = build_advice(arrivals, spoil=slow_down_other_grids)
     assert advice.changes == ()
