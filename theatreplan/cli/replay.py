@@ -99,11 +99,10 @@ def replay(
         Replayer,
         choose_policies,
         depends_on_seed,
-        describe_demand,
-        describe_events,
         load_year,
         replay_with_costs,
     )
+    from theatreplan.workflows.replay_notes import describe_demand, describe_events
 
     costs = _parse_costs(trade_off, vary=vary)
     require_writable(out)

@@ -20,7 +20,8 @@ from theatreplan.outputs.advice.proposed_folder import OriginalSnapshot
 from theatreplan.outputs.advice.report import AdviceReport
 from theatreplan.plan.spare_sessions import SpareSessionSummary, find_fixed_sessions, summarise_spare_sessions
 from theatreplan.words import format_count
-from theatreplan.workflows.replay import FROM_ARRIVALS_TABLE, Hospital, build_hospital, describe_demand
+from theatreplan.workflows.replay import Hospital, build_hospital
+from theatreplan.workflows.replay_notes import FROM_ARRIVALS_TABLE, describe_demand
 
 YEAR_DAYS = 364
 

@@ -1,6 +1,5 @@
 """The steps from a snapshot to a replayed year, shared by `replay`, the sweep and the advice."""
 
-from calendar import SATURDAY
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
@@ -9,11 +8,9 @@ from datetime import date
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
-from statistics import median
 from typing import NamedTuple
 
-from theatreplan.analytics.replay.arrival_rates import can_be_fitted, estimate_daily_rates
-from theatreplan.analytics.replay.events import EventRates, find_last_known_emergency, is_all_known
+from theatreplan.analytics.replay.events import EventRates, is_all_known
 from theatreplan.analytics.replay.planners import POLICIES, ReplayPolicy
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.analytics.replay.trial import Runner, Trial
@@ -24,7 +21,7 @@ from theatreplan.estimates.wards import study_wards
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.derive import build_case, build_problem
 from theatreplan.etl.files.folder import read_folder
-from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot, format_days
+from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot
 from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.future import Future, validate_future
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
@@ -34,12 +31,8 @@ from theatreplan.optimizer.wards import Occupant, WardForecast
 from theatreplan.words import format_count
 from theatreplan.workflows.parallel import run_parallel
 from theatreplan.workflows.progress import Show, show_nothing, start_counter
+from theatreplan.workflows.replay_notes import check_year
 from theatreplan.workflows.schedule import count_inpatients
-
-FROM_ARRIVALS_TABLE = "The hospital's table gives"
-"""The usual start of the sentence that says where the arrivals come from."""
-QUIET_SHARE = 0.25
-"""A working day with less than this share of the usual theatre time looks like a holiday."""
 
 
 class Hospital(NamedTuple):
@@ -73,7 +66,7 @@ def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = Non
     raw = read_folder(folder, also=("arrivals", "theatre_log"))
     snapshot, year = build_hospital(replace(raw, settings=raw.settings.with_preset(policy)), fortnights)
     settings = snapshot.settings.model_copy(update={"policy": raw.settings.policy})
-    findings = snapshot.findings + _check_end_of_arrivals(year) + _check_usual_horizon(year)
+    findings = snapshot.findings + check_year(year)
     return Hospital(replace(snapshot, settings=settings, findings=findings), year)
 
 
@@ -184,50 +177,6 @@ def depends_on_seed(year: Year, rates: EventRates) -> bool:
     return year.arrivals is None or draws_minutes_or_stays or bool(rates.withdrawals or rates.cancellations)
 
 
-def describe_demand(year: Year, source: str = FROM_ARRIVALS_TABLE) -> str:
-    """Say where the arrivals come from, and what was assumed."""
-    if year.arrivals is not None:
-        count = sum(arrival.listed_day < year.end for arrival in year.arrivals)
-        return f"{source} {format_count(count, 'arrival')}."
-    weekly = (
-        f"About {7 * estimate_daily_rates(year.listed).sum():,.0f} arrivals a week were estimated from the list itself."
-    )
-    method = (
-        "A list holds too many of those who wait long, so each kind of patient was divided by its mean wait."
-        if can_be_fitted(year.listed)
-        else "Too few waits are known, so each patient is taken to wait half of the time allowed: a rough guess."
-    )
-    return f"{weekly} {method} That assumes a list that is neither growing nor shrinking, and no seasons."
-
-
-def describe_events(year: Year, rates: EventRates) -> str:
-    """Say which minutes, stays and emergencies are the snapshot's own, and which are drawn."""
-    if not rates.vary:
-        return "Every operation and stay takes as long as planned, and no emergency comes."
-    sentences = [_describe_actuals("minutes", [patient.actual_minutes for patient in year.patients])]
-    if year.first.beds is None:
-        return f"{sentences[0]} There is no table of beds, so nobody is cancelled for one."
-    stays = [patient.actual_stay_days for patient in year.patients if patient.case.stay_days]
-    sentences.append(_describe_actuals("stays", stays))
-    last_known = find_last_known_emergency(year)
-    if not year.emergencies:
-        sentences.append("No emergencies come, because the snapshot has no table of them.")
-    elif last_known >= year.end:
-        sentences.append("The emergencies are those of the hospital's table.")
-    else:
-        sentences.append(f"Emergencies after {year.first.date_of(last_known)} are drawn, like those before.")
-    return " ".join(sentences)
-
-
-def _describe_actuals(what: str, actuals: Sequence[float | None]) -> str:
-    known = sum(actual is not None for actual in actuals)
-    if not known:
-        return f"The {what} are drawn at random around their estimates."
-    if known == len(actuals):
-        return f"The {what} are the snapshot's real ones."
-    return f"The {what} are the real ones for {format_count(known, 'case')}, and are drawn for the others."
-
-
 def _estimate_arrivals(snapshot: Snapshot, rows: list[CaseRow], log: TheatreLog) -> tuple[list[CaseRow], list[str]]:
     """Return the rows with their estimates filled in, and a warning if some had to be left out."""
     arrivals_only = replace(snapshot, cases=rows, rejected=[], findings=[])
@@ -236,38 +185,3 @@ def _estimate_arrivals(snapshot: Snapshot, rows: list[CaseRow], log: TheatreLog)
     if lost := len(rows) - len(estimated_rows):
         warnings.append(f"arrivals: {format_count(lost, 'row')} left out, for which the theatre log has no estimate")
     return estimated_rows, warnings
-
-
-def _check_end_of_arrivals(year: Year) -> list[str]:
-    """Return a warning if the table of arrivals ends long before the year does."""
-    if year.arrivals is None:
-        return []
-    last_day = max((arrival.listed_day for arrival in year.arrivals), default=-year.timing.lead_days)
-    if last_day >= year.end - 2 * (year.first.days + year.timing.lead_days):
-        return []
-    return [
-        f"The arrivals end on {year.first.date_of(last_day)}, well before the replay does, "
-        "which makes every policy look better than it is"
-    ]
-
-
-def _check_usual_horizon(year: Year) -> list[str]:
-    """Return a warning if the horizon that is repeated all year seems to have a holiday in it."""
-    first = year.first
-    minutes = Counter[int]()
-    for session in first.sessions:
-        minutes[session.day] += session.minutes
-    working_days = [day for day in range(first.days) if first.date_of(day).weekday() < SATURDAY]
-    usual = median(minutes[day] for day in working_days) if working_days else 0
-    # A weekday that is quiet in every week is part of the timetable.
-    quiet_days = [
-        str(first.date_of(day))
-        for day in working_days
-        if minutes[day] < QUIET_SHARE * min(usual, max(minutes[other] for other in range(day % 7, first.days, 7)))
-    ]
-    if not quiet_days:
-        return []
-    return [
-        f"There is little or no theatre time on {format_days(quiet_days)}, unlike the same weekday in another week. "
-        "The replay repeats that in every horizon. If it is a holiday, replay an ordinary horizon instead"
-    ]
