@@ -7,7 +7,7 @@ from functools import cached_property
 from hashlib import sha256
 from typing import Literal, NamedTuple, TypeAlias
 
-from theatreplan.optimizer.wards import Census, WardForecast
+from theatreplan.optimizer.wards import DAYS_AFTER, Census, WardForecast, WardLoad
 from theatreplan.optimizer.wards import UnitDay as UnitDay
 
 Goal: TypeAlias = Literal["due_dates", "or_use", "bed_use", "surgeries"]
@@ -233,6 +233,11 @@ class Problem:
     def preset(self) -> Preset:
         return "paper" if self.harm_unit is None else "patients"
 
+    @property
+    def weighs_cancellations(self) -> bool:
+        """Whether the expected cancellations are part of the harm."""
+        return self.preset == "patients" and self.cancellation_cost > 0
+
     @cached_property
     def case(self) -> Mapping[str, Case]:
         """The cases by id."""
@@ -250,6 +255,18 @@ class Problem:
     def get_census(self, unit_day: UnitDay) -> Census:
         """Return the forecast of the people who are in this unit on this day, without the problem's own cases."""
         return self.wards.census.get(unit_day) or Census((self.beds or {}).get(unit_day, Beds(0, 0)).occupied)
+
+    def list_ward_days(self) -> dict[UnitDay, WardLoad]:
+        """Return each unit-day on which a patient could still find no bed, up to DAYS_AFTER the horizon."""
+        if self.beds is None:
+            return {}
+        units = sorted({unit for unit, _ in self.beds})
+        beds = {(unit, day): Beds(0, 0) for unit in units for day in range(self.days)} | dict(self.beds)
+        return {
+            (unit, day): WardLoad(row.beds, self.get_census((unit, day)))
+            for (unit, day), row in beds.items()
+            if day < self.days + DAYS_AFTER and (day >= self.frozen_days or not self.frozen_days)
+        } | dict(self.wards.days_after)
 
     def held_beds(self, unit_day: UnitDay) -> int:
         """Return the beds that new bookings leave for emergencies. Only a protected patient who is due may take one."""

@@ -16,6 +16,8 @@ DAYS_AFTER = 7
 """A forecast covers this many days after the horizon, because the horizon's stays run on into the next."""
 GRACE_MINUTES = 15
 """A case starts only if it is expected to end within so many minutes of its session's end."""
+SHELTER = 0.25
+"""In the objective, the risk to a protected patient, or to one who was cancelled before, counts this much more."""
 ANY_UNIT = ""
 UNKNOWN_STAY = 0
 """The planned days of an inpatient for whom no discharge is planned."""
@@ -86,6 +88,13 @@ class Census(NamedTuple):
     """The part of `mean` that is emergencies. `Beds.occupied` does not count them."""
 
 
+class WardLoad(NamedTuple):
+    """A unit on one day: its beds, and the forecast of the people in them."""
+
+    beds: int
+    census: Census
+
+
 @dataclass(frozen=True)
 class WardForecast:
     """The census of each unit-day, and how long new patients will stay."""
@@ -100,3 +109,5 @@ class WardForecast:
     state: WardState = field(default_factory=WardState, repr=False)
     occupied: Mapping[UnitDay, int] = field(default_factory=dict, repr=False)
     """What the census was made from, for the outlook of a schedule. The problem's own `Beds.occupied` may be lower."""
+    days_after: Mapping[UnitDay, WardLoad] = field(default_factory=dict, repr=False)
+    """The DAYS_AFTER, with the bookings that the next horizon is likely to add. Only the objective counts these."""
