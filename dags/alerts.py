@@ -45,24 +45,29 @@ def alert_task_failure(context: Any, *, daily: bool = False) -> None:
         cause = str(error)
     else:
         cause = "The task was killed, or lost its worker."
-    _alert(f"{task.dag_id}, task {task.task_id},", cause, context["run_id"], daily)
+    _alert(f"{task.dag_id}, task {task.task_id},", cause, task.dag_id, context["run_id"], daily)
 
 
 def alert_run_timeout(context: Any, *, daily: bool = False) -> None:
     """Tell the engineers if a whole run has timed out. Airflow then calls no task's callback."""
     if context.get("reason") == "timed_out":
         dag = context["dag"]
-        _alert(dag.dag_id, f"The run was not finished within {dag.dagrun_timeout}.", context["run_id"], daily)
+        cause = f"The run was not finished within {dag.dagrun_timeout}."
+        _alert(dag.dag_id, cause, dag.dag_id, context["run_id"], daily)
 
 
-def _alert(job: str, cause: str, run_id: str, daily: bool) -> None:
-    from theatreplan.dags.connections import MAIL, STORE, load_environment
+def _alert(job: str, cause: str, dag_id: str, run_id: str, daily: bool) -> None:
+    from theatreplan.dags.connections import MAIL, STORE, get_base_url, load_environment
+    from theatreplan.service.dag_runs import find_failed_run
+    from theatreplan.service.environment import Environment
     from theatreplan.service.mail import alerts
 
-    alert = alerts.build_alert(job, f"{cause}\n\nAirflow run: {run_id}")
+    links = Environment(airflow_url=Environment().airflow_url or get_base_url()).links
+    url = links.to_run_tab(dag_id, run_id) if links else None
+    alert = alerts.build_alert(job, f"{cause}\n\nAirflow run: {run_id}", url)
     if not daily:
         with _attempt("put in the outbox", STORE_SECONDS):
-            alerts.queue_alert(load_environment(STORE), alert)
+            alerts.queue_alert(load_environment(STORE), alert, lambda store: find_failed_run(store, dag_id, run_id))
             return
     with _attempt("sent", MAIL_SECONDS):
         if daily:

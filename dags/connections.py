@@ -10,7 +10,7 @@ from typing import Any, cast
 from urllib.parse import quote
 
 from airflow.sdk import Connection
-from airflow.sdk.configuration import get_custom_secret_backend
+from airflow.sdk.configuration import conf, get_custom_secret_backend
 from airflow.sdk.exceptions import AirflowNotFoundException
 from sqlalchemy import URL
 
@@ -36,7 +36,7 @@ def load_environment(*only: str) -> Environment:
     """
     environment = Environment()
     from_variables = environment.model_dump(exclude_unset=True)
-    from_connections: dict[str, Any] = {}
+    from_connections: dict[str, Any] = {"airflow_url": get_base_url()}
     for name in only or _VARIABLES:
         needed = {_VARIABLES[name], *(_ADDRESSES if name == MAIL else ())}
         if needed - from_variables.keys() and (connection := _find_connection(environment, name)):
@@ -45,6 +45,11 @@ def load_environment(*only: str) -> Environment:
     if STORE in (only or _VARIABLES) and not (environment.database_url or (environment.home / "postgres").exists()):
         raise ServiceError(f"Airflow has no connection {STORE}, and THEATREPLAN_DATABASE_URL is not set.")
     return environment
+
+
+def get_base_url() -> str:
+    """Return the address at which people open Airflow. It is empty unless `[api] base_url` is set."""
+    return str(conf.get("api", "base_url", fallback="") or "")
 
 
 def _find_connection(environment: Environment, name: str) -> Connection | None:

@@ -22,9 +22,16 @@ from typing import TYPE_CHECKING, Any
 from airflow.sdk import Param, dag, task
 
 from theatreplan.dags.timetable import FortnightlyTimetable
-from theatreplan.dags.wiring import PUBLISHED_SCHEDULE, dag_options, skip_unless_published, with_service
+from theatreplan.dags.wiring import (
+    PUBLISHED_SCHEDULE,
+    dag_options,
+    fill_asset_event,
+    skip_unless_published,
+    with_service,
+)
 from theatreplan.service.environment import Environment
 from theatreplan.service.fortnights import Fortnights
+from theatreplan.service.links import FORTNIGHTLY_DAG
 
 if TYPE_CHECKING:
     from theatreplan.service.schedule_job.runner import Request
@@ -87,11 +94,11 @@ def fortnightly_schedule() -> None:
     solve_time = timedelta(minutes=15, seconds=SETTINGS.service.time_limit)
 
     @task(outlets=[PUBLISHED_SCHEDULE], execution_timeout=2 * solve_time)
-    def publish(run: int, params: Any = None, dag_run: Any = None) -> None:
+    def publish(run: int, params: Any = None, dag_run: Any = None, outlet_events: Any = None) -> None:
         from theatreplan.service.schedule_job import runner
 
         with_service(lambda service: runner.publish_or_start_again(service, run, make_request(params, dag_run)))
-        skip_unless_published(dag_run, nightly=False)
+        fill_asset_event(outlet_events, skip_unless_published(FORTNIGHTLY_DAG, dag_run))
 
     run: Any = extract()
     (

@@ -11,6 +11,7 @@ others are still replanned. Fix the cause and clear the task `replan`: it reads 
 trigger the DAG with `accept_changes`.
 """
 
+import logging
 from datetime import timedelta
 from typing import Any
 
@@ -18,9 +19,17 @@ from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import CronTriggerTimetable, Param, dag, task
 
 from theatreplan.dags.alerts import ReportedError
-from theatreplan.dags.wiring import PUBLISHED_SCHEDULE, dag_options, skip_unless_published, with_service
+from theatreplan.dags.wiring import (
+    PUBLISHED_SCHEDULE,
+    dag_options,
+    fill_asset_event,
+    skip_unless_published,
+    with_service,
+)
 from theatreplan.service.environment import Environment
+from theatreplan.service.links import NIGHTLY_DAG
 
+log = logging.getLogger(__name__)
 SERVICE = Environment().settings().service
 
 
@@ -47,12 +56,15 @@ def nightly_replan() -> None:
             f"The horizon from {run.horizon_start} is held. {run.error}" for run in runs if run.status == "held"
         ]:
             raise ReportedError("\n".join(held))
-        skip_unless_published(dag_run, nightly=True)
+        skip_unless_published(NIGHTLY_DAG, dag_run)
 
     # A task that fails updates no Asset, and `replan` can fail after it has published a version.
     @task(outlets=[PUBLISHED_SCHEDULE], trigger_rule="all_done")
-    def announce(dag_run: Any = None) -> None:
-        skip_unless_published(dag_run, nightly=True)
+    def announce(dag_run: Any = None, outlet_events: Any = None) -> None:
+        versions = skip_unless_published(NIGHTLY_DAG, dag_run)
+        fill_asset_event(outlet_events, versions)
+        names = (f"version {version['version']} of the horizon from {version['horizon_start']}" for version in versions)
+        log.info("Announced %s.", " and ".join(names))
 
     # A DAG run's state is that of its last tasks. The empty one passes a failure on.
     replanned: Any = replan()

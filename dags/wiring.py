@@ -37,16 +37,22 @@ def with_service(step: Callable[["Service"], Returned]) -> Returned:
     raise failure  # outside the handler, so that the original is not chained to it
 
 
-def skip_unless_published(dag_run: Any, *, nightly: bool) -> None:
-    """Skip the task unless any try of this DAG run has published a version. A skipped task updates no Asset."""
-    from theatreplan.etl.store import runs
+def skip_unless_published(dag_id: str, dag_run: Any) -> list[dict[str, Any]]:
+    """Return the versions that any try of this DAG run has published. If there is none, skip the task."""
+    from theatreplan.service.dag_runs import describe_versions
 
-    def has_published(service: "Service") -> bool:
+    def read_versions(service: "Service") -> list[dict[str, Any]]:
         with service.store.transaction() as connection:
-            return runs.has_published(connection, dag_run.run_id, nightly=nightly)
+            return describe_versions(connection, dag_id, dag_run.run_id)
 
-    if not with_service(has_published):
+    if not (versions := with_service(read_versions)):
         raise AirflowSkipException("No published schedule has changed.")
+    return versions
+
+
+def fill_asset_event(outlet_events: Any, versions: list[dict[str, Any]]) -> None:
+    """Put the last version's number and counts into the Asset's event, and all of them under `versions`."""
+    outlet_events[PUBLISHED_SCHEDULE].extra = versions[-1] | {"versions": versions}
 
 
 DEFAULT_ARGS = {

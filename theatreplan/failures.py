@@ -28,3 +28,13 @@ def describe_error(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)[-MAX_FRAMES:]
     places = " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
     return f"{type(error).__name__} at {places}"
+
+
+def note_run(error: BaseException, run_id: int) -> None:
+    """Note on an error which run it has ended, so that its alert can link to the run."""
+    vars(error)["theatreplan_run"] = run_id
+
+
+def get_run(error: BaseException) -> int | None:
+    """Return the run that an error has ended. None if no run had begun."""
+    return vars(error).get("theatreplan_run")

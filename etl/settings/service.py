@@ -39,6 +39,9 @@ class Service(Section):
     analytics_lists: int = Field(default=30, ge=1, le=200)
     advice: bool = True
     advice_max_changes: int = Field(default=6, ge=0, le=200)
+    approvers: tuple[str, ...] = ()
+    """The ids of the Airflow users who may approve a set of weights."""
+    approval_days: int = Field(default=14, ge=1, le=28)
 
     @field_validator("time_zone")
     @classmethod
@@ -54,6 +57,13 @@ class Service(Section):
     def _are_queries(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         refuse_unknown(dict.fromkeys(names), QUERIED)
         return names
+
+    @field_validator("approvers")
+    @classmethod
+    def _are_user_ids(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if any(not name or name != name.strip() or not name.isprintable() or "," in name for name in names):
+            raise ValueError('must have one Airflow user in each pair of quotes, such as ["ana", "ben"].')
+        return tuple(dict.fromkeys(names))
 
     @field_validator("nightly_cron", "analytics_cron")
     @classmethod

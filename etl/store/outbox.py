@@ -18,15 +18,23 @@ class QueuedMail(NamedTuple):
     message: bytes
 
 
-def enqueue(connection: Connection, key: str, audience: Audience, message: EmailMessage) -> None:
-    """Add a mail to the outbox, unless one with the same key is there already."""
+def enqueue(
+    connection: Connection, key: str, audience: Audience, message: EmailMessage, run_id: int | None = None
+) -> None:
+    """Add a mail to the outbox, unless one with the same key is there already. The run's page then shows it."""
     connection.execute(
         text("""
-            INSERT INTO theatreplan.outbox (key, subject, audience, message)
-            VALUES (:key, :subject, :audience, :message)
+            INSERT INTO theatreplan.outbox (key, subject, audience, message, run_id)
+            VALUES (:key, :subject, :audience, :message, :run)
             ON CONFLICT (key) DO NOTHING
         """),
-        {"key": key, "subject": str(message["Subject"]), "audience": audience, "message": message.as_bytes()},
+        {
+            "key": key,
+            "subject": str(message["Subject"]),
+            "audience": audience,
+            "message": message.as_bytes(),
+            "run": run_id,
+        },
     )
 
 
@@ -57,6 +65,12 @@ def set_status(
     """)
     values = {"id": mail_id, "status": status, "detail": detail, "attempts": int(attempted)}
     return connection.execute(query, values).rowcount > 0
+
+
+def read_about_run(connection: Connection, run_id: int) -> Sequence[RowMapping]:
+    """Return the rows of the view `mail_status` that are about this run."""
+    query = text("SELECT * FROM theatreplan.mail_status WHERE run_id = :run ORDER BY id")
+    return connection.execute(query, {"run": run_id}).mappings().all()
 
 
 def overview(connection: Connection, limit: int = 20) -> Sequence[RowMapping]:

@@ -25,6 +25,13 @@ def current(connection: Connection, horizon_start: date) -> Publication | None:
     return None if row is None else Publication(*row)
 
 
+def find_version(connection: Connection, run_id: int) -> int | None:
+    """Return the number of the version that a run has published, if it has."""
+    query = text("SELECT version FROM theatreplan.publication WHERE run_id = :run")
+    version: int | None = connection.scalar(query, {"run": run_id})
+    return version
+
+
 def read_settings(connection: Connection, horizon_start: date) -> dict[str, Any]:
     """Return the settings with which the horizon's bookings were last planned. Empty if it is not published."""
     query = text("""

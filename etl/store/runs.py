@@ -1,4 +1,4 @@
-"""Each run's record: its state, its documents, its rows and its timings."""
+"""Each run's record: its state, its documents and its rows."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
@@ -63,7 +63,7 @@ class Run(NamedTuple):
         return (self.today - self.horizon_start).days >= self.horizon_days
 
 
-_JSON_COLUMNS = ("settings", "extracted_rows", "summary", "accuracy")
+_JSON_COLUMNS = ("settings", "extracted_rows", "summary", "accuracy", "change_causes")
 _SELECT = f"SELECT {', '.join(Run._fields)} FROM theatreplan.run"
 _FINISHED = "status IN ('published', 'unchanged')"
 
@@ -136,12 +136,16 @@ def last_held(connection: Connection, horizon_start: date) -> Run | None:
     return _find_newest(connection, "status = 'held'", horizon_start)
 
 
-def has_published(connection: Connection, triggered_by: str, *, nightly: bool) -> bool:
-    """Return whether any run with this trigger has published a version."""
-    query = text("""
-        SELECT count(*) FROM theatreplan.run WHERE triggered_by = :by AND nightly = :nightly AND status = 'published'
-    """)
-    return bool(connection.scalar(query, {"by": triggered_by, "nightly": nightly}))
+def list_triggered(connection: Connection, triggered_by: str, *, nightly: bool) -> list[Run]:
+    """Return the runs with this trigger, the oldest first. A DAG run has one for each horizon and each try."""
+    query = text(f"{_SELECT} WHERE triggered_by = :by AND nightly = :nightly ORDER BY id")
+    return [Run(*row) for row in connection.execute(query, {"by": triggered_by, "nightly": nightly})]
+
+
+def list_copies(connection: Connection, run_id: int) -> list[Run]:
+    """Return the runs by which this one has changed other horizons."""
+    query = text(f"{_SELECT} WHERE triggered_by = :by ORDER BY id")
+    return [Run(*row) for row in connection.execute(query, {"by": f"run {run_id}"})]
 
 
 def _find_newest(connection: Connection, condition: str, horizon_start: date | None) -> Run | None:
@@ -167,17 +171,6 @@ def set_status(connection: Connection, run_id: int, status: str, error: str | No
         WHERE id = :id AND status IN ('running', 'failed')
     """)
     connection.execute(query, {"id": run_id, "status": status, "error": error})
-
-
-def record_step(connection: Connection, run_id: int, step: str, seconds: float) -> None:
-    """Store how long a task took."""
-    connection.execute(
-        text("""
-            INSERT INTO theatreplan.run_step (run_id, step, seconds) VALUES (:run_id, :step, :seconds)
-            ON CONFLICT (run_id, step) DO UPDATE SET seconds = :seconds, finished_at = clock_timestamp()
-        """),
-        {"run_id": run_id, "step": step, "seconds": seconds},
-    )
 
 
 def save(connection: Connection, run_id: int, kind: DocumentKind, document: object) -> None:
@@ -244,14 +237,3 @@ def overview(connection: Connection, limit: int, run_id: int | None = None) -> S
         SELECT * FROM theatreplan.run_overview WHERE run_id = coalesce(:id, run_id) ORDER BY run_id DESC LIMIT :limit
     """)
     return connection.execute(query, {"limit": limit, "id": run_id}).mappings().all()
-
-
-def details(connection: Connection, run_id: int) -> tuple[Sequence[RowMapping], Sequence[RowMapping]]:
-    """Return a run's timings, and the result of each validation rule."""
-    timings = text("SELECT step, seconds FROM theatreplan.run_timings WHERE run_id = :id ORDER BY finished_at")
-    checks = text("""
-        SELECT table_name, rule, rows_checked, rows_failed FROM theatreplan.run_validation
-        WHERE run_id = :id ORDER BY rows_failed, table_name, rule
-    """)
-    run = {"id": run_id}
-    return connection.execute(timings, run).mappings().all(), connection.execute(checks, run).mappings().all()

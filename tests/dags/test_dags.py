@@ -46,6 +46,10 @@ class Airflow:
         with self.engine.connect() as connection:
             return connection.exec_driver_sql(f"SELECT t::text FROM {table} t").scalars().all()
 
+    def read_asset_events(self):
+        with self.engine.connect() as connection:
+            return connection.exec_driver_sql("SELECT extra FROM asset_event ORDER BY id").scalars().all()
+
 
 @pytest.fixture(scope="module")
 def airflow(tmp_path_factory, new_database):
@@ -77,7 +81,14 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
     # The first fortnight's last stay holds the only bed on the second one's first day.
     assert "s11" in first.values()
     assert sorted(second.values()) == ["s18", "s21", "s25"]
-    assert len(airflow.read_rows("asset_event")) == assets + 2
+    events = airflow.read_asset_events()[assets:]
+    assert [(event["horizon_start"], event["version"], event["operations"]) for event in events] == [
+        (str(hospital.first), 1, len(first)),
+        (str(hospital.second), 1, len(second)),
+    ]
+    assert (events[0]["rows_read"], events[0]["rejected"]) == (12, 1)
+    for step in ("extract", "validate", "group", "solve", "check", "publish", "notify"):
+        assert f"Run 1, {step}: " in airflow.log
     assert [task for task, _, _ in runs[3][1]].count("sweep") == 2
 
     *announcements, report = mail_server.messages
@@ -130,7 +141,8 @@ def test_connections_are_enough_and_a_version_updates_the_asset_even_if_its_task
 
     assert (delivery, night) == ("success", "failed")
     assert ["replan", "failed", 2] in tasks
-    assert len(airflow.read_rows("asset_event")) == assets + 1
+    [event] = airflow.read_asset_events()[assets:]
+    assert (event["version"], event["changes"]["dropped"]) == (2, 1)
     assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
     sent = [(message["To"], message["Subject"].split()[0]) for message in mail_server.messages]
     assert sent[:2] == [("b@example.org", "Operating"), ("b@example.org", "Revised")]

@@ -37,7 +37,7 @@ def run(
 ) -> None:
     """Run the fortnightly job, or the nightly one, in one process. A published horizon is replanned."""
     from theatreplan.etl.errors import input_error
-    from theatreplan.failures import describe_error
+    from theatreplan.failures import describe_error, get_run
     from theatreplan.service.mail.alerts import send_alert
     from theatreplan.service.schedule_job import runner
     from theatreplan.service.schedule_job.nightly import replan_open_horizons
@@ -72,7 +72,8 @@ def run(
         # Under cron this output is a log, so it gets the same words as the mail: none from a patient's row.
         cause = describe_error(error)
         terminal.print_error(f"Error: {cause}")
-        send_alert(load_environment(config), "the nightly replan" if open_horizons else "the fortnightly run", cause)
+        job = "the nightly replan" if open_horizons else "the fortnightly run"
+        send_alert(load_environment(config), job, cause, get_run(error))
         raise typer.Exit(errors.choose_exit_status(error)) from None
     if not open_runs:
         terminal.print_lines("No published horizon is open.")

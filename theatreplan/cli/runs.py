@@ -19,11 +19,12 @@ def list_runs(
 ) -> None:
     """Show the latest runs: rows, times, gaps and errors."""
     from theatreplan.etl.errors import input_error
-    from theatreplan.etl.store import runs
+    from theatreplan.etl.store import run_steps, runs
 
     with connect() as service, service.store.transaction() as connection:
         rows = runs.overview(connection, limit, run_id)
-        timings, checks = runs.details(connection, run_id) if run_id else ((), ())
+        steps = run_steps.read(connection, run_id) if run_id else []
+        checks = run_steps.read_checks(connection, run_id) if run_id else []
     if run_id is not None and not rows:
         raise input_error(f"Run {run_id}", "does not exist", "`theatreplan runs` lists them.")
     if not rows:
@@ -36,8 +37,9 @@ def list_runs(
             error = row["error"] if run_id else row["error"].splitlines()[0]
             terminal.print_lines("", f"Run {row['run_id']} failed in {error}")
     if run_id:
-        terminal.print_lines("", ", ".join(f"{timing['step']} {timing['seconds']:.1f} s" for timing in timings), "")
-        terminal.print_table(("table", "rule", "checked", "failed"), [tuple(check.values()) for check in checks])
+        lines = [f"{step.name} {step.seconds:.1f} s. {'It failed.' if step.failed else step.outcome}" for step in steps]
+        terminal.print_lines("", *lines, "")
+        terminal.print_table(("table", "rule", "checked", "failed"), checks)
 
 
 def _format_run(row: "RowMapping") -> dict[str, object]:

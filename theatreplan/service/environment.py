@@ -9,6 +9,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from theatreplan.etl.errors import input_error
 from theatreplan.etl.files.settings_file import read_settings
 from theatreplan.etl.settings import Settings
+from theatreplan.service.links import Links
 
 DEFAULT_SENDER = "theatreplan@localhost"
 
@@ -29,11 +30,18 @@ class Environment(BaseSettings):
     office_to: str = ""
     alert_to: str = ""
     mail_from: str = DEFAULT_SENDER
+    airflow_url: str = ""
+    """Where people open Airflow. Without it, mail has no links."""
 
     @field_validator("home")
     @classmethod
     def _make_absolute(cls, path: Path) -> Path:
         return path.expanduser().absolute()
+
+    @property
+    def links(self) -> Links | None:
+        """The addresses of the pages, if Airflow's own address is known."""
+        return Links(self.airflow_url) if self.airflow_url.lower().startswith(("http://", "https://")) else None
 
     def settings(self) -> Settings:
         """Read the settings from `config`, or else from hospital.toml in the home, or else use the defaults."""

@@ -10,12 +10,12 @@ from sqlalchemy import Connection
 
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.store import approvals, outbox, publications, runs
-from theatreplan.outputs.emails.messages import build_notice_email
+from theatreplan.outputs.emails.messages import Link, build_notice_email
 from theatreplan.service.context import Service
 from theatreplan.service.fortnights import Fortnights
 from theatreplan.service.gaps import find_gaps
 from theatreplan.service.mail.alerts import WHERE_TO_LOOK
-from theatreplan.service.mail.delivery import deliver_pending
+from theatreplan.service.mail.delivery import deliver_pending, describe_results
 from theatreplan.service.mail.smtp import SendResult
 
 log = logging.getLogger(__name__)
@@ -54,9 +54,11 @@ def find_lapses(service: Service, now: datetime | None = None) -> list[Lapse]:
 def watch_and_deliver(service: Service) -> list[SendResult]:
     """Do the job `mail_delivery`: queue an alert for each kind of lapse, at most once a day, and send all mail."""
     try:
-        _queue_alerts(service, find_lapses(service), service.today())
+        lapses = find_lapses(service)
+        _queue_alerts(service, lapses, service.today())
     finally:
         results = deliver_pending(service)  # even with broken settings, the alert about them must go out
+    log.info("%s Overdue or missing: %d.", describe_results(results), sum(not lapse.is_known for lapse in lapses))
     return results
 
 
@@ -74,9 +76,11 @@ def _queue_alerts(service: Service, lapses: list[Lapse], today: date) -> None:
     for lapse in lapses:
         if not lapse.is_known:
             texts.setdefault(lapse.subject, []).append(lapse.text)
+    links = service.environment.links
+    link = Link("Open the overview in Airflow", links.to_overview()) if links else None
     for subject, paragraphs in texts.items():
         with service.store.transaction() as connection:
-            message = build_notice_email(subject, *paragraphs, WHERE_TO_LOOK)
+            message = build_notice_email(subject, *paragraphs, WHERE_TO_LOOK, link=link)
             outbox.enqueue(connection, f"{subject} {today}", "engineers", message)
 
 

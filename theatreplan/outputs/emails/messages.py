@@ -6,6 +6,7 @@ from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate, make_msgid
 from pathlib import Path
+from typing import NamedTuple
 
 from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.optimizer.model.risk import RISKY_CHANCE
@@ -21,6 +22,13 @@ from theatreplan.plan.summary_lines import describe_goals, describe_patients, de
 from theatreplan.words import format_count, format_period
 
 _WORKBOOK_TYPE = ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+
+
+class Link(NamedTuple):
+    """A link in a mail."""
+
+    text: str
+    url: str
 
 
 def build_schedule_email(
@@ -93,10 +101,11 @@ def build_acceptance_email(report: AcceptanceReport) -> EmailMessage:
     return email
 
 
-def build_notice_email(subject: str, *paragraphs: str) -> EmailMessage:
-    """Return a mail of plain paragraphs."""
-    html = render_template("notice.html", subject=subject, paragraphs=paragraphs)
-    return _build_email(subject, "\n\n".join((subject, *paragraphs)), html)
+def build_notice_email(subject: str, *paragraphs: str, link: Link | None = None) -> EmailMessage:
+    """Return a mail of plain paragraphs, which may end with a link."""
+    html = render_template("notice.html", subject=subject, paragraphs=paragraphs, link=link)
+    ending = [f"{link.text}: {link.url}"] if link else []
+    return _build_email(subject, "\n\n".join((subject, *paragraphs, *ending)), html)
 
 
 def _list_cautions(summary: Summary, new_items: Iterable[ActionItem]) -> list[str]:

@@ -1,7 +1,8 @@
 """Sends the mail in the outbox. A mail is never sent twice unless a person asks for that."""
 
 import logging
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from email import message_from_bytes
 from email.policy import SMTP
 from functools import partial
@@ -34,12 +35,18 @@ def deliver_pending(service: Service) -> list[SendResult]:
         return []
 
 
+def describe_results(results: Iterable[SendResult]) -> str:
+    """Return a sentence such as "Mail: 2 sent, 1 pending."."""
+    counts = ", ".join(f"{count} {status}" for status, count in Counter(result.status for result in results).items())
+    return f"Mail: {counts}." if counts else "No mail was sent."
+
+
 def _deliver(service: Service, mail: outbox.QueuedMail) -> SendResult:
     record_start = partial(_record_result, service, mail.id, _STARTED)
     result = send_mail(service.environment, f"{mail.id:05}", mail.audience, mail.message, record_start)
     _record_result(service, mail.id, result, attempted=True)
-    level = logging.INFO if result.status in outbox.SETTLED else logging.WARNING
-    log.log(level, "Mail %d is %s. %s", mail.id, result.status, result.detail)
+    if result.status not in outbox.SETTLED:
+        log.warning("Mail %d is %s. %s", mail.id, result.status, result.detail)
     return result
 
 

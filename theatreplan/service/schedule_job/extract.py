@@ -26,7 +26,7 @@ class Extract:
     raw: RawSnapshot
 
 
-def extract_tables(service: Service, run_id: int, request: Request) -> None:
+def extract_tables(service: Service, run_id: int, request: Request) -> str:
     """Store the hospital's tables, with the settings and the approved weights that the run will use.
 
     Also note the newest version and the ledger's state, so that `publish` can tell if they change.
@@ -66,7 +66,8 @@ def extract_tables(service: Service, run_id: int, request: Request) -> None:
             based_on=newest_version_id,
             ledger_mark=ledger_mark,
         )
-    log.info("Run %d, horizon from %s, with approval %d. Rows read: %s", run_id, request.start, approval.id, row_counts)
+    rows = ", ".join(f"{name} {count:,}" for name, count in row_counts.items())
+    return f"Read the rows for the horizon from {request.start}: {rows}. The weights are approval {approval.id}."
 
 
 def load_extract(connection: Connection, run_id: int) -> RawSnapshot:

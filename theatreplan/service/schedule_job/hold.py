@@ -9,9 +9,10 @@ from sqlalchemy import Connection
 
 from theatreplan.bookings.disturbance import Disturbance, count_causes, measure_disturbance
 from theatreplan.bookings.reconcile import BookingState
-from theatreplan.etl.store import outbox, runs
-from theatreplan.outputs.emails.messages import build_notice_email
+from theatreplan.etl.store import runs
 from theatreplan.plan.plan import Plan
+from theatreplan.service.context import Service
+from theatreplan.service.mail.alerts import queue_run_alert
 from theatreplan.service.schedule_job.stored_plan import load_last_snapshot
 from theatreplan.words import format_count, format_day
 
@@ -19,7 +20,9 @@ log = logging.getLogger(__name__)
 _MAX_CAUSES = 4
 
 
-def hold_if_disturbing(connection: Connection, run: runs.Run, plan: Plan, state: BookingState) -> bool:
+def hold_if_disturbing(
+    service: Service, connection: Connection, run: runs.Run, plan: Plan, state: BookingState
+) -> bool:
     """End the run as `held` and tell the engineers, if it must be held. Return whether it is.
 
     A run by hand for one horizon is never held, and gets a warning instead.
@@ -46,8 +49,8 @@ def hold_if_disturbing(connection: Connection, run: runs.Run, plan: Plan, state:
     ]
     runs.set_status(connection, run.id, "held", "\n".join(paragraphs))
     subject = f"theatreplan: the replan of the horizon from {run.horizon_start} is held"
-    email = build_notice_email(subject, *paragraphs, "This mail comes again each day while the replan is held.")
-    outbox.enqueue(connection, f"held-{run.horizon_start}-{run.today}", "engineers", email)
+    paragraphs.append("This mail comes again each day while the replan is held.")
+    queue_run_alert(service, connection, run.id, f"held-{run.horizon_start}-{run.today}", subject, *paragraphs)
     return True
 
 

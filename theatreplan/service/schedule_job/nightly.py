@@ -1,5 +1,6 @@
 """The nightly replan of every published horizon that has not ended."""
 
+import logging
 from collections.abc import Callable
 from datetime import date
 from typing import Any
@@ -9,6 +10,8 @@ from theatreplan.service.context import Service
 from theatreplan.service.freshness import report_unplanned_days
 from theatreplan.service.mail.delivery import deliver_pending
 from theatreplan.service.schedule_job import runner
+
+log = logging.getLogger(__name__)
 
 
 def replan_open_horizons(
@@ -39,6 +42,8 @@ def replan_open_horizons(
             errors.append(error)
     if errors:
         raise errors[0]
+    outcomes = ", ".join(f"{run.horizon_start} is {run.status} (run {run.id})" for run in finished)
+    log.info("Replanned the open horizons: %s.", outcomes or "there is none")
     return finished
 
 

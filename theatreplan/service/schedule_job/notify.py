@@ -10,9 +10,10 @@ from theatreplan.service.mail import delivery
 from theatreplan.service.retention import purge
 from theatreplan.service.schedule_job.office_files import write_office_files
 from theatreplan.service.schedule_job.office_mail import report_missing_files
+from theatreplan.words import format_count
 
 
-def notify_hospital(service: Service, run: runs.Run) -> None:
+def notify_hospital(service: Service, run: runs.Run) -> str:
     """Write the files of every open horizon, and then send the mail, which refers to those files."""
     with service.store.transaction() as connection:
         if run.finished or run.status == "held":
@@ -22,11 +23,13 @@ def notify_hospital(service: Service, run: runs.Run) -> None:
         failures = [failure for start in horizon_starts if (failure := _try_to_write_files(service, run, start))]
         report_unplanned_days(service, run.today)
     finally:
-        delivery.deliver_pending(service)
+        results = delivery.deliver_pending(service)
     # A day after the horizon's end may be a mistyped year, which must not purge anything early.
     purge(service, min(run.today, service.today()) if run.too_late else run.today)
     if failures:
         raise ServiceError("\n".join(failures))
+    horizons = format_count(len(horizon_starts), "open horizon")
+    return f"The booking office has the files of {horizons}. {delivery.describe_results(results)}"
 
 
 def _try_to_write_files(service: Service, run: runs.Run, start: date) -> str | None:

@@ -17,7 +17,7 @@ def queue_office_mail(
 ) -> None:
     """Queue the mail, if there are patients to phone or new action items. `version` is the horizon's current one."""
     if email := _build_email(service, connection, run, version, has_files=True):
-        outbox.enqueue(connection, f"office-{run.id}", "office", email)
+        outbox.enqueue(connection, f"office-{run.id}", "office", email, run.id)
 
 
 def report_missing_files(
@@ -26,7 +26,7 @@ def report_missing_files(
     """Replace the run's mail by one that says that its report could not be written."""
     if email := _build_email(service, connection, run, version, has_files=False):
         outbox.rewrite(connection, f"office-{run.id}", email)
-        outbox.enqueue(connection, f"office-{run.id}", "office", email)
+        outbox.enqueue(connection, f"office-{run.id}", "office", email, run.id)
 
 
 def _build_email(

@@ -1,6 +1,5 @@
 """The step `publish`: write a checked plan to the ledger and, if a booking changed, add a version."""
 
-import logging
 from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection
@@ -10,17 +9,17 @@ from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.database import lock_transaction
 from theatreplan.etl.errors import Fault, InputError, input_error
-from theatreplan.etl.store import action_items, ledger, outbox, publications, runs, totals
-from theatreplan.outputs.emails.messages import build_notice_email
+from theatreplan.etl.store import action_items, ledger, publications, runs, totals
 from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.context import Service
+from theatreplan.service.mail.alerts import queue_run_alert
 from theatreplan.service.schedule_job.hold import hold_if_disturbing
 from theatreplan.service.schedule_job.office_mail import queue_office_mail
 from theatreplan.service.schedule_job.stored_plan import load_plan
 from theatreplan.service.schedule_job.versions import add_version, remove_from_other_horizon
+from theatreplan.words import format_count
 
-log = logging.getLogger(__name__)
 _ANNOUNCED_COLUMNS = (
     "case_id",
     "session_id",
@@ -42,12 +41,12 @@ class OvertakenError(InputError):
     """Another run has published or changed the ledger since this run read its data."""
 
 
-def publish_plan(service: Service, run: runs.Run) -> None:
+def publish_plan(service: Service, run: runs.Run) -> str:
     """Write the ledger, the new versions, their mail and the run's end in one transaction."""
     with service.store.transaction() as connection:
         lock_transaction(connection, "publish")
         if runs.get(connection, run.id).status in ("published", "unchanged", "held"):
-            return
+            return "Another try has already ended the run."
         _refuse_if_overtaken(connection, run)
         state = runs.load(connection, run.id, "standing", BookingState)
         if run.too_late:
@@ -56,8 +55,8 @@ def publish_plan(service: Service, run: runs.Run) -> None:
         else:
             plan = load_plan(connection, run)
             _refuse_if_empty(run, plan, state)
-            if hold_if_disturbing(connection, run, plan, state):
-                return
+            if hold_if_disturbing(service, connection, run, plan, state):
+                return "The replan is held, because it would disturb many patients. Nothing is published."
             is_new_version = _write_plan(service, connection, run, plan, state)
         runs.set_status(connection, run.id, "published" if is_new_version else "unchanged")
         runs.record(
@@ -66,6 +65,16 @@ def publish_plan(service: Service, run: runs.Run) -> None:
             based_on=publications.newest_id(connection),
             ledger_mark=ledger.last_change_id(connection),
         )
+        return _describe_outcome(run, publications.current(connection, run.horizon_start))
+
+
+def _describe_outcome(run: runs.Run, current: publications.Publication | None) -> str:
+    if run.too_late or current is None:
+        return "The horizon has ended. Recorded what became of its bookings."
+    if current.run_id != run.id:
+        return f"The bookings are those of version {current.version}, so no version is added."
+    operations = format_count(run.summary["operations"], "operation")
+    return f"Published version {current.version} of the horizon from {run.horizon_start}, with {operations}."
 
 
 def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: Plan, state: BookingState) -> bool:
@@ -97,9 +106,7 @@ def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: P
 
     had_bookings = any(entry.horizon_start == run.horizon_start for entry in state.live)
     if is_new_version and had_bookings and not upcoming:
-        _alert_that_all_are_cancelled(connection, run)
-    if not is_new_version:
-        log.info("The bookings are those of version %d, so no version is added.", current.version)
+        _alert_that_all_are_cancelled(service, connection, run)
     return is_new_version
 
 
@@ -138,10 +145,10 @@ def _update_action_items(
     return action_items.update(connection, run.id, run.horizon_start, other_starts, plan.action_items, resolved)
 
 
-def _alert_that_all_are_cancelled(connection: Connection, run: runs.Run) -> None:
+def _alert_that_all_are_cancelled(service: Service, connection: Connection, run: runs.Run) -> None:
     subject = f"theatreplan: all bookings of the horizon from {run.horizon_start} were cancelled"
     text = "If the beds and the sessions are not really gone, fix the data at once: patients are being phoned."
-    outbox.enqueue(connection, f"emptied-{run.id}", "engineers", build_notice_email(subject, text))
+    queue_run_alert(service, connection, run.id, f"emptied-{run.id}", subject, text)
 
 
 def _select_announced(rows: Iterable[ScheduleRow]) -> set[tuple[object, ...]]:

@@ -4,22 +4,23 @@ The steps pass their results on through the store, so each needs only the run's 
 tried again. Only `publish` changes what the hospital sees.
 """
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
-from time import perf_counter
+from functools import partial
 
-from theatreplan.etl.errors import ServiceError
 from theatreplan.etl.store import runs
-from theatreplan.failures import describe_error
 from theatreplan.service.context import Service
 from theatreplan.service.schedule_job import check, extract, group, notify, publish, solve, validate
 from theatreplan.service.schedule_job.horizon_settings import choose_settings
 from theatreplan.service.schedule_job.request import Request
+from theatreplan.service.schedule_job.step_record import do_and_record
 
 __all__ = ["Request", "publish_or_start_again", "run_all", "run_step", "start_run"]
 
-STEPS: dict[str, Callable[[Service, runs.Run], None]] = {
+log = logging.getLogger(__name__)
+STEPS: dict[str, Callable[[Service, runs.Run], str]] = {
     "validate": validate.validate_extract,
     "group": group.group_cases,
     "solve": solve.solve_horizon,
@@ -27,7 +28,7 @@ STEPS: dict[str, Callable[[Service, runs.Run], None]] = {
     "publish": publish.publish_plan,
     "notify": notify.notify_hospital,
 }
-"""The steps that follow `extract`, in order."""
+"""The steps that follow `extract`, in order. Each returns one line that sums it up."""
 _PLANNING_STEPS = ("group", "solve", "check")
 """A run after its horizon's end skips these, and only records what became of the bookings."""
 _UNTIL_FIRST_STEP = timedelta(seconds=10)
@@ -50,8 +51,8 @@ def run_all(service: Service, request: Request, on_step: Callable[[str], None] =
 def start_run(service: Service, request: Request) -> int:
     """Create a run, do its step `extract`, and return its id."""
     run_id = _create_run(service, request)
-    with _hold_run_lock(service, run_id), _record_step(service, run_id, "extract"):
-        extract.extract_tables(service, run_id, request)
+    with _hold_run_lock(service, run_id):
+        _do_extract(service, run_id, request)
     return run_id
 
 
@@ -76,8 +77,7 @@ def _run_once(service: Service, request: Request, on_step: Callable[[str], None]
     run_id = _create_run(service, request)
     with _hold_run_lock(service, run_id):
         on_step("extract")
-        with _record_step(service, run_id, "extract"):
-            extract.extract_tables(service, run_id, request)
+        _do_extract(service, run_id, request)
         for name in STEPS:
             on_step(name)
             run = _do_step(service, run_id, name)
@@ -103,15 +103,20 @@ def _create_run(service: Service, request: Request) -> int:
     return run_id
 
 
+def _do_extract(service: Service, run_id: int, request: Request) -> None:
+    do_and_record(service, run_id, "extract", partial(extract.extract_tables, service, run_id, request))
+
+
 def _do_step(service: Service, run_id: int, name: str) -> runs.Run:
     with service.store.transaction() as connection:
         if name != "notify":
             runs.set_status(connection, run_id, "running")
         run = runs.get(connection, run_id)
     if not _is_step_needed(run, name):
+        reason = "the horizon has ended" if run.status == "running" else f"the run has ended as {run.status}"
+        log.info("Run %d, %s: Nothing to do, because %s.", run_id, name, reason)
         return run
-    with _record_step(service, run_id, name):
-        STEPS[name](service, run)
+    do_and_record(service, run_id, name, partial(STEPS[name], service, run))
     with service.store.transaction() as connection:
         return runs.get(connection, run_id)
 
@@ -131,17 +136,3 @@ def _hold_run_lock(service: Service, run_id: int) -> Iterator[None]:
         yield
         with service.store.transaction() as connection:
             runs.expect_next_task(connection, run_id, _BETWEEN_STEPS)
-
-
-@contextmanager
-def _record_step(service: Service, run_id: int, name: str) -> Iterator[None]:
-    """Record how long a step took, or mark the run as failed if the step raises."""
-    started = perf_counter()
-    try:
-        yield
-    except BaseException as error:
-        with suppress(ServiceError), service.store.transaction() as connection:
-            runs.set_status(connection, run_id, "failed", f"{name}: {describe_error(error)}")
-        raise
-    with service.store.transaction() as connection:
-        runs.record_step(connection, run_id, name, perf_counter() - started)

@@ -1,6 +1,5 @@
 """The step `solve`: plan the horizon, and keep the published bookings wherever they still fit."""
 
-import logging
 from collections.abc import Container, Mapping
 from dataclasses import replace
 
@@ -26,12 +25,11 @@ from theatreplan.plan.changes import find_changes, make_booking
 from theatreplan.plan.plan import Plan
 from theatreplan.service.context import Service
 from theatreplan.service.schedule_job.stored_plan import StoredPlan
+from theatreplan.words import format_count
 from theatreplan.workflows.schedule import make_plan, revise_plan
 
-log = logging.getLogger(__name__)
 
-
-def solve_horizon(service: Service, run: runs.Run) -> None:
+def solve_horizon(service: Service, run: runs.Run) -> str:
     """Plan the run's snapshot, and store the plan with its changes and action items."""
     with service.store.transaction() as connection:
         snapshot = runs.load(connection, run.id, "snapshot", Snapshot)
@@ -57,7 +55,11 @@ def solve_horizon(service: Service, run: runs.Run) -> None:
     with service.store.transaction() as connection:
         runs.save(connection, run.id, "snapshot", snapshot)
         runs.save(connection, run.id, "solution", stored)
-    log.info("Solved: %s, objective %.4f, gap %.4f.", plan.result.status, plan.result.objective, plan.result.gap)
+    result = plan.result
+    return (
+        f"Booked {len(result.schedule):,} of {format_count(len(plan.problem.cases), 'case')}. "
+        f"The search ended as {result.status.value} after {result.seconds:.1f} s, with a gap of {result.gap:.4f}."
+    )
 
 
 def _plan_horizon(

@@ -21,11 +21,12 @@ from theatreplan.service.context import Service
 from theatreplan.service.schedule_job.extract import load_extract
 from theatreplan.service.schedule_job.row_count_check import check_row_counts
 from theatreplan.service.schedule_job.stored_plan import load_last_snapshot, load_published_rows
+from theatreplan.words import format_count
 
 log = logging.getLogger(__name__)
 
 
-def validate_extract(service: Service, run: runs.Run) -> None:
+def validate_extract(service: Service, run: runs.Run) -> str:
     """Validate the run's tables, add the estimates, compare them with the ledger, and store the result."""
     with service.store.transaction() as connection:
         raw = load_extract(connection, run.id)
@@ -70,14 +71,19 @@ def validate_extract(service: Service, run: runs.Run) -> None:
         today=run.today,
     ).reconcile()
 
-    log_checks = theatre_log.checks if theatre_log else []
+    checks = [*snapshot.checks, *(theatre_log.checks if theatre_log else [])]
     with service.store.transaction() as connection:
-        _record_checks(connection, run.id, [*snapshot.checks, *log_checks])
+        _record_checks(connection, run.id, checks)
         runs.save(connection, run.id, "snapshot", snapshot)
         runs.save(connection, run.id, "standing", state)
         runs.record(connection, run.id, accuracy=accuracy)
     for warning in snapshot.warnings:
         log.warning("%s.", warning)
+    return (
+        f"{sum(not check.failed for check in checks)} of {len(checks)} rules passed. "
+        f"{format_count(len(snapshot.cases), 'case')} to plan, {format_count(len(snapshot.rejected), 'row')} rejected, "
+        f"{format_count(len(snapshot.warnings), 'warning')}."
+    )
 
 
 def validate_tables(

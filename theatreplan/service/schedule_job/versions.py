@@ -1,6 +1,5 @@
 """Add a version to a horizon: to the run's own, or to another from which it has taken a booking."""
 
-import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
@@ -18,8 +17,6 @@ from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.schedule_job.stored_plan import load_published_rows, load_stored_plan, store_rows
 
-log = logging.getLogger(__name__)
-
 
 def add_version(connection: Connection, run_id: int, plan: Plan, new_items: Iterable[ActionItem] = ()) -> None:
     """Make a run's plan its horizon's current version, and queue the mail to management."""
@@ -30,8 +27,8 @@ def add_version(connection: Connection, run_id: int, plan: Plan, new_items: Iter
         f"schedule-{run_id}",
         "management",
         build_schedule_email(plan.summary, version, new_items, plan.planned_fullness),
+        run_id,
     )
-    log.info("Published version %d of the horizon from %s: %d cases.", version, start, len(plan.booked))
 
 
 def remove_from_other_horizon(
