@@ -81,7 +81,7 @@ def _build_surgeon_limits(records: list[Record], settings: Settings) -> dict[tup
 def _enforce_size_limit(source: str, cases: list[Case], sessions: list[Session]) -> None:
     session_counts = Counter(specialty for session in sessions for specialty in session.specialties)
     kinds = {
-        (case.specialty, case.group, case.icu_days, case.surgeon, case.away, max(0, case.earliest_day))
+        (case.specialty, case.group, case.icu_days, case.surgeon, case.absences, max(0, case.earliest_day))
         for case in cases
     }
     choices = sum(session_counts[specialty] for specialty, *_ in kinds)
@@ -148,7 +148,7 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
         icu_days=min(record["icu_days"] or 0, stay_days),
         bed_unit=record["bed_unit"] or "",
         surgeon=record["surgeon"] or "",
-        away=_find_days_away(record, settings),
+        absences=tuple(filter(None, [_find_days_away(record, settings)])),
         pinned_session=record["pinned_session"] or "",
         patient=record.get("patient_id") or "",
         busy=tuple(_parse_day(day, settings) for day in record.get("busy", ())),

@@ -118,18 +118,23 @@ def check(problem: Problem, bookings: Iterable[tuple[str, str]], starts: Mapping
         audit.booked_once,
         audit.specialty,
         audit.surgeon,
+        audit.needs,
         audit.earliest_date,
         audit.availability,
         audit.pinned_session,
+        audit.booked_date,
         audit.protected_first,
         audit.frozen_days,
         audit.session_capacity,
+        audit.max_cases,
         audit.reserved_minutes,
         audit.bed_capacity,
         audit.notice,
         audit.patient,
         audit.surgeon_minutes,
         audit.start_times,
+        audit.session_break,
+        audit.list_position,
         audit.surgeon_overlap,
         audit.overrun_risk,
     )
@@ -199,6 +204,11 @@ class _Audit:
         """The cases that are pinned to a day gone by. Most rules no longer apply to them."""
         self.upcoming = [(case, session) for case, session in usage.bookings if case.id not in self.history]
         self.timed = [(case, session, starts[case.id]) for case, session in self.upcoming if case.id in starts]
+        self.lists: dict[str, list[_Span]] = defaultdict(list)
+        """The times in each session. One that has too many minutes is left to `session_capacity`."""
+        for case, session, start in self.timed:
+            if usage.minutes[session.id] <= session.minutes:
+                self.lists[session.id].append(_Span(start, start + case.minutes, case.id))
 
     def known_ids(self) -> _Findings:
         """Report a booking whose case or session does not exist."""
@@ -223,8 +233,14 @@ class _Audit:
     def surgeon(self) -> _Findings:
         """Report a case in another surgeon's session."""
         for case, session in self.upcoming:
-            if case.surgeon and session.surgeon and case.surgeon != session.surgeon:
+            if case.surgeon and session.surgeon and not set(case.surgeons) & set(session.surgeons):
                 yield f"session {session.id} belongs to another surgeon", (case.id,)
+
+    def needs(self) -> _Findings:
+        """Report a case in a session that does not offer all that it needs."""
+        for case, session in self.upcoming:
+            if not all(tag in session.offers for tag in case.needs):
+                yield f"session {session.id} does not offer all that the case needs", (case.id,)
 
     def earliest_date(self) -> _Findings:
         """Report a case that is booked before its earliest date."""
@@ -235,7 +251,7 @@ class _Audit:
     def availability(self) -> _Findings:
         """Report a case that is booked while the patient is away."""
         for case, session in self.upcoming:
-            if case.away and case.away[0] <= session.day <= case.away[1]:
+            if case.is_away(session.day):
                 yield f"the patient is away on the day of session {session.id}", (case.id,)
 
     def pinned_session(self) -> _Findings:
@@ -246,6 +262,21 @@ class _Audit:
             expected = pin if pin in self.problem.session else None
             if pin and session_of.get(case.id) != expected:
                 yield f"pinned to session {pin}, and not booked there", (case.id,)
+
+    def booked_date(self) -> _Findings:
+        """Report a case that is not on the day that the hospital gave it.
+
+        If its specialty has no session to come on that day, it must not be booked.
+        """
+        problem = self.problem
+        for case in problem.cases:
+            if case.booked_day is None or case.pinned_session:
+                continue
+            day = self.usage.day_of.get(case.id)
+            on_day = (session for session in problem.sessions if session.day == case.booked_day >= problem.frozen_days)
+            is_missing = day is None and any(case.specialty in session.specialties for session in on_day)
+            if is_missing or day not in (None, case.booked_day):
+                yield "the case has a booked_date, and is not booked on that day", (case.id,)
 
     def protected_first(self) -> _Findings:
         """Report a protected patient who is not booked by the last day that was secured for them."""
@@ -258,7 +289,7 @@ class _Audit:
         """Report a new booking whose operation or admission is on a day gone by."""
         for case, session in self.upcoming:
             # A pinned patient may have been admitted already.
-            first_day = session.day if case.pinned_session or case.own_beds else session.day - case.preop_days
+            first_day = session.day if case.is_promised or case.own_beds else session.day - case.preop_days
             if self.problem.frozen_days and first_day < self.problem.frozen_days:
                 yield f"session {session.id}, or the admission for it, is on a day gone by", (case.id,)
 
@@ -270,14 +301,28 @@ class _Audit:
             if booked > minutes and not self.history.issuperset(case_ids):
                 yield f"session {session_id} has {minutes} minutes, and {booked} are booked", tuple(case_ids)
 
+    def max_cases(self) -> _Findings:
+        """Report a session that has more cases than it may take."""
+        for session_id, case_ids in self.usage.in_session.items():
+            limit = self.problem.session[session_id].max_cases
+            if limit is not None and len(case_ids) > limit and not self.history.issuperset(case_ids):
+                yield f"session {session_id} has {len(case_ids)} cases, and max_cases is {limit}", tuple(case_ids)
+
     def reserved_minutes(self) -> _Findings:
-        """Report a session whose reserved minutes go to patients who are not protected, unless all are pinned."""
+        """Report a session whose reserved minutes go to patients who are not protected, unless all are pinned.
+
+        They also hold the last of its `max_cases`.
+        """
         for session_id, case_ids in self.usage.in_session.items():
             session = self.problem.session[session_id]
             others = [case for case in map(self.problem.case.__getitem__, case_ids) if not case.protected]
             held = self.problem.held_minutes(session)
-            takes_held = held and sum(case.minutes for case in others) > session.minutes - held
-            if takes_held and not all(case.pinned_session for case in others):
+            takes_held = sum(case.minutes for case in others) > session.minutes - held
+            if (
+                held
+                and (takes_held or len(others) == session.max_cases)
+                and not all(case.is_promised for case in others)
+            ):
                 message = f"session {session_id} holds {held} minutes for protected patients, and others take some"
                 yield message, tuple(case.id for case in others)
 
@@ -298,7 +343,7 @@ class _Audit:
     def notice(self) -> _Findings:
         """Report a case that is not pinned, and whose admission or operation comes too soon to tell the patient."""
         for case, session in self.upcoming:
-            if case.pinned_session:
+            if case.is_promised:
                 continue
             notices = [self.problem.first_admission]
             if case.needs_usual_notice:
@@ -316,7 +361,7 @@ class _Audit:
         stays_by_patient = defaultdict(list)
         for case, session in self.usage.bookings:
             days = set(range(session.day - case.preop_days, session.day + case.stay_days)) | {session.day}
-            if days.intersection(case.busy) and not case.pinned_session:
+            if days.intersection(case.busy) and not case.is_promised:
                 yield f"around session {session.id}, the patient is in hospital for something else", (case.id,)
             if case.patient:
                 stays_by_patient[case.patient].append((case.id, days))
@@ -331,7 +376,8 @@ class _Audit:
         """Report a surgeon who is booked for more minutes than their limit for the day."""
         lists = defaultdict(list)
         for case, session in self.upcoming:
-            lists[case.surgeon or session.surgeon, session.day].append(case)
+            for surgeon in case.surgeons or session.surgeons:
+                lists[surgeon, session.day].append(case)
         for (surgeon, day), cases in lists.items():
             booked = sum(case.minutes for case in cases)
             limit = self.problem.surgeon_minutes.get((surgeon, day))
@@ -342,24 +388,54 @@ class _Audit:
 
     def start_times(self) -> _Findings:
         """Report a case whose time lies outside its session, or overlaps another case of the session."""
-        spans_by_session = defaultdict(list)
-        for case, session, start in self.timed:
-            if self.usage.minutes[session.id] > session.minutes:
-                continue  # session_capacity reports this session
-            spans_by_session[session.id].append(_Span(start, start + case.minutes, case.id))
-            if not 0 <= start <= session.minutes - case.minutes:
-                yield f"its time lies outside session {session.id}", (case.id,)
-        for session_id, spans in spans_by_session.items():
+        for session_id, spans in self.lists.items():
+            for span in spans:
+                if span.start < 0 or span.end > self.problem.session[session_id].length:
+                    yield f"its time lies outside session {session_id}", (span.case_id,)
             for _, case_ids in _find_overlaps(spans):
                 yield f"two cases have the same time in session {session_id}", case_ids
+
+    def session_break(self) -> _Findings:
+        """Report a case that starts in its session's break, or that runs through it and leaves no time for it."""
+        for session_id, spans in self.lists.items():
+            session = self.problem.session[session_id]
+            if not session.break_minutes:
+                continue
+            through = (span.end for span in spans if span.start < session.break_offset < span.end)
+            begins = max(through, default=session.break_offset)
+            ends = begins + session.break_minutes
+            for span in spans:
+                if begins <= span.start < ends or (span.end == begins and ends > session.length):
+                    yield f"it takes some of the break of session {session_id}", (span.case_id,)
+
+    def list_position(self) -> _Findings:
+        """Report a case that is not first, early or last, as it must be.
+
+        An early case may follow only those that are first or early, or that need intensive care. Cases that are
+        all pinned may share the first place, or the last.
+        """
+        if not self.problem.list_positions:
+            return
+        for session_id, spans in self.lists.items():
+            cases = [self.problem.case[span.case_id] for span in sorted(spans)]
+            for before, after in combinations(cases, 2):
+                if before.list_position == after.list_position and before.pinned_session and after.pinned_session:
+                    continue
+                if after.list_position == "first":
+                    yield f"a case that must be first in session {session_id} is not", (after.id, before.id)
+                elif before.list_position == "last":
+                    yield f"a case that must be last in session {session_id} is not", (before.id, after.id)
+                elif after.list_position == "early" and not before.list_position and not before.icu_days:
+                    yield f"a case that must be early in session {session_id} is not", (after.id, before.id)
 
     def surgeon_overlap(self) -> _Findings:
         """Report a surgeon who would be in two sessions at once."""
         spans_by_surgeon = defaultdict(list)
         for case, session, offset in self.timed:
-            surgeon = case.surgeon or session.surgeon
-            if surgeon and session.start_minute is not None:
-                start = MINUTES_PER_DAY * session.day + session.start_minute + offset
+            if session.start_minute is None:
+                continue
+            start = MINUTES_PER_DAY * session.day + session.start_minute + offset
+            for surgeon in case.surgeons or session.surgeons:
                 spans_by_surgeon[surgeon].append(_Span(start, start + case.minutes, case.id))
         session_of = dict(self.pairs)
         for surgeon, spans in spans_by_surgeon.items():
@@ -376,7 +452,7 @@ class _Audit:
             return
         for session_id, case_ids in self.usage.in_session.items():
             cases = [problem.case[case_id] for case_id in case_ids]
-            if all(case.pinned_session for case in cases):
+            if all(case.is_promised for case in cases):
                 continue
             minutes = problem.session[session_id].minutes - problem.turnover_minutes * (len(cases) - 1)
             chance = _chance_of_outlasting(cases, minutes)

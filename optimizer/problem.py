@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from hashlib import sha256
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -18,6 +18,13 @@ MINUTES_PER_DAY = 1440
 Preset: TypeAlias = Literal["patients", "paper"]
 BED_GIVE = 1.5
 """Under the preset `patients`, the shortfall of `bed_use` is also divided by this, so it counts two thirds."""
+
+ListPosition: TypeAlias = Literal["first", "early", "last"]
+LIST_POSITIONS: tuple[ListPosition, ...] = ("first", "early", "last")
+NO_SESSION = "(no session)"
+"""A pin that keeps a case out of the horizon, because no session can take it on its `booked_day`."""
+NAME_SEPARATOR = "; "
+"""What stands between the names in a `surgeon` that has several."""
 
 Schedule: TypeAlias = Mapping[str, str]
 """The session id of each booked case id."""
@@ -44,6 +51,12 @@ def classify_due_day(due_day: int, days: int) -> str:
     if due_day >= 0:
         return "D0" if due_day < days else "D3"
     return "D1" if due_day >= -RECENTLY_DUE_DAYS else "D2"
+
+
+@lru_cache(1 << 14)
+def split_names(names: str) -> tuple[str, ...]:
+    """Return the names in a validated cell such as `Li; Roy`. An empty cell has none."""
+    return tuple(names.split(NAME_SEPARATOR)) if names else ()
 
 
 class Harm(NamedTuple):
@@ -103,10 +116,16 @@ class Case:
     icu_days: int = 0
     bed_unit: str = ""
     surgeon: str = ""
-    away: tuple[int, int] | None = None
-    """The first and last day on which the patient cannot be operated on."""
+    """One name, or several. The case needs them all."""
+    needs: tuple[str, ...] = ()
+    """The tags that its session must offer, in sorted order."""
+    list_position: ListPosition | None = None
+    absences: tuple[tuple[int, int], ...] = ()
+    """The first and last day of each time in which the patient cannot be operated on."""
     pinned_session: str = ""
     """The session that it must be booked into. If that is outside the horizon, the case stays out."""
+    booked_day: int | None = None
+    """The day that the hospital has given it. Without a session of its specialty then, it stays out. A pin wins."""
     patient: str = ""
     """The person, where known. One person's cases share no day in hospital."""
     busy: tuple[int, ...] = ()
@@ -126,6 +145,22 @@ class Case:
         return f"{self.specialty}/{self.minutes}min{beds}{unit}"
 
     @property
+    def surgeons(self) -> tuple[str, ...]:
+        return split_names(self.surgeon)
+
+    @property
+    def is_promised(self) -> bool:
+        """Whether the hospital has chosen its session or its day."""
+        return bool(self.pinned_session) or self.booked_day is not None
+
+    @property
+    def away(self) -> tuple[int, int] | None:
+        return self.absences[0] if self.absences else None
+
+    def is_away(self, day: int) -> bool:
+        return any(first <= day <= last for first, last in self.absences)
+
+    @property
     def is_sheltered(self) -> bool:
         """Whether it is the last to be cancelled on the day: it is protected, or was cancelled before."""
         return self.protected or self.rebook_by is not None
@@ -142,7 +177,8 @@ class Case:
             earliest_day=self.earliest_day - days,
             due_day=self.due_day - days,
             waited_days=None if self.waited_days is None else self.waited_days + days,
-            away=self.away and (self.away[0] - days, self.away[1] - days),
+            absences=tuple((first - days, last - days) for first, last in self.absences),
+            booked_day=None if self.booked_day is None else self.booked_day - days,
             busy=tuple(day - days for day in self.busy),
             own_beds=tuple((unit, day - days) for unit, day in self.own_beds),
             rebook_by=None if self.rebook_by is None else self.rebook_by - days,
@@ -170,18 +206,40 @@ class Session:
     day: int
     specialty: str
     minutes: int
+    """The time for cases. It does not include the break."""
     room: str = ""
+    site: str = ""
     start_minute: int | None = None
     """Minutes after midnight."""
     surgeon: str = ""
+    """One name, or several. The session takes the cases of any, and a case that names nobody counts for each."""
     shared_by: tuple[str, ...] = ()
     """The specialties that share it, if there are several. `specialty` is then the hospital's own text."""
     reserved_minutes: int = 0
     """The time that is held for protected patients. See `Problem.held_minutes`."""
+    offers: tuple[str, ...] = ()
+    """Its tags, in sorted order. The site is one of them."""
+    max_cases: int | None = None
+    break_offset: int = 0
+    """The minutes from its start to its break. The break moves to the end of a case that runs through it."""
+    break_minutes: int = 0
+
+    @property
+    def length(self) -> int:
+        """The minutes from its start to its end."""
+        return self.minutes + self.break_minutes
+
+    @property
+    def surgeons(self) -> tuple[str, ...]:
+        return split_names(self.surgeon)
 
     @property
     def specialties(self) -> tuple[str, ...]:
         return self.shared_by or (self.specialty,)
+
+    def takes_cases_of(self, surgeons: tuple[str, ...]) -> bool:
+        """Return whether the session belongs to one of a case's surgeons, or either of the two names nobody."""
+        return not surgeons or not self.surgeon or any(name in surgeons for name in self.surgeons)
 
 
 class Beds(NamedTuple):
@@ -247,6 +305,18 @@ class Problem:
     def session(self) -> Mapping[str, Session]:
         """The sessions by id."""
         return {session.id: session for session in self.sessions}
+
+    @cached_property
+    def list_positions(self) -> frozenset[ListPosition]:
+        """The places in a list that any of the cases asks for."""
+        return frozenset(case.list_position for case in self.cases if case.list_position)
+
+    @cached_property
+    def dated_cases(self) -> tuple[Case, ...]:
+        """The cases that must be booked on their `booked_day`, in a session that is still to be chosen."""
+        days = {(name, session.day) for session in self.sessions for name in session.specialties}
+        dated = (case for case in self.cases if case.booked_day is not None and case.booked_day >= self.frozen_days)
+        return tuple(case for case in dated if not case.pinned_session and (case.specialty, case.booked_day) in days)
 
     def protects(self, case: Case) -> bool:
         """Return whether the preset puts this case's class before the others."""

@@ -112,4 +112,4 @@ class PinConflictError(Exception):
     def __init__(self, violations: Iterable[Violation]) -> None:
         self.violations = tuple(violations)
         details = "; ".join(f"{violation.rule}: {violation.message}" for violation in self.violations)
-        super().__init__(f"Pinned cases break a rule ({details}). Clear or change their pinned_session.")
+        super().__init__(f"Pinned cases break a rule ({details}). Clear or change their pinned_session or booked_date.")

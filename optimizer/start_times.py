@@ -5,17 +5,16 @@ An *offset* is a case's start in minutes after the start of its session.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from itertools import accumulate, combinations
 from math import inf
 from typing import NamedTuple, TypeAlias
 
+from theatreplan.optimizer.list_order import Part, Parts, find_usual_part, rank_in_list, restore_positions
+from theatreplan.optimizer.order_search import Break, Task, find_starts
 from theatreplan.optimizer.problem import MINUTES_PER_DAY, Case, Problem, Schedule, Session
 
 SessionLists: TypeAlias = Mapping[Session, Sequence[Case]]
 """The cases that are booked into each session."""
-_Resource: TypeAlias = tuple[str, str]
-"""("session", id) or ("surgeon", name). It serves one case at a time."""
 
 FEW_DEAD_ENDS = 150
 """The limit while solving. The solver can do without a set of bookings whose order is hard to find."""
@@ -36,7 +35,7 @@ def assign_start_times(
         lists[problem.session[session_id]].append(problem.case[case_id])
     offsets = {}
     for session, cases in lists.items():
-        for offset, case in order_session(cases, session.minutes, published):
+        for offset, case in order_session(cases, session, published):
             offsets[case.id] = offset
     upcoming = {session: cases for session, cases in lists.items() if session.day >= problem.frozen_days}
     for linked in _group_linked_sessions(upcoming):
@@ -48,29 +47,59 @@ def can_be_timed(lists: SessionLists) -> bool:
     """Return whether a short search finds start times at which no surgeon is in two rooms at once."""
     for linked in _group_linked_sessions(lists):
         tasks = tuple(sorted(_make_tasks(linked).values()))
-        if _find_starts(tasks, FEW_DEAD_ENDS) is None:
+        if find_starts(tasks, FEW_DEAD_ENDS) is None:
             return False
     return True
 
 
-def order_session(cases: Sequence[Case], session_minutes: int, published: Mapping[str, int]) -> list[tuple[int, Case]]:
+def order_session(cases: Sequence[Case], session: Session, published: Mapping[str, int]) -> list[tuple[int, Case]]:
     """Return one session's cases in their usual order, each with its offset. No two cases overlap.
 
-    Patients who go home the same day come first, so that they have time to recover. The most urgent come next.
-    Cases with a `published` offset keep it if the rest fit around them. Otherwise they keep only their order.
+    Cases with a `published` offset keep it if the rest fit around them. Otherwise they keep only their order, as far
+    as each `list_position` allows.
     """
-    timed = [(published[case.id], case) for case in cases if case.id in published]
+    timed = [(_remove_break(session, published[case.id]), case) for case in cases if case.id in published]
     timed.sort(key=lambda pair: pair[0])
-    new_cases = [case for case in cases if case.id not in published]
-    for case in sorted(new_cases, key=lambda case: (case.stay_days > 1, case.urgency)):
-        offset = next(start for start, end in _list_gaps(timed, inf) if end - start >= case.minutes)
-        timed.append((offset, case))
+    for case in sorted((case for case in cases if case.id not in published), key=rank_in_list):
+        timed.append((_find_gap(timed, case), case))
         timed.sort(key=lambda pair: pair[0])
-    if all(start <= end for start, end in _list_gaps(timed, session_minutes)):
-        return timed
-    in_order = [case for _, case in timed]
-    offsets = accumulate((case.minutes for case in in_order), initial=0)
-    return list(zip(offsets, in_order, strict=False))
+    if any(case.list_position for case in cases):
+        timed = _push_into_position(timed)
+    if any(start > end for start, end in _list_gaps(timed, session.minutes)):
+        in_order = [case for _, case in timed]
+        timed = list(zip(accumulate((case.minutes for case in in_order), initial=0), in_order, strict=False))
+    return [(_add_break(session, worked), case) for worked, case in timed]
+
+
+def _add_break(session: Session, worked: int) -> int:
+    """Return the offset of a case that starts after this much of the session's working time."""
+    return worked + session.break_minutes if worked >= session.break_offset else worked
+
+
+def _remove_break(session: Session, offset: int) -> int:
+    """Return the working time before an offset. This is the reverse of `_add_break`."""
+    return min(offset, max(session.break_offset, offset - session.break_minutes))
+
+
+def _find_gap(timed: list[tuple[int, Case]], case: Case) -> int:
+    """Return the start of the first gap that is long enough for the case, behind all who must precede it."""
+    parts = Parts.of(case)
+    not_before = max((start for start, other in timed if Parts.of(other).must_precede(parts)), default=-1)
+    return next(start for start, end in _list_gaps(timed, inf) if start > not_before and end - start >= case.minutes)
+
+
+def _push_into_position(timed: list[tuple[int, Case]]) -> list[tuple[int, Case]]:
+    """Return the cases in an order that keeps each `list_position`. A case keeps its time unless it is in the way."""
+    start_of = {case: start for start, case in timed}
+    pushed = []
+    free_from = 0
+    for case in restore_positions(start_of):
+        has_jumped_ahead = case is not next(iter(start_of))
+        own_start = start_of.pop(case)
+        start = free_from if has_jumped_ahead else max(free_from, own_start)
+        pushed.append((start, case))
+        free_from = start + case.minutes
+    return pushed
 
 
 def _list_gaps(timed: list[tuple[int, Case]], session_end: float) -> list[tuple[int, float]]:
@@ -86,7 +115,7 @@ def _list_gaps(timed: list[tuple[int, Case]], session_end: float) -> list[tuple[
 def session_span(session: Session) -> tuple[int, int]:
     """Return the start and end of a session that has a start time, in minutes from the horizon's start."""
     start = MINUTES_PER_DAY * session.day + (session.start_minute or 0)
-    return start, start + session.minutes
+    return start, start + session.length
 
 
 def _group_linked_sessions(lists: SessionLists) -> list[SessionLists]:
@@ -97,7 +126,7 @@ def _group_linked_sessions(lists: SessionLists) -> list[SessionLists]:
     by_surgeon = defaultdict(list)
     for session, cases in lists.items():
         if session.start_minute is not None:
-            for surgeon in {case.surgeon or session.surgeon for case in cases} - {""}:
+            for surgeon in {name for case in cases for name in case.surgeons or session.surgeons}:
                 by_surgeon[surgeon].append(session)
 
     group_of: dict[Session, frozenset[Session]] = {}
@@ -114,36 +143,24 @@ def _group_linked_sessions(lists: SessionLists) -> list[SessionLists]:
     return groups
 
 
-class _Task(NamedTuple):
-    """A case to be timed. Its times are in minutes from the horizon's start."""
-
-    session: str
-    surgeon: str
-    minutes: int
-    earliest: int
-    latest_end: int
-
-    @property
-    def resources(self) -> tuple[_Resource, ...]:
-        """Its session and then, if it has one, its surgeon."""
-        if self.surgeon:
-            return ("session", self.session), ("surgeon", self.surgeon)
-        return (("session", self.session),)
-
-
-def _make_tasks(lists: SessionLists) -> dict[str, _Task]:
+def _make_tasks(lists: SessionLists) -> dict[str, Task]:
     """Return a task for each case, by id, that may start anywhere in its session."""
-    return {
-        case.id: _Task(session.id, case.surgeon or session.surgeon, case.minutes, *session_span(session))
-        for session, cases in lists.items()
-        for case in cases
-    }
+    tasks = {}
+    for session, cases in lists.items():
+        start, end = session_span(session)
+        pause = Break(start + session.break_offset, session.break_minutes, end) if session.break_minutes else Break()
+        has_early = any(case.list_position == "early" for case in cases)
+        for case in cases:
+            surgeons = case.surgeons or session.surgeons
+            parts = Parts.of(case, beside_early=has_early)
+            tasks[case.id] = Task(session.id, surgeons, case.minutes, start, end, parts, pause)
+    return tasks
 
 
 class _Attempt(NamedTuple):
-    """The arguments of one call of `_find_starts`, with the tasks by case id."""
+    """The arguments of one call of `find_starts`, with the tasks by case id."""
 
-    tasks: dict[str, _Task]
+    tasks: dict[str, Task]
     max_dead_ends: int
     prefer_given_order: bool = False
 
@@ -154,7 +171,7 @@ def _remove_surgeon_overlaps(
     """Return offsets for these linked sessions that keep each surgeon in one room, or nothing if none are found."""
     tasks = _make_tasks(lists)
     for attempt in _list_attempts(lists, tasks, usual, published):
-        starts = _find_starts(tuple(attempt.tasks.values()), attempt.max_dead_ends, attempt.prefer_given_order)
+        starts = find_starts(tuple(attempt.tasks.values()), attempt.max_dead_ends, attempt.prefer_given_order)
         if starts is not None:
             start_of = dict(zip(attempt.tasks, starts, strict=True))
             return {case_id: start - tasks[case_id].earliest for case_id, start in start_of.items()}
@@ -162,15 +179,16 @@ def _remove_surgeon_overlaps(
 
 
 def _list_attempts(
-    lists: SessionLists, tasks: Mapping[str, _Task], usual: Mapping[str, int], published: Mapping[str, int]
+    lists: SessionLists, tasks: Mapping[str, Task], usual: Mapping[str, int], published: Mapping[str, int]
 ) -> Iterator[_Attempt]:
     """Yield ways to time the tasks, starting with the one that changes least.
 
-    They keep, in turn: all the usual times; the published times; those of all sessions but one; and no times.
+    They keep, in turn: all the usual times; the published times, with intensive care first; the published times;
+    those of all sessions but one; and no times.
     """
     in_order = sorted(tasks, key=lambda case_id: (tasks[case_id].earliest + usual[case_id], case_id))
 
-    def fix_times(case_ids: Iterable[str]) -> dict[str, _Task]:
+    def fix_times(case_ids: Iterable[str]) -> dict[str, Task]:
         result = {case_id: tasks[case_id] for case_id in in_order}
         for case_id in case_ids:
             task = tasks[case_id]
@@ -180,6 +198,11 @@ def _list_attempts(
 
     yield _Attempt(fix_times(tasks), FEW_DEAD_ENDS, prefer_given_order=True)
     published_ids = [case_id for case_id in tasks if published.get(case_id) == usual[case_id]]
+    if to_go_first := _list_intensive_care(lists, published):
+        first = Parts(Part.INTENSIVE_CARE, Part.INTENSIVE_CARE)
+        in_place = fix_times(published_ids) | {case_id: tasks[case_id]._replace(parts=first) for case_id in to_go_first}
+        yield _Attempt(in_place, FEW_DEAD_ENDS, prefer_given_order=True)
+        yield _Attempt(in_place, FEW_DEAD_ENDS)
     yield _Attempt(fix_times(published_ids), FEW_DEAD_ENDS, prefer_given_order=True)
     if published_ids:
         yield _Attempt(fix_times(published_ids), MANY_DEAD_ENDS)
@@ -190,95 +213,7 @@ def _list_attempts(
     yield _Attempt(dict(sorted(tasks.items(), key=lambda item: item[1])), MANY_DEAD_ENDS)
 
 
-@lru_cache(4096)
-def _find_starts(
-    tasks: tuple[_Task, ...], max_dead_ends: int, prefer_given_order: bool = False
-) -> tuple[int, ...] | None:
-    """Return each task's start, or None if the search finds no way to time them all."""
-    search = _OrderSearch(tasks, max_dead_ends, prefer_given_order)
-    soonest = {index: task.earliest for index, task in enumerate(tasks)}
-    return tuple(search.starts) if search.place_tasks(soonest) else None
-
-
-class _OrderSearch:
-    """Giffler and Thompson's depth-first search of the active schedules.
-
-    Tasks are known by their index. In every method, `soonest` has the first possible start of each task that is
-    still to be placed.
-    """
-
-    def __init__(self, tasks: tuple[_Task, ...], max_dead_ends: int, prefer_given_order: bool) -> None:
-        self.starts = [0] * len(tasks)
-        self._tasks = tasks
-        self._max_dead_ends = max_dead_ends
-        self._prefer_given_order = prefer_given_order
-        self._dead_ends: set[tuple[tuple[int, int], ...]] = set()
-        self._resources = [task.resources for task in tasks]
-        self._rivals = [self._find_rivals(set(resources)) for resources in self._resources]
-        self._by_latest_end = sorted(range(len(tasks)), key=lambda index: tasks[index].latest_end)
-
-    def place_tasks(self, soonest: dict[int, int]) -> bool:
-        """Write the remaining tasks' starts into `starts`, and return whether they all fit."""
-        if not soonest:
-            return True
-        state = tuple(soonest.items())
-        if state in self._dead_ends or len(self._dead_ends) > self._max_dead_ends:
-            return False
-        if slacks := self._compute_slacks(soonest):
-            for index in self._list_candidates(soonest, slacks):
-                self.starts[index] = soonest[index]
-                if self.place_tasks(self._delay_rivals(soonest, index)):
-                    return True
-        self._dead_ends.add(state)
-        return False
-
-    def _find_rivals(self, resources: set[_Resource]) -> set[int]:
-        """Return the tasks that need any of these resources."""
-        return {index for index, needed in enumerate(self._resources) if not resources.isdisjoint(needed)}
-
-    def _compute_slacks(self, soonest: dict[int, int]) -> dict[_Resource, int] | None:
-        """Return the spare minutes of each session and surgeon, or None if one cannot finish its tasks in time."""
-        loads: dict[_Resource, tuple[int, int]] = {}
-        slacks: dict[_Resource, int] = {}
-        for index in self._by_latest_end:
-            if index not in soonest:
-                continue
-            earliest = soonest[index]
-            task = self._tasks[index]
-            for resource in self._resources[index]:
-                start, minutes = loads.get(resource, (earliest, 0))
-                start = min(start, earliest)
-                minutes += task.minutes
-                loads[resource] = start, minutes
-                slack = task.latest_end - max(start + minutes, earliest + task.minutes)
-                if slack < 0:
-                    return None
-                slacks[resource] = min(slack, slacks.get(resource, slack))
-        return slacks
-
-    def _list_candidates(self, soonest: dict[int, int], slacks: dict[_Resource, int]) -> list[int]:
-        """Return the tasks to try next: those that compete with the task that could end first.
-
-        Unless the given order is preferred, the task that can start first and has the least slack is tried first.
-        """
-        tasks = self._tasks
-        first_end, first = min((start + tasks[index].minutes, index) for index, start in soonest.items())
-        rivals = self._rivals[first]
-        # Equal tasks can be exchanged, so only the one with the lowest index is tried.
-        distinct = {
-            tasks[index]: index for index, start in reversed(soonest.items()) if start < first_end and index in rivals
-        }
-        candidates = sorted(distinct.values())
-        if not self._prefer_given_order:
-            candidates.sort(
-                key=lambda index: (soonest[index], slacks[self._resources[index][-1]], -tasks[index].minutes)
-            )
-        return candidates
-
-    def _delay_rivals(self, soonest: dict[int, int], placed: int) -> dict[int, int]:
-        """Return `soonest` without the placed task. Its rivals cannot start until it has ended."""
-        end = soonest[placed] + self._tasks[placed].minutes
-        rivals = self._rivals[placed]
-        return {
-            index: max(start, end) if index in rivals else start for index, start in soonest.items() if index != placed
-        }
+def _list_intensive_care(lists: SessionLists, published: Mapping[str, int]) -> list[str]:
+    """Return the cases that go first because they need intensive care, in the lists that are not published yet."""
+    new_lists = (cases for cases in lists.values() if not any(case.id in published for case in cases))
+    return [case.id for cases in new_lists for case in cases if find_usual_part(case) is Part.INTENSIVE_CARE]

@@ -53,7 +53,9 @@ def check_pins(problem: Problem) -> None:
     """
     pins = [(case.id, case.pinned_session) for case in problem.cases if case.pinned_session in problem.session]
     verdict = check_bookings(problem, pins)
-    conflicts = [violation for violation in verdict.violations if violation.rule != "protected_first"]
+    conflicts = [
+        violation for violation in verdict.violations if violation.rule not in ("booked_date", "protected_first")
+    ]
     if conflicts:
         raise PinConflictError(conflicts)
 

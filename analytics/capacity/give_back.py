@@ -166,8 +166,7 @@ class _Review:
         ready = []
         for specialty in session.specialties:
             for case in self.waiting[specialty]:
-                has_other_surgeon = case.surgeon and session.surgeon and case.surgeon != session.surgeon
-                if not has_other_surgeon and self._is_ready(case, index):
+                if session.takes_cases_of(case.surgeons) and self._is_ready(case, index):
                     ready.append(case)
         return ready
 

@@ -152,7 +152,8 @@ def _reset_wait(patient: Arrival) -> Arrival:
         earliest_day=0,
         due_day=max(0, allowed_days),
         waited_days=0,
-        away=None,
+        absences=(),
+        booked_day=None,
         busy=(),
         own_beds=(),
         rebook_by=None,
@@ -162,16 +163,6 @@ def _reset_wait(patient: Arrival) -> Arrival:
 
 def _copy_to_day(model: Arrival, case_id: str, day: int) -> Arrival:
     """Return a new patient who is like `model` but is listed on this day. Their other dates move with it."""
-    case = model.case
-    shift = day - model.listed_day
-    case = replace(
-        case,
-        id=case_id,
-        earliest_day=case.earliest_day + shift,
-        due_day=case.due_day + shift,
-        waited_days=None if case.waited_days is None else case.waited_days - shift,
-        away=case.away and (case.away[0] + shift, case.away[1] + shift),
-        pinned_session="",
-        patient="",
-    )
+    shifted = model.case.shifted(model.listed_day - day)
+    case = replace(shifted, id=case_id, pinned_session="", booked_day=None, patient="")
     return model._replace(case=case, listed_day=day)

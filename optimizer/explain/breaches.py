@@ -153,7 +153,7 @@ class _RemedyFinder:
     ) -> None:
         # A pin needs no notice, and an existing booking is not tested against the patient's other stays again.
         cases = tuple(
-            replace(case, pinned_session="", busy=() if case.id in schedule else case.busy)
+            replace(case, pinned_session="", booked_day=None, busy=() if case.id in schedule else case.busy)
             for case in problem.cases
             if case.id in schedule or case.id in late_ids
         )

@@ -44,6 +44,8 @@ def explain_case(problem: Problem, schedule: Schedule, case_id: str) -> Explanat
     problem = _clear_busy_days(problem, schedule)
     booked_in = schedule.get(case_id)
     others = {other_id: session_id for other_id, session_id in schedule.items() if other_id != case_id}
+    dated = (other.id for other in problem.dated_cases if other.id in others)
+    problem = problem.with_pins({other_id: others[other_id] for other_id in dated})
     sessions = [session for session in _list_possible_sessions(problem, case) if session.id != booked_in]
     alternatives = [_try_session(problem, others, case, session) for session in sessions]
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
+from itertools import pairwise
 from typing import NamedTuple
 
 from theatreplan.optimizer.explain.barriers import Opening, find_barriers, find_lasting_rules
 from theatreplan.optimizer.model.rules import Barrier, BarrierKind, find_first_day
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
-from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
+from theatreplan.optimizer.problem import NO_SESSION, Case, Problem, Schedule, Session
 
 MAX_DATES = 3
 """The dates of sessions are named only if there are at most this many."""
@@ -36,21 +37,26 @@ class Reason(NamedTuple):
 
 _WORDING = {
     BarrierKind.OTHER_SURGEON: (Obstacle.NO_SESSION, "another surgeon operates"),
+    BarrierKind.NOT_OFFERED: (Obstacle.NO_SESSION, "it needs {missing}, which is not offered"),
+    BarrierKind.NO_CASES: (Obstacle.NO_SESSION, "max_cases is 0"),
     BarrierKind.SHORT_SESSION: (
         Obstacle.TOO_LONG,
         "it needs {minutes} minutes and the whole session has at most {longest}",
     ),
     BarrierKind.RISKY_ALONE: (Obstacle.TOO_LONG, "even alone it is too likely to run over"),
+    BarrierKind.OTHER_DAY: (Obstacle.NOT_READY, "it is not the booked_date"),
     BarrierKind.TOO_SOON: (Obstacle.NOT_READY, "it is too soon: it cannot be done before {first_date}"),
     BarrierKind.PATIENT_AWAY: (Obstacle.NOT_READY, "the patient is away"),
     BarrierKind.PATIENT_IN_HOSPITAL: (Obstacle.NOT_READY, "the patient is in hospital for something else"),
-    BarrierKind.SURGEON_AWAY: (Obstacle.NO_SURGEON, "the surgeon is on leave or has under {minutes} minutes that day"),
+    BarrierKind.SURGEON_AWAY: (Obstacle.NO_SURGEON, "{surgeon} is on leave or has under {minutes} minutes that day"),
     BarrierKind.UNIT_CLOSED: (Obstacle.NO_BED, "unit {unit} is closed on a day of the stay"),
     BarrierKind.UNIT_FULL: (
         Obstacle.NO_BED,
         "unit {unit} is full on a day of the stay, before anyone on the list is booked",
     ),
     BarrierKind.TIME_TAKEN: (Obstacle.OUTRANKED, "other cases leave under {minutes} minutes"),
+    BarrierKind.CASES_TAKEN: (Obstacle.OUTRANKED, "the list has as many cases as max_cases allows"),
+    BarrierKind.POSITION_TAKEN: (Obstacle.OUTRANKED, "it must be {position}, and so must another case"),
     BarrierKind.BEDS_TAKEN: (Obstacle.OUTRANKED, "other cases take the last bed of unit {unit} on a day of the stay"),
     BarrierKind.PATIENT_BOOKED: (Obstacle.OUTRANKED, "the patient is in hospital for another operation"),
     BarrierKind.RISKY: (Obstacle.OUTRANKED, "the session would become too likely to run over"),
@@ -73,7 +79,7 @@ def find_reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
         if case.id in schedule:
             continue
         # Cases of one kind have the same reason, so it is worked out once.
-        kind = spare.fit_key(case), case.pinned_session, case.earliest_day >= problem.days
+        kind = spare.fit_key(case), case.pinned_session, case.booked_day, case.earliest_day >= problem.days
         if kind not in by_kind:
             by_kind[kind] = _find_reason(spare, case)
         by_case[case.id] = by_kind[kind]
@@ -82,6 +88,8 @@ def find_reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
 
 def _find_reason(spare: SpareCapacity, case: Case) -> Reason:
     """Return why the case is waiting, with a warning if no later horizon could take it either."""
+    if case.booked_day is not None and case.pinned_session in ("", NO_SESSION):
+        return _describe_booked_date(spare.problem, case.booked_day)
     if case.pinned_session:
         return Reason(Obstacle.PINNED_OUTSIDE, f"It is pinned to session {case.pinned_session}.")
     reason = _find_reason_in_horizon(spare, case)
@@ -92,6 +100,14 @@ def _find_reason(spare: SpareCapacity, case: Case) -> Reason:
         return reason
     warning = f"Waiting will not help if these sessions and beds repeat: it needs {_describe_need(case, lasting)}."
     return reason._replace(detail=f"{reason.detail} {warning}")
+
+
+def _describe_booked_date(problem: Problem, day: int) -> Reason:
+    given = f"Its booked_date is {problem.date_of(day)}"
+    if not 0 <= day < problem.days:
+        return Reason(Obstacle.PINNED_OUTSIDE, f"{given}, outside the horizon.")
+    cause = "which has passed" if day < problem.frozen_days else "and no session of that day can take it"
+    return Reason(Obstacle.NO_SESSION, f"{given}, {cause}. To book it on another day, clear or change that date.")
 
 
 def _find_reason_in_horizon(spare: SpareCapacity, case: Case) -> Reason:
@@ -119,14 +135,21 @@ def _describe_opening(opening: Opening) -> str:
 def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Mapping[Barrier, list[Session]]) -> Reason:
     """Return a reason that covers every session of the specialty. Those that the case nearly fits come first."""
     left = " left" if problem.frozen_days else ""
-    if all(barrier.rule is BarrierKind.OTHER_SURGEON for barrier in barred):
+    if all(barrier.rule <= BarrierKind.NOT_OFFERED for barrier in barred):
         return Reason(Obstacle.NO_SESSION, f"There is no session{left} for {_describe_team(case)} in the horizon.")
 
     def describe(barrier: Barrier) -> str:
         longest = max(session.minutes for session in barred[barrier])
         _, clause = _WORDING[barrier.rule]
+        missing = (tag for tag in case.needs if any(tag not in session.offers for session in barred[barrier]))
         return clause.format(
-            minutes=case.minutes, longest=longest, first_date=problem.date_of(first_day), unit=barrier.unit
+            minutes=case.minutes,
+            longest=longest,
+            first_date=problem.date_of(first_day),
+            unit=barrier.unit,
+            missing=" and ".join(missing),
+            surgeon="one of its surgeons" if len(case.surgeons) > 1 else "the surgeon",
+            position=case.list_position,
         )
 
     nearest = max(barred)
@@ -141,8 +164,18 @@ def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Map
             sentences.append(f"In {_count_sessions(problem, barred[barrier])}, {describe(barrier)}.")
     if nearest.rule is BarrierKind.RISKY_ALONE:
         sentences.append("Pin it to accept that risk.")
+    if nearest.rule is BarrierKind.SHORT_SESSION and _could_join_two(barred[nearest], case.minutes):
+        sentences.append("If it may run through the break between two sessions, give them as one, with break_start.")
     obstacle, _ = _WORDING[nearest.rule]
     return Reason(obstacle, " ".join(sentences))
+
+
+def _could_join_two(sessions: list[Session], minutes: int) -> bool:
+    """Return whether two of these sessions share a room and a day, and have the minutes between them."""
+    return any(
+        one.room and (one.room, one.day) == (other.room, other.day) and one.minutes + other.minutes >= minutes
+        for one, other in pairwise(sorted(sessions, key=lambda session: (session.day, session.room)))
+    )
 
 
 def _count_sessions(problem: Problem, sessions: list[Session]) -> str:
@@ -163,4 +196,7 @@ def _describe_need(case: Case, lasting: set[BarrierKind]) -> str:
 
 
 def _describe_team(case: Case) -> str:
-    return f"{case.specialty} with surgeon {case.surgeon}" if case.surgeon else case.specialty
+    """Return the kind of session that the case needs, such as `Urology with surgeon Li that offers robot`."""
+    surgeons = f" with surgeon {' or '.join(case.surgeons)}" if case.surgeon else ""
+    offers = f" that offers {' and '.join(case.needs)}" if case.needs else ""
+    return case.specialty + surgeons + offers

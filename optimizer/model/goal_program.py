@@ -86,8 +86,8 @@ class GoalProgram:
     def assignment(self) -> None:
         """Require Σ operated over a shape's groups = Σ seated over the day's sessions (4.20).
 
-        There is one such row for each shape and day. The rules `specialty`, `surgeon`, `availability`, `notice`
-        and `frozen_days` hold because no variable exists that would break them. `pinned_session` holds because
+        There is one such row for each shape and day. The rules `specialty`, `surgeon`, `needs`, `availability`,
+        `notice` and `frozen_days` hold because no variable exists that would break them. `pinned_session` holds because
         pinned cases are constants.
         """
         grouping = self.grouping

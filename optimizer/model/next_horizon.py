@@ -20,7 +20,7 @@ def find_cases_that_cannot_wait(problem: Problem) -> set[str]:
     protected = [case for case in problem.cases if case.protected]
     due = [case for case in protected if case.due_day < problem.days]
     due.sort(key=lambda case: (case.due_day, case.id))
-    later = [case for case in protected if case.due_day >= problem.days and not case.pinned_session]
+    later = [case for case in protected if case.due_day >= problem.days and not case.is_promised]
     later.sort(key=lambda case: (case.earliest_day < problem.days, -case.due_day, case.id))
     case_ids = {case.id for case in due}
     if not later:

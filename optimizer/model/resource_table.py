@@ -9,6 +9,7 @@ from collections.abc import Hashable, Mapping
 from functools import cache
 from math import ceil
 
+from theatreplan.optimizer.list_order import Part
 from theatreplan.optimizer.model.objective import ROOMS, WARDS
 from theatreplan.optimizer.model.resources import Kind, Resource, Shape, Stay, Uses
 from theatreplan.optimizer.model.risk import share_of_session
@@ -74,8 +75,12 @@ class ResourceTable:
 
     def _list_session_uses(self, shape: Shape, session: int) -> Uses:
         """Return what a case of this shape uses in this session. The session's own time comes first."""
-        surgeon = shape.surgeon or self.problem.sessions[session].surgeon
-        uses = [(resource, shape.slots) for resource in (session, *self._surgeon_limits.get((surgeon, session), ()))]
+        uses = [(session, shape.slots)]
+        for surgeon in shape.surgeons or self.problem.sessions[session].surgeons:
+            uses += [(limit, shape.slots) for limit in self._surgeon_limits.get((surgeon, session), ())]
+        for key in ((Kind.CASES, session), (Kind.POSITION, (session, shape.parts.first))):
+            if key in self.index:
+                uses.append((self.index[key], 1))
         if shape.time:
             limit = self.index[Kind.OVERRUN, session]
             uses.append((limit, min(self._count_overrun_units(shape.time, session), self.resources[limit].free)))
@@ -117,6 +122,13 @@ class ResourceTable:
             limit = self._add(number, Resource(Kind.SURGEON, capacity=slots, free=slots))
             for session in sessions:
                 self._surgeon_limits[surgeon, session].append(limit)
+        for index, own in enumerate(problem.sessions):
+            if own.max_cases is not None:
+                held = min(1, own.max_cases, problem.held_minutes(own))  # reserved minutes need a place too
+                self._add(index, Resource(Kind.CASES, own.max_cases, free=own.max_cases - held, held=held))
+            for position, part in (("first", Part.FIRST), ("last", Part.LAST)):
+                if position in problem.list_positions:
+                    self._add((index, part), Resource(Kind.POSITION, capacity=1, free=1))
         if problem.max_overrun is not None:
             width = ceil(problem.slot_minutes / OVERRUN_MINUTES)
             for index, own in enumerate(problem.sessions):

@@ -4,26 +4,33 @@ from enum import Enum, auto
 from math import floor
 from typing import NamedTuple, TypeAlias
 
+from theatreplan.optimizer.list_order import Parts
 from theatreplan.optimizer.problem import Case, Problem, UnitDay
 from theatreplan.optimizer.spread import Spread
 
 Uses: TypeAlias = tuple[tuple[int, int], ...]
 """What one choice takes: the index of each resource, with the amount."""
+_ANYWHERE = Parts()
 
 
 class Shape(NamedTuple):
     """The facts about a case that decide which sessions suit it, and what it uses there."""
 
     specialty: str
-    surgeon: str
+    surgeons: tuple[str, ...]
     slots: int
     time: Spread | None = None
     """The surgical time. None unless the risk of running over is limited."""
+    needs: tuple[str, ...] = ()
+    parts: Parts = _ANYWHERE
+    """Where in a list it may be."""
 
     @classmethod
     def of(cls, problem: Problem, case: Case) -> "Shape":
         time = None if problem.max_overrun is None else Spread.of(case)
-        return cls(case.specialty, case.surgeon, case.minutes // problem.slot_minutes, time)
+        positions = problem.list_positions
+        parts = Parts.of(case, beside_early="early" in positions) if positions else _ANYWHERE
+        return cls(case.specialty, case.surgeons, case.minutes // problem.slot_minutes, time, case.needs, parts)
 
 
 class Stay(NamedTuple):
@@ -46,6 +53,10 @@ class Kind(Enum):
 
     SESSION = auto()
     """A session's time, in slots."""
+    CASES = auto()
+    """The number of cases in a session that has `max_cases`."""
+    POSITION = auto()
+    """The first place in a session's list, or the last. Its capacity is 1."""
     BED = auto()
     """A unit's beds on one day."""
     PATIENT = auto()

@@ -16,8 +16,11 @@ class BarrierKind(IntEnum):
 
     # These would apply even if nobody else on the list were booked.
     OTHER_SURGEON = auto()
+    NOT_OFFERED = auto()
+    NO_CASES = auto()
     SHORT_SESSION = auto()
     RISKY_ALONE = auto()
+    OTHER_DAY = auto()
     TOO_SOON = auto()
     PATIENT_AWAY = auto()
     PATIENT_IN_HOSPITAL = auto()
@@ -26,6 +29,8 @@ class BarrierKind(IntEnum):
     UNIT_FULL = auto()
     # These come from the other bookings.
     TIME_TAKEN = auto()
+    CASES_TAKEN = auto()
+    POSITION_TAKEN = auto()
     BEDS_TAKEN = auto()
     PATIENT_BOOKED = auto()
     RISKY = auto()
@@ -60,6 +65,10 @@ _SHORTAGES = {
     Kind.SESSION: _Shortages(
         BarrierKind.SHORT_SESSION, BarrierKind.TIME_TAKEN, BarrierKind.TIME_TAKEN, BarrierKind.TIME_HELD
     ),
+    Kind.CASES: _Shortages(
+        BarrierKind.NO_CASES, BarrierKind.CASES_TAKEN, BarrierKind.CASES_TAKEN, BarrierKind.TIME_HELD
+    ),
+    Kind.POSITION: _Shortages(BarrierKind.POSITION_TAKEN, BarrierKind.POSITION_TAKEN, BarrierKind.POSITION_TAKEN),
     Kind.BED: _Shortages(BarrierKind.UNIT_CLOSED, BarrierKind.UNIT_FULL, BarrierKind.BEDS_TAKEN, BarrierKind.BEDS_HELD),
     Kind.PATIENT: _Shortages(BarrierKind.PATIENT_BOOKED, BarrierKind.PATIENT_BOOKED, BarrierKind.PATIENT_BOOKED),
     Kind.SURGEON: _Shortages(BarrierKind.SURGEON_AWAY, BarrierKind.SURGEON_TAKEN, BarrierKind.SURGEON_TAKEN),
@@ -80,8 +89,12 @@ def name_shortage(resource: Resource, needed: int, left: int) -> Barrier:
 
 def find_session_rule(problem: Problem, shape: Shape, session: Session) -> BarrierKind | None:
     """Return the rule that bars this shape from a session of its specialty, even if that were empty."""
-    if shape.surgeon and session.surgeon and shape.surgeon != session.surgeon:
+    if not session.takes_cases_of(shape.surgeons):
         return BarrierKind.OTHER_SURGEON
+    if shape.needs and not set(shape.needs).issubset(session.offers):
+        return BarrierKind.NOT_OFFERED
+    if session.max_cases == 0:
+        return BarrierKind.NO_CASES
     if shape.slots * problem.slot_minutes > session.minutes:
         return BarrierKind.SHORT_SESSION
     if shape.time and is_too_risky(problem, [shape.time], session.minutes):
@@ -92,8 +105,11 @@ def find_session_rule(problem: Problem, shape: Shape, session: Session) -> Barri
 def find_first_day(problem: Problem, case: Case) -> int:
     """Return the first day on which the case may be operated on.
 
-    The case must be ready, and its admission must be neither in the past nor at too short notice.
+    The case must be ready, and its admission must be neither in the past nor at too short notice. Like a
+    pin, a `booked_day` needs no notice.
     """
+    if case.booked_day is not None:
+        return max(case.earliest_day, problem.frozen_days)
     days_before = 0 if case.own_beds else case.preop_days
     first = max(0, case.earliest_day, problem.first_surgery)
     if problem.frozen_days:
@@ -111,7 +127,8 @@ def find_absences(problem: Problem, case: Case) -> dict[int, BarrierKind]:
     for busy_day in case.busy:
         overlapping = range(busy_day - max(1, case.stay_days) + 1, busy_day + case.preop_days + 1)
         absences |= dict.fromkeys(overlapping, BarrierKind.PATIENT_IN_HOSPITAL)
-    if case.away:
-        away = range(max(0, case.away[0]), min(problem.days, case.away[1] + 1))
-        absences |= dict.fromkeys(away, BarrierKind.PATIENT_AWAY)
+    if case.booked_day is not None:  # it overrides the patient's other stays, as a pin does
+        absences = {day: BarrierKind.OTHER_DAY for day in range(problem.days) if day != case.booked_day}
+    for first, last in case.absences:
+        absences |= dict.fromkeys(range(max(0, first), min(problem.days, last + 1)), BarrierKind.PATIENT_AWAY)
     return absences and {day: rule for day, rule in absences.items() if 0 <= day < problem.days}

@@ -13,19 +13,16 @@ from theatreplan.optimizer.start_times import session_span
 
 def list_sessions_by_surgeon(problem: Problem) -> dict[str, list[int]]:
     """Return the sessions still to come in which each surgeon might operate."""
-    surgeons_of = defaultdict(set)
+    teams_of = defaultdict(set)
     for case in problem.cases:
         if case.surgeon:
-            surgeons_of[case.specialty].add(case.surgeon)
+            teams_of[case.specialty].add(case.surgeons)
     sessions_of = defaultdict(list)
     for index, session in enumerate(problem.sessions):
         if session.day < problem.frozen_days:
             continue
-        if session.surgeon:
-            surgeons = {session.surgeon}
-        else:
-            surgeons = {surgeon for specialty in session.specialties for surgeon in surgeons_of[specialty]}
-        for surgeon in sorted(surgeons):
+        teams = (team for name in session.specialties for team in teams_of[name] if session.takes_cases_of(team))
+        for surgeon in sorted(set(session.surgeons).union(*teams)):
             sessions_of[surgeon].append(index)
     return sessions_of
 

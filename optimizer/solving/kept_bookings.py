@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import create_highs, read_solution, run_highs
-from theatreplan.optimizer.model.rules import BarrierKind, find_absences
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import Case, Problem, Schedule
 
@@ -51,8 +50,8 @@ def _is_still_open(spare: SpareCapacity, case: Case, session_index: int) -> bool
     The notice does not apply, and neither do the patient's other stays: they are reported, and cancel nothing.
     """
     day = spare.problem.sessions[session_index].day
-    is_away = find_absences(spare.problem, case).get(day) is BarrierKind.PATIENT_AWAY
-    return session_index in spare.list_own_sessions(case) and day >= case.earliest_day and not is_away
+    can_come = day >= case.earliest_day and not case.is_away(day) and case.booked_day in (None, day)
+    return can_come and session_index in spare.list_own_sessions(case)
 
 
 def _choose_bookings_to_drop(spare: SpareCapacity, wanted: dict[Case, int], deadline: Deadline) -> set[Case]:

@@ -13,7 +13,7 @@ import highspy
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import CUT_ROUNDS, create_highs, read_solution, run_highs
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
-from theatreplan.optimizer.problem import Case, Problem
+from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 MAX_NODES = 200
 """The nodes of branch and bound for one request. A limit in seconds would make the result unrepeatable."""
@@ -63,6 +63,11 @@ class Packing:
             if case.secured:
                 self._put(case.id, self._empty.grouping.session_index[case.secured.session])
                 self._allow(case.id, self.list_choices(case))
+
+    @property
+    def schedule(self) -> Schedule:
+        """The placed cases, with the ids of their sessions."""
+        return {case_id: self.problem.sessions[session].id for case_id, session in self.session_of.items()}
 
     def start_step(self) -> None:
         """Give each specialty a new allowance for failed requests."""

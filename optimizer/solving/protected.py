@@ -16,6 +16,7 @@ from itertools import groupby
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.problem import Case, Problem, Secured
 from theatreplan.optimizer.result import ProtectedLevel
+from theatreplan.optimizer.solving.booked_dates import secure_booked_dates
 from theatreplan.optimizer.solving.packing import Packing
 from theatreplan.optimizer.verify import check_pins
 
@@ -23,12 +24,14 @@ from theatreplan.optimizer.verify import check_pins
 def secure_protected(problem: Problem, deadline: Deadline) -> tuple[Problem, ProtectedLevel | None]:
     """Return the problem with a secured place for each case that goes first and can have one.
 
-    Also return how completely that was solved, or None under the preset `paper`.
+    Also return how completely that was solved, or None under the preset `paper`. Under either preset, the cases
+    with a `booked_day` are secured before all others.
     """
+    problem = secure_booked_dates(problem)
     if problem.preset == "paper":
         return problem, None
     due = sorted((case for case in problem.cases if case.goes_first), key=lambda case: case.urgency)
-    queue = [case for case in due if not case.pinned_session]
+    queue = [case for case in due if not case.is_promised]
     if not queue:
         return problem, ProtectedLevel(len(due), 0)
     check_pins(problem)

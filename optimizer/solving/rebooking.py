@@ -16,7 +16,7 @@ def rebook_cancelled(problem: Problem, seed: int, deadline: Deadline) -> Problem
     Each is booked by its `rebook_by` day if possible, and then as soon as possible.
     """
     last_days = {
-        case.id: case.rebook_by for case in problem.cases if case.rebook_by is not None and not case.pinned_session
+        case.id: case.rebook_by for case in problem.cases if case.rebook_by is not None and not case.is_promised
     }
     queue = sorted(last_days, key=lambda case_id: (last_days[case_id], problem.case[case_id].urgency))
     harms = {}

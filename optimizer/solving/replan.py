@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import Optimised, Options, Result, SolveStatus
+from theatreplan.optimizer.solving.booked_dates import pin_booked_dates
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.rebooking import book_first, rebook_cancelled
@@ -59,6 +60,7 @@ def replan(
     past = {case_id: session_id for case_id, session_id in to_keep.items() if session_id in past_sessions}
     problem = problem.with_pins(past)
     check_pins(problem)
+    problem = pin_booked_dates(problem, to_keep)
     with_kept = problem.with_pins(keep_bookings(problem, to_keep, deadline.share(0.25)))
 
     # The first four groups of the list above.
@@ -102,6 +104,8 @@ def _find_reasons(
             continue
         if case_id not in problem.case:
             reasons[case_id] = "It is no longer among the waiting list's valid rows."
+        elif given := _describe_booked_date(problem, case_id, schedule):
+            reasons[case_id] = given
         elif pin := problem.case[case_id].pinned_session:
             reasons[case_id] = f"It is pinned to session {pin}."
         else:
@@ -112,12 +116,21 @@ def _find_reasons(
         if case_id in previous:
             continue
         if case_id in kept:
-            reasons[case_id] = "It is pinned to this session."
+            reasons[case_id] = _describe_booked_date(problem, case_id, schedule) or "It is pinned to this session."
         elif problem.case[case_id].rebook_by is not None:
             reasons[case_id] = "The hospital had cancelled it."
         else:
             reasons[case_id] = "It takes time and beds that were free."
     return reasons
+
+
+def _describe_booked_date(problem: Problem, case_id: str, schedule: Schedule) -> str:
+    """Return the date that the hospital has given the case, as a reason. It is empty if there is none."""
+    day = problem.case[case_id].booked_day
+    if day is None:
+        return ""
+    has_no_session = case_id not in schedule and 0 <= day < problem.days
+    return f"Its booked_date is {problem.date_of(day)}{', when no session can take it' if has_no_session else ''}."
 
 
 def _find_broken_rule(problem: Problem, kept: dict[str, str], case_id: str, session_id: str) -> str:

@@ -2,12 +2,20 @@
 
 import pytest
 
-from tests.support.problems import PRESETS, find_broken_rules, list_valid_schedules, random_problem, tangled_problem
+from tests.support.problems import (
+    PRESETS,
+    RULES,
+    find_broken_rules,
+    list_valid_schedules,
+    random_problem,
+    ruled_problem,
+    tangled_problem,
+)
 from theatreplan.optimizer.checker import Score, check
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.objective import Objective
 from theatreplan.optimizer.problem import GOALS
-from theatreplan.optimizer.result import Options, SolveStatus
+from theatreplan.optimizer.result import Options, PinConflictError, SolveStatus
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.solving.solve import solve
 
@@ -100,3 +108,17 @@ def test_the_search_alone_keeps_surgeons_and_people_apart(seed):
     assert not find_broken_rules(tiny, search.schedule)
     assert search.cost == pytest.approx(check(tiny, search.schedule.items()).score.cost(tiny.weights))
     assert search.bound - 1e-7 <= search.cost
+
+
+@pytest.mark.parametrize("rules", [*([name] for name in RULES), list(RULES), list(RULES)[2:]], ids="+".join)
+def test_a_hospitals_rules_reach_the_optimum_alone_and_together(rules):
+    for seed in range(12):
+        tiny = ruled_problem(seed, rules, preset=PRESETS[seed % 2])
+        costs = [score.cost(tiny.weights) for _, score in list_valid_schedules(tiny)]
+        if not costs:
+            with pytest.raises(PinConflictError):
+                solve(tiny)
+            continue
+        result = solve(tiny, Options(threads=1, polish=False))
+        assert result.status is SolveStatus.OPTIMAL, seed
+        assert result.optimised.objective == pytest.approx(min(costs), abs=1e-6), seed

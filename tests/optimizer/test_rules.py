@@ -20,17 +20,46 @@ PROBLEM_PAIRS = {
         problem([case("a", surgeon="p")], [session("s", surgeon="q")]),
         problem([case("a", surgeon="p")], ONE_SESSION),
     ),
+    "surgeon, one of several": (
+        problem([case("a", surgeon="p; q")], [session("s", surgeon="r; t")]),
+        problem([case("a", surgeon="p; q")], [session("s", surgeon="r; q")]),
+    ),
+    "surgeon_minutes, of a second surgeon": (
+        problem([case("a", surgeon="p; q")], [session("s", surgeon="p")], surgeon_minutes={("q", 0): 0}),
+        problem([case("a", surgeon="p")], [session("s", surgeon="p; q")], surgeon_minutes={("q", 0): 0}),
+    ),
+    "needs": (
+        problem([case("a", needs=("children", "robot"))], [session("s", offers=("robot",))]),
+        problem([case("a", needs=("children", "robot"))], [session("s", offers=("children", "north", "robot"))]),
+    ),
+    "max_cases": (problem([case("a")], [session("s", max_cases=0)]), problem([case("a")], [session("s", max_cases=1)])),
+    "reserved_minutes, which hold the last of max_cases": (
+        problem([case("a", 30)], [session("s", max_cases=1, reserved_minutes=30)]),
+        problem([case("a", 30)], [session("s", max_cases=2, reserved_minutes=30)]),
+    ),
+    "availability, in a second absence": (
+        problem([case("a", absences=((-9, -5), (0, 0)))], ONE_SESSION),
+        problem([case("a", absences=((-9, -1), (1, 5)))], ONE_SESSION),
+    ),
+    "booked_date, outside the horizon": (
+        problem([case("a", booked_day=30)], ONE_SESSION),
+        problem([case("a", booked_day=0)], ONE_SESSION, first_admission=3),
+    ),
+    "booked_date, on a day without a session": (
+        problem([case("a", booked_day=1)], ONE_SESSION),
+        problem([case("a", booked_day=1, pinned_session="s")], ONE_SESSION),
+    ),
     "earliest_date": (
         problem([case("a", earliest_day=1)], ONE_SESSION),
         problem([case("a", earliest_day=0)], ONE_SESSION),
     ),
     "availability, on the last day away": (
-        problem([case("a", away=(-3, 0))], ONE_SESSION),
-        problem([case("a", away=(-3, -1))], ONE_SESSION),
+        problem([case("a", absences=((-3, 0),))], ONE_SESSION),
+        problem([case("a", absences=((-3, -1),))], ONE_SESSION),
     ),
     "availability, on the first day away": (
-        problem([case("a", away=(0, 3))], ONE_SESSION),
-        problem([case("a", away=(1, 3))], ONE_SESSION),
+        problem([case("a", absences=((0, 3),))], ONE_SESSION),
+        problem([case("a", absences=((1, 3),))], ONE_SESSION),
     ),
     "pinned_session, outside the horizon": (
         problem([case("a", pinned_session="later")], ONE_SESSION),
@@ -206,3 +235,41 @@ def test_whoever_the_hospital_cancelled_comes_first_and_soonest():
     cases = [case("cancelled", 120, weight=0, rebook_by=3), *(case(name, weight=9) for name in "abcd")]
     grid = [session("soon", 1, 120), session("later", 2, 120)]
     assert solve_bookings(problem(cases, grid))["cancelled"] == "soon"
+
+
+def test_a_case_keeps_each_of_its_surgeons_out_of_other_rooms():
+    cases = [case("joint", surgeon="p; q", weight=5), case("own", surgeon="q")]
+    tiny = problem(cases, [session(name, start_minute=480) for name in "st"])
+    assert set(solve_bookings(tiny)) == {"joint"}
+    assert find_broken_rules(tiny, {"joint": "s", "own": "t"}) == {"surgeon_overlap"}
+
+
+@pytest.mark.parametrize("position", ["first", "last"])
+def test_only_one_case_is_first_or_last_unless_both_are_pinned(position):
+    tiny = problem([case(name, 30, list_position=position) for name in "ab"], ONE_SESSION)
+    both = {"a": "s", "b": "s"}
+    assert len(solve_bookings(tiny)) == 1
+    assert find_broken_rules(tiny, both) == {"list_position"}
+    assert solve_bookings(tiny.with_pins(both)) == both
+
+
+def test_a_booked_date_beats_a_heavier_case_and_leaves_it_the_session_that_it_needs():
+    grid = [session("robot", 1, offers=("robot",)), session("plain", 1), session("sooner")]
+    cases = [case("dated", weight=0, booked_day=1), case("heavy", weight=9, needs=("robot",))]
+    assert solve_bookings(problem(cases, grid)) == {"dated": "plain", "heavy": "robot"}
+    assert solve_bookings(problem(cases, grid[:1])) == {"dated": "robot"}
+    assert solve_bookings(problem(cases, grid[:1]), model="printed") == {"dated": "robot"}
+    assert find_broken_rules(problem(cases, grid), {"heavy": "robot"}) == {"booked_date"}
+
+
+@pytest.mark.parametrize("grid", [[session("s", reserved_minutes=60)], [session("s")]], ids=["reserved", "risky"])
+def test_a_booked_date_overrides_what_a_pin_does(grid):
+    limit = None if grid[0].reserved_minutes else 0.01
+    assert solve_bookings(problem([case("a", booked_day=0, minutes_sd=20)], grid, max_overrun=limit)) == {"a": "s"}
+
+
+def test_a_booked_date_that_cannot_be_kept_is_named_with_its_cause():
+    with pytest.raises(PinConflictError, match=r"2027-01-11 can take it: session s has 60 minutes") as error:
+        solve_bookings(problem([case("secret", booked_day=0), case("b", booked_day=0, weight=5)], ONE_SESSION))
+    assert [(violation.rule, violation.cases) for violation in error.value.violations] == [("booked_date", ("secret",))]
+    assert "secret" not in str(error.value)

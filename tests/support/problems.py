@@ -116,7 +116,7 @@ def _draw_case(pick, id, class_weight):
         icu_days=min(stay_days, pick((0, 0, 0, 1))),
         bed_unit="ward",
         surgeon=pick(("", "", "", "p")),
-        away=pick((None, None, None, (first_day_away, first_day_away + 1))),
+        absences=pick(((), (), (), ((first_day_away, first_day_away + 1),))),
     )
 
 
@@ -168,6 +168,41 @@ def tangled_problem(seed, cases=5, sessions=3, preset="paper"):
     tiny = apply_preset(tiny, preset)
     pin = {"c0": pick(grid).id}
     return _pin_if_valid(tiny, pin) if pick((False, True)) else tiny
+
+
+RULES = {
+    "absences": (lambda pick: {"absences": pick(((), ((0, 0), (2, 2)), ((-3, 1), (3, 9))))}, lambda pick: {}),
+    "booked_date": (lambda pick: {"booked_day": pick((None, None, None, None, 1, 1, 2, 9))}, lambda pick: {}),
+    "needs": (
+        lambda pick: {"needs": pick(((), (), ("robot",), ("north", "robot")))},
+        lambda pick: {"offers": pick(((), ("robot",), ("north", "robot"), ("north", "robot")))},
+    ),
+    "max_cases": (lambda pick: {}, lambda pick: {"max_cases": pick((None, 0, 1, 2, 2))}),
+    "surgeons": (
+        lambda pick: {"surgeon": pick(("", "p", "q", "p; q", "r; q"))},
+        lambda pick: {"surgeon": pick(("", "", "p", "p; q", "q; r"))},
+    ),
+    "list_position": (lambda pick: {"list_position": pick((None, None, "first", "early", "last"))}, lambda pick: {}),
+    "session_break": (
+        lambda pick: {},
+        lambda pick: {"break_offset": pick((30, 45)), "break_minutes": pick((0, 20, 30))},
+    ),
+}
+"""For each of a hospital's own rules: how to draw a case's part of it, and a session's."""
+
+
+def ruled_problem(seed, rules, cases=5, sessions=3, preset="paper"):
+    """Return a tangled problem in which these of the `RULES` are in play too."""
+    pick = Random(seed).choice
+    tiny = tangled_problem(seed, cases, sessions).with_pins({"c0": ""})
+    for draw_case, draw_session in map(RULES.get, rules):
+        waiting = tuple(replace(case, **draw_case(pick)) for case in tiny.cases)
+        tiny = replace(tiny, cases=waiting, sessions=tuple(replace(own, **draw_session(pick)) for own in tiny.sessions))
+    if "booked_date" in rules:
+        # The checker lets any dated case take reserved minutes, and the solver only those that need them.
+        tiny = replace(tiny, first_held_day=tiny.days)
+    tiny = apply_preset(tiny, preset)
+    return _pin_if_valid(tiny, {"c0": pick(tiny.sessions).id}) if pick((False, True)) else tiny
 
 
 def list_valid_schedules(tiny):

@@ -38,7 +38,7 @@ def report_errors() -> Iterator[None]:
         if isinstance(error, InputError):
             terminal.print_error("Error:", *describe_faults(error.faults))
         elif isinstance(error, PinConflictError):
-            terminal.print_error("Error: these pins break a rule. Clear or change their pinned_session.")
+            terminal.print_error("Error: these pins break a rule. Clear or change their pinned_session or booked_date.")
             terminal.print_error(*describe_violations(error.violations))
         elif isinstance(error, UNAVAILABLE):
             terminal.print_error(f"Error: {error}")

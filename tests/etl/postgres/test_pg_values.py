@@ -94,7 +94,7 @@ def test_a_wild_cell_costs_its_row_and_nothing_if_its_column_is_unused(queried, 
 )
 def test_infinity_is_away_for_good_where_other_rows_say_none_in_another_way(queried, others, is_away):
     cases = build_problem(queried(waiting_list=select_cases("unavailable_to", others, "DATE 'infinity'"))).cases
-    assert [bool(case.away and case.away[1] > 365) for case in cases] == [False, is_away]
+    assert [case.is_away(366) for case in cases] == [False, is_away]
 
 
 def test_a_wait_in_months_is_refused_and_one_in_days_is_exact(queried):

@@ -30,12 +30,12 @@ def test_the_end_of_time_never_makes_a_patient_ready_or_available(snapshot):
     rows = ("a,ENT,60,1,ward,A,9999-12-31,2027-01-12,,", f"b,{GOOD},,2027-01-01,9999-12-31", f"c,{GOOD},,,9999-12-31")
     validated, problem = load_folder(snapshot(waiting_list=cases_table(*rows, more=",due_date,away from,away to")))
     assert [rejection.case_id for rejection in validated.rejected] == ["a"]
-    assert all(case.away[0] < 0 < 1000 < case.away[1] for case in problem.cases)
+    assert all(case.is_away(-1) and case.is_away(1001) for case in problem.cases)
 
 
 def test_an_export_that_has_no_empty_dates_says_available_with_placeholders(snapshot):
     table = cases_table(f"a,{GOOD},1900-01-01,9999-12-31", f"b,{GOOD},2027-01-12,2027-01-13", more=",away from,away to")
-    assert [case.away for case in load_folder(snapshot(waiting_list=table))[1].cases] == [None, (1, 2)]
+    assert [case.absences for case in load_folder(snapshot(waiting_list=table))[1].cases] == [(), ((1, 2),)]
 
 
 @pytest.mark.parametrize(

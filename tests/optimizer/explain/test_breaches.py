@@ -52,7 +52,7 @@ def test_the_remedy_names_the_least_urgent_booking_of_a_session_that_is_in_time(
         (cancer(3), None, {}, Need.THEATRE_TIME),
         (inpatient("cancer", due_day=9, protected=True), ward(*[1] * 7), {}, Need.BEDS),
         (cancer(9, surgeon="Li"), None, {"surgeon_minutes": {("Li", 8): 0}}, Need.SURGEON),
-        (cancer(9, away=(0, 13)), None, {}, Need.PATIENT),
+        (cancer(9, absences=((0, 13),)), None, {}, Need.PATIENT),
     ],
 )
 def test_where_no_pin_would_help_the_remedy_says_what_is_short(patient, beds, given, need):

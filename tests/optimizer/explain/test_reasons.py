@@ -8,11 +8,13 @@ from random import Random
 import pytest
 
 from tests.support.problems import (
+    RULES,
     case,
     find_broken_rules,
     inpatient,
     problem,
     random_problem,
+    ruled_problem,
     session,
     solve_bookings,
     tangled_problem,
@@ -27,9 +29,11 @@ from theatreplan.optimizer.problem import Beds
 from theatreplan.optimizer.verify import check_bookings
 
 NEVER = "Waiting will not help"
-SEEDS = range(200)
+SEEDS = range(230)
 CLAIMS = {
     BarrierKind.OTHER_SURGEON: ("another surgeon operates", "alone", "surgeon: "),
+    BarrierKind.NOT_OFFERED: ("which is not offered", "alone", "needs: "),
+    BarrierKind.NO_CASES: ("max_cases is 0", "alone", "max_cases: "),
     BarrierKind.SHORT_SESSION: ("the whole session has at most", "alone", "session_capacity: "),
     BarrierKind.RISKY_ALONE: ("even alone", "alone", "overrun_risk: "),
     BarrierKind.TOO_SOON: ("too soon", "alone", "(earliest_date|notice|frozen_days): "),
@@ -39,6 +43,8 @@ CLAIMS = {
     BarrierKind.UNIT_CLOSED: ("unit {unit} is closed", "without a census", "bed_capacity: unit {unit} "),
     BarrierKind.UNIT_FULL: ("unit {unit} is full", "alone", "bed_capacity: unit {unit} "),
     BarrierKind.TIME_TAKEN: ("other cases leave under", "beside the others", "session_capacity: "),
+    BarrierKind.CASES_TAKEN: ("as many cases as max_cases", "beside the others", "max_cases: "),
+    BarrierKind.POSITION_TAKEN: ("and so must another case", "beside the others", "list_position: "),
     BarrierKind.BEDS_TAKEN: ("last bed of unit {unit}", "beside the others", "bed_capacity: unit {unit} "),
     BarrierKind.PATIENT_BOOKED: ("for another operation", "beside the others", "patient: .* for two cases"),
     BarrierKind.RISKY: ("would become too likely", "beside the others", "overrun_risk: "),
@@ -47,11 +53,12 @@ CLAIMS = {
 }
 """For each rule: its words, how to book the case to see it, and what the checker must then say."""
 NOT_READY = {"earliest_date", "availability", "notice", "patient"}
+NO_SESSION = {"specialty", "surgeon", "needs", "max_cases", "frozen_days"}
 RULES_BY_OBSTACLE = {
-    Obstacle.NO_SURGEON: {"specialty", "surgeon", "frozen_days", "session_capacity", "surgeon_minutes", *NOT_READY},
-    Obstacle.NO_SESSION: {"specialty", "surgeon", "frozen_days"},
-    Obstacle.TOO_LONG: {"specialty", "surgeon", "frozen_days", "session_capacity"},
-    Obstacle.NOT_READY: {"specialty", "surgeon", "frozen_days", "session_capacity", *NOT_READY},
+    Obstacle.NO_SURGEON: {*NO_SESSION, "session_capacity", "surgeon_minutes", *NOT_READY},
+    Obstacle.NO_SESSION: NO_SESSION,
+    Obstacle.TOO_LONG: {*NO_SESSION, "session_capacity"},
+    Obstacle.NOT_READY: {*NO_SESSION, "session_capacity", *NOT_READY},
 }
 """For each obstacle: the rules of which the case alone must break one in every session."""
 
@@ -61,6 +68,8 @@ def draw_problem(seed):
     """Return a random problem without pins, and a valid schedule that may leave room."""
     random = Random(seed)
     tiny = (tangled_problem if seed % 2 else random_problem)(seed, cases=14, sessions=5).with_pins({"c0": ""})
+    if seed >= 200:
+        tiny = ruled_problem(seed, sorted(RULES.keys() - {"booked_date"}), cases=14, sessions=5).with_pins({"c0": ""})
     if seed % 3 == 0:
         spread = (replace(case, expected_minutes=0.8 * case.minutes, minutes_sd=25) for case in tiny.cases)
         tiny = replace(tiny, cases=tuple(spread), max_overrun=0.1)
@@ -120,7 +129,8 @@ def test_the_words_account_for_every_session_of_the_specialty(seed):
 
 def test_the_random_problems_meet_every_rule():
     met = {rule for seed in SEEDS for _, _, barred in find_barred(*draw_problem(seed)) for rule, _ in barred}
-    assert met == set(BarrierKind) - {BarrierKind.BEDS_HELD}  # test_held_capacity.py has that one
+    # test_held_capacity.py has the first. A case with a booked_date has a reason of its own.
+    assert met == set(BarrierKind) - {BarrierKind.BEDS_HELD, BarrierKind.OTHER_DAY}
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -148,7 +158,7 @@ def repeat_grid(tiny, waiting):
         for unit in ("ward", "icu")
         for day in range(-tiny.days, 2 * tiny.days)
     }
-    ready = replace(waiting, earliest_day=0, away=None, busy=(), own_beds=())
+    ready = replace(waiting, earliest_day=0, absences=(), busy=(), own_beds=())
     return replace(
         tiny, cases=(ready,), beds=beds, frozen_days=0, first_admission=None, first_surgery=0, surgeon_minutes={}
     )

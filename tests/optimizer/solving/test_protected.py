@@ -103,7 +103,7 @@ def test_someone_who_can_safely_wait_displaces_nobody():
 
 @pytest.mark.parametrize(
     "cancer",
-    [urgent("cancer", 16), urgent("cancer", 20, away=(14, 18)), urgent("cancer", 40, away=(10, 60))],
+    [urgent("cancer", 16), urgent("cancer", 20, absences=((14, 18),)), urgent("cancer", 40, absences=((10, 60),))],
     ids=["the session comes a day late", "away on its day", "away until after the due date"],
 )
 def test_someone_who_could_not_be_on_time_in_the_next_horizon_is_due_now(cancer):

@@ -92,7 +92,7 @@ def test_as_many_bookings_are_kept_as_brute_force_can_keep(seed):
 
 
 def find_starts(cases, minutes, given_starts):
-    return {placed.id: start for start, placed in order_session(cases, minutes, given_starts)}
+    return {placed.id: start for start, placed in order_session(cases, session("s", 0, minutes), given_starts)}
 
 
 def test_day_cases_go_first_and_then_the_most_urgent():
