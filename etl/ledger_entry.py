@@ -13,6 +13,7 @@ Basis = Literal["plan", "list", "log", "inferred", "correction"]
 That is a plan, the waiting list, the theatre log, a guess from the list and the date, or a row that has left the log.
 """
 Party = Literal["hospital", "patient"]
+CancellationCause = Literal["no_bed", "no_time", "clinical", "patient", "other"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,12 @@ class LedgerEntry:
     actual_stay_days: int | None = None
     former_session_ids: list[str] = field(default_factory=list)
     """The ids that the hospital had for the same session before, oldest first."""
+    cause: CancellationCause | None = None
+    """Why it was cancelled. None if it was not, or if the cause is not known."""
+    in_time: dt.time | None = None
+    """When the patient really came into the room."""
+    operated_on: dt.date | None = None
+    """The day of the operation, if that was later than the booked day."""
 
     @property
     def live(self) -> bool:
@@ -59,9 +66,22 @@ class LedgerEntry:
         """Return whether the booking's session has this id, or once had it."""
         return session_id == self.session_id or session_id in self.former_session_ids
 
-    def with_status(self, status: BookingStatus, basis: Basis, why: str, cancelled_by: Party | None = None) -> Self:
+    def with_status(
+        self,
+        status: BookingStatus,
+        basis: Basis,
+        why: str,
+        cancelled_by: Party | None = None,
+        cause: CancellationCause | None = None,
+    ) -> Self:
         """Return a copy with another status. The rules for that are in bookings/outcomes.py."""
-        return replace(self, status=status, basis=basis, why=why, cancelled_by=cancelled_by)
+        if cancelled_by == "patient":
+            cause = "patient"
+        elif cause == "patient":
+            cause = "other"  # the two disagree, and the patient keeps the rights of one whom the hospital cancelled
+        return replace(
+            self, status=status, basis=basis, why=why, cancelled_by=cancelled_by, cause=cause, operated_on=None
+        )
 
     def list_planned_beds(self, icu_unit: str) -> dict[dt.date, str]:
         """Return the unit that was planned for each day of the stay."""

@@ -377,6 +377,13 @@ THEATRE_LOG = Table(
             synonyms="status, case status",
         ),
         Column(
+            "cancellation_cause",
+            ColumnType.LABEL,
+            "`no_bed`, `no_time`, `clinical`, `patient` or `other`, or words that mean one of them",
+            "unknown",
+            synonyms="cancellation reason, cancel reason, reason for cancellation",
+        ),
+        Column(
             "actual_minutes",
             ColumnType.MINUTES,
             "Time in the room",

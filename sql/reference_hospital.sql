@@ -99,4 +99,5 @@ ALTER TABLE hospital.sessions     ADD COLUMN IF NOT EXISTS end_time time,
                                   ADD COLUMN IF NOT EXISTS fixed boolean,
                                   ADD COLUMN IF NOT EXISTS reserved_minutes numeric;
 ALTER TABLE hospital.theatre_log  ADD COLUMN IF NOT EXISTS expected_stay_days numeric,
-                                  ADD COLUMN IF NOT EXISTS bed_unit text;
+                                  ADD COLUMN IF NOT EXISTS bed_unit text,
+                                  ADD COLUMN IF NOT EXISTS cancellation_cause text;

@@ -6,6 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from theatreplan.etl.cells.times import DAY_MINUTES, Clock, parse_clock, split_timestamp
+from theatreplan.etl.cells.zones import convert_time
 
 _LONGEST_OVERNIGHT = 16 * 60
 """Without dates, a longer span across midnight is more likely two times in the wrong order."""
@@ -36,6 +37,13 @@ def parse_moment(text: str, read_date: Callable[[str], date]) -> Moment:
         return Moment(None, *parse_clock(day))
     parsed = read_date(day)
     return Moment(parsed.toordinal() if parsed.year >= _FIRST_REAL_YEAR else None, *clock)
+
+
+def convert_to_minutes(moment: Moment, day: str | None, zone: str | None) -> int:
+    """Return the minutes after midnight. A moment that names its zone is converted to the hospital's on that day."""
+    if moment.offset is not None and zone and day and "0002" < day < "9999":
+        return convert_time(date.fromisoformat(day), Clock(moment.seconds, moment.offset), zone)
+    return moment.seconds // 60 % DAY_MINUTES
 
 
 def count_minutes_between(first: Moment, last: Moment) -> float:

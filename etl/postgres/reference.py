@@ -104,6 +104,7 @@ def _columns(connection: Connection, table: str) -> list[str]:
 
 def _to_reference_row(record: Record) -> Record:
     """Return a row with its times as times of day, and with `occupied` under the reference table's name."""
-    times = {name: record[name] % DAY_MINUTES for name in ("start_time", "end_time") if record.get(name) is not None}
+    columns = ("start_time", "end_time", "in_time")
+    times = {name: record[name] % DAY_MINUTES for name in columns if record.get(name) is not None}
     held = {"held": record["occupied"]} if "occupied" in record else {}
     return record | held | {name: time(*divmod(minutes, 60)) for name, minutes in times.items()}

@@ -4,7 +4,8 @@ from datetime import date
 
 from sqlalchemy import Connection, text
 
-from theatreplan.etl.store import documents
+from theatreplan.etl.database import lock_transaction
+from theatreplan.etl.store import documents, measures
 
 _PATIENT_TABLES = {
     "run_document": "run_id",
@@ -20,6 +21,7 @@ _EXPIRED = "purged_at IS NULL AND horizon_start + horizon_days <= :before AND to
 
 def purge(connection: Connection, before: date) -> list[int]:
     """Delete the patient rows of runs that were made, and whose horizon ended, before this day. Return their ids."""
+    lock_transaction(connection, "purge")  # two purges at once would keep the same totals twice
     keep_outcomes = f"""
         INSERT INTO theatreplan.purged_outcome
         SELECT * FROM theatreplan.plan_outcomes
@@ -27,6 +29,12 @@ def purge(connection: Connection, before: date) -> list[int]:
         ON CONFLICT DO NOTHING
     """
     connection.execute(text(keep_outcomes), {"before": before})
+    ledgers = f"""
+        SELECT DISTINCT horizon_start FROM theatreplan.ledger
+        WHERE made_by IN (SELECT id FROM theatreplan.run WHERE {_EXPIRED})
+    """
+    if horizon_starts := list(connection.scalars(text(ledgers), {"before": before})):
+        measures.keep_facts(connection, horizon_starts)
     expire = f"UPDATE theatreplan.run SET purged_at = now() WHERE {_EXPIRED} RETURNING id"
     run_ids = list(connection.scalars(text(expire), {"before": before}))
     if run_ids:

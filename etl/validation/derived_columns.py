@@ -7,7 +7,7 @@ from datetime import timedelta
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.cells.times import DAY_MINUTES
-from theatreplan.etl.cells.timestamps import count_minutes_between
+from theatreplan.etl.cells.timestamps import convert_to_minutes, count_minutes_between
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Record, format_rows
@@ -85,7 +85,8 @@ def _derive_session_lengths(grid: CleanTable) -> None:
 
 def _derive_actual_minutes(log: CleanTable) -> None:
     for record in log.records.values():
-        in_time, out_time = record.pop("in_time"), record.pop("out_time")
+        in_time, out_time = record["in_time"], record.pop("out_time")
+        record["in_time"] = in_time and convert_to_minutes(in_time, record["date"], log.raw.time_zone)
         if record["actual_minutes"] is None and in_time and out_time:
             record["actual_minutes"] = count_minutes_between(in_time, out_time)
 

@@ -10,6 +10,7 @@ from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import Check, RawSnapshot, Record, Rejection, format_rows
 from theatreplan.etl.tables import THEATRE_LOG
+from theatreplan.etl.validation.cancellation_causes import parse_cause
 from theatreplan.etl.validation.cases import add_features
 from theatreplan.etl.validation.names import Spellings
 from theatreplan.etl.validation.placeholders import clear_placeholders
@@ -92,14 +93,23 @@ def clear_bad_figures(log: CleanTable) -> None:
 
 
 def _normalise_outcomes(log: CleanTable) -> None:
-    """Replace each wording of an outcome with one of OUTCOMES. An empty cell means done."""
-    unattributed = []
+    """Replace each wording of an outcome with one of OUTCOMES, and of a cause with ours. An empty cell means done."""
+    unattributed, contradictory = [], []
     parse_outcome = cache(_parse_outcome)
     for row, record in log.records.items():
         record["outcome"] = parse_outcome(record["outcome"] or DONE)
-        if record["outcome"] == _BY_UNKNOWN:
+        record["cancellation_cause"] = record["cancellation_cause"] and parse_cause(record["cancellation_cause"])
+        if record["outcome"] == _BY_UNKNOWN and record["cancellation_cause"] == "patient":
+            record["outcome"] = BY_PATIENT
+        elif record["outcome"] == _BY_UNKNOWN:
             record["outcome"] = BY_HOSPITAL  # which is the reading that protects the patient
             unattributed.append(row)
+        elif record["outcome"] == DONE and record["cancellation_cause"]:
+            contradictory.append(row)
+    if contradictory:
+        log.warnings.append(
+            f"cancellation_cause is filled, but the outcome counts as done: {format_rows(contradictory)}"
+        )
     if unattributed:
         log.warnings.append(
             f"a cancellation that does not say whose is taken as the hospital's: {format_rows(unattributed)}"

@@ -1,6 +1,6 @@
 """How many patients a replan would move or cancel, and what in the data is the likely cause."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -72,7 +72,7 @@ def count_causes(disturbance: Disturbance, plan: Plan, state: BookingState, befo
     `before` is the snapshot of the horizon's last successful run.
     """
     causes: dict[str, str] = {}
-    for case_id, cause in (*_find_changed_data(disturbance, plan, state, before), *_find_broken_rules(plan, state)):
+    for case_id, cause in (*_find_changed_data(disturbance, plan, state, before), *_find_shortages(plan, state)):
         causes.setdefault(case_id, cause)
     return Counter(causes.get(row.case_id, _OTHER_CAUSE) for row in disturbance.changed).most_common()
 
@@ -99,12 +99,19 @@ def _find_changed_data(
             yield row.case_id, f"the case has changed in {columns}. Check waiting_list.sql"
 
 
-def _find_broken_rules(plan: Plan, state: BookingState) -> Iterator[tuple[str, str]]:
-    """Yield each booking that would lack a bed or a surgeon if no booking changed, with that cause."""
+def find_broken_rules(plan: Plan, state: BookingState) -> dict[str, set[str]]:
+    """Return, for any of the checker's rules, the cases that would break it if no booking changed."""
     bookings = {entry.case_id: entry.session_id for entry in state.live if entry.horizon_start == plan.problem.start}
+    broken = defaultdict(set)
     for violation in check_bookings(plan.problem.with_pins(bookings), bookings.items()).violations:
-        if cause := _CAUSE_BY_RULE.get(violation.rule):
-            yield from ((case_id, cause) for case_id in violation.cases)
+        broken[violation.rule].update(violation.cases)
+    return broken
+
+
+def _find_shortages(plan: Plan, state: BookingState) -> Iterator[tuple[str, str]]:
+    """Yield each booking that would lack a bed or a surgeon if no booking changed, with that cause."""
+    broken = find_broken_rules(plan, state)
+    return ((case_id, cause) for rule, cause in _CAUSE_BY_RULE.items() for case_id in broken[rule])
 
 
 def _compare(old: Mapping[str, object], new: Mapping[str, object], columns: Sequence[str]) -> str:

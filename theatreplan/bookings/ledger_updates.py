@@ -3,12 +3,14 @@
 from collections.abc import Container, Iterator
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
+from theatreplan.bookings.disturbance import find_broken_rules
 from theatreplan.bookings.outcomes import apply_replan
 from theatreplan.bookings.reconcile import BookingState
 from theatreplan.etl.case_row import CaseRow
-from theatreplan.etl.ledger_entry import LedgerEntry
+from theatreplan.etl.ledger_entry import CancellationCause, LedgerEntry
 from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import ScheduleRow
 
@@ -24,6 +26,11 @@ _DETAILS = (
     "due_date",
 )
 """What an entry copies from the schedule's row. These can change while the booking stays the same."""
+_CAUSE_BY_RULE: dict[str, CancellationCause] = {
+    "bed_capacity": "no_bed",
+    "session_capacity": "no_time",
+    "surgeon_minutes": "no_time",
+}
 
 
 def list_ledger_updates(plan: Plan, state: BookingState, today: date) -> list[LedgerEntry]:
@@ -68,7 +75,17 @@ class _LedgerUpdater:
             elif row or entry.horizon_start == self.plan.problem.start:
                 updated = replace(entry, record=self.make_record(entry.case_id))
                 why = self.reasons.get(entry.case_id, entry.why)
-                yield apply_replan(updated, self.plan.problem, why, is_rebooked=row is not None)
+                yield apply_replan(updated, self.plan.problem, why, self.find_cause(entry), is_rebooked=row is not None)
+
+    def find_cause(self, entry: LedgerEntry) -> CancellationCause:
+        """Return what a booking that the plan ends was short of."""
+        if entry.session_id not in self.plan.problem.session:
+            return "no_time"
+        return next((cause for rule, cause in _CAUSE_BY_RULE.items() if entry.case_id in self.broken[rule]), "other")
+
+    @cached_property
+    def broken(self) -> dict[str, set[str]]:
+        return find_broken_rules(self.plan, self.state)
 
     def make_new_entries(self) -> Iterator[LedgerEntry]:
         """Yield an entry for each of the plan's bookings that the ledger does not have."""

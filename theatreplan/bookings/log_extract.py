@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from typing import NamedTuple
 
-from theatreplan.etl.ledger_entry import LedgerEntry, Party
+from theatreplan.etl.ledger_entry import CancellationCause, LedgerEntry, Party
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.validation.theatre_log import BY_HOSPITAL, BY_PATIENT, DONE, TheatreLog
 
@@ -19,6 +19,8 @@ class LogRow(NamedTuple):
     """None if the operation was done."""
     actual_minutes: float | None = None
     actual_stay_days: int | None = None
+    in_time: dt.time | None = None
+    cause: CancellationCause | None = None
 
 
 class LogExtract:
@@ -64,4 +66,6 @@ def _parse_row(record: Record) -> LogRow:
         cancelled_by=_CANCELLED_BY[record["outcome"]],
         actual_minutes=record["actual_minutes"],
         actual_stay_days=record["actual_stay_days"],
+        in_time=None if record["in_time"] is None else dt.time(*divmod(record["in_time"], 60)),
+        cause=record["cancellation_cause"],
     )

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from theatreplan.bookings.log_extract import LogRow
-from theatreplan.etl.ledger_entry import LedgerEntry, Party
+from theatreplan.etl.ledger_entry import CancellationCause, LedgerEntry, Party
 from theatreplan.optimizer.problem import Problem
 
 
@@ -24,7 +24,7 @@ def apply_log_corrections(entry: LedgerEntry, log: Sequence[LogRow]) -> LedgerEn
     if entry.status == "done":
         is_done_later = not parties and any(row.date > entry.date and not row.cancelled_by for row in log)
         if None not in parties and not is_done_later:
-            entry = replace(entry, actual_minutes=None, actual_stay_days=None)
+            entry = replace(entry, actual_minutes=None, actual_stay_days=None, in_time=None)
             return entry.with_status("done", "inferred", "The theatre log no longer has the operation.")
     elif entry.status == "cancelled" and parties and entry.cancelled_by not in parties:
         return replace(entry, basis="inferred")
@@ -45,7 +45,7 @@ def undo_log_mistake(entry: LedgerEntry, log: Sequence[LogRow], today: dt.date) 
     else:
         return entry
     why = f"It was given up because of {what} in the theatre log, which the log no longer has."
-    return entry.with_status("cancelled", "correction", why, "hospital")
+    return entry.with_status("cancelled", "correction", why, "hospital", "other")
 
 
 def apply_theatre_log(entries: Iterable[LedgerEntry], log: Iterable[LogRow]) -> list[LedgerEntry]:
@@ -65,10 +65,11 @@ def apply_theatre_log(entries: Iterable[LedgerEntry], log: Iterable[LogRow]) -> 
                 updated[newest].with_status("done", "log", "The theatre log has the operation."),
                 actual_minutes=row.actual_minutes,
                 actual_stay_days=row.actual_stay_days,
+                in_time=row.in_time,
             )
-        elif (index := _find_cancelled_booking(same_day)) is not None:
+        elif (index := _find_cancelled_booking(same_day, row.cancelled_by)) is not None:
             why = f"The theatre log has it as cancelled by the {row.cancelled_by}."
-            updated[index] = updated[index].with_status("cancelled", "log", why, row.cancelled_by)
+            updated[index] = updated[index].with_status("cancelled", "log", why, row.cancelled_by, row.cause)
     return updated
 
 
@@ -87,7 +88,10 @@ def apply_waiting_list(
 
     if operated_on:
         why = f"The theatre log has the operation on {operated_on}."
-        return entry.with_status("withdrawn" if operated_on < entry.date else "done", "log", why)
+        if operated_on < entry.date:
+            return entry.with_status("withdrawn", "log", why)
+        later_day = operated_on if operated_on > entry.date else None
+        return replace(entry.with_status("done", "log", why), operated_on=later_day)
     if not is_waiting and entry.date > today:
         return entry.with_status("withdrawn", "list", "It has left the waiting list.")
     if not is_waiting:
@@ -99,14 +103,16 @@ def apply_waiting_list(
     return entry
 
 
-def apply_replan(entry: LedgerEntry, problem: Problem, why: str, *, is_rebooked: bool) -> LedgerEntry:
+def apply_replan(
+    entry: LedgerEntry, problem: Problem, why: str, cause: CancellationCause, *, is_rebooked: bool
+) -> LedgerEntry:
     """Return a booking that a replan did not keep, marked as moved or cancelled.
 
     It is moved if the case has a new booking or is pinned elsewhere. Otherwise it is cancelled.
     """
     if is_rebooked or problem.case[entry.case_id].pinned_session:
         return entry.with_status("moved", "plan", why)
-    return entry.with_status("cancelled", "plan", why, find_cancelling_party(entry, problem))
+    return entry.with_status("cancelled", "plan", why, find_cancelling_party(entry, problem), cause)
 
 
 def find_cancelling_party(entry: LedgerEntry, problem: Problem) -> Party:
@@ -120,13 +126,15 @@ def find_cancelling_party(entry: LedgerEntry, problem: Problem) -> Party:
     return "patient" if day < case.earliest_day or is_away else "hospital"
 
 
-def _find_cancelled_booking(same_day: dict[int, LedgerEntry]) -> int | None:
+def _find_cancelled_booking(same_day: dict[int, LedgerEntry], party: Party) -> int | None:
     """Return the index of the booking that a cancellation in the log refers to.
 
-    Every run reads the log again, so return None if the cancellation is already recorded.
+    Every run reads the log again, so a cancellation that is already recorded refers to the same booking.
+    Its cause may have been entered since.
     """
-    if any(entry.cancelled_by and entry.basis == "log" for entry in same_day.values()):
-        return None
+    for index, entry in same_day.items():
+        if entry.cancelled_by and entry.basis == "log":
+            return index if entry.cancelled_by == party else None
     for index, entry in same_day.items():
         if entry.live or entry.basis in ("inferred", "correction"):
             return index

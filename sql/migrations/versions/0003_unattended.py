@@ -9,5 +9,5 @@ down_revision = "0002"
 
 
 def upgrade() -> None:
-    for part in ("bookings", "mail", "size", "pages"):
+    for part in ("bookings", "mail", "size", "pages", "measures", "replays"):
         op.get_bind().exec_driver_sql(Path(__file__).with_name(f"0003_{part}.sql").read_text("utf-8"))

@@ -2,6 +2,7 @@ import pytest
 
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.files.folder import read_folder
+from theatreplan.etl.validation.cancellation_causes import parse_cause
 from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import validate_log
 
@@ -59,3 +60,48 @@ def test_an_unreadable_log_stops_only_whoever_needs_it(snapshot):
     assert len(validate(raw).cases) == 3
     with pytest.raises(InputError, match=r"theatre_log\.csv: is empty"):
         validate_log(raw)
+
+
+def test_the_time_in_is_kept_in_the_hospitals_zone(snapshot):
+    table = "date,in_time,out_time\n2026-07-02,2026-07-02T06:30Z,2026-07-02T07:30Z\n2026-07-02,09:10,10:00\n"
+    validated = read_log(snapshot('[service]\ntime_zone = "Europe/Rome"', theatre_log=table))
+    assert [record["in_time"] for record in validated.records] == [8 * 60 + 30, 9 * 60 + 10]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("no_bed", "no_bed"),
+        ("HDU bed unavailable", "no_bed"),
+        ("Ward full", "no_bed"),
+        ("no_time", "no_time"),
+        ("List overran", "no_time"),
+        ("Lack of theatre time", "no_time"),
+        ("Patient unfit", "clinical"),
+        ("Clinical", "clinical"),
+        ("Non-clinical", "other"),
+        ("Surgeon unwell", "other"),
+        ("Medical staff unavailable", "other"),
+        ("Patient's choice", "patient"),
+        ("Patient notes missing", "other"),
+        ("letto non disponibile", "other"),
+    ],
+)
+def test_a_cause_is_read_from_the_hospitals_words(words, cause):
+    assert parse_cause(words) == cause
+
+
+def test_a_cause_says_who_cancelled_only_where_the_outcome_does_not(snapshot):
+    table = """\
+date,outcome,Cancellation reason
+2026-03-02,cancelled,DNA
+2026-03-02,cancelled by hospital,DNA
+2026-03-02,,no bed
+"""
+    validated = read_log(snapshot(theatre_log=table))
+    assert [record["outcome"] for record in validated.records] == [
+        "cancelled_by_patient",
+        "cancelled_by_hospital",
+        "done",
+    ]
+    assert "cancellation_cause is filled, but the outcome counts as done: row 4" in validated.warnings[0]
