@@ -13,6 +13,7 @@ from theatreplan.etl.tables import QUERIED
 class Service(Section):
     """The section `[service]`. Only `run` and the DAGs use it, except that every reader uses `time_zone`."""
 
+    hospital_name: str = Field(default="", max_length=60)
     time_zone: str | None = None
     anchor: Day | None = None
     lead_days: int = Field(default=7, ge=0, le=56)
@@ -37,6 +38,8 @@ class Service(Section):
     analytics_cron: str = "0 5 1 * *"
     analytics_fortnights: int = Field(default=26, ge=1, le=260)
     analytics_lists: int = Field(default=30, ge=1, le=200)
+    analytics_minutes: float = Field(default=240, gt=0, le=1200)
+    analytics_workers: int | None = Field(default=None, ge=1, le=32)
     advice: bool = True
     advice_max_changes: int = Field(default=6, ge=0, le=200)
     approvers: tuple[str, ...] = ()
