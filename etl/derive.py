@@ -5,18 +5,32 @@ The paper calls the first three EPD, LDD and ST.
 """
 
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from math import ceil
 
 from theatreplan.etl import limits
-from theatreplan.etl.case_row import CaseRow
+from theatreplan.etl.case_row import CaseRow, list_units
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Snapshot
 from theatreplan.optimizer.forecast.census import forecast_wards
 from theatreplan.optimizer.policy import apply_preset
-from theatreplan.optimizer.problem import Beds, Case, Problem, Session, classify_due_day
+from theatreplan.optimizer.problem import (
+    MINUTES_PER_DAY,
+    NAME_SEPARATOR,
+    Beds,
+    Case,
+    Problem,
+    Session,
+    classify_due_day,
+    split_names,
+)
 from theatreplan.optimizer.spread import Spread
 from theatreplan.optimizer.wards import WardModel, WardState
+
+_LONGEST_ABSENCE_DAYS = 3650
+"""An absence that ends more than this after the horizon's start has no known end."""
 
 
 def build_problem(snapshot: Snapshot) -> Problem:
@@ -27,7 +41,8 @@ def build_problem(snapshot: Snapshot) -> Problem:
     settings = snapshot.settings
     model = settings.model
     cases = sorted((build_case(record, settings) for record in snapshot.cases), key=lambda case: case.id)
-    sessions = [_build_session(record, settings) for record in snapshot.sessions]
+    surgeon_minutes = _build_surgeon_limits(snapshot.surgeons, settings)
+    sessions = _name_rooms([_build_session(record, settings, surgeon_minutes) for record in snapshot.sessions])
     sessions.sort(key=lambda session: (session.day, session.room, session.start_minute or 0, session.id))
     _enforce_size_limit(snapshot.name, cases, sessions)
     beds = None if snapshot.beds is None else _build_beds(snapshot.beds, settings)
@@ -49,24 +64,57 @@ def build_problem(snapshot: Snapshot) -> Problem:
         max_overrun=settings.risk.max_overrun,
         cancellation_cost=settings.risk.cancellation_cost,
         first_held_day=max(0, (settings.as_of - settings.start).days + settings.service.release_days + 1),
-        surgeon_minutes=_build_surgeon_limits(snapshot.surgeons, settings),
+        surgeon_minutes=surgeon_minutes,
     )
     return apply_preset(problem, settings.preset)
 
 
-def _build_session(record: Record, settings: Settings) -> Session:
+def _build_session(record: Record, settings: Settings, surgeon_minutes: Mapping[tuple[str, int], int]) -> Session:
+    """Return the optimizer's session for a row. If some of its surgeons are on leave, it belongs to the others."""
     specialties = record.get("specialties") or []
+    day = _parse_day(record["date"], settings)
+    surgeons = split_names(record["surgeon"] or "")
+    at_work = [name for name in surgeons if surgeon_minutes.get((name, day)) != 0]
+    site = record.get("site") or ""
+    break_minutes = record.get("break_minutes") or 0
     return Session(
         id=record["session_id"],
-        day=_parse_day(record["date"], settings),
+        day=day,
         specialty=record["specialty"],
-        minutes=record["minutes"],
+        minutes=record["minutes"] - break_minutes,
         room=record["room"] or "",
+        site=site,
         start_minute=record["start_time"],
-        surgeon=record["surgeon"] or "",
+        surgeon=NAME_SEPARATOR.join(at_work or surgeons),
         shared_by=() if specialties == [record["specialty"]] else tuple(specialties),
         reserved_minutes=record.get("reserved_minutes") or 0,
+        offers=_list_tags(record.get("offers"), site),
+        max_cases=record.get("max_cases"),
+        break_offset=find_break_offset(record) if break_minutes else 0,
+        break_minutes=break_minutes,
     )
+
+
+def find_break_offset(session: Record) -> int:
+    """Return the minutes from a session's start to its break. Without the two times, the break is in the middle."""
+    if session["break_start"] is None or session["start_time"] is None:
+        return int(max(0, session["minutes"] - session["break_minutes"]) // 2)
+    return int((session["break_start"] - session["start_time"]) % MINUTES_PER_DAY)
+
+
+def _name_rooms(sessions: list[Session]) -> list[Session]:
+    """Return the sessions with the site added to each room whose name another site uses too: `Theatre 1 (North)`."""
+    sites = Counter(room for room, _ in {(session.room, session.site) for session in sessions})
+    return [
+        replace(session, room=f"{session.room} ({session.site})")
+        if session.room and session.site and sites[session.room] > 1
+        else session
+        for session in sessions
+    ]
+
+
+def _list_tags(*cells: str | None) -> tuple[str, ...]:
+    return tuple(sorted({tag for cell in cells if cell for tag in split_names(cell)}))
 
 
 def _build_beds(records: list[Record], settings: Settings) -> dict[tuple[str, int], Beds]:
@@ -81,7 +129,7 @@ def _build_surgeon_limits(records: list[Record], settings: Settings) -> dict[tup
 def _enforce_size_limit(source: str, cases: list[Case], sessions: list[Session]) -> None:
     session_counts = Counter(specialty for session in sessions for specialty in session.specialties)
     kinds = {
-        (case.specialty, case.group, case.icu_days, case.surgeon, case.absences, max(0, case.earliest_day))
+        (case.specialty, case.group, case.icu_days, case.surgeon, case.needs, case.absences, max(0, case.earliest_day))
         for case in cases
     }
     choices = sum(session_counts[specialty] for specialty, *_ in kinds)
@@ -94,13 +142,32 @@ def _parse_day(text: str, settings: Settings) -> int:
     return (date.fromisoformat(text) - settings.start).days
 
 
-def _find_days_away(record: CaseRow, settings: Settings) -> tuple[int, int] | None:
-    """Return the first and the last day on which the patient is unavailable, if there are any."""
-    if not record["unavailable_from"] and not record["unavailable_to"]:
-        return None
-    first = record["unavailable_from"] or str(date.min)
-    last = record["unavailable_to"] or str(date.max)
-    return _parse_day(first, settings), _parse_day(last, settings)
+def _list_absences(record: CaseRow, settings: Settings) -> tuple[tuple[int, int], ...]:
+    """Return the first and the last day of each of the patient's absences, in order."""
+    absences = set()
+    for first, last in ([record["unavailable_from"], record["unavailable_to"]], *record.get("absences", ())):
+        if first or last:
+            absences.add((_parse_day(first or str(date.min), settings), _parse_day(last or str(date.max), settings)))
+    return tuple(sorted(absences))
+
+
+def _stop_the_clock(earliest: int, due: int, absences: tuple[tuple[int, int], ...], days: int) -> int:
+    """Return the due day, later by each day away between the earliest day and it. No day counts twice.
+
+    An absence that has no known end counts to the end of the horizon.
+    """
+    counted_until = earliest - 1
+    for first, last in absences:
+        if first <= due:
+            last = days - 1 if last > _LONGEST_ABSENCE_DAYS else last
+            due += max(0, last - max(first - 1, counted_until))
+            counted_until = max(counted_until, last)
+    return due
+
+
+def _list_wards(record: CaseRow) -> tuple[str, ...]:
+    """Return the case's units in order of preference. The one that its patient has been told comes first."""
+    return tuple(sorted(list_units(record), key=lambda unit: unit != record.get("booked_ward")))
 
 
 def _find_likely_minutes(record: CaseRow, settings: Settings) -> Spread:
@@ -114,13 +181,17 @@ def _find_likely_minutes(record: CaseRow, settings: Settings) -> Spread:
 def build_case(record: CaseRow, settings: Settings) -> Case:
     """Return the optimizer's case for a row. A case without a class gets the class of the lowest weight.
 
-    Only the service, which knows a patient's past, adds `busy`, `own_beds` and `rebook_by` to a row.
+    Only the service, which knows a patient's past, adds `busy`, `own_beds`, `booked_ward` and `rebook_by` to a row.
     """
     model = settings.model
     classes = settings.priorities
     priority = record["priority"] or min(classes, key=lambda name: (classes[name].weight, -classes[name].days))
     earliest = _parse_day(record["earliest_date"], settings) if record["earliest_date"] else 0
-    due = _parse_day(record["due_date"], settings) if record["due_date"] else earliest + classes[priority].days
+    absences = _list_absences(record, settings)
+    due = earliest + classes[priority].days
+    if record["due_date"]:
+        due = _parse_day(record["due_date"], settings)
+    wards = _list_wards(record)
     due_bucket = classify_due_day(due, settings.horizon.days)
     minutes = record["expected_minutes"]
     slots = ceil(round((minutes + model.turnover_minutes) / model.slot_minutes, 9))
@@ -146,9 +217,13 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
         stay_days=stay_days,
         preop_days=record["preop_days"] or 0,
         icu_days=min(record["icu_days"] or 0, stay_days),
-        bed_unit=record["bed_unit"] or "",
+        bed_unit=wards[0],
+        wards=wards if len(wards) > 1 else (),
         surgeon=record["surgeon"] or "",
-        absences=tuple(filter(None, [_find_days_away(record, settings)])),
+        needs=_list_tags(record.get("needs")),
+        list_position=record.get("list_position"),
+        absences=absences,
+        booked_day=_parse_day(booked_date, settings) if (booked_date := record.get("booked_date")) else None,
         pinned_session=record["pinned_session"] or "",
         patient=record.get("patient_id") or "",
         busy=tuple(_parse_day(day, settings) for day in record.get("busy", ())),

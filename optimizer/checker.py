@@ -128,6 +128,7 @@ def check(problem: Problem, bookings: Iterable[tuple[str, str]], starts: Mapping
         audit.session_capacity,
         audit.max_cases,
         audit.reserved_minutes,
+        audit.bed_unit,
         audit.bed_capacity,
         audit.notice,
         audit.patient,
@@ -325,6 +326,12 @@ class _Audit:
             ):
                 message = f"session {session_id} holds {held} minutes for protected patients, and others take some"
                 yield message, tuple(case.id for case in others)
+
+    def bed_unit(self) -> _Findings:
+        """Report a case that may go to several wards, and is given another."""
+        for case, session in self.upcoming:
+            if case.wards and case.bed_unit not in case.wards:
+                yield f"a case of session {session.id} is in a ward that its bed_unit does not name", (case.id,)
 
     def bed_capacity(self) -> _Findings:
         """Report a unit-day on which more beds are booked than are free."""

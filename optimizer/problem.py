@@ -1,6 +1,6 @@
 """What is to be scheduled. Days are counted from the horizon's first day, which is day 0."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
@@ -115,6 +115,12 @@ class Case:
     stay_sd: float = 0.0
     icu_days: int = 0
     bed_unit: str = ""
+    """Its ward. While `open_wards` has several, this is the first of them."""
+    wards: tuple[str, ...] = ()
+    """The units that it may go to, in order of preference. Empty if `bed_unit` is the only one."""
+    ward_is_chosen: bool = False
+    twin_of: str = ""
+    """Only while solving: the id of the case for which this one stands in one of its wards. See `ward_twins.py`."""
     surgeon: str = ""
     """One name, or several. The case needs them all."""
     needs: tuple[str, ...] = ()
@@ -149,13 +155,27 @@ class Case:
         return split_names(self.surgeon)
 
     @property
+    def open_wards(self) -> tuple[str, ...]:
+        """The units between which the choice is still open. Empty if there is no choice."""
+        return () if self.ward_is_chosen else self.wards
+
+    @property
+    def is_extra_twin(self) -> bool:
+        """Whether it repeats another case of the problem, in another ward."""
+        return self.twin_of not in ("", self.id)
+
+    def in_ward(self, unit: str) -> "Case":
+        """Return the case with this unit as its chosen ward."""
+        return replace(self, bed_unit=unit, ward_is_chosen=True) if self.wards else self
+
+    def list_ward_options(self) -> "list[Case]":
+        """Return the case as it would be in each ward that it may go to, the best first."""
+        return [self.in_ward(unit) for unit in self.open_wards] or [self]
+
+    @property
     def is_promised(self) -> bool:
         """Whether the hospital has chosen its session or its day."""
         return bool(self.pinned_session) or self.booked_day is not None
-
-    @property
-    def away(self) -> tuple[int, int] | None:
-        return self.absences[0] if self.absences else None
 
     def is_away(self, day: int) -> bool:
         return any(first <= day <= last for first, last in self.absences)
@@ -312,6 +332,11 @@ class Problem:
         return frozenset(case.list_position for case in self.cases if case.list_position)
 
     @cached_property
+    def has_open_wards(self) -> bool:
+        """Whether the ward of any case is still to be chosen."""
+        return self.beds is not None and any(case.open_wards for case in self.cases)
+
+    @cached_property
     def dated_cases(self) -> tuple[Case, ...]:
         """The cases that must be booked on their `booked_day`, in a session that is still to be chosen."""
         days = {(name, session.day) for session in self.sessions for name in session.specialties}
@@ -383,6 +408,31 @@ class Problem:
             for case in self.cases
         )
         return replace(self, cases=tuple(cases))
+
+    def without_booked_days(self, case_ids: Collection[str]) -> "Problem":
+        """Return the problem in which these cases have no `booked_day`."""
+        if not case_ids:
+            return self
+        cases = (replace(case, booked_day=None) if case.id in case_ids else case for case in self.cases)
+        return replace(self, cases=tuple(cases))
+
+    def with_wards(self, wards: Mapping[str, str]) -> "Problem":
+        """Return the problem with these wards chosen, by case id. It leaves alone a case that has only one."""
+        if not wards:
+            return self
+        cases = (case.in_ward(wards[case.id]) if case.id in wards else case for case in self.cases)
+        return replace(self, cases=tuple(cases))
+
+    def with_preferred_wards(self, wards: Mapping[str, str]) -> "Problem":
+        """Return the problem with each of these wards as its case's first choice, if it is an open choice at all."""
+
+        def prefer(case: Case) -> Case:
+            unit = wards.get(case.id, "")
+            if unit not in case.open_wards:
+                return case
+            return replace(case, bed_unit=unit, wards=tuple(dict.fromkeys((unit, *case.wards))))
+
+        return replace(self, cases=tuple(map(prefer, self.cases))) if self.has_open_wards else self
 
     def with_secured_places(self, places: Mapping[str, Secured]) -> "Problem":
         """Return the problem with these places secured, by case id."""

@@ -1,6 +1,6 @@
 """What a solve is asked for, and what it gives back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from threading import Event
@@ -90,6 +90,8 @@ class Result:
     """Goals whose bound was not finished in time. Their `attainable` is only the trivial one."""
     protected: ProtectedLevel | None = None
     """None under `paper`. The bound in `own` covers only schedules that serve protected patients equally well."""
+    wards: Mapping[str, str] = field(default_factory=dict)
+    """By case id, the ward of each booked case that may go to several."""
 
     @property
     def optimised(self) -> Optimised:

@@ -1,4 +1,7 @@
-"""Run the checker on bookings that may have no start times yet. It is given the times that they would get."""
+"""Run the checker on bookings that may have no start times yet. It is given the times that they would get.
+
+The same goes for the wards of cases that may go to several.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -6,6 +9,7 @@ from theatreplan.optimizer.checker import Score, Verdict, check
 from theatreplan.optimizer.problem import MINUTES_PER_DAY, Problem, Schedule
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
 from theatreplan.optimizer.start_times import assign_start_times
+from theatreplan.optimizer.ward_choice import with_chosen_wards
 
 
 def check_bookings(
@@ -22,6 +26,7 @@ def check_bookings(
         for case_id, session_id in pairs
         if case_id in problem.case and session_id in problem.session
     }
+    problem = with_chosen_wards(problem, known)
     if given_times:
         starts = convert_to_offsets(problem, known, given_times)
         if len(starts) == len(known):

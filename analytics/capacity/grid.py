@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from theatreplan.analytics.replay.year import Year
-from theatreplan.optimizer.problem import Session
+from theatreplan.optimizer.problem import Session, split_names
 
 DAY_MINUTES = 1440
 PRICE_OF_A_CHANGE = 2.0
@@ -29,7 +29,9 @@ class Team(NamedTuple):
     def can_treat(self, specialty: str, surgeon: str) -> bool:
         """Return whether a case of this specialty and surgeon may be booked into the team's sessions."""
         has_specialty = specialty in (self.shared_by or (self.specialty,))
-        return has_specialty and (not surgeon or self.surgeon in ("", surgeon))
+        return has_specialty and (
+            not surgeon or not self.surgeon or not set(split_names(surgeon)).isdisjoint(split_names(self.surgeon))
+        )
 
     def take_session(self, session: Session) -> Session:
         """Return the session with this team as its owner."""

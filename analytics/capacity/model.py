@@ -20,6 +20,7 @@ from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import load_matrix, read_solution, run_highs
 from theatreplan.optimizer.model.standard_form import StandardForm
 from theatreplan.optimizer.policy import SIZE_POWER
+from theatreplan.optimizer.problem import split_names
 
 Expression: TypeAlias = Any
 """Pyomo has no type annotations."""
@@ -177,8 +178,8 @@ class GridModel:
     def _limit_surgeons(self) -> None:
         """Give no surgeon two sessions at once, or more minutes than their limit for the day."""
         blocks = self.grid.blocks
-        for surgeon in sorted({team.surgeon for team in self.grid.teams if team.surgeon}):
-            teams = [team for team in self.grid.teams if team.surgeon == surgeon]
+        for surgeon in sorted({name for team in self.grid.teams for name in split_names(team.surgeon)}):
+            teams = [team for team in self.grid.teams if surgeon in split_names(team.surgeon)]
             for minute in sorted({block.span.start for block in blocks}):
                 running = [block for block in blocks if minute in block.span]
                 self._cap_holdings(1, dict.fromkeys(list_places(running, teams), 1))
@@ -202,7 +203,8 @@ class GridModel:
         worked = defaultdict(list)
         for (need, block, team), minutes in self.allotted.items():
             loads[block, team].append(minutes / self.steady_state.estimate_packing(need.specialty, block.minutes))
-            worked[need.surgeon or team.surgeon, block.day].append(minutes)
+            for surgeon in split_names(need.surgeon or team.surgeon):
+                worked[surgeon, block.day].append(minutes)
         fullness = self.problem.or_utilisation + reserve * (1 - self.problem.or_utilisation)
         for (block, team), load in loads.items():
             self._add_rule(quicksum(load) <= fullness * block.minutes * self.held[block, team])

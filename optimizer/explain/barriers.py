@@ -52,7 +52,7 @@ def find_lasting_rules(spare: SpareCapacity, case: Case) -> set[BarrierKind] | N
         session = problem.sessions[index]
         if rule := find_session_rule(problem, shape, session):
             rules.add(rule)
-        elif _meets_repeating_closure(problem, case, session.day):
+        elif all(_meets_repeating_closure(problem, option, session.day) for option in case.list_ward_options()):
             rules.add(BarrierKind.UNIT_CLOSED)
         else:
             return None

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from theatreplan.optimizer.explain.barriers import Opening, find_barriers, find_lasting_rules
-from theatreplan.optimizer.model.rules import Barrier, BarrierKind, find_first_day
+from theatreplan.optimizer.model.rules import BED_BARRIERS, Barrier, BarrierKind, find_first_day
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import NO_SESSION, Case, Problem, Schedule, Session
 
@@ -162,6 +162,8 @@ def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Map
         sentences = [f"{case.specialty} has {total} sessions{left}."]
         for barrier in sorted(barred, reverse=True):
             sentences.append(f"In {_count_sessions(problem, barred[barrier])}, {describe(barrier)}.")
+    if case.open_wards and nearest.rule in BED_BARRIERS and nearest.unit in case.wards:
+        sentences.append(f"None of its wards has a bed: {', '.join(case.wards)}.")
     if nearest.rule is BarrierKind.RISKY_ALONE:
         sentences.append("Pin it to accept that risk.")
     if nearest.rule is BarrierKind.SHORT_SESSION and _could_join_two(barred[nearest], case.minutes):

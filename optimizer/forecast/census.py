@@ -14,8 +14,9 @@ def forecast_wards(
     """Return the forecast for a horizon and its DAYS_AFTER, with a curve for the stay of each of the cases."""
     if not beds:
         return WardForecast()
+    planned = {(unit, case.stay_days) for case in cases if case.stay_days for unit in case.wards or (case.bed_unit,)}
     stays: dict[tuple[str, int], Curve] = {}
-    for unit, planned_days in sorted({(case.bed_unit, case.stay_days) for case in cases if case.stay_days}):
+    for unit, planned_days in sorted(planned):
         curve = find_curve(state.model, unit, planned_days)
         if curve != (1.0,) * planned_days:
             stays[unit, planned_days] = curve[: days + DAYS_AFTER]

@@ -70,12 +70,12 @@ class Grouping:
     @cached_property
     def due_unit(self) -> float:
         """The cost that adds 1 to the value of the goal `due_dates`."""
-        return self.problem.harm_unit or sum(case.weight for case in self.problem.cases)
+        return self.problem.harm_unit or sum(case.weight for case in self.problem.cases if not case.is_extra_twin)
 
     @cached_property
     def open_cost(self) -> float:
         """The cost of the due dates when only the pinned cases are booked."""
-        return sum(map(self._compute_open_cost, self.problem.cases))
+        return sum(self._compute_open_cost(case) for case in self.problem.cases if not case.is_extra_twin)
 
     @cached_property
     def groups(self) -> list[Group]:

@@ -35,7 +35,7 @@ class ResourceTable:
         """The index of a resource, by its kind and its own key, such as a unit-day."""
         self._surgeon_limits: dict[tuple[str, int], list[int]] = defaultdict(list)
         """By surgeon and session: the resources that limit the surgeon there."""
-        cases_by_patient = Counter(case.patient for case in problem.cases if case.patient)
+        cases_by_patient = Counter(case.patient for case in problem.cases if case.patient and not case.is_extra_twin)
         self._patients = dict.fromkeys(patient for patient, count in cases_by_patient.items() if count > 1)
         """The patients who have several cases."""
 
@@ -56,7 +56,7 @@ class ResourceTable:
         needs_bed = self.problem.beds is not None and (case.preop_days or case.stay_days)
         if not patient and not needs_bed:
             return Stay(preop_days=0 if case.own_beds else case.preop_days)
-        return Stay(case.bed_unit, case.preop_days, case.stay_days, case.icu_days, patient, case.own_beds)
+        return Stay(case.bed_unit, case.preop_days, case.stay_days, case.icu_days, patient, case.own_beds, case.twin_of)
 
     def list_uses(self, case: Case, session: int) -> Uses:
         """Return all that this booking uses."""
@@ -96,6 +96,8 @@ class ResourceTable:
         if stay.patient:
             in_hospital = range(day - stay.preop_days, day + max(1, stay.stay_days))
             keys += [(Kind.PATIENT, (stay.patient, other_day)) for other_day in in_hospital]
+        if stay.twin_of:
+            keys.append((Kind.TWINS, stay.twin_of))
         return tuple((self.index[key], 1) for key in keys if key in self.index)
 
     def _count_overrun_units(self, time: Spread, session: int) -> int:
@@ -117,6 +119,8 @@ class ResourceTable:
         for patient in self._patients:
             for day in range(problem.days):
                 self._add((patient, day), Resource(Kind.PATIENT, capacity=1, free=1))
+        for case_id in dict.fromkeys(case.twin_of for case in problem.cases if case.twin_of):
+            self._add(case_id, Resource(Kind.TWINS, capacity=1, free=1))
         for number, (surgeon, sessions, minutes) in enumerate(list_surgeon_limits(problem)):
             slots = minutes // problem.slot_minutes
             limit = self._add(number, Resource(Kind.SURGEON, capacity=slots, free=slots))
@@ -161,7 +165,7 @@ class ResourceTable:
         problem = self.problem
         if problem.beds is None:
             return {}
-        units = sorted({case.bed_unit for case in problem.cases} | {problem.icu_unit})
+        units = sorted({unit for case in problem.cases for unit in (case.bed_unit, *case.wards)} | {problem.icu_unit})
         closed = {(unit, day): Beds(0, 0) for unit in units for day in range(problem.frozen_days, problem.days)}
         return closed | dict(sorted(problem.beds.items()))
 

@@ -42,6 +42,7 @@ class Stay(NamedTuple):
     icu_days: int = 0
     patient: str = ""
     own_beds: tuple[UnitDay, ...] = ()
+    twin_of: str = ""
 
     def find_unit(self, days_after_surgery: int, icu_unit: str) -> str:
         """Return the unit in which the patient lies on that day of the stay."""
@@ -61,6 +62,8 @@ class Kind(Enum):
     """A unit's beds on one day."""
     PATIENT = auto()
     """One day of a patient who has several cases. Its capacity is 1."""
+    TWINS = auto()
+    """The twins of one case, of which one may be booked."""
     SURGEON = auto()
     """A surgeon's time on one day, or in a stretch of overlapping sessions, in slots."""
     OVERRUN = auto()

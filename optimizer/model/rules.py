@@ -71,6 +71,7 @@ _SHORTAGES = {
     Kind.POSITION: _Shortages(BarrierKind.POSITION_TAKEN, BarrierKind.POSITION_TAKEN, BarrierKind.POSITION_TAKEN),
     Kind.BED: _Shortages(BarrierKind.UNIT_CLOSED, BarrierKind.UNIT_FULL, BarrierKind.BEDS_TAKEN, BarrierKind.BEDS_HELD),
     Kind.PATIENT: _Shortages(BarrierKind.PATIENT_BOOKED, BarrierKind.PATIENT_BOOKED, BarrierKind.PATIENT_BOOKED),
+    Kind.TWINS: _Shortages(BarrierKind.PATIENT_BOOKED, BarrierKind.PATIENT_BOOKED, BarrierKind.PATIENT_BOOKED),
     Kind.SURGEON: _Shortages(BarrierKind.SURGEON_AWAY, BarrierKind.SURGEON_TAKEN, BarrierKind.SURGEON_TAKEN),
 }
 

@@ -17,6 +17,7 @@ from theatreplan.optimizer.model.rules import (
     name_shortage,
 )
 from theatreplan.optimizer.problem import Case, Problem, Schedule
+from theatreplan.optimizer.ward_choice import choose_wards
 
 _OVERFILLED = {ROOMS: "the session", WARDS: "the beds"}
 
@@ -25,6 +26,7 @@ class SpareCapacity:
     """What is left of each resource. Sessions and other resources are given by their index in `table`.
 
     With `use_held`, a method lets the case take reserved minutes, and beds that are held for emergencies.
+    A case that may go to several wards fits if any of them has room, and takes the best such ward.
     """
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
@@ -33,25 +35,42 @@ class SpareCapacity:
         A pinned case that is in `schedule` can be released like any other. One that is not stays booked.
         """
         self.problem = problem
-        self.grouping = Grouping(problem.with_pins(dict.fromkeys(schedule, "")))
+        self.wards = _choose_first_wards(problem, schedule)
+        """By case id, the ward of each booked case that had a choice."""
+        self.grouping = Grouping(problem.with_wards(self.wards).with_pins(dict.fromkeys(schedule, "")))
         self.table = self.grouping.table
         self.left = [resource.free for resource in self.table.resources]
         """By resource: what an ordinary booking may still take. It is negative where some that is held is in use."""
-        self._bookings: dict[Cluster, list[CaseInSession]] = defaultdict(list)
+        self._bookings: dict[Cluster, dict[str, CaseInSession]] = defaultdict(dict)
         self._suitable_sessions = cache(self._find_suitable_sessions)
         # Many cases share a shape or a stay, so their barriers are remembered until a booking changes.
         self._session_barrier = cache(self._find_session_barrier)
         self._day_barrier = cache(self._find_day_barrier)
         self._clash_barriers: dict[tuple[Shape, int], Barrier | None] = {}
         for case_id, session_id in schedule.items():
-            self.take(problem.case[case_id], self.table.session_index[session_id])
+            self.take(
+                self.grouping.problem.case[case_id] if self.wards else problem.case[case_id],
+                self.table.session_index[session_id],
+            )
 
     def list_uses(self, case: Case, session: int) -> Uses:
         """Return what this booking uses. The advisory limits are left out, because the exact rule is tested here."""
-        uses = self.table.list_uses(case, session)
+        uses = self.table.list_uses(self.choose_ward(case, session), session)
         if self.problem.max_overrun is None:
             return uses
         return tuple(use for use in uses if not self.table.resources[use[0]].advisory)
+
+    def choose_ward(self, case: Case, session: int) -> Case:
+        """Return the case in its best ward that has room. Beds that are held count only if no ward has others."""
+        if not case.open_wards:
+            return case
+        options = case.list_ward_options()
+        for use_held in (False, True):
+            for option in options:
+                uses = self.table.list_day_uses(self.table.stay_of(option), self.problem.sessions[session].day)
+                if all(amount <= self.count_left(resource, use_held=use_held) for resource, amount in uses):
+                    return option
+        return options[0]
 
     def count_left(self, resource: int, *, use_held: bool = False) -> int:
         """Return how much of the resource is free."""
@@ -59,6 +78,9 @@ class SpareCapacity:
 
     def take(self, case: Case, session: int, sign: int = 1) -> None:
         """Book the case, or with sign −1 release it."""
+        if case.wards:
+            case = self.choose_ward(case, session) if sign > 0 else case.in_ward(self.wards[case.id])
+            self.wards[case.id] = case.bed_unit
         for resource, amount in self.list_uses(case, session):
             self.left[resource] -= sign * amount
         self._session_barrier.cache_clear()
@@ -67,9 +89,9 @@ class SpareCapacity:
         booking = case, self.problem.sessions[session]
         if cluster := self.grouping.clashes.cluster_of.get(self.problem.sessions[session].id):
             if sign > 0:
-                self._bookings[cluster].append(booking)
+                self._bookings[cluster][case.id] = booking
             else:
-                self._bookings[cluster].remove(booking)
+                del self._bookings[cluster][case.id]
 
     def book_first_fit(self, case: Case, sessions: Iterable[int], *, use_held: bool = False) -> int | None:
         """Book the case into the first of these sessions where it fits. Return that session, or None."""
@@ -96,13 +118,14 @@ class SpareCapacity:
 
         Timing the surgeons is slow. Without `test_clashes`, a session that passes every other test gives None.
         """
-        shape, stay = self.table.shape_of(case), self.table.stay_of(case)
+        shape = self.table.shape_of(case)
+        stays = [self.table.stay_of(option) for option in case.list_ward_options()]
         first_day = find_first_day(self.problem, case)
         absences = find_absences(self.problem, case)
         barriers = []
         for session in sessions:
             day = self.problem.sessions[session].day
-            found = [self._session_barrier(shape, session), self._day_barrier(stay, day)]
+            found = [self._session_barrier(shape, session), self._find_nearest_day_barrier(stays, day)]
             if rule := BarrierKind.TOO_SOON if day < first_day else absences.get(day):
                 found.append(Barrier(rule))
             first = min(filter(None, found), default=None)
@@ -137,7 +160,8 @@ class SpareCapacity:
     def fit_key(self, case: Case) -> object:
         """Return a key that is equal for cases that meet exactly the same barriers."""
         absences = frozenset(find_absences(self.problem, case).items())
-        return self.table.shape_of(case), self.table.stay_of(case), absences, find_first_day(self.problem, case)
+        stay = self.table.stay_of(case), case.open_wards
+        return self.table.shape_of(case), stay, absences, find_first_day(self.problem, case)
 
     def _find_suitable_sessions(self, shape: Shape) -> list[int]:
         problem = self.problem
@@ -152,6 +176,15 @@ class SpareCapacity:
         if rule := find_session_rule(self.problem, shape, self.problem.sessions[session]):
             return Barrier(rule)
         return self._find_shortage(self.table.list_session_uses(shape, session))
+
+    def _find_nearest_day_barrier(self, stays: list[Stay], day: int) -> Barrier | None:
+        """Return the barrier of the stay that comes nearest to fitting, or None if one of them fits."""
+        nearest = self._day_barrier(stays[0], day)
+        for stay in stays[1:]:
+            barrier = self._day_barrier(stay, day)
+            if nearest and (barrier is None or barrier.rule > nearest.rule):
+                nearest = barrier
+        return nearest
 
     def _find_day_barrier(self, stay: Stay, day: int) -> Barrier | None:
         return self._find_shortage(self.table.list_day_uses(stay, day))
@@ -174,6 +207,14 @@ class SpareCapacity:
             return None
         key = self.table.shape_of(case), session
         if key not in self._clash_barriers:
-            rule = clashes.find_broken_rule([*self._bookings[cluster], (case, new_session)], cluster)
+            rule = clashes.find_broken_rule([*self._bookings[cluster].values(), (case, new_session)], cluster)
             self._clash_barriers[key] = Barrier(rule) if rule else None
         return self._clash_barriers[key]
+
+
+def _choose_first_wards(problem: Problem, schedule: Schedule) -> dict[str, str]:
+    """Return the wards of the schedule's cases and the pinned ones, where the choice is open."""
+    if not problem.has_open_wards:
+        return {}
+    pins = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
+    return choose_wards(problem, {**pins, **schedule})

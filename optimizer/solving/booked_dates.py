@@ -11,7 +11,7 @@ from theatreplan.optimizer.checker import Violation
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.resources import Shape
 from theatreplan.optimizer.model.rules import find_session_rule
-from theatreplan.optimizer.problem import Case, Problem, Schedule, Secured
+from theatreplan.optimizer.problem import Case, Problem, Schedule
 from theatreplan.optimizer.result import PinConflictError
 from theatreplan.optimizer.solving.packing import Packing
 from theatreplan.optimizer.verify import check_bookings, check_pins
@@ -26,12 +26,9 @@ def secure_booked_dates(problem: Problem) -> Problem:
         return problem
     check_pins(problem)
     packing = _pack(problem, {})
-    if len(packing.session_of) < len(problem.dated_cases):
+    if len(packing.place_of) < len(problem.dated_cases):
         return pin_booked_dates(problem, {})
-    in_held_capacity = packing.leave_held_capacity()
-    placed = packing.schedule
-    places = {case_id: Secured(placed[case_id], problem.session[placed[case_id]].day) for case_id in placed}
-    return problem.with_secured_places(places).with_pins({case_id: placed[case_id] for case_id in in_held_capacity})
+    return packing.build_secured_problem(problem)
 
 
 def pin_booked_dates(problem: Problem, bookings: Schedule) -> Problem:
@@ -52,7 +49,7 @@ def place_booked_dates(problem: Problem, bookings: Schedule) -> Schedule:
     if not problem.dated_cases:
         return {}
     packing = _pack(problem, bookings)
-    if len(packing.session_of) < len(problem.dated_cases) and problem.max_overrun is not None:
+    if len(packing.place_of) < len(problem.dated_cases) and problem.max_overrun is not None:
         packing = _pack(replace(problem, max_overrun=None), bookings)
     return packing.schedule
 
@@ -72,10 +69,10 @@ def _pack(problem: Problem, bookings: Schedule) -> Packing:
     packing.start_step()
     for case in sorted(problem.dated_cases, key=lambda case: (is_new(case), case.urgency)):
         choices = packing.list_choices(case)
-        choices.sort(key=lambda index: booked_minutes[sessions[index].id] - sessions[index].minutes)
-        choices.sort(key=lambda index: sessions[index].id != bookings.get(case.id))
+        choices.sort(key=lambda place: booked_minutes[sessions[place.session].id] - sessions[place.session].minutes)
+        choices.sort(key=lambda place: sessions[place.session].id != bookings.get(case.id))
         if packing.place(case, choices) and is_new(case):
-            booked_minutes[sessions[packing.session_of[case.id]].id] += case.minutes
+            booked_minutes[sessions[packing.place_of[case.id].session].id] += case.minutes
     return packing
 
 

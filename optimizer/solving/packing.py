@@ -1,4 +1,4 @@
-"""Find room for one more case, by moving the cases that are already placed to other sessions that they may take.
+"""Find room for one more case, by moving the cases that are already placed to other places that they may take.
 
 Most requests are answered at once: there is free room, or clearly none. The rest go to HiGHS, as a small integer
 program of just the cases that are in the way.
@@ -7,13 +7,14 @@ program of just the cases that are in the way.
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cache
+from typing import NamedTuple
 
 import highspy
 
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.highs import CUT_ROUNDS, create_highs, read_solution, run_highs
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
-from theatreplan.optimizer.problem import Case, Problem, Schedule
+from theatreplan.optimizer.problem import Case, Problem, Schedule, Secured
 
 MAX_NODES = 200
 """The nodes of branch and bound for one request. A limit in seconds would make the result unrepeatable."""
@@ -30,8 +31,16 @@ class UndecidedError(Exception):
     """The effort or the time ran out before a place was found or ruled out."""
 
 
+class Place(NamedTuple):
+    """Where a case may be put."""
+
+    session: int
+    """Its index."""
+    ward: str
+
+
 class Packing:
-    """A valid placement of some cases beside the pinned ones. Cases are known by id, and sessions by index.
+    """A valid placement of some cases beside the pinned ones. Cases are known by id.
 
     These cases may take reserved minutes, and beds that are held for emergencies.
     """
@@ -40,34 +49,50 @@ class Packing:
         """Start from the places that the problem has secured already."""
         self.problem = problem
         self._deadline = deadline
-        self.session_of: dict[str, int] = {}
-        self.allowed: dict[str, list[int]] = {}
-        """The sessions to which each placed case may be moved."""
+        self.place_of: dict[str, Place] = {}
+        self.allowed: dict[str, list[Place]] = {}
+        """The places to which each placed case may be moved."""
         self.undecided: set[str] = set()
         """The cases for which a request was refused without a proof that it was impossible."""
         self._empty = SpareCapacity(problem, {})
         """What is free beside the pinned cases alone."""
         self._spare = SpareCapacity(problem, {})
         """What is free beside the pinned and the placed cases."""
-        self._uses = cache(lambda case_id, session: dict(self._empty.list_uses(problem.case[case_id], session)))
+        self._in_ward = cache(lambda case_id, ward: problem.case[case_id].in_ward(ward))
+        self._uses = cache(self._find_uses)
         self._users: dict[int, set[str]] = defaultdict(set)
         self._certain_use: dict[str, Counter[int]] = defaultdict(Counter)
-        """What each placed case uses, whichever of its allowed sessions it takes."""
+        """What each placed case uses, whichever of its allowed places it takes."""
         self._total_certain_use: Counter[int] = Counter()
         self._clashes: list[dict[str, int]] = []
-        """Sets of bookings that were found not to go together."""
+        """Sets of cases, each with its session, that were found not to go together."""
         self._columns_solved = 0
         self._columns_to_waste: Counter[str] = Counter()
         """By specialty."""
         for case in problem.cases:
             if case.secured:
-                self._put(case.id, self._empty.grouping.session_index[case.secured.session])
+                self._put(case.id, Place(self._empty.grouping.session_index[case.secured.session], case.bed_unit))
                 self._allow(case.id, self.list_choices(case))
 
     @property
     def schedule(self) -> Schedule:
         """The placed cases, with the ids of their sessions."""
-        return {case_id: self.problem.sessions[session].id for case_id, session in self.session_of.items()}
+        return {case_id: self.problem.sessions[place.session].id for case_id, place in self.place_of.items()}
+
+    def build_secured_problem(self, problem: Problem) -> Problem:
+        """Return the problem with each placed case secured, in its ward and up to the last day that it is allowed.
+
+        The goal program cannot book what is held. So a case that has to take some of that is pinned.
+        """
+        in_held_capacity = self._leave_held_capacity()
+        schedule = self.schedule
+        places = {
+            case_id: Secured(session_id, max(map(self.day_of, self.allowed[case_id])))
+            for case_id, session_id in schedule.items()
+        }
+        wards = {case_id: place.ward for case_id, place in self.place_of.items() if problem.case[case_id].wards}
+        pins = {case_id: schedule[case_id] for case_id in in_held_capacity}
+        return problem.with_wards(self._spare.wards | wards).with_secured_places(places).with_pins(pins)
 
     def start_step(self) -> None:
         """Give each specialty a new allowance for failed requests."""
@@ -75,101 +100,108 @@ class Packing:
         for session in self.problem.sessions:
             self._columns_to_waste.update(dict.fromkeys(session.specialties, WASTED_COLUMNS))
 
-    def list_choices(self, case: Case) -> list[int]:
-        """Return the sessions that could take the case beside the pinned ones alone, in date order."""
+    def list_choices(self, case: Case) -> list[Place]:
+        """Return the places that could take the case beside the pinned ones alone, in date order."""
         last_day = self._empty.grouping.last_day(case)
+        options = case.list_ward_options()
         return [
-            session
+            Place(session, option.bed_unit)
             for session in self._empty.list_open_sessions(case)
-            if self.day_of(session) <= last_day and self._empty.fits(case, session, use_held=True)
+            for option in options
+            if self.problem.sessions[session].day <= last_day and self._empty.fits(option, session, use_held=True)
         ]
 
-    def day_of(self, session: int) -> int:
-        return self.problem.sessions[session].day
+    def day_of(self, place: Place) -> int:
+        return self.problem.sessions[place.session].day
 
-    def place(self, case: Case, sessions: list[int]) -> bool:
-        """Put the case into one of these sessions, and allow it no others from now on.
+    def place(self, case: Case, places: list[Place]) -> bool:
+        """Put the case into one of these places, and allow it no others from now on.
 
         Return whether that was possible. If it was not, nothing changes.
         """
-        if self.session_of.get(case.id) not in sessions and not self._move_into(case, sessions):
+        if self.place_of.get(case.id) not in places and not self._move_into(case, places):
             return False
-        self._allow(case.id, sessions)
+        self._allow(case.id, places)
         return True
 
-    def leave_held_capacity(self) -> set[str]:
-        """Move cases out of what is held, where another allowed session has ordinary room. Return those that stay."""
+    def _leave_held_capacity(self) -> set[str]:
+        """Move cases out of what is held, where another allowed place has ordinary room. Return those that stay."""
 
         def uses_held(case_id: str) -> bool:
-            return any(self._spare.left[resource] < 0 for resource in self._uses(case_id, self.session_of[case_id]))
+            return any(self._spare.left[resource] < 0 for resource in self._uses(case_id, self.place_of[case_id]))
 
-        for case_id, session in reversed(list(self.session_of.items())):
+        for case_id, place in reversed(list(self.place_of.items())):
             if uses_held(case_id):
                 self._remove(case_id)
-                case = self.problem.case[case_id]
                 self._put(
-                    case_id, next((other for other in self.allowed[case_id] if self._spare.fits(case, other)), session)
+                    case_id, next((other for other in self.allowed[case_id] if self._fits(case_id, other)), place)
                 )
-        return set(filter(uses_held, self.session_of))
+        return set(filter(uses_held, self.place_of))
 
-    def _move_into(self, case: Case, sessions: list[int]) -> bool:
-        """Move the case into one of these sessions, and others out of its way. Return whether that was possible."""
-        old_session = self.session_of.get(case.id)
+    def _find_uses(self, case_id: str, place: Place) -> dict[int, int]:
+        return dict(self._empty.list_uses(self._in_ward(case_id, place.ward), place.session))
+
+    def _fits(self, case_id: str, place: Place, *, use_held: bool = False) -> bool:
+        return self._spare.fits(self._in_ward(case_id, place.ward), place.session, use_held=use_held)
+
+    def _move_into(self, case: Case, places: list[Place]) -> bool:
+        """Move the case into one of these places, and others out of its way. Return whether that was possible."""
+        old_place = self.place_of.get(case.id)
         self._remove(case.id)
         self._columns_solved = 0
         try:
-            moves = self._find_moves(case, [session for session in sessions if self._might_fit(case.id, session)])
+            moves = self._find_moves(case, [place for place in places if self._might_fit(case.id, place)])
         except UndecidedError:
             self.undecided.add(case.id)
             moves = None
         if moves is None:
             self._columns_to_waste[case.specialty] -= self._columns_solved
-            if old_session is not None:
-                self._put(case.id, old_session)
+            if old_place is not None:
+                self._put(case.id, old_place)
             return False
-        for case_id, session in moves.items():
+        for case_id, place in moves.items():
             self._remove(case_id)
-            self._put(case_id, session)
+            self._put(case_id, place)
         return True
 
-    def _put(self, case_id: str, session: int) -> None:
-        self.session_of[case_id] = session
-        self._spare.take(self.problem.case[case_id], session)
-        for resource in self._uses(case_id, session):
+    def _put(self, case_id: str, place: Place) -> None:
+        self.place_of[case_id] = place
+        self._spare.take(self._in_ward(case_id, place.ward), place.session)
+        for resource in self._uses(case_id, place):
             self._users[resource].add(case_id)
 
     def _remove(self, case_id: str) -> None:
-        if (session := self.session_of.pop(case_id, None)) is not None:
-            self._spare.take(self.problem.case[case_id], session, -1)
-            for resource in self._uses(case_id, session):
+        if (place := self.place_of.pop(case_id, None)) is not None:
+            self._spare.take(self._in_ward(case_id, place.ward), place.session, -1)
+            for resource in self._uses(case_id, place):
                 self._users[resource].discard(case_id)
 
-    def _allow(self, case_id: str, sessions: list[int]) -> None:
-        """Record the sessions that the case may take, and what it uses in all of them."""
-        self.allowed[case_id] = sessions
-        certain = Counter(self._uses(case_id, sessions[0]))
-        for session in sessions[1:]:
-            certain = certain & Counter(self._uses(case_id, session))
+    def _allow(self, case_id: str, places: list[Place]) -> None:
+        """Record the places that the case may take, and what it uses in all of them."""
+        self.allowed[case_id] = places
+        certain = Counter(self._uses(case_id, places[0]))
+        for place in places[1:]:
+            certain = certain & Counter(self._uses(case_id, place))
             if not certain:
                 break
         self._total_certain_use.subtract(self._certain_use[case_id])
         self._total_certain_use.update(certain)
         self._certain_use[case_id] = certain
 
-    def _might_fit(self, case_id: str, session: int) -> bool:
+    def _might_fit(self, case_id: str, place: Place) -> bool:
         """Return whether the case fits beside what the others are certain to use."""
         own = self._certain_use[case_id]
         return all(
             use - own[resource] <= self._empty.count_left(resource, use_held=True) - self._total_certain_use[resource]
-            for resource, use in self._uses(case_id, session).items()
+            for resource, use in self._uses(case_id, place).items()
         )
 
-    def _find_moves(self, case: Case, sessions: list[int]) -> dict[str, int] | None:
-        """Return new sessions for the case and for those that must make room; None if there is no way."""
-        for session in sessions:
-            if self._spare.fits(case, session, use_held=True):
-                return {case.id: session}
-        reachable = self._find_reachable(sessions)
+    def _find_moves(self, case: Case, places: list[Place]) -> dict[str, Place] | None:
+        """Return new places for the case and for those that must make room; None if there is no way."""
+        for place in places:
+            if self._fits(case.id, place, use_held=True):
+                return {case.id: place}
+        reachable = self._find_reachable(places)
         free_slots = sum(self._spare.count_left(session, use_held=True) for session in reachable)
         if free_slots < self._empty.table.shape_of(case).slots:
             return None
@@ -177,11 +209,11 @@ class Packing:
             raise UndecidedError
         lacking = (
             resource
-            for session in sessions
-            for resource, use in self._uses(case.id, session).items()
+            for place in places
+            for resource, use in self._uses(case.id, place).items()
             if use > self._spare.count_left(resource, use_held=True)
         )
-        movable = {case.id: sessions}
+        movable = {case.id: places}
         in_the_way = self._find_users(lacking)
         if self.problem.max_overrun is not None:  # a session can have the time, and still be too full
             in_the_way |= self._find_users(reachable)
@@ -196,24 +228,25 @@ class Packing:
                 return moves
         raise UndecidedError
 
-    def _find_reachable(self, sessions: list[int]) -> set[int]:
-        """Return these sessions, and all those to which a chain of moves could shift work."""
-        reached = set(sessions)
-        unvisited = list(sessions)
+    def _find_reachable(self, places: list[Place]) -> set[int]:
+        """Return the sessions of these places, and all those to which a chain of moves could shift work."""
+        reached = {place.session for place in places}
+        unvisited = list(reached)
         while unvisited:
             for case_id in self._users[unvisited.pop()]:
-                unvisited += (session for session in self.allowed[case_id] if session not in reached)
-                reached.update(self.allowed[case_id])
+                new = {place.session for place in self.allowed[case_id]} - reached
+                unvisited += new
+                reached |= new
         return reached
 
     def _find_users(self, resources: Iterable[int]) -> set[str]:
         return {case_id for resource in resources for case_id in self._users[resource]}
 
-    def _find_clashes(self, moves: dict[str, int]) -> set[str]:
+    def _find_clashes(self, moves: dict[str, Place]) -> set[str]:
         """Remember the clashes that these moves would cause, and return the cases in them."""
         grouping = self._empty.grouping
-        placement = self.session_of | moves
-        schedule = {case_id: self.problem.sessions[session].id for case_id, session in placement.items()}
+        placement = self.place_of | moves
+        schedule = {case_id: self.problem.sessions[place.session].id for case_id, place in placement.items()}
         clashing: set[str] = set()
         for clash in grouping.clashes.find_clashes(schedule):
             bookings = {case.id: grouping.session_index[session.id] for case, session in clash}
@@ -221,26 +254,30 @@ class Packing:
             clashing.update(bookings)
         return clashing
 
-    def _solve(self, movable: dict[str, list[int]]) -> tuple[dict[str, int], list[int]] | None:
+    def _solve(self, movable: dict[str, list[Place]]) -> tuple[dict[str, Place], list[int]] | None:
         """Place the movable cases, taking as little as possible from the cases that stay.
 
-        Return their sessions, and the resources of which some was taken. Return None if they do not fit even
+        Return their places, and the resources of which some was taken. Return None if they do not fit even
         with all the other cases out of the way.
         """
         if not self._deadline.left:
             raise UndecidedError
-        bookings = [(case_id, session) for case_id, sessions in movable.items() for session in sessions]
+        bookings = [(case_id, place) for case_id, places in movable.items() for place in places]
         column_of = {booking: column for column, booking in enumerate(bookings)}
+        in_session = defaultdict(list)
+        for (case_id, place), column in column_of.items():
+            in_session[case_id, place.session].append(column)
         highs = create_highs()
         for option, value in _OPTIONS.items():
             highs.setOptionValue(option, value)
         self._columns_solved += len(bookings)
         highs.addBinaries(len(bookings))
-        for case_id, sessions in movable.items():
-            _limit_count(highs, [column_of[case_id, session] for session in sessions], 1, 1)
+        for case_id, places in movable.items():
+            _limit_count(highs, [column_of[case_id, place] for place in places], 1, 1)
         for clash in self._clashes:
-            if all(booking in column_of for booking in clash.items()):
-                _limit_count(highs, [column_of[booking] for booking in clash.items()], 0, len(clash) - 1)
+            if all(booking in in_session for booking in clash.items()):
+                columns = [column for booking in clash.items() for column in in_session[booking]]
+                _limit_count(highs, columns, 0, len(clash) - 1)
         taken_column = self._add_capacities(highs, bookings)
         is_exact = self.problem.max_overrun is None or len(bookings) <= EXACT_RISK_COLUMNS
         if not is_exact:
@@ -255,7 +292,7 @@ class Packing:
         overloaded = [resource for resource, column in taken_column.items() if values[column] > 0.5]
         return moves, overloaded
 
-    def _add_capacities(self, highs: highspy.Highs, bookings: list[tuple[str, int]]) -> dict[int, int]:
+    def _add_capacities(self, highs: highspy.Highs, bookings: list[tuple[str, Place]]) -> dict[int, int]:
         """Add a row for each resource. Return, by resource, the column of what is taken from the cases that stay."""
         rows: dict[int, dict[int, int]] = defaultdict(dict)
         for column, booking in enumerate(bookings):
@@ -265,7 +302,7 @@ class Packing:
         taken_column = {}
         for resource, row in rows.items():
             staying = self._users[resource] - movable
-            held = sum(self._uses(other, self.session_of[other])[resource] for other in staying)
+            held = sum(self._uses(other, self.place_of[other])[resource] for other in staying)
             releasable = held - sum(self._certain_use[other][resource] for other in staying)
             if releasable:
                 taken_column[resource] = highs.addVariable(ub=releasable, obj=1).index
@@ -274,12 +311,12 @@ class Packing:
             highs.addRow(-highspy.kHighsInf, free, len(row), list(row), list(row.values()))
         return taken_column
 
-    def _add_risk_limits(self, highs: highspy.Highs, bookings: list[tuple[str, int]]) -> None:
+    def _add_risk_limits(self, highs: highspy.Highs, bookings: list[tuple[str, Place]]) -> None:
         """Add the model's linear limit on each session's risk. It is only nearly right, so it proves nothing."""
         table = self._empty.table
         rows: dict[int, dict[int, int]] = defaultdict(dict)
-        for column, (case_id, session) in enumerate(bookings):
-            for limit, use in table.list_uses(self.problem.case[case_id], session):
+        for column, (case_id, place) in enumerate(bookings):
+            for limit, use in table.list_uses(self.problem.case[case_id], place.session):
                 if table.resources[limit].advisory:
                     rows[limit][column] = use
         for limit, row in rows.items():

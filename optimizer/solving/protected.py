@@ -14,10 +14,10 @@ schedules that keep these days.
 from itertools import groupby
 
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.problem import Case, Problem, Secured
+from theatreplan.optimizer.problem import Case, Problem
 from theatreplan.optimizer.result import ProtectedLevel
 from theatreplan.optimizer.solving.booked_dates import secure_booked_dates
-from theatreplan.optimizer.solving.packing import Packing
+from theatreplan.optimizer.solving.packing import Packing, Place
 from theatreplan.optimizer.verify import check_pins
 
 
@@ -38,14 +38,7 @@ def secure_protected(problem: Problem, deadline: Deadline) -> tuple[Problem, Pro
     packing = Packing(problem, deadline)
     _place_in_order(packing, [case for case in queue if case.due_day < problem.days])
     _place_in_order(packing, [case for case in queue if case.due_day >= problem.days])
-    in_held_capacity = packing.leave_held_capacity()
-    places = {}
-    for case_id, session in packing.session_of.items():
-        last_day = max(map(packing.day_of, packing.allowed[case_id]))
-        places[case_id] = Secured(problem.sessions[session].id, last_day)
-    # The goal program cannot book what is held, so it must not move the patients who have taken some.
-    pins = {case_id: places[case_id].session for case_id in in_held_capacity}
-    return problem.with_secured_places(places).with_pins(pins), ProtectedLevel(len(due), len(packing.undecided))
+    return packing.build_secured_problem(problem), ProtectedLevel(len(due), len(packing.undecided))
 
 
 def _place_in_order(packing: Packing, queue: list[Case]) -> None:
@@ -70,15 +63,15 @@ def _place_in_order(packing: Packing, queue: list[Case]) -> None:
 
 def _restrict_to_due_date(packing: Packing, case: Case) -> None:
     """Allow the case only sessions up to its due date, if it can have one."""
-    in_time = [session for session in packing.allowed[case.id] if packing.day_of(session) <= case.due_day]
+    in_time = [place for place in packing.allowed[case.id] if packing.day_of(place) <= case.due_day]
     packing.place(case, in_time)
 
 
 def _restrict_to_best_day(packing: Packing, case: Case) -> None:
     """Allow the case only sessions up to its due date, or else only the earliest day that it can have."""
 
-    def count_days_late(session: int) -> int:
-        return max(0, packing.day_of(session) - case.due_day)
+    def count_days_late(place: Place) -> int:
+        return max(0, packing.day_of(place) - case.due_day)
 
     for _, equally_late in groupby(packing.allowed[case.id], key=count_days_late):
         if packing.place(case, list(equally_late)):

@@ -22,6 +22,7 @@ from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.rebooking import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.solve import solve, warm_up
 from theatreplan.optimizer.verify import check_bookings, check_pins, verify_schedule
+from theatreplan.optimizer.ward_choice import choose_wards, with_chosen_wards
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ def replan(
     problem = problem.with_pins(past)
     check_pins(problem)
     problem = pin_booked_dates(problem, to_keep)
-    with_kept = problem.with_pins(keep_bookings(problem, to_keep, deadline.share(0.25)))
+    problem = _share_out_wards(problem, to_keep)
+    kept = keep_bookings(problem, to_keep, deadline.share(0.25))
+    with_kept = with_chosen_wards(problem.with_pins(kept), kept)
 
     # The first four groups of the list above.
     fixed, _ = secure_protected(with_kept, deadline.share(0.35))
@@ -81,7 +84,7 @@ def replan(
 def remove_bookings(result: Result, problem: Problem, case_ids: Collection[str]) -> Result:
     """Return the same schedule without these cases. Nothing is solved, so its bound is only zero."""
     schedule = {case_id: session_id for case_id, session_id in result.schedule.items() if case_id not in case_ids}
-    score = verify_schedule(problem, schedule)
+    score = verify_schedule(problem.with_wards(result.wards), schedule)
     return replace(
         result,
         status=SolveStatus.STALLED,
@@ -91,6 +94,15 @@ def remove_bookings(result: Result, problem: Problem, case_ids: Collection[str])
         bound=0.0,
         own=Optimised(score.cost(problem.weights), 0.0) if result.own else None,
     )
+
+
+def _share_out_wards(problem: Problem, bookings: Schedule) -> Problem:
+    """Return the problem with the preferred wards changed where that lets more of the bookings and pins have a bed."""
+    if not problem.has_open_wards:
+        return problem
+    wanted = {case.id: case.pinned_session or bookings.get(case.id, "") for case in problem.cases}
+    wanted = {case_id: session_id for case_id, session_id in wanted.items() if session_id in problem.session}
+    return problem.with_preferred_wards(choose_wards(problem.with_pins(wanted), wanted))
 
 
 def _find_reasons(

@@ -36,7 +36,7 @@ def find_action_items(
     urgent = _find_urgent_cases(plan, due_before, open_items)
     waiting = [plan.problem.case[row.case_id] for row in plan.waiting]
     needs_booking = rebook_by.keys() | urgent
-    unbooked = [case for case in waiting if case.id in needs_booking and not case.pinned_session]
+    unbooked = [case for case in waiting if case.id in needs_booking and not case.is_promised]
     yield from _report_unbooked_cases(plan, fixed_problem, unbooked, rebook_by)
 
     reported = {case.id for case in unbooked}
@@ -97,7 +97,7 @@ def _suggest_pin(plan: Plan, fixed_problem: Problem, case: Case) -> tuple[str, t
     cases = tuple(other for other in fixed_problem.cases if other.id in schedule or other.id == case.id)
     # A pin needs no notice, and may take reserved time.
     problem = replace(fixed_problem, cases=cases, first_admission=None, first_usual_admission=None)
-    problem = replace(problem, first_held_day=problem.days).with_history(schedule)
+    problem = replace(problem, first_held_day=problem.days).with_wards(plan.result.wards).with_history(schedule)
     best = next(iter(explain_case(problem, schedule, case.id).alternatives), None)
     if best is None:
         return "", ()
@@ -112,7 +112,7 @@ def _report_late_in_later_horizons(plan: Plan, state: BookingState) -> Iterator[
     for row in state.later:
         case = build_case(row, plan.snapshot.settings)
         is_due = case.protected and case.due_day < plan.problem.days
-        if is_due and not case.pinned_session and case.id not in state.done:
+        if is_due and not case.is_promised and case.id not in state.done:
             late[case.id] = case
     if not late:
         return

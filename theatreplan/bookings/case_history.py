@@ -131,10 +131,12 @@ class _HistoryBuilder:
     def awaits_log(self, entry: LedgerEntry) -> bool:
         """Return whether it is too early to conclude anything from the log's silence about this booking.
 
-        A new pin ends the wait: the office would not pin a case that has been operated on.
+        A new pin or `booked_date` ends the wait: the office would not give one to a case that has been operated on.
         """
         pin = self.row["pinned_session"] if self.row else None
         if pin and pin != entry.record.get("pinned_session") and not entry.is_in_session(pin):
+            return False
+        if self.row and (self.row.get("booked_date") or "") > str(entry.date):
             return False
         days_gone = (self.today - entry.date).days
         return self.extract.is_behind(entry.date) and days_gone <= self.settings.service.log_lag_days

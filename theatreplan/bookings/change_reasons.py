@@ -27,5 +27,6 @@ def explain_released_bookings(
             reasons[entry.case_id] = "The horizon was planned from scratch."
         elif entry.case_id in plan.result.schedule and entry.case_id not in state.done:
             bookings.setdefault(entry.case_id, make_booking(entry))
-            reasons[entry.case_id] = "It is pinned to this session."
+            is_dated = plan.problem.case[entry.case_id].booked_day is not None
+            reasons[entry.case_id] = "Its booked_date is this day." if is_dated else "It is pinned to this session."
     return bookings, {case_id: reasons.get(case_id, "") for case_id in bookings}

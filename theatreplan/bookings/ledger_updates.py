@@ -111,6 +111,7 @@ class _LedgerUpdater:
         record.pop("busy", None)
         record.pop("own_beds", None)
         record.pop("vacates", None)
+        record.pop("booked_ward", None)
         record.pop("rebook_by", None)
         if estimate := (self.plan.snapshot.estimates or {}).get(case_id):
             record.setdefault("estimate", estimate)

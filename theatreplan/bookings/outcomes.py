@@ -108,9 +108,9 @@ def apply_replan(
 ) -> LedgerEntry:
     """Return a booking that a replan did not keep, marked as moved or cancelled.
 
-    It is moved if the case has a new booking or is pinned elsewhere. Otherwise it is cancelled.
+    It is moved if the case has a new booking or is pinned or dated elsewhere. Otherwise it is cancelled.
     """
-    if is_rebooked or problem.case[entry.case_id].pinned_session:
+    if is_rebooked or problem.case[entry.case_id].is_promised:
         return entry.with_status("moved", "plan", why)
     return entry.with_status("cancelled", "plan", why, find_cancelling_party(entry, problem), cause)
 
@@ -122,8 +122,7 @@ def find_cancelling_party(entry: LedgerEntry, problem: Problem) -> Party:
     """
     case = problem.case[entry.case_id]
     day = (entry.date - problem.start).days
-    is_away = case.away is not None and case.away[0] <= day <= case.away[1]
-    return "patient" if day < case.earliest_day or is_away else "hospital"
+    return "patient" if day < case.earliest_day or case.is_away(day) else "hospital"
 
 
 def _find_cancelled_booking(same_day: dict[int, LedgerEntry], party: Party) -> int | None:

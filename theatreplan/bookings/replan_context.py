@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from theatreplan.bookings.reconcile import BookingState
-from theatreplan.etl.derive import build_problem
+from theatreplan.etl.derive import build_problem, find_break_offset
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Beds, Case, Problem, Session, UnitDay
@@ -47,10 +47,12 @@ class ReplanContext:
     """The inpatients' beds that do not count against the bookings. bookings_in_doubt.py explains them."""
     first_usual_admission: date | None = None
     """The same as `first_admission`, for a patient who does not take short notice."""
+    lost_dates: tuple[str, ...] = ()
+    """The booked cases whose `booked_date` cannot be kept. They are planned like any other."""
 
     def build_problem(self, snapshot: Snapshot) -> Problem:
         """Return the snapshot's problem with these dates and pins, and the operations that are done."""
-        problem = build_problem(snapshot).as_of(self.today).with_pins(self.pins)
+        problem = build_problem(snapshot).as_of(self.today).with_pins(self.pins).without_booked_days(self.lost_dates)
         done = []
         for row in self.past:
             session = problem.session.get(row.session_id)
@@ -127,9 +129,9 @@ def make_replan_context(
 def _find_idle_minutes(snapshot: Snapshot, state: BookingState, today: date) -> dict[str, int]:
     """Return the unused minutes before each operation that was done today, in whole slots."""
     slot_minutes = snapshot.settings.model.slot_minutes
-    free_from = {
-        session["session_id"]: session["start_time"] for session in snapshot.sessions if session["date"] == str(today)
-    }
+    sessions = {session["session_id"]: session for session in snapshot.sessions if session["date"] == str(today)}
+    free_from = {session_id: session["start_time"] for session_id, session in sessions.items()}
+    before_break = {session_id for session_id, session in sessions.items() if session.get("break_minutes")}
     idle_minutes = {}
     for row in state.published or ():
         if row.date != today or row.case_id in state.ended:
@@ -138,6 +140,10 @@ def _find_idle_minutes(snapshot: Snapshot, state: BookingState, today: date) -> 
         previous_end = free_from.get(row.session_id)
         if start is None or previous_end is None:
             continue
+        session = sessions[row.session_id]
+        if row.session_id in before_break and start > (begins := session["start_time"] + find_break_offset(session)):
+            before_break.remove(row.session_id)
+            previous_end = max(previous_end, begins) + session["break_minutes"]  # the break is not idle time
         free_from[row.session_id] = start + row.minutes
         if row.case_id in state.done:
             idle_minutes[row.case_id] = max(0, start - previous_end) // slot_minutes * slot_minutes

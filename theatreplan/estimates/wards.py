@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from theatreplan.etl.case_row import list_units
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.etl.validation.theatre_log import TheatreLog
 from theatreplan.optimizer.wards import WardModel, WardState
@@ -34,7 +35,12 @@ def study_wards(snapshot: Snapshot, log: TheatreLog | None) -> "WardStudy":
 
 def _make_prior(snapshot: Snapshot) -> WardModel:
     """Return the model without a history. A unit in which nobody is known to stay the night is a day unit."""
-    in_use = {case["bed_unit"] or "" for case in snapshot.cases if case["stay_days"]}
-    overnight = {case["bed_unit"] for case in snapshot.cases if (case["stay_days"] or 0) > 1 or case["preop_days"]}
+    in_use = {unit for case in snapshot.cases if case["stay_days"] for unit in list_units(case)}
+    overnight = {
+        unit
+        for case in snapshot.cases
+        if (case["stay_days"] or 0) > 1 or case["preop_days"]
+        for unit in list_units(case)
+    }
     overnight |= {row["bed_unit"] for row in snapshot.emergencies or ()}
     return WardModel(stay_sd_share=snapshot.settings.risk.stay_sd_share, day_units=tuple(sorted(in_use - overnight)))

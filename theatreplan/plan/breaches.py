@@ -26,9 +26,11 @@ def describe_remedy(problem: Problem, breach: Breach) -> str:
         place = f"session {remedy.session.id} on {format_day(problem.date_of(remedy.session.day))}"
         return f"{aim}, pin it to {place}. That would displace {displaced}."
     by = f"by {format_day(problem.date_of(remedy.last_day))}"
-    surgeon = f" with surgeon {case.surgeon}" if case.surgeon else ""
+    where = f" with surgeon {' and '.join(case.surgeons)}" if case.surgeon else ""
+    if case.needs:
+        where += f" in a session that offers {' and '.join(case.needs)}"
     return {
-        Need.THEATRE_TIME: f"{aim}, it needs {case.minutes} minutes of extra {case.specialty} time{surgeon} {by}.",
+        Need.THEATRE_TIME: f"{aim}, it needs {case.minutes} minutes of extra {case.specialty} time{where} {by}.",
         Need.BEDS: f"{aim}, it needs one more bed in unit {remedy.unit}, for an operation {by}.",
         Need.SURGEON: f"{aim}, it needs {case.minutes} more minutes of its surgeon's time {by}.",
         Need.PATIENT: f"The patient cannot come {by}. Check the earliest date and the days away.",

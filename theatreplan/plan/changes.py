@@ -9,6 +9,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 from theatreplan.etl.files.schedule_file import Booking
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.ledger_entry import LedgerEntry
+from theatreplan.optimizer.problem import Problem
 from theatreplan.plan.change_row import Action, Change
 from theatreplan.plan.rows import ScheduleRow
 
@@ -32,6 +33,17 @@ def make_booking(row: ScheduleRow | LedgerEntry) -> Booking:
 def collect_start_minutes(bookings: Iterable[Booking]) -> dict[str, int]:
     """Return, by case id, the start of each booking that has one, in minutes after midnight."""
     return {booking.case_id: booking.start_minute for booking in bookings if booking.start_minute is not None}
+
+
+def collect_wards(problem: Problem, bookings: Iterable[Booking]) -> dict[str, str]:
+    """Return, by case id, the ward of each booking whose case may go to several, as the case spells it."""
+    wards = {}
+    for booking in bookings:
+        case = problem.case.get(booking.case_id)
+        if case and case.wards and booking.bed_unit:
+            alike = (unit for unit in case.wards if not _is_another_place(unit, booking.bed_unit))
+            wards[case.id] = next(alike, booking.bed_unit)
+    return wards
 
 
 def find_changes(
@@ -90,10 +102,16 @@ def _describe_moves(old: Booking, new: Booking) -> Iterator[str]:
     """Yield a sentence each for a new day, room and ward."""
     if old.date and old.date != new.date:
         yield f"It is on {new.date} and not {old.date}."
-    if _is_another_place(old.room, new.room):
+    if _is_another_place(old.room, new.room) and not _differ_only_by_site(old, new):
         yield f"The room is {new.room or 'none'} and not {old.room or 'none'}."
     if _is_another_place(old.bed_unit, new.bed_unit):
         yield f"The ward is {new.bed_unit or 'none'} and not {old.bed_unit or 'none'}."
+
+
+def _differ_only_by_site(old: Booking, new: Booking) -> bool:
+    """Return whether one session's room has gained or lost the name of its site, as in `Theatre 1 (North)`."""
+    shorter, longer = sorted((old.room or "", new.room or ""), key=len)
+    return old.session_id == new.session_id and longer.startswith(f"{shorter} (")
 
 
 def _is_another_place(old: str | None, new: str | None) -> bool:

@@ -62,6 +62,7 @@ class Plan:
     """The cases of `past` that are not known to be done, because the theatre log has not reached their day."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "problem", self.problem.with_wards(self.result.wards))
         verify_schedule(self.problem, self.result.schedule, self._start_offsets)
 
     @cached_property
@@ -83,8 +84,8 @@ class Plan:
 
     @cached_property
     def fixed_case_ids(self) -> set[str]:
-        """The cases that nobody may displace: those that the waiting list pins, and those that are done."""
-        pinned = {case["case_id"] for case in self.snapshot.cases if case["pinned_session"]}
+        """The cases that nobody may displace: those that the waiting list pins or dates, and those that are done."""
+        pinned = {case["case_id"] for case in self.snapshot.cases if case["pinned_session"] or case.get("booked_date")}
         return pinned | self.past_case_ids
 
     @cached_property
@@ -231,7 +232,7 @@ class Plan:
             date=self.problem.date_of(session.day),
             room=session.room,
             start_time=_find_clock_time(session, 0),
-            end_time=_find_clock_time(session, session.minutes),
+            end_time=_find_clock_time(session, session.length),
             specialty=session.specialty,
             surgeon=session.surgeon,
             minutes=session.minutes,
@@ -239,7 +240,17 @@ class Plan:
             cases=len(cases),
             utilisation=round(booked_minutes / session.minutes, 3),
             overrun_chance=round(overrun_chance(cases, session.minutes, self.problem.turnover_minutes), 3),
+            site=session.site,
+            break_start=self._find_break_start(session, cases),
+            break_minutes=session.break_minutes,
         )
+
+    def _find_break_start(self, session: Session, cases: Iterable[Case]) -> dt.time | None:
+        if not session.break_minutes:
+            return None
+        begun = (case for case in cases if self._start_offsets[case.id] < session.break_offset)
+        ends = (self._start_offsets[case.id] + case.minutes for case in begun)
+        return _find_clock_time(session, max([session.break_offset, *ends]))
 
     def _build_standby_rows(
         self, session: Session, candidates: Iterable[Standby], pool: StandbyPool

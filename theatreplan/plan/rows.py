@@ -88,6 +88,17 @@ class SessionRow(NamedTuple):
     cases: int
     utilisation: float
     overrun_chance: float
+    site: str
+    break_start: dt.time | None
+    """When the break begins, after any case that runs through it."""
+    break_minutes: int
+
+    @property
+    def place(self) -> str:
+        """The room with its site, such as `Theatre 1 (North)`."""
+        if not self.room or not self.site:
+            return self.room or self.site
+        return f"{self.room.removesuffix(f' ({self.site})')} ({self.site})"
 
 
 class StandbyRow(NamedTuple):

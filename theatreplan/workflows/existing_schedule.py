@@ -11,6 +11,7 @@ from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.checker import Verdict
 from theatreplan.optimizer.problem import Problem
 from theatreplan.optimizer.verify import check_bookings
+from theatreplan.plan.changes import collect_wards
 
 
 def list_pairs(bookings: Sequence[Booking]) -> list[tuple[str, str]]:
@@ -20,13 +21,17 @@ def list_pairs(bookings: Sequence[Booking]) -> list[tuple[str, str]]:
 
 def freeze_history(problem: Problem, service: Service, bookings: Sequence[Booking], today: date) -> Problem:
     """Return the problem on `today`, with the bookings of the days before taken as done."""
-    return _move_to_day(problem, service, today).with_history(dict(list_pairs(bookings)))
+    return _give_wards(_move_to_day(problem, service, today), bookings).with_history(dict(list_pairs(bookings)))
+
+
+def _give_wards(problem: Problem, bookings: Sequence[Booking]) -> Problem:
+    """Return the problem with each booking's own ward as the chosen one, for the cases that may go to several."""
+    return problem.with_wards(collect_wards(problem, bookings))
 
 
 def check_schedule(problem: Problem, service: Service, bookings: Sequence[Booking], today: date | None) -> Verdict:
     """Check the bookings and their start times. With `today`, the days before it are frozen."""
-    if today:
-        problem = freeze_history(problem, service, bookings, today)
+    problem = freeze_history(problem, service, bookings, today) if today else _give_wards(problem, bookings)
     start_minutes = {booking.case_id: booking.start_minute for booking in bookings if booking.start_minute is not None}
     return check_bookings(problem, list_pairs(bookings), start_minutes)
 

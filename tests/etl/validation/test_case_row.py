@@ -7,7 +7,22 @@ from theatreplan.etl.tables import ARRIVALS, WAITING_LIST
 from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.snapshot_validator import validate
 
-ADDED_LATER = {"features", "likely_minutes", "likely_sd", "busy", "own_beds", "vacates", "rebook_by", "estimate"}
+ADDED_LATER = {
+    "booked_date",
+    "needs",
+    "list_position",
+    "absences",
+    "booked_ward",
+    "other_units",
+    "features",
+    "likely_minutes",
+    "likely_sd",
+    "busy",
+    "own_beds",
+    "vacates",
+    "rebook_by",
+    "estimate",
+}
 
 
 def test_the_keys_are_the_declared_columns_and_those_that_later_steps_add():

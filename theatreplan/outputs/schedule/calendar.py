@@ -79,7 +79,7 @@ def _choose_sequence(event: Event, old: Event | None, *, is_replan: bool) -> int
 def _build_session_event(plan: Plan, origin: str, session: SessionRow) -> Event:
     event = _build_event(origin, session.session_id, session.date, *_find_start_and_end(plan, session))
     event.add("summary", _Text(f"{session.specialty}: {format_count(session.cases, 'case')}"))
-    event.add("location", _Text(session.room))
+    event.add("location", _Text(session.place))
     booked = f"{session.booked_minutes} of {session.minutes} minutes booked"
     event.add("description", _Text(f"Session {session.session_id}: {booked}."))
     return event
@@ -104,7 +104,7 @@ def _find_start_and_end(plan: Plan, session: SessionRow) -> tuple[date, date]:
     service = plan.snapshot.settings.service
     if service.time_zone:
         start = start.replace(tzinfo=service.zone).astimezone(UTC)
-    return start, start + timedelta(minutes=session.minutes)
+    return start, start + timedelta(minutes=session.minutes + session.break_minutes)
 
 
 def _cancel_event(old: Event) -> Event:

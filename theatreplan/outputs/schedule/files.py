@@ -67,7 +67,7 @@ def _build_case_tables(plan: Plan, *, with_keys: bool) -> dict[str, Rows]:
         rows = [(item.kind.value, item.case_id, item.detail, item.displaces) for item in plan.action_items]
         tables["attention"] = Rows(("kind", "case_id", "detail", "displaces"), rows)
     tables = {name: _add_carried_columns(table, plan.snapshot) for name, table in tables.items()}
-    return tables | {"schedule": _add_chances(tables["schedule"], plan)}
+    return tables | {"schedule": _add_sites(_add_chances(tables["schedule"], plan), plan)}
 
 
 def _build_schedule_table(plan: Plan, *, with_keys: bool) -> Rows:
@@ -91,13 +91,23 @@ def _add_chances(schedule: Rows, plan: Plan) -> Rows:
     return Rows((*schedule.header, _CHANCE), rows)
 
 
+def _add_sites(schedule: Rows, plan: Plan) -> Rows:
+    """Return the schedule with a last column for the site, if any session has one."""
+    sites = {session.id: session.site for session in plan.problem.sessions if session.site}
+    if not sites:
+        return schedule
+    rows = [(*row, sites.get(booking.session_id, "")) for row, booking in zip(schedule.rows, plan.booked, strict=True)]
+    return Rows((*schedule.header, "site"), rows)
+
+
 def _add_carried_columns(table: Rows, snapshot: Snapshot) -> Rows:
     """Return the table with the columns of `[outputs] carry` at its end.
 
     A column is renamed if it would be mistaken for one of the table's own when the file is read back.
     """
     carried_names = snapshot.settings.outputs.carry
-    own_names = set(map(header_key, (*table.header, _CHANCE)))
+    has_sites = any(session.get("site") for session in snapshot.sessions)
+    own_names = set(map(header_key, (*table.header, _CHANCE, *(["site"] if has_sites else []))))
     carried_header = [f"listed {name}" if header_key(name) in own_names else name for name in carried_names]
     case_id_index = table.header.index("case_id")
     rows = []
