@@ -1,5 +1,7 @@
 """The schema's version, and the migrations that bring it up to date."""
 
+from functools import cache
+
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
@@ -28,7 +30,7 @@ def migrate(connection: Connection) -> str:
 def require_current(connection: Connection) -> str:
     """Return the store's version. Raise InputError unless it is the latest."""
     version = _read_version(connection)
-    if version is None or version != ScriptDirectory.from_config(_config()).get_current_head():
+    if version is None or version != _list_versions()[0]:
         problem = f"has schema version {version}, which is outdated" if version else "has no theatreplan schema"
         raise input_error("The store", problem, "Run `theatreplan db init`.")
     return version
@@ -66,11 +68,16 @@ def _read_version(connection: Connection) -> str | None:
     """Return the store's version, if it has one. Raise InputError if it is from a newer release."""
     context = MigrationContext.configure(connection, opts={"version_table_schema": "theatreplan"})
     version = context.get_current_revision()
-    known = {script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()}
-    if version is not None and version not in known:
+    if version is not None and version not in _list_versions():
         problem = f"has schema version {version}, from a newer theatreplan"
         raise input_error("The store", problem, "Upgrade theatreplan.")
     return version
+
+
+@cache
+def _list_versions() -> list[str]:
+    """Return the versions that the migrations lead to, the latest first."""
+    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
 
 
 def _config() -> Config:

@@ -25,7 +25,7 @@ MAX_FAULTS_OF_A_KIND = 5
 @contextmanager
 def report_errors() -> Iterator[None]:
     """Print warnings as they are logged. On one of theatreplan's own errors, print it and exit."""
-    logging.getLogger("theatreplan").addHandler(_WarningPrinter(logging.WARNING))
+    logging.getLogger("theatreplan").addHandler(_WARNING_PRINTER)
     # Exit by an exception, so that servers are stopped and unfinished files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
@@ -79,3 +79,7 @@ def describe_violations(violations: Iterable["Violation"]) -> list[str]:
 class _WarningPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         terminal.print_warning(record.getMessage())
+
+
+_WARNING_PRINTER = _WarningPrinter(logging.WARNING)
+"""There is only one, so a program that runs several commands still gets each warning once."""
