@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from pydantic import TypeAdapter
+from sqlalchemy import NullPool, create_engine
 
 from tests.released import make_fixture as recorded
 from tests.released.make_fixture import FIRST, SECOND, TODAY
@@ -77,16 +78,23 @@ def interface(release):
 
 
 @pytest.fixture
-def upgraded(release, new_database, mail_server, cli, monkeypatch, tmp_path):
-    made = Hospital(new_database(), tmp_path)
-    dump = re.sub(r"(?m)^\\(un)?restrict .*", "", gzip.decompress((release / "store.sql.gz").read_bytes()).decode())
-    with made.engine.begin() as connection:
-        connection.connection.cursor().execute(dump)
-    variables = {"HOME": tmp_path, "DATABASE_URL": made.url, "CONFIG": release / "hospital.toml"}
+def upgraded(
+    release, prepared_database, reused_connections, _remembered_expectations, mail_server, cli, monkeypatch, tmp_path
+):
+    variables = {"HOME": tmp_path, "CONFIG": release / "hospital.toml"}
     variables |= {"REPORT_TO": "board@example.org", "SMTP_URL": f"smtp://127.0.0.1:{mail_server.port}"}
     for name, value in variables.items():
         monkeypatch.setenv(f"THEATREPLAN_{name}", str(value))
-    assert cli("db", "init").status == 0
+
+    def restore_and_migrate(url):
+        dump = gzip.decompress((release / "store.sql.gz").read_bytes()).decode()
+        with create_engine(url, poolclass=NullPool).begin() as connection:
+            connection.connection.cursor().execute(re.sub(r"(?m)^\\(un)?restrict .*", "", dump))
+        monkeypatch.setenv("THEATREPLAN_DATABASE_URL", url)
+        assert cli("db", "init").status == 0
+
+    made = Hospital(prepared_database(release.name, restore_and_migrate), tmp_path)
+    monkeypatch.setenv("THEATREPLAN_DATABASE_URL", made.url)
     return made
 
 

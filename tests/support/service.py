@@ -7,11 +7,16 @@ from pathlib import Path
 from uuid import uuid4
 
 import pytest
-from sqlalchemy import NullPool, create_engine, text
+from sqlalchemy import NullPool, create_engine, make_url, text
 
 from tests.support.mail_server import MailServer
+from theatreplan.etl import database
+from theatreplan.etl.validation import gx_runner
 from theatreplan.service.embedded_postgres import embedded_postgres
 from theatreplan.service.environment import Environment
+
+_SERVER_OPTIONS = ("fsync", "full_page_writes", "autovacuum")
+"""These are turned off: no test cuts the power, and no database lives long."""
 
 
 @pytest.fixture(scope="session")
@@ -24,20 +29,84 @@ def reachable():
 
 @pytest.fixture(scope="session")
 def new_database(reachable):
-    """Yield a function that creates an empty database and returns its URL."""
+    """Yield a function that creates a database and returns its URL. It is empty, or a copy of the one at a URL."""
     with embedded_postgres(Environment(home=reachable / "server")) as url:
         server = create_engine(url.format(database="postgres"), isolation_level="AUTOCOMMIT", poolclass=NullPool)
-        with server.connect() as connection:  # no test cuts the power
-            connection.exec_driver_sql("ALTER SYSTEM SET fsync = off")
+        with server.connect() as connection:
+            for option in _SERVER_OPTIONS:
+                connection.exec_driver_sql(f"ALTER SYSTEM SET {option} = off")
             connection.exec_driver_sql("SELECT pg_reload_conf()")
 
-        def create():
+        def create(copy_of=None):
             name = f"test_{uuid4().hex}"
+            template = make_url(copy_of).database if copy_of else "template1"
             with server.connect() as connection:
-                connection.exec_driver_sql(f"CREATE DATABASE {name}")
+                connection.exec_driver_sql(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY")
             return url.format(database=name)
 
         yield create
+
+
+@pytest.fixture(scope="session")
+def prepared_database(new_database):
+    """Return a function that gives a new database as `prepare(url)` leaves it. That is called once for each name."""
+    templates = {}
+
+    def copy(name, prepare):
+        if name not in templates:
+            url = new_database()
+            prepare(url)
+            _disconnect_all(url)
+            templates[name] = url
+        return new_database(copy_of=templates[name])
+
+    return copy
+
+
+def _disconnect_all(url):
+    """End the connections to a database, which cannot be copied while it has any."""
+    with create_engine(url, poolclass=NullPool).connect() as connection:
+        connection.exec_driver_sql("""
+            SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity
+            WHERE datname = current_database() AND pid <> pg_backend_pid()
+        """)
+
+
+@pytest.fixture
+def reused_connections(monkeypatch):
+    """Keep connections open until the test ends. A new one for each transaction costs as much as all the rest of a run.
+
+    A file whose tests are about the connections themselves overrides this fixture.
+    """
+    engines = {}
+
+    def find_engine(url, poolclass, **options):
+        key = make_url(url), repr(options)
+        if key not in engines:
+            engines[key] = create_engine(url, pool_use_lifo=True, **options)
+        return engines[key]
+
+    monkeypatch.setattr(database, "create_engine", find_engine)
+    monkeypatch.setattr(Hospital, "create_engine", staticmethod(find_engine))
+    yield
+    for engine in engines.values():
+        engine.dispose()
+
+
+@pytest.fixture(scope="session")
+def _remembered_expectations():
+    """Let Great Expectations judge each table once. Most runs have the same tables, and each suite is slow to build."""
+    run_suite, results = gx_runner._run_suite, {}
+
+    def run_suite_once(columns, rows, expectations):
+        key = repr((columns, rows, [(type(rule), vars(rule)) for rule in expectations]))
+        if key not in results:
+            results[key] = run_suite(columns, rows, expectations)
+        return results[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(gx_runner, "_run_suite", run_suite_once)
+        yield
 
 
 @pytest.fixture
@@ -57,10 +126,12 @@ def closed_port():
 class Hospital:
     """The reference schema, with a one-hour session on each Monday and Friday of two fortnights to come."""
 
+    create_engine = staticmethod(create_engine)
+
     def __init__(self, url, home):
         self.url = url
         self.home = home
-        self.engine = create_engine(url, poolclass=NullPool)
+        self.engine = self.create_engine(url, poolclass=NullPool)
         today = date.today()
         self.first = today + timedelta(days=14 - today.weekday())
         self.second = self.first + timedelta(days=14)
@@ -94,24 +165,25 @@ class Hospital:
 
 
 @pytest.fixture
-def hospital(new_database, mail_server, cli, snapshot, monkeypatch, tmp_path):
+def hospital(
+    prepared_database, reused_connections, _remembered_expectations, mail_server, cli, snapshot, monkeypatch, tmp_path
+):
     """Return a filled hospital, with the service set up and its weights approved."""
-    new_hospital = Hospital(new_database(), tmp_path / "home")
-    variables = {
-        "HOME": new_hospital.home,
-        "DATABASE_URL": new_hospital.url.replace("+psycopg2", ""),
-        "REPORT_TO": "board@example.org",
-    }
-    for name, value in (variables | {"SMTP_URL": f"smtp://127.0.0.1:{mail_server.port}"}).items():
+    home = tmp_path / "home"
+    home.mkdir()
+    (home / "hospital.toml").write_text("[targets]\nor_use = 1\nbed_use = 1\nsurgeries = 4\n")
+    variables = {"HOME": home, "REPORT_TO": "board@example.org", "SMTP_URL": f"smtp://127.0.0.1:{mail_server.port}"}
+    for name, value in variables.items():
         monkeypatch.setenv(f"THEATREPLAN_{name}", str(value))
-    new_hospital.home.mkdir()
-    (new_hospital.home / "hospital.toml").write_text("[targets]\nor_use = 1\nbed_use = 1\nsurgeries = 4\n")
-    for command in (
-        ("db", "init"),
-        ("db", "load", snapshot()),
-        ("weights", "approve", 1, 1, 1, 1, "--by", "the board"),
-    ):
-        assert cli(*command).status == 0
+
+    def set_up(url):
+        monkeypatch.setenv("THEATREPLAN_DATABASE_URL", url)
+        assert cli("db", "init").status == 0
+        assert cli("db", "load", snapshot()).status == 0
+        assert cli("weights", "approve", 1, 1, 1, 1, "--by", "the board").status == 0
+
+    new_hospital = Hospital(prepared_database("hospital", set_up), home)
+    monkeypatch.setenv("THEATREPLAN_DATABASE_URL", new_hospital.url.replace("+psycopg2", ""))
     new_hospital.fill()
     return new_hospital
 

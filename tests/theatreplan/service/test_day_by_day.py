@@ -72,10 +72,6 @@ class HospitalDays(RestlessHospital):
         lines = (" ".join(map(str, line)) for line in self.fetch_rows(recent, day=day(self.today - 2)))
         return "\n".join([f"It is {day(self.today)}, day {self.today}, with {self.inpatients}", *lines])
 
-    def close(self):
-        for engine in (self.hospital.engine, self.service.store._engine, self.service.source._engine):
-            engine.dispose()
-
     # The days.
 
     @event(
@@ -303,6 +299,7 @@ class HospitalDays(RestlessHospital):
         bookings = [row for row in live.values() if count_days_to(row.date) > self.today]
         near = [row for row in bookings if capacity.is_near(row)]
         pinned = self.read_pins()
+        believed = [*live.values(), *(before[case] for case, _, _ in self.wrong_rows if case in before)]
         for booking in bookings:
             person = self.people[booking.case_id]
             is_new = booking.case_id not in before and pinned[booking.case_id] != booking.session_id
@@ -313,7 +310,7 @@ class HospitalDays(RestlessHospital):
                 taken = capacity.find_booked(unit, number, bookings) - known
                 assert len(taken) <= capacity.beds[unit, number], f"{booking.case_id} has no bed on day {number}"
                 # A ward reports the bed that a patient keeps until the operation, and perhaps longer.
-                known -= capacity.find_booked("icu", number, live.values()) if unit == "ward" else set()
+                known -= capacity.find_booked("icu", number, believed) if unit == "ward" else set()
                 if is_new:
                     taken |= known | (capacity.find_inpatients(unit, number, undated=True) & self.list_emergencies())
                 elif booking in near:
@@ -381,10 +378,8 @@ class HospitalDays(RestlessHospital):
 
 
 @pytest.fixture
-def live_story(new_database, tmp_path, fast_runs, monkeypatch):
+def live_story(new_database, tmp_path, fast_runs, reused_connections):
     """Return a function that lives a story, and returns its error and the number of the event that raised it."""
-    monkeypatch.setattr("theatreplan.etl.database.NullPool", sqlalchemy.QueuePool)  # to save time
-    monkeypatch.setattr("tests.support.service.NullPool", sqlalchemy.QueuePool)
     url = new_database()
     homes = (tmp_path / str(number) for number in count())
 
@@ -400,7 +395,6 @@ def live_story(new_database, tmp_path, fast_runs, monkeypatch):
                     return error, position
             return None, len(story)
         finally:
-            hospital.close()
             shutil.rmtree(home)
 
     return live

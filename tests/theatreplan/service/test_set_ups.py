@@ -4,11 +4,17 @@ import re
 from pathlib import Path
 from uuid import uuid4
 
+import pytest
 from sqlalchemy import NullPool, create_engine, make_url
 
 from tests.support.pgbouncer import start_pgbouncer
 
 DEPLOYMENT = Path(__file__).parents[3] / "docs/deployment.md"
+
+
+@pytest.fixture
+def reused_connections():
+    """Open a connection for each transaction, as the service does."""
 
 
 def test_it_runs_through_a_small_transaction_pool_on_a_server_with_strict_defaults(days, cli, monkeypatch):
