@@ -9,29 +9,29 @@ The optimizer knows only one census. To keep the other bookings, just enough inp
 from that census to let them fit. No bed is left over, so no new patient is booked into a full ward.
 """
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
 from theatreplan.bookings.fixed_bookings import fix_those_that_fit
-from theatreplan.bookings.reconcile import BookingState
 from theatreplan.bookings.replan_context import ExcusedBeds, ReplanContext
-from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Schedule, UnitDay
 from theatreplan.optimizer.verify import check_bookings
 from theatreplan.plan.rows import ScheduleRow
 
 
-def find_bookings_to_cancel(snapshot: Snapshot, state: BookingState, context: ReplanContext) -> dict[str, str]:
-    """Return, by case id, why the known stays leave no bed for a patient who is admitted within `notice_days`."""
+def find_bookings_to_cancel(snapshot: Snapshot, context: ReplanContext, rows: Iterable[ScheduleRow]) -> dict[str, str]:
+    """Return, by case id, why the known stays leave no bed for a patient who is admitted within `notice_days`.
+
+    `rows` are a plan's, and not the ledger's: a session that has moved can bring an admission forward.
+    """
     last_day = context.today + timedelta(days=snapshot.settings.service.notice_days)
-    own = (entry for entry in state.live if entry.horizon_start == snapshot.settings.start)
-    return find_bookings_without_bed(snapshot, context, [entry for entry in own if entry.admission_date <= last_day])
+    return find_bookings_without_bed(snapshot, context, [row for row in rows if row.admission_date <= last_day])
 
 
 def find_bookings_without_bed(
-    snapshot: Snapshot, context: ReplanContext, rows: Sequence[LedgerEntry | ScheduleRow]
+    snapshot: Snapshot, context: ReplanContext, rows: Sequence[ScheduleRow]
 ) -> dict[str, str]:
     """Return, by case id, the reason for each of these bookings that would have to give way to the known stays."""
     bookings = {row.case_id: row.session_id for row in rows}
@@ -44,14 +44,10 @@ def find_bookings_without_bed(
     pinned = {case["case_id"] for case in snapshot.cases if case["pinned_session"] == bookings.get(case["case_id"], "")}
     admitted = {row.case_id for row in rows if row.admission_date <= context.today}
 
-    def keep(problem: Problem) -> set[str]:
-        for case_ids in (pinned, admitted, bookings):
-            problem = fix_those_that_fit(problem, {case_id: bookings[case_id] for case_id in case_ids})
-        return {case.id for case in problem.cases if case.pinned_session}
-
-    # Those that would be lost even without the inpatients are left to the replan, which sees all bookings.
-    lost = keep(_build_problem_without(snapshot, context, "inpatients", bookings)) - keep(known)
-    return {case_id: reason for case_id, reason in reasons.items() if case_id in lost}
+    for case_ids in (pinned, admitted, bookings):
+        known = fix_those_that_fit(known, {case_id: bookings[case_id] for case_id in case_ids})
+    kept = {case.id for case in known.cases if case.pinned_session}
+    return {case_id: reason for case_id, reason in reasons.items() if case_id not in kept}
 
 
 def excuse_beds(snapshot: Snapshot, context: ReplanContext, bookings: Schedule) -> ReplanContext:

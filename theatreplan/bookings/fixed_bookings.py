@@ -26,24 +26,25 @@ _SECONDS_TO_CHOOSE = 10
 
 
 def fix_bookings(
-    snapshot: Snapshot, state: BookingState, context: ReplanContext, *, nightly: bool, without_bed: Container[str]
+    snapshot: Snapshot,
+    state: BookingState,
+    context: ReplanContext,
+    *,
+    nightly: bool,
+    without_bed: Container[tuple[str, str]],
 ) -> tuple[ReplanContext, list[ActionItem]]:
     """Return the context with the fixed bookings as its pins, and an action item for each failed pin.
 
     The hospital's pins are fixed first. Then come the bookings whose admission day has come, as far
-    as they fit. A case that cannot be fixed is planned like any other. The cases in `without_bed` cannot
-    keep their bookings.
+    as they fit. A case that cannot be fixed is planned like any other. `without_bed` has the case and the
+    session of each booking that must not be fixed.
     """
     problem = context.build_problem(snapshot)
     pins = _find_pins(problem, state)
     admitted = _find_admitted_bookings(problem, state, context.today, pins)
     to_fix = pins | admitted
     giving_way = find_collisions(problem, to_fix, state)
-    giving_way |= {
-        entry.case_id
-        for entry in state.live
-        if entry.case_id in without_bed and to_fix.get(entry.case_id) == entry.session_id
-    }
+    giving_way |= {case_id for case_id, session_id in to_fix.items() if (case_id, session_id) in without_bed}
 
     problem = problem.with_pins(dict.fromkeys(pins, ""))
     problem = _fix_pins(problem, _leave_out(pins, giving_way), state, context.today, nightly=nightly)

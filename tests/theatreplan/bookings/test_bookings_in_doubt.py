@@ -50,3 +50,31 @@ def test_beds_that_close_cancel_a_booking_at_once_however_full_the_ward_is(ward)
     ward.set_beds("ward", 0, 9, 9)
     ward.run_nightly(-6)
     assert ward.read_bookings() == {"near": "near"}
+
+
+def test_a_session_that_is_brought_forward_is_judged_by_its_new_day(ward):
+    admit_emergencies(ward, 1, until=12)
+    ward.update("sessions", "far", date=4)
+    ward.update("waiting_list", "far", earliest_date=0)
+    ward.run_nightly(2)
+    assert "far" not in ward.read_bookings()
+
+
+def test_when_beds_close_around_a_patient_who_has_come_in_nobody_else_keeps_that_bed(days):
+    days.add_sessions(180, only=1)
+    days.add_cases("admitted", preop_days=1, stay_days=2)
+    days.add_cases("second", "third", stay_days=1)
+    days.run(-7)
+    days.insert("inpatients", case_id="admitted", bed_unit="ward", expected_discharge=2)
+    days.set_beds("ward", 1, 1, 1)
+    days.run_nightly(0)
+    assert days.read_bookings() == {"admitted": "only"}
+
+
+def test_a_new_pin_does_not_take_over_a_bed_that_a_known_stay_holds(ward):
+    admit_emergencies(ward, 1, until=3)
+    ward.update("waiting_list", "near", pinned_session=None)
+    ward.update("waiting_list", "far", pinned_session="near", earliest_date=0)
+    ward.run_nightly(-1)
+    assert ward.read_bookings() == {"far": "far"}
+    assert ("pin", "far") in ward.read_action_items()

@@ -67,16 +67,12 @@ def _plan_horizon(
 ) -> tuple[Plan, ReplanContext, list[ActionItem]]:
     """Return the plan, the context of its problem, and an action item for each pin that it could not keep.
 
-    Two parts of the census depend on which bookings the plan keeps. If it keeps fewer than was
-    assumed, the census is corrected, and the horizon is planned again.
+    At first, no inpatient costs a booking its bed. The horizon is planned again if the known stays leave no bed for a
+    near admission, or if the plan keeps fewer bookings than the census assumed.
     """
     context = make_replan_context(snapshot, state, run.today, nightly=run.nightly, from_scratch=run.from_scratch)
-    without_bed = find_bookings_to_cancel(snapshot, state, context)
-    standing = {
-        entry.case_id: entry.session_id
-        for entry in state.live
-        if entry.horizon_start == run.horizon_start and entry.case_id not in without_bed
-    }
+    without_bed: dict[tuple[str, str], str] = {}
+    standing = {entry.case_id: entry.session_id for entry in state.live if entry.horizon_start == run.horizon_start}
     context = excuse_beds(snapshot, context, standing)
     while True:
         fixed, pin_items = fix_bookings(snapshot, state, context, nightly=run.nightly, without_bed=without_bed)
@@ -91,7 +87,14 @@ def _plan_horizon(
             case_id: schedule[case_id] for case_id in schedule if case_id in standing or fixed.pins.get(case_id)
         }
         others = {case_id: schedule[case_id] for case_id in schedule if case_id not in entitled}
-        if staying := find_inpatients_who_stay(plan, state.live):
+        if lost := find_bookings_to_cancel(snapshot, context, (row for row in plan.booked if row.case_id in entitled)):
+            for case_id, reason in lost.items():
+                without_bed[case_id, schedule[case_id]] = reason
+                is_new_pin = fixed.pins.get(case_id) and schedule[case_id] != standing.get(case_id)
+                if not is_new_pin:
+                    del standing[case_id]
+            context = excuse_beds(snapshot, context, standing)
+        elif staying := find_inpatients_who_stay(plan, state.live):
             snapshot = keep_vacated_beds(snapshot, staying)
             context = excuse_beds(snapshot, context, standing)
         elif takes_excused_bed(problem, context, others):
@@ -116,18 +119,20 @@ def _plan_next_version(
     run: runs.Run,
     *,
     known: Container[str],
-    without_bed: Mapping[str, str],
+    without_bed: Mapping[tuple[str, str], str],
 ) -> Plan:
     """Return the plan that replaces the published version, with its changes."""
     to_keep = select_bookings_to_keep(problem, state, context.today, from_scratch=run.from_scratch)
-    colliding = find_collisions(problem, {row.case_id: row.session_id for row in to_keep}, state)
+    sessions = {row.case_id: row.session_id for row in to_keep}
+    colliding = find_collisions(problem, sessions, state)
     must_move = dict.fromkeys(colliding, "the patient is booked for something else then, in another horizon")
+    must_move |= {case_id: why for (case_id, session), why in without_bed.items() if sessions.get(case_id) == session}
     plan, reasons, done = revise_plan(
         snapshot,
         problem,
         _make_options(snapshot),
         [context.make_booking(row) for row in to_keep],
-        must_move={**without_bed, **must_move},
+        must_move=must_move,
         known=known,
     )
     plan = replace(plan, past=context.past, awaited=context.awaited)
