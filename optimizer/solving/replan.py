@@ -5,7 +5,8 @@ goes to these cases, in this order:
 
 1. Protected patients who are due.
 2. Cases that the hospital cancelled earlier.
-3. Cases that have just lost their booking: first the pinned, then the protected, then the others.
+3. Cases that have just lost their booking: first the pinned, then the protected, then the others. If there is no
+   room for one, other bookings may move to make some.
 4. Protected patients who are new on the list.
 5. Whoever serves the goals best.
 """
@@ -17,6 +18,7 @@ from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.problem import Problem, Schedule
 from theatreplan.optimizer.result import Optimised, Options, Result, SolveStatus
 from theatreplan.optimizer.solving.booked_dates import pin_booked_dates
+from theatreplan.optimizer.solving.exchanges import find_exchanges
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.rebooking import book_first, rebook_cancelled
@@ -71,11 +73,16 @@ def replan(
     fixed = rebook_cancelled(fixed, options.seed, deadline.share(0.4))
     protected = {case.id for case in problem.cases if problem.protects(case)}
     newly_listed = {case_id for case_id in protected if case_id not in known and not problem.case[case_id].goes_first}
-    for case_ids in (lost_pins, protected & previous.keys(), previous, newly_listed):
+    for case_ids in (lost_pins, protected & previous.keys(), previous):
         fixed = book_first(fixed, case_ids, options.seed, deadline.share(0.5))
+    movable = {case.id for case in problem.cases if case.id in previous and not case.is_promised}
+    exchanges = find_exchanges(fixed, previous, movable, deadline.share(0.6))
+    fixed = book_first(fixed.with_pins(exchanges), newly_listed, options.seed, deadline.share(0.65))
 
     result = solve(fixed, replace(options, time_limit=deadline.left))
     reasons = _find_reasons(with_kept, previous, result.schedule, must_move)
+    gave_way = [case_id for case_id in exchanges if case_id in reasons and with_kept.case[case_id].pinned_session]
+    reasons |= dict.fromkeys(gave_way, "It makes room for a patient who would otherwise lose their operation.")
     pins = {case.id: case.pinned_session for case in fixed.cases if case.pinned_session}
     done = {case_id for case_id in previous if case_id not in problem.case and previous[case_id] in past_sessions}
     return Replan(replace(result, seconds=deadline.elapsed), problem.with_pins(pins), reasons, done)
