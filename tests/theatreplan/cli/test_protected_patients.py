@@ -84,6 +84,12 @@ def test_the_terminal_the_report_and_the_summary_open_with_those_who_will_be_lat
     assert "ZQX" not in (out / "summary.json").read_text()
 
 
+def test_no_protected_patient_who_is_due_and_not_booked_is_folded_away_in_the_report(plan):
+    out, _ = plan("out", [row(f"ZQX{number}", "A", "2027-01-02") for number in range(9)], MONDAY)
+    in_view = (out / "report.html").read_text().partition("<details>")[0]
+    assert in_view.count("<b>ZQX") == 8
+
+
 def test_the_preset_paper_reports_the_breaches_that_it_causes(plan):
     rows = [row("cancer", "A", "2026-11-02"), row("routine", "B", "2027-01-13")]
     out, _ = plan("out", rows, MONDAY, None, "--policy", "paper")

@@ -19,7 +19,7 @@ from theatreplan.plan.summary_lines import describe_goals, describe_patients, de
 MOST_URGENT = 20
 """A table of late or due patients shows this many. The reader clicks to see the rest."""
 FIRST_BREACHES = 5
-"""The page opens with this many protected patients who will be late."""
+"""The page opens with this many protected patients who will be late, or with more if more are not booked at all."""
 LONGEST_WAITS = 15
 MOST_REJECTED = 50
 Row = TypeVar("Row")
@@ -73,7 +73,7 @@ def render_schedule_report(plan: Plan) -> str:
         booked=Counter((case.priority, case.bucket) for case in plan.booked),
         due=due,
         most_urgent=MOST_URGENT,
-        first_breaches=FIRST_BREACHES,
+        first_breaches=_count_first_breaches(plan),
         cancellations=describe_cancellations(plan.summary["expected_cancellations"]),
         chances=plan.cancellation_chances,
         at_risk=_list_bookings_at_risk(plan),
@@ -123,3 +123,8 @@ def _list_bed_days(plan: Plan) -> dict[str, list[BedDay]]:
         ]
         for unit in sorted({unit for unit, _ in beds})
     }
+
+
+def _count_first_breaches(plan: Plan) -> int:
+    not_booked = sum(row.state == "left_overdue" for row in plan.breach_rows)
+    return max(FIRST_BREACHES, min(not_booked, MOST_URGENT))
