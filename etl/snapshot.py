@@ -10,10 +10,22 @@ from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.tables import Unit
+from theatreplan.etl.timetable import Timetable
 from theatreplan.optimizer.wards import WardState
 
 Record: TypeAlias = dict[str, Any]
 """A row by column name, with None for an empty cell. A date is its ISO text, and a time its minutes after midnight."""
+
+
+class UnusedColumn(NamedTuple):
+    """A column of a file or a query that is not read, and that no setting accounts for."""
+
+    header: str
+    division: str
+    """How it divides the rows, in words that quote no cell. Empty if it does not."""
+    holds_dates: bool
+    codes: dict[str, int]
+    """The number of rows with each value. Empty for a query, and wherever the values could be patient data."""
 
 
 @dataclass
@@ -43,10 +55,22 @@ class RawTable:
     """The number of rows that `[filter]` left out."""
     counts_from_1904: bool = False
     """Whether a number in a column of dates counts the days from 1904, and not from 1900."""
+    unused: list[UnusedColumn] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+    """The headers that `[ignore]` lists."""
+    shape: str = ""
+    """What is wrong with the table's layout, for the message about a missing column."""
+
+    @property
+    def is_query(self) -> bool:
+        return self.source.endswith(".sql")
 
     def list_cells(self, column: str) -> list[str]:
         """Return the column's cells, or none if the table has no such column."""
-        return [cells[self.columns.index(column)] for cells in self.rows.values()] if column in self.columns else []
+        if column not in self.columns:
+            return []
+        position = self.columns.index(column)
+        return [cells[position] for cells in self.rows.values()]
 
     def select(self, names: Collection[str]) -> "RawTable":
         """Return the table with only those of its columns that are among `names`."""
@@ -71,6 +95,11 @@ class RawSnapshot:
     """Why the arrivals or the theatre log could not be read. This stops only a command that needs the table."""
     warnings: list[str] = field(default_factory=list)
     """Doubts about the source as a whole."""
+
+    def list_warnings(self) -> list[str]:
+        """Return what was found doubtful before validation, in the source and in each table."""
+        tables = self.tables.values()
+        return self.warnings + [f"{table.source}: {warning}" for table in tables for warning in table.warnings]
 
 
 class Check(NamedTuple):
@@ -136,6 +165,8 @@ class Snapshot:
     """The emergency admissions, as they are known on `as_of`. None without the table. `beds` never counts them."""
     wards: WardState | None = None
     """What the forecast of the wards starts from. `add_ward_model` learns it, and `add_census` adds its people."""
+    timetable: Timetable | None = None
+    """What gives the sessions of later horizons. None if it has neither repeating rows nor closures."""
 
     @property
     def as_of(self) -> date:

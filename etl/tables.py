@@ -21,6 +21,8 @@ class ColumnType(StrEnum):
     TIME = "time"
     MOMENT = "time or timestamp"
     FLAG = "yes or no"
+    WEEKDAYS = "days of the week"
+    WEEKS = "weeks"
 
 
 class Unit(StrEnum):
@@ -270,8 +272,47 @@ SESSIONS = Table(
     "sessions",
     ("session_id",),
     (
-        _SESSION_ID,
-        Column("date", ColumnType.DATE, "The day on which it starts", "", _DATE_RANGE, "session date, day"),
+        replace(_SESSION_ID, fallback="without the column, it is made from the room, the time and the date"),
+        Column(
+            "date",
+            ColumnType.DATE,
+            "The day on which it starts",
+            "it repeats on its `weekday`; otherwise required",
+            _DATE_RANGE,
+            "session date, day",
+        ),
+        Column(
+            "weekday",
+            ColumnType.WEEKDAYS,
+            "In place of `date`: the days on which it repeats, as `Mon` or `Mon; Wed`",
+            "`date` is required",
+            synonyms="day of week, day of the week, weekdays, dow, day",
+            instead_of="date",
+        ),
+        Column(
+            "weeks",
+            ColumnType.WEEKS,
+            "The weeks of `[horizon] cycle_weeks` in which it repeats, as `1; 3`",
+            "every week",
+            synonyms="week, cycle week",
+            instead_of="date",
+        ),
+        Column(
+            "valid_from",
+            ColumnType.DATE,
+            "The first day on which it can repeat",
+            "it has begun",
+            synonyms="effective from",
+            instead_of="date",
+        ),
+        Column(
+            "valid_to",
+            ColumnType.DATE,
+            "The last day on which it can repeat",
+            "it does not end",
+            synonyms="valid until, effective to",
+            instead_of="date",
+        ),
         Column(
             "minutes",
             ColumnType.MINUTES,
@@ -302,6 +343,31 @@ SESSIONS = Table(
             "0",
             (0, 1440),
         ),
+    ),
+)
+
+CLOSURES = Table(
+    "closures",
+    (),
+    (
+        Column(
+            "date",
+            ColumnType.DATE,
+            "The day on which sessions do not take place",
+            "",
+            _DATE_RANGE,
+            "day, from, from date",
+        ),
+        Column("to_date", ColumnType.DATE, "The last such day", "one day", _OPEN_DATE_RANGE, "to, until"),
+        Column("site", ColumnType.LABEL, "Only this site's sessions", "every site"),
+        replace(SESSIONS["room"], meaning="Only this room's sessions", fallback="every room"),
+        replace(
+            _SPECIALTY,
+            meaning="Only this specialty's sessions. A shared one goes on for the others",
+            fallback="every specialty",
+        ),
+        replace(_SESSION_ID, meaning="Only this session, or this row of the timetable", fallback="every session"),
+        Column("reason", ColumnType.TEXT, "For people to read", "none"),
     ),
 )
 
@@ -480,13 +546,24 @@ EMERGENCIES = Table(
 )
 
 SNAPSHOT_TABLES = {
-    table.name: table for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES, SURGEONS, INPATIENTS, EMERGENCIES)
+    table.name: table
+    for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES, SURGEONS, INPATIENTS, EMERGENCIES, CLOSURES)
 }
 """The tables that every command reads."""
 FOLDER_TABLES = SNAPSHOT_TABLES | {table.name: table for table in (ARRIVALS, THEATRE_LOG)}
 """The same, and the tables that are read only when a command asks for them."""
 QUERIED = SNAPSHOT_TABLES | {THEATRE_LOG.name: THEATRE_LOG}
 """The tables that the service reads."""
+
+_NEW_FOR_A_CASE = "short_notice booked_date needs list_position"
+NEWLY_READ = {
+    "waiting_list": _NEW_FOR_A_CASE,
+    "arrivals": _NEW_FOR_A_CASE,
+    "sessions": "weekday weeks valid_from valid_to site offers max_cases break_start break_minutes reserved_minutes",
+    "theatre_log": "expected_stay_days bed_unit cancellation_cause",
+    "inpatients": "admitted_on procedure",
+}
+"""The columns that the last release did not read. An export may have one of them, and mean something else."""
 
 ACTUALS = Table("actuals", (), (_CASE_ID, *_ACTUAL_COLUMNS))
 """The replay's view of the waiting list and the arrivals."""

@@ -46,6 +46,17 @@ CREATE TABLE IF NOT EXISTS hospital.sessions (
     surgeon    text
 );
 
+-- Days on which sessions do not take place. A column that is NULL stands for all.
+CREATE TABLE IF NOT EXISTS hospital.closures (
+    date       date,
+    to_date    date,  -- the last day, if there are several
+    site       text,
+    room       text,
+    specialty  text,
+    session_id text,
+    reason     text
+);
+
 CREATE TABLE IF NOT EXISTS hospital.bed_capacity (
     bed_unit text,
     date     date,
@@ -97,6 +108,10 @@ ALTER TABLE hospital.inpatients   ADD COLUMN IF NOT EXISTS patient_id text,
                                   ADD COLUMN IF NOT EXISTS procedure text;
 ALTER TABLE hospital.sessions     ADD COLUMN IF NOT EXISTS end_time time,
                                   ADD COLUMN IF NOT EXISTS fixed boolean,
+                                  ADD COLUMN IF NOT EXISTS weekday text,  -- in place of a date: the row repeats
+                                  ADD COLUMN IF NOT EXISTS weeks text,
+                                  ADD COLUMN IF NOT EXISTS valid_from date,
+                                  ADD COLUMN IF NOT EXISTS valid_to date,
                                   ADD COLUMN IF NOT EXISTS reserved_minutes numeric;
 ALTER TABLE hospital.theatre_log  ADD COLUMN IF NOT EXISTS expected_stay_days numeric,
                                   ADD COLUMN IF NOT EXISTS bed_unit text,

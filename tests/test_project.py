@@ -33,6 +33,7 @@ FLOORS = {
         "case_row errors formulas labels tables",
         "database_url driver limits",
         "settings",
+        "timetable",
         "snapshot",
         "action_item cells database derive ledger_entry",
         "validation",

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.snapshot import RawTable, Record, format_rows
@@ -23,10 +24,12 @@ class CleanTable:
     warnings: list[str] = field(default_factory=list)
     units: dict[str, Unit] = field(default_factory=dict)
     """The unit in which each column of durations was given."""
+    origins: dict[int, int] = field(default_factory=dict)
+    """The row number of each record that has none of its own, because one row gave several."""
 
     def get_cell(self, row: int, column: str) -> str:
         """Return a cell's text. It is empty if the table has no such column."""
-        return self.raw.rows[row][self.raw.columns.index(column)] if column in self.raw.columns else ""
+        return self.raw.rows[self.get_row(row)][self.raw.columns.index(column)] if column in self.raw.columns else ""
 
     def get_filled_cells(self, column: str) -> dict[int, str]:
         """Return the text of the column's cells that are not empty, by row number."""
@@ -39,6 +42,20 @@ class CleanTable:
         """Remove these rows, with their faults."""
         self.records = {row: record for row, record in self.records.items() if row not in rows}
         self.faults = [fault for fault in self.faults if fault.row not in rows]
+
+    def replace_records(self, records: Iterable[tuple[int, Record]]) -> None:
+        """Replace the records. Each comes with the number of its row, which several may share."""
+        spare_numbers = count(max(self.raw.rows, default=0) + 1)
+        self.records = {}
+        for row, record in records:
+            number = next(spare_numbers) if row in self.records else row
+            self.records[number] = record
+            if number != row:
+                self.origins[number] = row
+
+    def get_row(self, number: int) -> int:
+        """Return the row of the file or the query that a record comes from."""
+        return self.origins.get(number, number)
 
     def clear_faulty_cells(self, column: str) -> None:
         """Empty the column's cells that have a fault, and give a warning in place of the faults."""
@@ -54,6 +71,7 @@ class CleanTable:
 
     def build_fault(self, row: int, column: str, problem: str, remedy: str) -> Fault:
         """Return a fault that holds the cell's text, unless the row's cells may have shifted."""
+        row = self.get_row(row)
         value = None if row in self._shifted_rows else self.get_cell(row, column) or None
         return Fault(source=self.raw.source, row=row, column=column, problem=problem, remedy=remedy, value=value)
 

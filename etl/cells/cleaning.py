@@ -8,16 +8,19 @@ from datetime import date
 from functools import cache, partial
 from typing import Any
 
-from theatreplan.etl.cells import dates, null_values, numbers, times, timestamps, units, zones
+from theatreplan.etl.cells import dates, null_values, numbers, times, timestamps, units, weekdays, zones
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import RawTable
 from theatreplan.etl.tables import THEATRE_LOG, Column, ColumnType, Table, Unit
 
-_TEXT_TYPES = (ColumnType.ID, ColumnType.TEXT, ColumnType.LABEL)
+TEXT_TYPES = (ColumnType.ID, ColumnType.TEXT, ColumnType.LABEL)
 _NUMBER_TYPES = (ColumnType.MINUTES, ColumnType.COUNT, ColumnType.SHARE)
 _DATE_TYPES = (ColumnType.DATE, ColumnType.MOMENT)
+_SIX_DIGITS = re.compile(r"^(\d\d)(\d\d)(\d\d)$")
+_OPEN_ENDED = ("due_date", "unavailable_from", "discharged_on", "valid_to")
+"""The columns in which a system's last day means that there is no such date."""
 _EXAMPLES = {
     ColumnType.MINUTES: ("a duration", "Write minutes, such as 90 or 1:30."),
     ColumnType.COUNT: ("a whole number", "Write one such as 3."),
@@ -26,6 +29,11 @@ _EXAMPLES = {
     ColumnType.TIME: ("a time of day", "Write one such as 08:30."),
     ColumnType.MOMENT: ("a time or a timestamp", "Write one such as 08:30 or 2027-01-31 08:30."),
     ColumnType.FLAG: ("yes or no", "Write yes, or leave it empty."),
+    ColumnType.WEEKDAYS: (
+        "a day of the week",
+        "Write one such as Mon, or several as Mon; Wed. 1 is Monday, and 7 Sunday.",
+    ),
+    ColumnType.WEEKS: ("a list of weeks", "Write one such as 1; 3, or leave it empty for every week."),
 }
 _UNIT_NOTES = {
     Unit.HOURS: ", so 1.5 is 90 minutes",
@@ -67,7 +75,7 @@ class _ColumnParser:
         self.cells = cleaned.get_filled_cells(column.name)
         if column.name not in cleaned.table.key:
             self.drop_blanks()
-        if column.kind not in _TEXT_TYPES:
+        if column.kind not in TEXT_TYPES:
             self.cells = {row: _normalise_characters(cell) for row, cell in self.cells.items()}
 
     def drop_blanks(self) -> None:
@@ -78,7 +86,7 @@ class _ColumnParser:
     def means_empty(self, cell: str) -> bool:
         """Return whether the cell is a way to write "no value" in this column."""
         column = self.column
-        if column.kind in _TEXT_TYPES:
+        if column.kind in TEXT_TYPES:
             return null_values.is_null(cell)
         if null_values.is_blank(cell) or (column.name == "due_date" and null_values.is_undecided(cell)):
             return True
@@ -86,7 +94,7 @@ class _ColumnParser:
             return False
         if column.name == "unavailable_to" and dates.is_never(cell):
             return not self.says_none_in_another_way()  # if it does, this cell says "away for good"
-        return not dates.is_never(cell) or column.name in ("due_date", "unavailable_from", "discharged_on")
+        return not dates.is_never(cell) or column.name in _OPEN_ENDED
 
     def says_none_in_another_way(self) -> bool:
         """Return whether any row says "no date" with an empty cell, a word, or a system's first day."""
@@ -175,6 +183,10 @@ class _ColumnParser:
                 return lambda text: text.replace("\xa0", " ")
             case ColumnType.FLAG:
                 return null_values.parse_flag
+            case ColumnType.WEEKDAYS:
+                return cache(weekdays.choose_weekday_parser(set(self.cells.values())))
+            case ColumnType.WEEKS:
+                return weekdays.parse_weeks
             case ColumnType.TIME:
                 return cache(self.parse_time)
             case ColumnType.DATE:
@@ -187,6 +199,8 @@ class _ColumnParser:
 
     def choose_date_parser(self) -> Callable[[str], date]:
         epoch = dates.MAC_EPOCH if self.cleaned.raw.counts_from_1904 else dates.EXCEL_EPOCH
+        if self.options.date_order:  # only the setting can say that six digits are a date
+            self.cells = {row: _SIX_DIGITS.sub(r"\1/\2/\3", cell) for row, cell in self.cells.items()}
         return partial(dates.parse_date, order=self.choose_date_order(), epoch=epoch)
 
     def parse_time(self, text: str) -> int:

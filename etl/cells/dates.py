@@ -31,13 +31,26 @@ _BEGINNING_OF_TIME = re.compile(
     r"[0\W]*0[0\W]*|-infinity|0?[01]\W0?[01]\W1900|(0001|1753|1800|1900|1901|1970)\W?0?1\W?0?[01]"
     r"|(0?1|jan)\W(0?1|jan)\W(0001|1753|1800|1900|1901|1970)|1899\W?12\W?3[01]|(3[01]\W(12|dec)|12\W3[01])\W1899"
 )
+_DAY_AND_MONTH_FIRST = re.compile(r"([0-3]?\d)([0-3]\d)((?:19|20)\d\d)")
+"""Such as 14122026. It cannot be mistaken for a date that starts with its year, whose month would be 19 or 20."""
+_ANY_DATE = re.compile(
+    r"\D{0,12}(?:\d{1,2}(\W)\d{1,2}\1\d\d(?:\d\d)?|\d{1,2}\W[^\W\d]{3,4}\W\d\d|\d{1,2}\D{1,16}(?:19|20)\d\d"
+    r"|(?:19|20)\d\d\D{1,2}\d{1,2}\D{1,2}\d{1,2}\D?)(?:\D.{0,22})?|(?:19|20)\d\d[01]\d[0-3]\d|4\d{4}(?:[.,]\d+)?"
+)
 _LAST_DAYS = {date(2079, 6, 6), date(2049, 12, 31)}
 _ROUND_DAYS = {(1, 1), (9, 9), (12, 30), (12, 31)}
 
 
 def extract_date(text: str) -> str:
     """Return the date in lower case, without the weekday before it and the time after it."""
-    return _WEEKDAY.sub("", split_timestamp(text)[0])
+    day = _WEEKDAY.sub("", split_timestamp(text)[0])
+    match = _DAY_AND_MONTH_FIRST.fullmatch(day)
+    return "/".join(match.groups()) if match else day
+
+
+def looks_like_date(text: str) -> bool:
+    """Return whether the text has the form of a date, in any language. It may still not be one that can be read."""
+    return bool(_ANY_DATE.fullmatch(text) or _DAY_AND_MONTH_FIRST.fullmatch(text))
 
 
 def is_placeholder(text: str) -> bool:

@@ -13,10 +13,17 @@ from theatreplan.etl.files.sheets import Sheet
 from theatreplan.etl.labels import tidy_cell
 
 _SEPARATORS = {",": "", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
+_OTHER_FORMATS = {
+    "a web page (HTML)": rb"mime-version:|<(?:.*<)?(?:!doctype html|html)\b|<(?:head|body|table|meta|style|div)\b",
+    "XML": rb"<\?xml|<workbook\b",
+    "JSON": rb"\[\s*\{|\{\s*\"",
+    "a PDF": rb"%PDF-",
+}
 
 
 def read_delimited(data: bytes, source: str, encoding: str | None) -> list[Sheet]:
     """Return a sheet for each separator that the file may have. The header later shows which is right."""
+    _refuse_other_formats(data, source)
     text, encoding = decode(data, source, encoding)
     if not text.strip():
         raise input_error(source, "is empty", "Export it again: even a table without rows needs its header.")
@@ -29,6 +36,15 @@ def read_delimited(data: bytes, source: str, encoding: str | None) -> list[Sheet
             notes.append(f"fields are separated by {name}")
         sheets.append(Sheet(partial(_read_rows, text.rstrip("\x1a"), separator, source), notes=tuple(notes)))
     return sheets
+
+
+def _refuse_other_formats(data: bytes, source: str) -> None:
+    """Say what a file really is. Reporting tools often give a web page or XML the name of a workbook."""
+    head = data[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    for what, mark in _OTHER_FORMATS.items():
+        if re.match(mark, head, re.IGNORECASE | re.DOTALL):
+            remedy = "Export it as CSV, or open it in Excel and save it as .xlsx."
+            raise input_error(source, f"is really {what}, whatever its name says", remedy)
 
 
 def _read_rows(text: str, separator: str, source: str) -> Iterator[list[str]]:

@@ -4,6 +4,7 @@ The guesses are for a person to check. No reader uses them.
 """
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -53,7 +54,14 @@ _HINTS = {
     "procedure": r"procedure|proc|operation|surgery|opcs|cpt|intervento|eingriff",
 }
 """For each column, the words that suggest it in a header. An earlier column gets the first choice."""
+_NEUTRAL = re.compile(
+    rf"{_ID}|date|day|days|time|type|name|desc|description|category|class|group|level|of|on|in|for|to|by|the|d[aei]l?|"
+    rf"expected|est|estimated|planned|booked|total|main|primary|lead|responsible|clinical|list|waiting|wl|session|"
+    rf"case|patient|op|surgery|surgical|theatre|operating|room|bed|beds|weeks|data|datum|fecha|{_LENGTH}"
+)
+"""Words that do not change what a header means. With any other word, as in `ASA class`, it is only a question."""
 _MIN_SHARE = 0.8
+_MOST_CHOICES = 6
 
 
 def guess_headers(table: Table, unused: Mapping[str, Sequence[str]], matched: Sequence[str]) -> dict[str, list[str]]:
@@ -76,13 +84,54 @@ def guess_headers(table: Table, unused: Mapping[str, Sequence[str]], matched: Se
     return offered
 
 
+def is_likely(name: str, header: str) -> bool:
+    """Return whether the header's words suggest this column, and none of them could make it something else."""
+    if name not in _HINTS or not _hints_at(name, header):
+        return False
+    others = re.sub(rf"\b(?:{_HINTS[name]})\b", " ", _spell_out(header)).split()
+    return all(map(_NEUTRAL.fullmatch, others))
+
+
+def offer_by_cells(table: Table, name: str, unused: Mapping[str, Sequence[str]]) -> list[str]:
+    """Return the headers whose cells could be this column's, for a table in words that we do not know."""
+    wanted = _choose_look(table[name])
+    fitting = [header for header, cells in unused.items() if describe_cells(cells) in wanted]
+    return [header for header in fitting if _cells_fit(table, name, unused[header])][:_MOST_CHOICES]
+
+
+def describe_cells(cells: Sequence[str]) -> ColumnType | None:
+    """Return what most of a column's cells look like: dates, times, counts or labels. None if it is empty."""
+    looks = Counter(map(_describe_cell, filter(None, cells)))
+    return looks.most_common(1)[0][0] if looks else None
+
+
+def _describe_cell(cell: str) -> ColumnType:
+    if re.fullmatch(r"\d{1,2}[:h]\d\d(?::\d\d)?(?: ?[ap]m)?", cell, re.IGNORECASE):
+        return ColumnType.TIME
+    if dates.looks_like_date(cell) and not cell.isdigit():
+        return ColumnType.DATE
+    return ColumnType.COUNT if re.fullmatch(r"[\d.,]+", cell) else ColumnType.LABEL
+
+
+def _choose_look(column: Column) -> tuple[ColumnType, ...]:
+    if column.kind in (ColumnType.DATE, ColumnType.TIME):
+        return (column.kind,)
+    if column.kind in (ColumnType.MINUTES, ColumnType.COUNT):
+        return (ColumnType.COUNT,)
+    return (ColumnType.LABEL,) if column.name == "specialty" else (ColumnType.LABEL, ColumnType.COUNT)
+
+
 def is_hint(header: str) -> bool:
     """Return whether the header suggests any of our columns."""
     return len(header) < 60 and any(_hints_at(name, header) for name in _HINTS)
 
 
 def _hints_at(name: str, header: str) -> bool:
-    return bool(re.search(rf"\b(?:{_HINTS[name]})\b", " ".join(split_header(header.replace("#", " no ")))))
+    return bool(re.search(rf"\b(?:{_HINTS[name]})\b", _spell_out(header)))
+
+
+def _spell_out(header: str) -> str:
+    return " ".join(split_header(header.replace("#", " no ")))
 
 
 def _cells_fit(table: Table, name: str, cells: Sequence[str]) -> bool:

@@ -3,6 +3,7 @@
 Here `renamed` is a table's section of `[columns]`: the hospital's header for some of our columns.
 """
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from itertools import product
@@ -11,13 +12,14 @@ from theatreplan.etl.cells import units
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.labels import header_key, split_header
 from theatreplan.etl.snapshot import RawTable
-from theatreplan.etl.tables import Column, ColumnType, Table, Unit
+from theatreplan.etl.tables import FOLDER_TABLES, NEWLY_READ, Column, ColumnType, Table, Unit
 
 _SUFFIXES = {
     ColumnType.MINUTES: ("min", "mins", "minutes", "hhmm"),
     ColumnType.COUNT: ("days", "d"),
     ColumnType.TIME: ("hhmm",),
 }
+_SHARE = re.compile(r"[%％]|(?<![a-z])(?:pct|per ?cent|porcent|pourcent|pro[cz]ent)", re.IGNORECASE)
 
 
 def list_known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:
@@ -70,22 +72,44 @@ def match_columns(source: str, header: Sequence[str], table: Table, renamed: Map
     return {name: matches[0] for name, matches in positions.items()}
 
 
-def report_headers(raw: RawTable, table: Table, renamed: Collection[str], unused: Sequence[str]) -> None:
-    """Add notes on the synonyms and the unused headers, and a warning for each header that looks misspelt."""
+def report_headers(raw: RawTable, table: Table, renamed: Collection[str], unused: Sequence[str]) -> list[str]:
+    """Add notes on the synonyms and the unused headers. Warn of each header that looks misspelt, and return those."""
     raw.notes += [
         f"column {header} is read as {name}"
         for name, header in raw.headers.items()
         if header_key(header) != header_key(name) and name not in renamed
     ]
-    if len(raw.columns) < 2:
-        return  # what was taken for the header may be a patient's row
-    if unused and (table.key or table.lenient):
+    if unused and table.name in FOLDER_TABLES:
         raw.notes.append(f"columns not used: {', '.join(unused)}")
     absent = {header_key(name): name for name in table.names if name not in raw.columns}
+    misspelt = []
     for header in unused:
         for nearest in get_close_matches(header_key(header), absent, n=1, cutoff=0.85):
             if nearest != f"{header_key(header)}id":  # `Patient` is more likely a name
-                raw.warnings.append(f"column {header} is not used; if it is {absent[nearest]}, rename it")
+                misspelt.append(header)
+                raw.warnings.append(
+                    f"column {header} is not used; if it is {absent[nearest]}, rename it, or list it under [ignore]"
+                )
+    return misspelt
+
+
+def announce_new_columns(raw: RawTable, table: Table, renamed: Collection[str]) -> None:
+    """Add one note for the columns that an earlier release left unread, and that `[columns]` does not name."""
+    new = [name for name in NEWLY_READ.get(table.name, "").split() if name not in renamed and any(raw.list_cells(name))]
+    if new:
+        raw.notes.append(
+            f"read since this release, and ignored before: {', '.join(raw.headers[name] for name in new)}; "
+            "to end this note, name each under [columns], or list it under [ignore]"
+        )
+
+
+def refuse_shares(source: str, header: Sequence[str], table: Table, positions: Mapping[str, int]) -> None:
+    """Raise InputError if the header of a count says that it is a percentage. Headers match without their signs."""
+    for name, position in positions.items():
+        if table[name].kind in _SUFFIXES and _SHARE.search(header[position]):
+            problem = f"has the header {header[position]}, which says that it is a share, and not a number"
+            remedy = "Give the number itself. If it is one, rename the column."
+            raise InputError([Fault(source=source, column=name, problem=problem, remedy=remedy)])
 
 
 def _rank_spellings(column: Column, renamed: Mapping[str, str]) -> tuple[set[str], ...]:

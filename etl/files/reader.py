@@ -1,7 +1,9 @@
 """Read a table from a file: find its sheet and its header, and collect its rows."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from math import inf
 from pathlib import Path
 
 from theatreplan.etl import limits
@@ -9,10 +11,13 @@ from theatreplan.etl.errors import Fault, InputError, input_error, suggest_name
 from theatreplan.etl.files.delimited import read_delimited
 from theatreplan.etl.files.encoding import read_bytes
 from theatreplan.etl.files.headers import list_known_headers
+from theatreplan.etl.files.old_workbook import is_old_workbook, read_old_workbook
 from theatreplan.etl.files.row_classifier import RowClassifier
+from theatreplan.etl.files.shapes import describe_shape
 from theatreplan.etl.files.sheets import Sheet
 from theatreplan.etl.files.table_builder import TableBuilder
-from theatreplan.etl.files.workbook import RESAVE_REMEDY, read_workbook
+from theatreplan.etl.files.workbook import read_workbook
+from theatreplan.etl.files.workbook_styles import show_code
 from theatreplan.etl.labels import header_key, label_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawTable, format_rows
@@ -48,17 +53,19 @@ def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
         notes.append(f"the header is on row {header.row}")
     if builder.positions:
         _RowCollector(builder, header).collect()
-        _report_merged_and_hidden(builder, header.sheet)
-    return builder.finish()
+        _report_formats(builder, header.sheet)
+    raw = builder.finish()
+    raw.shape = describe_shape(header.cells or _find_widest_row(headers), table, raw)
+    return raw
 
 
 def read_sheets(path: Path, encoding: str | None, max_bytes: int) -> list[Sheet]:
     """Return the file's sheets. Its content decides whether it is a workbook, and not its name."""
     data = read_bytes(path, max_bytes)
+    if is_old_workbook(data):
+        return read_old_workbook(data, path.name)
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, path.name)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise input_error(path.name, "is an old or password-protected workbook", RESAVE_REMEDY)
     return read_delimited(data, path.name, encoding)
 
 
@@ -74,6 +81,15 @@ def _find_header(sheet: Sheet, known: set[str]) -> _Header:
             raise
         # The wrong separator can make quotes look open. With the right one, reading the rows raises this again.
     return best
+
+
+def _find_widest_row(headers: list[_Header]) -> list[str]:
+    """Return the likeliest header of a file in which no column is known."""
+    rows: list[list[str]] = []
+    for header in headers:
+        with suppress(InputError):
+            rows += islice(header.sheet.read_rows(), 5)
+    return max(rows, key=lambda row: sum(map(bool, row)), default=[])
 
 
 def _choose_header(headers: list[_Header], table: Table, source: str, wanted_sheet: str | None) -> _Header:
@@ -124,12 +140,16 @@ class _RowCollector:
         self._classifier = RowClassifier(builder.table, header.cells, builder.positions)
         self._skipped: list[int] = []
         self._last_entry = header.row
+        codes = builder.text_positions
+        self._code_formats = {at: formats for at, formats in header.sheet.code_formats.items() if at in codes}
 
     def collect(self) -> None:
         raw = self._builder.raw
         if doubtful := self._add_clear_entries():
             self._classifier.learn(raw.rows.values())
-            self._add_doubtful_entries(doubtful)
+            self._add_doubtful_entries(self._skip_continuations(doubtful))
+        if headers := [self._builder.header[position] for position in self._code_formats]:
+            raw.notes.append(f"numbers are read as their format shows them in {', '.join(headers)}")
         if self._skipped:
             raw.notes.append(f"not data, and left out: {format_rows(sorted(self._skipped))}")
 
@@ -140,6 +160,8 @@ class _RowCollector:
         doubtful = {}
         for number, row in enumerate(header.sheet.read_rows(), 1):
             limits.enforce(source, number - header.row, 6 * limits.TABLE_ROWS, "lines", "Delete the empty rows.")
+            if not row:
+                continue
             row += [""] * (len(header.cells) - len(row))
             if self._classifier.is_empty(row):
                 if any(row) and number > header.row and header.sheet.is_csv:
@@ -152,6 +174,19 @@ class _RowCollector:
             elif number != header.row:
                 doubtful[number] = row
         return doubtful
+
+    def _skip_continuations(self, doubtful: dict[int, list[str]]) -> dict[int, list[str]]:
+        """Leave out the rows that only go on with the entry above them, in unused columns. Return the others.
+
+        A single such row, or those at the end, are more likely entries that lack their cells.
+        """
+        raw = self._builder.raw
+        first, used = min(raw.rows, default=inf), self._builder.used
+        further = [number for number, row in doubtful.items() if number > first and not any(row[at] for at in used)]
+        if len(further) < 2 or further[0] > self._last_entry:
+            return doubtful
+        raw.notes.append(f"only unused columns are filled, so these go on with the row above: {format_rows(further)}")
+        return {number: doubtful[number] for number in sorted(doubtful.keys() - further)}
 
     def _add_doubtful_entries(self, doubtful: dict[int, list[str]]) -> None:
         """Judge the rows from the bottom up, because a footer can only come after the last entry."""
@@ -170,11 +205,14 @@ class _RowCollector:
             problem = "has more fields than the header"
             remedy = "Put quotes around a value that holds the separator."
             fault = Fault(source=self._builder.raw.source, row=number, problem=problem, remedy=remedy)
+        for position, formats in self._code_formats.items():
+            if number in formats:
+                row[position] = show_code(row[position], formats[number])
         self._builder.add(number, row, fault)
         self._last_entry = max(self._last_entry, number)
 
 
-def _report_merged_and_hidden(builder: TableBuilder, sheet: Sheet) -> None:
+def _report_formats(builder: TableBuilder, sheet: Sheet) -> None:
     """Add a note or a warning wherever what was read differs from what a person sees in the workbook."""
     raw = builder.raw
     used = builder.used
@@ -182,6 +220,11 @@ def _report_merged_and_hidden(builder: TableBuilder, sheet: Sheet) -> None:
         raw.notes.append(f"a merged cell counts for each row that it spans: {format_rows(merged)}")
     if sheet.hidden:
         raw.warnings.append(f"sheet {sheet.name} is hidden, and is read all the same")
+    if struck := sorted({row for row, position in sheet.struck if row in raw.rows and position < len(builder.header)}):
+        raw.warnings.append(
+            f"{len(struck)} struck-through row{'s are' if len(struck) > 1 else ' is'} read all the same: "
+            f"{format_rows(struck)}; delete what is not wanted, or mark it in a column and use [filter]"
+        )
     if sheet.hidden_cells is None:
         return
     if rows := sorted(sheet.hidden_cells.rows.intersection(raw.rows)):

@@ -1,8 +1,8 @@
 """Rows of text, before anything is known of their meaning."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
 from typing import NamedTuple
@@ -32,6 +32,10 @@ class Sheet:
     """The row number and position of each cell that was filled from a merged cell. Set when the rows are read."""
     hidden_cells: HiddenCells | None = None
     counts_from_1904: bool = False
+    struck: Collection[tuple[int, int]] = ()
+    """The row number and position of each cell that is struck through."""
+    code_formats: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
+    """By position and row number, the number formats that could show a code, such as `00.00`."""
 
     @property
     def is_csv(self) -> bool:

@@ -4,13 +4,27 @@ from collections.abc import Iterable, Sequence
 from sys import intern
 
 from theatreplan.etl import limits
+from theatreplan.etl.cells import units
+from theatreplan.etl.cells.cleaning import TEXT_TYPES
 from theatreplan.etl.errors import Fault, InputError, input_error
-from theatreplan.etl.files.headers import match_columns, report_headers
-from theatreplan.etl.files.row_filter import CancellationDetector, RemovalDetector, RowFilter
+from theatreplan.etl.files import stay_counts
+from theatreplan.etl.files.headers import announce_new_columns, match_columns, refuse_shares, report_headers
+from theatreplan.etl.files.row_filter import RowFilter
+from theatreplan.etl.files.unused_columns import UnusedColumns
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawTable, format_rows
-from theatreplan.etl.tables import ARRIVALS, BEDS, SESSIONS, THEATRE_LOG, WAITING_LIST, Table
+from theatreplan.etl.tables import (
+    ARRIVALS,
+    BEDS,
+    CLOSURES,
+    FOLDER_TABLES,
+    SESSIONS,
+    THEATRE_LOG,
+    WAITING_LIST,
+    Table,
+    Unit,
+)
 
 
 class TableBuilder:
@@ -20,11 +34,14 @@ class TableBuilder:
     """
 
     def __init__(self, source: str, header: Sequence[str], table: Table, settings: Settings) -> None:
-        renamed = settings.columns.get(table.name, {})
+        self._renamed = renamed = settings.columns.get(table.name, {})
+        ignored = set(map(header_key, settings.ignore.get(table.name, ()))) - set(map(header_key, renamed.values()))
         wanted = settings.filter.get(table.name, {})
         self.table = table
         self.header = header
-        self.positions = match_columns(source, header, table, renamed)
+        readable = ["" if header_key(cell) in ignored else cell for cell in header]
+        self.positions = match_columns(source, readable, table, renamed)
+        refuse_shares(source, header, table, self.positions)
         self.raw = RawTable(
             source,
             list(self.positions),
@@ -32,6 +49,7 @@ class TableBuilder:
             units=dict(settings.units.get(table.name, {})),
             time_zone=settings.service.time_zone,
             as_of=settings.input.as_of,
+            ignored=[cell for cell in header if cell and header_key(cell) in ignored],
         )
         self._further = self._find_further_columns(settings)
         self.raw.further.update((name, {}) for name in self._further)
@@ -44,19 +62,23 @@ class TableBuilder:
 
         filtered = self._find_columns((name, f"[filter.{table.name}]") for name in wanted)
         self._filter = RowFilter({position: wanted[name] for name, position in filtered.items()}, header)
-        unfiltered = [position for position in self._others if position not in filtered.values()]
-        watched = {position: header[position] for position in unfiltered}
-        if table is THEATRE_LOG and "outcome" not in self.positions:
-            self._removals: RemovalDetector = CancellationDetector(watched)
-        else:
-            self._removals = RemovalDetector(watched if table in (WAITING_LIST, ARRIVALS, SESSIONS) else {})
-        unused = [header[position] for position in unfiltered if position not in self._further.values()]
-        report_headers(self.raw, table, renamed, unused)
+        others = {position: header[position] for position in self._others if position not in filtered.values()}
+        unaccounted = {position: cell for position, cell in others.items() if header_key(cell) not in ignored}
+        carried = {position: cell for position, cell in unaccounted.items() if position in self._further.values()}
+        self._unused = {position: cell for position, cell in unaccounted.items() if position not in carried}
+        self._watcher = UnusedColumns(table, self._unused, carried)
+        self._sample: list[Sequence[str]] = []
 
     @property
     def used(self) -> set[int]:
         """The positions whose cells are read."""
         return {*self.positions.values(), *self._further.values(), *self._filter.positions}
+
+    @property
+    def text_positions(self) -> set[int]:
+        """The positions whose cells are read as names or codes, and not as figures."""
+        figures = {position for name, position in self.positions.items() if self.table[name].kind not in TEXT_TYPES}
+        return {*self.positions.values(), *self._further.values()} - figures
 
     def add_units(self, row: Sequence[str]) -> None:
         """Add the units from a second line of the header to the headers."""
@@ -70,8 +92,14 @@ class TableBuilder:
         if fault:
             raw.faults.append(fault)  # its cells may have shifted, so the filter cannot judge it
         elif not self._filter.keeps(number, row):
+            remedy = "Leave them out of the export, or with WHERE in the query."
+            what = "rows that [filter] leaves out"
+            limits.enforce(raw.source, len(self._filter.left_out), limits.FILTERED_ROWS, what, remedy)
             return
-        self._removals.watch(number, row)
+        else:
+            self._watcher.watch(number, row)
+        if self.table is THEATRE_LOG and len(self._sample) < stay_counts.SAMPLE_ROWS:
+            self._sample.append(row)
         raw.rows[number] = [intern(row[position]) for position in self.positions.values()]
         limits.enforce(raw.source, len(raw.rows), self._max_rows, "rows", "Export only the rows that are needed.")
         for name, position in self._further.items():
@@ -91,13 +119,31 @@ class TableBuilder:
             raise input_error(raw.source, problem, "List the values to keep, as the table spells them.")
         if left_out:
             raw.notes.append(f"[filter] leaves out {len(left_out):,} of the rows: {format_rows(left_out)}")
-        raw.warnings += [*self._filter.list_warnings(), *self._removals.list_warnings(self.table.name)]
+        raw.warnings += self._filter.list_warnings()
+        self._report_columns()
         for hashes in self._hashes.values():
             if len(hashes) > 1:
                 first_rows: dict[int, int] = {}
                 for row in sorted(hashes):
                     raw.variants[row] = first_rows.setdefault(hashes[row], row)
         return raw
+
+    def _report_columns(self) -> None:
+        raw, table = self.raw, self.table
+        if len(raw.columns) < (1 if table is CLOSURES else 2):
+            return  # what was taken for the header may be a patient's row
+        misspelt = report_headers(raw, table, self._renamed, list(self._unused.values()))
+        if table.name not in FOLDER_TABLES:
+            return
+        announce_new_columns(raw, table, self._renamed)
+        self._watcher.report(raw, misspelt)
+        stay_unit = raw.units.get("actual_stay_days") or units.find_unit(raw.headers.get("actual_stay_days", ""))
+        may_be_nights = stay_unit is not Unit.NIGHTS and "actual_stay_days" not in raw.units
+        if may_be_nights and (header := stay_counts.find_discharge_column(self._sample, self.positions, self._unused)):
+            raw.warnings.append(
+                f"{raw.headers['actual_stay_days']} is {header} minus the date, so it counts nights, and each stay is "
+                'read a day too short; write theatre_log.actual_stay_days = "nights" under [units]'
+            )
 
     def _find_further_columns(self, settings: Settings) -> dict[str, int]:
         """Return the positions of the features and the carried columns."""

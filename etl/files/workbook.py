@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache, partial
 from typing import Any, TypeAlias
@@ -39,6 +40,7 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
         options = read_options(parts)
         scans, new_parts = _scan_parts(parts, paths, options, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(_pack(parts | new_parts) if new_parts else data))
+    scan_of = {name: scans[path] for name, path in paths.items() if path in scans}
     merged: dict[str, set[tuple[int, int]]] = {name: set() for name in book.sheet_names}
 
     @lru_cache(maxsize=1)  # a sheet is read once for its header, and again for its rows
@@ -46,22 +48,22 @@ def read_workbook(data: bytes, source: str) -> list[Sheet]:
         with _refusing_damage(_build_damage_error(source, name)):
             sheet = book.get_sheet_by_name(name)
             cells = sheet.to_python(skip_empty_area=False)
-            merged[name].update(_fill_merged_cells(cells, sheet.merged_cell_ranges or []))
+            if name in scan_of and _closes_gaps(scan_of[name]):
+                cells = scan_of[name].used.reopen_gaps(cells)
+            merged[name].update(fill_merged_cells(cells, sheet.merged_cell_ranges or []))
         return cells
 
     def read_rows(name: str) -> Iterator[list[str]]:
         return ([format_cell(cell) for cell in row] for row in load_cells(name))
 
-    hidden_cells = {name: scans[path].hidden for name, path in paths.items() if path in scans}
+    def describe_sheet(name: str, *, hidden: bool) -> Sheet:
+        sheet = Sheet(partial(read_rows, name), name, hidden, merged=merged[name])
+        if scan := scan_of.get(name):
+            sheet = replace(sheet, hidden_cells=scan.hidden, struck=scan.struck, code_formats=scan.code_formats)
+        return replace(sheet, counts_from_1904=options.counts_from_1904)
+
     return [
-        Sheet(
-            read_rows=partial(read_rows, sheet.name),
-            name=sheet.name,
-            hidden=sheet.visible != SheetVisibleEnum.Visible,
-            merged=merged[sheet.name],
-            hidden_cells=hidden_cells.get(sheet.name),
-            counts_from_1904=options.counts_from_1904,
-        )
+        describe_sheet(sheet.name, hidden=sheet.visible != SheetVisibleEnum.Visible)
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     ]
@@ -107,6 +109,7 @@ def _scan_parts(
     sheet_names = {path: name for name, path in sheet_paths.items()}
     scans = {}
     new_parts = {}
+    cell_count = 0
     for path, part in parts.items():
         if b"sheetData" not in part:
             continue
@@ -117,33 +120,42 @@ def _scan_parts(
                 raise _build_damage_error(source, sheet_names[path]) from None
             new_parts[path] = b""  # probably a macro; calamine must not get cells that were not counted
             continue
-        remedy = "Delete the stray cells far below or beside the table."
-        limits.enforce(source, scan.cell_count, limits.SHEET_CELLS, "cells in a sheet", remedy)
+        cell_count += scan.used.cell_count * max(1, list(sheet_paths.values()).count(path))
+        remedy = "Delete the stray cells far below or beside the tables, or save the table alone."
+        limits.enforce(source, cell_count, limits.WORKBOOK_CELLS, "cells in all its sheets", remedy)
         if scan.patches:
             new_parts[path] = apply_patches(part, scan.patches)
+        if _closes_gaps(scan):
+            new_parts[path] = scan.used.close_gaps(new_parts.get(path, part))
     return scans, new_parts
+
+
+def _closes_gaps(scan: SheetScan) -> bool:
+    return scan.is_numbered and scan.used.is_mostly_gaps
 
 
 def _build_damage_error(source: str, sheet_name: str) -> InputError:
     return input_error(source, f"has a damaged sheet, {sheet_name}", RESAVE_REMEDY)
 
 
-def _fill_merged_cells(cells: list[list[Any]], ranges: list[_CellRange]) -> set[tuple[int, int]]:
+def fill_merged_cells(cells: list[list[Any]], ranges: list[_CellRange]) -> set[tuple[int, int]]:
     """Repeat a merged value in each row that it spans. Return the row numbers and positions that were filled.
 
     Only a date is repeated sideways, because text across columns is a title. An empty row stays empty.
     """
     if not ranges:
         return set()
-    rows_in_use = {index for index, row in enumerate(cells) if any(cell != "" for cell in row)}
+    rows_in_use = {index for index, row in enumerate(cells) if row and any(cell != "" for cell in row)}
+    width = max(map(len, cells), default=0)
     filled = set()
     for (top, left), (bottom, right) in ranges:
         if top not in rows_in_use or left >= len(cells[top]) or cells[top][left] == "":
             continue
         value = cells[top][left]
         is_title = sum(cell != "" for cell in cells[top]) == 1
-        last = min(right, len(cells[top]) - 1) if isinstance(value, date) and not is_title else left
+        last = min(right, width - 1) if isinstance(value, date) and not is_title else left
         for index in rows_in_use.intersection(range(top, min(bottom + 1, len(cells)))):
+            cells[index] += [""] * (last + 1 - len(cells[index]))
             for position in range(left, last + 1):
                 if cells[index][position] == "":
                     cells[index][position] = value

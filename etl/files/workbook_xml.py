@@ -1,31 +1,28 @@
-"""What the XML inside a workbook says, and the library that reads the cells (calamine) does not.
-
-The XML is streamed through expat. No tree is built, and no entity is expanded.
-"""
+"""What the XML inside a workbook says, and the library that reads the cells (calamine) does not."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from html import escape
 from posixpath import join, normpath
 from string import digits
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 from xml.parsers import expat
 
 from theatreplan.etl.cells.null_values import UNCALCULATED
+from theatreplan.etl.files.safe_xml import LOOSE_BYTES_TO_SPACES, MAX_DEPTH, parse_xml
 from theatreplan.etl.files.sheets import HiddenCells
+from theatreplan.etl.files.workbook_gaps import UsedRange
+from theatreplan.etl.files.workbook_styles import Styles, is_strike, read_styles
 
 WORKBOOK_PART = "xl/workbook.xml"
 _LINKS_PART = "xl/_rels/workbook.xml.rels"
 _LAST_COLUMN = 16_384
-_MAX_DEPTH = 100
 _TRUE = ("1", "true")
 _HUGE = r"-?(?:\d{9}|[\d.]+[eE]\+?\d)"
 """The start of a number that is too large for a date or a duration. In such a format, it makes calamine panic."""
-_LOOSE_BYTES = bytes(byte for byte in range(32) if byte not in b"\t\n\r") + b"&"
-_LOOSE_BYTES_TO_SPACES = bytes.maketrans(_LOOSE_BYTES, b" " * len(_LOOSE_BYTES))
-"""Some exports write control characters, which XML forbids and calamine accepts. Spaces keep all offsets the same."""
 
 
 class BookOptions(NamedTuple):
@@ -35,6 +32,7 @@ class BookOptions(NamedTuple):
     """Whether day 0 is in 1904, as in old Excel for the Mac."""
     is_uncalculated: bool
     """Whether its writer left the formulas for Excel to calculate. A formula's 0 then stands for no value."""
+    styles: Styles
 
 
 class Patch(NamedTuple):
@@ -49,9 +47,13 @@ class Patch(NamedTuple):
 class SheetScan:
     """The result of one pass over a sheet's XML."""
 
-    cell_count: int
-    """The size of the rectangle from A1 to the last row and column that hold a value."""
+    used: UsedRange
+    is_numbered: bool
+    """Whether every cell says where it is."""
     hidden: HiddenCells
+    struck: set[tuple[int, int]]
+    code_formats: dict[int, dict[int, str]]
+    """Both as in `Sheet`."""
     patches: list[Patch]
     """They turn errors such as #N/A, and formulas that were never calculated, into text.
 
@@ -65,7 +67,7 @@ def read_options(parts: Mapping[str, bytes]) -> BookOptions:
     def is_set(element: str, attribute: str) -> bool:
         return any(found.get(attribute) in _TRUE for found in _find_elements(parts[WORKBOOK_PART], element))
 
-    return BookOptions(is_set("workbookPr", "date1904"), is_set("calcPr", "fullCalcOnLoad"))
+    return BookOptions(is_set("workbookPr", "date1904"), is_set("calcPr", "fullCalcOnLoad"), read_styles(parts))
 
 
 def scan_sheet(xml: bytes, options: BookOptions) -> SheetScan:
@@ -106,19 +108,8 @@ def _find_elements(xml: bytes, name: str) -> list[dict[str, str]]:
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = collect
-    _parse(parser, xml)
+    parse_xml(parser, xml)
     return elements
-
-
-def _parse(parser: expat.XMLParserType, xml: bytes) -> None:
-    def refuse_doctype(*_: object) -> NoReturn:
-        raise ValueError("a workbook has no DOCTYPE, and one could declare entities")
-
-    parser.StartDoctypeDeclHandler = refuse_doctype
-    try:
-        parser.Parse(xml, True)
-    except (expat.ExpatError, LookupError) as error:  # LookupError is an unknown encoding
-        raise ValueError("the XML is damaged") from error
 
 
 class _SheetScanner:
@@ -139,7 +130,12 @@ class _SheetScanner:
         self._patches: list[Patch] = []
         self._depth = 0
         self._row = self._column = 0
-        self._height = self._width = 0
+        self._rows: set[int] = set()
+        self._columns: set[int] = set()
+        self._is_numbered = True
+        self._styles = options.styles
+        self._struck: set[tuple[int, int]] = set()
+        self._code_formats: dict[int, dict[int, str]] = defaultdict(dict)
         self._cell: dict[str, str] | None = None
         """The attributes of the open cell."""
         self._cell_start = 0
@@ -151,16 +147,17 @@ class _SheetScanner:
         self._has_huge_number = bool(re.search(f"v>{_HUGE}".encode(), xml))
         self._parser.StartElementHandler = self._start_element
         self._parser.EndElementHandler = self._end_element
-        _parse(self._parser, xml.translate(_LOOSE_BYTES_TO_SPACES))
-        return SheetScan(self._height * self._width, self._hidden, self._patches)
+        parse_xml(self._parser, xml.translate(LOOSE_BYTES_TO_SPACES))
+        used = UsedRange(sorted(self._rows), sorted(self._columns))
+        return SheetScan(used, self._is_numbered, self._hidden, self._struck, self._code_formats, self._patches)
 
     def _start_element(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth += 1
-        if self._depth > _MAX_DEPTH:  # the parser holds every open element in memory
+        if self._depth > MAX_DEPTH:
             raise ValueError("the XML is nested too deeply")
         name = tag.rpartition(":")[2] if ":" in tag else tag
         if self._cell is not None:
-            self._start_content(name, attributes, self._cell.get("t"))
+            self._start_content(name, attributes, self._cell.get("t"), self._cell.get("s"))
         elif name == "c":
             self._cell = attributes
             self._cell_start = self._parser.CurrentByteIndex
@@ -182,16 +179,19 @@ class _SheetScanner:
         """Move to a reference such as B7. A cell without one follows the cell before it."""
         if reference is None:
             self._column += 1
+            self._is_numbered = False
         else:
             letters, self._row = _split_reference(reference)
             self._column = _parse_column(letters)
 
-    def _start_content(self, name: str, attributes: dict[str, str], cell_type: str | None) -> None:
+    def _start_content(self, name: str, attributes: dict[str, str], cell_type: str | None, style: str | None) -> None:
         """Handle an element inside a cell. A cell that has only a format does not count for the size."""
-        if self._row > self._height:
-            self._height = self._row
-        if self._column > self._width:
-            self._width = self._column
+        self._rows.add(self._row)
+        self._columns.add(self._column)
+        if style in self._styles.struck_styles or is_strike(name, attributes):
+            self._struck.add((self._row, self._column - 1))
+        if style in self._styles.code_formats and cell_type in (None, "n"):
+            self._code_formats[self._column - 1][self._row] = self._styles.code_formats[style]
         if name == "f" and attributes.get("t") == "array":
             letters, last_row = _split_reference(attributes.get("ref", "A1").rpartition(":")[2])
             columns = range(self._column, min(_parse_column(letters), _LAST_COLUMN) + 1)
@@ -199,7 +199,7 @@ class _SheetScanner:
         is_in_array = name == "v" and self._array_ends.get(self._column, 0) >= self._row
         if cell_type != "str" and (name == "f" or is_in_array):
             self._is_formula = True
-        if cell_type == "e" or self._is_formula or self._has_huge_number:
+        if cell_type == "e" or self._is_formula or self._has_huge_number or self._styles.struck_strings:
             self._may_need_patch = True
         if self._may_need_patch and name in ("v", "is"):
             self._parser.CharacterDataHandler = self._collect_value
@@ -225,6 +225,8 @@ class _SheetScanner:
             self._rewrite_cell(tag, attributes, "str", UNCALCULATED)
         elif cell_type == "n" and "s" in attributes and re.match(_HUGE, self._value):
             self._rewrite_cell(tag, attributes, "n", self._value)
+        elif cell_type == "s" and self._value in self._styles.struck_strings:
+            self._struck.add((self._row, self._column - 1))
         self._may_need_patch = self._is_formula = False
         self._value = ""
 

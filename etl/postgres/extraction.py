@@ -17,11 +17,22 @@ from theatreplan.etl.postgres.pg_values import MIDNIGHT_UTC, PgValues
 from theatreplan.etl.postgres.queries import Query, QueryFolder
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, RawTable
-from theatreplan.etl.tables import BEDS, EMERGENCIES, PROCEDURES, SESSIONS, SURGEONS, THEATRE_LOG, WAITING_LIST
+from theatreplan.etl.tables import (
+    BEDS,
+    CLOSURES,
+    EMERGENCIES,
+    PROCEDURES,
+    SESSIONS,
+    SURGEONS,
+    THEATRE_LOG,
+    WAITING_LIST,
+)
 
 log = logging.getLogger(__name__)
 ATTEMPTS = 3
-_ABSENT_IF_EMPTY = (PROCEDURES, SURGEONS, EMERGENCIES, THEATRE_LOG)
+_ABSENT_IF_EMPTY = (PROCEDURES, SURGEONS, EMERGENCIES, CLOSURES, THEATRE_LOG)
+_DIFFERENT_IF_ABSENT = ("short_notice", "earliest_date", "weekday")
+"""The reference schema has these columns, wanted or not. One that is empty in every row counts as absent."""
 _OPTIONS = {
     "idle_in_transaction_session_timeout": "60000",
     "cursor_tuple_fraction": "1",  # plan for all the rows, not for the first
@@ -141,9 +152,11 @@ def _fetch(connection: Connection, settings: Settings, query: Query, parameters:
     for number, row in enumerate(chain([first], rows) if first else (), 1):
         values.add_row(number, row)
     table = builder.finish()
-    if not query.is_own and not any(table.list_cells("short_notice")):  # the schema has it, wanted or not
-        return table.select(set(table.columns) - {"short_notice"})
-    return table
+    table.unused = [column._replace(codes={}) for column in table.unused]  # the store gets no unused cell
+    if query.is_own:
+        return table
+    unwanted = {name for name in _DIFFERENT_IF_ABSENT if not any(table.list_cells(name))}
+    return table.select(set(table.columns) - unwanted)
 
 
 def _make_builder(query: Query, header: list[str], settings: Settings) -> TableBuilder:
@@ -159,6 +172,8 @@ def _make_builder(query: Query, header: list[str], settings: Settings) -> TableB
     if not query.is_own:
         units, wanted = settings.units.get(table.name, {}), settings.filter.get(table.name, {})
         changes["units"] = {table.name: {name: unit for name, unit in units.items() if unit is table[name].units[0]}}
+        changes["ignore"] = {table.name: [name for name in header if name not in table.names]}
+        changes["columns"] = {table.name: {name: name for name in header if name in table.names}}
         changes["filter"] = {table.name: {name: kept for name, kept in wanted.items() if header_key(name) in present}}
     builder = TableBuilder(query.source, header, table, settings.model_copy(update=changes))
     builder.raw.warnings += [

@@ -70,13 +70,13 @@ class PgValues:
         return str if pg_type.typcategory == _ARRAY else parse
 
     def _fits(self, column: str, value: Any) -> bool:
-        """Return whether the column takes this value. Only a shared session's specialties may be several."""
+        """Return whether the column takes this value. Only some columns of the sessions may have several."""
         if not isinstance(value, _SEVERAL):
             return True
         if isinstance(value, dict) or any(isinstance(item, _SEVERAL) for item in value):
             return False
         return sum(item is not None for item in value) <= 1 or (
-            self._builder.table is SESSIONS and column == "specialty"
+            self._builder.table is SESSIONS and column in ("specialty", "weekday", "weeks")
         )
 
     def _fault(self, column: str, row: int | None, problem: str, remedy: str) -> Fault:

@@ -13,6 +13,7 @@ from theatreplan.etl.labels import header_key
 from theatreplan.etl.postgres.query_text import Statement, parse_statement
 from theatreplan.etl.postgres.reference import MARK, STORED_AS
 from theatreplan.etl.tables import (
+    CLOSURES,
     EMERGENCIES,
     PROCEDURES,
     QUERIED,
@@ -100,7 +101,7 @@ class QueryFolder:
         found = connection.execute(text(_REFERENCE_TABLE), {"mark": MARK, "table": STORED_AS[table.name]}).first()
         if found is None or WAITING_LIST.name not in self._own:
             return found is not None
-        if table in (SURGEONS, EMERGENCIES, THEATRE_LOG):
+        if table in (SURGEONS, EMERGENCIES, CLOSURES, THEATRE_LOG):
             return bool(found.is_ours and found.is_readable)
         return bool(found.is_readable or table is not PROCEDURES)
 

@@ -11,7 +11,7 @@ from theatreplan.etl.database import SQL_FOLDER, Database, insert_rows, lock_tra
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import RawSnapshot, Record
-from theatreplan.etl.tables import EMERGENCIES, INPATIENTS, QUERIED, THEATRE_LOG
+from theatreplan.etl.tables import CLOSURES, EMERGENCIES, INPATIENTS, QUERIED, SESSIONS, THEATRE_LOG
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.etl.validation.theatre_log import clear_bad_figures
 
@@ -51,6 +51,9 @@ def _read_tables(raw: RawSnapshot) -> dict[str, CleanTable]:
     for cleaned in tables.values():
         if not cleaned.table.lenient:
             faults += cleaned.faults
+        elif cleaned.table is THEATRE_LOG and "date" not in cleaned.raw.columns:
+            remedy = "The service needs it, to tell what became of each booking."
+            faults.append(Fault(source=cleaned.raw.source, problem="lacks the column date", remedy=remedy))
     if faults:
         raise InputError(faults)
     if THEATRE_LOG.name in tables:
@@ -65,7 +68,7 @@ def _create_or_upgrade(connection: Connection, source: str) -> None:
     # Altering a table waits for its readers, so it is done only where something is missing.
     if any(
         not set(table.names) <= set(_columns(connection, table.name))
-        for table in (INPATIENTS, EMERGENCIES, THEATRE_LOG)
+        for table in (SESSIONS, INPATIENTS, EMERGENCIES, CLOSURES, THEATRE_LOG)
     ):
         connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text("utf-8"))
 

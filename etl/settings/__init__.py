@@ -110,5 +110,5 @@ class Settings(Reading):
 
     def with_start(self, start: date) -> "Settings":
         """Return the settings for the horizon that starts on this day."""
-        horizon = validate_section(Horizon, {"start": start, "days": self.horizon.days}, "start")
+        horizon = validate_section(Horizon, self.horizon.model_dump(exclude_unset=True) | {"start": start}, "start")
         return self.model_copy(update={"horizon": horizon})

@@ -12,6 +12,9 @@ from theatreplan.optimizer.problem import Goals, Preset
 class Horizon(Section):
     start: Day | None = None
     days: int = Field(default=14, ge=1, le=limits.HORIZON_DAYS)
+    cycle_weeks: int = Field(default=1, ge=1, le=26)
+    cycle_start: Day | None = None
+    """The first day of any week 1 of the timetable's cycle."""
 
 
 class Model(Section):

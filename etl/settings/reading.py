@@ -34,7 +34,8 @@ def _as_texts(values: Any) -> Any:
     return [value if isinstance(value, dict | list) else str(value) for value in listed]
 
 
-Values = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
+Headers = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Values = Annotated[Headers, Field(min_length=1)]
 
 
 class Outputs(Section):
@@ -50,6 +51,7 @@ class Reading(Section):
     columns: dict[str, dict[str, str]] = Field(default_factory=dict)
     units: dict[str, dict[str, Unit]] = Field(default_factory=dict)
     filter: dict[str, dict[str, Values]] = Field(default_factory=dict)
+    ignore: dict[str, Headers] = Field(default_factory=dict)
     input: Input = Input()
     estimates: Estimates = Estimates()
     outputs: Outputs = Outputs()
@@ -63,7 +65,7 @@ class Reading(Section):
                 refuse_unknown(columns, [column.name for column in FOLDER_TABLES[table].all_columns])
         return data
 
-    @field_validator("filter")
+    @field_validator("filter", "ignore")
     @classmethod
     def _filtered_tables(cls, data: dict[str, Any]) -> dict[str, Any]:
         refuse_unknown(data, FOLDER_TABLES)

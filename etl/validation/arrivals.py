@@ -1,19 +1,16 @@
 """Validate the cases that will join the waiting list later, by the same rules as those on it."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any
 
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import InputError
 from theatreplan.etl.snapshot import RawSnapshot, Rejection, Snapshot, format_rows
 from theatreplan.etl.validation.cases import CaseRules, add_features, check_rejection_limit, list_case_rows
-from theatreplan.etl.validation.names import Spellings
-from theatreplan.etl.validation.placeholders import clear_placeholders
+from theatreplan.etl.validation.joins import warn_of_failed_joins
 from theatreplan.etl.validation.plausibility import flag_stray_hours
 from theatreplan.etl.validation.rules import require_value
+from theatreplan.etl.validation.snapshot_validator import read_session_dates
 from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
 
 
@@ -41,14 +38,8 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
     settings = snapshot.settings
     arrivals = validator.read(raw, "arrivals", estimated=estimated)
     procedures = validator.read(raw, "procedures") if "procedures" in raw.tables else None
-    session_ids = set(validator.read(raw, "sessions").get_filled_cells("session_id").values())
-    units = set(_list_names("bed_unit", snapshot.beds or ()))
-    clear_placeholders(arrivals, "surgeon", _list_names("surgeon", snapshot.surgeons))
-    clear_placeholders(arrivals, "bed_unit", units)
-    clear_placeholders(arrivals, "patient_id")
-    clear_placeholders(arrivals, "priority", settings.priorities)
-    clear_placeholders(arrivals, "pinned_session", session_ids)
-    _unify_names(snapshot, arrivals, procedures)
+    session_ids = read_session_dates(raw).keys()
+    units = {record["bed_unit"] for record in snapshot.beds or ()}
     copies = drop_copies(arrivals, arrivals.table.key)
     case_rules = CaseRules(
         settings=settings,
@@ -70,6 +61,7 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
         raise InputError(fatal_faults + row_faults)
     if rejected:
         arrivals.warnings.append(f"rejected, and left out: {format_rows(rejection.row for rejection in rejected)}")
+    warn_of_failed_joins(arrivals, validator.get_names(raw), _collect_specialties(snapshot))
     if settings.estimates.features:
         add_features(arrivals, settings)
     return Arrivals(
@@ -82,6 +74,12 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
     )
 
 
+def _collect_specialties(snapshot: Snapshot) -> dict[str, set[str]]:
+    """Return the specialties that have a session in this horizon or, by the timetable, in a later one."""
+    rows = [*snapshot.sessions, *(snapshot.timetable.rows.values() if snapshot.timetable else ())]
+    return {"specialty": {name for row in rows for name in row["specialties"]}}
+
+
 def _flag_cases_already_listed(arrivals: CleanTable, snapshot: Snapshot) -> None:
     waiting = {case["case_id"] for case in snapshot.cases} | {rejection.case_id for rejection in snapshot.rejected}
     for row, case in arrivals.records.items():
@@ -89,20 +87,3 @@ def _flag_cases_already_listed(arrivals: CleanTable, snapshot: Snapshot) -> None
             arrivals.add_fault(
                 row, "case_id", "is on the waiting list already", "Keep the case in one of the two tables."
             )
-
-
-def _unify_names(snapshot: Snapshot, arrivals: CleanTable, procedures: CleanTable | None) -> None:
-    """Spell specialties, surgeons, classes and units as the snapshot does."""
-    specialties = [name for session in snapshot.sessions for name in session["specialties"]]
-    specialties += _list_names("specialty", snapshot.cases)
-    surgeons = _list_names("surgeon", snapshot.sessions, snapshot.cases, snapshot.surgeons)
-    units = _list_names("bed_unit", snapshot.beds or (), snapshot.cases)
-    Spellings("specialty", specialties).unify(arrivals)
-    Spellings("surgeon", surgeons).unify(arrivals)
-    Spellings("priority", snapshot.settings.priorities).unify(arrivals)
-    Spellings("bed_unit", units).unify(procedures, arrivals)
-
-
-def _list_names(column: str, *tables: Iterable[Mapping[str, Any]]) -> list[str]:
-    """Return the column's distinct names, in the order in which the tables have them."""
-    return list(dict.fromkeys(record[column] for record in chain(*tables) if record[column]))

@@ -37,6 +37,9 @@ class CaseRules:
             for case in cases.records.values():
                 default = defaults.get(label_key(case["procedure"] or ""), {})
                 case.update({name: default.get(name) for name in PROCEDURES.names[1:] if case[name] is None})
+        if not has_dates(cases):
+            messages = cases.warnings if cases.raw.is_query else cases.notes
+            messages.append("there is no earliest_date or due_date, so every wait counts from the horizon's first day")
         if cases.units.get("stay_days") is Unit.NIGHTS:
             for case in cases.records.values():
                 if case["stay_days"] == 1 and not case["bed_unit"] and not case["icu_days"]:
@@ -53,7 +56,8 @@ class CaseRules:
         if not self.estimated:
             yield require_value("expected_minutes", _FILL_IN_REMEDY)
         yield require_value("priority", "Give a class or a due_date.", has_due_date)
-        yield require_value("earliest_date", "Give it or a due_date.", has_due_date)
+        if has_dates(cases):
+            yield require_value("earliest_date", "Give it or a due_date.", has_due_date)
         yield require_one_of(
             "priority", classes, "a known class", f"Use one of {', '.join(classes)}, or set [priorities]."
         )
@@ -90,6 +94,12 @@ class CaseRules:
         yield require_one_of(
             "icu_days", self.units, what, remedy, lambda case: self.icu_unit if case["icu_days"] else None
         )
+
+
+def has_dates(cases: CleanTable) -> bool:
+    """Return whether the table says, in any way, when its cases began to wait or are due."""
+    columns = {"earliest_date", "days_waited", "listed_date"}
+    return not cases.records or bool(columns.intersection(cases.raw.columns) or cases.get_filled_cells("due_date"))
 
 
 def check_rejection_limit(source: str, total: int, rejected: Sequence[Rejection], settings: Settings) -> list[Fault]:

@@ -9,23 +9,33 @@ from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.cells.times import DAY_MINUTES
 from theatreplan.etl.cells.timestamps import convert_to_minutes, count_minutes_between
 from theatreplan.etl.errors import InputError
+from theatreplan.etl.settings import Settings
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Record, format_rows
 from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG, WAITING_LIST
+from theatreplan.etl.validation.clock import move_exits_to_afternoon, move_sessions_to_afternoon
+from theatreplan.etl.validation.timetable import name_sessions, prefer_dates
 
 _LONGEST_NIGHT = 14 * 60
 """A longer session across midnight is more likely 5:00 for 17:00."""
+_ROUNDING = 10
+"""The minutes by which two records of one operation may differ."""
 
 
-def fill_derived_columns(cleaned: CleanTable) -> None:
+def fill_derived_columns(cleaned: CleanTable, settings: Settings) -> None:
     """Fill each empty cell whose value can be derived from other columns."""
     if cleaned.table is SESSIONS:
+        move_sessions_to_afternoon(cleaned)
         _derive_session_lengths(cleaned)
+        prefer_dates(cleaned, settings)
+        name_sessions(cleaned)
     if cleaned.table is THEATRE_LOG:
+        move_exits_to_afternoon(cleaned)
         _derive_actual_minutes(cleaned)
     if cleaned.table in (WAITING_LIST, ARRIVALS):
         _derive_earliest_dates(cleaned)
         _derive_short_notice(cleaned)
+        _derive_only_class(cleaned, settings)
     if cleaned.table is ARRIVALS:
         _derive_listed_dates(cleaned)
 
@@ -84,11 +94,24 @@ def _derive_session_lengths(grid: CleanTable) -> None:
 
 
 def _derive_actual_minutes(log: CleanTable) -> None:
-    for record in log.records.values():
+    both, disagreeing = 0, []
+    for row, record in log.records.items():
         in_time, out_time = record["in_time"], record.pop("out_time")
         record["in_time"] = in_time and convert_to_minutes(in_time, record["date"], log.raw.time_zone)
-        if record["actual_minutes"] is None and in_time and out_time:
-            record["actual_minutes"] = count_minutes_between(in_time, out_time)
+        if not in_time or not out_time:
+            continue
+        span = count_minutes_between(in_time, out_time)
+        if record["actual_minutes"] is None:
+            record["actual_minutes"] = span
+            continue
+        both += 1
+        if abs(record["actual_minutes"] - span) > _ROUNDING:
+            disagreeing.append(row)
+    if 2 * len(disagreeing) > both:
+        log.warnings.append(
+            f"actual_minutes, which counts, is not the time from in_time to out_time in {format_rows(disagreeing)}; "
+            "if it is only the time of the surgery itself, list it under [ignore]"
+        )
 
 
 def _derive_earliest_dates(cases: CleanTable) -> None:
@@ -123,6 +146,15 @@ def _derive_short_notice(cases: CleanTable) -> None:
     if "short_notice" in cases.raw.columns:
         for case in cases.records.values():
             case["short_notice"] = bool(case["short_notice"])
+
+
+def _derive_only_class(cases: CleanTable, settings: Settings) -> None:
+    """Give everyone the same class, if the table has no classes and the settings have only one."""
+    if "priority" not in cases.raw.columns and len(settings.priorities) == 1:
+        (name,) = settings.priorities
+        cases.notes.append(f"there is no priority, so every case has the only class, {name}")
+        for case in cases.records.values():
+            case["priority"] = name
 
 
 def _derive_listed_dates(arrivals: CleanTable) -> None:

@@ -6,8 +6,6 @@ from typing import NamedTuple
 from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.snapshot import RawSnapshot, RawTable, Record, Snapshot
 from theatreplan.etl.tables import ACTUALS, ARRIVALS, EMERGENCIES, WAITING_LIST
-from theatreplan.etl.validation.names import Spellings
-from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import check_units
 from theatreplan.etl.validation.rules import list_declared_rules
 from theatreplan.etl.validation.table_validator import TableValidator
@@ -46,9 +44,6 @@ def validate_future(raw: RawSnapshot, snapshot: Snapshot) -> Future:
 
     validator = TableValidator()
     emergencies = validator.read(raw, EMERGENCIES.name)
-    units = [record["bed_unit"] for record in (*(snapshot.beds or ()), *snapshot.emergencies)]
-    clear_placeholders(emergencies, "bed_unit", units)
-    Spellings("bed_unit", units).unify(emergencies)
     check_emergencies(emergencies, validator, snapshot.settings)
     warnings += [text for text in emergencies.prefix_source(emergencies.warnings) if text not in snapshot.findings]
     return Future(actuals, list(emergencies.records.values()), warnings)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from theatreplan.etl.cells import null_values
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.labels import label_key
+from theatreplan.etl.snapshot import RawSnapshot
 
 _NOT_YET = (
     r"tb[acd]|unknown|unk|(?:un|not |not yet )(?:assigned|allocated|named|specified|known|recorded|stated|set)|"
@@ -23,15 +24,32 @@ _PATTERNS = {
     "pinned_session": rf"{_NOT_YET}|no|n|false|0|any|not (?:pinned|booked)|unpinned",
     "patient_id": rf"{_NOT_YET}|0{{3,}}|9{{6,}}|anon|anonymous",
 }
+_COLUMNS = {
+    "surgeon": ("waiting_list arrivals sessions theatre_log", "surgeons.surgeon"),
+    "bed_unit": ("waiting_list arrivals procedures inpatients emergencies theatre_log", "beds.bed_unit"),
+    "room": ("sessions", ""),
+    "patient_id": ("waiting_list arrivals inpatients", ""),
+    "procedure": ("inpatients theatre_log", ""),
+    "specialty": ("theatre_log", ""),
+    "priority": ("waiting_list arrivals", ""),
+    "pinned_session": ("waiting_list arrivals", "sessions.session_id"),
+}
+"""The columns that may hold a placeholder: in which tables, and where their real names are defined."""
 _SURNAMES = {"Na", "Nan"}
 _ANSWERS = ({"yes", "no"}, {"y", "n"}, {"t", "f"})
 _TRUTHS = {"true", "false", "vero", "falso", "wahr", "falsch", "vrai", "faux"}
 
 
-def clear_placeholders(cleaned: CleanTable | None, column: str, real_names: Iterable[str | None] = ()) -> None:
-    """Empty the column's cells that mean "none". `real_names` come from another table, and are never cleared."""
-    if cleaned is None or column not in cleaned.raw.columns:
-        return
+def clear_placeholders(cleaned: CleanTable, raw: RawSnapshot) -> None:
+    """Empty the table's cells that mean "none". A name that another table or the settings define is never cleared."""
+    for column, (tables, defined_in) in _COLUMNS.items():
+        if cleaned.table.name in tables.split() and column in cleaned.raw.columns:
+            table, _, their_column = defined_in.partition(".")
+            real_names = raw.tables[table].list_cells(their_column) if table in raw.tables else []
+            _clear_column(cleaned, column, raw.settings.priorities if column == "priority" else set(real_names))
+
+
+def _clear_column(cleaned: CleanTable, column: str, real_names: Iterable[str]) -> None:
     real_keys = {label_key(name) for name in real_names if name}
     names = {record[column] for record in cleaned.records.values()}
     names = {name for name in names if name and label_key(name) not in real_keys}

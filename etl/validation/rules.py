@@ -100,7 +100,7 @@ def list_declared_rules(table: Table) -> Iterator[Rule]:
     yield from map(require_value, table.required)
     yield from (_require_range(column, *column.between) for column in table.columns if column.between)
     if table.key:
-        yield _require_unique(table.key)
+        yield require_unique(table.key)
 
 
 def _require_range(column: Column, low: Any, high: Any) -> Rule:
@@ -116,7 +116,9 @@ def _require_range(column: Column, low: Any, high: Any) -> Rule:
     )
 
 
-def _require_unique(key: tuple[str, ...]) -> Rule:
+def require_unique(key: tuple[str, ...]) -> Rule:
+    """Return a rule that no two rows have the same values in these columns."""
+
     def join_key(record: Record) -> str | None:
         parts = [record[name] for name in key]
         return None if None in parts else repr(parts)

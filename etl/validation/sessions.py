@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 
 from theatreplan.etl.cells.clean_table import CleanTable
@@ -10,14 +10,13 @@ from theatreplan.etl.cells.times import DAY_MINUTES
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import Record, format_days, format_row_count, format_rows
-from theatreplan.etl.validation.names import Spellings
 
 _SEPARATOR = re.compile(r"[;|\n]")
 _LOOSE_SEPARATOR = re.compile(r"[/,+&]| and ", re.IGNORECASE)
 """These are also found inside one name, such as Trauma & Orthopaedics."""
 
 
-def assign_specialties(grid: CleanTable, listed: Iterable[str], spellings: Spellings) -> None:
+def assign_specialties(grid: CleanTable, listed: Iterable[str], spell: Callable[[str], str]) -> None:
     """Give each session its list of `specialties`. `listed` are the specialties of the waiting list."""
     listed_keys = set(map(label_key, listed))
     names = {session["specialty"] for session in grid.records.values()} - {None}
@@ -26,7 +25,7 @@ def assign_specialties(grid: CleanTable, listed: Iterable[str], spellings: Spell
     doubtful = set()
     for name in sorted(names):
         parts, is_doubtful = _split_specialties(name, listed_keys, known_keys)
-        specialties[name] = list(dict.fromkeys(map(spellings.spell, parts)))
+        specialties[name] = list(dict.fromkeys(map(spell, parts)))
         if is_doubtful:
             doubtful.add(name)
     for session in grid.records.values():
@@ -63,10 +62,10 @@ def find_room_faults(grid: CleanTable) -> Iterator[Fault]:
         for row, earlier in _find_overlaps(sessions):
             session = sessions[row]
             problem = f"sessions {earlier} and {session['session_id']} overlap in room {room} on {session['date']}"
-            yield Fault(source=grid.raw.source, row=row, problem=problem, remedy=remedy)
+            yield Fault(source=grid.raw.source, row=grid.get_row(row), problem=problem, remedy=remedy)
         for row, minutes in _find_overfull_days(sessions):
             problem = f"room {room} has {minutes:,} minutes of sessions on {sessions[row]['date']}, more than 24 hours"
-            yield Fault(source=grid.raw.source, row=row, problem=problem, remedy=remedy)
+            yield Fault(source=grid.raw.source, row=grid.get_row(row), problem=problem, remedy=remedy)
 
 
 def find_surgeon_clashes(grid: CleanTable) -> Iterator[str]:
@@ -78,7 +77,8 @@ def find_surgeon_clashes(grid: CleanTable) -> Iterator[str]:
         rows = {row for row, _ in _find_overlaps(sessions)} | {row for row, _ in _find_overfull_days(sessions)}
         if rows:
             days = format_days({sessions[row]["date"] for row in rows})
-            yield f"surgeon {surgeon} has two sessions at once on {days}: {format_rows(sorted(rows))}"
+            where = format_rows(sorted(set(map(grid.get_row, rows))))
+            yield f"surgeon {surgeon} has two sessions at once on {days}: {where}"
 
 
 def find_cases_without_surgeon(cases: CleanTable, sessions: Sequence[Record]) -> list[int]:
@@ -112,7 +112,7 @@ def _group_valid_sessions(column: str, grid: CleanTable) -> dict[str, dict[int, 
     faulty = {fault.row for fault in grid.faults}
     groups: dict[str, dict[int, Record]] = defaultdict(dict)
     for row, session in grid.records.items():
-        if session[column] and row not in faulty:
+        if session[column] and grid.get_row(row) not in faulty:
             groups[session[column]][row] = session
     return groups
 

@@ -4,12 +4,15 @@ A bad row of a table of patients is rejected, and the run goes on. A bad row of 
 """
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 from theatreplan.etl import limits
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import Fault, InputError
+from theatreplan.etl.settings import Settings
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import (
     Check,
@@ -19,10 +22,10 @@ from theatreplan.etl.snapshot import (
     Rejection,
     Snapshot,
     format_days,
-    format_row_count,
     format_rows,
 )
 from theatreplan.etl.tables import SNAPSHOT_TABLES, Table
+from theatreplan.etl.timetable import Timetable
 from theatreplan.etl.validation.cases import (
     CaseRules,
     add_features,
@@ -30,10 +33,10 @@ from theatreplan.etl.validation.cases import (
     collect_carried_cells,
     list_case_rows,
 )
-from theatreplan.etl.validation.names import Spellings
-from theatreplan.etl.validation.placeholders import clear_placeholders
+from theatreplan.etl.validation.disagreements import compare_due_dates_with_classes
+from theatreplan.etl.validation.joins import warn_of_failed_joins
 from theatreplan.etl.validation.plausibility import check_cases_fit_sessions, flag_stray_hours
-from theatreplan.etl.validation.rules import Rule, list_declared_rules, require_at_most, require_value
+from theatreplan.etl.validation.rules import Rule, list_declared_rules, require_at_most, require_unique, require_value
 from theatreplan.etl.validation.sessions import (
     assign_specialties,
     find_cases_without_surgeon,
@@ -41,6 +44,13 @@ from theatreplan.etl.validation.sessions import (
     find_surgeon_clashes,
 )
 from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
+from theatreplan.etl.validation.timetable import (
+    check_cycle,
+    date_sessions,
+    drop_unneeded_rows,
+    lay_out_horizon,
+    list_timetable_rules,
+)
 from theatreplan.etl.validation.ward_tables import (
     check_emergencies,
     check_inpatients,
@@ -73,6 +83,14 @@ def validate(
     return _Validation(raw, validator, former_sessions, estimated, allow_no_sessions).run()
 
 
+def read_session_dates(raw: RawSnapshot) -> dict[str, str | None]:
+    """Return the date of each session that a pin can name, by id. `raw` must have passed validation."""
+    validation = _Validation(raw, TableValidator(), (), estimated=True, allow_no_sessions=True)
+    validation.read_tables(("sessions", "closures"))
+    validation.check_sessions()
+    return validation.session_dates
+
+
 def validate_table(raw: RawTable, table: Table, options: Input, *, great_expectations: bool = False) -> CleanTable:
     """Validate a table that is not part of a snapshot. Any fault raises InputError.
 
@@ -102,24 +120,26 @@ class _Validation:
         self.fatal_faults = list(raw.faults)
         """The faults that stop the run."""
         self.tables: dict[str, CleanTable] = {}
-        self.specialties = Spellings("specialty")
+        self.names = validator.get_names(raw)
+        self.timetable: Timetable | None = None
+        self.session_dates: dict[str, str | None] = {}
+        """The sessions that a pin can name. They include those outside the horizon."""
+        self.closed_sessions: set[str] = set()
         self.cleared_pins: dict[str, str] = {}
 
     def run(self) -> Snapshot:
         self.read_tables()
-        self.clear_placeholders()
-        icu_unit = self.unify_names()
+        icu_unit = self.names.spell("beds", "bed_unit", self.settings.model.icu_unit)
         copies = {name: drop_copies(each, each.table.key) for name, each in self.tables.items() if each.table.key}
-        # This comes before the sessions outside the horizon are dropped, because a pin may name one of them.
+        self.check_sessions()
         case_rules = CaseRules(
             settings=self.settings,
             procedures=self.list_records("procedures"),
-            session_ids=self.collect_values("sessions", "session_id") if "sessions" in self.tables else None,
+            session_ids=self.session_dates.keys() if "sessions" in self.tables else None,
             units=self.collect_values("beds", "bed_unit"),
             icu_unit=icu_unit,
             estimated=self.estimated,
         )
-        self.check_sessions()
         self.check_beds()
         self.check_strictly("procedures")
         self.check_surgeons()
@@ -129,10 +149,11 @@ class _Validation:
             failure = ValidationFailedError(self.fatal_faults)
             failure.checks = tuple(self.validator.checks)
             raise failure
+        self.warn_of_failed_joins()
         return self.build_snapshot(rejected, copies["waiting_list"], icu_unit)
 
-    def read_tables(self) -> None:
-        for name in SNAPSHOT_TABLES:
+    def read_tables(self, names: Iterable[str] = SNAPSHOT_TABLES) -> None:
+        for name in names:
             if name in self.raw.tables:
                 try:
                     self.tables[name] = self.validator.read(self.raw, name, estimated=self.estimated)
@@ -167,6 +188,7 @@ class _Validation:
             cleared_pins=self.cleared_pins,
             inpatients=self.list_records("inpatients") if "inpatients" in self.tables else None,
             emergencies=self.list_records("emergencies") if "emergencies" in self.tables else None,
+            timetable=self.timetable,
         )
 
     def describe_assumed_day(self) -> list[str]:
@@ -182,30 +204,11 @@ class _Validation:
     def collect_values(self, table: str, column: str) -> set[str]:
         return {record[column] for record in self.list_records(table)} - {None}
 
-    def clear_placeholders(self) -> None:
-        cases, grid, _, procedures, _, inpatients, emergencies = map(self.tables.get, SNAPSHOT_TABLES)
-        for table in (cases, grid):
-            clear_placeholders(table, "surgeon", self.collect_values("surgeons", "surgeon"))
-        for table in (cases, procedures, inpatients, emergencies):
-            clear_placeholders(table, "bed_unit", self.collect_values("beds", "bed_unit"))
-        clear_placeholders(grid, "room")
-        for table in (cases, inpatients):
-            clear_placeholders(table, "patient_id")
-        clear_placeholders(inpatients, "procedure")
-        clear_placeholders(cases, "priority", self.settings.priorities)
-        clear_placeholders(cases, "pinned_session", self.collect_values("sessions", "session_id"))
-
-    def unify_names(self) -> str:
-        """Give each name one spelling. Return the ICU unit, as the tables spell it."""
-        cases, grid, beds, procedures, surgeons, inpatients, emergencies = map(self.tables.get, SNAPSHOT_TABLES)
-        self.specialties.unify(grid, cases)
-        Spellings("surgeon").unify(grid, cases, surgeons)
-        Spellings("room").unify(grid)
-        Spellings("priority", self.settings.priorities).unify(cases)
-        Spellings("procedure").unify(procedures)
-        units = Spellings("bed_unit")
-        units.unify(beds, procedures, cases, inpatients, emergencies)
-        return units.spell(self.settings.model.icu_unit)
+    def warn_of_failed_joins(self) -> None:
+        sessions = self.list_records("sessions")
+        for name, cleaned in self.tables.items():
+            if name != "closures":
+                warn_of_failed_joins(cleaned, self.names, {"specialty": _collect_specialties(sessions)})
 
     def check_strictly(self, table: str, *rules: Rule) -> bool:
         """Check a table in which any fault stops the run. Return whether it is there and has no fault."""
@@ -215,38 +218,57 @@ class _Validation:
         self.fatal_faults += sorted(cleaned.faults, key=lambda fault: fault.row or 0)
         return not cleaned.faults
 
-    def drop_rows_outside_horizon(self, cleaned: CleanTable) -> list[str]:
-        """Drop the rows outside the horizon, with their faults. Return their dates."""
-        dates = {row: record["date"] for row, record in cleaned.records.items() if record["date"]}
-        outside = {row: day for row, day in dates.items() if day not in self.horizon}
-        cleaned.drop_rows(outside)
-        return list(outside.values())
-
     def check_sessions(self) -> None:
+        """Check the timetable's rows, and then the sessions that they give in the horizon."""
         if (grid := self.tables.get("sessions")) is None:
             return
-        assign_specialties(grid, self.collect_values("waiting_list", "specialty"), self.specialties)
-        if outside := self.drop_rows_outside_horizon(grid):
-            grid.notes.append(f"sessions outside the horizon are ignored ({format_row_count(len(outside))})")
-        if not grid.records and not self.allow_no_sessions:
-            span = f"; its sessions run from {min(outside)} to {max(outside)}" if outside else ""
-            problem = f"has no session from {self.horizon[0]} to {self.horizon[-1]}{span}"
-            remedy = "Check the horizon's start."
-            if grid.raw.source.endswith(".sql"):
-                remedy += " If the theatres are closed, run again with --accept-shrink (in Airflow: accept_shrink)."
-            self.fatal_faults.append(Fault(source=grid.raw.source, problem=problem, remedy=remedy))
-        limits.enforce(grid.raw.source, len(grid.records), limits.SESSIONS, "sessions", "Shorten the horizon.")
+        spell = partial(self.names.spell, "waiting_list", "specialty")
+        assign_specialties(grid, self.collect_values("waiting_list", "specialty"), spell)
+        closures = self.list_records("closures") if self.check_closures() else []
+        self.session_dates, self.closed_sessions = date_sessions(_build_timetable(grid, closures, self.settings))
+        self.warn_of_unknown_closures(grid)
+        outside = drop_unneeded_rows(grid, self.settings)
         for session in grid.records.values():
             session["fixed"] = bool(session["fixed"])
         _require_whole_minutes(grid, "minutes")
         _require_whole_minutes(grid, "reserved_minutes")
-        self.check_strictly(
-            "sessions",
-            require_value("minutes", "Fill it in, or give start_time and end_time."),
-            require_at_most("reserved_minutes", "minutes", "is more than the session's length", "Lower it."),
-        )
+        grid.faults += check_cycle(grid, self.settings)
+        self.validator.enforce(grid, _list_session_rules(grid))
+
+        timetable = _build_timetable(grid, closures, self.settings)
+        self.timetable = timetable if timetable.repeats or closures else None
+        closed = lay_out_horizon(grid, timetable)
+        if closures:
+            self.tables["closures"].notes.append(f"sessions that are closed in the horizon: {closed}")
+        if not grid.records and not grid.faults and not self.allow_no_sessions:
+            self.fatal_faults.append(self.describe_empty_horizon(grid, outside, closed))
+        limits.enforce(grid.raw.source, len(grid.records), limits.SESSIONS, "sessions", "Shorten the horizon.")
+        self.validator.enforce(grid, [require_unique(grid.table.key)])
+        self.fatal_faults += sorted(dict.fromkeys(grid.faults), key=lambda fault: fault.row or 0)
         self.fatal_faults += find_room_faults(grid)
         grid.warnings += find_surgeon_clashes(grid)
+
+    def describe_empty_horizon(self, grid: CleanTable, outside: list[str], closed: int) -> Fault:
+        span = f"; its sessions run from {min(outside)} to {max(outside)}" if outside else ""
+        problem = f"has no session from {self.horizon[0]} to {self.horizon[-1]}{' that is open' if closed else span}"
+        remedy = "Check the closures." if closed else "Check the horizon's start."
+        if grid.raw.is_query:
+            remedy += " If the theatres are closed, run again with --accept-shrink (in Airflow: accept_shrink)."
+        return Fault(source=grid.raw.source, problem=problem, remedy=remedy)
+
+    def check_closures(self) -> bool:
+        """Drop the closures that are over. Return whether there is such a table, and it has no fault."""
+        if closures := self.tables.get("closures"):
+            faulty = {fault.row for fault in closures.faults if fault.column == "to_date"}
+            ends = {row: record["to_date"] or record["date"] for row, record in closures.records.items()}
+            closures.drop_rows({row for row, end in ends.items() if end and end < self.horizon[0]} - faulty)
+        return self.check_strictly("closures", require_at_most("date", "to_date", "is after to_date", "Correct one."))
+
+    def warn_of_unknown_closures(self, grid: CleanTable) -> None:
+        if closures := self.tables.get("closures"):
+            ids = {*self.session_dates, *self.closed_sessions, *self.collect_values("sessions", "session_id")}
+            known = {"specialty": _collect_specialties(grid.records.values()), "session_id": ids}
+            warn_of_failed_joins(closures, self.names, known)
 
     def check_beds(self) -> None:
         if not self.check_strictly("beds"):
@@ -265,12 +287,10 @@ class _Validation:
     def check_surgeons(self) -> None:
         if (surgeons := self.tables.get("surgeons")) is None:
             return
-        self.drop_rows_outside_horizon(surgeons)
+        days = {row: record["date"] for row, record in surgeons.records.items() if record["date"]}
+        surgeons.drop_rows({row for row, day in days.items() if day not in self.horizon})
         _require_whole_minutes(surgeons, "max_minutes")
         self.check_strictly("surgeons")
-        named = self.collect_values("sessions", "surgeon") | self.collect_values("waiting_list", "surgeon")
-        if rows := [row for row, record in surgeons.records.items() if record["surgeon"] not in named]:
-            surgeons.warnings.append(f"no case or session names the surgeon of {format_rows(rows)}")
 
     def check_ward_tables(self) -> None:
         if emergencies := self.tables.get("emergencies"):
@@ -282,9 +302,6 @@ class _Validation:
             except InputError as error:
                 self.fatal_faults += error.faults
         if emergencies and not self.fatal_faults:
-            units = self.collect_values("beds", "bed_unit")
-            if rows := [row for row, record in emergencies.records.items() if record["bed_unit"] not in units]:
-                emergencies.warnings.append(f"the beds table lacks the unit of {format_rows(rows)}, which take no bed")
             stays, inpatients, beds = map(self.list_records, ("emergencies", "inpatients", "beds"))
             emergencies.warnings += find_double_counts(stays, inpatients, beds, self.settings)
 
@@ -296,7 +313,8 @@ class _Validation:
         flag_stray_hours(cases)
         self.fatal_faults += check_cases_fit_sessions(cases, (session["minutes"] for session in sessions))
         case_rules.fill_defaults(cases)
-        self.cleared_pins = _clear_pins(cases, self.former_sessions.difference(case_rules.session_ids or ()))
+        removed = self.former_sessions.difference(self.session_dates) | self.closed_sessions
+        self.cleared_pins = _clear_pins(cases, removed)
         self.validator.enforce(cases, case_rules.list_rules(cases))
         rejected = reject_faulty_rows(cases)
         self.fatal_faults += check_rejection_limit(cases.raw.source, len(cases.raw.rows), rejected, self.settings)
@@ -306,18 +324,30 @@ class _Validation:
             cases.warnings.append(f"rejected, and left out: {format_rows(rejection.row for rejection in rejected)}")
         if not cases.raw.rows:
             cases.warnings.append("the waiting list is empty")
-        _warn_of_cases_without_sessions(cases, sessions)
+        if rows := find_cases_without_surgeon(cases, sessions):
+            cases.warnings.append(f"no session in the horizon is open to the surgeon of {format_rows(rows)}")
+        cases.warnings += compare_due_dates_with_classes(cases, self.settings)
         if self.settings.estimates.features:
             add_features(cases, self.settings)
         return rejected
 
 
-def _warn_of_cases_without_sessions(cases: CleanTable, sessions: list[Record]) -> None:
-    specialties = {name for session in sessions for name in session["specialties"]}
-    if rows := [row for row, case in cases.records.items() if case["specialty"] not in specialties]:
-        cases.warnings.append(f"no session in the horizon has the specialty of {format_rows(rows)}")
-    if rows := find_cases_without_surgeon(cases, sessions):
-        cases.warnings.append(f"no session in the horizon is open to the surgeon of {format_rows(rows)}")
+def _build_timetable(grid: CleanTable, closures: list[Record], settings: Settings) -> Timetable:
+    return Timetable(settings.with_start(settings.start).horizon, dict(grid.records), closures)
+
+
+def _list_session_rules(grid: CleanTable) -> list[Rule]:
+    """Return the rules of one row. The ids are compared later, because a repeating row's get their dates."""
+    return [
+        *list_timetable_rules(grid),
+        *list_declared_rules(replace(grid.table, key=())),
+        require_value("minutes", "Fill it in, or give start_time and end_time."),
+        require_at_most("reserved_minutes", "minutes", "is more than the session's length", "Lower it."),
+    ]
+
+
+def _collect_specialties(sessions: Iterable[Record]) -> set[str]:
+    return {name for session in sessions for name in session["specialties"]}
 
 
 def _require_whole_minutes(cleaned: CleanTable, column: str) -> None:
@@ -330,7 +360,9 @@ def _clear_pins(cases: CleanTable, removed: set[str]) -> dict[str, str]:
     """Clear the pins to removed sessions, and return them by case id."""
     pinned = {row: case for row, case in cases.records.items() if case["pinned_session"] in removed}
     if pinned:
-        cases.warnings.append(f"pins to a session that has been removed are cleared: {format_rows(pinned)}")
+        cases.warnings.append(
+            f"pins to a session that is closed or has been removed are cleared: {format_rows(pinned)}"
+        )
     cleared = {case["case_id"]: case["pinned_session"] for case in pinned.values() if case["case_id"]}
     for case in pinned.values():
         case["pinned_session"] = None

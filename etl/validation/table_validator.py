@@ -9,11 +9,14 @@ from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Rejection, format_rows
-from theatreplan.etl.tables import ARRIVALS, EMERGENCIES, FOLDER_TABLES, SESSIONS, WAITING_LIST, Table
+from theatreplan.etl.tables import ARRIVALS, EMERGENCIES, FOLDER_TABLES, SESSIONS, THEATRE_LOG, WAITING_LIST, Table
 from theatreplan.etl.validation.derived_columns import fill_derived_columns, infer_session_unit
 from theatreplan.etl.validation.gx_runner import GreatExpectations
+from theatreplan.etl.validation.names import Names
+from theatreplan.etl.validation.placeholders import clear_placeholders
 from theatreplan.etl.validation.plausibility import check_units
 from theatreplan.etl.validation.rules import Direct, Evaluator, Rule, list_declared_rules
+from theatreplan.etl.validation.timetable import move_weekday_names
 
 
 class TableValidator:
@@ -22,20 +25,31 @@ class TableValidator:
     def __init__(self, *, great_expectations: bool = False) -> None:
         self._evaluator: Evaluator = GreatExpectations() if great_expectations else Direct()
         self.checks: list[Check] = []
+        self._names: Names | None = None
+
+    def get_names(self, raw: RawSnapshot) -> Names:
+        """Return the spellings of the snapshot's names."""
+        if self._names is None or self._names.raw is not raw:
+            self._names = Names(raw)
+        return self._names
 
     def read(self, raw: RawSnapshot, name: str, *, estimated: bool = False) -> CleanTable:
-        """Return one table of a snapshot as typed values. Raise InputError if a column is missing or unusable.
+        """Return one table of a snapshot as typed values, with one spelling for each name.
 
-        With `estimated`, the columns that the estimates can fill are not needed.
+        Raise InputError if a column is missing or unusable. With `estimated`, the columns that the estimates can fill
+        are not needed.
         """
         if name in raw.unread:
             raise InputError(raw.unread[name])
-        cleaned = clean(raw.tables[name], FOLDER_TABLES[name], raw.settings.input)
+        table = move_weekday_names(raw.tables[name]) if name == SESSIONS.name else raw.tables[name]
+        cleaned = clean(table, FOLDER_TABLES[name], raw.settings.input)
         self._require_columns(cleaned, _list_needed_columns(cleaned, raw, estimated))
         if cleaned.table is SESSIONS:
             cleaned = infer_session_unit(cleaned, raw.settings.input)
         check_units(cleaned)
-        fill_derived_columns(cleaned)
+        clear_placeholders(cleaned, raw)
+        self.get_names(raw).unify(cleaned)
+        fill_derived_columns(cleaned, raw.settings)
         return cleaned
 
     def read_standalone(self, raw: RawTable, table: Table, options: Input) -> CleanTable:
@@ -65,7 +79,8 @@ class TableValidator:
         if missing:
             noun = "columns" if len(missing) > 1 else "column"
             problem = f"lacks the {noun} {', '.join(missing)}"
-            remedy = f"It needs a header row, and a row for each {' and '.join(cleaned.table.key) or 'entry'}."
+            entry = " and ".join(cleaned.table.key) or "entry"
+            remedy = cleaned.raw.shape or f"It needs a header row, and a row for each {entry}."
             if cleaned.table.name in FOLDER_TABLES:
                 remedy += f" Other headers can be mapped under [columns.{cleaned.table.name}] in hospital.toml."
             raise InputError([Fault(source=cleaned.raw.source, problem=problem, remedy=remedy)])
@@ -76,13 +91,19 @@ def _list_needed_columns(cleaned: CleanTable, raw: RawSnapshot, estimated: bool)
     table = cleaned.table
     present = set(cleaned.raw.columns)
     needed = table.required
+    may_have_dates = any(column.holds_dates for column in cleaned.raw.unused)
+    has_figures = present & {"actual_minutes", "in_time", "actual_stay_days"}
+    if table is THEATRE_LOG and has_figures and not may_have_dates and not cleaned.raw.is_query:
+        needed.remove("date")  # without dates, it still gives estimates
     if table is SESSIONS:
+        needed += [] if "weekday" in present else ["date"]
         needed.append("start_time" if "end_time" in present and "minutes" not in present else "minutes")
     if table in (WAITING_LIST, ARRIVALS):
         if "procedures" not in raw.tables and not estimated:
             needed += ["expected_minutes", "stay_days"] if "beds" in raw.tables else ["expected_minutes"]
         if "due_date" not in present:
-            needed += ["priority"] if present & {"days_waited", "listed_date"} else ["priority", "earliest_date"]
+            needed += ["priority"] if len(raw.settings.priorities) > 1 else []
+            needed += ["earliest_date"] if may_have_dates and not present & {"days_waited", "listed_date"} else []
     if table is EMERGENCIES:
         needed.append("discharged_on")  # or else everyone who ever came would still be there
     if table is ARRIVALS and not present & {"earliest_date", "days_waited"}:

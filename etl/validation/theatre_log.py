@@ -12,8 +12,7 @@ from theatreplan.etl.snapshot import Check, RawSnapshot, Record, Rejection, form
 from theatreplan.etl.tables import THEATRE_LOG
 from theatreplan.etl.validation.cancellation_causes import parse_cause
 from theatreplan.etl.validation.cases import add_features
-from theatreplan.etl.validation.names import Spellings
-from theatreplan.etl.validation.placeholders import clear_placeholders
+from theatreplan.etl.validation.joins import warn_of_failed_joins
 from theatreplan.etl.validation.rules import list_declared_rules, require_one_of
 from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, leave_out_faulty_rows
 
@@ -46,6 +45,8 @@ class TheatreLog:
     filtered: int = 0
     rows: Sequence[int] = ()
     """The number of each record's row."""
+    has_dates: bool = True
+    """If not, every record has the day of the snapshot."""
 
 
 def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> TheatreLog | None:
@@ -54,9 +55,10 @@ def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> Theat
         return None
     validator = TableValidator(great_expectations=great_expectations)
     log = validator.read(raw, THEATRE_LOG.name)
-    for column in ("specialty", "procedure", "surgeon", "bed_unit"):
-        clear_placeholders(log, column)
-        Spellings(column).unify(log)
+    if not (has_dates := "date" in log.raw.columns):
+        log.notes.append("there is no date, so the estimates are not back-tested, and the wards learn nothing from it")
+        for record in log.records.values():
+            record["date"] = str(raw.settings.as_of)
     _normalise_outcomes(log)
     outcome_rule = require_one_of("outcome", OUTCOMES, "a known outcome", f"Use one of {', '.join(OUTCOMES)}.")
     validator.enforce(log, [*list_declared_rules(log.table), outcome_rule])
@@ -64,6 +66,7 @@ def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> Theat
     rejected = leave_out_faulty_rows(log)
     copies = drop_copies(log, ("case_id",))  # without an id, two like rows may well be two patients
     add_features(log, raw.settings)
+    warn_of_failed_joins(log, validator.get_names(raw))
     return TheatreLog(
         records=list(log.records.values()),
         rejected=rejected,
@@ -73,6 +76,7 @@ def validate_log(raw: RawSnapshot, *, great_expectations: bool = False) -> Theat
         checks=validator.checks,
         filtered=log.raw.filtered,
         rows=list(log.records),
+        has_dates=has_dates,
     )
 
 

@@ -15,6 +15,7 @@ from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import RawSnapshot, Rejection, Snapshot, format_days, format_rows
+from theatreplan.etl.validation.snapshot_validator import read_session_dates
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.plan.rows import ScheduleRow
 from theatreplan.words import format_count
@@ -289,8 +290,7 @@ class Reconciler:
     @cached_property
     def _session_dates(self) -> dict[str, date]:
         """The date of every session, also of those outside the horizon."""
-        records = TableValidator().read(self.raw, "sessions").records.values()
-        return {record["session_id"]: date.fromisoformat(record["date"]) for record in records if record["date"]}
+        return {name: date.fromisoformat(day) for name, day in read_session_dates(self.raw).items() if day}
 
     # What to report.
 

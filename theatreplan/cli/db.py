@@ -29,6 +29,7 @@ def load_snapshot(folder: options.Snapshot) -> None:
     raw = read_folder(folder, also=("theatre_log",))
     with connect(check_schema=False) as service:
         rows, faults = load_reference(service.source, raw)
+    terminal.print_remarks((), raw.list_warnings())  # the unused columns are not loaded, so no run can warn of them
     if faults:
         terminal.print_error(
             "Warning: these rows could not be read, and were not loaded.", *errors.describe_faults(faults)

@@ -14,6 +14,7 @@ from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.snapshot import RawSnapshot, Record, Rejection, Snapshot, format_rows
 from theatreplan.etl.tables import THEATRE_LOG, WAITING_LIST
 from theatreplan.etl.validation.cases import check_rejection_limit
+from theatreplan.etl.validation.disagreements import compare_list_with_log
 from theatreplan.etl.validation.snapshot_validator import validate
 from theatreplan.etl.validation.theatre_log import TheatreLog, validate_log
 from theatreplan.words import format_count
@@ -59,7 +60,8 @@ def validate_and_estimate(
             raise
         raise InputError([*faults, *error.faults]) from None
     unread = [f"The theatre log is not used. {fault.describe().removesuffix('.')}" for fault in faults]
-    return add_ward_model(replace(snapshot, findings=snapshot.findings + unread), log)
+    done = compare_list_with_log(snapshot, log) if log else ()
+    return add_ward_model(replace(snapshot, findings=[*snapshot.findings, *unread, *done]), log)
 
 
 def apply_estimates(

@@ -112,7 +112,7 @@ def _find_closed_weekdays(beds: Iterable[Record]) -> dict[str, set[int]]:
 def _list_past_stays(snapshot: Snapshot, log: TheatreLog) -> Iterator[PastStay]:
     """Yield the log's stays that had ended by the day of the snapshot, each with its planned days and its unit."""
     done = []
-    for row in log.records:
+    for row in log.records if log.has_dates else ():
         if row["outcome"] == DONE and row["actual_stay_days"] is not None:
             surgery = date.fromisoformat(row["date"])
             if max(1, row["actual_stay_days"]) <= (snapshot.as_of - surgery).days + 1:

@@ -13,7 +13,7 @@ from theatreplan.workflows.progress import Show
 
 def estimate_from_folder(folder: Path, show: Show) -> LogStudy:
     """Learn from the theatre log in a snapshot folder."""
-    raw = read_folder(folder, also=("theatre_log",))
+    raw = read_folder(folder, also=("theatre_log",), needs_sessions=False)
     return _learn_from_log(raw, folder, "Add theatre_log.csv", show)
 
 
@@ -27,6 +27,8 @@ def _learn_from_log(raw: RawSnapshot, source: Path | str, remedy: str, show: Sho
     log = validate_log(raw)
     if log is None:
         raise input_error(source, "has no theatre log", f"{remedy}, with the past cases.")
-    snapshot = validate(raw, estimated=True)
+    snapshot = validate(raw, estimated=True, allow_no_sessions=True)
+    if "sessions" not in raw.tables:
+        snapshot.notes.append("There is no sessions table, which the estimates do not need")
     show("learning")
     return LogStudy.of(snapshot, log)

@@ -5,7 +5,7 @@ only reads does not wait for them.
 """
 
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,7 +18,7 @@ from theatreplan.etl.files.earlier_plan import read_former_sessions
 from theatreplan.etl.files.estimates_file import read_estimates_beside
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.files.schedule_file import Booking
-from theatreplan.etl.snapshot import Snapshot
+from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot
 from theatreplan.optimizer.problem import Preset, Problem
 from theatreplan.optimizer.result import Options
 
@@ -49,6 +49,13 @@ def load_folder(
     raw = read_folder(folder, also=("theatre_log",))
     former_sessions = read_former_sessions(schedule, raw.settings) if schedule else ()
     raw = replace(raw, settings=raw.settings.with_preset(policy))
+    return prepare_problem(raw, frozen_estimates, former_sessions)
+
+
+def prepare_problem(
+    raw: RawSnapshot, frozen_estimates: Mapping[str, Record] | None = None, former_sessions: Collection[str] = ()
+) -> tuple[Snapshot, Problem]:
+    """Validate a folder's tables, and build their problem."""
     snapshot = count_inpatients(validate_and_estimate(raw, frozen_estimates, former_sessions))
     return snapshot, build_problem(snapshot)
 

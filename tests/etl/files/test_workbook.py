@@ -1,12 +1,14 @@
 """A workbook is read as a person sees it, or a note or a warning gives the difference."""
 
 import io
+import tracemalloc
 import zipfile
 from datetime import date
 
 import pytest
 import xlsxwriter
 from openpyxl import Workbook
+from openpyxl.styles import Font
 
 from tests.support.snapshots import validate_folder
 from theatreplan.etl.errors import InputError
@@ -207,3 +209,56 @@ def test_a_sheet_with_bad_xml_is_refused(prolog, rows):
 def test_a_part_that_is_not_xml_does_no_harm():
     data = pack_sheet('<row r="1"><c r="A1"><v>1</v></c></row>', macro=b"\xd0\xcf Dim sheetData")
     assert read_rows(data) == [["1"]]
+
+
+def test_struck_through_rows_are_read_and_counted(sheet, read):
+    sheet["A4"].font = sheet["C6"].font = sheet["H5"].font = Font(strike=True)
+    sheet["A3"].font = Font(strike=False, bold=True)
+    validated = read()
+    assert len(validated.cases) == 4
+    assert "2 struck-through rows are read all the same: rows 4, 6" in validated.warnings[0]
+
+
+def test_a_cell_that_is_partly_struck_through_is_seen():
+    with xlsxwriter.Workbook(data := io.BytesIO()) as book:
+        page = book.add_worksheet()
+        page.write_row(0, 0, ["Li", "Roy"])
+        page.write_rich_string(1, 1, book.add_format({"font_strikeout": True}), "Li", " Roy")
+    assert read_workbook(data.getvalue(), "list.xlsx")[0].struck == {(2, 1)}
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format", "shown"),
+    [
+        (6.4, "00.00", "06.40"),
+        (81.5, "0.00", "81.50"),
+        (123, "000000", "000123"),
+        (1234567, "000-000", "1234-567"),
+        (42, '"H"000', "H042"),
+        (81.55, "0.0", "81.55"),
+        (1200, "#,##0.00", "1200"),
+    ],
+)
+def test_a_code_is_read_as_its_format_shows_it(sheet, read, value, number_format, shown):
+    sheet["A3"] = value
+    sheet["A3"].number_format = sheet["C3"].number_format = number_format
+    case = read().cases[0]
+    assert (case["case_id"], case["expected_minutes"]) == (shown, 30)
+
+
+def test_the_empty_range_up_to_a_far_cell_is_not_loaded(sheet, read):
+    sheet["H300000"] = " "
+    sheet["E3"] = "Li"
+    sheet.merge_cells("E3:E4")
+    for position, cell in enumerate(["far", "ENT", 30, DUE], 1):
+        sheet.cell(200_000, position, cell)
+    validated = read()
+    assert validated.case_rows == {"a": 3, "b": 4, "c": 5, "d": 6, "far": 200_000}
+    assert [case["surgeon"] for case in validated.cases[:3]] == ["Li", "Li", None]
+
+    sheet.parent.save(data := io.BytesIO())
+    tracemalloc.start()
+    next(read_workbook(data.getvalue(), "list.xlsx")[1].read_rows())
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 10_000_000

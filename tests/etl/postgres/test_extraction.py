@@ -5,6 +5,7 @@ from time import monotonic
 import pytest
 
 from tests.support.queries import CASE, SESSION, make_extractor, run, select, select_cases
+from theatreplan.etl import limits
 from theatreplan.etl.database import Database
 from theatreplan.etl.errors import InputError, ServiceError
 from theatreplan.etl.validation.snapshot_validator import validate
@@ -84,13 +85,34 @@ def test_stays_that_all_end_on_the_day_of_the_load_get_a_warning(queried, days, 
 
 @pytest.mark.parametrize(
     ("column", "values", "sign"),
-    [("state", "'done', 'Cancelled: Ms X is ill'", "cancelled"), ("is_cancelled", "false, true", "a value")],
+    [("state", "'done', 'Cancelled: Ms X is ill'", "Cancelled in row 2"), ("eseguito", "false, true", "2 values")],
 )
 def test_a_logs_unused_column_that_tells_of_cancellations_gets_a_warning(extracted, column, values, sign):
     log = validate_log(
         extracted(theatre_log=f"SELECT 1 AS case_id, :today AS date, unnest(ARRAY[{values}]) AS {column}")
     )
-    assert f"column {column} holds {sign} in row 2, and they count as done" in log.warnings[0]
+    assert f"{column} ({sign}). Without outcome, every row counts as done" in log.warnings[0]
+
+
+def test_a_querys_unused_column_is_named_until_it_is_ignored(extracted, queried):
+    query = select_cases("vivo", "'sim'", "'sim'", "'sim'", "'nao'")
+    (warning,) = queried(waiting_list=query).warnings
+    assert "waiting_list.sql: an unused column may say which rows count: vivo (2 values)" in warning
+    assert queried("", '[ignore]\nwaiting_list = ["vivo"]', waiting_list=query).warnings == []
+    assert "nao" not in repr(extracted(waiting_list=query))
+
+
+def test_a_query_that_leaves_the_filtering_to_us_is_refused(queried, monkeypatch):
+    monkeypatch.setattr(limits, "FILTERED_ROWS", 100)
+    query = f"{select(CASE, case_id='n', open='n = 1')} FROM generate_series(1, 50000) n"
+    with pytest.raises(InputError, match=r"limit of 100 rows that \[filter\] leaves out.* WHERE"):
+        queried("", "[filter.waiting_list]\nopen = true", waiting_list=query)
+
+
+def test_a_repeating_timetable_and_its_closures_can_be_queries(queried):
+    sessions = "SELECT 's' AS session_id, ARRAY[1, 2, 4] AS weekday, 240 AS minutes, 'ENT' AS specialty"
+    found = queried(sessions=sessions, closures="SELECT :horizon_start + 1 AS date")
+    assert [session["session_id"] for session in found.sessions] == ["s-2027-01-11", "s-2027-01-14"]
 
 
 @pytest.mark.parametrize("relation", ["lying", "lying_view"])

@@ -67,4 +67,4 @@ def test_a_surgeon_with_two_sessions_at_once_is_pointed_out(snapshot):
 
 def test_a_surgeon_whom_the_grid_spells_otherwise_is_pointed_out(snapshot):
     _, validated = read_surgeons(snapshot, "Li", "Mr Li", sessions=build_grid("1,08:00,240,Li"))
-    assert validated.warnings == ["waiting_list.csv: no session in the horizon is open to the surgeon of row 3"]
+    assert validated.warnings[0] == "waiting_list.csv: no session in the horizon is open to the surgeon of row 3"

@@ -46,7 +46,9 @@ def test_surgeons_limits_are_those_of_the_horizon_and_spelt_as_on_the_list(snaps
     validated = validate_folder(snapshot(**tables))
     assert validated.surgeons[0] == {"surgeon": "Okafor", "date": "2027-01-11", "max_minutes": 0}
     assert len(validated.surgeons) == 2
-    assert validated.warnings == ["surgeons.csv: no case or session names the surgeon of row 4"]
+    assert validated.warnings == [
+        "surgeons.csv: surgeon is not found in sessions or waiting_list, so the limit binds nobody: row 4"
+    ]
 
 
 def test_carried_columns_are_kept_apart(snapshot):

@@ -100,9 +100,7 @@ def test_rows_outside_the_horizon_are_ignored_but_an_empty_horizon_is_refused(sn
 
 
 def test_a_table_of_totals_is_refused_with_the_missing_columns(snapshot):
-    with pytest.raises(
-        InputError, match="lacks the columns case_id, expected_minutes, stay_days, priority, earliest_date"
-    ):
+    with pytest.raises(InputError, match="lacks the columns case_id, expected_minutes, stay_days, priority"):
         load_folder(snapshot(waiting_list="specialty,patients waiting\nENT,120\n"))
 
 

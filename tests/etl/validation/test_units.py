@@ -139,7 +139,7 @@ def test_a_sessions_length(snapshot, header, rows):
         ("", "duration", ("17:00:00",), "end_time"),
         ("", "start,duration", ("08:00,1:30 PM", "08:00,2027-01-12 13:00"), "end_time"),
         ('[columns.sessions]\nminutes = "Until"', "start,Until", ("08:00,11:30",), "end_time"),
-        ("", "start,end", ("08:00,5:00",), "is not after start_time"),
+        ("", "start,end", ("08:00,5:00", "14:00,18:00"), "is not after start_time"),
         ("", "duration", ("4", "8"), r"\[units\]"),
     ],
 )

@@ -36,7 +36,7 @@ def test_the_draft_has_the_mappings_and_the_questions_and_no_patient(cli, export
     assert outcome.status == 0
     assert (draft["sheets"], str(draft["horizon"]["start"])) == ({"sessions": "Q1"}, "2035-01-08")
     assert 'case_id = "Pathway ref"  # guessed' in text
-    for question in ("which column is surgeon", "is not a known class", "holds Removed"):
+    for question in ("which column is surgeon", "is not a known class", "WL status (Removed in row 5)"):
         assert question in outcome.text
     assert not re.search("Quill|P-1", text + outcome.text)
 
@@ -82,3 +82,45 @@ def test_a_guess_that_the_other_table_contradicts_is_only_a_question(cli, tmp_pa
     (tmp_path / "grid.csv").write_text("session,date,minutes,specialty,surgeon\ns,2027-01-11,240,ENT,Okafor\n")
     assert "is Doctor the surgeon?" in cli("init", tmp_path, "--from", *tmp_path.glob("*.csv")).text
     assert validate_folder(tmp_path).cases[0]["surgeon"] is None
+
+
+def draft_from(cli, folder, **files):
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(text, "utf-8")
+    outcome = cli("init", folder, "--from", *folder.glob("*.csv"))
+    assert outcome.status == 0
+    return outcome.text, (folder / "hospital.toml").read_text("utf-8")
+
+
+def test_headers_in_unknown_words_are_offered_by_their_cells(cli, tmp_path):
+    _, text = draft_from(
+        cli,
+        tmp_path,
+        jono="Tunnus;Erikoisala;Jonoon;Kesto\nK1;ENT;15.12.2026;60\nK2;ENT;16.12.2026;60\n",
+        salit="Päivä;Erikoisala;Alkaa;Päättyy\n13.01.2035;ENT;08:00;14:00\n",
+    )
+    assert tomllib.loads(text)["files"] == {"waiting_list": "jono.csv", "sessions": "salit.csv"}
+    for line in ('case_id = "Tunnus"', 'earliest_date = "Jonoon"', 'date = "Päivä"', 'end_time = "Päättyy"'):
+        assert f"# {line}" in text
+
+
+def test_a_draft_is_written_even_if_no_table_is_found(cli, tmp_path):
+    _, text = draft_from(cli, tmp_path, rows="Ada Quill,Hernia,2026-12-15\nBo Quill,Hernia,2026-12-16\n")
+    assert '# waiting_list = ""' in text
+    assert "Quill" not in text
+
+
+@pytest.mark.parametrize(
+    ("header", "column"),
+    [("BMI category", "priority"), ("Previous surgery", "procedure"), ("Referring doctor", "surgeon")],
+)
+def test_a_header_with_another_word_in_it_is_only_a_question(cli, tmp_path, header, column):
+    printed, text = draft_from(cli, tmp_path, cases=f"case,specialty,duration,due,{header}\n1,ENT,60,2027-01-12,x\n")
+    assert f"is {header} the {column}?" in printed
+    assert column not in tomllib.loads(text)["columns"]["waiting_list"]
+
+
+def test_numbered_classes_are_asked_which_way_they_run(cli, tmp_path):
+    printed, text = draft_from(cli, tmp_path, cases=re.sub(",[BC],", ",3,", WAITING_LIST.replace(",A,", ",1,")))
+    assert "Is class 1 the most urgent, or the least?" in printed
+    assert '"australia"  # 1 is the most urgent: 1 within 30 days' in text

@@ -1,6 +1,5 @@
 """The hospital.toml of `theatreplan init --from`: what the exports show, and the questions that they leave."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,9 +11,12 @@ from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.files.detect_tables import Export, detect_tables
 from theatreplan.etl.files.folder import SETTINGS_FILE, read_tables
 from theatreplan.etl.files.reader import read_table
-from theatreplan.etl.files.row_filter import find_removal_word, is_status
+from theatreplan.etl.files.settings_file import quote_for_toml
+from theatreplan.etl.files.unused_columns import says_removed
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.settings import Settings
+from theatreplan.etl.settings.planning import PRIORITY_PRESETS
+from theatreplan.etl.snapshot import RawSnapshot
 from theatreplan.etl.tables import ARRIVALS, SESSIONS, THEATRE_LOG, WAITING_LIST
 from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.snapshot_validator import validate
@@ -32,35 +34,30 @@ def write_draft(folder: Path, paths: Sequence[Path]) -> tuple[list[Export], list
     if (folder / SETTINGS_FILE).exists():
         raise input_error(folder, f"already holds {SETTINGS_FILE}", "Choose a new folder: nothing is overwritten.")
     exports, questions = detect_tables(paths)
-    if not exports:
-        raise input_error(
-            "--from", "names no file with a header row that suggests a table", "Give CSV files or workbooks."
-        )
     settings = Settings(
         files={export.table.name: _format_path(folder, export.path) for export in exports},
         sheets={export.table.name: export.sheet for export in exports if export.sheet},
         columns={export.table.name: export.guessed for export in exports},
     )
     settings = settings.with_start(_choose_first_day(exports, settings))
-    questions += [*_ask_about_columns(exports), *_try_validation(folder, settings)]
+    raw = read_tables(folder, settings, also=(ARRIVALS.name, THEATRE_LOG.name))
+    classes = _find_unknown_classes(exports, settings)
+    questions += [*_ask_about_columns(exports), *_ask_about_order(classes), *_try_validation(raw)]
     text = render_template(
         "draft.toml",
         exports=exports,
         settings=settings,
         questions=questions,
-        classes=_find_unknown_classes(exports, settings),
-        statuses={export.table.name: list(_find_status_columns(export)) for export in exports},
-        quoted=_quote_for_toml,
+        classes=classes,
+        presets=PRIORITY_PRESETS,
+        dividing={name: [column for column in table.unused if column.division] for name, table in raw.tables.items()},
+        list_removed=lambda codes: list(filter(says_removed, codes)),
+        quoted=quote_for_toml,
         one_line=_join_lines,
     )
     with replace_files(folder, (SETTINGS_FILE,)) as stage:
         (stage / SETTINGS_FILE).write_text(text, "utf-8")
     return exports, questions
-
-
-def _quote_for_toml(value: str | list[str]) -> str:
-    """Return the value as TOML. That is the same as JSON, except that the character DEL must be escaped."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _join_lines(text: str) -> str:
@@ -92,18 +89,27 @@ def _choose_first_day(exports: Sequence[Export], settings: Settings) -> date:
 def _ask_about_columns(exports: Sequence[Export]) -> Iterator[str]:
     """Yield a question for each column whose header is not certain."""
     for export in exports:
+        if export.is_by_shape:
+            yield f"{export.path.name}: is it the table {export.table.name}? Only its cells suggest it. See [files]."
         for name, headers in export.offered.items():
             if len(headers) > 1:
                 yield f"{export.path.name}: which column is {name}, {' or '.join(headers)}? Uncomment one below."
             elif name in export.doubted:
-                yield f"{export.path.name}: is {headers[0]} the {name}? Its values are not those of the other table."
+                yield f"{export.path.name}: is {headers[0]} the {name}? {export.doubted[name]}. If it is, uncomment it."
 
 
-def _try_validation(folder: Path, settings: Settings) -> list[str]:
-    """Return what `validate` would say under these settings, without quoting any cell."""
+def _ask_about_order(classes: Sequence[str]) -> Iterator[str]:
+    if classes and all(any(map(str.isdigit, name)) for name in classes):
+        yield (
+            f"Is class {classes[0]} the most urgent, or the least? Countries differ, and in every preset the first "
+            "class is the most urgent. Give each class its days under [priorities]."
+        )
+
+
+def _try_validation(raw: RawSnapshot) -> list[str]:
+    """Return what `validate` would say, without quoting any cell."""
     faults: list[Fault] = []
-    raw = read_tables(folder, settings, also=(ARRIVALS.name, THEATRE_LOG.name))
-    warnings = [f"{table.source}: {warning}" for table in raw.tables.values() for warning in table.warnings]
+    warnings = raw.list_warnings()
     try:
         snapshot = validate(raw, estimated=THEATRE_LOG.name in raw.tables)
         faults += [fault for rejection in snapshot.rejected for fault in rejection.faults]
@@ -144,11 +150,3 @@ def _find_unknown_classes(exports: Sequence[Export], settings: Settings) -> list
             cells += export.cells.get(export.headers.get("priority", ""), ())
     classes = {label_key(code): code for code in reversed(_list_codes(cells)) if code}
     return [] if classes.keys() <= set(map(label_key, settings.priorities)) else sorted(classes.values())
-
-
-def _find_status_columns(export: Export) -> Iterator[tuple[str, list[str], list[str]]]:
-    """Yield each status column's header, its values that seem to mean "waiting", and its other values."""
-    for header in filter(is_status, export.unused):
-        if codes := _list_codes(export.cells[header]):
-            gone = [code for code in codes if find_removal_word(code)]
-            yield header, [code for code in codes if code not in gone], gone
