@@ -1,24 +1,47 @@
 """The command `validate`."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from theatreplan.cli import errors, options, snapshots, terminal
+import typer
+
+from theatreplan.cli import errors, options, terminal
 
 if TYPE_CHECKING:
     from theatreplan.etl.snapshot import Snapshot
     from theatreplan.optimizer.problem import Problem
 
 
-def validate(folder: options.Snapshot) -> None:
+def validate(
+    folder: options.Snapshot,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write report.html to this folder: how each column was understood."),
+    ] = None,
+) -> None:
     """Read and validate a snapshot, and solve nothing."""
-    from theatreplan.optimizer.verify import check_pins
+    with terminal.show_progress() as show:
+        show(f"reading {folder}")
+        from theatreplan.outputs.reading.report import PAGE, write_reading
+        from theatreplan.workflows.validate import inspect_folder
 
-    snapshot, problem = snapshots.read_snapshot(folder)
-    faults = [fault for rejection in snapshot.rejected for fault in rejection.faults]
-    terminal.print_lines(*errors.describe_faults(faults))
-    check_pins(problem)
-    terminal.print_lines(_describe_horizon(problem), _describe_rows(snapshot, problem))
+        reading, error = inspect_folder(folder, with_cells=out is not None)
+        if out:
+            write_reading(reading, out)
+    snapshot, problem = reading.snapshot, reading.problem
+    if snapshot:
+        terminal.print_remarks(snapshot.notes, snapshot.warnings)
+        faults = [fault for rejection in snapshot.rejected for fault in rejection.faults]
+        terminal.print_lines(*errors.describe_faults(faults))
+    elif reading.raw:
+        terminal.print_remarks((), reading.raw.list_warnings())  # an unused column may explain the error
+    if snapshot and problem and not error:
+        terminal.print_lines(_describe_horizon(problem), _describe_rows(snapshot, problem))
+    if out:
+        terminal.print_lines(f"Open {out / PAGE}")
+    if error:
+        raise error
 
 
 def _describe_horizon(problem: "Problem") -> str:

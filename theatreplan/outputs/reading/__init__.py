@@ -1,0 +1,1 @@
+"""The page of `validate --out`: how the files were understood."""
