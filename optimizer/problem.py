@@ -306,6 +306,8 @@ class Problem:
     wards: WardForecast = field(default_factory=WardForecast)
     cancellation_cost: float = 0.0
     """What a cancellation on the day adds to the harm. A patient at the margin who is left waiting adds 1."""
+    later_sessions: tuple[tuple[Session, ...], ...] = ()
+    """The sessions of the following horizons, each with its own day 0. Empty if this horizon's are taken to repeat."""
 
     @property
     def preset(self) -> Preset:
@@ -342,6 +344,11 @@ class Problem:
         days = {(name, session.day) for session in self.sessions for name in session.specialties}
         dated = (case for case in self.cases if case.booked_day is not None and case.booked_day >= self.frozen_days)
         return tuple(case for case in dated if not case.pinned_session and (case.specialty, case.booked_day) in days)
+
+    def get_sessions(self, horizon: int) -> tuple[Session, ...]:
+        """Return the sessions of the horizon that comes so many after this one. The known later ones repeat in turn."""
+        later = self.later_sessions
+        return later[(horizon - 1) % len(later)] if horizon and later else self.sessions
 
     def protects(self, case: Case) -> bool:
         """Return whether the preset puts this case's class before the others."""

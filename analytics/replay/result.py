@@ -102,7 +102,7 @@ def _measure_theatres_and_wards(year: Year, history: History) -> Figures:
     """Return the figures that belong to sessions and wards, and so to no cohort of patients."""
     goals = [published.score.values for published in history.published]
     runs = history.session_runs
-    sessions = year.fortnights * len(year.first.sessions)
+    sessions = sum(len(year.first.get_sessions(horizon)) for horizon in range(year.fortnights))
     return {
         "or_use": fmean(values.or_use for values in goals),
         "bed_use": None if year.first.beds is None else fmean(values.bed_use for values in goals),
@@ -134,7 +134,8 @@ class _Patients:
         self.end = year.end
         self.boundaries = range(0, year.end + 1, year.first.days)
         """The first day of each horizon, and the end."""
-        self.grid_minutes = year.fortnights * sum(session.minutes for session in year.first.sessions)
+        grids = map(year.first.get_sessions, range(year.fortnights))
+        self.grid_minutes = sum(session.minutes for sessions in grids for session in sessions)
 
         self.listed_on = np.array([patient.listed_day for patient in year.patients])
         self.ready_on = np.array([case.earliest_day for case in cases])

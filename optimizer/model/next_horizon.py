@@ -1,4 +1,4 @@
-"""Finds the protected patients who cannot safely wait for the next horizon. It assumes that the grid repeats."""
+"""Finds the protected patients who cannot safely wait for the next horizon."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -59,13 +59,14 @@ def _book_on_time(spare: SpareCapacity, case: Case) -> bool:
 
 
 def _build_next_problem(problem: Problem, cases: Iterable[Case]) -> Problem:
-    """Return the next horizon, with these cases. The sessions and the surgeons' limits repeat."""
+    """Return the next horizon, with these cases. Without a timetable, the sessions repeat. Surgeons' limits do."""
     days = problem.days
     shifted = tuple(replace(case.shifted(days), own_beds=()) for case in cases)
     days_needed = range(-max(case.preop_days for case in shifted), days + max(case.stay_days for case in shifted))
     return replace(
         problem,
         cases=shifted,
+        sessions=problem.get_sessions(1),
         beds=problem.beds and _build_next_beds(problem, days_needed),
         frozen_days=0,
         first_admission=None,
