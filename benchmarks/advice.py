@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 
 from benchmarks.commands import measure_command
-from theatreplan.analytics.capacity.paired_replays import compute_on_time_share
+from theatreplan.analytics.capacity.comparison import compute_on_time_share
 from theatreplan.analytics.replay.trial import Trial
 from theatreplan.etl.snapshot import Record
 from theatreplan.etl.synthetic import SyntheticYear

@@ -64,7 +64,7 @@ def measure_growth() -> dict[str, int]:
 def _load_day(service: Service, hospital: RollingHospital, emergencies: list[Record], today: date) -> None:
     """Carry out the day's operations, and load the hospital's tables as they are that evening."""
     with service.store.transaction() as connection:
-        query = text("SELECT case_id, date FROM theatreplan.bookings WHERE status = 'booked' AND date = :today")
+        query = text("SELECT * FROM theatreplan.bookings WHERE status = 'booked' AND date = :today")
         hospital.operate(dict(row) for row in connection.execute(query, {"today": today}).mappings())
     folder = hospital.write(HOSPITAL.start, today, service.environment.home / "snapshot")
     last_year = [row for row in emergencies if 0 <= (today - row["admitted_on"]).days < 365]

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
+from theatreplan.analytics.capacity.comparison import NOTICEABLE_PATIENTS
 from theatreplan.analytics.capacity.grid import Block, Grid, Place, Team, list_places
 from theatreplan.analytics.capacity.model import GridModel
-from theatreplan.analytics.capacity.paired_replays import NOTICEABLE_PATIENTS
 from theatreplan.analytics.capacity.steady_state import SteadyState, list_open_beds
 from theatreplan.analytics.replay.arrivals import Stream
 from theatreplan.analytics.replay.year import NO_BEDS, Year

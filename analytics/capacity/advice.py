@@ -3,29 +3,28 @@
 The grid model nominates a few grids. Replays choose the best one, and replays with other arrivals test that choice.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple
 
 from theatreplan.analytics.capacity.additions import Addition, suggest_additions
 from theatreplan.analytics.capacity.bottleneck import Bottleneck, find_bottleneck
-from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Change, Grid, apply_changes
-from theatreplan.analytics.capacity.model import GridModel, Headroom
-from theatreplan.analytics.capacity.paired_replays import (
+from theatreplan.analytics.capacity.comparison import (
     NOTICEABLE_PATIENTS,
     Comparison,
-    Replays,
     compute_mean_late,
     compute_on_time_share,
 )
+from theatreplan.analytics.capacity.grid import PRICE_OF_A_CHANGE, Change, Grid, apply_changes
+from theatreplan.analytics.capacity.model import GridModel, Headroom
 from theatreplan.analytics.capacity.specialty_shares import discount_random_differences
 from theatreplan.analytics.capacity.steady_state import SteadyState
 from theatreplan.analytics.capacity.workload import Workload, compute_workloads
 from theatreplan.analytics.replay.arrivals import Stream, estimate_streams
+from theatreplan.analytics.replay.paired import MakeRunner, PairedReplays, Pairs
 from theatreplan.analytics.replay.planners import ReplayPolicy
 from theatreplan.analytics.replay.result import ReplayResult
-from theatreplan.analytics.replay.trial import Runner
 from theatreplan.analytics.replay.year import Year
 
 NOMINATIONS = ((1 / 2, Headroom(0, 1.1)), (1, Headroom(0, 1.0)), (1, Headroom(0, 1.15)), (1, Headroom(0, 1.3)))
@@ -36,6 +35,10 @@ absorbs a shortage of beds for months, and a steady state cannot show that.
 """
 CHOOSING_SEEDS = range(1000, 1002)
 """The seeds that choose a grid. The seeds that then test it start at 0."""
+CONTENDER_SHARE = 0.75
+"""A grid gets another of those seeds only if it has gained this share of what the best has."""
+FIRST_YEARS = 2
+"""A test has this many years before it may stop."""
 MIN_GAIN_SHARE = 0.05
 """A new grid must save at least this share of the late patients."""
 MAX_ADDITIONS = 3
@@ -54,11 +57,14 @@ class Proposal:
         return self.comparison.gain.value - PRICE_OF_A_CHANGE * len(self.changes)
 
     @property
+    def needed_gain(self) -> float:
+        """The fewest extra patients on time for which these changes are worth making."""
+        return max(PRICE_OF_A_CHANGE * len(self.changes), MIN_GAIN_SHARE * self.comparison.late_before)
+
+    @property
     def is_worthwhile(self) -> bool:
         """Whether the gain is large enough, and does not come from making the longest waits longer."""
-        comparison = self.comparison
-        is_large = comparison.gain.value >= MIN_GAIN_SHARE * comparison.late_before
-        return self.net_gain > 0 and is_large and not comparison.adds_long_waits
+        return self.comparison.gain.value > self.needed_gain and not self.comparison.adds_long_waits
 
 
 class Position(NamedTuple):
@@ -103,7 +109,7 @@ class Advice:
 def advise(
     year: Year,
     policy: ReplayPolicy,
-    runner: Callable[[str], Runner],
+    make_runner: MakeRunner,
     *,
     fixed: Collection[str] = (),
     max_changes: int = 6,
@@ -111,33 +117,29 @@ def advise(
 ) -> Advice:
     """Return the advice for a year that has been through `trim_arrivals`.
 
-    `runner` is called with the purpose of each batch of replays. The sessions in `fixed` keep their owners.
+    The sessions in `fixed` keep their owners.
     """
     grid = Grid(year, fixed)
-    replays = Replays(year, policy, runner)
+    replays = PairedReplays(year, policy, make_runner)
     streams = estimate_streams(year)
     believed_streams = discount_random_differences(year, streams)
     steady_state = SteadyState(year, streams)
 
     nominated = _nominate_grids(grid, SteadyState(year, believed_streams), max_changes) if steady_state.flows else []
-    ranked = _rank_grids(year, nominated, replays)
-    # If every grid is refused, the best is still tested, because a few years can mislead.
-    chosen = next((rank for rank, option in enumerate(ranked) if not option.comparison.is_refused), 0)
-    tested = _test_grid(year, ranked[chosen].changes, replays, seeds) if ranked else None
+    tested, passed_over = _choose_grid(year, _rank_grids(year, nominated, replays), replays, seeds)
     proposal = tested if tested and tested.is_worthwhile and tested.comparison.is_clear else None
 
-    fewer_seeds = range(max(2, ceil(2 / 3 * seeds)))
     if tested:
         today = tested.comparison.before
     else:
-        (today,) = replays.run_variants([year.first], fewer_seeds, "replaying today's grid")
+        (today,) = replays.run([year.first], range(FIRST_YEARS), "replaying today's grid")
     after = proposal.comparison.after if proposal else today
     advised_year = apply_changes(year, proposal.changes) if proposal else year
 
     additions = []
     if steady_state.flows and compute_mean_late(after) >= NOTICEABLE_PATIENTS:
         additions = suggest_additions(advised_year, believed_streams, MAX_ADDITIONS)
-    tested_additions = _test_additions(advised_year, additions, replays, fewer_seeds)
+    tested_additions = _test_additions(advised_year, additions, replays, max(FIRST_YEARS, ceil(2 / 3 * seeds)))
 
     return Advice(
         year=year,
@@ -148,7 +150,7 @@ def advise(
         today=today,
         additions=tested_additions,
         nominated=len(nominated),
-        passed_over=[option.comparison for option in ranked[:chosen]],
+        passed_over=[option.comparison for option in passed_over],
         years_replayed=len(replays),
     )
 
@@ -168,37 +170,77 @@ def _nominate_grids(grid: Grid, steady_state: SteadyState, max_changes: int) -> 
     return nominated
 
 
-def _rank_grids(year: Year, nominated: Sequence[tuple[Change, ...]], replays: Replays) -> list[Proposal]:
-    """Replay the nominated grids. Return those that gain and add no long waits, the greatest gain first."""
-    if not nominated:
-        return []
-    grids = [apply_changes(year, changes).first for changes in nominated]
-    before, *results = replays.run_variants([year.first, *grids], CHOOSING_SEEDS, "choosing a grid")
-    tried = [Proposal(changes, Comparison(before, after)) for changes, after in zip(nominated, results, strict=True)]
-    good = (proposal for proposal in tried if proposal.net_gain > 0 and not proposal.comparison.adds_long_waits)
-    return sorted(good, key=lambda proposal: -proposal.net_gain)
+def _rank_grids(year: Year, nominated: Sequence[tuple[Change, ...]], replays: PairedReplays) -> list[Proposal]:
+    """Replay the nominated grids. Return those that gain and add no long waits, the best first.
+
+    The grids are replayed again only while several are close to the best. One that was dropped ranks below those.
+    """
+
+    def select_contenders(tried: dict[tuple[Change, ...], Pairs]) -> list[tuple[Change, ...]]:
+        proposals = [Proposal(changes, Comparison.of(pairs)) for changes, pairs in tried.items()]
+        best = max((option.net_gain for option in proposals if not option.comparison.is_refused), default=0)
+        contenders = [option.changes for option in proposals if option.net_gain > max(0, CONTENDER_SHARE * best)]
+        return contenders if len(contenders) > 1 else []
+
+    grids = {changes: apply_changes(year, changes).first for changes in nominated}
+    tried = replays.compare(year.first, grids, CHOOSING_SEEDS, select_contenders, "choosing a grid")
+    proposals = (Proposal(changes, Comparison.of(pairs)) for changes, pairs in tried.items())
+    good = (proposal for proposal in proposals if proposal.net_gain > 0 and not proposal.comparison.adds_long_waits)
+    return sorted(good, key=lambda proposal: (-len(proposal.comparison.before), -proposal.net_gain))
 
 
-def _test_grid(year: Year, changes: tuple[Change, ...], replays: Replays, seeds: int) -> Proposal:
-    """Replay the chosen grid on new arrivals. A gain that is worthwhile but not yet clear gets more years, once."""
-    grids = [year.first, apply_changes(year, changes).first]
+def _choose_grid(
+    year: Year, ranked: Sequence[Proposal], replays: PairedReplays, seeds: int
+) -> tuple[Proposal | None, list[Proposal]]:
+    """Test the best grid that is not refused. Return its test, and the better grids that were refused.
 
-    def compare_grids(years: int, purpose: str) -> Proposal:
-        return Proposal(changes, Comparison(*replays.run_variants(grids, range(years), purpose)))
+    If the test refuses it, the best grid with fewer changes gets a test too. If every grid is refused, the best is
+    still tested, because a year or two can mislead.
+    """
+    if not ranked:
+        return None, []
+    allowed = [option for option in ranked if not option.comparison.is_refused] or ranked[:1]
+    passed_over = list(ranked[: ranked.index(allowed[0])])
+    tested = _test_grid(year, allowed[0].changes, replays, seeds)
+    smaller = next((option for option in allowed if len(option.changes) < len(tested.changes)), None)
+    if tested.comparison.is_refused and smaller:
+        return _test_grid(year, smaller.changes, replays, seeds), [*passed_over, tested]
+    return tested, passed_over
 
-    proposal = compare_grids(seeds, "testing it on fresh arrivals")
-    if proposal.is_worthwhile and not proposal.comparison.is_clear and not proposal.comparison.is_refused:
-        return compare_grids(seeds + ceil(2 / 3 * seeds), "testing it on more arrivals")
-    return proposal
+
+def _test_grid(year: Year, changes: tuple[Change, ...], replays: PairedReplays, seeds: int) -> Proposal:
+    """Replay the chosen grid on new arrivals. After `seeds` years, only a worthwhile but unclear gain gets more."""
+
+    def needs_more(pairs: Pairs) -> bool:
+        proposal = Proposal(changes, Comparison.of(pairs))
+        if len(pairs) >= seeds and (proposal.comparison.is_clear or not proposal.is_worthwhile):
+            return False
+        return not proposal.comparison.is_decided(proposal.needed_gain)
+
+    tested = replays.compare(
+        year.first,
+        {changes: apply_changes(year, changes).first},
+        range(seeds + ceil(2 / 3 * seeds)),
+        lambda tried: [key for key, pairs in tried.items() if needs_more(pairs)],
+        "testing it on fresh arrivals",
+        FIRST_YEARS,
+    )
+    return Proposal(changes, Comparison.of(tested[changes]))
 
 
 def _test_additions(
-    year: Year, additions: Sequence[Addition], replays: Replays, seeds: range
+    year: Year, additions: Sequence[Addition], replays: PairedReplays, seeds: int
 ) -> list[tuple[Addition, Comparison]]:
     """Replay each addition alone. Return the clear gains first, and then by the size of the gain."""
-    variants = [year.first, *(addition.first for addition in additions)]
-    before, *results = replays.run_variants(variants, seeds, "trying additions")
-    tested = [(addition, Comparison(before, after)) for addition, after in zip(additions, results, strict=True)]
+    tried = replays.compare(
+        year.first,
+        {index: addition.first for index, addition in enumerate(additions)},
+        range(seeds),
+        lambda tried: [key for key, pairs in tried.items() if not Comparison.of(pairs).is_decided(NOTICEABLE_PATIENTS)],
+        "trying additions",
+        FIRST_YEARS,
+    )
+    tested = [(additions[index], Comparison.of(pairs)) for index, pairs in tried.items()]
     return sorted(tested, key=lambda pair: (not pair[1].is_clear, -pair[1].gain.value))
 
 

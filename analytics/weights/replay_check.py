@@ -5,13 +5,15 @@ An acceptance rate ignores how large a miss is, so it cannot show what a set doe
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
 from math import sqrt
 from statistics import fmean, stdev
-from typing import TypeAlias
 
+from theatreplan.analytics.replay.paired import MakeRunner, PairedReplays, Pairs
 from theatreplan.analytics.replay.protection import cancels_more, harms_protected
 from theatreplan.analytics.replay.result import ReplayResult
-from theatreplan.analytics.replay.trial import Mean, Runner, Trial
+from theatreplan.analytics.replay.trial import Mean
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.recommendation import Candidate
 from theatreplan.optimizer.problem import Goals
@@ -22,8 +24,17 @@ NOTICEABLE_SHARE = 0.005
 NOTICEABLE_DAYS = 3
 """A smaller rise in the longest lateness is ignored."""
 
-ResultPair: TypeAlias = tuple[ReplayResult, ReplayResult]
-"""The results of one seed: under the weights in use, and under the candidate."""
+
+class Harm(StrEnum):
+    """A way in which a candidate can be worse for patients."""
+
+    PROTECTED = "protected"
+    CANCELLED = "cancelled"
+    ON_TIME = "on_time"
+    TREATED = "treated"
+    CLASSES = "classes"
+    LONGEST_LATENESS = "longest_lateness"
+    LONG_WAITS = "long_waits"
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,7 @@ class ReplayCheck:
     """A candidate, and its replays beside the weights in use."""
 
     candidate: Candidate
-    pairs: Sequence[ResultPair]
+    pairs: Pairs
 
     def means(self, figure: str) -> list[float]:
         """Return a figure's mean over the seeds: under the weights in use, and under the candidate."""
@@ -51,10 +62,26 @@ class ReplayCheck:
         """Whether a clearly higher share of the bookings is cancelled on the day."""
         return cancels_more(self.pairs)
 
+    @cached_property
+    def harms(self) -> list[Harm]:
+        """Each way in which some patients do worse, the gravest first."""
+        treated_now, _ = self.means("treated")
+        is_found = {
+            Harm.PROTECTED: self.harms_protected,
+            Harm.CANCELLED: self.cancels_more,
+            Harm.ON_TIME: self.on_time_change.value < -NOTICEABLE_SHARE or _falls(self._list_changes("on_time"), 0),
+            Harm.TREATED: _falls(self._list_changes("treated"), NOTICEABLE_SHARE * treated_now),
+            Harm.CLASSES: bool(self.harmed_classes),
+            Harm.LONGEST_LATENESS: _rises(self._list_changes("days_late_max"), NOTICEABLE_DAYS),
+            Harm.LONG_WAITS: _rises(self._list_changes("over_60_days_late"), 0),
+        }
+        return [harm for harm in Harm if is_found[harm]]
+
     @property
-    def harms(self) -> bool:
-        """Whether any patients do worse: the protected, the cancelled, everyone, a class, or those who wait longest."""
-        return self._harms_many or self._harms_few
+    def harmed_classes(self) -> list[str]:
+        """The classes of which fewer patients are on time."""
+        classes = sorted({name for before, _ in self.pairs for name in before.by_class})
+        return [name for name in classes if _falls(self._list_changes("on_time", name), NOTICEABLE_SHARE)]
 
     @property
     def helps(self) -> bool:
@@ -78,25 +105,9 @@ class ReplayCheck:
 
     @property
     def _harms_many(self) -> bool:
-        """Whether there is a harm that a single year can show."""
-        treated_now, _ = self.means("treated")
-        return (
-            self.harms_protected
-            or self.cancels_more
-            or self.on_time_change.value < -NOTICEABLE_SHARE
-            or _falls(self._list_changes("treated"), NOTICEABLE_SHARE * treated_now)
-        )
-
-    @property
-    def _harms_few(self) -> bool:
-        """Whether there is a harm that may rest on a few patients, and so may be one year's bad luck."""
-        classes = {name for before, _ in self.pairs for name in before.by_class}
-        return (
-            _falls(self._list_changes("on_time"), 0)
-            or any(_falls(self._list_changes("on_time", name), NOTICEABLE_SHARE) for name in classes)
-            or _rises(self._list_changes("days_late_max"), NOTICEABLE_DAYS)
-            or _rises(self._list_changes("over_60_days_late"), 0)
-        )
+        """Whether there is a harm that a single year can show. The others may be one year's bad luck."""
+        is_less_punctual = self.on_time_change.value < -NOTICEABLE_SHARE
+        return is_less_punctual or not {Harm.PROTECTED, Harm.CANCELLED, Harm.TREATED}.isdisjoint(self.harms)
 
     def _list_changes(self, figure: str, class_name: str | None = None) -> list[float]:
         """Return the rise in a figure under each seed, for all patients or for one class."""
@@ -119,12 +130,18 @@ def _falls(changes: Sequence[float], allowed: float) -> bool:
     return _rises([-change for change in changes], allowed)
 
 
-def check_in_replays(year: Year, current: Goals, candidates: Sequence[Candidate], run: Runner) -> list[ReplayCheck]:
-    """Replay every candidate with one seed. Only those that may still pass get the other seeds."""
-    first_pairs = _replay_pairs(year, current, candidates, range(1), run)
-    hopeful = [candidate for candidate, pairs in first_pairs.items() if ReplayCheck(candidate, pairs).may_pass]
-    more_pairs = _replay_pairs(year, current, hopeful, range(1, SEEDS), run)
-    return [ReplayCheck(candidate, pairs + more_pairs.get(candidate, [])) for candidate, pairs in first_pairs.items()]
+def check_in_replays(
+    year: Year, current: Goals, candidates: Sequence[Candidate], make_runner: MakeRunner
+) -> list[ReplayCheck]:
+    """Replay each candidate beside the weights in use, for as long as it may still pass. `year` must be trimmed."""
+    tried = PairedReplays(year, year.first.preset, make_runner).compare(
+        replace(year.first, weights=current),
+        {candidate: replace(year.first, weights=candidate.weights) for candidate in candidates},
+        range(SEEDS),
+        lambda tried: [candidate for candidate, pairs in tried.items() if ReplayCheck(candidate, pairs).may_pass],
+        "replaying the best sets",
+    )
+    return [ReplayCheck(candidate, pairs) for candidate, pairs in tried.items()]
 
 
 def choose_recommendation(checks: Sequence[ReplayCheck]) -> ReplayCheck | None:
@@ -135,18 +152,3 @@ def choose_recommendation(checks: Sequence[ReplayCheck]) -> ReplayCheck | None:
         return on_time_gain, sum(check.candidate.gains)
 
     return max((check for check in checks if check.passed), key=rank_check, default=None)
-
-
-def _replay_pairs(
-    year: Year, current: Goals, candidates: Sequence[Candidate], seeds: range, run: Runner
-) -> dict[Candidate, list[ResultPair]]:
-    """Replay the weights in use and each candidate with these seeds, all in one batch."""
-    if not candidates:
-        return {}
-    trials = []
-    for weights in (current, *(candidate.weights for candidate in candidates)):
-        weighted_year = replace(year, first=replace(year.first, weights=weights))
-        trials += [Trial(weighted_year, year.first.preset, seed) for seed in seeds]
-    results = iter(run(trials))
-    baseline = [next(results) for _ in seeds]
-    return {candidate: [(before, next(results)) for before in baseline] for candidate in candidates}

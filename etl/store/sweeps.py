@@ -1,4 +1,4 @@
-"""The sweep's results for each stored list, and the reports made from them. None of it is patient data."""
+"""The monthly job's sweeps and replays, and the reports made from them. None of it is patient data."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +28,22 @@ class StoreCache:
         """)
         with self.store.transaction() as connection:
             connection.execute(query, {"key": key, "pool": content.decode()})
+
+
+def read_replays(connection: Connection, keys: list[str]) -> dict[str, str]:
+    """Return the JSON result of each of these replays that is stored."""
+    query = text("SELECT key, result FROM theatreplan.replay_result WHERE key = ANY(:keys)")
+    return {row.key: row.result for row in connection.execute(query, {"keys": keys})}
+
+
+def add_replay(connection: Connection, key: str, result: str) -> None:
+    query = text("INSERT INTO theatreplan.replay_result (key, result) VALUES (:key, :result) ON CONFLICT DO NOTHING")
+    connection.execute(query, {"key": key, "result": result})
+
+
+def delete_old_replays(connection: Connection) -> None:
+    """Delete the results that no retry will ask for. Next month's job starts from another list."""
+    connection.execute(text("DELETE FROM theatreplan.replay_result WHERE replayed_at < now() - interval '20 days'"))
 
 
 def latest_lists(connection: Connection, count: int) -> list[int]:

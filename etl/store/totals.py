@@ -1,8 +1,8 @@
-"""The list's trend and the plans' outcomes, for management. What is read here holds no patient data."""
+"""The totals of each horizon's list, and its sessions. They hold no patient data, and outlive the purge."""
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, text
 
@@ -26,57 +26,9 @@ class ListTotal(NamedTuple):
     """Of those who are not booked."""
 
 
-class PlanOutcome(NamedTuple):
-    """How a horizon that has ended turned out. Minutes and errors are None without a theatre log."""
-
-    horizon_start: date
-    horizon_days: int
-    bookings: int
-    done: int
-    done_on_time: int
-    cancelled_by_hospital: int
-    cancelled_by_patient: int
-    withdrawn: int
-    moved: int
-    inferred: int
-    """Outcomes that no log confirms."""
-    sessions: int
-    sessions_measured: int
-    measured_minutes: float | None
-    """The length of the measured sessions, to which the next three refer."""
-    overruns: int
-    overrun_minutes: float | None
-    idle_minutes: float | None
-    cases_measured: int
-    minutes_error: float | None
-    """The mean absolute error of the expected minutes."""
-    minutes_bias: float | None
-    """The mean of actual minus expected minutes."""
-    stay_error: float | None
-
-
-class Treated(NamedTuple):
-    cases: int
-    on_time: int
-
-
-def waiting_list_trend(connection: Connection) -> list[ListTotal]:
-    rows = connection.execute(text("SELECT * FROM theatreplan.waiting_list_trend ORDER BY horizon_start"))
-    return [ListTotal(**row) for row in rows.mappings()]
-
-
-def plan_outcomes(connection: Connection) -> list[PlanOutcome]:
-    rows = connection.execute(text("SELECT * FROM theatreplan.plan_outcomes ORDER BY horizon_start"))
-    return [PlanOutcome(**row) for row in rows.mappings()]
-
-
-def treated(connection: Connection, first: date, last: date) -> Treated:
-    """Count the operations done on these days, and those of them that were on time."""
-    query = text("""
-        SELECT count(*), count(*) FILTER (WHERE date <= due_date) FROM theatreplan.ledger
-        WHERE status = 'done' AND date BETWEEN :first AND :last
-    """)
-    return Treated(*connection.execute(query, {"first": first, "last": last}).one())
+def read_change_causes(connection: Connection, run_id: int) -> list[list[Any]]:
+    """Return a replan's changes by cause."""
+    return connection.scalar(text("SELECT change_causes FROM theatreplan.run WHERE id = :id"), {"id": run_id}) or []
 
 
 def add_list_total(connection: Connection, total: ListTotal) -> None:

@@ -65,9 +65,10 @@ def test_a_run_that_times_out_sends_an_alert_but_mail_delivery_only_one_a_day(
     assert f"not finished within {dag.dagrun_timeout}" in text_of(mail_server.messages[0])
 
 
-def test_the_report_waits_for_the_advice_but_not_for_its_success(dags):
-    (gate,) = dags("weight_analytics").weight_analytics().get_task("advise").downstream_list
-    assert (gate.trigger_rule, gate.downstream_task_ids) == ("all_done", {"store"})
+def test_the_replays_are_mapped_and_the_report_waits_for_their_end_but_not_for_their_success(dags):
+    store = dags("weight_analytics").weight_analytics().get_task("store")
+    assert {task.task_id for task in store.upstream_list if task.is_mapped} == {"replay", "advise"}
+    assert store.trigger_rule == "all_done"
 
 
 def use_vault(monkeypatch, **answers):

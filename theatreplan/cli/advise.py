@@ -18,7 +18,9 @@ def advise(
     fortnights: Annotated[
         int | None, typer.Option(min=1, max=260, metavar="N", help="The horizons of each replay.  [default: a year]")
     ] = None,
-    seeds: Annotated[int, typer.Option(min=2, max=100, metavar="N", help="Years on which a new grid is tested.")] = 6,
+    seeds: Annotated[
+        int, typer.Option(min=2, max=100, metavar="N", help="Years on which a new grid is tested, unless fewer decide.")
+    ] = 6,
     jobs: options.Jobs = None,
 ) -> None:
     """Compare demand with capacity, and say what another grid or an extra session or bed would gain."""

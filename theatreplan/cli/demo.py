@@ -28,8 +28,9 @@ def demo(
         (
             (out / "schedule/report.html", "the booking office's report"),
             (out / "schedule-mail.eml", "the mail that announces the schedule"),
-            (out / "acceptance-mail.eml", "the acceptance-rate mail to management"),
-            (out / "acceptance/report.html", "the same, as a page"),
+            (out / "acceptance-mail.eml", "the monthly mail to management"),
+            (out / "acceptance/mail.html", "the same, as a page"),
+            (out / "acceptance/report.html", "its attachment: the paper's analysis of the weights"),
             (out / "snapshot", "the input, for the other commands"),
         ),
     )

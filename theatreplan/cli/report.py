@@ -8,14 +8,11 @@ from theatreplan.cli.connection import connect
 
 
 def report(config: options.Config = None, jobs: options.Jobs = None, policy: options.Preset = None) -> None:
-    """Run the weight analytics in one process, and mail its report."""
+    """Run the monthly job in one process, and mail its report to management."""
     from theatreplan.service.monthly_job.analysis import run_monthly_job
     from theatreplan.workflows.parallel import choose_workers
 
     with connect(config) as service, terminal.show_progress() as show:
         triggered_by = f"theatreplan report {datetime.now()}"
         folder = run_monthly_job(replace(service, policy=policy), triggered_by, choose_workers(jobs), show)
-    if folder:
-        terminal.print_lines(f"Open {folder / 'report.html'}")
-    else:
-        terminal.print_lines("There is no stored list yet, and the mail says so.")
+    terminal.print_lines(f"Open {folder / 'mail.html'}")

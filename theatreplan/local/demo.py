@@ -2,6 +2,8 @@
 
 import shutil
 import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
 from email import message_from_bytes
@@ -28,7 +30,12 @@ from theatreplan.workflows.progress import Show
 FORTNIGHTS = 4
 HOSPITAL = SyntheticYear(seed=3, rooms=2, demand=1.05, bed_load=1.0, list_weeks=7)
 """Its demand is a little more than it can meet."""
-SETTINGS = "\n[service]\nanalytics_fortnights = 8\nadvice = false\n"
+SETTINGS = """
+[service]
+hospital_name = "A synthetic hospital"
+analytics_fortnights = 8
+advice = false
+"""
 PAST_TIME_LIMIT = 0.6
 LAST_TIME_LIMIT = 3
 """Seconds for solving. Only the last fortnight's schedule is shown, so it gets more time."""
@@ -39,33 +46,18 @@ def run_demo(out: Path, show: Show) -> Summary:
 
     No THEATREPLAN_* variable has any effect on it.
     """
-    starts = [Settings().start - timedelta(days=14 * ago) for ago in reversed(range(FORTNIGHTS))]
-    hospital = RollingHospital(replace(HOSPITAL, start=starts[0]))
-    with tempfile.TemporaryDirectory(prefix="theatreplan-demo-", dir="/tmp" if is_root() else None) as scratch:
-        home = Path(scratch)
-        home.chmod(0o711 if is_root() else 0o700)  # see Environment.folder
-        snapshot = home / "snapshot"
-        hospital.write(starts[0], starts[0], snapshot)
-        config = home / SETTINGS_FILE
-        config.write_text((snapshot / SETTINGS_FILE).read_text() + SETTINGS)
-
-        show("starting Postgres")
-        with open_service(Environment.model_construct(home=home, config=config)) as service:
-            with service.store.transaction() as connection:
-                approvals.approve(connection, EQUAL, "the demo")
-            for number, start in enumerate(starts, 1):
-                show(f"scheduling fortnight {number} of {FORTNIGHTS}, from {start}")
-                time_limit = LAST_TIME_LIMIT if number == FORTNIGHTS else PAST_TIME_LIMIT
-                run = _run_fortnight(service, hospital, snapshot, start, time_limit)
-            acceptance = analysis.run_monthly_job(service, "demo", choose_workers(), show)
-        assert acceptance is not None
-
+    start = Settings().start
+    hospital = replace(HOSPITAL, start=start - timedelta(days=14 * (FORTNIGHTS - 1)))
+    show("starting Postgres")
+    with open_scratch_service(hospital, SETTINGS) as service:
+        run = run_fortnights(service, hospital, [PAST_TIME_LIMIT] * (FORTNIGHTS - 1) + [LAST_TIME_LIMIT], show)
+        home = service.environment.home
         results = {
-            "snapshot": snapshot,
-            "schedule": home / "reports" / str(starts[-1]) / "v1",
-            "acceptance": acceptance,
+            "snapshot": home / "snapshot",
+            "schedule": home / "reports" / str(start) / "v1",
+            "acceptance": analysis.run_monthly_job(service, "demo", choose_workers(), show),
             "schedule-mail.eml": _find_latest_mail(home, "Operating schedule"),
-            "acceptance-mail.eml": _find_latest_mail(home, "Theatre targets"),
+            "acceptance-mail.eml": _find_latest_mail(home, "Theatre report"),
         }
         with replace_files(out, tuple(results)) as stage:
             for name, path in results.items():
@@ -73,12 +65,34 @@ def run_demo(out: Path, show: Show) -> Summary:
     return cast(Summary, run.summary)
 
 
-def _run_fortnight(
-    service: Service, hospital: RollingHospital, snapshot: Path, start: date, time_limit: float
-) -> runs.Run:
+@contextmanager
+def open_scratch_service(hospital: SyntheticYear, settings: str) -> Iterator[Service]:
+    """Yield a service in a temporary folder, with equal weights, and `settings` added to the hospital's own."""
+    with tempfile.TemporaryDirectory(prefix="theatreplan-demo-", dir="/tmp" if is_root() else None) as scratch:
+        home = Path(scratch)
+        home.chmod(0o711 if is_root() else 0o700)  # see Environment.folder
+        config = hospital.write_tables({}, home) / SETTINGS_FILE
+        config.write_text(config.read_text() + settings)
+        with open_service(Environment.model_construct(home=home, config=config)) as service:
+            with service.store.transaction() as connection:
+                approvals.approve(connection, EQUAL, "the demo")
+            yield service
+
+
+def run_fortnights(service: Service, hospital: SyntheticYear, time_limits: Sequence[float], show: Show) -> runs.Run:
+    """Plan and carry out a fortnight for each time limit, from the hospital's start. Return the last run."""
+    rolling = RollingHospital(hospital)
+    for number, time_limit in enumerate(time_limits):
+        start = hospital.start + timedelta(days=14 * number)
+        show(f"scheduling fortnight {number + 1} of {len(time_limits)}, from {start}")
+        run = _run_fortnight(service, rolling, start, time_limit)
+    return run
+
+
+def _run_fortnight(service: Service, hospital: RollingHospital, start: date, time_limit: float) -> runs.Run:
     """Publish a schedule on the day before `start`, and let the hospital carry it out."""
     today = start - timedelta(days=1)
-    hospital.write(start, today, snapshot)
+    snapshot = hospital.write(start, today, service.environment.home / "snapshot")
     load_reference(service.source, read_folder(snapshot, also=("theatre_log",)))
     request = runner.Request(start=start, today=today, triggered_by="demo", time_limit=time_limit)
     run = runner.run_all(service, request)

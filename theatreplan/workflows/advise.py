@@ -1,14 +1,12 @@
 """The steps from a snapshot to advice, shared by the command `advise` and the monthly job."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 from pathlib import Path
 
 from theatreplan.analytics.capacity.advice import advise
-from theatreplan.analytics.capacity.paired_replays import count_affordable_horizons
 from theatreplan.analytics.replay.arrivals import count_table_days, trim_arrivals
-from theatreplan.analytics.replay.trial import Runner
+from theatreplan.analytics.replay.paired import MakeRunner, shorten_year
 from theatreplan.analytics.replay.year import Year
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.files.folder import read_folder
@@ -46,7 +44,7 @@ def find_spare_sessions(snapshot: Snapshot) -> list[SpareSessionSummary]:
 
 def build_advice(
     hospital: Hospital,
-    make_runner: Callable[[str], Runner],
+    make_runner: MakeRunner,
     *,
     max_changes: int = 6,
     seeds: int = 6,
@@ -56,13 +54,10 @@ def build_advice(
 ) -> AdviceReport:
     """Look for a better grid under the policy in the hospital's settings, and return the report.
 
-    `make_runner` is given the purpose of each batch of replays. With `may_shorten`, fewer horizons
-    are replayed if the list is very long.
+    With `may_shorten`, fewer horizons are replayed if the list is very long.
     """
     snapshot = hospital.snapshot
-    year = trim_arrivals(hospital.year)
-    if may_shorten:
-        year = trim_arrivals(replace(year, fortnights=count_affordable_horizons(year)))
+    year = shorten_year(hospital.year) if may_shorten else trim_arrivals(hospital.year)
     fixed = find_fixed_sessions(snapshot)
     advice = advise(year, snapshot.settings.preset, make_runner, fixed=fixed, max_changes=max_changes, seeds=seeds)
     demand = _describe_replayed_demand(hospital.year, year, source)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from functools import cache
 from multiprocessing.queues import SimpleQueue
 from threading import Event, Thread
 from typing import TypeAlias, TypeVar
@@ -55,17 +56,28 @@ def run_parallel(
             initializer=_start_worker,
             initargs=(step_queue,),
         )
+        has_ended = False
         try:
             yield from pool(joblib.delayed(_run_job)(key, job) for key, job in jobs.items())
+            has_ended = True
         except BrokenProcessPool:
             remedy = "Try again with fewer --jobs, or with more memory."
             raise ServiceError(f"A worker process was killed, most likely for lack of memory. {remedy}") from None
+        finally:
+            if not has_ended:
+                _get_step_queue.cache_clear()  # a worker that was killed may have left it locked
+
+
+@cache
+def _get_step_queue() -> "SimpleQueue[None]":
+    """Return this process's one queue. With the same queue, joblib keeps its workers for the next jobs."""
+    return multiprocessing.get_context("spawn").SimpleQueue()
 
 
 @contextmanager
 def _relay_steps(count_step: CountStep) -> Iterator["SimpleQueue[None]"]:
     """Yield a queue for the workers, and call `count_step` for each item that they put in it."""
-    step_queue: SimpleQueue[None] = multiprocessing.get_context("spawn").SimpleQueue()
+    step_queue = _get_step_queue()
     finished = Event()
 
     def relay() -> None:

@@ -2,7 +2,8 @@
 
 1. `Sweeper.sweep_lists` solves each waiting list under each weight set.
 2. `choose_refinement` gives the rule that picks finer weight sets. Step 1 is repeated with them.
-3. `build_report` replays the best sets beside the weights in use, and reports on all the sets.
+3. `replay_best_sets` replays the best sets beside the weights in use.
+4. `build_report` reports on all the sets.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -13,19 +14,18 @@ from typing import NamedTuple, Protocol
 
 from pydantic import TypeAdapter, ValidationError
 
-from theatreplan.analytics.replay.arrivals import repeat_past_arrivals
-from theatreplan.analytics.replay.trial import Runner
+from theatreplan.analytics.replay.paired import MakeRunner, shorten_year
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.acceptance import Analysis
 from theatreplan.analytics.weights.correlation import Refinement
 from theatreplan.analytics.weights.pool import Pool
 from theatreplan.analytics.weights.recommendation import shortlist_candidates
-from theatreplan.analytics.weights.replay_check import check_in_replays
+from theatreplan.analytics.weights.replay_check import ReplayCheck, check_in_replays
 from theatreplan.analytics.weights.space import EQUAL
 from theatreplan.analytics.weights.sweep import extend_pool
 from theatreplan.optimizer.problem import Goal, Goals, Problem
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
-from theatreplan.outputs.weights.report import AcceptanceReport
+from theatreplan.outputs.weights.report import AcceptanceReport, Scope
 from theatreplan.workflows.parallel import CountStep, run_parallel
 from theatreplan.workflows.progress import Show, show_nothing, start_counter
 
@@ -56,6 +56,8 @@ class Sweeper:
     jobs: int = 1
     keep_schedules: bool = False
     show: Show = show_nothing
+    check_time: Callable[[], None] = lambda: None
+    """It is called between the lists, and may raise to end the sweep."""
 
     def load_pool(self, problem: Problem) -> Pool:
         """Return the list's saved pool, or an empty one if there is none that can be used."""
@@ -82,6 +84,8 @@ class Sweeper:
                 count_list()
             else:
                 jobs[name] = partial(_solve_list, problems[name], weights, pool, self.keep_schedules)
+        if jobs:
+            self.check_time()
         with closing(run_parallel(jobs, self.jobs)) as results:
             for name, new_pool in results:
                 if new_pool is None:
@@ -90,6 +94,7 @@ class Sweeper:
                     pools[name] = new_pool
                     self.cache.put(_make_cache_key(problems[name]), POOL.dump_json(new_pool))
                 count_list()
+                self.check_time()
         return {name: SweptList(problems[name], pool) for name, pool in pools.items()}
 
 
@@ -100,24 +105,28 @@ def choose_refinement(
     return Analysis.of([swept.pool for swept in lists], weight_sets).refinement(goal)
 
 
-def build_report(
-    lists: Mapping[str, SweptList],
+def replay_best_sets(
+    lists: Iterable[SweptList],
     weight_sets: dict[int, Goals],
     current: Goals,
     load_year: Callable[[], Year],
-    runner: Runner,
-) -> AcceptanceReport:
-    """Replay the best weight sets beside the `current` weights, and return the report on all the sets.
+    make_runner: MakeRunner,
+) -> list[ReplayCheck]:
+    """Replay the best weight sets beside the `current` weights.
 
     `load_year` returns the year that begins with the last list. It is called only if a set is worth a replay.
     """
+    candidates = shortlist_candidates([swept.pool for swept in lists], weight_sets, current)
+    return check_in_replays(shorten_year(load_year()), current, candidates, make_runner) if candidates else []
+
+
+def build_report(
+    hospital: str, lists: Mapping[str, SweptList], weight_sets: dict[int, Goals], current: Goals
+) -> AcceptanceReport:
+    """Return the report on all the sets, as yet without their replays."""
     pools = {name: swept.pool for name, swept in lists.items()}
-    replay_checks = []
-    if candidates := shortlist_candidates(list(pools.values()), weight_sets, current):
-        year = repeat_past_arrivals(load_year(), [swept.problem for swept in lists.values()])
-        replay_checks = check_in_replays(year, current, candidates, runner)
-    analysis = Analysis.of(list(pools.values()), weight_sets)
-    return AcceptanceReport(analysis, pools, current, replay_checks=replay_checks)
+    scope = Scope.of(hospital, [swept.problem for swept in lists.values()])
+    return AcceptanceReport(Analysis.of(list(pools.values()), weight_sets), pools, current, scope=scope)
 
 
 def _make_cache_key(problem: Problem) -> str:

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
+from theatreplan.analytics.replay.paired import add_observed_arrivals
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights import space
 from theatreplan.etl import limits
@@ -14,11 +16,10 @@ from theatreplan.optimizer.verify import check_pins
 from theatreplan.outputs.common.atomic import require_writable, write_file
 from theatreplan.outputs.weights.files import write_sweep
 from theatreplan.outputs.weights.report import AcceptanceReport
-from theatreplan.outputs.weights.track_record import TrackRecord
 from theatreplan.workflows.progress import Show
 from theatreplan.workflows.replay import Replayer, load_year
 from theatreplan.workflows.schedule import load_folder
-from theatreplan.workflows.sweep import Sweeper, SweptList, build_report, choose_refinement
+from theatreplan.workflows.sweep import Sweeper, SweptList, build_report, choose_refinement, replay_best_sets
 
 
 @dataclass(frozen=True)
@@ -77,17 +78,20 @@ def sweep_folders(
         level = options.max_level if options.max_level > 1 else space.REFINED_LEVEL
         weight_sets |= refinement.select(space.build_weight_sets(level, options.t_max))
         lists = sweep_lists(weight_sets)
+    last_folder = folders[list(lists)[-1]]
 
     def load_last_year() -> Year:
-        return load_year(folders[list(lists)[-1]], policy=options.policy).year
+        year = load_year(last_folder, policy=options.policy).year
+        return add_observed_arrivals(year, [swept.problem for swept in lists.values()])
 
     invalid = [f"{name}, which is not a valid snapshot." for name in folders if name not in problems]
     unsolved = [f"{name}, which could not be solved." for name in problems if name not in lists]
+    make_runner = partial(Replayer, options.jobs, show)
     report = replace(
-        build_report(lists, weight_sets, current, load_last_year, Replayer(options.jobs, show)),
+        build_report(last_folder.resolve().name, lists, weight_sets, current),
+        replay_checks=replay_best_sets(lists.values(), weight_sets, current, load_last_year, make_runner),
         refinement=refinement,
         left_out=invalid + unsolved,
-        track_record=_build_track_record(list(lists.values()), current),
     )
     write_sweep(report, out, keep_schedules=options.keep_schedules)
     return report
@@ -112,9 +116,3 @@ def _read_lists(
             warn(f"{name}: {warning}.")
         problems[name] = problem
     return problems
-
-
-def _build_track_record(lists: list[SweptList], current: Goals) -> TrackRecord:
-    """Return what each list's schedule under the `current` weights does for its patients."""
-    patients = [pool.patients[pool.cell(current).index] for _, pool in lists]
-    return TrackRecord.from_schedules(patients, [len(problem.cases) for problem, _ in lists])

@@ -9,11 +9,11 @@ from tests.support.problems import case, session, ward
 from tests.support.snapshots import validate_folder
 from tests.support.years import replay_result, weekly, year
 from theatreplan.analytics.capacity.advice import advise
-from theatreplan.analytics.capacity.paired_replays import Comparison, count_affordable_horizons
+from theatreplan.analytics.capacity.comparison import Comparison
 from theatreplan.analytics.replay.arrivals import trim_arrivals
 from theatreplan.analytics.replay.events import AS_PLANNED, EventRates
+from theatreplan.analytics.replay.paired import shorten_year
 from theatreplan.outputs.advice.report import AdviceReport
-from theatreplan.outputs.common.pages import render_template
 
 GRID = [session(f"s{day}", day, 420, specialty="ENT" if day < 2 else "Eyes") for day in range(5)]
 THREE_TEAMS = [
@@ -60,9 +60,8 @@ def test_a_grid_that_gains_at_the_cost_of_protected_patients_is_refused_and_the_
     assert advice.rejected.is_worthwhile
     report = AdviceReport(validate_folder(snapshot()), advice, None, "", 6)
     assert report.content["not_proposed"]["reason"] == "harms_protected"
-    for text in (report.render_html(), render_template("advice_mail.txt", advice=report.content)):
-        assert "Keep the grid: the best change that was found would make protected patients late" in text
-        assert "but protected patients were late more often or for longer" in text
+    assert "Keep the grid: the best change that was found would make protected patients late" in report.render_html()
+    assert "but protected patients were late more often or for longer" in report.render_html()
 
 
 def test_a_smaller_change_is_proposed_if_the_larger_one_costs_protected_patients(snapshot):
@@ -74,8 +73,7 @@ def test_a_smaller_change_is_proposed_if_the_larger_one_costs_protected_patients
     advice = advice_with(protected=True)
     assert [change.before.specialty for change in advice.changes] == ["Eyes"]
     report = AdviceReport(validate_folder(snapshot()), advice, None, "", 2)
-    for text in (report.render_html(), render_template("advice_mail.txt", advice=report.content)):
-        assert ". We refused 1 grid with a greater gain, because protected patients would be late" in text
+    assert ". We refused 1 grid with a greater gain, because protected patients would be late" in report.render_html()
 
 
 def test_an_addition_that_costs_protected_patients_is_not_advised(snapshot):
@@ -86,8 +84,7 @@ def test_an_addition_that_costs_protected_patients_is_not_advised(snapshot):
     comparison = Comparison(comparison.before, [replace(result, protected=costly) for result in comparison.after])
     report = AdviceReport(validate_folder(snapshot()), replace(advice, additions=[(bed, comparison)]), None, "", 0)
     assert not any("One more bed" in sentence for sentence in report.content["summary"])
-    for text in (report.render_html(), render_template("advice_mail.txt", advice=report.content)):
-        assert "Not advised: protected patients would be late more often or for longer." in text
+    assert "Not advised: protected patients would be late more often or for longer." in report.render_html()
 
 
 def test_a_grid_that_gains_by_cancelling_more_is_refused_and_the_advice_says_why(snapshot):
@@ -104,8 +101,7 @@ def test_a_grid_that_gains_by_cancelling_more_is_refused_and_the_advice_says_why
     assert advice.rejected.is_worthwhile
     report = AdviceReport(validate_folder(snapshot()), advice, None, "", 6)
     assert report.content["not_proposed"]["reason"] == "cancels_more"
-    for text in (report.render_html(), render_template("advice_mail.txt", advice=report.content)):
-        assert "Keep the grid: the best change that was found would cancel more operations" in text
+    assert "Keep the grid: the best change that was found would cancel more operations" in report.render_html()
 
 
 def test_a_grid_that_fits_is_kept():
@@ -151,14 +147,18 @@ def test_a_gain_is_clear_only_if_it_is_steady_and_adds_no_long_waits(late_after,
 @pytest.mark.parametrize(("waiting", "horizons"), [(100, 11), (2800, 9), (4000, 8)])
 def test_a_very_long_list_is_replayed_for_fewer_horizons(waiting, horizons):
     listed = [case(f"c{number}", specialty="Hand") for number in range(waiting)]
-    assert count_affordable_horizons(trim_arrivals(year(GRID, weekly(1, "ENT"), listed=listed))) == horizons
+    assert shorten_year(year(GRID, weekly(1, "ENT"), listed=listed)).fortnights == horizons
 
 
-@pytest.mark.parametrize(("left", "least", "most"), [(1.0, 0, 0.05), (0.5, 0.95, 1)])
-def test_how_often_a_change_is_called_clear_when_years_differ_widely(left, least, most):
+@pytest.mark.parametrize(("left", "least", "most", "years"), [(1.0, 0, 0.05, 5), (0.5, 0.93, 1, 6)])
+def test_how_often_and_how_soon_a_change_is_called_clear_when_years_differ_widely(left, least, most, years):
     random = np.random.default_rng(0)
-    verdicts = []
+    verdicts, lengths = [], []
     for usual in random.lognormal(5, 0.8, (400, 6)):
-        sides = (random.poisson(usual * share * random.lognormal(0, 0.15, 6)).tolist() for share in (1, left))
-        verdicts.append(Comparison(*(list(map(replay_result, side)) for side in sides)).is_clear)
+        sides = [random.poisson(usual * share * random.lognormal(0, 0.15, 6)).tolist() for share in (1, left)]
+        so_far = [Comparison(*(list(map(replay_result, side[:end])) for side in sides)) for end in range(2, 7)]
+        last = next((comparison for comparison in so_far if comparison.is_decided(2)), so_far[-1])
+        verdicts.append(last.is_clear)
+        lengths.append(len(last.before))
     assert least <= np.mean(verdicts) <= most
+    assert np.mean(lengths) < years

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from datetime import date
 
 import pytest
 
@@ -24,7 +25,7 @@ from theatreplan.analytics.weights.sweep import extend_pool
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Goals
-from theatreplan.outputs.emails.messages import build_acceptance_email
+from theatreplan.outputs.monthly.report import MonthlyReport
 from theatreplan.outputs.weights.report import AcceptanceReport
 from theatreplan.words import PATIENT_TITLES
 from theatreplan.workflows import sweep
@@ -70,17 +71,23 @@ def build_easy_year():
     return year([case("a")], [session("s")], fortnights=1)
 
 
-def render_email_parts(pools, checks):
+def make_runner(purpose):
+    return Replayer()
+
+
+def render_mail_and_page(pools, checks):
+    """Return both parts of the monthly mail, and the attached analysis."""
     report = AcceptanceReport(Analysis.of(pools, SETS), dict(enumerate(pools)), EQUAL, True, replay_checks=checks)
-    return [build_acceptance_email(report).get_body((part,)).get_content() for part in ("plain", "html")]
+    monthly = MonthlyReport(hospital="", today=date(2027, 4, 1), weights=report)
+    return [monthly.render_mail("txt"), monthly.render_mail("html"), report.render_html()]
 
 
 def test_a_consistent_gain_that_harms_nobody_is_recommended_with_its_price_and_command():
     pools = [build_trade_off_pool() for _ in range(12)]
-    checks = check_in_replays(build_easy_year(), EQUAL, shortlist_candidates(pools, SETS, EQUAL), Replayer())
+    checks = check_in_replays(build_easy_year(), EQUAL, shortlist_candidates(pools, SETS, EQUAL), make_runner)
     assert choose_recommendation(checks).candidate.gains == (12, 12, -12, 0)
-    for text in render_email_parts(pools, checks):
-        assert "The price: it misses bed use on 12 more lists" in text
+    for text in render_mail_and_page(pools, checks):
+        assert "The price: it misses bed use in 12 more fortnights" in text
         assert "theatreplan weights approve 0." in text
 
 
@@ -90,16 +97,18 @@ def test_a_set_that_meets_more_targets_and_leaves_patients_late_is_refused():
     hospital = year(cases, [session("s", minutes=120)], fortnights=2)
     hospital = replace(hospital, first=apply_preset(replace(hospital.first, targets=Goals(0, 1, 1, 2)), "patients"))
     candidate = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=12)
-    (check,) = check_in_replays(hospital, EQUAL, [candidate], Replayer())
+    (check,) = check_in_replays(hospital, EQUAL, [candidate], make_runner)
     assert check.means("on_time") == [1, 0]
-    assert check.harms
+    assert len(check.pairs) == 1, "one year has decided it"
     assert choose_recommendation([check]) is None
-    for text in render_email_parts([build_trade_off_pool()], [check]):
-        assert "Some patients would fare worse" in text
+    for text in render_mail_and_page([build_trade_off_pool()], [check]):
+        assert "refused, because only 0.0% of all patients would be treated on time, against 100.0% now" in text
+        assert "Keep the current weights" in text
+        assert "Too few" not in text
         assert "weights approve" not in text
 
     kinder = replace(candidate, weights=EQUAL, gains=Goals(0, 0, 0, 0), convincing=False)
-    assert choose_recommendation(check_in_replays(hospital, candidate.weights, [kinder], Replayer())).helps
+    assert choose_recommendation(check_in_replays(hospital, candidate.weights, [kinder], make_runner)).helps
 
 
 @pytest.mark.parametrize("protected", [False, True])
@@ -110,16 +119,16 @@ def test_a_set_that_gains_by_keeping_an_overdue_patient_waiting_is_refused_if_th
     hospital = year(cases, [session("s", minutes=120)], fortnights=2)
     hospital = replace(hospital, first=replace(hospital.first, targets=Goals(0.1, 1, 1, 2)))
     candidate = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=0)
-    (check,) = check_in_replays(hospital, EQUAL, [candidate], Replayer())
+    (check,) = check_in_replays(hospital, EQUAL, [candidate], make_runner)
     assert check.means("on_time") == [0, 1]
     assert choose_recommendation([check]) is (None if protected else check)
-    for text in render_email_parts([build_trade_off_pool()], [check]):
-        assert (". It is refused, because protected patients would be late" in text) is protected
+    for text in render_mail_and_page([build_trade_off_pool()], [check]):
+        assert (" is refused, because protected patients would be late" in text) is protected
 
 
 def test_a_set_that_cancels_a_higher_share_is_refused_and_the_mail_says_so():
     candidate = Candidate(9, Goals(0.001, 0.001, 0.001, 0.997), Goals(0, 0, 0, 12), 12, 0, convincing=True, late=0)
-    (check,) = check_in_replays(build_easy_year(), EQUAL, [candidate], Replayer())
+    (check,) = check_in_replays(build_easy_year(), EQUAL, [candidate], make_runner)
     assert check.passed
 
     def cancel(result, count):
@@ -132,20 +141,20 @@ def test_a_set_that_cancels_a_higher_share_is_refused_and_the_mail_says_so():
 
     check = replace(check, pairs=[(cancel(before, 20), cancel(after, 40)) for before, after in check.pairs])
     assert choose_recommendation([check]) is None
-    for text in render_email_parts([build_trade_off_pool()], [check]):
+    for text in render_mail_and_page([build_trade_off_pool()], [check]):
         assert "because 4.0% of the operations would be cancelled on the day, against 2.0% now" in text
 
 
 def test_a_gain_on_few_lists_is_not_recommended():
     candidates = shortlist_candidates([build_trade_off_pool()] * 3, SETS, EQUAL)
     assert candidates[0].better == 3
-    assert choose_recommendation(check_in_replays(build_easy_year(), EQUAL, candidates, Replayer())) is None
+    assert choose_recommendation(check_in_replays(build_easy_year(), EQUAL, candidates, make_runner)) is None
 
 
 def test_a_gain_within_the_solvers_gap_is_not_recommended():
     assert build_trade_off_pool(proven=False).cell(EQUAL).unsettled == {"due_dates", "or_use", "bed_use"}
     candidates = shortlist_candidates([build_trade_off_pool(proven=False)] * 30, SETS, EQUAL)
-    assert choose_recommendation(check_in_replays(build_easy_year(), EQUAL, candidates, Replayer())) is None
+    assert choose_recommendation(check_in_replays(build_easy_year(), EQUAL, candidates, make_runner)) is None
 
 
 def test_sweep_command_writes_checked_cells_leaves_out_a_bad_list_and_resumes(cli, snapshot, tmp_path, monkeypatch):

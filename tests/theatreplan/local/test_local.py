@@ -36,10 +36,14 @@ def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_databa
     assert cli("demo", "--out", tmp_path).status == 0
     assert cli("check", tmp_path / "snapshot", tmp_path / "schedule/schedule.csv").status == 0
     mail = message_from_bytes((tmp_path / "acceptance-mail.eml").read_bytes(), policy=policy.default)
-    assert [part.get_filename() for part in mail.iter_attachments()] == ["acceptance.xlsx"]
+    assert [part.get_filename() for part in mail.iter_attachments()] == [
+        "measures.html",
+        "analysis.html",
+        "acceptance.xlsx",
+    ]
     text = mail.get_body(("plain",)).get_content()
     assert text.index("Treated on time") < text.index("Waiting list") < text.index("MEET EACH TARGET")
-    assert "Sessions that ran over" in text
+    assert "Capped utilisation: " in text
 
 
 def test_on_windows_the_demo_says_what_it_needs(cli, tmp_path, monkeypatch):

@@ -5,7 +5,6 @@ from datetime import timedelta
 import pytest
 
 from tests.support.days import day
-from theatreplan.etl.store import totals
 from theatreplan.service.context import open_service
 from theatreplan.service.retention import WORKING_DAYS, purge
 
@@ -30,13 +29,13 @@ def past(days):
     return days
 
 
-def read(reader, *arguments):
+def read(view):
     with open_service() as service, service.store.transaction() as connection:
-        return reader(connection, *arguments)
+        return connection.exec_driver_sql(f"SELECT * FROM theatreplan.{view} ORDER BY horizon_start").all()
 
 
 def test_the_totals_show_how_the_fortnight_turned_out_and_outlive_the_purge_of_its_patients(past, cli, monkeypatch):
-    [outcome] = read(totals.plan_outcomes)
+    [outcome] = read("plan_outcomes")
     assert outcome[:10] == (day(0), 14, 4, 3, 1, 1, 0, 0, 0, 0)
     assert outcome.sessions_measured == 2
     assert outcome.overruns == 1
@@ -45,9 +44,8 @@ def test_the_totals_show_how_the_fortnight_turned_out_and_outlive_the_purge_of_i
     assert outcome.minutes_error == 15
     assert outcome.minutes_bias == 5
     assert outcome.stay_error == 1
-    trend = read(totals.waiting_list_trend)
+    trend = read("waiting_list_trend")
     assert trend[0] == (day(0), 8, 2, 4, 2, 2, 0, 10)
-    assert read(totals.treated, day(0), day(13)) == (3, 1)
 
     assert list(past.home.rglob("attention.csv"))
     monkeypatch.setattr("theatreplan.service.context.Service.today", lambda _: day(28) + timedelta(30))
@@ -56,8 +54,8 @@ def test_the_totals_show_how_the_fortnight_turned_out_and_outlive_the_purge_of_i
         assert not past.sql(f"SELECT FROM theatreplan.{table} t WHERE t::text ~ 'ZQX'"), table
     assert not past.sql("SELECT FROM theatreplan.run_document UNION SELECT FROM theatreplan.base_document")
     assert not list(past.home.rglob("*.csv"))
-    assert outcome in read(totals.plan_outcomes)
-    assert read(totals.waiting_list_trend) == trend
+    assert outcome in read("plan_outcomes")
+    assert read("waiting_list_trend") == trend
 
 
 @pytest.mark.parametrize(("real_day", "given_day"), [(5000, 14), (14, 5000)])

@@ -19,7 +19,7 @@ def summarise_advice(advice: Advice, spare_sessions: int) -> list[str]:
     sentences = [_describe_verdict(advice)]
     for addition, comparison in advice.additions:
         if comparison.is_clear:
-            gain = _round_gain(comparison.gain.value)
+            gain = round_gain(comparison.gain.value)
             more = f"a further {gain} patients" if advice.proposal else f"about {gain} more patients"
             sentences.append(f"{describe_addition(addition)} would treat {more} {describe_span(advice.year)} on time.")
             break
@@ -49,7 +49,7 @@ def describe_team(team: Team) -> str:
 
 def _describe_verdict(advice: Advice) -> str:
     if advice.proposal:
-        gain = _round_gain(advice.proposal.comparison.gain.value)
+        gain = round_gain(advice.proposal.comparison.gain.value)
         changes = _describe_changes(advice.year.first, advice.changes)
         return f"{changes}: about {gain} more patients {describe_span(advice.year)} are treated on time."
     if not advice.year.patients:
@@ -107,7 +107,7 @@ def _join_names(names: Sequence[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _round_gain(patients: float) -> str:
+def round_gain(patients: float) -> str:
     """Return the number with no more digits than the replays can support."""
     if patients >= 1000:
         patients = round(patients, -2)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from theatreplan.analytics.capacity.additions import Addition
 from theatreplan.analytics.capacity.advice import Advice, Position, Proposal
+from theatreplan.analytics.capacity.comparison import Comparison, compute_on_time_share
 from theatreplan.analytics.capacity.grid import Change, Team, apply_changes
-from theatreplan.analytics.capacity.paired_replays import Comparison, compute_on_time_share
 from theatreplan.analytics.replay.result import ReplayResult
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Problem, Session

@@ -28,6 +28,7 @@ def _load_environment() -> Environment:
     environment.globals.update(words=words, GOALS=GOALS, zip=zip)
     environment.filters.update(
         day=words.format_day,
+        long_date=lambda day: f"{day.day} {day:%B %Y}",
         count_of=words.format_count,
         percent=lambda share: f"{share:.0%}",
         clock=lambda moment: "" if moment is None else f"{moment:%H:%M}",

@@ -13,8 +13,8 @@ from theatreplan.optimizer.model.risk import RISKY_CHANCE
 from theatreplan.optimizer.problem import Goal
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.outputs.emails.action_item_lines import describe_action_items
+from theatreplan.outputs.monthly.report import MonthlyReport
 from theatreplan.outputs.weights.files import build_acceptance_workbook
-from theatreplan.outputs.weights.report import AcceptanceReport
 from theatreplan.plan.breaches import describe_breaches
 from theatreplan.plan.cancellations import describe_cancellations
 from theatreplan.plan.summary import Summary
@@ -87,17 +87,13 @@ def build_office_email(
     return build_notice_email(f"Booking office, {_format_horizon(summary)}: {'; '.join(work)}", *paragraphs)
 
 
-def build_acceptance_email(report: AcceptanceReport) -> EmailMessage:
-    """Return the monthly mail to management, with its chart, its workbook and any page of advice."""
-    figure_id = make_msgid(domain="theatreplan.invalid")
-    subject = f"Theatre targets over {format_count(len(report.pools), 'list')}: {report.headline.lower()}"
-    email = _build_email(subject, report.render_text(), report.render_html(f"cid:{figure_id.strip('<>')}"))
-    html_part = email.get_body(("html",))
-    assert html_part is not None
-    html_part.add_related(report.figure, "image", "png", cid=figure_id, disposition="inline")
-    email.add_attachment(build_acceptance_workbook(report), *_WORKBOOK_TYPE, filename="acceptance.xlsx")
-    if report.advice and report.advice.page:
-        email.add_attachment(report.advice.page, subtype="html", filename="advice.html")
+def build_monthly_email(report: MonthlyReport) -> EmailMessage:
+    """Return the monthly mail to management, with its pages and its workbook attached."""
+    email = _build_email(report.subject, report.render_mail("txt"), report.render_mail("html"))
+    for name, page in report.pages.items():
+        email.add_attachment(page, subtype="html", filename=name)
+    if report.weights:
+        email.add_attachment(build_acceptance_workbook(report.weights), *_WORKBOOK_TYPE, filename="acceptance.xlsx")
     return email
 
 

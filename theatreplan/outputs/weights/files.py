@@ -17,7 +17,7 @@ _WEIGHT_COLUMNS = ("W1", "W2", "W3", "W4")
 _RATE_COLUMNS = ("AR1", "AR2", "AR3", "AR4")
 _REPLAY_FIGURES = ("on_time", "days_late_max", "over_60_days_late", "treated", "or_use", "bed_use", "cancelled_share")
 _ANALYSIS_FILES = ("report.html", "analysis.json")
-_SWEEP_FILES = ("schedules", "advice.html", "acceptance.csv", "cells.csv", "acceptance.xlsx", *_ANALYSIS_FILES)
+SWEEP_FILES = ("schedules", "acceptance.csv", "cells.csv", "acceptance.xlsx", *_ANALYSIS_FILES)
 
 
 def write_analysis(report: AcceptanceReport, folder: Path) -> None:
@@ -27,14 +27,17 @@ def write_analysis(report: AcceptanceReport, folder: Path) -> None:
 
 def write_sweep(report: AcceptanceReport, folder: Path, *, keep_schedules: bool) -> None:
     """Write the files of a sweep. The schedules name cases, so they are written only with `keep_schedules`."""
-    with replace_files(folder, _SWEEP_FILES) as stage:
-        paths = _write_schedules(report, stage) if keep_schedules else None
-        write_csv(stage / "acceptance.csv", _build_acceptance_table(report))
-        write_csv(stage / "cells.csv", _build_cells_table(report, paths))
-        (stage / "acceptance.xlsx").write_bytes(build_acceptance_workbook(report))
-        if report.advice and report.advice.page:
-            (stage / "advice.html").write_text(report.advice.page, "utf-8")
-        _write_analysis_files(report, stage)
+    with replace_files(folder, SWEEP_FILES) as stage:
+        stage_sweep(report, stage, keep_schedules=keep_schedules)
+
+
+def stage_sweep(report: AcceptanceReport, stage: Path, *, keep_schedules: bool = False) -> None:
+    """Write the files of a sweep into an empty folder."""
+    paths = _write_schedules(report, stage) if keep_schedules else None
+    write_csv(stage / "acceptance.csv", _build_acceptance_table(report))
+    write_csv(stage / "cells.csv", _build_cells_table(report, paths))
+    (stage / "acceptance.xlsx").write_bytes(build_acceptance_workbook(report))
+    _write_analysis_files(report, stage)
 
 
 def build_acceptance_workbook(report: AcceptanceReport) -> bytes:
@@ -82,7 +85,8 @@ def _summarise_replay_check(check: ReplayCheck) -> dict[str, Any]:
     summary: dict[str, Any] = {
         "c": check.candidate.number,
         "seeds": len(check.pairs),
-        "harms": check.harms,
+        "harms": bool(check.harms),
+        "harmed": check.harms,
         "harms_protected": check.harms_protected,
         "cancels_more": check.cancels_more,
     }

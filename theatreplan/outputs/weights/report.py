@@ -1,23 +1,22 @@
-"""The acceptance-rate report: one page that is also the mail to management. It holds no patient data."""
+"""The acceptance-rate report: the paper's analysis of the weights, as one page. It holds no patient data."""
 
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from theatreplan.analytics.weights.acceptance import Analysis, compute_acceptance_rates, compute_wilson_interval
 from theatreplan.analytics.weights.correlation import Refinement
 from theatreplan.analytics.weights.pool import Pool
-from theatreplan.analytics.weights.recommendation import Candidate
 from theatreplan.analytics.weights.replay_check import ReplayCheck, choose_recommendation
-from theatreplan.optimizer.problem import GOALS, Goal, Goals
-from theatreplan.outputs.advice.report import MailedAdvice
+from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem
 from theatreplan.outputs.common.pages import render_template
+from theatreplan.outputs.weights import weight_words
 from theatreplan.outputs.weights.charts import build_heat_map, draw_scatter_plot
-from theatreplan.outputs.weights.track_record import TrackRecord
-from theatreplan.words import GOAL_TITLES, format_count
+from theatreplan.plan.summary_lines import FigureLine, format_wait
+from theatreplan.words import GOAL_TITLES, format_count, format_period
 
 FEW_LISTS = 10
 
@@ -29,6 +28,35 @@ class PreviousReport(NamedTuple):
     lists: int
     weights: Goals
     rates: Goals
+
+
+class Scope(NamedTuple):
+    """Whose lists were swept, and for which days."""
+
+    hospital: str
+    period: str
+    horizon_days: int = 14
+    session_fullness: float = 0.85
+    ward_fullness: float = 0.85
+
+    @classmethod
+    def of(cls, hospital: str, problems: Sequence[Problem]) -> "Scope":
+        """Return the scope of these lists, of which the last has the settings in use."""
+        latest = problems[-1]
+        first_day = min(problem.start for problem in problems)
+        days = max((problem.start - first_day).days + problem.days for problem in problems)
+        return cls(hospital, format_period(first_day, days), latest.days, latest.or_utilisation, latest.bed_utilisation)
+
+
+class TargetLine(NamedTuple):
+    """How often the weights in use meet one goal's target."""
+
+    goal: Goal
+    title: str
+    target: str
+    met: str
+    """Text such as "3 of 4 fortnights"."""
+    rate: float
 
 
 @dataclass(frozen=True)
@@ -47,10 +75,11 @@ class AcceptanceReport:
     earlier: PreviousReport | None = None
     left_out: Sequence[str] = ()
     """For each list that could not be used, the reason."""
-    track_record: TrackRecord | None = None
     replay_checks: Sequence[ReplayCheck] = ()
     """The sets that were replayed beside the weights in use."""
-    advice: MailedAdvice | None = None
+    replays_missing: bool = False
+    """Whether some sets were worth a replay, and the replays did not end in time."""
+    scope: Scope = field(default_factory=lambda: Scope("", ""))
 
     @cached_property
     def current_rates(self) -> Goals | None:
@@ -68,40 +97,78 @@ class AcceptanceReport:
         return [goal for goal in GOALS if any(goal not in pool.scores[0].off for pool in self.pools.values())]
 
     @property
+    def is_patients_policy(self) -> bool:
+        return any(pool.scores[0].harm is not None for pool in self.pools.values())
+
+    @property
+    def horizon_noun(self) -> str:
+        """What the reader calls the days for which one list is planned."""
+        return {7: "week", 14: "fortnight"}.get(self.scope.horizon_days, "schedule")
+
+    @property
     def headline(self) -> str:
         if self.current is None:
             return f"{GOAL_TITLES[self.analysis.hardest]} is the hardest target"
         if self.recommended:
             gain = "treat more patients on time" if self.recommended.helps else "meet more targets"
             return f"Other weights would {gain}"
-        return "Too few lists to judge the weights" if len(self.pools) < FEW_LISTS else "Keep the current weights"
+        return "Keep the current weights"
 
-    @cached_property
-    def figure(self) -> bytes:
-        """The scatter plot, as a PNG."""
-        return draw_scatter_plot(self.analysis, self.current, self.current_rates)
+    @property
+    def reason(self) -> str:
+        """The reason for the headline, in one or two sentences."""
+        if self.recommended:
+            return weight_words.describe_gain(self.recommended, self.horizon_noun)
+        if self.replays_missing:
+            return "Other weights look promising, but their simulation did not finish, so none can be recommended."
+        if self.replay_checks:
+            return weight_words.describe_refusal(self.replay_checks[0], "The most promising other set")
+        horizons = format_count(len(self.pools), self.horizon_noun)
+        return f"In {horizons}, no other set met more targets or left clearly fewer patients late."
 
-    def render_html(self, figure_source: str | None = None) -> str:
-        """Return the page. It holds its own image, unless `figure_source` gives the image's address."""
-        figure = figure_source or f"data:image/png;base64,{b64encode(self.figure).decode()}"
-        return render_template("acceptance.html", figure=figure, **self._build_context())
+    def list_targets(self) -> list[TargetLine]:
+        """Return a line for each goal that is on. The targets are those of the latest list."""
+        assert self.current_rates
+        targets = list(self.pools.values())[-1].scores[0].targets
+        fullness: dict[Goal, float] = {"or_use": self.scope.session_fullness, "bed_use": self.scope.ward_fullness}
+        lines = []
+        for goal in self.goals:
+            rate = self.current_rates.of(goal)
+            met = f"{round(rate * len(self.pools))} of {format_count(len(self.pools), self.horizon_noun)}"
+            target = weight_words.describe_target(goal, targets.of(goal), fullness.get(goal, 0))
+            lines.append(TargetLine(goal, GOAL_TITLES[goal], target, met, rate))
+        return lines
 
-    def render_text(self) -> str:
-        return render_template("acceptance.txt", **self._build_context())
+    def render_html(self) -> str:
+        figure = draw_scatter_plot(self.analysis, self.current, self.current_rates)
+        return render_template(
+            "acceptance.html",
+            report=self,
+            figure=f"data:image/png;base64,{b64encode(figure).decode()}",
+            lists=len(self.pools),
+            few_lists=FEW_LISTS,
+            plans=self._describe_plans(),
+            best_sets=self._group_best_sets(),
+            close_calls=self._count_close_calls(),
+            heat_map=build_heat_map(self.analysis),
+            interval=compute_wilson_interval,
+            say=weight_words,
+        )
 
-    def _build_context(self) -> dict[str, Any]:
-        return {
-            "report": self,
-            "lists": len(self.pools),
-            "few_lists": FEW_LISTS,
-            "is_patients_policy": any(pool.scores[0].harm is not None for pool in self.pools.values()),
-            "best_sets": self._group_best_sets(),
-            "close_calls": self._count_close_calls(),
-            "heat_map": build_heat_map(self.analysis),
-            "interval": compute_wilson_interval,
-            "describe_trade_off": _describe_trade_off,
-            "format_approve_command": _format_approve_command,
-        }
+    def _describe_plans(self) -> list[FigureLine]:
+        """Return what the lists' schedules under the weights in use would do for patients."""
+        if self.current is None:
+            return []
+        counts = [pool.patients[pool.cell(self.current).index] for pool in self.pools.values()]
+        on_time = sum(patients["booked_on_time"] or 0 for patients in counts)
+        booked = on_time + sum(patients["booked_late"] or 0 for patients in counts)
+        share = f"{on_time / booked:.0%}" if booked else "–"
+        return [
+            FigureLine("Booked on time", share, f"of {format_count(booked, 'booking')}: a plan, not what happened"),
+            FigureLine(
+                "Longest wait", format_wait(counts[-1]["longest_wait_days"]), "of those whom the last plan left"
+            ),
+        ]
 
     def _group_best_sets(self) -> list[tuple[Goals, list[int]]]:
         """Return the numbers of the sets that no other beats, grouped by their rates. The highest rates come first."""
@@ -115,24 +182,3 @@ class AcceptanceReport:
         if self.current is None:
             return 0
         return sum(1 for pool in self.pools.values() if pool.cell(self.current).unsettled)
-
-
-def _describe_trade_off(candidate: Candidate) -> str:
-    """Return which targets the candidate meets more often than the weights in use, and which less often."""
-    gains, losses = [], []
-    for goal in GOALS:
-        lists = int(candidate.gains.of(goal))
-        phrase = f"{GOAL_TITLES[goal].lower()} on {format_count(abs(lists), 'more list')}"
-        if lists > 0:
-            gains.append(phrase)
-        elif lists < 0:
-            losses.append(phrase)
-    if not gains:
-        return "It meets the targets as often as now."
-    price = f" The price: it misses {' and '.join(losses)}." if losses else ""
-    return f"It meets {' and '.join(gains)}.{price}"
-
-
-def _format_approve_command(weights: Goals) -> str:
-    numbers = " ".join(f"{weight:.6g}" for weight in weights)
-    return f'theatreplan weights approve {numbers} --by "YOUR NAME"'

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from theatreplan.analytics.replay.paired import add_observed_arrivals
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.space import REFINED_LEVEL, build_weight_sets
 from theatreplan.etl.derive import build_problem
@@ -27,6 +28,12 @@ class StoredList(NamedTuple):
     problem: Problem
 
 
+def select_runs(service: Service) -> list[int]:
+    """Return the ids of the runs whose waiting lists are to be swept."""
+    with service.store.transaction() as connection:
+        return sweeps.latest_lists(connection, service.settings.service.analytics_lists)
+
+
 def load_lists(service: Service, run_ids: list[int]) -> dict[int, StoredList]:
     """Return each run's waiting list. One that cannot be read is logged and left out."""
     lists = {}
@@ -43,10 +50,10 @@ def load_lists(service: Service, run_ids: list[int]) -> dict[int, StoredList]:
     return lists
 
 
-def load_swept_lists(service: Service, lists: Mapping[int, StoredList], finer: list[int]) -> dict[int, SweptList]:
-    """Return the lists whose sweep is complete, for the first level and these finer sets."""
+def load_swept_lists(service: Service, lists: Mapping[int, StoredList]) -> dict[int, SweptList]:
+    """Return the lists whose sweep is complete for the first level of weight sets."""
     sweeper = Sweeper(sweeps.StoreCache(service.store))
-    weights = list(list_weight_sets(finer).values())
+    weights = list(build_weight_sets(1).values())
     swept = {}
     for run_id, stored in lists.items():
         pool = sweeper.load_pool(stored.problem)
@@ -66,7 +73,11 @@ def load_approved_weights(service: Service) -> Goals:
         return approvals.latest(connection).weights
 
 
-def build_year_from(service: Service, stored: StoredList) -> Year:
-    """Return the year that begins with this list, under the approved weights. It has no arrivals yet."""
-    year = build_year(stored.snapshot, fortnights=service.settings.service.analytics_fortnights)
-    return replace(year, first=replace(year.first, weights=load_approved_weights(service)))
+def build_observed_year(service: Service, lists: Mapping[int, StoredList]) -> Year:
+    """Return the year that begins with the last list, under the approved weights, with the arrivals of all the lists.
+
+    The weights and the advice are both tested on it, so they share their assumptions and some of their replays.
+    """
+    year = build_year(list(lists.values())[-1].snapshot, fortnights=service.settings.service.analytics_fortnights)
+    year = replace(year, first=replace(year.first, weights=load_approved_weights(service)))
+    return add_observed_arrivals(year, [stored.problem for stored in lists.values()])

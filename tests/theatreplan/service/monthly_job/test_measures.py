@@ -1,5 +1,7 @@
 """The measures, from a March in which a little of everything goes wrong. Day 0 is 1 March."""
 
+import re
+
 import pytest
 
 from tests.support.days import day
@@ -9,6 +11,12 @@ def read_measures(days, view="theatre_measures", month=0):
     query = f"SELECT to_jsonb(m) FROM theatreplan.{view} m WHERE month = :month AND treated + cancelled > 0"
     [(row,)] = days.sql(query, month=day(month))
     return row
+
+
+def read_rows(mail):
+    """Return the cells of the mail's table of measures, by the title of their row."""
+    rows = re.findall(r'<th align="left".*?>(.*?)</th>(.*?)</tr>', mail.get_body(("html",)).get_content(), re.DOTALL)
+    return {title: re.findall(r"<td.*?>(.*?)</td>", cells) for title, cells in rows}
 
 
 def log(days, case_id, date, outcome="done", **cells):
@@ -51,7 +59,7 @@ def march(days):
     return days
 
 
-def test_the_views_give_each_measure_by_its_definition_and_outlive_the_purge(march):
+def test_the_views_and_the_mail_agree_with_the_ledger_and_the_views_outlive_the_purge(march, cli, mail_server):
     causes = "SELECT case_id, cause, on_the_day, rebooking_standard FROM theatreplan.cancellations ORDER BY 1"
     assert march.sql(causes) == [
         ("ahead", "patient", False, None),
@@ -88,6 +96,38 @@ def test_the_views_give_each_measure_by_its_definition_and_outlive_the_purge(mar
     assert {name: specialty[name] for name in expected} == expected
     assert hospital == specialty | {"specialty": "", "waiting": 13, "overdue": 1, "counted_on": str(day(-7))}
 
+    march.configure('[service]\nadvice = false\nhospital_name = "St <b>Mary"\n')
+    assert cli("report", "--jobs", 1).status == 0
+    [(done, on_time, cancelled)] = march.sql("""
+        SELECT count(*) FILTER (WHERE status = 'done'), count(*) FILTER (WHERE status = 'done' AND date <= due_date),
+               count(*) FILTER (WHERE status = 'cancelled')
+        FROM theatreplan.bookings
+    """)
+    mail = mail_server.messages[-1]
+    totals = f"March 2027: {done} treated, {on_time / done:.0%} on time, {cancelled} cancelled"
+    assert mail["Subject"].strip() == f"Theatre report, {totals}; 1 to decide"
+    assert read_rows(mail) == {
+        "Treated": [str(done)],
+        "Treated on time": [f"{on_time / done:.0%}"],
+        "Most urgent on time": ["50%"],
+        "Median wait, days": ["51"],
+        "9 in 10 within, days": ["57"],
+        "Waiting list": ["13"],
+        "Overdue on the list": ["1"],
+        "Cancelled": [str(cancelled)],
+        "Cancelled on the day": ["4"],
+        "28-day standard missed": ["1/2"],
+        "Capped utilisation": ["71%"],
+    }
+    for part in ("plain", "html"):
+        body = mail.get_body((part,)).get_content()
+        assert "1 for lack of a bed, 1 for lack of time, 1 for clinical reasons, 1 by the patient." in body
+        assert "Of 3 timed sessions, 1 started late, 1 finished early and 1 ran over." in body
+        assert body.index(totals) < body.index("Make room for 1 cancelled patient?") < body.index("target met in")
+    assert "St &lt;b&gt;Mary, 1 April 2027" in body
+    attached = [part.get_filename() for part in mail.iter_attachments()]
+    assert attached == ["measures.html", "analysis.html", "acceptance.xlsx"]
+
     march.configure("[service]\nretention_days = 1\n")
     march.run_nightly(32)
     march.run_nightly(33)
@@ -109,7 +149,7 @@ def test_a_replan_records_what_a_cancelled_booking_lacked(days):
     assert causes == [("day", "no_time", False), ("stay", "no_bed", False)]
 
 
-def test_without_a_log_the_measures_that_need_one_are_null(days):
+def test_without_a_log_the_measures_that_need_one_are_null_and_the_mail_says_so(days, cli, mail_server):
     days.add_sessions(mon=0, tue=1)
     days.add_cases("gone", "stays")
     days.run(-7)
@@ -118,3 +158,12 @@ def test_without_a_log_the_measures_that_need_one_are_null(days):
     row = read_measures(days)
     assert (row["treated"], row["cancelled_unknown"], row["outcomes_inferred"], row["rebooking_open"]) == (1, 1, 2, 1)
     assert [row[name] for name in ("capped_utilisation", "late_starts", "overruns")] == [None] * 3
+
+    days.configure("[service]\nanalytics_minutes = 1e-9\n")
+    assert cli("report").status == 0
+    mail = mail_server.messages[-1]
+    assert "March 2027 so far: 1 treated" in mail["Subject"]
+    assert "Capped utilisation" not in read_rows(mail)
+    text = mail.get_body(("plain",)).get_content()
+    for gap in ("no theatre log confirms them: 2 outcomes", "1 with no cause", "overruns are not known"):
+        assert gap in text

@@ -1,78 +1,24 @@
-"""Compare a hospital before and after a change, by replaying both with the same random arrivals."""
+"""What paired replays say about a change to the grid or the beds, and when they have said enough."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from itertools import accumulate
-from statistics import fmean
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import sqrt
+from statistics import fmean, stdev
 
 import numpy as np
+from scipy.special import stdtrit
 
-from theatreplan.analytics.replay.arrivals import resample_arrivals
-from theatreplan.analytics.replay.events import AS_PLANNED
-from theatreplan.analytics.replay.planners import ReplayPolicy
+from theatreplan.analytics.replay.paired import Pairs
 from theatreplan.analytics.replay.protection import cancels_more, harms_protected
 from theatreplan.analytics.replay.result import Cohort, ReplayResult
-from theatreplan.analytics.replay.trial import Mean, Runner, Trial
-from theatreplan.analytics.replay.year import Year
-from theatreplan.optimizer.problem import Problem
+from theatreplan.analytics.replay.trial import Mean
 
 NOTICEABLE_PATIENTS = 2
 """A gain of fewer patients is ignored, however certain it is."""
-USUAL_CASES_PER_SESSION = 14
-PAPER_SESSIONS = 72
-"""A usual list has `USUAL_CASES_PER_SESSION` for each session. A smaller grid counts as this many sessions."""
-WORK_BUDGET = 42
-"""What a replay may cost, in horizons with a usual list. A horizon's cost grows as its list to the power 1.5."""
-MIN_HORIZONS = 8
-WORTH_SHORTENING = 0.9
-"""A replay is shortened only to less than this share of its horizons."""
-
-
-def count_affordable_horizons(year: Year) -> int:
-    """Return how many horizons can be replayed within `WORK_BUDGET`.
-
-    A list that keeps growing makes each horizon slower to plan, but it also shows its lateness early.
-    A quick replay with the clerk's rule predicts how long the list will be.
-    """
-    quick_replay = Trial(resample_arrivals(year, 0), "due-date-first", event_rates=AS_PLANNED).run()
-    list_sizes = quick_replay.everyone.series["waiting"][:-1]
-    usual_size = USUAL_CASES_PER_SESSION * max(PAPER_SESSIONS, len(year.first.sessions))
-    costs = [((size or 0) / usual_size) ** 1.5 for size in list_sizes]
-    horizons = max(MIN_HORIZONS, sum(total <= WORK_BUDGET for total in accumulate(costs)))
-    return horizons if horizons < WORTH_SHORTENING * year.fortnights else year.fortnights
-
-
-class Replays:
-    """Runs replays of variants of one hospital, and remembers them so that none is run twice."""
-
-    def __init__(self, year: Year, policy: ReplayPolicy, runner: Callable[[str], Runner]) -> None:
-        self.policy = policy
-        self.runner = runner
-        """It is called with the purpose of each batch of replays."""
-        self._draw_year = cache(partial(resample_arrivals, year))
-        self._results: dict[tuple[str, int], ReplayResult] = {}
-
-    def __len__(self) -> int:
-        return len(self._results)
-
-    def run_variants(self, variants: Sequence[Problem], seeds: range, purpose: str) -> list[list[ReplayResult]]:
-        """Return the results by variant and then by seed. A variant is given by its first horizon."""
-        keys = [variant.fingerprint() for variant in variants]
-        trials = {}
-        for key, variant in zip(keys, variants, strict=True):
-            for seed in seeds:
-                if (key, seed) not in self._results:
-                    trials[key, seed] = self._build_trial(variant, seed)
-        if trials:
-            run_trials = self.runner(purpose)
-            self._results.update(zip(trials, run_trials(list(trials.values())), strict=True))
-        return [[self._results[key, seed] for seed in seeds] for key in keys]
-
-    def _build_trial(self, variant: Problem, seed: int) -> Trial:
-        year = self._draw_year(seed)
-        order = tuple(dict.fromkeys((*year.table_order, *variant.session)))  # an added session comes last
-        return Trial(replace(year, first=variant, table_order=order), self.policy, seed)
+EARLY_QUANTILE = 0.995
+"""A gain is accepted before the last year only by its 99% interval. Each look is one more chance to be lucky."""
+YEARS_TO_JUDGE = 3
+"""Fewer years can show that a change gains too little, but are too few to accept it, or to refuse it for its price."""
 
 
 def compute_on_time_share(cohorts: Sequence[Cohort]) -> float | None:
@@ -93,6 +39,10 @@ class Comparison:
     before: Sequence[ReplayResult]
     after: Sequence[ReplayResult]
 
+    @classmethod
+    def of(cls, pairs: Pairs) -> "Comparison":
+        return cls([before for before, _ in pairs], [after for _, after in pairs])
+
     @property
     def gain(self) -> Mean:
         """How many more patients are treated on time, out of `late_before`.
@@ -108,6 +58,20 @@ class Comparison:
         steadier = min(saved, saved_in_a_usual_year, key=lambda gains: gains.var())
         value, low, high = Mean.of(steadier.tolist()) or Mean(0.0)
         return Mean(value, low, high and min(high, self.late_before))
+
+    def is_decided(self, needed: float) -> bool:
+        """Return whether more years are unlikely to change the answer. There must be two years or more.
+
+        That is so if the change is refused, if it is unlikely to gain the `needed` patients, or if it surely gains.
+        """
+        years, gain = len(self.before), self.gain.value
+        error = stdev(self.by_year) / sqrt(years)  # a few years would flatter the ratio estimator
+        if gain + error < needed:
+            return True
+        if years < YEARS_TO_JUDGE:
+            return False
+        is_sure = gain >= needed and gain > float(stdtrit(years - 1, EARLY_QUANTILE)) * error
+        return self.is_refused or (self.is_clear and is_sure)
 
     @property
     def by_year(self) -> list[float]:

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.mail_server import text_of
-from theatreplan.service.monthly_job import grid_advice
+from theatreplan.service.monthly_job import grid_advice, report
 
 
 @pytest.fixture
@@ -23,18 +23,26 @@ def lopsided(hospital):
     return hospital
 
 
-def test_the_mail_advises_and_a_later_failure_neither_stops_it_nor_repeats_old_advice(
-    lopsided, run, cli, mail_server, monkeypatch
+def test_the_mail_advises_and_a_late_or_failed_part_neither_stops_it_nor_repeats_old_advice(
+    lopsided, run, cli, mail_server, monkeypatch, fast_runs
 ):
     grid = lopsided.sql("SELECT * FROM hospital.sessions ORDER BY 1")
     assert run().status == 0
+    settings = lopsided.home / "hospital.toml"
+    usual = settings.read_text()
+    settings.write_text(usual + "analytics_minutes = 1e-9\n")
+    assert cli("report", "--jobs", 1).status == 0
+    assert grid_advice.LATE in text_of(mail_server.messages[-1])
+    assert report.NO_ANALYSIS in text_of(mail_server.messages[-1])
+
+    settings.write_text(usual)
     assert cli("report", "--jobs", 1).status == 0
     mail = mail_server.messages[-1]
     assert "Give the first Tuesday morning in OR1 from Eyes to <i>ENT" in mail.get_body(("plain",)).get_content()
     assert "from Eyes to &lt;i&gt;ENT" in mail.get_body(("html",)).get_content()
     page = next(part for part in mail.iter_attachments() if part.get_filename() == "advice.html").get_content()
     assert "Demand and capacity" in page
-    assert "ZQX" not in page + text_of(mail)
+    assert "ZQX" not in page + text_of(mail) + str(lopsided.sql("SELECT * FROM theatreplan.replay_result"))
     assert lopsided.sql("SELECT * FROM hospital.sessions ORDER BY 1") == grid
 
     monkeypatch.setattr(grid_advice, "build_advice", lambda *_, **__: {}["ZQX1"])
