@@ -93,10 +93,10 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
 
     *announcements, report = mail_server.messages
     assert len(announcements) == 2
-    assert "Only 2 lists so far" in text_of(report)
+    assert "of 2 fortnights" in text_of(report)
     assert "no advice on the grid yet" in text_of(report)
-    assert 'src="cid:' in text_of(report)
-    [attachment] = report.iter_attachments()
+    assert 'src="data:image/png' in text_of(report)
+    *_, attachment = report.iter_attachments()
     cells = [
         cell for sheet in load_workbook(io.BytesIO(attachment.get_content())) for row in sheet.values for cell in row
     ]
@@ -145,7 +145,7 @@ def test_connections_are_enough_and_a_version_updates_the_asset_even_if_its_task
     assert (event["version"], event["changes"]["dropped"]) == (2, 1)
     assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
     sent = [(message["To"], message["Subject"].split()[0]) for message in mail_server.messages]
-    assert sent[:2] == [("b@example.org", "Operating"), ("b@example.org", "Revised")]
+    assert sent[:2] == [("b@example.org", "Operating"), ("b@example.org", "Booking")]
 
 
 def test_bad_data_fails_without_retries_and_no_lists_are_reported_plainly(airflow, hospital, mail_server):

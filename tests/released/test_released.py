@@ -287,7 +287,7 @@ def test_a_replan_keeps_the_released_bookings_and_the_pending_mail_goes_out(upgr
 
     assert upgraded.published(FIRST) == first
     assert second.items() - upgraded.published(SECOND).items() == {(withdrawn, second[withdrawn])}
-    assert [message["Subject"].split()[0] for message in mail_server.messages[:2]] == ["Theatre", "Revised"]
+    assert [message["Subject"].split()[0] for message in mail_server.messages[:2]] == ["Theatre", "Booking"]
 
 
 def test_a_pin_takes_one_booking_from_a_released_version_and_leaves_the_rest(upgraded, cli):

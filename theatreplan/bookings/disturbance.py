@@ -77,6 +77,11 @@ def count_causes(disturbance: Disturbance, plan: Plan, state: BookingState, befo
     return Counter(causes.get(row.case_id, _OTHER_CAUSE) for row in disturbance.changed).most_common()
 
 
+def strip_query(cause: str) -> str:
+    """Return a cause without the query that an engineer should check, which means nothing to other readers."""
+    return cause.partition(". Check ")[0]
+
+
 def _find_changed_data(
     disturbance: Disturbance, plan: Plan, state: BookingState, before: Snapshot
 ) -> Iterator[tuple[str, str]]:

@@ -120,7 +120,9 @@ def _check_mail_server(service: Service) -> _Passed:
     if refusals:
         lines = (f"It does not take {address}: {smtp.describe_code(code)}" for address, code in refusals.items())
         raise ServiceError("\n".join(lines))
-    return _Passed(f"It takes the sender and each recipient. Reports go to {', '.join(recipients['management'])}.")
+    office = "" if environment.office_to else " So does the office's daily mail, until you set THEATREPLAN_OFFICE_TO."
+    management = ", ".join(recipients["management"])
+    return _Passed(f"It takes the sender and each recipient. Reports go to {management}.{office}")
 
 
 def _check_outbox(service: Service) -> _Passed:

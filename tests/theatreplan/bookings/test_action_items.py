@@ -78,7 +78,8 @@ def test_when_every_bed_closes_the_bookings_are_cancelled_and_come_first_afterwa
     assert status == "cancelled"
     assert "cannot be kept: unit ward has 0 free beds" in why
     assert full.published() == {}
-    assert [message["To"] for message in mail_server.messages] == ["board@example.org", "engineers@example.org"]
+    sent = [(message["To"].split("@")[0], message["Subject"].split()[0]) for message in mail_server.messages]
+    assert sent == [("board", "Revised"), ("board", "Booking"), ("engineers", "theatreplan:")]
 
     full.set_beds("ward", 9)
     full.add_cases("eager", earliest_date=-85)

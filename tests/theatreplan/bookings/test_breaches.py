@@ -24,19 +24,18 @@ def test_free_time_goes_to_a_newly_listed_protected_patient_before_the_backlog(p
     assert published.read_bookings() == {"routine": "early", "cancer": "extra"}
 
 
-def test_the_office_hears_what_would_prevent_a_breach_and_management_gets_the_counts(published, mail_server):
+def test_the_office_hears_what_would_prevent_a_breach(published, mail_server):
     published.add_sessions(late=9)
     published.add_cases("ZQXCANCER", priority="A", earliest_date=-6, due_date=4)
     published.run_nightly(-6)
 
     assert published.read_bookings() == {"routine": "early", "ZQXCANCER": "late"}
     assert published.read_action_items() == {("protected late", "ZQXCANCER")}
-    mails = {message["To"]: text_of(message) for message in mail_server.messages}
-    for text in mails.values():
-        assert "1 protected patient will be late. Class A: 1 booked late." in text
-        assert "ZQXCANCER" not in text
-    assert "ENT: a pin would help 1 patient" in mails["office@example.org"]
-    assert "a pin would help" not in mails["board@example.org"]
+    [mail] = mail_server.messages
+    assert mail["To"] == "office@example.org"
+    assert "1 protected patient will be late. Class A: 1 booked late." in text_of(mail)
+    assert "ENT: a pin would help 1 patient" in text_of(mail)
+    assert "ZQXCANCER" not in text_of(mail)
 
     published.update("waiting_list", "ZQXCANCER", pinned_session="early")
     published.run_nightly(-5)

@@ -157,7 +157,7 @@ def test_the_fortnightly_report_and_its_mail_say_what_to_give_back(cli, snapshot
     summary = json.loads((tmp_path / "summary.json").read_text())
     [spare] = summary["give_back"]
     assert (spare["session_id"], spare["takers"][0]["patients"]) == ("tue", 4)
-    email = build_schedule_email(summary, 1)
+    email = build_schedule_email(summary)
     offer = "ENT (4 patients, 4 due) could use it"
     assert f"<b>{offer}" in email.get_body(("plain",)).get_content()
     for page in (email.get_body(("html",)).get_content(), (tmp_path / "report.html").read_text()):

@@ -44,7 +44,7 @@ def test_the_page_the_terminal_and_the_mail_do_not_call_the_due_overdue(cli, sna
     page = text_of((tmp_path / "report.html").read_text("utf-8"))
     assert summary["patients"]["left_overdue"] == 27
     assert "Due, not booked: 27" in terminal
-    assert "Due, not booked: 27" in build_schedule_email(summary, 1).get_body(("plain",)).get_content()
+    assert "Due, not booked: 27" in build_schedule_email(summary).get_body(("plain",)).get_content()
     assert "Due, not booked 27" in page
     assert "20 already overdue on Mon 11 Jan, and 7 due from then to Sun 17 Jan" in page
 
@@ -129,6 +129,6 @@ def test_the_page_gives_theatre_use_in_points_from_the_planned_fullness(report):
 
 def test_the_mail_gives_no_value_or_target_for_a_goal_that_is_off(cli, snapshot, tmp_path):
     cli("schedule", snapshot(beds=None), "--out", tmp_path)
-    email = build_schedule_email(json.loads((tmp_path / "summary.json").read_text()), 1)
+    email = build_schedule_email(json.loads((tmp_path / "summary.json").read_text()))
     lines = [line.strip() for line in email.get_body(("plain",)).get_content().splitlines()]
     assert "- Bed use: off. There are no open beds to measure." in lines

@@ -5,9 +5,14 @@ from datetime import date
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate, make_msgid
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
+from theatreplan.bookings.change_counts import ChangeCount
+from theatreplan.bookings.disturbance import strip_query
+from theatreplan.bookings.serious_changes import SeriousChange
 from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.optimizer.model.risk import RISKY_CHANCE
 from theatreplan.optimizer.problem import Goal
@@ -18,8 +23,8 @@ from theatreplan.outputs.weights.files import build_acceptance_workbook
 from theatreplan.plan.breaches import describe_breaches
 from theatreplan.plan.cancellations import describe_cancellations
 from theatreplan.plan.summary import Summary
-from theatreplan.plan.summary_lines import describe_goals, describe_patients, describe_policy
-from theatreplan.words import format_count, format_period
+from theatreplan.plan.summary_lines import describe_goals, describe_patients
+from theatreplan.words import format_count, format_day, format_period
 
 _WORKBOOK_TYPE = ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet")
 
@@ -32,37 +37,56 @@ class Link(NamedTuple):
 
 
 def build_schedule_email(
-    summary: Summary,
-    version: int,
-    new_items: Iterable[ActionItem] = (),
-    planned_fullness: Mapping[Goal, float] | None = None,
+    summary: Summary, office_items: Iterable[ActionItem] = (), planned_fullness: Mapping[Goal, float] | None = None
 ) -> EmailMessage:
-    """Return the mail that tells management about a new version of a schedule."""
-    title = "Revised operating schedule" if version > 1 else "Operating schedule"
-    subject = f"{title}, {_format_horizon(summary)}: {format_count(summary['operations'], 'operation')}"
+    """Return the mail that tells management about a horizon's first version."""
+    subject = f"Operating schedule, {_format_horizon(summary)}: {format_count(summary['operations'], 'operation')}"
     opening = [f"Still waiting: {format_count(summary['rows']['unscheduled'], 'case')}."]
     if "expected_cancellations" in summary:
         opening.append(describe_cancellations(summary["expected_cancellations"]))
-    if changes := summary.get("changes"):
-        counts = ", ".join(f"{count} {action}" for action, count in changes.items())
-        opening.append(f"Bookings changed since the last version: {counts}.")
     context = {
         "subject": subject,
         "breaches": describe_breaches(summary, with_needs=False),
         "patients": describe_patients(summary["patients"]),
         "opening": opening,
-        "policy": describe_policy(summary),
         "goals": describe_goals(summary["goals"], planned_fullness),
-        "cautions": _list_cautions(summary, new_items),
+        "cautions": _list_cautions(summary, office_items),
         "give_back": summary.get("give_back", []),
-        "closing": f"This is version {version}. The booking office has the patients' names.",
+        "closing": "The booking office has the names, and handles any changes. You hear again only of a serious one.",
     }
     text = render_template("schedule_mail.txt", **context)
     return _build_email(subject, text, render_template("schedule_mail.html", **context))
 
 
+def build_revision_email(
+    summary: Summary, change: SeriousChange, causes: Sequence[tuple[str, int]], today: date
+) -> EmailMessage:
+    """Return the mail that tells management about a serious revision. `causes` has each with its number of patients."""
+    rows, cancelled = change.disturbance.changed, change.disturbance.cancelled
+    counts = {"cancelled": cancelled, "moved": len(rows) - cancelled}
+    totals = ", ".join(f"{format_count(count, 'operation')} {what}" for what, count in counts.items() if count)
+    paragraphs = [_list_causes("The likely cause", causes)]
+    if change.protected:
+        patients = format_count(change.protected, "protected patient")
+        paragraphs.append(f"Because of this, {patients} will be late, or later than planned.")
+    first_day = max(today, min(row.admission_date for row in rows))
+    paragraphs += [
+        f"That is {len(rows):,} of the {format_count(change.disturbance.booked, 'booking')} that were still to come. "
+        f"The first of these patients was to come in on {format_day(first_day)}.",
+        "The booking office has the names, and has been asked to phone them.",
+    ]
+    return build_notice_email(f"Revised operating schedule, {_format_horizon(summary)}: {totals}", *paragraphs)
+
+
 def build_office_email(
-    summary: Summary, new_items: Sequence[ActionItem], calls: int, folder: Path, *, has_files: bool = True
+    summary: Summary,
+    new_items: Sequence[ActionItem],
+    calls: int,
+    folder: Path,
+    *,
+    changes: Sequence[ChangeCount] = (),
+    has_files: bool = True,
+    has_address: bool = True,
 ) -> EmailMessage:
     """Return the mail that tells the booking office what it has to do.
 
@@ -70,6 +94,8 @@ def build_office_email(
     """
     work = []
     paragraphs = [*describe_breaches(summary), *describe_action_items(new_items)]
+    for action, counts in groupby(changes, key=attrgetter("action")):
+        paragraphs.append(_list_causes(f"Bookings {action}", [(count.cause, count.bookings) for count in counts]))
     if "expected_cancellations" in summary:
         paragraphs.append(describe_cancellations(summary["expected_cancellations"]))
     if has_files:
@@ -84,6 +110,8 @@ def build_office_email(
     if new_items:
         work.append("1 item needs action" if len(new_items) == 1 else f"{len(new_items):,} items need action")
         paragraphs.append("Each action item is mailed only once. It stays in attention.csv until it is resolved.")
+    if not has_address:
+        paragraphs.append("Please pass this on. It comes to you until an engineer sets THEATREPLAN_OFFICE_TO.")
     return build_notice_email(f"Booking office, {_format_horizon(summary)}: {'; '.join(work)}", *paragraphs)
 
 
@@ -102,6 +130,12 @@ def build_notice_email(subject: str, *paragraphs: str, link: Link | None = None)
     html = render_template("notice.html", subject=subject, paragraphs=paragraphs, link=link)
     ending = [f"{link.text}: {link.url}"] if link else []
     return _build_email(subject, "\n\n".join((subject, *paragraphs, *ending)), html)
+
+
+def _list_causes(title: str, causes: Iterable[tuple[str, int]]) -> str:
+    """Return a paragraph with a line for each cause and its number of patients."""
+    lines = (f"{format_count(patients, 'patient')}: {strip_query(cause)}." for cause, patients in causes)
+    return "\n".join((f"{title}:", *lines))
 
 
 def _list_cautions(summary: Summary, new_items: Iterable[ActionItem]) -> list[str]:

@@ -1,12 +1,13 @@
 """Who gets which mail. Each mail goes to one of three audiences, and none holds patient data.
 
 management: THEATREPLAN_REPORT_TO. It must be set if there is a mail server.
-  - Each new version of a schedule, as totals.
-  - The monthly report on the weights and the grid.
+  - The first version of each horizon, as totals.
+  - A revision, only if it is serious. bookings/serious_changes.py decides that.
+  - The monthly report.
 
 office (the booking office): THEATREPLAN_OFFICE_TO, or else management's addresses.
-  - The number of patients to phone, and the new action items. If the office has no address of its
-    own, this mail is left out whenever there is a new version, whose mail has the action items too.
+  - The number of patients to phone, why their bookings changed, and the new action items. If the office has
+    no address of its own, there is no such mail about a first version: management's then has the action items.
 
 engineers: THEATREPLAN_ALERT_TO, or else management's addresses.
   - Each alert. Its subject begins with "theatreplan: ", and docs/on-call.md has a section for it.

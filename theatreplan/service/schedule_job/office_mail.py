@@ -5,7 +5,8 @@ from typing import cast
 
 from sqlalchemy import Connection
 
-from theatreplan.etl.store import action_items, outbox, publications, runs
+from theatreplan.bookings.change_counts import ChangeCount
+from theatreplan.etl.store import action_items, outbox, publications, runs, totals
 from theatreplan.outputs.emails.messages import build_office_email
 from theatreplan.plan.summary import Summary
 from theatreplan.service.context import Service
@@ -38,4 +39,12 @@ def _build_email(
     new_items = action_items.read_raised_by(connection, run.id)
     if not calls and not new_items:
         return None
-    return build_office_email(summary, new_items, calls, report_folder(service, version), has_files=has_files)
+    return build_office_email(
+        summary,
+        new_items,
+        calls,
+        report_folder(service, version),
+        changes=[ChangeCount(*count) for count in totals.read_change_causes(connection, run.id)],
+        has_files=has_files,
+        has_address=bool(service.environment.office_to),
+    )

@@ -15,9 +15,10 @@ from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.context import Service
 from theatreplan.service.mail.alerts import queue_run_alert
 from theatreplan.service.schedule_job.hold import hold_if_disturbing
+from theatreplan.service.schedule_job.management_mail import announce_horizon, report_serious_change
 from theatreplan.service.schedule_job.office_mail import queue_office_mail
 from theatreplan.service.schedule_job.stored_plan import load_plan
-from theatreplan.service.schedule_job.versions import add_version, remove_from_other_horizon
+from theatreplan.service.schedule_job.versions import remove_from_other_horizon
 from theatreplan.words import format_count
 
 _ANNOUNCED_COLUMNS = (
@@ -79,7 +80,8 @@ def _describe_outcome(run: runs.Run, current: publications.Publication | None) -
 
 def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: Plan, state: BookingState) -> bool:
     """Write everything that follows from the plan, and return whether it is a new version."""
-    ledger.write(connection, run.id, list_ledger_updates(plan, state, run.today))
+    updates = list_ledger_updates(plan, state, run.today)
+    ledger.write(connection, run.id, updates)
     totals.rename_sessions(connection, run.horizon_start, state.renamed)
     totals.record_sessions(connection, run.horizon_start, plan.snapshot.sessions, run.today)
     upcoming = {row.case_id: row for row in plan.booked if row not in plan.past}
@@ -87,21 +89,23 @@ def _write_plan(service: Service, connection: Connection, run: runs.Run, plan: P
 
     has_changed = state.published is None or _select_announced(plan.booked) != _select_announced(state.published)
     is_renamed = not {row.session_id for row in plan.booked}.isdisjoint(session.new_id for session in state.renamed)
-    is_new_version = has_changed or is_renamed
-    if has_changed:
-        add_version(connection, run.id, plan, new_items)
-    elif is_renamed:
-        publications.add(connection, run.horizon_start, run.id)  # other systems need the new ids, but no person does
+    is_new_version = has_changed or is_renamed  # other systems need the new ids, though no person does
+    if is_new_version:
+        publications.add(connection, run.horizon_start, run.id)
+    # Without an address of its own, the office reads management's mail about a first version.
+    shares_mail = state.published is None and not service.environment.office_to
     if state.published is None:
         totals.add_list_total(connection, _count_waiting_list(plan))
+        announce_horizon(connection, run, plan, new_items if shares_mail else ())
+    elif has_changed:
+        report_serious_change(connection, run, plan, state, updates)
     for start, case_ids in publications.find_booked_cases(connection, upcoming, run.today).items():
         if start != run.horizon_start:
             remove_from_other_horizon(connection, run, start, [upcoming[case_id] for case_id in case_ids])
 
     current = publications.current(connection, run.horizon_start)
     assert current is not None
-    # Without an address of its own, the office reads the mail that management gets about a new version.
-    if service.environment.office_to or not has_changed:
+    if not shares_mail:
         queue_office_mail(service, connection, run, current)
 
     had_bookings = any(entry.horizon_start == run.horizon_start for entry in state.live)

@@ -1,34 +1,17 @@
-"""Add a version to a horizon: to the run's own, or to another from which it has taken a booking."""
+"""Add a version to another horizon, from which a run has taken a booking."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 
 from sqlalchemy import Connection
 
 from theatreplan.bookings.session_identity import name_outside_session
-from theatreplan.etl.action_item import ActionItem
 from theatreplan.etl.snapshot import Snapshot
-from theatreplan.etl.store import outbox, publications, runs
+from theatreplan.etl.store import publications, runs
 from theatreplan.optimizer.solving.replan import remove_bookings
-from theatreplan.outputs.emails.messages import build_schedule_email
 from theatreplan.plan.changes import collect_start_minutes, find_changes, make_booking
-from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import ScheduleRow
 from theatreplan.service.schedule_job.stored_plan import load_published_rows, load_stored_plan, store_rows
-
-
-def add_version(connection: Connection, run_id: int, plan: Plan, new_items: Iterable[ActionItem] = ()) -> None:
-    """Make a run's plan its horizon's current version, and queue the mail to management."""
-    start = plan.problem.start
-    version = publications.add(connection, start, run_id)
-    outbox.enqueue(
-        connection,
-        f"schedule-{run_id}",
-        "management",
-        build_schedule_email(plan.summary, version, new_items, plan.planned_fullness),
-        run_id,
-    )
 
 
 def remove_from_other_horizon(
@@ -60,5 +43,5 @@ def remove_from_other_horizon(
         # The first release kept the operations that were done only among a version's rows.
         plan = replace(plan, past=tuple(row for row in published if row.case_id not in plan.problem.case))
     store_rows(connection, new_run_id, plan)
-    add_version(connection, new_run_id, plan)
+    publications.add(connection, other_start, new_run_id)
     runs.set_status(connection, new_run_id, "published")

@@ -48,7 +48,7 @@ def test_a_fault_in_the_middle_of_publishing(hospital, run, mail_server, fault):
     assert hospital.sql(STATUS) == [("abandoned" if fault == "killed" else "failed",)]
     assert set(hospital.published()) == {"c8", "c9", "c10", "c11"}
     assert hospital.sql("SELECT max(version) FROM theatreplan.schedule_versions") == [(2,)]
-    assert sum("Revised" in message["Subject"] for message in mail_server.messages) == 1
+    assert sum("to phone" in message["Subject"] for message in mail_server.messages) == 1
 
 
 def test_two_runs_at_once_publish_once(hospital, mail_server):

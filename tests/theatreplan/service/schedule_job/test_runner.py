@@ -71,7 +71,7 @@ def test_a_booked_case_that_leaves_the_list_is_freed_once_in_a_new_version(hospi
     assert hospital.sql("SELECT rows_read, scheduled + unscheduled FROM theatreplan.run_overview WHERE run_id = 2") == [
         (11, 11)
     ]
-    assert [message["Subject"].split()[0] for message in mail_server.messages] == ["Operating", "Revised"]
+    assert [message["Subject"].split()[0] for message in mail_server.messages] == ["Operating", "Booking"]
 
 
 def test_only_from_scratch_gives_up_bookings_for_a_more_urgent_case(hospital, run):
