@@ -191,6 +191,8 @@ def build_case(record: CaseRow, settings: Settings) -> Case:
     due = earliest + classes[priority].days
     if record["due_date"]:
         due = _parse_day(record["due_date"], settings)
+    elif model.absences_stop_clock:
+        due = _stop_the_clock(earliest, due, absences, settings.horizon.days)
     wards = _list_wards(record)
     due_bucket = classify_due_day(due, settings.horizon.days)
     minutes = record["expected_minutes"]

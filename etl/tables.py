@@ -154,10 +154,23 @@ _CLINICAL_COLUMNS = (
     Column(
         "bed_unit",
         ColumnType.LABEL,
-        "A unit of the beds table",
+        "A unit of the beds table, or several in order of preference: `Short stay; Surgical`",
         f"{_FROM_PROCEDURE}; required where a bed outside the ICU is needed",
         synonyms=_UNIT_SYNONYMS,
     ),
+)
+
+_NEEDS = Column(
+    "needs",
+    ColumnType.LABEL,
+    "Tags that its session must offer, as `robot; children`, or a site",
+    f"{_FROM_PROCEDURE}; otherwise none",
+)
+_LIST_POSITION = Column(
+    "list_position",
+    ColumnType.LABEL,
+    "`first`, `early` or `last` in its session",
+    f"{_FROM_PROCEDURE}; otherwise anywhere, and at the start if it needs the ICU",
 )
 
 _ACTUAL_COLUMNS = (
@@ -201,7 +214,7 @@ WAITING_LIST = Table(
         Column(
             "surgeon",
             ColumnType.LABEL,
-            "Goes only to this surgeon's sessions, or unnamed ones",
+            "Goes only to this surgeon's sessions, or unnamed ones. Several, as `Li; Roy`, are all needed",
             "any",
             None,
             _SURGEON_SYNONYMS,
@@ -245,6 +258,15 @@ WAITING_LIST = Table(
             "The patient will come at `[service] notice_days`",
             "no. Without the column, the nightly run may book anyone",
         ),
+        Column(
+            "booked_date",
+            ColumnType.DATE,
+            "The day of surgery that the hospital has already given. It is a pin to any fitting session of that day",
+            "free",
+            _DATE_RANGE,
+        ),
+        _NEEDS,
+        _LIST_POSITION,
     ),
     lenient=True,
     for_replay=_ACTUAL_COLUMNS,
@@ -316,7 +338,7 @@ SESSIONS = Table(
         Column(
             "minutes",
             ColumnType.MINUTES,
-            "Its length",
+            "Its length, with any break",
             "from `start_time` to `end_time`; otherwise required",
             _MINUTES_RANGE,
             "duration, length, session minutes",
@@ -326,7 +348,13 @@ SESSIONS = Table(
         Column(
             "start_time", ColumnType.TIME, "Local time", "cases get an order, but no times", synonyms="start, starts"
         ),
-        Column("surgeon", ColumnType.LABEL, "Whose session it is", "any surgeon's cases", synonyms=_SURGEON_SYNONYMS),
+        Column(
+            "surgeon",
+            ColumnType.LABEL,
+            "Whose session it is. With several, as `Li; Roy`, it takes the cases of any",
+            "any surgeon's cases",
+            synonyms=_SURGEON_SYNONYMS,
+        ),
         Column(
             "end_time",
             ColumnType.TIME,
@@ -343,6 +371,16 @@ SESSIONS = Table(
             "0",
             (0, 1440),
         ),
+        Column("site", ColumnType.LABEL, "Where the room is. The session also offers it as a tag", "one site"),
+        Column("offers", ColumnType.LABEL, "Tags that cases may need, as `robot; children`", "none"),
+        Column("max_cases", ColumnType.COUNT, "The most cases that it takes", "no limit", (0, 1440), "maximum cases"),
+        Column(
+            "break_start",
+            ColumnType.TIME,
+            "When its break begins, unless a case runs through it",
+            "the middle of the session",
+        ),
+        Column("break_minutes", ColumnType.MINUTES, "The length of its break", "no break", (0, 1440)),
     ),
 )
 
@@ -396,7 +434,7 @@ PROCEDURES = Table(
     ("procedure",),
     (
         Column("procedure", ColumnType.LABEL, "As in the waiting list", synonyms=_PROCEDURE_SYNONYMS),
-        *(replace(column, fallback="no default") for column in _CLINICAL_COLUMNS),
+        *(replace(column, fallback="no default") for column in (*_CLINICAL_COLUMNS, _NEEDS, _LIST_POSITION)),
     ),
 )
 
@@ -415,6 +453,32 @@ SURGEONS = Table(
             "minutes, maximum minutes, available minutes",
         ),
     ),
+)
+
+UNAVAILABILITY = Table(
+    "unavailability",
+    (),
+    (
+        replace(_CASE_ID, meaning="As in the waiting list. A case may have any number of rows"),
+        Column(
+            "from_date",
+            ColumnType.DATE,
+            "First day away",
+            "away until the last day",
+            _DATE_RANGE,
+            "from, unavailable from, away from, start date",
+        ),
+        Column(
+            "to_date",
+            ColumnType.DATE,
+            "Last day away",
+            "away from the first day on",
+            _OPEN_DATE_RANGE,
+            "to, until, unavailable to, away to, end date",
+        ),
+        Column("reason", ColumnType.TEXT, "For people to read. No output has it", "none"),
+    ),
+    lenient=True,
 )
 
 THEATRE_LOG = Table(
@@ -547,7 +611,7 @@ EMERGENCIES = Table(
 
 SNAPSHOT_TABLES = {
     table.name: table
-    for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES, SURGEONS, INPATIENTS, EMERGENCIES, CLOSURES)
+    for table in (WAITING_LIST, SESSIONS, BEDS, PROCEDURES, SURGEONS, INPATIENTS, EMERGENCIES, CLOSURES, UNAVAILABILITY)
 }
 """The tables that every command reads."""
 FOLDER_TABLES = SNAPSHOT_TABLES | {table.name: table for table in (ARRIVALS, THEATRE_LOG)}
@@ -561,6 +625,7 @@ NEWLY_READ = {
     "arrivals": _NEW_FOR_A_CASE,
     "sessions": "weekday weeks valid_from valid_to site offers max_cases break_start break_minutes reserved_minutes",
     "theatre_log": "expected_stay_days bed_unit cancellation_cause",
+    "procedures": "needs list_position",
     "inpatients": "admitted_on procedure",
 }
 """The columns that the last release did not read. An export may have one of them, and mean something else."""

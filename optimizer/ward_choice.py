@@ -45,6 +45,12 @@ def with_chosen_wards(problem: Problem, schedule: Schedule) -> Problem:
     return problem.with_wards(choose_wards(problem, schedule))
 
 
+def list_sure_bookings(problem: Problem) -> dict[str, str]:
+    """Return the pins inside the horizon and the secured places. Every choice of wards must leave them their beds."""
+    pins = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
+    return pins | {case.id: case.secured.session for case in problem.cases if case.secured}
+
+
 def _list_beds(problem: Problem, case: Case, surgery_day: int) -> Iterator[UnitDay]:
     """Yield the beds that the case takes outside intensive care, on the days that have a limit."""
     before = range(surgery_day - case.preop_days, surgery_day)

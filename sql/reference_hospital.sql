@@ -85,6 +85,14 @@ CREATE TABLE IF NOT EXISTS hospital.surgeons (
     max_minutes numeric
 );
 
+-- The days on which a patient cannot come. A case may have any number of rows.
+CREATE TABLE IF NOT EXISTS hospital.unavailability (
+    case_id   text,
+    from_date date,
+    to_date   date,  -- the last day away; NULL if that is not known
+    reason    text
+);
+
 -- A row for each past case.
 CREATE TABLE IF NOT EXISTS hospital.theatre_log (
     case_id          text,
@@ -103,6 +111,16 @@ CREATE TABLE IF NOT EXISTS hospital.theatre_log (
 -- Columns that an older schema lacks.
 ALTER TABLE hospital.waiting_list ADD COLUMN IF NOT EXISTS patient_id text,
                                   ADD COLUMN IF NOT EXISTS short_notice boolean;  -- NULL in every row: not asked
+ALTER TABLE hospital.waiting_list ADD COLUMN IF NOT EXISTS booked_date date,
+                                  ADD COLUMN IF NOT EXISTS needs text,
+                                  ADD COLUMN IF NOT EXISTS list_position text;
+ALTER TABLE hospital.procedures   ADD COLUMN IF NOT EXISTS needs text,
+                                  ADD COLUMN IF NOT EXISTS list_position text;
+ALTER TABLE hospital.sessions     ADD COLUMN IF NOT EXISTS site text,
+                                  ADD COLUMN IF NOT EXISTS offers text,
+                                  ADD COLUMN IF NOT EXISTS max_cases numeric,
+                                  ADD COLUMN IF NOT EXISTS break_start time,
+                                  ADD COLUMN IF NOT EXISTS break_minutes numeric;
 ALTER TABLE hospital.inpatients   ADD COLUMN IF NOT EXISTS patient_id text,
                                   ADD COLUMN IF NOT EXISTS admitted_on date,
                                   ADD COLUMN IF NOT EXISTS procedure text;

@@ -21,6 +21,8 @@ FLOORS = {
     "optimizer": [
         "wards",
         "problem deadline",
+        "list_order ward_choice",
+        "order_search",
         "checker spread start_times",
         "forecast result",
         "verify",

@@ -19,7 +19,7 @@ TEXT_TYPES = (ColumnType.ID, ColumnType.TEXT, ColumnType.LABEL)
 _NUMBER_TYPES = (ColumnType.MINUTES, ColumnType.COUNT, ColumnType.SHARE)
 _DATE_TYPES = (ColumnType.DATE, ColumnType.MOMENT)
 _SIX_DIGITS = re.compile(r"^(\d\d)(\d\d)(\d\d)$")
-_OPEN_ENDED = ("due_date", "unavailable_from", "discharged_on", "valid_to")
+_OPEN_ENDED = ("booked_date", "due_date", "unavailable_from", "discharged_on", "valid_to")
 """The columns in which a system's last day means that there is no such date."""
 _EXAMPLES = {
     ColumnType.MINUTES: ("a duration", "Write minutes, such as 90 or 1:30."),
@@ -88,7 +88,9 @@ class _ColumnParser:
         column = self.column
         if column.kind in TEXT_TYPES:
             return null_values.is_null(cell)
-        if null_values.is_blank(cell) or (column.name == "due_date" and null_values.is_undecided(cell)):
+        if null_values.is_blank(cell) or (
+            column.name in ("due_date", "booked_date") and null_values.is_undecided(cell)
+        ):
             return True
         if column.kind is not ColumnType.DATE or not column.fallback or not dates.is_placeholder(cell):
             return False

@@ -25,12 +25,13 @@ from theatreplan.etl.tables import (
     SESSIONS,
     SURGEONS,
     THEATRE_LOG,
+    UNAVAILABILITY,
     WAITING_LIST,
 )
 
 log = logging.getLogger(__name__)
 ATTEMPTS = 3
-_ABSENT_IF_EMPTY = (PROCEDURES, SURGEONS, EMERGENCIES, CLOSURES, THEATRE_LOG)
+_ABSENT_IF_EMPTY = (PROCEDURES, SURGEONS, EMERGENCIES, CLOSURES, UNAVAILABILITY, THEATRE_LOG)
 _DIFFERENT_IF_ABSENT = ("short_notice", "earliest_date", "weekday")
 """The reference schema has these columns, wanted or not. One that is empty in every row counts as absent."""
 _OPTIONS = {

@@ -20,6 +20,7 @@ from theatreplan.etl.tables import (
     SESSIONS,
     SURGEONS,
     THEATRE_LOG,
+    UNAVAILABILITY,
     WAITING_LIST,
     Table,
 )
@@ -101,7 +102,7 @@ class QueryFolder:
         found = connection.execute(text(_REFERENCE_TABLE), {"mark": MARK, "table": STORED_AS[table.name]}).first()
         if found is None or WAITING_LIST.name not in self._own:
             return found is not None
-        if table in (SURGEONS, EMERGENCIES, CLOSURES, THEATRE_LOG):
+        if table in (SURGEONS, EMERGENCIES, CLOSURES, UNAVAILABILITY, THEATRE_LOG):
             return bool(found.is_ours and found.is_readable)
         return bool(found.is_readable or table is not PROCEDURES)
 

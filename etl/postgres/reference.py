@@ -11,7 +11,7 @@ from theatreplan.etl.database import SQL_FOLDER, Database, insert_rows, lock_tra
 from theatreplan.etl.errors import Fault, InputError, input_error
 from theatreplan.etl.labels import header_key
 from theatreplan.etl.snapshot import RawSnapshot, Record
-from theatreplan.etl.tables import CLOSURES, EMERGENCIES, INPATIENTS, QUERIED, SESSIONS, THEATRE_LOG
+from theatreplan.etl.tables import CLOSURES, EMERGENCIES, INPATIENTS, QUERIED, SESSIONS, THEATRE_LOG, UNAVAILABILITY
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.etl.validation.theatre_log import clear_bad_figures
 
@@ -68,7 +68,7 @@ def _create_or_upgrade(connection: Connection, source: str) -> None:
     # Altering a table waits for its readers, so it is done only where something is missing.
     if any(
         not set(table.names) <= set(_columns(connection, table.name))
-        for table in (SESSIONS, INPATIENTS, EMERGENCIES, CLOSURES, THEATRE_LOG)
+        for table in (SESSIONS, INPATIENTS, EMERGENCIES, CLOSURES, UNAVAILABILITY, THEATRE_LOG)
     ):
         connection.exec_driver_sql((SQL_FOLDER / "reference_hospital.sql").read_text("utf-8"))
 
@@ -107,7 +107,7 @@ def _columns(connection: Connection, table: str) -> list[str]:
 
 def _to_reference_row(record: Record) -> Record:
     """Return a row with its times as times of day, and with `occupied` under the reference table's name."""
-    columns = ("start_time", "end_time", "in_time")
+    columns = ("start_time", "end_time", "break_start", "in_time")
     times = {name: record[name] % DAY_MINUTES for name in columns if record.get(name) is not None}
     held = {"held": record["occupied"]} if "occupied" in record else {}
     return record | held | {name: time(*divmod(minutes, 60)) for name, minutes in times.items()}

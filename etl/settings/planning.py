@@ -23,6 +23,7 @@ class Model(Section):
     or_utilisation: Share = 0.85
     bed_utilisation: Share = 0.85
     icu_unit: str = Field(default="icu", min_length=1)
+    absences_stop_clock: bool = False
     default_sd_share: Share | None = None
     """Read it as `Settings.default_sd_share`."""
 

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import InputError
+from theatreplan.etl.labels import split_names
 from theatreplan.etl.snapshot import RawSnapshot, Rejection, Snapshot, format_rows
+from theatreplan.etl.validation.absences import add_absences, check_unavailability, merge_absence_rows
 from theatreplan.etl.validation.cases import CaseRules, add_features, check_rejection_limit, list_case_rows
 from theatreplan.etl.validation.joins import warn_of_failed_joins
 from theatreplan.etl.validation.plausibility import flag_stray_hours
 from theatreplan.etl.validation.rules import require_value
+from theatreplan.etl.validation.sessions import assign_surgeons, list_single_surgeons
 from theatreplan.etl.validation.snapshot_validator import read_session_dates
 from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
 
@@ -40,7 +43,9 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
     procedures = validator.read(raw, "procedures") if "procedures" in raw.tables else None
     session_ids = read_session_dates(raw).keys()
     units = {record["bed_unit"] for record in snapshot.beds or ()}
-    copies = drop_copies(arrivals, arrivals.table.key)
+    copies = drop_copies(arrivals, arrivals.table.key) + merge_absence_rows(arrivals)
+    known = (name for row in (*snapshot.cases, *snapshot.sessions) for name in split_names(row["surgeon"] or ""))
+    assign_surgeons(arrivals, {*known, *list_single_surgeons(arrivals)})
     case_rules = CaseRules(
         settings=settings,
         procedures=list(procedures.records.values()) if procedures else [],
@@ -54,6 +59,10 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
     date_rule = require_value("listed_date", "Give it or an earliest_date.")
     validator.enforce(arrivals, [date_rule, *case_rules.list_rules(arrivals)])
     _flag_cases_already_listed(arrivals, snapshot)
+    if "unavailability" in raw.tables:
+        absences = validator.read(raw, "unavailability")
+        check_unavailability(absences, validator)
+        add_absences(arrivals, absences)
 
     rejected = reject_faulty_rows(arrivals)
     if fatal_faults := check_rejection_limit(arrivals.raw.source, len(arrivals.raw.rows), rejected, settings):

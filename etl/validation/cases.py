@@ -8,11 +8,12 @@ from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.cells import null_values
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import Fault
-from theatreplan.etl.labels import label_key
+from theatreplan.etl.labels import label_key, split_names
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import Record, Rejection
 from theatreplan.etl.tables import PROCEDURES, Unit
 from theatreplan.etl.validation.rules import Rule, list_declared_rules, require_at_most, require_one_of, require_value
+from theatreplan.optimizer.problem import LIST_POSITIONS, NAME_SEPARATOR
 
 _FILL_IN_REMEDY = "Fill it in, here or in the procedures table."
 
@@ -37,6 +38,7 @@ class CaseRules:
             for case in cases.records.values():
                 default = defaults.get(label_key(case["procedure"] or ""), {})
                 case.update({name: default.get(name) for name in PROCEDURES.names[1:] if case[name] is None})
+        self._read_names(cases)
         if not has_dates(cases):
             messages = cases.warnings if cases.raw.is_query else cases.notes
             messages.append("there is no earliest_date or due_date, so every wait counts from the horizon's first day")
@@ -44,6 +46,18 @@ class CaseRules:
             for case in cases.records.values():
                 if case["stay_days"] == 1 and not case["bed_unit"] and not case["icu_days"]:
                     case["stay_days"] = 0  # no night was read as one day
+
+    def _read_names(self, cases: CleanTable) -> None:
+        """Put the cells that may hold several names, and each `list_position`, into one form."""
+        for case in cases.records.values():
+            if case["needs"]:
+                case["needs"] = NAME_SEPARATOR.join(split_names(case["needs"])) or None
+            if case["list_position"]:
+                case["list_position"] = label_key(case["list_position"])
+            if case["bed_unit"] and case["bed_unit"] not in self.units:  # a unit that has this very name wins
+                case["bed_unit"], *others = dict.fromkeys(split_names(case["bed_unit"]) or [None])
+                if others:
+                    case["other_units"] = others
 
     def list_rules(self, cases: CleanTable) -> Iterator[Rule]:
         """Yield every rule that a row must keep."""
@@ -68,6 +82,10 @@ class CaseRules:
         yield require_at_most(
             "icu_days", "stay_days", "is more than stay_days", "stay_days includes the days in the ICU."
         )
+        if any(case["list_position"] for case in cases.records.values()):
+            yield require_one_of(
+                "list_position", LIST_POSITIONS, "first, early or last", "Correct it, or leave it empty."
+            )
         if self.session_ids is not None:
             yield require_one_of(
                 "pinned_session", self.session_ids, "in the sessions table", "Correct the pin, or clear it."
@@ -81,7 +99,8 @@ class CaseRules:
 
         def get_needed_ward(case: Record) -> str | None:
             may_need_one = needs_ward(case) or (self.estimated and case["stay_days"] is None)
-            return case["bed_unit"] if may_need_one else None
+            unknown = (unit for unit in case.get("other_units", ()) if unit not in self.units)
+            return next(unknown, case["bed_unit"]) if may_need_one else None
 
         if not self.estimated:
             yield require_value("stay_days", _FILL_IN_REMEDY)

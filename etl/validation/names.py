@@ -37,7 +37,11 @@ class Key:
 KEYS = (
     Key("specialty", f"sessions {_CASE_TABLES} closures theatre_log", may_be_several=True),
     Key("surgeon", "sessions waiting_list surgeons arrivals theatre_log", may_be_several=True),
-    Key("site", "sessions closures", may_be_several=True),
+    Key(
+        "site",
+        "sessions closures sessions.offers procedures.needs waiting_list.needs arrivals.needs",
+        may_be_several=True,
+    ),
     Key("room", "sessions closures", may_be_several=True),
     Key("bed_unit", f"beds procedures {_CASE_TABLES} inpatients emergencies theatre_log", may_be_several=True),
     Key("priority", _CASE_TABLES),

@@ -22,12 +22,17 @@ _ANYBODY = (
 _PATTERNS = {
     "surgeon": rf"{_NOT_YET}|{_ANYBODY}",
     "pinned_session": rf"{_NOT_YET}|no|n|false|0|any|not (?:pinned|booked)|unpinned",
+    "list_position": rf"{_NOT_YET}|any|anywhere|no preference",
     "patient_id": rf"{_NOT_YET}|0{{3,}}|9{{6,}}|anon|anonymous",
 }
 _COLUMNS = {
     "surgeon": ("waiting_list arrivals sessions theatre_log", "surgeons.surgeon"),
     "bed_unit": ("waiting_list arrivals procedures inpatients emergencies theatre_log", "beds.bed_unit"),
     "room": ("sessions", ""),
+    "site": ("sessions", ""),
+    "offers": ("sessions", ""),
+    "needs": ("waiting_list arrivals procedures", "sessions.offers"),
+    "list_position": ("waiting_list arrivals procedures", ""),
     "patient_id": ("waiting_list arrivals inpatients", ""),
     "procedure": ("inpatients theatre_log", ""),
     "specialty": ("theatre_log", ""),

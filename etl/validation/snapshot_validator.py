@@ -26,6 +26,14 @@ from theatreplan.etl.snapshot import (
 )
 from theatreplan.etl.tables import SNAPSHOT_TABLES, Table
 from theatreplan.etl.timetable import Timetable
+from theatreplan.etl.validation.absences import (
+    add_absences,
+    check_unavailability,
+    drop_past_absences_of_others,
+    merge_absence_rows,
+)
+from theatreplan.etl.validation.booked_dates import check_booked_dates
+from theatreplan.etl.validation.breaks import check_breaks
 from theatreplan.etl.validation.cases import (
     CaseRules,
     add_features,
@@ -39,9 +47,13 @@ from theatreplan.etl.validation.plausibility import check_cases_fit_sessions, fl
 from theatreplan.etl.validation.rules import Rule, list_declared_rules, require_at_most, require_unique, require_value
 from theatreplan.etl.validation.sessions import (
     assign_specialties,
+    assign_surgeons,
+    find_cases_without_offer,
     find_cases_without_surgeon,
     find_room_faults,
     find_surgeon_clashes,
+    list_single_surgeons,
+    warn_of_untimed_surgeons,
 )
 from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
 from theatreplan.etl.validation.timetable import (
@@ -131,6 +143,11 @@ class _Validation:
         self.read_tables()
         icu_unit = self.names.spell("beds", "bed_unit", self.settings.model.icu_unit)
         copies = {name: drop_copies(each, each.table.key) for name, each in self.tables.items() if each.table.key}
+        single_surgeons = list_single_surgeons(*map(self.tables.get, ("waiting_list", "sessions", "surgeons")))
+        for table in filter(None, map(self.tables.get, ("waiting_list", "sessions"))):
+            assign_surgeons(table, single_surgeons)
+        if cases := self.tables.get("waiting_list"):
+            copies["waiting_list"] += merge_absence_rows(cases)
         self.check_sessions()
         case_rules = CaseRules(
             settings=self.settings,
@@ -232,6 +249,8 @@ class _Validation:
             session["fixed"] = bool(session["fixed"])
         _require_whole_minutes(grid, "minutes")
         _require_whole_minutes(grid, "reserved_minutes")
+        _require_whole_minutes(grid, "break_minutes")
+        check_breaks(grid)
         grid.faults += check_cycle(grid, self.settings)
         self.validator.enforce(grid, _list_session_rules(grid))
 
@@ -316,6 +335,10 @@ class _Validation:
         removed = self.former_sessions.difference(self.session_dates) | self.closed_sessions
         self.cleared_pins = _clear_pins(cases, removed)
         self.validator.enforce(cases, case_rules.list_rules(cases))
+        if absences := self.tables.get("unavailability"):
+            check_unavailability(absences, self.validator)
+            add_absences(cases, absences)
+            drop_past_absences_of_others(absences, self.collect_values("waiting_list", "case_id"), self.horizon[0])
         rejected = reject_faulty_rows(cases)
         self.fatal_faults += check_rejection_limit(cases.raw.source, len(cases.raw.rows), rejected, self.settings)
         if self.fatal_faults:
@@ -324,12 +347,23 @@ class _Validation:
             cases.warnings.append(f"rejected, and left out: {format_rows(rejection.row for rejection in rejected)}")
         if not cases.raw.rows:
             cases.warnings.append("the waiting list is empty")
-        if rows := find_cases_without_surgeon(cases, sessions):
-            cases.warnings.append(f"no session in the horizon is open to the surgeon of {format_rows(rows)}")
+        self.compare_cases_with_sessions(cases, sessions)
         cases.warnings += compare_due_dates_with_classes(cases, self.settings)
         if self.settings.estimates.features:
             add_features(cases, self.settings)
         return rejected
+
+    def compare_cases_with_sessions(self, cases: CleanTable, sessions: list[Record]) -> None:
+        if rows := find_cases_without_surgeon(cases, sessions):
+            cases.warnings.append(f"no session in the horizon is open to the surgeon of {format_rows(rows)}")
+        if rows := find_cases_without_offer(cases, sessions):
+            cases.warnings.append(
+                f"no session of the specialty in the horizon offers all the needs of {format_rows(rows)}; "
+                "compare them with offers and site, and put ; between tags"
+            )
+        check_booked_dates(cases, sessions, self.session_dates, self.horizon, str(self.settings.as_of))
+        if grid := self.tables.get("sessions"):
+            warn_of_untimed_surgeons(grid, cases.records.values(), self.list_records("surgeons"))
 
 
 def _build_timetable(grid: CleanTable, closures: list[Record], settings: Settings) -> Timetable:

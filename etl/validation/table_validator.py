@@ -9,7 +9,16 @@ from theatreplan.etl.cells.cleaning import clean
 from theatreplan.etl.errors import Fault, InputError
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import Check, RawSnapshot, RawTable, Rejection, format_rows
-from theatreplan.etl.tables import ARRIVALS, EMERGENCIES, FOLDER_TABLES, SESSIONS, THEATRE_LOG, WAITING_LIST, Table
+from theatreplan.etl.tables import (
+    ARRIVALS,
+    EMERGENCIES,
+    FOLDER_TABLES,
+    SESSIONS,
+    THEATRE_LOG,
+    UNAVAILABILITY,
+    WAITING_LIST,
+    Table,
+)
 from theatreplan.etl.validation.derived_columns import fill_derived_columns, infer_session_unit
 from theatreplan.etl.validation.gx_runner import GreatExpectations
 from theatreplan.etl.validation.names import Names
@@ -104,6 +113,8 @@ def _list_needed_columns(cleaned: CleanTable, raw: RawSnapshot, estimated: bool)
         if "due_date" not in present:
             needed += ["priority"] if len(raw.settings.priorities) > 1 else []
             needed += ["earliest_date"] if may_have_dates and not present & {"days_waited", "listed_date"} else []
+    if table is UNAVAILABILITY:
+        needed += ["from_date", "to_date"]  # or else every absence would be without a start, or an end
     if table is EMERGENCIES:
         needed.append("discharged_on")  # or else everyone who ever came would still be there
     if table is ARRIVALS and not present & {"earliest_date", "days_waited"}:

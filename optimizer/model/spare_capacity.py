@@ -17,7 +17,7 @@ from theatreplan.optimizer.model.rules import (
     name_shortage,
 )
 from theatreplan.optimizer.problem import Case, Problem, Schedule
-from theatreplan.optimizer.ward_choice import choose_wards
+from theatreplan.optimizer.ward_choice import choose_wards, list_sure_bookings
 
 _OVERFILLED = {ROOMS: "the session", WARDS: "the beds"}
 
@@ -35,7 +35,9 @@ class SpareCapacity:
         A pinned case that is in `schedule` can be released like any other. One that is not stays booked.
         """
         self.problem = problem
-        self.wards = _choose_first_wards(problem, schedule)
+        self.wards = (
+            choose_wards(problem, {**list_sure_bookings(problem), **schedule}) if problem.has_open_wards else {}
+        )
         """By case id, the ward of each booked case that had a choice."""
         self.grouping = Grouping(problem.with_wards(self.wards).with_pins(dict.fromkeys(schedule, "")))
         self.table = self.grouping.table
@@ -210,11 +212,3 @@ class SpareCapacity:
             rule = clashes.find_broken_rule([*self._bookings[cluster].values(), (case, new_session)], cluster)
             self._clash_barriers[key] = Barrier(rule) if rule else None
         return self._clash_barriers[key]
-
-
-def _choose_first_wards(problem: Problem, schedule: Schedule) -> dict[str, str]:
-    """Return the wards of the schedule's cases and the pinned ones, where the choice is open."""
-    if not problem.has_open_wards:
-        return {}
-    pins = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
-    return choose_wards(problem, {**pins, **schedule})

@@ -24,7 +24,7 @@ from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.rebooking import book_first, rebook_cancelled
 from theatreplan.optimizer.solving.solve import solve, warm_up
 from theatreplan.optimizer.verify import check_bookings, check_pins, verify_schedule
-from theatreplan.optimizer.ward_choice import choose_wards, with_chosen_wards
+from theatreplan.optimizer.ward_choice import choose_wards, list_sure_bookings, with_chosen_wards
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,8 @@ def replan(
         fixed = book_first(fixed, case_ids, options.seed, deadline.share(0.5))
     movable = {case.id for case in problem.cases if case.id in previous and not case.is_promised}
     exchanges = find_exchanges(fixed, previous, movable, deadline.share(0.6))
-    fixed = book_first(fixed.with_pins(exchanges), newly_listed, options.seed, deadline.share(0.65))
+    fixed = with_chosen_wards(fixed, {**list_sure_bookings(fixed), **exchanges}).with_pins(exchanges)
+    fixed = book_first(fixed, newly_listed, options.seed, deadline.share(0.65))
 
     result = solve(fixed, replace(options, time_limit=deadline.left))
     reasons = _find_reasons(with_kept, previous, result.schedule, must_move)

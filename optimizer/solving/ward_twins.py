@@ -9,7 +9,7 @@ from functools import cache
 
 from theatreplan.optimizer.model.resource_table import ResourceTable
 from theatreplan.optimizer.problem import Case, Problem, Schedule
-from theatreplan.optimizer.ward_choice import with_chosen_wards
+from theatreplan.optimizer.ward_choice import list_sure_bookings, with_chosen_wards
 
 MIN_TWINNED = 200
 TWINNED_PER_SESSION = 6
@@ -22,7 +22,7 @@ def add_twins(problem: Problem) -> Problem:
     if not problem.has_open_wards:
         return problem
     pins = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
-    problem = with_chosen_wards(problem, pins)
+    problem = with_chosen_wards(problem, list_sure_bookings(problem))
     table = ResourceTable(problem, pins)
     has_beds = cache(lambda stay, day: table.has_room(table.list_day_uses(stay, day)))
     days_of = cache(lambda specialty: {own.day for own in problem.sessions if specialty in own.specialties})

@@ -42,6 +42,7 @@ def find_bookings_without_bed(
 
     # The order in which bookings are kept is that of fixed_bookings.py.
     pinned = {case["case_id"] for case in snapshot.cases if case["pinned_session"] == bookings.get(case["case_id"], "")}
+    pinned |= {case.id for case in known.cases if case.booked_day is not None}
     admitted = {row.case_id for row in rows if row.admission_date <= context.today}
 
     for case_ids in (pinned, admitted, bookings):

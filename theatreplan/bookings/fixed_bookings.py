@@ -16,7 +16,8 @@ from theatreplan.etl.action_item import ActionItem, ActionKind
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.problem import Case, Problem, Schedule
+from theatreplan.optimizer.problem import NO_SESSION, Case, Problem, Schedule
+from theatreplan.optimizer.solving.booked_dates import place_booked_dates
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.verify import check_pins
 from theatreplan.plan.rows import ScheduleRow
@@ -35,9 +36,9 @@ def fix_bookings(
 ) -> tuple[ReplanContext, list[ActionItem]]:
     """Return the context with the fixed bookings as its pins, and an action item for each failed pin.
 
-    The hospital's pins are fixed first. Then come the bookings whose admission day has come, as far
-    as they fit. A case that cannot be fixed is planned like any other. `without_bed` has the case and the
-    session of each booking that must not be fixed.
+    The hospital's pins are fixed first, and then its booked dates. Then come the bookings whose admission
+    day has come, as far as they fit. A case that cannot be fixed is planned like any other. `without_bed` has
+    the case and the session of each booking that must not be fixed.
     """
     problem = context.build_problem(snapshot)
     pins = _find_pins(problem, state)
@@ -48,16 +49,47 @@ def fix_bookings(
 
     problem = problem.with_pins(dict.fromkeys(pins, ""))
     problem = _fix_pins(problem, _leave_out(pins, giving_way), state, context.today, nightly=nightly)
+    dated = _place_dates(problem, state, without_bed)
+    failed_dates = _find_failed_dates(problem, dated)
+    lost_dates = tuple(case_id for case_id in failed_dates if _is_booked_here(case_id, state, problem))
+    problem = problem.with_pins(dated).without_booked_days(lost_dates)
     problem = fix_those_that_fit(problem, _leave_out(admitted, giving_way))
 
-    fixed = {case_id: problem.case[case_id].pinned_session for case_id in to_fix if case_id in problem.case}
+    fixed = {
+        case_id: problem.case[case_id].pinned_session for case_id in {**to_fix, **dated} if case_id in problem.case
+    }
     failed_pins = {case_id: session_id for case_id, session_id in pins.items() if not fixed[case_id]}
-    for case_id in failed_pins:
+    # A patient who was given a date, and has no booking here, must not get a second date before the office has looked.
+    fixed |= {case_id: NO_SESSION for case_id in failed_dates if case_id not in lost_dates}
+    for case_id in (*failed_pins, *failed_dates):
         entry = state.live_by_case.get(case_id)
         if entry and entry.horizon_start != problem.start:
             fixed[case_id] = name_outside_session(problem, entry.session_id)  # it keeps its booking there
     action_items = [_report_failed_pin(case_id, session_id) for case_id, session_id in failed_pins.items()]
-    return replace(context, pins=fixed), action_items
+    action_items += [_report_failed_date(case_id, day) for case_id, day in failed_dates.items()]
+    return replace(context, pins=fixed, lost_dates=lost_dates), action_items
+
+
+def _place_dates(problem: Problem, state: BookingState, without_bed: Container[tuple[str, str]]) -> dict[str, str]:
+    """Return a session for each `booked_date` that can be kept beside the problem's pins."""
+    bookings = {entry.case_id: entry.session_id for entry in state.live if entry.horizon_start == problem.start}
+    placed = place_booked_dates(problem, bookings)
+    colliding = find_collisions(problem, placed, state)
+    return dict(pair for pair in _leave_out(placed, colliding).items() if pair not in without_bed)
+
+
+def _find_failed_dates(problem: Problem, placed: Schedule) -> dict[str, date]:
+    """Return, by case id, each `booked_date` in this horizon that has no session."""
+    return {
+        case.id: problem.date_of(case.booked_day)
+        for case in problem.cases
+        if case.booked_day is not None and 0 <= case.booked_day < problem.days and case.id not in placed
+    }
+
+
+def _is_booked_here(case_id: str, state: BookingState, problem: Problem) -> bool:
+    entry = state.live_by_case.get(case_id)
+    return entry is not None and entry.horizon_start == problem.start
 
 
 def select_bookings_to_keep(
@@ -175,3 +207,8 @@ def _find_session_date(problem: Problem, session_id: str) -> date:
 def _report_failed_pin(case_id: str, session_id: str) -> ActionItem:
     detail = f"It is pinned to session {session_id}, where it cannot be booked. Clear or change the pin."
     return ActionItem(ActionKind.PIN, case_id, session_id, detail)
+
+
+def _report_failed_date(case_id: str, day: date) -> ActionItem:
+    detail = f"Its booked_date is {day}, and no session of that day can take it. Clear or change the date."
+    return ActionItem(ActionKind.PIN, case_id, str(day), detail)

@@ -241,7 +241,10 @@ class Reconciler:
         entry = self._get_history(case["case_id"]).live_entry
         if entry is None or entry.horizon_start == self.snapshot.settings.start:
             return False
-        return case["pinned_session"] not in self._own_sessions
+        settings = self.snapshot.settings
+        day = case.get("booked_date")
+        is_dated_here = day and 0 <= (date.fromisoformat(day) - settings.start).days < settings.horizon.days
+        return case["pinned_session"] not in self._own_sessions and not is_dated_here
 
     def _is_booked_later(self, case_id: str) -> bool:
         entry = self._get_history(case_id).live_entry
@@ -259,6 +262,10 @@ class Reconciler:
         row = case.copy()
         pin = _follow_renamed_session(row["pinned_session"], history.live_entry)
         row["pinned_session"] = pin if pin and self._does_pin_count(pin, history) else None
+        if (day := row.get("booked_date")) and not self._does_date_count(date.fromisoformat(day), history):
+            row["booked_date"] = None
+        if history.live_entry and "other_units" in row:
+            row["booked_ward"] = history.live_entry.bed_unit
         if history.cancelled_days:
             row["busy"] = sorted(map(str, history.cancelled_days))
         if history.rebook_by:
@@ -281,6 +288,18 @@ class Reconciler:
                 return True
         return not any(_has_used_up_pin(entry, session_id, day) for entry in history.entries)
 
+    def _does_date_count(self, day: date, history: CaseHistory) -> bool:
+        """Return whether this run should follow a case's `booked_date`. The rules are those of a pin."""
+        entry = history.live_entry
+        if day < self.today:
+            return False
+        if entry and entry.date == day:
+            return True
+        if entry and entry.horizon_start == self.snapshot.settings.start and self._is_in_another_open_horizon(day):
+            return False
+        on_day = (ended for ended in history.entries if ended.date == day)
+        return not any(ended.record.get("booked_date") == str(day) or ended.basis == "log" for ended in on_day)
+
     def _is_in_another_open_horizon(self, day: date) -> bool:
         for first, last in self.open_horizons.items():
             if first <= day <= last:
@@ -297,8 +316,8 @@ class Reconciler:
     def _list_warnings(self, cases: list[CaseRow]) -> list[str]:
         """Return warnings about the rows that were not taken as they are. They name no patient."""
         restored = {case["case_id"] for case in self._restored_cases}
-        had_pin = {case_id for case_id, case in self._valid.items() if case["pinned_session"]}
-        lost_pin = [case["case_id"] for case in cases if case["case_id"] in had_pin and not case["pinned_session"]]
+        had_pin = {case_id for case_id, case in self._valid.items() if _is_promised(case)}
+        lost_pin = [case["case_id"] for case in cases if case["case_id"] in had_pin and not _is_promised(case)]
         rows_by_warning = {
             "not booked again, because the theatre log has the operation as done": [
                 rejection.row for rejection in self._operated.values()
@@ -306,7 +325,7 @@ class Reconciler:
             "rejected rows whose case was already booked are planned with their last valid values": [
                 rejection.row for rejection in self.snapshot.rejected if rejection.case_id in restored
             ],
-            "pins are ignored, because their day has passed, their booking could not be kept, "
+            "booked dates or pins are ignored, because their day has passed, their booking could not be kept, "
             "or another horizon's run handles them": [self.snapshot.case_rows[case_id] for case_id in lost_pin],
         }
         warnings = [
@@ -318,6 +337,10 @@ class Reconciler:
             bookings = format_count(len(self._awaited), "booking")
             warnings.append(f"theatre_log.sql has not reached {format_days(days)}. It is awaited for {bookings}")
         return warnings
+
+
+def _is_promised(case: CaseRow) -> bool:
+    return bool(case["pinned_session"] or case.get("booked_date"))
 
 
 def _follow_renamed_session(pin: str | None, entry: LedgerEntry | None) -> str | None:

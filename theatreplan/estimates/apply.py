@@ -148,7 +148,7 @@ class _Chooser:
         return {}
 
     def _should_replace(self, case: CaseRow, given: float, value: float, estimate: "Estimate") -> bool:
-        could_break_a_pin = case["pinned_session"] and value > given
+        could_break_a_pin = (case["pinned_session"] or case.get("booked_date")) and value > given
         return self.may_replace and estimate.beats_figure and value != given and not could_break_a_pin
 
 

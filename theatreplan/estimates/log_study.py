@@ -13,7 +13,7 @@ from theatreplan.analytics.estimates.outliers import PLAUSIBLE_MINUTES
 from theatreplan.estimates.ward_study import WardStudy
 from theatreplan.estimates.wards import study_wards
 from theatreplan.etl.case_row import CaseRow
-from theatreplan.etl.labels import label_key
+from theatreplan.etl.labels import label_key, split_names
 from theatreplan.etl.snapshot import Record, Snapshot, format_rows
 from theatreplan.etl.validation.theatre_log import DONE, TheatreLog
 
@@ -112,7 +112,7 @@ class _Names:
         return Case(
             specialty=self._specialties.setdefault(self._key(specialty), specialty),
             procedure=record["procedure"] or "",
-            surgeon=self._key(record["surgeon"] or ""),
+            surgeon=self._key(next(iter(split_names(record["surgeon"] or "")), "")),  # the first named leads
             features={name: self._key(cell) for name, cell in record.get("features", {}).items()},
             minutes=record["expected_minutes"],
             stay_days=stay_days,

@@ -17,6 +17,7 @@ from theatreplan.optimizer.problem import Case, Goal, Problem, Session
 from theatreplan.optimizer.result import Result
 from theatreplan.optimizer.start_times import assign_start_times
 from theatreplan.optimizer.verify import convert_to_offsets, verify_schedule
+from theatreplan.optimizer.ward_choice import with_chosen_wards
 from theatreplan.plan.breaches import describe_remedy
 from theatreplan.plan.cancellations import round_chances
 from theatreplan.plan.change_row import Change
@@ -62,7 +63,8 @@ class Plan:
     """The cases of `past` that are not known to be done, because the theatre log has not reached their day."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "problem", self.problem.with_wards(self.result.wards))
+        problem = with_chosen_wards(self.problem.with_wards(self.result.wards), self.result.schedule)
+        object.__setattr__(self, "problem", problem)
         verify_schedule(self.problem, self.result.schedule, self._start_offsets)
 
     @cached_property

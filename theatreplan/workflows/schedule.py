@@ -98,10 +98,11 @@ def revise_plan(
     """Replan, and keep the start times of the bookings that stay. `replan` explains the arguments."""
     from theatreplan.optimizer.solving.replan import replan
     from theatreplan.plan.breaches import find_breach_items
-    from theatreplan.plan.changes import collect_start_minutes
+    from theatreplan.plan.changes import collect_start_minutes, collect_wards
     from theatreplan.plan.plan import Plan
 
     _refuse_double_bookings(previous)
+    problem = problem.with_preferred_wards(collect_wards(problem, previous))
     sessions = {booking.case_id: booking.session_id for booking in previous}
     too_soon = {booking.case_id: why for booking in previous if (why := _explain_if_too_soon(problem, booking))}
     lost_pins = {case_id for case_id, session_id in snapshot.cleared_pins.items() if session_id in sessions.values()}
@@ -132,7 +133,7 @@ def _explain_if_too_soon(problem: Problem, booking: Booking) -> str | None:
     """Return a reason if the session or the admission has moved to a day too soon for a new booking."""
     case = problem.case.get(booking.case_id)
     session = problem.session.get(booking.session_id)
-    if case is None or session is None or case.pinned_session:
+    if case is None or session is None or case.is_promised:
         return None
 
     day = problem.date_of(session.day)

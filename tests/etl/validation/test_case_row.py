@@ -8,9 +8,6 @@ from theatreplan.etl.validation.arrivals import validate_arrivals
 from theatreplan.etl.validation.snapshot_validator import validate
 
 ADDED_LATER = {
-    "booked_date",
-    "needs",
-    "list_position",
     "absences",
     "booked_ward",
     "other_units",

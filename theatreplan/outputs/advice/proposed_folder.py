@@ -16,6 +16,7 @@ from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, Record
 from theatreplan.etl.tables import SESSIONS
 from theatreplan.etl.validation.table_validator import TableValidator
+from theatreplan.optimizer.problem import MINUTES_PER_DAY
 from theatreplan.outputs.common.spreadsheets import Rows, build_workbook, is_formula, write_csv
 
 _WORKBOOK_MARK = b"PK\x03\x04"
@@ -58,7 +59,10 @@ class OriginalSnapshot:
         new_teams = {after.id: {"specialty": after.specialty, "surgeon": after.surgeon or None} for _, after in changes}
         rows: list[Record] = [record | new_teams.get(record["session_id"], {}) for record in self.sessions]
         for row in rows:
-            row["start_time"] = None if row["start_time"] is None else time(*divmod(row["start_time"], 60))
+            if not row["break_minutes"]:  # only beside a break does the end say more than the minutes
+                row["end_time"] = None
+            for name in ("start_time", "end_time", "break_start"):
+                row[name] = None if row[name] is None else time(*divmod(row[name] % MINUTES_PER_DAY, 60))
             row["fixed"] = "yes" if row["fixed"] else None
         columns = (
             "session_id",
@@ -70,6 +74,12 @@ class OriginalSnapshot:
             "surgeon",
             "fixed",
             "reserved_minutes",
+            "site",
+            "offers",
+            "max_cases",
+            "end_time",
+            "break_start",
+            "break_minutes",
         )
         header = [name for name in columns if any(row[name] is not None for row in rows)]
         return Rows(header, [[row[name] for name in header] for row in rows])
