@@ -10,6 +10,7 @@ Audience = Literal["management", "office", "engineers"]
 MailStatus = Literal["pending", "sent", "saved", "uncertain", "refused"]
 SETTLED: tuple[MailStatus, ...] = ("sent", "saved")
 """A mail with one of these needs nothing more. It is `saved`, as a file, where there is no mail server."""
+_STATUS = "SELECT id, subject, audience, status, attempts, detail, created_at, run_id FROM theatreplan.outbox"
 
 
 class QueuedMail(NamedTuple):
@@ -67,13 +68,39 @@ def set_status(
     return connection.execute(query, values).rowcount > 0
 
 
+def name_monthly_mail(triggered_by: str) -> str:
+    """Return the key of the mail that one run of the monthly job sends."""
+    return f"acceptance-{triggered_by}"
+
+
 def read_about_run(connection: Connection, run_id: int) -> Sequence[RowMapping]:
-    """Return the rows of the view `mail_status` that are about this run."""
-    query = text("SELECT * FROM theatreplan.mail_status WHERE run_id = :run ORDER BY id")
-    return connection.execute(query, {"run": run_id}).mappings().all()
+    """Return the status of each mail about this run."""
+    return connection.execute(text(f"{_STATUS} WHERE run_id = :run ORDER BY id"), {"run": run_id}).mappings().all()
+
+
+def read_by_key(connection: Connection, key: str) -> Sequence[RowMapping]:
+    """Return the status of the mail with this key, or no row."""
+    return connection.execute(text(f"{_STATUS} WHERE key = :key"), {"key": key}).mappings().all()
+
+
+def list_recent_failures(connection: Connection) -> list[str]:
+    """Return the subjects of the last day's alerts about a job that failed outside any run, such as the monthly one."""
+    query = text("""
+        SELECT DISTINCT subject FROM theatreplan.outbox
+        WHERE key LIKE 'failure-%' AND run_id IS NULL AND created_at > now() - interval '1 day' ORDER BY subject
+    """)
+    return list(connection.scalars(query))
+
+
+def count_unsent(connection: Connection) -> dict[str, int]:
+    """Return how many mails have each status that still needs something."""
+    query = text(
+        "SELECT status, count(*) AS mails FROM theatreplan.outbox WHERE status <> ALL(:settled) GROUP BY status"
+    )
+    return {row.status: row.mails for row in connection.execute(query, {"settled": list(SETTLED)})}
 
 
 def overview(connection: Connection, limit: int = 20) -> Sequence[RowMapping]:
-    """Return the latest rows of the view `mail_status`, with unsent mail first."""
-    query = text("SELECT * FROM theatreplan.mail_status ORDER BY status = ANY(:settled), id DESC LIMIT :limit")
+    """Return the status of the latest mails, with unsent mail first."""
+    query = text(f"{_STATUS} ORDER BY status = ANY(:settled), id DESC LIMIT :limit")
     return connection.execute(query, {"limit": limit, "settled": list(SETTLED)}).mappings().all()

@@ -8,17 +8,18 @@ ALTER TABLE theatreplan.run_step ADD COLUMN outcome  text NOT NULL DEFAULT '',
                                  ADD COLUMN failed   boolean NOT NULL DEFAULT false;
 
 CREATE OR REPLACE VIEW theatreplan.run_timings AS
-SELECT r.horizon_start, s.run_id, s.step, s.seconds, s.finished_at, s.outcome, s.warnings
+SELECT r.horizon_start, s.run_id, s.step, s.seconds, s.finished_at
 FROM theatreplan.run_step s
 JOIN theatreplan.run r ON r.id = s.run_id
 WHERE NOT s.failed;
 
+CREATE VIEW theatreplan.run_tasks AS
+SELECT r.horizon_start, s.run_id, s.step, s.seconds, s.finished_at, s.failed, s.outcome, s.warnings
+FROM theatreplan.run_step s
+JOIN theatreplan.run r ON r.id = s.run_id;
+
 -- The run that a mail is about, if any.
 ALTER TABLE theatreplan.outbox ADD COLUMN run_id integer REFERENCES theatreplan.run;
-
-CREATE OR REPLACE VIEW theatreplan.mail_status AS
-SELECT id, subject, audience, status, attempts, detail, created_at, updated_at, run_id
-FROM theatreplan.outbox;
 
 -- A set of weights that the approvers are asked about, and what became of it.
 CREATE TABLE theatreplan.weight_request (

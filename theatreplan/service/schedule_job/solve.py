@@ -56,8 +56,9 @@ def solve_horizon(service: Service, run: runs.Run) -> str:
         runs.save(connection, run.id, "snapshot", snapshot)
         runs.save(connection, run.id, "solution", stored)
     result = plan.result
+    booked = len(result.schedule.keys() - plan.past_case_ids)
     return (
-        f"Booked {len(result.schedule):,} of {format_count(len(plan.problem.cases), 'case')}. "
+        f"Booked {booked:,} of {format_count(len(snapshot.cases), 'case')}. "
         f"The search ended as {result.status.value} after {result.seconds:.1f} s, with a gap of {result.gap:.4f}."
     )
 

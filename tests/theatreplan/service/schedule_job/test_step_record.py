@@ -14,11 +14,11 @@ def test_each_step_is_summed_up_and_a_replan_counts_its_changes_by_cause(hospita
     hospital.sql("UPDATE hospital.bed_capacity SET held = 3 WHERE date = :day", day=hospital.first + timedelta(5))
     assert run().status == 0
 
-    steps = dict(hospital.sql("SELECT step, outcome FROM theatreplan.run_timings WHERE run_id = 2"))
+    steps = dict(hospital.sql("SELECT step, outcome FROM theatreplan.run_tasks WHERE run_id = 2"))
     assert len(steps) == 7
     assert "waiting_list 11, sessions 3" in steps["extract"]
     assert steps["publish"] == f"Published version 2 of the horizon from {hospital.first}, with 3 operations."
-    [(warnings,)] = hospital.sql("SELECT warnings FROM theatreplan.run_timings WHERE run_id = 2 AND step = 'validate'")
+    [(warnings,)] = hospital.sql("SELECT warnings FROM theatreplan.run_tasks WHERE run_id = 2 AND step = 'validate'")
     assert any("more patients than beds" in warning for warning in warnings)
     assert hospital.published()[displaced] == "s0"
     assert hospital.sql("SELECT change_causes FROM theatreplan.run WHERE id = 2")[0][0] == [
@@ -33,6 +33,6 @@ def test_the_alert_of_a_failed_command_links_to_its_run(hospital, run, mail_serv
     assert run().status == 2
 
     assert 'href="https://tools.example.org/airflow/theatreplan/runs/1"' in text_of(mail_server.messages[0])
-    assert hospital.sql("SELECT run_id FROM theatreplan.mail_status") == [(1,)]
+    assert hospital.sql("SELECT run_id FROM theatreplan.outbox") == [(1,)]
     assert hospital.sql("SELECT step FROM theatreplan.run_timings") == [("extract",)]
-    assert hospital.sql("SELECT step FROM theatreplan.run_step WHERE failed") == [("validate",)]
+    assert hospital.sql("SELECT step FROM theatreplan.run_tasks WHERE failed") == [("validate",)]
