@@ -122,6 +122,13 @@ def last_solved(connection: Connection, horizon_start: date) -> Run | None:
     return _find_newest(connection, f"{_FINISHED} AND summary IS NOT NULL", horizon_start)
 
 
+def last_validated(connection: Connection, horizon_start: date) -> Run | None:
+    """Return the horizon's newest successful run that read the hospital's tables and made a plan from them."""
+    return _find_newest(
+        connection, f"{_FINISHED} AND summary IS NOT NULL AND extracted_rows IS NOT NULL", horizon_start
+    )
+
+
 def last_accepted(connection: Connection, horizon_start: date | None = None) -> Run | None:
     """Return the newest run, of this horizon or of any, whose row counts can be trusted.
 
@@ -140,6 +147,14 @@ def list_triggered(connection: Connection, triggered_by: str, *, nightly: bool) 
     """Return the runs with this trigger, the oldest first. A DAG run has one for each horizon and each try."""
     query = text(f"{_SELECT} WHERE triggered_by = :by AND nightly = :nightly ORDER BY id")
     return [Run(*row) for row in connection.execute(query, {"by": triggered_by, "nightly": nightly})]
+
+
+def list_successful_before(connection: Connection, run_id: int, limit: int) -> list[Run]:
+    """Return the latest successful runs before this one that have read the hospital's tables, the oldest first."""
+    query = text(
+        f"{_SELECT} WHERE {_FINISHED} AND extracted_rows IS NOT NULL AND id < :id ORDER BY id DESC LIMIT :limit"
+    )
+    return [Run(*row) for row in connection.execute(query, {"id": run_id, "limit": limit})][::-1]
 
 
 def list_copies(connection: Connection, run_id: int) -> list[Run]:
@@ -231,9 +246,32 @@ def _replace_columns(connection: Connection, name: str, run_id: int, rows: Itera
     connection.execute(upsert, {"run_id": run_id, "name": name, "columns": to_json(columns)})
 
 
-def overview(connection: Connection, limit: int, run_id: int | None = None) -> Sequence[RowMapping]:
-    """Return the latest rows of the view `run_overview`, or the row of one run."""
+def overview(
+    connection: Connection, limit: int, run_id: int | None = None, *, before: int | None = None
+) -> Sequence[RowMapping]:
+    """Return the latest rows of the view `run_overview`, or the row of one run, or the latest before an id."""
     query = text("""
-        SELECT * FROM theatreplan.run_overview WHERE run_id = coalesce(:id, run_id) ORDER BY run_id DESC LIMIT :limit
+        SELECT * FROM theatreplan.run_overview
+        WHERE run_id = coalesce(:id, run_id) AND run_id < coalesce(:before, run_id + 1)
+        ORDER BY run_id DESC LIMIT :limit
     """)
-    return connection.execute(query, {"limit": limit, "id": run_id}).mappings().all()
+    return connection.execute(query, {"limit": limit, "id": run_id, "before": before}).mappings().all()
+
+
+def read_last_of_each_horizon(connection: Connection, today: date) -> Sequence[RowMapping]:
+    """Return the last run of each horizon that has not ended, as its row of `run_overview` and `has_failed_task`."""
+    query = text("""
+        SELECT o.*, EXISTS (SELECT FROM theatreplan.run_step WHERE run_id = o.run_id AND failed) AS has_failed_task
+        FROM theatreplan.run_overview o
+        WHERE run_id IN (SELECT max(id) FROM theatreplan.run GROUP BY horizon_start
+                         HAVING horizon_start + max(horizon_days) > :today)
+        ORDER BY horizon_start
+    """)
+    return connection.execute(query, {"today": today}).mappings().all()
+
+
+def read_change_causes(connection: Connection, run_id: int) -> list[list[Any]] | None:
+    """Return a replan's changes by cause. None if it has no change, or has not recorded their causes."""
+    query = text("SELECT change_causes FROM theatreplan.run WHERE id = :id")
+    causes: list[list[Any]] | None = connection.scalar(query, {"id": run_id})
+    return causes

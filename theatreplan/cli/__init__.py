@@ -19,6 +19,7 @@ from theatreplan.cli import (
     doctor,
     estimate,
     explain,
+    export,
     init,
     mail,
     purge,
@@ -64,6 +65,7 @@ app.command("estimate")(estimate.estimate)
 app.command("run")(run.run)
 app.command("report")(report.report)
 app.command("runs")(runs.list_runs)
+app.command("export")(export.export)
 app.command("doctor")(doctor.doctor)
 app.command("purge")(purge.purge_old_data)
 app.add_typer(db.app, name="db")

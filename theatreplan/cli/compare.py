@@ -37,6 +37,7 @@ def compare(
     scenarios = []
     for name, (snapshot, problem) in inputs.items():
         terminal.print_error(f"... scenario {name}")
+        problem = problem.as_of(snapshot.as_of)  # a snapshot that is taken during its horizon has days that are gone
         plan = snapshots.solve_snapshot(snapshot, problem, time_limit=time_limit, threads=threads, seed=seed)
         deadline = Deadline(max(MIN_BOTTLENECK_SECONDS, time_limit))
         scenarios.append(Scenario(name, plan, find_bottlenecks(problem, deadline)))
