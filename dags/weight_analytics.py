@@ -8,22 +8,27 @@ It recommends; it never changes the weights or the grid.
   `[service] analytics_workers` tasks, which share out the replays through the store.
 - `store` writes the report from whatever is ready. It names any part that has failed, or was not ready within
   `[service] analytics_minutes`.
+- `start_approval` starts the DAG `weight_approval`, if the report recommends a set and approvers are named.
 
 Every finished sweep and replay is stored, so a retry repeats none of them. Any failed task can simply be cleared.
 """
 
+import logging
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import CronTriggerTimetable, dag, task
 
+from theatreplan.dags.approval_operators import StartApproval
 from theatreplan.dags.wiring import DEFAULT_ARGS, dag_options, with_service
 from theatreplan.service.environment import Environment
+from theatreplan.service.links import APPROVAL_DAG
 
 if TYPE_CHECKING:
     from theatreplan.service.monthly_job.replays import Worker
 
+log = logging.getLogger(__name__)
 SERVICE = Environment().settings().service
 # With no list yet the mapped tasks are skipped, and the report must still say so.
 TASK_DEFAULTS = DEFAULT_ARGS | {"trigger_rule": "none_failed", "execution_timeout": timedelta(minutes=30)}
@@ -92,13 +97,13 @@ def weight_analytics() -> None:
     def store(runs: list[int] | None, finer: list[int] | None, dag_run: Any = None) -> None:
         from theatreplan.service.monthly_job import report
 
-        with_service(lambda service: report.store_report(service, runs, finer or [], dag_run.run_id))
+        with_service(lambda service: report.store_report(service, runs, finer or [], dag_run.run_id, in_airflow=True))
 
     @task
     def mail() -> None:
-        from theatreplan.service.mail.delivery import deliver_pending
+        from theatreplan.service.mail.delivery import deliver_pending, describe_results
 
-        with_service(deliver_pending)
+        log.info("%s", describe_results(with_service(deliver_pending)))
 
     runs: Any = select()
     workers: Any = count_workers(runs)
@@ -107,7 +112,13 @@ def weight_analytics() -> None:
     replayed = replay.partial(runs=runs, finer=finer).expand(worker=workers)
     sweep.partial(finer=[]).expand(run=runs) >> wait_for_any_end("swept") >> finer
     sweep.override(task_id="refine").partial(finer=finer).expand(run=runs) >> wait_for_any_end("refined") >> replayed
-    [replayed, advise.partial(runs=runs).expand(worker=workers)] >> stored >> mail()
+    [replayed, advise.partial(runs=runs).expand(worker=workers)] >> stored
+    stored >> [
+        StartApproval(
+            task_id="start_approval", trigger_dag_id=APPROVAL_DAG, logical_date=None, skip_when_already_exists=True
+        ),
+        mail(),
+    ]
 
 
 weight_analytics()

@@ -39,6 +39,15 @@ def read(connection: Connection, run_id: int) -> list[Step]:
     return [Step(*row) for row in connection.execute(query, {"id": run_id})]
 
 
+def read_median_seconds(connection: Connection, run_ids: list[int]) -> dict[str, float]:
+    """Return how long each task usually took in these runs."""
+    query = text("""
+        SELECT step, percentile_cont(0.5) WITHIN GROUP (ORDER BY seconds) AS median
+        FROM theatreplan.run_timings WHERE run_id = ANY(:ids) GROUP BY step
+    """)
+    return {row.step: row.median for row in connection.execute(query, {"ids": run_ids})}
+
+
 def read_checks(connection: Connection, run_id: int) -> list[Check]:
     """Return the result of each validation rule. Those that most rows failed come last."""
     query = text("""

@@ -12,9 +12,15 @@ from airflow.dag_processing.dagbag import DagBag
 
 bag = DagBag(str(files("theatreplan.dags")))
 assert not bag.import_errors, bag.import_errors
-assert set(bag.dags) == {"fortnightly_schedule", "nightly_replan", "mail_delivery", "weight_analytics"}
+assert set(bag.dags) == {
+    "fortnightly_schedule",
+    "nightly_replan",
+    "mail_delivery",
+    "weight_analytics",
+    "weight_approval",
+}
 for dag in bag.dags.values():
-    assert dag.max_active_runs == 1
+    assert dag.max_active_runs == 1 or dag.dag_id == "weight_approval"
     assert dag.doc_md, dag
     assert dag.dagrun_timeout, dag
     assert dag.on_failure_callback, dag

@@ -32,18 +32,20 @@ def up(
     from theatreplan.service.embedded_postgres import embedded_postgres
 
     environment = load_environment(config)
-    environment.settings()  # so that a mistake in them is printed now, and not hidden in Airflow's log
+    approvers = environment.settings().service.approvers  # a mistake is printed now, and not hidden in Airflow's log
     for number in _list_stop_signals():
         signal.signal(number, _interrupt_once)
     with (
         suppress(KeyboardInterrupt),
         embedded_postgres(environment) as url,
         open_service(environment),
-        LocalAirflow(environment, url.format(database="airflow"), port, celery_workers) as airflow,
+        LocalAirflow(environment, url.format(database="airflow"), port, celery_workers, approvers) as airflow,
     ):
         with terminal.show_progress() as show:
             airflow.start(show)
         terminal.print_lines(f"Airflow is at {airflow.url}. Log in as admin, with the password in {airflow.passwords}.")
+        if approvers:
+            terminal.print_lines(f"The same file has the passwords of the approvers: {', '.join(approvers)}.")
         terminal.print_lines(f"For the `airflow` command, set AIRFLOW_HOME={airflow.folder}. Ctrl-C stops everything.")
         while True:
             airflow.require_alive()

@@ -1,11 +1,14 @@
 """The commands `weights approve` and `weights list`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from theatreplan.cli import terminal
 from theatreplan.cli.connection import connect
+
+if TYPE_CHECKING:
+    from theatreplan.etl.store.weight_requests import WeightRequest
 
 app = typer.Typer(no_args_is_help=True, help="The approved weights.")
 
@@ -33,12 +36,13 @@ def approve_weights(
 
 @app.command("list")
 def list_approvals() -> None:
-    """Show the approved weights and their history."""
-    from theatreplan.etl.store import approvals
+    """Show the approved weights and their history, and what the approvers were asked in Airflow."""
+    from theatreplan.etl.store import approvals, weight_requests
     from theatreplan.optimizer.problem import GOALS
 
     with connect() as service, service.store.transaction() as connection:
         history = approvals.history(connection)
+        requests = weight_requests.list_latest(connection, 20)
     rows = []
     for approval in history:
         weights = [f"{weight:.4g}" for weight in approval.weights]
@@ -48,3 +52,17 @@ def list_approvals() -> None:
         terminal.print_lines(f"Approval {history[0].id} is in force.")
     else:
         terminal.print_lines("None yet: see `theatreplan weights approve --help`.")
+    if requests:
+        terminal.print_lines("")
+        terminal.print_table(("request", "when", *GOALS, "status", "answered by"), list(map(_format_request, requests)))
+
+
+def _format_request(request: "WeightRequest") -> tuple[object, ...]:
+    weights = [f"{weight:.4g}" for weight in request.weights]
+    return (
+        request.id,
+        f"{request.proposed_at.astimezone():%Y-%m-%d %H:%M}",
+        *weights,
+        request.status,
+        request.answered_by,
+    )

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from base64 import urlsafe_b64encode
+from collections.abc import Sequence
 from configparser import ConfigParser
 from contextlib import suppress
 from http.client import HTTPConnection
@@ -36,7 +37,13 @@ class LocalAirflow:
     `airflow standalone` is not used: it opens log servers on all interfaces, and leaves children behind.
     """
 
-    def __init__(self, environment: Environment, database_url: str, port: int, celery_workers: int) -> None:
+    def __init__(
+        self, environment: Environment, database_url: str, port: int, celery_workers: int, users: Sequence[str] = ()
+    ) -> None:
+        """Prepare an Airflow in which `admin` and each of `users` has a login."""
+        if any(set(name) & set(":,") for name in users):
+            raise input_error("up", "cannot make a login whose name has a colon or a comma", "Choose another name.")
+        self.roles = dict.fromkeys(users, "user") | {"admin": "admin"}
         self.folder = environment.folder("airflow")
         self.url = f"http://{HOST}:{port}"
         self.passwords = self.folder / "passwords.json"
@@ -92,8 +99,9 @@ class LocalAirflow:
 
     def _write_config(self, broker_url: str | None) -> None:
         """Write airflow.cfg, so that `airflow` commands with the same AIRFLOW_HOME find this Airflow."""
-        if not self.passwords.exists():
-            _write_private(self.passwords, json.dumps({"admin": secrets.token_urlsafe(16)}))
+        known = json.loads(self.passwords.read_text("utf-8")) if self.passwords.exists() else {}
+        passwords = {name: known.get(name) or secrets.token_urlsafe(16) for name in self.roles}
+        _write_private(self.passwords, json.dumps(passwords, indent=2))
         config = ConfigParser(interpolation=None)
         config.read(self.folder / "airflow.cfg", "utf-8")
         new_fernet_key = urlsafe_b64encode(secrets.token_bytes(32)).decode()
@@ -105,7 +113,7 @@ class LocalAirflow:
                 "load_examples": False,
                 "dags_are_paused_at_creation": False,
                 "execution_api_server_url": f"{self.url}/execution/",
-                "simple_auth_manager_users": "admin:admin",
+                "simple_auth_manager_users": ",".join(f"{name}:{role}" for name, role in self.roles.items()),
                 "simple_auth_manager_passwords_file": self.passwords,
                 "fernet_key": config.get("core", "fernet_key", fallback=new_fernet_key),
             },

@@ -1,5 +1,6 @@
 """What a DAG run of Airflow has done, according to the store."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection
@@ -15,11 +16,19 @@ def list_runs(connection: Connection, dag_id: str, dag_run: str) -> list[runs.Ru
     return runs.list_triggered(connection, dag_run, nightly=dag_id == NIGHTLY_DAG)
 
 
+def choose_main_run(started: Sequence[runs.Run]) -> runs.Run | None:
+    """Return the run of a DAG run that most needs a look. Of each horizon's tries, only the last counts.
+
+    That is one that has not succeeded, or else one that has published, or else any.
+    """
+    last_tries = {run.horizon_start: run for run in started}.values()
+    return min(last_tries, key=lambda run: (run.finished, run.status != "published", run.id), default=None)
+
+
 def find_failed_run(connection: Connection, dag_id: str, dag_run: str) -> int | None:
-    """Return the id of the run that a DAG run's alert is about: the last that did not succeed, or else the last."""
-    started = list_runs(connection, dag_id, dag_run)
-    candidates = [run for run in started if not run.finished] or started
-    return candidates[-1].id if candidates else None
+    """Return the id of the run that a DAG run's alert is about."""
+    run = choose_main_run(list_runs(connection, dag_id, dag_run))
+    return run.id if run else None
 
 
 def describe_versions(connection: Connection, dag_id: str, dag_run: str) -> list[dict[str, Any]]:

@@ -43,10 +43,15 @@ class Environment(BaseSettings):
         """The addresses of the pages, if Airflow's own address is known."""
         return Links(self.airflow_url) if self.airflow_url.lower().startswith(("http://", "https://")) else None
 
+    def find_settings_file(self) -> Path | None:
+        """Return `config`, or else hospital.toml in the home if it exists."""
+        in_home = self.home / "hospital.toml"
+        return self.config or (in_home if in_home.exists() else None)
+
     def settings(self) -> Settings:
-        """Read the settings from `config`, or else from hospital.toml in the home, or else use the defaults."""
-        path = self.config or self.home / "hospital.toml"
-        return read_settings(path) if self.config or path.exists() else Settings()
+        """Read the settings file. Without one, return the defaults."""
+        path = self.find_settings_file()
+        return read_settings(path) if path else Settings()
 
     def folder(self, name: str) -> Path:
         """Return a folder in the home, and create it if needed. Only its owner can enter it."""

@@ -88,7 +88,7 @@ def airflow(reachable):
         ) as process:
             try:
                 running = RunningAirflow(process, port, home, mail_server)
-                wait_for(lambda: running.call("GET", "/api/v2/dags")["total_entries"] == 4)
+                wait_for(lambda: running.call("GET", "/api/v2/dags")["total_entries"] == 5)
                 running.call("PATCH", "/api/v2/dags/mail_delivery", is_paused=True)
                 yield running
             finally:

@@ -12,11 +12,12 @@ from theatreplan.optimizer.problem import GOALS
 
 def render_template(template: str, **context: Any) -> str:
     """Fill in the template of this name, from any report's folder `templates`."""
-    return _load_environment().get_template(template).render(context)
+    return load_environment().get_template(template).render(context)
 
 
 @cache
-def _load_environment() -> Environment:
+def load_environment() -> Environment:
+    """Return the templates of every report, with the filters that they share."""
     environment = Environment(
         loader=FileSystemLoader(sorted(Path(__file__).parents[1].glob("*/templates"))),
         autoescape=select_autoescape(["html"]),

@@ -1,6 +1,6 @@
 """What management is asked to decide."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from theatreplan.outputs.advice.advice_words import round_gain
@@ -11,6 +11,15 @@ from theatreplan.words import format_count
 MAX_DECISIONS = 3
 
 
+class ApprovalRequest(NamedTuple):
+    """Who is asked in Airflow about the recommended weights."""
+
+    approvers: Sequence[str]
+    days: int
+    url: str
+    """Empty if Airflow's address is not known."""
+
+
 class Decision(NamedTuple):
     """One thing to decide, and what speaks for it."""
 
@@ -18,10 +27,16 @@ class Decision(NamedTuple):
     evidence: str
     command: str = ""
     """What an engineer runs if the answer is yes."""
+    request: ApprovalRequest | None = None
+    """If it is given, the answer is given in Airflow, and no command is needed."""
 
 
 def list_decisions(
-    stranded: int, rebook_days: int, weights: AcceptanceReport | None, advice: dict[str, Any] | None
+    stranded: int,
+    rebook_days: int,
+    weights: AcceptanceReport | None,
+    advice: dict[str, Any] | None,
+    request: ApprovalRequest | None = None,
 ) -> list[Decision]:
     """Return the most pressing decisions: about patients who wait now, then free changes, then those that cost money.
 
@@ -36,7 +51,7 @@ def list_decisions(
         decisions.append(Decision(question, evidence))
     if weights and weights.recommended:
         command = format_approve_command(weights.recommended.candidate.weights)
-        decisions.append(Decision("Approve other weights for the targets?", weights.reason, command))
+        decisions.append(Decision("Approve other weights for the targets?", weights.reason, command, request))
     if advice:
         decisions += _list_capacity_decisions(advice)
     return decisions[:MAX_DECISIONS]

@@ -12,7 +12,7 @@ from theatreplan.outputs.advice.report import MailedAdvice
 from theatreplan.outputs.common.atomic import replace_files
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.outputs.monthly import measure_lines
-from theatreplan.outputs.monthly.decisions import Decision, list_decisions
+from theatreplan.outputs.monthly.decisions import ApprovalRequest, Decision, list_decisions
 from theatreplan.outputs.weights.files import SWEEP_FILES, stage_sweep
 from theatreplan.outputs.weights.report import AcceptanceReport
 
@@ -36,6 +36,7 @@ class MonthlyReport:
     stranded: int = 0
     """How many cancelled patients are past `rebook_days` with no new date."""
     weights: AcceptanceReport | None = None
+    request: ApprovalRequest | None = None
     advice: MailedAdvice | None = None
     missing: Sequence[str] = ()
     """A sentence for each part that is not in the report, and why."""
@@ -46,7 +47,8 @@ class MonthlyReport:
 
     @cached_property
     def decisions(self) -> list[Decision]:
-        return list_decisions(self.stranded, self.rebook_days, self.weights, self.advice and self.advice.content)
+        advice = self.advice.content if self.advice else None
+        return list_decisions(self.stranded, self.rebook_days, self.weights, advice, self.request)
 
     @property
     def headline(self) -> str:

@@ -18,6 +18,7 @@ from theatreplan.service.mail import delivery
 from theatreplan.service.monthly_job import grid_advice, stored_lists, weight_analysis
 from theatreplan.service.monthly_job.replays import LateError, Worker
 from theatreplan.service.monthly_job.report import store_report
+from theatreplan.words import format_count
 from theatreplan.workflows.parallel import choose_workers
 from theatreplan.workflows.progress import Show, show_nothing
 from theatreplan.workflows.sweep import Sweeper, choose_refinement
@@ -47,7 +48,9 @@ def run_monthly_job(service: Service, triggered_by: str, jobs: int, show: Show =
 def list_workers(service: Service, run_ids: list[int]) -> list[int]:
     """Return a number for each task that is to share the replays. Without a list there is nothing to replay."""
     count = service.settings.service.analytics_workers or min(choose_workers(), MAX_WORKERS)
-    return list(range(count)) if run_ids else []
+    workers = list(range(count)) if run_ids else []
+    log.info("The replays are shared among %s.", format_count(len(workers), "task"))
+    return workers
 
 
 def sweep_lists(service: Service, run_ids: list[int], finer: list[int], worker: Worker) -> None:
@@ -60,28 +63,37 @@ def sweep_lists(service: Service, run_ids: list[int], finer: list[int], worker: 
     weight_sets = stored_lists.list_weight_sets(finer)
     with _stop_when_due("The sweep"):
         sweeper.sweep_lists(problems, weight_sets, stored_lists.load_approved_weights(service))
+        log.info("Swept %s under %d sets of weights.", format_count(len(problems), "list"), len(weight_sets))
 
 
 def choose_finer_sets(service: Service, run_ids: list[int]) -> list[int]:
     """Return the numbers of the finer weight sets that are most likely to meet the hardest goal."""
     swept = stored_lists.load_swept_lists(service, stored_lists.load_lists(service, run_ids))
     if not swept:
+        log.info("No list has been swept, so there are no finer sets.")
         return []
     first_level = build_weight_sets(1)
     chosen = choose_refinement(swept.values(), first_level).select(build_weight_sets(REFINED_LEVEL))
-    return sorted(chosen.keys() - first_level.keys())
+    finer = sorted(chosen.keys() - first_level.keys())
+    log.info("Chose %s from %s.", format_count(len(finer), "finer set"), format_count(len(swept), "swept list"))
+    return finer
 
 
 def replay_weights(service: Service, run_ids: list[int], finer: list[int], worker: Worker) -> None:
     """Replay the best weight sets beside the approved weights, and store the results for the report."""
     with _stop_when_due("The replay of the best weight sets"):
-        weight_analysis.StoredSweep.load(service, run_ids, finer).replay_best_sets(worker)
+        checks = weight_analysis.StoredSweep.load(service, run_ids, finer).replay_best_sets(worker)
+        log.info("Replayed %s beside the approved weights.", format_count(len(checks), "set"))
 
 
 def prepare_advice(service: Service, run_ids: list[int], triggered_by: str, worker: Worker) -> None:
     """Store advice on the grid for the report."""
-    if service.settings.service.advice:
-        grid_advice.store_advice(service, run_ids, triggered_by, worker)
+    if not service.settings.service.advice:
+        log.info("Nothing to do, because [service] advice is off.")
+        return
+    grid_advice.store_advice(service, run_ids, triggered_by, worker)
+    with service.store.transaction() as connection:
+        log.info("%s", grid_advice.load_advice(connection, run_ids, triggered_by).excuse or "The advice is stored.")
 
 
 @contextmanager

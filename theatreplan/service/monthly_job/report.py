@@ -7,15 +7,17 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from theatreplan.etl.errors import ServiceError
-from theatreplan.etl.store import measures, outbox, sweeps
+from theatreplan.etl.store import measures, outbox, sweeps, weight_requests
 from theatreplan.failures import describe_error
 from theatreplan.outputs.emails.messages import build_monthly_email
+from theatreplan.outputs.monthly.decisions import ApprovalRequest
 from theatreplan.outputs.monthly.report import MONTHS_ON_PAGE, MonthlyReport, choose_month, write_report
 from theatreplan.outputs.weights.report import AcceptanceReport
 from theatreplan.service.context import Service
 from theatreplan.service.monthly_job import grid_advice
 from theatreplan.service.monthly_job.stored_lists import select_runs
 from theatreplan.service.monthly_job.weight_analysis import StoredSweep, save_report
+from theatreplan.service.weight_approval import name_dag_run
 from theatreplan.words import format_count
 
 log = logging.getLogger(__name__)
@@ -23,11 +25,14 @@ NO_LIST = "The first analysis follows the first published schedule."
 NO_ANALYSIS = "There is no analysis of the targets this time, because it failed or was not ready in time."
 
 
-def store_report(service: Service, run_ids: list[int] | None, finer: list[int], triggered_by: str) -> Path:
+def store_report(
+    service: Service, run_ids: list[int] | None, finer: list[int], triggered_by: str, *, in_airflow: bool = False
+) -> Path:
     """Store the report and queue its mail, once for each `triggered_by`. Return the report's folder.
 
     It solves and replays nothing, so it ends soon whatever the other tasks have left undone.
-    `run_ids` is None if even the task that selects the lists has failed.
+    `run_ids` is None if even the task that selects the lists has failed. With `in_airflow`, the caller goes on to
+    ask the approvers about any recommended weights, so the mail links to that question.
     """
     if run_ids is None:
         run_ids = select_runs(service)
@@ -41,11 +46,23 @@ def store_report(service: Service, run_ids: list[int] | None, finer: list[int], 
         )
         if weights:
             save_report(connection, weights, swept_ids, triggered_by)
-        outbox.enqueue(connection, f"acceptance-{triggered_by}", "management", build_monthly_email(report))
+        if weights and weights.recommended:
+            request = weight_requests.propose(
+                connection, triggered_by, weights.recommended.candidate.weights, weights.reason
+            )
+            report = replace(report, request=_describe_request(service, request.id) if in_airflow else None)
+        outbox.enqueue(connection, outbox.name_monthly_mail(triggered_by), "management", build_monthly_email(report))
         sweeps.delete_old_replays(connection)
     folder = service.environment.folder("reports") / f"acceptance-{service.today()}"
     write_report(report, folder)
+    log.info("Stored the report in %s, and queued its mail: %s.", folder, report.subject)
     return folder
+
+
+def _describe_request(service: Service, request_id: int) -> ApprovalRequest | None:
+    settings, links = service.settings.service, service.environment.links
+    url = links.to_approval(name_dag_run(request_id)) if links else ""
+    return ApprovalRequest(settings.approvers, settings.approval_days, url) if settings.approvers else None
 
 
 def _load_analysis(

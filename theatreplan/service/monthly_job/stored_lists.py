@@ -31,7 +31,9 @@ class StoredList(NamedTuple):
 def select_runs(service: Service) -> list[int]:
     """Return the ids of the runs whose waiting lists are to be swept."""
     with service.store.transaction() as connection:
-        return sweeps.latest_lists(connection, service.settings.service.analytics_lists)
+        run_ids = sweeps.latest_lists(connection, service.settings.service.analytics_lists)
+    log.info("Selected the waiting lists of these runs: %s.", ", ".join(map(str, run_ids)) or "none")
+    return run_ids
 
 
 def load_lists(service: Service, run_ids: list[int]) -> dict[int, StoredList]:
