@@ -58,14 +58,21 @@ class Timetable:
         dates = {str(day): day for day in (start + timedelta(offset) for offset in range(days))}
         yield from ((number, row) for number, row in self.rows.items() if row["date"] in dates)
         repeating = {number: row for number, row in self.rows.items() if not row["date"] and row["weekday"]}
+        by_weekday = [[number for number, row in repeating.items() if name in row["weekday"]] for name in WEEKDAYS]
         for text, day in dates.items():
-            for number, row in repeating.items():
-                if self._falls_on(row, day):
+            week = str(self.find_week(day))
+            for number in by_weekday[day.weekday()]:
+                row = repeating[number]
+                if is_valid(row, text, text) and (not row["weeks"] or week in row["weeks"].split("; ")):
                     yield number, row | {"session_id": name_session(row["session_id"], text), "date": text}
 
     def apply_closures(self, session: Row) -> Row | None:
         """Return the session, or None if it is closed. A shared session goes on for its other specialties."""
-        closures = [closure for closure in self.closures if _concerns(closure, session)]
+        day = session["date"]
+        on_day = (
+            closure for closure in self.closures if closure["date"] <= day <= (closure["to_date"] or closure["date"])
+        )
+        closures = [closure for closure in on_day if _concerns(closure, session)]
         if not closures:
             return session
         away = {name for closure in closures for name in _list_names(closure["specialty"])}
@@ -89,15 +96,10 @@ class Timetable:
             return replace(self, closures=[])
         first, last = str(self.start), str(self.start + timedelta(self.horizon.days - 1))
         repeating = {number: row for number, row in self.rows.items() if not row["date"]}
-        in_force = {number: row for number, row in repeating.items() if _is_valid(row, last, last)}
-        in_force = in_force or {number: row for number, row in repeating.items() if _is_valid(row, first, last)}
+        in_force = {number: row for number, row in repeating.items() if is_valid(row, last, last)}
+        in_force = in_force or {number: row for number, row in repeating.items() if is_valid(row, first, last)}
         rows = {number: row | {"valid_from": None, "valid_to": None} for number, row in in_force.items()}
         return replace(self, rows=rows or self.rows, closures=[])
-
-    def _falls_on(self, row: Row, day: date) -> bool:
-        if WEEKDAYS[day.weekday()] not in row["weekday"] or not _is_valid(row, str(day), str(day)):
-            return False
-        return not row["weeks"] or str(self.find_week(day)) in split_names(row["weeks"])
 
 
 def name_session(row_id: str | None, day: str) -> str:
@@ -105,7 +107,7 @@ def name_session(row_id: str | None, day: str) -> str:
     return f"{row_id}-{day}"
 
 
-def _is_valid(row: Row, first: str, last: str) -> bool:
+def is_valid(row: Row, first: str, last: str) -> bool:
     """Return whether a repeating row is in force on any day from `first` to `last`."""
     return (row["valid_from"] or last) <= last and (row["valid_to"] or first) >= first
 
@@ -119,9 +121,7 @@ def _list_names(cell: str | None) -> list[str]:
 
 
 def _concerns(closure: Row, session: Row) -> bool:
-    """Return whether a closure covers the session's day, and its place and id where the closure names them."""
-    if not closure["date"] <= session["date"] <= (closure["to_date"] or closure["date"]):
-        return False
+    """Return whether the session has the closure's site, room and id, where the closure names them."""
     if any(closure[name] and session.get(name) not in _list_names(closure[name]) for name in ("site", "room")):
         return False
     wanted = closure["session_id"]

@@ -1,7 +1,7 @@
 """Apply `[filter]`, which leaves out rows that are in the export and are not to be planned."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 from theatreplan.etl.cells import dates, null_values
@@ -21,18 +21,18 @@ class RowFilter:
         self._seen: dict[int, set[str | None]] = defaultdict(set)
         """The wanted keys that each column has held, and None for any other."""
 
-    def keeps(self, number: int, row: Sequence[str]) -> bool:
+    def keeps(self, number: int, get_cell: Callable[[int], str]) -> bool:
         """Return whether the row passes the filter, and remember its number if it does not."""
-        failed = []
+        failed = {}
         for position, values in self._wanted.items():
-            key = _make_filter_key(row[position])
+            key = _make_filter_key(get_cell(position))
             self._seen[position].add(key if key in values else None)
             if key not in values:
-                failed.append(position)
+                failed[position] = key
         if failed:
             self.left_out.append(number)
-            if not any(_make_filter_key(row[position]) for position in failed):
-                self._empty[failed[0]].append(number)
+            if not any(failed.values()):
+                self._empty[next(iter(failed))].append(number)
         return not failed
 
     def list_warnings(self) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Build a raw table from the rows of a file or a query, with only the columns that we use."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from sys import intern
 
 from theatreplan.etl import limits
@@ -86,15 +86,20 @@ class TableBuilder:
             if row[position] not in ("", self.header[position]):
                 self.raw.headers[name] += f" ({row[position]})"
 
+    def leaves_out(self, number: int, get_cell: Callable[[int], str]) -> bool:
+        """Return whether the filter leaves a row out. It asks only for the cells that it needs, by position."""
+        if self._filter.keeps(number, get_cell):
+            return False
+        what, remedy = "rows that [filter] leaves out", "Leave them out of the export, or with WHERE in the query."
+        limits.enforce(self.raw.source, len(self._filter.left_out), limits.FILTERED_ROWS, what, remedy)
+        return True
+
     def add(self, number: int, row: Sequence[str], fault: Fault | None = None) -> None:
         """Add a row, unless the filter leaves it out. It must be at least as wide as the header."""
         raw = self.raw
         if fault:
             raw.faults.append(fault)  # its cells may have shifted, so the filter cannot judge it
-        elif not self._filter.keeps(number, row):
-            remedy = "Leave them out of the export, or with WHERE in the query."
-            what = "rows that [filter] leaves out"
-            limits.enforce(raw.source, len(self._filter.left_out), limits.FILTERED_ROWS, what, remedy)
+        elif self.leaves_out(number, row.__getitem__):
             return
         else:
             self._watcher.watch(number, row)

@@ -9,17 +9,18 @@ from functools import lru_cache
 from theatreplan.etl.cells import dates, null_values
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import RawTable, UnusedColumn, format_rows
-from theatreplan.etl.tables import BEDS, SURGEONS, THEATRE_LOG, WAITING_LIST, Table
+from theatreplan.etl.tables import BEDS, CLOSURES, SURGEONS, THEATRE_LOG, WAITING_LIST, Table
 
-MOST_CODES = 12
-"""A column with more different values than this does not hold codes."""
+_FEW_CODES, _MOST_CODES = 12, 30
+"""A column of codes has at most so many different values: in any table, and in a long one."""
+_ROWS_FOR_A_CODE = 10
 _LONGEST_CODE = 30
 _MOST_NAMED = 6
 _MOSTLY = 0.8
 _NUMBER = re.compile(r"[-+]?[\d.,]*[1-9][\d.,]*%?")
 _REMOVED = re.compile(
-    r"(?:patient |pt )?(cancell?ed|removed|deleted|withdrawn|deceased|died|suspended|on hold|"
-    r"annullat[oa]|cancellat[oa]|decedut[oa]|sospes[oa]|storniert|abgesagt|annulée?|cancelad[oa])\b",
+    r"(?:(?:patient|pt)[ _])?(cancell?ed|removed|deleted|withdrawn|deceased|died|suspended|on[ _]hold|"
+    r"annullat[oa]|cancellat[oa]|decedut[oa]|sospes[oa]|storniert|abgesagt|annulée?|cancelad[oa])(?![^\W_])",
     re.IGNORECASE,
 )
 """Free text has too many values to divide the rows, so its first word is all that can be checked."""
@@ -31,7 +32,7 @@ class _Sign(IntEnum):
     REMOVAL_WORD = 1
     SOME_DATES = 2
     FEW_VALUES = 3
-    NUMBERS = 4
+    FILLED = 4
 
 
 class _Profile:
@@ -40,28 +41,41 @@ class _Profile:
     def __init__(self, header: str) -> None:
         self.header = header
         self.rows = 0
-        self.filled: list[int] = []
-        self.dated = 0
+        self.filled = 0
+        self.dated: list[int] = []
+        self._undated: set[str] = set()
+        """The first few values that are no dates."""
         self.numbers = 0
         self.removals: dict[int, str] = {}
         self._counts = Counter[str]()
         self._spellings: dict[str, str] = {}
 
     def add(self, number: int, cell: str) -> None:
-        key, is_date, is_number, removal_word = _examine(cell)
         self.rows += 1
-        if len(self._counts) <= MOST_CODES:
+        if removal := _REMOVED.match(cell):
+            self.removals[number] = removal[1]
+        if len(self._counts) > _MOST_CODES and not self.dated:
+            return  # names, numbers or free text: there is no more to learn
+        key, is_date, is_number = _examine(cell)
+        if len(self._counts) <= _MOST_CODES:
             self._counts[self._spellings.setdefault(key, cell if key else "")] += 1
         if key:
-            self.filled.append(number)
-            self.dated += is_date
+            self.filled += 1
             self.numbers += is_number
-        if removal_word:
-            self.removals[number] = removal_word
+            if is_date:
+                self.dated.append(number)
+            elif len(self._undated) < 2:
+                self._undated.add(key)
 
     @property
     def holds_dates(self) -> bool:
-        return self.dated >= _MOSTLY * len(self.filled) > 0
+        """Whether most cells are dates, or all but one word, which then means "none"."""
+        return bool(self.dated) and (len(self.dated) >= _MOSTLY * self.filled or len(self._undated) == 1)
+
+    @property
+    def holds_codes(self) -> bool:
+        most = min(max(_FEW_CODES, self.rows // _ROWS_FOR_A_CODE), _MOST_CODES)
+        return len(self._counts) <= most and not self.holds_dates
 
     def find_sign(self, table: Table) -> tuple[_Sign, str] | None:
         """Return why the column may matter, and words for that. They quote no cell, so they are safe to log."""
@@ -69,19 +83,21 @@ class _Profile:
         if self.removals:
             words = " or ".join(sorted(set(self.removals.values()))[:3])
             return _Sign.REMOVAL_WORD, f"{words} in {format_rows(self.removals, 3)}"
-        if self.holds_dates and len(self.filled) < self.rows:
-            return _Sign.SOME_DATES, f"a date in {format_rows(self.filled, 3)}"
-        if 1 < values <= MOST_CODES and (values < self.rows or values == 2) and not self.holds_dates:
+        if self.holds_dates and len(self.dated) < self.rows:
+            return _Sign.SOME_DATES, f"a date in {format_rows(self.dated, 3)}"
+        if self.holds_codes and (1 < values < self.rows or values == 2):
             return _Sign.FEW_VALUES, f"{values} values"
-        if table in (BEDS, SURGEONS) and self.numbers >= _MOSTLY * len(self.filled) > 0 and not self.holds_dates:
-            return _Sign.NUMBERS, "numbers"  # such as the closed beds, which may be the same on every day
+        if table in (BEDS, SURGEONS) and self.numbers >= _MOSTLY * self.filled > 0 and not self.holds_dates:
+            return _Sign.FILLED, "numbers"  # such as the closed beds, which may be the same on every day
+        if table is CLOSURES and self.filled:
+            return _Sign.FILLED, "filled"  # such as the only room that is closed
         return None
 
     def count_codes(self) -> dict[str, int]:
         """Return the number of rows with each value, or nothing if the values could be people's names."""
         counts = dict(self._counts.most_common())
         values = [value for value in counts if value]
-        if len(counts) > MOST_CODES or self.holds_dates or any(len(value) > _LONGEST_CODE for value in values):
+        if not self.holds_codes or any(len(value) > _LONGEST_CODE for value in values):
             return {}
         most = max((counts[value] for value in values), default=0)
         are_codes = most > 2 or all(len(value) <= 3 for value in values) or (most > 1 and bool(self.removals))
@@ -89,22 +105,20 @@ class _Profile:
 
 
 @lru_cache(maxsize=10_000)
-def _examine(cell: str) -> tuple[str, bool, bool, str]:
-    """Return a cell's key, whether it is a date, whether it is a number other than 0, and any word for a removal."""
-    is_date = dates.looks_like_date(cell)
+def _examine(cell: str) -> tuple[str, bool, bool]:
+    """Return a cell's key, whether it is a date, and whether it is a number other than 0."""
     if (
         not cell
         or null_values.is_blank(cell)
         or (len(cell) > 7 and not cell[0].isalpha() and dates.is_placeholder(cell))
     ):
-        return "", False, False, ""
-    removal = _REMOVED.match(cell.replace("_", " "))
-    return label_key(cell), is_date, bool(_NUMBER.fullmatch(cell)), removal[1] if removal else ""
+        return "", False, False
+    return label_key(cell), dates.looks_like_date(cell), bool(_NUMBER.fullmatch(cell))
 
 
 def says_removed(cell: str) -> bool:
     """Return whether the cell begins with a word such as `Cancelled`."""
-    return bool(_examine(cell)[3])
+    return bool(_REMOVED.match(cell))
 
 
 class UnusedColumns:
@@ -131,7 +145,7 @@ class UnusedColumns:
             elif sign and sign[0] is not _Sign.REMOVAL_WORD:
                 continue
             if sign and profile.header not in already_named:
-                found.append((sign[0], len(profile.count_codes()) or MOST_CODES, f"{profile.header} ({sign[1]})"))
+                found.append((sign[0], len(profile.count_codes()) or _MOST_CODES, f"{profile.header} ({sign[1]})"))
         if found:
             found.sort(key=lambda entry: entry[:2])
             hint = self._suggest_meaning(raw, {sign for sign, *_ in found})

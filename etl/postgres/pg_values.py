@@ -51,11 +51,17 @@ class PgValues:
 
     def add_row(self, number: int, row: Sequence[str | None]) -> None:
         """Add a row. Several values in a cell that takes one make it a bad row."""
-        values = [None if cell is None else parse(cell) for cell, parse in zip(row, self._parsers, strict=True)]
+
+        def parse(position: int) -> Any:
+            return None if (cell := row[position]) is None else self._parsers[position](cell)
+
+        if self._builder.leaves_out(number, lambda position: _format(parse(position))):
+            return
+        values = list(map(parse, range(len(row))))
         self._builder.add(number, list(map(_format, values)))
         raw = self._builder.raw
         for name, position in self._builder.positions.items():
-            if number in raw.rows and not self._fits(name, values[position]):
+            if not self._fits(name, values[position]):
                 remedy = "Choose one in the query, or join them with array_to_string."
                 raw.faults.append(self._fault(name, number, "holds several values", remedy))
 

@@ -11,7 +11,7 @@ from theatreplan.etl.errors import Fault
 from theatreplan.etl.labels import header_key, label_key, split_names
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawTable, Record, format_row_count, format_rows
-from theatreplan.etl.timetable import REPEAT_COLUMNS, WEEKDAYS, Timetable, name_session
+from theatreplan.etl.timetable import REPEAT_COLUMNS, WEEKDAYS, Timetable, is_valid, name_session
 from theatreplan.etl.validation.rules import Rule, require_at_most, require_value
 
 _DAYS_BEFORE, _DAYS_AFTER = 60, 400
@@ -90,6 +90,8 @@ def prefer_dates(grid: CleanTable, settings: Settings) -> None:
         )
     if rows := [number for number, row in dated.items() if _is_on_another_day(row, grid.get_cell(number, "weekday"))]:
         grid.warnings.append(f"weekday is not that of the date, which counts, in {format_rows(rows)}")
+    if rows := [number for number, row in dated.items() if not is_valid(row, row["date"], row["date"])]:
+        grid.warnings.append(f"the date, which counts, is not from valid_from to valid_to in {format_rows(rows)}")
     for row in dated.values():
         row.update(dict.fromkeys(REPEAT_COLUMNS))
     _describe_weekday_numbers(grid)

@@ -27,6 +27,7 @@ def build_list(header, *cells):
         ("Date de sortie", "NULL", "2 déc. 2026", "a date in row 5"),
         ("退院日", "", "2026年12月2日", "a date in row 5"),
         ("DT_OBITO", "00000000", "02122026", "a date in row 5"),
+        ("Avliden", "nej", "2026-12-02", "a date in row 5"),
         ("Removed", "1900-01-01", "2026-12-02 10:15:00", "a date in row 5"),
         ("Comment", "Wife cancelled her trip", "DECEASED - told by Mr Quill", "DECEASED in row 5"),
     ],
@@ -49,6 +50,14 @@ def test_a_column_that_divides_the_rows_is_named_until_it_is_accounted_for(snaps
 )
 def test_a_column_that_divides_nothing_gets_no_warning(snapshot, cells):
     assert validate_folder(snapshot(waiting_list=build_list("Other", *cells))).warnings == []
+
+
+def test_a_long_list_may_have_many_codes(snapshot):
+    (warning,) = validate_folder(
+        snapshot(waiting_list=build_list("Causal", *(row % 20 for row in range(200))))
+    ).warnings
+    assert "Causal (20 values)" in warning
+    assert validate_folder(snapshot(waiting_list=build_list("Age", *(row % 20 for row in range(40))))).warnings == []
 
 
 def test_a_wide_export_gets_one_short_warning_with_the_likeliest_column_first(snapshot):

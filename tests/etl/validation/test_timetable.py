@@ -131,6 +131,10 @@ def test_a_closure_of_an_unknown_room_is_named_and_a_bad_one_stops_the_run(read)
         read(closures="date\nEaster\n")
 
 
+def test_a_closures_unused_column_is_named_even_in_one_row(read):
+    assert "Sala (filled)" in read(closures="date,Sala\n2027-01-14,OR2\n").warnings[0]
+
+
 def test_a_horizon_that_is_all_closed_says_so(read):
     with pytest.raises(InputError, match=r"has no session .* that is open"):
         read(closures="date,to_date\n2027-01-01,2027-01-31\n")
@@ -164,6 +168,11 @@ def test_a_row_with_a_date_and_a_weekday_is_read_by_its_date(read, rows, warning
     assert "a" in list_ids(validated)
     assert validated.timetable is None
     assert [warning in found for found in validated.warnings] == ([True] if warning else [])
+
+
+def test_a_dated_row_outside_its_own_validity_is_named(read):
+    (warning,) = read(sessions="date,valid_to,minutes,specialty\n2027-01-11,2026-12-01,240,ENT\n").warnings
+    assert "the date, which counts, is not from valid_from to valid_to in row 2" in warning
 
 
 def test_numbers_that_seem_to_count_from_sunday_are_named(read):
