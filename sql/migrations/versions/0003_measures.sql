@@ -66,20 +66,21 @@ WITH logged_day AS (
     SELECT date, bool_or(in_time IS NOT NULL) AS has_times FROM theatreplan.ledger
     WHERE status = 'done' AND actual_minutes IS NOT NULL GROUP BY date
 ), session AS (
-    SELECT s.*, s.minutes + coalesce(s.break_minutes, 0) AS span, day.date IS NOT NULL AS has_minutes,
+    SELECT s.*, day.date IS NOT NULL AS has_minutes,
            day.has_times AND s.start_time IS NOT NULL AS has_times
     FROM theatreplan.horizon_session s LEFT JOIN logged_day day USING (date)
     WHERE s.specialty IS NOT NULL AND s.date <= (SELECT today FROM theatreplan.ledger_day)
 )
-SELECT s.horizon_start, date_trunc('month', s.date::timestamp)::date AS month, s.specialty, s.minutes,
+SELECT s.horizon_start, date_trunc('month', s.date::timestamp)::date AS month, s.specialty,
+       s.minutes - coalesce(s.break_minutes, 0) AS minutes,
        CASE WHEN s.has_minutes AND o.cases = o.with_minutes THEN coalesce(o.used, 0) END AS used,
        CASE WHEN timed THEN coalesce(o.used_in_time, 0) END AS used_in_time,
        CASE WHEN timed THEN o.first_in END AS start_delay,
-       CASE WHEN timed THEN o.last_out - s.span END AS end_delay
+       CASE WHEN timed THEN o.last_out - s.minutes END AS end_delay
 FROM session s,
 LATERAL (
     SELECT count(*) AS cases, count(actual_minutes) AS with_minutes, count(began + actual_minutes) AS with_times,
-           sum(actual_minutes) AS used, sum(greatest(0, least(actual_minutes, s.span - began))) AS used_in_time,
+           sum(actual_minutes) AS used, sum(greatest(0, least(actual_minutes, s.minutes - began))) AS used_in_time,
            min(began) AS first_in, max(began + actual_minutes) AS last_out
     FROM theatreplan.ledger l,
          -- Minutes after the session's start. An operation may begin up to six hours before it, or after midnight.

@@ -7,6 +7,8 @@ from theatreplan.etl.store.measures import Measures
 from theatreplan.words import format_count
 
 UNKNOWN = "–"
+MAX_CLASSES_IN_MAIL = 2
+"""The mail has a row for this many of the protected classes. Its attachment has every class."""
 
 
 class Measure(NamedTuple):
@@ -20,13 +22,13 @@ class Measure(NamedTuple):
 def list_measures(months: Sequence[Measures], protected: Collection[str], rebook_days: int) -> dict[str, list[Measure]]:
     """Return the rows, under their headings. A row that none of these months can fill is left out."""
     classes = sorted({name for month in months for name in month.classes or ()})
+    most_urgent = [name for name in classes if name in protected][:MAX_CLASSES_IN_MAIL]
     has_times = any(month.sessions_timed for month in months)
     sections = {
         "Patients": [
             Measure("Treated", lambda month: _format_number(month.treated), True),
             Measure("Treated on time", lambda month: _format_share(month.treated_on_time, month.treated), True),
-            Measure("Most urgent on time", lambda month: _format_on_time(month, protected), True),
-            *(_make_class_measure(name) for name in classes),
+            *(_make_class_measure(name, is_in_mail=name in most_urgent) for name in classes),
             Measure("Median wait, days", lambda month: _format_number(month.wait_median_days), True),
             Measure("9 in 10 within, days", lambda month: _format_number(month.wait_p90_days), True),
             Measure("Waiting list", lambda month: _format_number(month.waiting), True),
@@ -120,13 +122,12 @@ def _make_cause_measure(cause: _Cause) -> Measure:
     return Measure(cause.title, lambda month: _format_number(getattr(month, cause.field)))
 
 
-def _make_class_measure(name: str) -> Measure:
-    return Measure(f"Class {name} on time", lambda month: _format_on_time(month, [name]))
+def _make_class_measure(name: str, *, is_in_mail: bool) -> Measure:
+    def format_on_time(month: Measures) -> str:
+        counts = (month.classes or {}).get(name)
+        return _format_share(counts["treated_on_time"], counts["treated"]) if counts else UNKNOWN
 
-
-def _format_on_time(month: Measures, classes: Collection[str]) -> str:
-    counts = [counts for name, counts in (month.classes or {}).items() if name in classes]
-    return _format_share(sum(one["treated_on_time"] for one in counts), sum(one["treated"] for one in counts))
+    return Measure(f"Class {name} on time", format_on_time, is_in_mail)
 
 
 def _format_rebooking(month: Measures) -> str:

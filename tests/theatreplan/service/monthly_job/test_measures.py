@@ -109,7 +109,7 @@ def test_the_views_and_the_mail_agree_with_the_ledger_and_the_views_outlive_the_
     assert read_rows(mail) == {
         "Treated": [str(done)],
         "Treated on time": [f"{on_time / done:.0%}"],
-        "Most urgent on time": ["50%"],
+        "Class A on time": ["50%"],
         "Median wait, days": ["51"],
         "9 in 10 within, days": ["57"],
         "Waiting list": ["13"],
