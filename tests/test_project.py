@@ -51,7 +51,7 @@ FLOORS = {
         "outputs",
         "workflows",
         "service",
-        "local",
+        "local web",
         "cli",
         "__main__",
     ],

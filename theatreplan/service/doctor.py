@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from itertools import chain
 from typing import NamedTuple
 
-from theatreplan.etl.errors import InputError, ServiceError
+from theatreplan.etl.errors import InputError, ServiceError, input_error
 from theatreplan.etl.store import approvals, outbox, schema
 from theatreplan.service import freshness
 from theatreplan.service.context import Service
@@ -109,6 +109,8 @@ def _check_mail_server(service: Service) -> _Passed:
     # These raise an error for a malformed address.
     recipients = {name: audiences.find_recipients(environment, name) for name in audiences.SETTING_BY_AUDIENCE}
     sender = audiences.find_sender(environment)
+    if environment.airflow_url and not environment.links:
+        raise input_error("THEATREPLAN_AIRFLOW_URL", "gives no links", "Begin it with http:// or https://.")
     if environment.smtp_url is None:
         return _Passed(f"None is set, so mail is saved in {environment.home / 'outbox'}.")
     try:
