@@ -7,7 +7,7 @@ The paper calls the first three EPD, LDD and ST.
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from math import ceil
 
 from theatreplan.etl import limits
@@ -41,9 +41,7 @@ def build_problem(snapshot: Snapshot) -> Problem:
     settings = snapshot.settings
     model = settings.model
     cases = sorted((build_case(record, settings) for record in snapshot.cases), key=lambda case: case.id)
-    surgeon_minutes = _build_surgeon_limits(snapshot.surgeons, settings)
-    sessions = _name_rooms([_build_session(record, settings, surgeon_minutes) for record in snapshot.sessions])
-    sessions.sort(key=lambda session: (session.day, session.room, session.start_minute or 0, session.id))
+    sessions = build_sessions(snapshot, snapshot.sessions, settings.start)
     _enforce_size_limit(snapshot.name, cases, sessions)
     beds = None if snapshot.beds is None else _build_beds(snapshot.beds, settings)
     wards = snapshot.wards or WardState(WardModel(stay_sd_share=settings.risk.stay_sd_share))
@@ -51,7 +49,8 @@ def build_problem(snapshot: Snapshot) -> Problem:
         start=settings.start,
         days=settings.horizon.days,
         cases=tuple(cases),
-        sessions=tuple(sessions),
+        sessions=sessions,
+        later_sessions=build_later_sessions(snapshot, 1),
         beds=beds,
         wards=forecast_wards(wards, beds, settings.start, settings.horizon.days, cases),
         targets=settings.targets.goals(),
@@ -64,15 +63,33 @@ def build_problem(snapshot: Snapshot) -> Problem:
         max_overrun=settings.risk.max_overrun,
         cancellation_cost=settings.risk.cancellation_cost,
         first_held_day=max(0, (settings.as_of - settings.start).days + settings.service.release_days + 1),
-        surgeon_minutes=surgeon_minutes,
+        surgeon_minutes=_build_surgeon_limits(snapshot.surgeons, settings),
     )
     return apply_preset(problem, settings.preset)
 
 
-def _build_session(record: Record, settings: Settings, surgeon_minutes: Mapping[tuple[str, int], int]) -> Session:
+def build_sessions(snapshot: Snapshot, records: list[Record], start: date) -> tuple[Session, ...]:
+    """Return the optimizer's sessions for the horizon that begins on `start`, by day, room and time."""
+    surgeon_minutes = _build_surgeon_limits(snapshot.surgeons, snapshot.settings)
+    sessions = _name_rooms([_build_session(record, start, surgeon_minutes) for record in records])
+    return tuple(
+        sorted(sessions, key=lambda session: (session.day, session.room, session.start_minute or 0, session.id))
+    )
+
+
+def build_later_sessions(snapshot: Snapshot, horizons: int) -> tuple[tuple[Session, ...], ...]:
+    """Return the sessions of so many following horizons, or nothing if the snapshot's own simply repeat."""
+    if (timetable := snapshot.timetable) is None:
+        return ()
+    days = snapshot.settings.horizon.days
+    starts = (timetable.start + timedelta(days * number) for number in range(1, horizons + 1))
+    return tuple(build_sessions(snapshot, timetable.list_sessions(start, days), start) for start in starts)
+
+
+def _build_session(record: Record, start: date, surgeon_minutes: Mapping[tuple[str, int], int]) -> Session:
     """Return the optimizer's session for a row. If some of its surgeons are on leave, it belongs to the others."""
     specialties = record.get("specialties") or []
-    day = _parse_day(record["date"], settings)
+    day = (date.fromisoformat(record["date"]) - start).days
     surgeons = split_names(record["surgeon"] or "")
     at_work = [name for name in surgeons if surgeon_minutes.get((name, day)) != 0]
     site = record.get("site") or ""
@@ -126,7 +143,7 @@ def _build_surgeon_limits(records: list[Record], settings: Settings) -> dict[tup
     return dict(sorted(minutes))
 
 
-def _enforce_size_limit(source: str, cases: list[Case], sessions: list[Session]) -> None:
+def _enforce_size_limit(source: str, cases: list[Case], sessions: tuple[Session, ...]) -> None:
     session_counts = Counter(specialty for session in sessions for specialty in session.specialties)
     kinds = {
         (case.specialty, case.group, case.icu_days, case.surgeon, case.needs, case.absences, max(0, case.earliest_day))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from math import ceil
 from typing import Any, TypeAlias
 
 from theatreplan.etl.labels import split_names
@@ -42,6 +43,16 @@ class Timetable:
         ends = [row["valid_to"] or str(date.max) for row in self.rows.values() if not row["date"]]
         return date.fromisoformat(max(ends, default=str(date.max)))
 
+    @property
+    def cycle_days(self) -> int:
+        """The days after which the sessions repeat: the fewest whole cycles that cover a horizon."""
+        days, cycle = self.horizon.days, 7 * self.horizon.cycle_weeks
+        return ceil(days / cycle) * cycle if self.repeats else days
+
+    def list_ids(self, days: int) -> list[str]:
+        """Return the ids of the sessions in so many days from the start, closed or not."""
+        return [session["session_id"] for _, session in self.list_planned(self.start, days)]
+
     def list_sessions(self, start: date, days: int) -> list[Row]:
         """Return the sessions that take place in the horizon that begins on `start`.
 
@@ -53,17 +64,20 @@ class Timetable:
             planned = [_move(session, start - self.start) for _, session in self.list_planned(self.start, days)]
         return [session for session in map(self.apply_closures, planned) if session]
 
-    def list_planned(self, start: date, days: int) -> Iterator[tuple[int, Row]]:
-        """Yield each session of these days, closed or not, with the number of its row."""
+    def list_planned(self, start: date, days: int) -> list[tuple[int, Row]]:
+        """Return each session of these days, closed or not, with its row's number. Repeats are in date order."""
         dates = {str(day): day for day in (start + timedelta(offset) for offset in range(days))}
-        yield from ((number, row) for number, row in self.rows.items() if row["date"] in dates)
+        dated = [(number, row) for number, row in self.rows.items() if row["date"] in dates]
+        planned = [*dated, *self._repeat_rows(dates)]
+        return sorted(planned, key=lambda pair: pair[1]["date"]) if len(planned) > len(dated) else dated
+
+    def _repeat_rows(self, dates: dict[str, date]) -> Iterator[tuple[int, Row]]:
         repeating = {number: row for number, row in self.rows.items() if not row["date"] and row["weekday"]}
         by_weekday = [[number for number, row in repeating.items() if name in row["weekday"]] for name in WEEKDAYS]
         for text, day in dates.items():
-            week = str(self.find_week(day))
             for number in by_weekday[day.weekday()]:
                 row = repeating[number]
-                if is_valid(row, text, text) and (not row["weeks"] or week in row["weeks"].split("; ")):
+                if is_valid(row, text, text) and self.falls_on(row, day):
                     yield number, row | {"session_id": name_session(row["session_id"], text), "date": text}
 
     def apply_closures(self, session: Row) -> Row | None:
@@ -82,6 +96,13 @@ class Timetable:
         if left == session["specialties"]:
             return session
         return session | {"specialty": "; ".join(left), "specialties": left}
+
+    def falls_on(self, row: Row, day: date) -> bool:
+        """Return whether a repeating row has this day's weekday and week. It may not be valid then."""
+        weeks = row["weeks"]
+        return WEEKDAYS[day.weekday()] in row["weekday"] and (
+            not weeks or str(self.find_week(day)) in weeks.split("; ")
+        )
 
     def find_week(self, day: date) -> int:
         """Return the week of the cycle that a day is in. The first is 1."""

@@ -32,7 +32,7 @@ from theatreplan.etl.tables import (
 log = logging.getLogger(__name__)
 ATTEMPTS = 3
 _ABSENT_IF_EMPTY = (PROCEDURES, SURGEONS, EMERGENCIES, CLOSURES, UNAVAILABILITY, THEATRE_LOG)
-_DIFFERENT_IF_ABSENT = ("short_notice", "earliest_date", "weekday")
+_DIFFERENT_IF_ABSENT = ("short_notice", "earliest_date", "weekday", "session_id")
 """The reference schema has these columns, wanted or not. One that is empty in every row counts as absent."""
 _OPTIONS = {
     "idle_in_transaction_session_timeout": "60000",

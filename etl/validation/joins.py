@@ -47,6 +47,7 @@ JOINS = (
     Join("closures", "session_id", "sessions", Expected.ALL, "nothing is closed"),
     Join("unavailability", "case_id", "waiting_list arrivals", Expected.ALL, "the absence binds nobody"),
     Join("emergencies", "bed_unit", "beds", Expected.ALL, "the patient takes no bed"),
+    Join("inpatients", "bed_unit", "beds", Expected.ALL, "the patient takes no bed"),
     Join("inpatients", "case_id", "waiting_list", Expected.ANY_NUMBER, "it is taken for another case"),
     Join("inpatients", "patient_id", "waiting_list", Expected.ANY_NUMBER, "it is taken for another person"),
     Join("theatre_log", "case_id", "waiting_list", Expected.ANY_NUMBER, "it is taken for another case"),

@@ -172,7 +172,7 @@ def drop_unneeded_rows(grid: CleanTable, settings: Settings) -> list[str]:
 
 def lay_out_horizon(grid: CleanTable, timetable: Timetable) -> int:
     """Replace the table's rows with the sessions of the horizon. Return the number of sessions that are closed."""
-    planned = list(timetable.list_planned(timetable.start, timetable.horizon.days))
+    planned = timetable.list_planned(timetable.start, timetable.horizon.days)
     held = [(number, session) for number, row in planned if (session := timetable.apply_closures(row))]
     if repeating := sum(not row["date"] for row in timetable.rows.values()):
         count = sum(not timetable.rows[number]["date"] for number, _ in planned)

@@ -204,9 +204,6 @@ class Whereabouts:
         Return None if neither is today or later.
         """
         unit = row["bed_unit"]
-        if self.unit_names and label_key(unit) not in self.unit_names:
-            self.warnings["are in units that the beds table does not have, and are not counted"] += 1
-
         expected = date.fromisoformat(row["expected_discharge"]) if row["expected_discharge"] else None
         if expected and expected >= self.today:
             return min(expected, self.last_counted_day)

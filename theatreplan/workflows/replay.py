@@ -100,7 +100,7 @@ def build_year(
 ) -> Year:
     """Return the year that begins with the snapshot's horizon. Without rows, the arrivals are unknown."""
     settings = snapshot.settings
-    first = build_problem(snapshot)
+    first = replace(build_problem(snapshot), later_sessions=())
     future = future or Future(emergencies=snapshot.emergencies)
     timing = Timing._make(getattr(settings.service, name) for name in Timing._fields)
     take_short_notice = {row["case_id"] for row in (*snapshot.cases, *(arrival_rows or ())) if row.get("short_notice")}

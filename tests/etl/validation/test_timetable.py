@@ -70,7 +70,7 @@ over,,Fri,,,2026-01-01,long,ENT
 extra,2027-01-16,,,,,240,ENT
 """
     validated = read(CYCLE, sessions=grid)
-    assert list_ids(validated) == ["extra", "odd-2027-01-11", "ends-2027-01-12", "ends-2027-01-13", "begins-2027-01-14"]
+    assert list_ids(validated) == ["odd-2027-01-11", "ends-2027-01-12", "ends-2027-01-13", "begins-2027-01-14", "extra"]
     assert validated.warnings == []
 
 
