@@ -9,11 +9,11 @@ from theatreplan.etl.labels import split_names
 from theatreplan.etl.snapshot import RawSnapshot, Rejection, Snapshot, format_rows
 from theatreplan.etl.validation.absences import add_absences, check_unavailability, merge_absence_rows
 from theatreplan.etl.validation.cases import CaseRules, add_features, check_rejection_limit, list_case_rows
+from theatreplan.etl.validation.grid import collect_specialties, read_session_dates
 from theatreplan.etl.validation.joins import warn_of_failed_joins
 from theatreplan.etl.validation.plausibility import flag_stray_hours
 from theatreplan.etl.validation.rules import require_value
 from theatreplan.etl.validation.sessions import assign_surgeons, list_single_surgeons
-from theatreplan.etl.validation.snapshot_validator import read_session_dates
 from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
 
 
@@ -70,7 +70,7 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
         raise InputError(fatal_faults + row_faults)
     if rejected:
         arrivals.warnings.append(f"rejected, and left out: {format_rows(rejection.row for rejection in rejected)}")
-    warn_of_failed_joins(arrivals, validator.get_names(raw), _collect_specialties(snapshot))
+    warn_of_failed_joins(arrivals, validator.get_names(raw), _list_known_specialties(snapshot))
     if settings.estimates.features:
         add_features(arrivals, settings)
     return Arrivals(
@@ -83,10 +83,10 @@ def validate_arrivals(raw: RawSnapshot, snapshot: Snapshot, *, estimated: bool =
     )
 
 
-def _collect_specialties(snapshot: Snapshot) -> dict[str, set[str]]:
+def _list_known_specialties(snapshot: Snapshot) -> dict[str, set[str]]:
     """Return the specialties that have a session in this horizon or, by the timetable, in a later one."""
     rows = [*snapshot.sessions, *(snapshot.timetable.rows.values() if snapshot.timetable else ())]
-    return {"specialty": {name for row in rows for name in row["specialties"]}}
+    return {"specialty": collect_specialties(rows)}
 
 
 def _flag_cases_already_listed(arrivals: CleanTable, snapshot: Snapshot) -> None:

@@ -4,15 +4,11 @@ A bad row of a table of patients is rejected, and the run goes on. A bad row of 
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
-from dataclasses import replace
+from collections.abc import Collection
 from datetime import timedelta
-from functools import partial
 
-from theatreplan.etl import limits
 from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import Fault, InputError
-from theatreplan.etl.settings import Settings
 from theatreplan.etl.settings.reading import Input
 from theatreplan.etl.snapshot import (
     Check,
@@ -25,7 +21,6 @@ from theatreplan.etl.snapshot import (
     format_rows,
 )
 from theatreplan.etl.tables import SNAPSHOT_TABLES, Table
-from theatreplan.etl.timetable import Timetable
 from theatreplan.etl.validation.absences import (
     add_absences,
     check_unavailability,
@@ -33,7 +28,6 @@ from theatreplan.etl.validation.absences import (
     merge_absence_rows,
 )
 from theatreplan.etl.validation.booked_dates import check_booked_dates
-from theatreplan.etl.validation.breaks import check_breaks
 from theatreplan.etl.validation.cases import (
     CaseRules,
     add_features,
@@ -42,26 +36,22 @@ from theatreplan.etl.validation.cases import (
     list_case_rows,
 )
 from theatreplan.etl.validation.disagreements import compare_due_dates_with_classes
+from theatreplan.etl.validation.grid import Grid, check_grid, collect_specialties
 from theatreplan.etl.validation.joins import warn_of_failed_joins
 from theatreplan.etl.validation.plausibility import check_cases_fit_sessions, flag_stray_hours
-from theatreplan.etl.validation.rules import Rule, list_declared_rules, require_at_most, require_unique, require_value
+from theatreplan.etl.validation.rules import list_declared_rules
 from theatreplan.etl.validation.sessions import (
-    assign_specialties,
     assign_surgeons,
     find_cases_without_offer,
     find_cases_without_surgeon,
-    find_room_faults,
-    find_surgeon_clashes,
     list_single_surgeons,
     warn_of_untimed_surgeons,
 )
-from theatreplan.etl.validation.table_validator import TableValidator, drop_copies, reject_faulty_rows
-from theatreplan.etl.validation.timetable import (
-    check_cycle,
-    date_sessions,
-    drop_unneeded_rows,
-    lay_out_horizon,
-    list_timetable_rules,
+from theatreplan.etl.validation.table_validator import (
+    TableValidator,
+    drop_copies,
+    reject_faulty_rows,
+    require_whole_minutes,
 )
 from theatreplan.etl.validation.ward_tables import (
     check_emergencies,
@@ -95,14 +85,6 @@ def validate(
     return _Validation(raw, validator, former_sessions, estimated, allow_no_sessions).run()
 
 
-def read_session_dates(raw: RawSnapshot) -> dict[str, str | None]:
-    """Return the date of each session that a pin can name, by id. `raw` must have passed validation."""
-    validation = _Validation(raw, TableValidator(), (), estimated=True, allow_no_sessions=True)
-    validation.read_tables(("sessions", "closures"))
-    validation.check_sessions()
-    return validation.session_dates
-
-
 def validate_table(raw: RawTable, table: Table, options: Input, *, great_expectations: bool = False) -> CleanTable:
     """Validate a table that is not part of a snapshot. Any fault raises InputError.
 
@@ -133,10 +115,7 @@ class _Validation:
         """The faults that stop the run."""
         self.tables: dict[str, CleanTable] = {}
         self.names = validator.get_names(raw)
-        self.timetable: Timetable | None = None
-        self.session_dates: dict[str, str | None] = {}
-        """The sessions that a pin can name. They include those outside the horizon."""
-        self.closed_sessions: set[str] = set()
+        self.grid = Grid()
         self.cleared_pins: dict[str, str] = {}
 
     def run(self) -> Snapshot:
@@ -148,11 +127,12 @@ class _Validation:
             assign_surgeons(table, single_surgeons)
         if cases := self.tables.get("waiting_list"):
             copies["waiting_list"] += merge_absence_rows(cases)
-        self.check_sessions()
+        self.grid = check_grid(self.raw, self.tables, self.validator, allow_no_sessions=self.allow_no_sessions)
+        self.fatal_faults += self.grid.faults
         case_rules = CaseRules(
             settings=self.settings,
             procedures=self.list_records("procedures"),
-            session_ids=self.session_dates.keys() if "sessions" in self.tables else None,
+            session_ids=self.grid.session_dates.keys() if "sessions" in self.tables else None,
             units=self.collect_values("beds", "bed_unit"),
             icu_unit=icu_unit,
             estimated=self.estimated,
@@ -169,8 +149,8 @@ class _Validation:
         self.warn_of_failed_joins()
         return self.build_snapshot(rejected, copies["waiting_list"], icu_unit)
 
-    def read_tables(self, names: Iterable[str] = SNAPSHOT_TABLES) -> None:
-        for name in names:
+    def read_tables(self) -> None:
+        for name in SNAPSHOT_TABLES:
             if name in self.raw.tables:
                 try:
                     self.tables[name] = self.validator.read(self.raw, name, estimated=self.estimated)
@@ -205,7 +185,7 @@ class _Validation:
             cleared_pins=self.cleared_pins,
             inpatients=self.list_records("inpatients") if "inpatients" in self.tables else None,
             emergencies=self.list_records("emergencies") if "emergencies" in self.tables else None,
-            timetable=self.timetable,
+            timetable=self.grid.timetable,
         )
 
     def describe_assumed_day(self) -> list[str]:
@@ -224,70 +204,16 @@ class _Validation:
     def warn_of_failed_joins(self) -> None:
         sessions = self.list_records("sessions")
         for name, cleaned in self.tables.items():
-            if name != "closures":
-                warn_of_failed_joins(cleaned, self.names, {"specialty": _collect_specialties(sessions)})
+            if name != "closures":  # they were compared with the whole timetable
+                warn_of_failed_joins(cleaned, self.names, {"specialty": collect_specialties(sessions)})
 
-    def check_strictly(self, table: str, *rules: Rule) -> bool:
+    def check_strictly(self, table: str) -> bool:
         """Check a table in which any fault stops the run. Return whether it is there and has no fault."""
         if (cleaned := self.tables.get(table)) is None:
             return False
-        self.validator.enforce(cleaned, [*list_declared_rules(cleaned.table), *rules])
+        self.validator.enforce(cleaned, list_declared_rules(cleaned.table))
         self.fatal_faults += sorted(cleaned.faults, key=lambda fault: fault.row or 0)
         return not cleaned.faults
-
-    def check_sessions(self) -> None:
-        """Check the timetable's rows, and then the sessions that they give in the horizon."""
-        if (grid := self.tables.get("sessions")) is None:
-            return
-        spell = partial(self.names.spell, "waiting_list", "specialty")
-        assign_specialties(grid, self.collect_values("waiting_list", "specialty"), spell)
-        closures = self.list_records("closures") if self.check_closures() else []
-        self.session_dates, self.closed_sessions = date_sessions(_build_timetable(grid, closures, self.settings))
-        self.warn_of_unknown_closures(grid)
-        outside = drop_unneeded_rows(grid, self.settings)
-        for session in grid.records.values():
-            session["fixed"] = bool(session["fixed"])
-        _require_whole_minutes(grid, "minutes")
-        _require_whole_minutes(grid, "reserved_minutes")
-        _require_whole_minutes(grid, "break_minutes")
-        check_breaks(grid)
-        grid.faults += check_cycle(grid, self.settings)
-        self.validator.enforce(grid, _list_session_rules(grid))
-
-        timetable = _build_timetable(grid, closures, self.settings)
-        self.timetable = timetable if timetable.repeats or closures else None
-        closed = lay_out_horizon(grid, timetable)
-        if closures:
-            self.tables["closures"].notes.append(f"sessions that are closed in the horizon: {closed}")
-        if not grid.records and not grid.faults and not self.allow_no_sessions:
-            self.fatal_faults.append(self.describe_empty_horizon(grid, outside, closed))
-        limits.enforce(grid.raw.source, len(grid.records), limits.SESSIONS, "sessions", "Shorten the horizon.")
-        self.validator.enforce(grid, [require_unique(grid.table.key)])
-        self.fatal_faults += sorted(dict.fromkeys(grid.faults), key=lambda fault: fault.row or 0)
-        self.fatal_faults += find_room_faults(grid)
-        grid.warnings += find_surgeon_clashes(grid)
-
-    def describe_empty_horizon(self, grid: CleanTable, outside: list[str], closed: int) -> Fault:
-        span = f"; its sessions run from {min(outside)} to {max(outside)}" if outside else ""
-        problem = f"has no session from {self.horizon[0]} to {self.horizon[-1]}{' that is open' if closed else span}"
-        remedy = "Check the closures." if closed else "Check the horizon's start."
-        if grid.raw.is_query:
-            remedy += " If the theatres are closed, run again with --accept-shrink (in Airflow: accept_shrink)."
-        return Fault(source=grid.raw.source, problem=problem, remedy=remedy)
-
-    def check_closures(self) -> bool:
-        """Drop the closures that are over. Return whether there is such a table, and it has no fault."""
-        if closures := self.tables.get("closures"):
-            faulty = {fault.row for fault in closures.faults if fault.column == "to_date"}
-            ends = {row: record["to_date"] or record["date"] for row, record in closures.records.items()}
-            closures.drop_rows({row for row, end in ends.items() if end and end < self.horizon[0]} - faulty)
-        return self.check_strictly("closures", require_at_most("date", "to_date", "is after to_date", "Correct one."))
-
-    def warn_of_unknown_closures(self, grid: CleanTable) -> None:
-        if closures := self.tables.get("closures"):
-            ids = {*self.session_dates, *self.closed_sessions, *self.collect_values("sessions", "session_id")}
-            known = {"specialty": _collect_specialties(grid.records.values()), "session_id": ids}
-            warn_of_failed_joins(closures, self.names, known)
 
     def check_beds(self) -> None:
         if not self.check_strictly("beds"):
@@ -308,7 +234,7 @@ class _Validation:
             return
         days = {row: record["date"] for row, record in surgeons.records.items() if record["date"]}
         surgeons.drop_rows({row for row, day in days.items() if day not in self.horizon})
-        _require_whole_minutes(surgeons, "max_minutes")
+        require_whole_minutes(surgeons, "max_minutes")
         self.check_strictly("surgeons")
 
     def check_ward_tables(self) -> None:
@@ -332,7 +258,7 @@ class _Validation:
         flag_stray_hours(cases)
         self.fatal_faults += check_cases_fit_sessions(cases, (session["minutes"] for session in sessions))
         case_rules.fill_defaults(cases)
-        removed = self.former_sessions.difference(self.session_dates) | self.closed_sessions
+        removed = self.former_sessions.difference(self.grid.session_dates) | self.grid.closed
         self.cleared_pins = _clear_pins(cases, removed)
         self.validator.enforce(cases, case_rules.list_rules(cases))
         if absences := self.tables.get("unavailability"):
@@ -361,33 +287,9 @@ class _Validation:
                 f"no session of the specialty in the horizon offers all the needs of {format_rows(rows)}; "
                 "compare them with offers and site, and put ; between tags"
             )
-        check_booked_dates(cases, sessions, self.session_dates, self.horizon, str(self.settings.as_of))
+        check_booked_dates(cases, sessions, self.grid.session_dates, self.horizon, str(self.settings.as_of))
         if grid := self.tables.get("sessions"):
             warn_of_untimed_surgeons(grid, cases.records.values(), self.list_records("surgeons"))
-
-
-def _build_timetable(grid: CleanTable, closures: list[Record], settings: Settings) -> Timetable:
-    return Timetable(settings.with_start(settings.start).horizon, dict(grid.records), closures)
-
-
-def _list_session_rules(grid: CleanTable) -> list[Rule]:
-    """Return the rules of one row. The ids are compared later, because a repeating row's get their dates."""
-    return [
-        *list_timetable_rules(grid),
-        *list_declared_rules(replace(grid.table, key=())),
-        require_value("minutes", "Fill it in, or give start_time and end_time."),
-        require_at_most("reserved_minutes", "minutes", "is more than the session's length", "Lower it."),
-    ]
-
-
-def _collect_specialties(sessions: Iterable[Record]) -> set[str]:
-    return {name for session in sessions for name in session["specialties"]}
-
-
-def _require_whole_minutes(cleaned: CleanTable, column: str) -> None:
-    for row, record in cleaned.records.items():
-        if isinstance(record[column], float):
-            cleaned.add_fault(row, column, "is not a whole number of minutes", "Round it.")
 
 
 def _clear_pins(cases: CleanTable, removed: set[str]) -> dict[str, str]:

@@ -141,6 +141,13 @@ def drop_copies(cleaned: CleanTable, key: tuple[str, ...]) -> int:
     return len(copies)
 
 
+def require_whole_minutes(cleaned: CleanTable, *columns: str) -> None:
+    for row, record in cleaned.records.items():
+        for column in columns:
+            if isinstance(record[column], float):
+                cleaned.add_fault(row, column, "is not a whole number of minutes", "Round it.")
+
+
 def reject_faulty_rows(cleaned: CleanTable) -> list[Rejection]:
     """Remove the rows that have a fault, and return them."""
     by_row = defaultdict(list)

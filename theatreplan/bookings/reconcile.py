@@ -15,7 +15,7 @@ from theatreplan.etl.case_row import CaseRow
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import RawSnapshot, Rejection, Snapshot, format_days, format_rows
-from theatreplan.etl.validation.snapshot_validator import read_session_dates
+from theatreplan.etl.validation.grid import read_session_dates
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.plan.rows import ScheduleRow
 from theatreplan.words import format_count

@@ -170,6 +170,12 @@ def test_a_row_with_a_date_and_a_weekday_is_read_by_its_date(read, rows, warning
     assert [warning in found for found in validated.warnings] == ([True] if warning else [])
 
 
+def test_dates_that_are_named_as_starts_repeat(read):
+    grid = "session_id,Date,weekday,minutes,specialty\nb,2026-09-02,Wed,240,ENT\n"
+    validated = read('[columns.sessions]\nvalid_from = "Date"', sessions=grid)
+    assert (list_ids(validated), validated.warnings) == (["b-2027-01-13"], [])
+
+
 def test_a_dated_row_outside_its_own_validity_is_named(read):
     (warning,) = read(sessions="date,valid_to,minutes,specialty\n2027-01-11,2026-12-01,240,ENT\n").warnings
     assert "the date, which counts, is not from valid_from to valid_to in row 2" in warning
