@@ -19,7 +19,10 @@ _SUFFIXES = {
     ColumnType.COUNT: ("days", "d"),
     ColumnType.TIME: ("hhmm",),
 }
-_SHARE = re.compile(r"[%％]|(?<![a-z])(?:pct|per ?cent|porcent|pourcent|pro[cz]ent)", re.IGNORECASE)
+_SHARE = re.compile(
+    r"[%％]|(?<![a-z])(?:pct|per ?cent|porcent|pourcent|pro[cz]ent|(?:rate|share|taux|tas[as]o?)(?![a-z]))",
+    re.IGNORECASE,
+)
 
 
 def list_known_headers(table: Table, renamed: Mapping[str, str]) -> set[str]:

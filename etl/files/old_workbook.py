@@ -1,9 +1,13 @@
 """Read the values of an .xls, .xlsb or .ods workbook. Its formats are not seen."""
 
+import io
 import pickle
+import re
 import subprocess
 import sys
+import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,7 +19,13 @@ from theatreplan.etl.files.workbook import RESAVE_REMEDY, fill_merged_cells
 
 _MARKS = (b"application/vnd.oasis.opendocument.spreadsheet", b"xl/workbook.bin", b"content.xml")
 _MAX_SECONDS = 120
-_NOTE = "in this kind of workbook, hidden or struck-through rows and formats are not seen; in .xlsx they are"
+_XLS_FONT = re.compile(rb"\x31\0[\x10-\x7f]\0.[\0-\x1f](.)\0..(?:\x90\x01|\xbc\x02)", re.DOTALL)
+"""A FONT record: its length, height, options, colour, and normal or bold weight."""
+_STRIKE_BIT = 0x08
+_STYLE_BYTES = 1_000_000
+"""The styles of an .ods file come before its cells."""
+_STRUCK = "some text seems to be struck through, and is read all the same; save it as .xlsx to see in which rows"
+_NOTE = "in this kind of workbook, hidden rows and number formats are not seen; in .xlsx they are"
 
 
 def is_old_workbook(data: bytes) -> bool:
@@ -34,10 +44,21 @@ def read_old_workbook(data: bytes, source: str) -> list[Sheet]:
         raise input_error(
             source, "is a workbook that has a password, is damaged or is too large", RESAVE_REMEDY
         ) from None
-    return [
-        Sheet(partial(_read_rows, cells), name, is_hidden, (_NOTE,), fill_merged_cells(cells, merged or []))
-        for name, is_hidden, cells, merged in pickle.loads(loaded.stdout)
-    ]
+    warnings = (_STRUCK,) if _has_struck_font(data) else ()
+    sheets = []
+    for name, is_hidden, cells, ranges in pickle.loads(loaded.stdout):
+        merged = fill_merged_cells(cells, ranges or [])
+        sheets.append(Sheet(partial(_read_rows, cells), name, is_hidden, (_NOTE,), merged, warnings=warnings))
+    return sheets
+
+
+def _has_struck_font(data: bytes) -> bool:
+    """Return whether an .xls or .ods file defines such a font. Which cells have it is not known."""
+    if not data.startswith(b"PK"):
+        return any(options[0] & _STRIKE_BIT for options in _XLS_FONT.findall(data))
+    with suppress(KeyError), zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("content.xml") as content:
+        return b'text-line-through-style="solid"' in content.read(_STYLE_BYTES)
+    return False
 
 
 def _read_rows(cells: list[list[Any]]) -> Iterator[list[str]]:

@@ -47,6 +47,7 @@ def read_table(path: Path, table: Table, settings: Settings) -> RawTable:
     builder.raw.counts_from_1904 = header.sheet.counts_from_1904
     notes = builder.raw.notes
     notes[:0] = header.sheet.notes
+    builder.raw.warnings += header.sheet.warnings
     if not header.sheet.is_csv and len(headers) > 1:
         notes.append(f"the table is on sheet {header.sheet.name}")
     if header.row > 1:

@@ -36,6 +36,7 @@ class Sheet:
     """The row number and position of each cell that is struck through."""
     code_formats: Mapping[int, Mapping[int, str]] = field(default_factory=dict)
     """By position and row number, the number formats that could show a code, such as `00.00`."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def is_csv(self) -> bool:

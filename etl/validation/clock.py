@@ -10,17 +10,18 @@ from theatreplan.etl.snapshot import format_rows
 _HALF_A_DAY = 12 * 60
 _SMALL_HOURS = range(60, 6 * 60)
 """Planned surgery does not start at these minutes after midnight."""
+_SESSION_TIMES = ("start_time", "end_time", "break_start")
 _SAYS_WHICH_HALF = re.compile(r"\d ?(?:[ap]\.?m?\.?|z|utc|gmt)$|:\d\d ?[+-]\d", re.IGNORECASE)
 
 
 def move_sessions_to_afternoon(grid: CleanTable) -> None:
     """Add twelve hours to the times that can only be in the afternoon. If that is not certain, warn of them."""
-    times = [row[name] for row in grid.records.values() for name in ("start_time", "end_time")]
+    times = [row[name] for row in grid.records.values() for name in _SESSION_TIMES]
     starts = grid.get_filled_cells("start_time")
     early = [number for number in starts if grid.records[number]["start_time"] in _SMALL_HOURS]
     is_typed = any(not starts[number].startswith("0") and len(starts[number]) < 6 for number in early)
     has_morning = any(time is not None and time >= _SMALL_HOURS.stop for time in times)
-    if not _has_twelve_hours(grid, times, "start_time", "end_time") or not (is_typed or has_morning):
+    if not _has_twelve_hours(grid, times, *_SESSION_TIMES) or not (is_typed or has_morning):
         if rows := [number for number in early if not _SAYS_WHICH_HALF.search(starts[number])]:
             grid.warnings.append(
                 f"start_time is at night in {format_rows(rows)}; use the 24-hour clock, or write am or pm"
@@ -28,12 +29,14 @@ def move_sessions_to_afternoon(grid: CleanTable) -> None:
         return
     moved = []
     for number, row in grid.records.items():
-        start, end = row["start_time"], row["end_time"]
+        start, end, _ = written = [row[name] for name in _SESSION_TIMES]
         if number in early:
             row["start_time"] += _HALF_A_DAY
         if start is not None and end is not None and end < row["start_time"] < end + _HALF_A_DAY:
             row["end_time"] = min(end + _HALF_A_DAY, 2 * _HALF_A_DAY)
-        if (start, end) != (row["start_time"], row["end_time"]):
+        if start is not None and row["break_start"] is not None and row["break_start"] < row["start_time"]:
+            row["break_start"] = (row["break_start"] + _HALF_A_DAY) % (2 * _HALF_A_DAY)
+        if written != [row[name] for name in _SESSION_TIMES]:
             moved.append(number)
     _note(grid, moved)
 

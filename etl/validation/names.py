@@ -138,9 +138,13 @@ class Names:
         """Give all the names and ids in a table their kept spellings, with a note."""
         for key in KEYS:
             for table, column in key.places:
+                if table != cleaned.table.name or column not in cleaned.raw.columns:
+                    continue
                 is_the_id = key.is_id and cleaned.table.key == (column,)
-                if table == cleaned.table.name and column in cleaned.raw.columns and not is_the_id:
+                if not is_the_id:
                     self._unify_column(cleaned, column, key)
+                if key.may_be_several or (is_the_id and key.is_personal):
+                    self._warn_of_twins(cleaned, column)
 
     def _unify_column(self, cleaned: CleanTable, column: str, key: Key) -> None:
         spellings = self._learn_up_to(cleaned.table.name, column)
@@ -157,11 +161,13 @@ class Names:
         ):
             if rows := sum(counts[cell] for cell in cells):
                 cleaned.notes.append(f"{column} is matched despite {what} ({format_row_count(rows)})")
-        if key.may_be_several and (twins := set(filter(spellings.has_twin, counts))):
-            rows_with_twin = [row for row, record in cleaned.records.items() if record[column] in twins]
+
+    def _warn_of_twins(self, cleaned: CleanTable, column: str) -> None:
+        names = {record[column] for record in cleaned.records.values()} - {None}
+        if twins := set(filter(self._learn_up_to(cleaned.table.name, column).has_twin, names)):
+            rows = format_rows(row for row, record in cleaned.records.items() if record[column] in twins)
             cleaned.warnings.append(
-                f"{column} has names that differ only in accents, punctuation or zeros, and are kept apart: "
-                f"{format_rows(rows_with_twin)}"
+                f"{column} has values that differ only in accents, punctuation or zeros, and are kept apart: {rows}"
             )
 
     def _learn_up_to(self, table: str, column: str) -> Spellings:

@@ -54,6 +54,14 @@ def test_an_older_or_open_workbook_is_read(read, suffix):
     ]
 
 
+def test_a_struck_through_font_in_one_is_pointed_out(read):
+    font = b"\x31\0\x15\0\xc8\0"
+    struck_xls = XLS.replace(font + b"\0", font + b"\x08", 1)
+    struck_ods = build_ods('<style:text-properties style:text-line-through-style="solid"/>')
+    for data, is_struck in ((XLS, False), (struck_xls, True), (struck_ods, True)):
+        assert ("struck through" in read("waiting_list.xls", data).warnings[0]) == is_struck
+
+
 def test_a_small_file_that_unfolds_into_a_huge_sheet_is_refused(read):
     cell = '<table:table-cell table:number-columns-repeated="16000" office:value-type="float" office:value="1"/>'
     with pytest.raises(InputError, match=r"too large|exceeds the limit"):

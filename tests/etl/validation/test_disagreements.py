@@ -52,6 +52,12 @@ def test_a_twelve_hour_clock_gives_the_afternoon(snapshot, times, expected):
     assert validated.warnings == []
 
 
+def test_a_break_is_on_the_same_clock(snapshot):
+    grid = "date,specialty,start,end,break_start,break_minutes\n2027-01-11,ENT,8:30,5:30,1:00,45\n"
+    (session,) = validate_folder(snapshot(sessions=grid)).sessions
+    assert (session["end_time"], session["break_start"]) == (17 * 60 + 30, 13 * 60)
+
+
 def test_a_session_at_night_beside_the_24_hour_clock_is_kept_and_named(snapshot):
     grid = "session_id,date,specialty,start,end\na,2027-01-11,ENT,1:30,5:30\nb,2027-01-11,Urology,13:00,17:00\n"
     validated = validate_folder(snapshot(sessions=grid))

@@ -73,6 +73,12 @@ def test_codes_that_differ_in_their_decimals_stay_apart(snapshot):
     assert [case["expected_minutes"] for case in validate_folder(folder).cases] == [30, 60, 90, 120, 150]
 
 
+def test_two_case_ids_that_differ_in_a_last_zero_stay_two_and_are_named(snapshot):
+    validated = validate_folder(snapshot(waiting_list=cases_table(*(f"{name},{GOOD}" for name in ("5", "05", "5.0")))))
+    assert len(validated.cases) == 3
+    assert validated.warnings[0].endswith("and are kept apart: rows 2, 4")
+
+
 def test_the_logs_case_is_never_taken_for_one_that_differs_in_its_first_zeros(snapshot):
     log = read_log(snapshot, "case_id", "8.0", "0008", "99")
     assert [record["case_id"] for record in log.records] == ["8", "0008", "99"]
