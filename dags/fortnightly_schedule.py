@@ -44,10 +44,11 @@ def make_request(params: Any, dag_run: Any) -> "Request":
     """Return the request that a DAG run and its parameters describe."""
     from theatreplan.service.schedule_job.runner import Request
 
+    scheduled = dag_run.run_type == "scheduled"
     if params["start"]:
         start = date.fromisoformat(params["start"])
     else:
-        start = FORTNIGHTS.find_start_for_run(dag_run.run_after, scheduled=dag_run.run_type == "scheduled")
+        start = FORTNIGHTS.find_start_for_run(dag_run.run_after, scheduled=scheduled)
     return Request(
         start=start,
         triggered_by=dag_run.run_id,
@@ -55,6 +56,7 @@ def make_request(params: Any, dag_run: Any) -> "Request":
         accept_shrink=params["accept_shrink"],
         accept_changes=params["accept_changes"],
         policy=params["policy"],
+        scheduled=scheduled,
     )
 
 

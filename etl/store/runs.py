@@ -43,6 +43,7 @@ class Run(NamedTuple):
     ledger_mark: int | None
     """The newest change to the ledger when the run read the store."""
     accept_changes: bool
+    scheduled: bool
     error: str | None
     """Why it failed, or is held."""
     finished_at: datetime | None

@@ -1,4 +1,5 @@
 ALTER TABLE theatreplan.run ADD COLUMN accept_changes boolean NOT NULL DEFAULT false,
+    ADD COLUMN scheduled boolean NOT NULL DEFAULT false,
     DROP CONSTRAINT run_status_check,
     ADD CHECK (status IN ('running', 'published', 'unchanged', 'held', 'failed'));
 

@@ -1,4 +1,4 @@
-"""Hold a nightly replan that would disturb many patients, until a person accepts it.
+"""Hold an unattended replan that would disturb many patients, until a person accepts it.
 
 A slip in the hospital's data looks just like a real closure. Only a person can tell them apart.
 """
@@ -31,7 +31,7 @@ def hold_if_disturbing(
     is_accepted_closure = run.accept_shrink and not plan.problem.sessions
     if run.accept_changes or is_accepted_closure or not disturbance.is_too_large(plan.snapshot.settings.service):
         return False
-    if not run.nightly:
+    if not (run.nightly or run.scheduled):
         log.warning("This replan changes many bookings. %s A nightly replan would be held.", _describe(disturbance))
         return False
 

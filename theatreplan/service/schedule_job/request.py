@@ -25,3 +25,5 @@ class Request:
     policy: Preset | None = None
     nightly: bool = False
     """Give new admissions `notice_days` of notice. Report a pin that does not fit, and do not stop."""
+    scheduled: bool = False
+    """The timetable started it, and not a person. If its horizon is published, it can be held as a nightly run can."""

@@ -98,6 +98,7 @@ def _create_run(service: Service, request: Request) -> int:
             accept_changes=request.accept_changes,
             from_scratch=request.from_scratch,
             nightly=request.nightly,
+            scheduled=request.scheduled,
         )
         runs.expect_next_task(connection, run_id, _UNTIL_FIRST_STEP)
     return run_id

@@ -3,6 +3,8 @@
 import pytest
 
 from tests.support.days import day
+from theatreplan.service.context import open_service
+from theatreplan.service.schedule_job import runner
 
 CASES = [f"ZQX{number}" for number in range(8)]
 
@@ -79,6 +81,16 @@ def test_a_run_by_hand_publishes_with_a_warning(published):
     published.set_beds("ward", 1)
     assert "the replan cancels 6 and moves 0" in " ".join(published.run(-6).split())
     assert len(published.read_bookings()) == 2
+
+
+def test_the_timetables_run_of_a_horizon_that_was_published_by_hand_is_held(published):
+    published.set_beds("ward", 1)
+    with open_service() as service:
+        run = runner.run_all(service, runner.Request(start=day(0), today=day(-6), triggered_by="test", scheduled=True))
+    assert run.status == "held"
+    assert len(published.read_bookings()) == 8
+    [mail] = published.take_mail()
+    assert "--accept-changes" in mail
 
 
 def test_the_days_operations_do_not_count(published):
