@@ -104,13 +104,18 @@ def round_floats(rows):
 
 
 def test_every_view_keeps_its_columns_and_rows(release, upgraded):
-    with upgraded.engine.connect() as connection:
-        now = recorded.views(connection)
+    """A view may gain columns, after those that it had."""
     released = json.loads(gzip.decompress((release / "views.json.gz").read_bytes()))
     assert len(released) >= 8
-    for view, before in released.items():
-        assert before["rows"]
-        assert now[view] | {"rows": round_floats(now[view]["rows"])} == before | {"rows": round_floats(before["rows"])}
+    with upgraded.engine.connect() as connection:
+        now = recorded.views(connection)
+        for view, before in released.items():
+            for part in ("columns", "types"):
+                assert now[view][part][: len(before[part])] == before[part], view
+            assert before["rows"]
+            assert round_floats(recorded.rows(connection, view, before["columns"])) == round_floats(before["rows"]), (
+                view
+            )
 
 
 @later_releases

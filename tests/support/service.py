@@ -48,28 +48,34 @@ def new_database(reachable):
 
 
 @pytest.fixture(scope="session")
-def prepared_database(new_database):
-    """Return a function that gives a new database as `prepare(url)` leaves it. That is called once for each name."""
-    templates = {}
+def _templates():
+    return {}
+
+
+@pytest.fixture
+def prepared_database(new_database, _templates):
+    """Yield a function that gives a new database as `prepare(url)` leaves it. That is called once for each name."""
+    copies = []
 
     def copy(name, prepare):
-        if name not in templates:
-            url = new_database()
-            prepare(url)
-            _disconnect_all(url)
-            templates[name] = url
-        return new_database(copy_of=templates[name])
+        if name not in _templates:
+            prepare(url := new_database())
+            _administer(url, "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = '{}'")
+            _templates[name] = url
+        copies.append(new_database(copy_of=_templates[name]))
+        return copies[-1]
 
-    return copy
+    yield copy
+    for url in copies:  # it takes far longer once the files have reached the disk
+        _administer(url, "DROP DATABASE {} WITH (FORCE)")
 
 
-def _disconnect_all(url):
-    """End the connections to a database, which cannot be copied while it has any."""
-    with create_engine(url, poolclass=NullPool).connect() as connection:
-        connection.exec_driver_sql("""
-            SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity
-            WHERE datname = current_database() AND pid <> pg_backend_pid()
-        """)
+def _administer(url, statement):
+    """Run a statement about the URL's database, from outside it."""
+    url = make_url(url)
+    server = create_engine(url.set(database="postgres"), isolation_level="AUTOCOMMIT", poolclass=NullPool)
+    with server.connect() as connection:
+        connection.exec_driver_sql(statement.format(url.database))
 
 
 @pytest.fixture

@@ -82,7 +82,7 @@ def test_at_noon_the_mornings_patients_stay_as_done_and_today_is_not_offered_aga
     days.run(0)
     assert days.read_history("morning", "status, inferred") == [("done", True)]
     assert days.published() == {"morning": "today", "afternoon": "today", "new": "tomorrow"}
-    assert days.read_file("schedule")["morning"] == before["morning"] | {"status": "done"}
+    assert days.read_file("schedule")["morning"] == before["morning"] | {"status": "done", "cancellation_chance": "0.0"}
     assert days.read_changes() == {"new": "added"}
 
     days.add_cases("pinned", "one-too-many", pinned_session="today")

@@ -13,10 +13,17 @@ from theatreplan.service.schedule_job.nightly import replan_open_horizons
 
 WAITING = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'"
 STATUS = "SELECT status FROM theatreplan.run_overview WHERE run_id = 2"
+PROGRAM = """
+from theatreplan.cli import main
+from theatreplan.etl.validation import table_validator
+
+table_validator.GreatExpectations = table_validator.Direct  # its import would double the cost of a process
+main()
+"""
 
 
 def start_run(hospital):
-    command = [sys.executable, "-m", "theatreplan", "run", "--start", str(hospital.first)]
+    command = [sys.executable, "-c", PROGRAM, "run", "--start", str(hospital.first)]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
