@@ -646,6 +646,7 @@ SCHEDULE = Table(
             Column(name, ColumnType.ID, "What the patient was told, for the list of changes", "taken as unchanged")
             for name in ("date", "admission_date", "room", "bed_unit")
         ),
+        Column("position", ColumnType.ID, "Its number in the list, for a session without a start time", "none"),
     ),
 )
 

@@ -71,6 +71,12 @@ def order_session(cases: Sequence[Case], session: Session, published: Mapping[st
     return [(_add_break(session, worked), case) for worked, case in timed]
 
 
+def time_in_order(cases: Sequence[Case], session: Session) -> dict[str, int]:
+    """Return the offsets, by id, of cases that follow each other in this order from the session's start."""
+    worked = accumulate((case.minutes for case in cases), initial=0)
+    return {case.id: _add_break(session, start) for case, start in zip(cases, worked, strict=False)}
+
+
 def _add_break(session: Session, worked: int) -> int:
     """Return the offset of a case that starts after this much of the session's working time."""
     return worked + session.break_minutes if worked >= session.break_offset else worked

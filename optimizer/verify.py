@@ -3,22 +3,26 @@
 The same goes for the wards of cases that may go to several.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from theatreplan.optimizer.checker import Score, Verdict, check
 from theatreplan.optimizer.problem import MINUTES_PER_DAY, Problem, Schedule
 from theatreplan.optimizer.result import NoScheduleError, PinConflictError
-from theatreplan.optimizer.start_times import assign_start_times
+from theatreplan.optimizer.start_times import assign_start_times, time_in_order
 from theatreplan.optimizer.ward_choice import with_chosen_wards
 
 
 def check_bookings(
-    problem: Problem, bookings: Iterable[tuple[str, str]], given_times: Mapping[str, int] | None = None
+    problem: Problem,
+    bookings: Iterable[tuple[str, str]],
+    given_times: Mapping[str, int] | None = None,
+    positions: Mapping[str, int] | None = None,
 ) -> Verdict:
     """Check (case id, session id) bookings against every rule, including the rules about times.
 
-    `given_times` has start times by case id, in minutes after midnight. They are used only if every booking has
-    one and they fit their sessions.
+    `given_times` has start times by case id, in minutes after midnight. In a session without a start time,
+    `positions` gives the order instead. They are used only if every booking has one and they fit their sessions.
     """
     pairs = list(bookings)
     known = {
@@ -27,8 +31,9 @@ def check_bookings(
         if case_id in problem.case and session_id in problem.session
     }
     problem = with_chosen_wards(problem, known)
-    if given_times:
-        starts = convert_to_offsets(problem, known, given_times)
+    if given_times or positions:
+        starts = convert_to_offsets(problem, known, given_times or {})
+        starts |= _time_untimed_lists(problem, known, positions or {})
         if len(starts) == len(known):
             verdict = check(problem, pairs, starts)
             if all(violation.rule != "start_times" for violation in verdict.violations):
@@ -49,6 +54,15 @@ def convert_to_offsets(problem: Problem, schedule: Schedule, times: Mapping[str,
         if session_start is not None:
             offsets[case_id] = (times[case_id] - session_start) % MINUTES_PER_DAY
     return offsets
+
+
+def _time_untimed_lists(problem: Problem, schedule: Schedule, positions: Mapping[str, int]) -> dict[str, int]:
+    """Return the offsets of the cases that have a position in a session without a start time."""
+    lists = defaultdict(list)
+    for case_id in sorted(schedule.keys() & positions.keys(), key=lambda case_id: (positions[case_id], case_id)):
+        if (session := problem.session[schedule[case_id]]).start_minute is None:
+            lists[session].append(problem.case[case_id])
+    return {case_id: start for session in lists for case_id, start in time_in_order(lists[session], session).items()}
 
 
 def check_pins(problem: Problem) -> None:

@@ -19,6 +19,7 @@ from theatreplan.etl.validation.snapshot_validator import validate_table
 
 KEY_PREFIX = "id:"
 _NUMBER = re.compile(r"[+-]?\d{1,30}(?:[.,]\d{1,30})?(?:[eE][+-]?\d{1,3})?")
+_POSITION = re.compile(r"[0-9]{1,4}")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(rf"(?:\d{{1,4}}|{_MONTH})(?:[-/. ](?:\d{{1,4}}|{_MONTH})){{1,2}}|{_MONTH}\d{{1,4}}", re.IGNORECASE)
 
@@ -33,6 +34,7 @@ class Booking(NamedTuple):
     admission_date: dt.date | None = None
     room: str | None = None
     bed_unit: str | None = None
+    position: int | None = None
 
 
 def read_schedule(path: Path, snapshot: Snapshot) -> tuple[list[Booking], list[str]]:
@@ -54,6 +56,7 @@ def read_schedule(path: Path, snapshot: Snapshot) -> tuple[list[Booking], list[s
             admission_date=_parse_date_near_horizon(record["admission_date"] or "", settings),
             room=record["room"],
             bed_unit=record["bed_unit"],
+            position=int(record["position"]) if _POSITION.fullmatch(record["position"] or "") else None,
         )
         for row, record in cleaned.records.items()
     ]

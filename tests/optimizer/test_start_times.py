@@ -145,3 +145,12 @@ def test_the_break_moves_to_the_end_of_a_case_that_runs_through_it(minutes, next
 def test_the_checker_catches_a_case_in_the_break(minutes, next_start):
     cases = [case("a", minutes), case("b")]
     assert find_broken_rules_at(cases, {"a": 0, "b": next_start}, **LUNCH) == {"session_break"}
+
+
+def test_a_files_own_order_is_judged_in_a_session_without_a_start_time():
+    tiny = problem([case("a", list_position="first"), case("b")], [session("s", 0, 120)])
+    pairs = [("a", "s"), ("b", "s")]
+    assert not check_bookings(tiny, pairs, positions={"a": 1, "b": 2}).violations
+    assert [each.rule for each in check_bookings(tiny, pairs, positions={"a": 2, "b": 1}).violations] == [
+        "list_position"
+    ]

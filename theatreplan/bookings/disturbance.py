@@ -12,7 +12,19 @@ from theatreplan.optimizer.verify import check_bookings
 from theatreplan.plan.plan import Plan
 from theatreplan.plan.rows import ScheduleRow
 
-_SESSION_COLUMNS = ("date", "room", "start_time", "minutes", "specialty", "surgeon")
+_SESSION_COLUMNS = (
+    "date",
+    "room",
+    "start_time",
+    "minutes",
+    "specialty",
+    "surgeon",
+    "site",
+    "offers",
+    "max_cases",
+    "break_start",
+    "break_minutes",
+)
 _CASE_COLUMNS = (
     "specialty",
     "surgeon",
@@ -25,10 +37,15 @@ _CASE_COLUMNS = (
     "unavailable_from",
     "unavailable_to",
     "pinned_session",
+    "booked_date",
+    "needs",
+    "list_position",
+    "other_units",
 )
 """The columns that can cost a case its booking."""
 _CAUSE_BY_RULE = {
     "bed_capacity": "the wards have fewer free beds. Check beds.sql and inpatients.sql",
+    "availability": "the patient is away. Check unavailability.sql",
     "surgeon_minutes": "the surgeon has less time. Check surgeons.sql",
 }
 _CAUSE_BY_BASIS = {
@@ -114,7 +131,7 @@ def find_broken_rules(plan: Plan, state: BookingState) -> dict[str, set[str]]:
 
 
 def _find_shortages(plan: Plan, state: BookingState) -> Iterator[tuple[str, str]]:
-    """Yield each booking that would lack a bed or a surgeon if no booking changed, with that cause."""
+    """Yield each booking that would lack a bed, a surgeon or its patient if no booking changed, with that cause."""
     broken = find_broken_rules(plan, state)
     return ((case_id, cause) for rule, cause in _CAUSE_BY_RULE.items() for case_id in broken[rule])
 

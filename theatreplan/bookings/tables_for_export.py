@@ -23,15 +23,20 @@ _SUREST_LAST = (Source.GUESSED_STAY, Source.LATER_BOOKING, Source.KNOWN_STAY, So
 def build_waiting_list(raw: RawSnapshot, snapshot: Snapshot, bookings: Mapping[str, str]) -> RawTable:
     """Return the rows of the snapshot's cases, and the rows that were rejected for a fault of their own.
 
-    `bookings` has the session of each booked case. A pin that is not kept there is cleared.
+    `bookings` has the session of each booked case. A pin or a `booked_date` that is not kept there is cleared.
     """
     table = raw.tables[WAITING_LIST.name]
     records = TableValidator().read(raw, WAITING_LIST.name, estimated=True).records
-    sessions = {session["session_id"] for session in snapshot.sessions}
-    cases = {case["case_id"]: dict(case) for case in snapshot.cases}
+    sessions = {session["session_id"]: session["date"] for session in snapshot.sessions}
+    cases: dict[str, Record] = {case["case_id"]: dict(case) for case in snapshot.cases}
     for case_id, case in cases.items():
         if case["pinned_session"] in sessions and case["pinned_session"] != bookings.get(case_id):
             case["pinned_session"] = None
+        booked_for = sessions.get(bookings.get(case_id, ""))
+        if (booked_for or case.get("booked_date") in sessions.values()) and case.get("booked_date") != booked_for:
+            case["booked_date"] = None
+        if "other_units" in case:
+            case["bed_unit"] = [case["bed_unit"], *case["other_units"]]
 
     rows = {}
     for number, cells in table.rows.items():

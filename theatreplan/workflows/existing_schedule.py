@@ -33,7 +33,8 @@ def check_schedule(problem: Problem, service: Service, bookings: Sequence[Bookin
     """Check the bookings and their start times. With `today`, the days before it are frozen."""
     problem = freeze_history(problem, service, bookings, today) if today else _give_wards(problem, bookings)
     start_minutes = {booking.case_id: booking.start_minute for booking in bookings if booking.start_minute is not None}
-    return check_bookings(problem, list_pairs(bookings), start_minutes)
+    positions = {booking.case_id: booking.position for booking in bookings if booking.position is not None}
+    return check_bookings(problem, list_pairs(bookings), start_minutes, positions)
 
 
 def freeze_past_days(problem: Problem, service: Service, today: date | None) -> Problem:

@@ -98,7 +98,7 @@ def _plan_horizon(
         elif staying := find_inpatients_who_stay(plan, state.live):
             snapshot = keep_vacated_beds(snapshot, staying)
             context = excuse_beds(snapshot, context, standing)
-        elif takes_excused_bed(problem, context, others):
+        elif takes_excused_bed(problem.with_wards(plan.result.wards), context, others):
             context = take_back_excused_beds(snapshot, context, entitled)
         else:
             return plan, fixed, pin_items
