@@ -47,6 +47,7 @@ class Measures(NamedTuple):
     waiting: int | None = None
     overdue: int | None = None
     counted_on: date | None = None
+    first_day: date | None = None
 
 
 def read_ledger_day(connection: Connection) -> date | None:

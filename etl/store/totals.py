@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Connection, text
 
@@ -24,11 +24,6 @@ class ListTotal(NamedTuple):
     """Due by the horizon's last day, and not booked."""
     longest_wait_days: int | None
     """Of those who are not booked."""
-
-
-def read_change_causes(connection: Connection, run_id: int) -> list[list[Any]]:
-    """Return a replan's changes by cause."""
-    return connection.scalar(text("SELECT change_causes FROM theatreplan.run WHERE id = :id"), {"id": run_id}) or []
 
 
 def add_list_total(connection: Connection, total: ListTotal) -> None:

@@ -95,7 +95,7 @@ def test_two_fortnights_and_their_analysis_leak_no_patient(airflow, hospital, ma
     assert len(announcements) == 2
     assert "of 2 fortnights" in text_of(report)
     assert "no advice on the grid yet" in text_of(report)
-    assert 'src="data:image/png' in text_of(report)
+    assert "The sets that no other beats" in text_of(report)
     *_, attachment = report.iter_attachments()
     cells = [
         cell for sheet in load_workbook(io.BytesIO(attachment.get_content())) for row in sheet.values for cell in row

@@ -161,7 +161,8 @@ SELECT * FROM theatreplan.all_measures WHERE specialty <> '';
 
 -- A median cannot be added up, so the whole hospital has a view of its own. It has the month's last waiting list too.
 CREATE VIEW theatreplan.hospital_measures AS
-SELECT m.*, list.waiting, list.overdue, list.counted_on
+SELECT m.*, list.waiting, list.overdue, list.counted_on,
+       greatest(m.month, (SELECT min(horizon_start) FROM theatreplan.list_total)) AS first_day
 FROM theatreplan.all_measures m
 LEFT JOIN LATERAL (
     SELECT t.waiting, t.overdue, r.today AS counted_on

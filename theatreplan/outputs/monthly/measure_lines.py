@@ -61,6 +61,13 @@ def list_measures(months: Sequence[Measures], protected: Collection[str], rebook
     }
 
 
+def describe_part(month: Measures, running: Collection[Measures]) -> str:
+    """Return the words that warn that a month is not whole, such as "so far" or "from 16", or else ""."""
+    if month in running:
+        return "so far"
+    return f"from {month.first_day.day}" if month.first_day and month.first_day > month.month else ""
+
+
 def describe_totals(month: Measures) -> str:
     """Return text such as "412 treated, 91% on time, 26 cancelled"."""
     on_time = f", {_format_share(month.treated_on_time, month.treated)} on time" if month.treated else ""

@@ -4,16 +4,31 @@ import io
 from math import isnan
 from typing import Any
 
+import numpy as np
+
 from theatreplan.analytics.weights.acceptance import Analysis
 from theatreplan.analytics.weights.correlation import format_stars
-from theatreplan.optimizer.problem import Goals
+from theatreplan.optimizer.problem import GOALS, Goal, Goals
+from theatreplan.words import GOAL_TITLES
 
 _BLUE = (96, 165, 230)
 _ORANGE = (240, 150, 70)
 
 
-def draw_scatter_plot(analysis: Analysis, current: Goals | None, current_rates: Goals | None) -> bytes:
-    """Return the paper's Figure 1 as a PNG: the due-date rate against its weight, shaded by the weight of theatre use.
+def choose_plotted_goals(analysis: Analysis) -> tuple[Goal, Goal] | None:
+    """Return the goal whose rate is plotted, and the goal whose weight shades the dots. None if no rate varies.
+
+    The paper plots due dates, shaded by theatre use. If that rate never changes, the one that changes most is taken.
+    """
+    spreads = Goals._make(np.ptp(analysis.arrays[1], axis=0).tolist())
+    goal = "due_dates" if spreads.due_dates else max(GOALS, key=spreads.of)
+    return (goal, "or_use" if goal == "due_dates" else "due_dates") if spreads.of(goal) else None
+
+
+def draw_scatter_plot(
+    analysis: Analysis, goals: tuple[Goal, Goal], current: Goals | None, current_rates: Goals | None
+) -> bytes:
+    """Return the paper's Figure 1 as a PNG: the first goal's rate against its weight, shaded by the second's weight.
 
     A ring marks the `current` weights.
     """
@@ -21,21 +36,25 @@ def draw_scatter_plot(analysis: Analysis, current: Goals | None, current_rates: 
     from matplotlib.ticker import PercentFormatter
 
     weights, rates = analysis.arrays
+    plotted, shading = map(GOALS.index, goals)
+    title, shading_title = (GOAL_TITLES[goal].lower() for goal in goals)
     figure = Figure(figsize=(4.2, 3.6), dpi=200, layout="constrained")
     axes = figure.subplots()
-    order = weights[:, 1].argsort()
-    shades: dict[str, Any] = {"c": weights[order, 1], "cmap": "Greys", "vmin": 0, "vmax": 1}
-    points = axes.scatter(weights[order, 0], rates[order, 0], s=42, edgecolors="#1c2733", linewidths=0.6, **shades)
+    order = weights[:, shading].argsort()
+    shades: dict[str, Any] = {"c": weights[order, shading], "cmap": "Greys", "vmin": 0, "vmax": 1}
+    points = axes.scatter(
+        weights[order, plotted], rates[order, plotted], s=42, edgecolors="#1c2733", linewidths=0.6, **shades
+    )
     if current and current_rates:
         ring: dict[str, Any] = {"facecolors": "none", "edgecolors": "#2b6cb0", "linewidths": 2}
-        axes.scatter(current.due_dates, current_rates.due_dates, s=190, **ring)
-    low, high = rates[:, 0].min(), rates[:, 0].max()
-    axes.set(xlabel="Weight of due dates", ylabel="Lists that meet the due-date target", xlim=(-0.04, 1.04))
-    axes.set_ylim(max(-0.015, low - 0.06), min(1.015, high + 0.06))  # no tick above 100%
-    axes.locator_params("y", nbins=6, steps=[2, 5, 10])
+        axes.scatter(current[plotted], current_rates[plotted], s=190, clip_on=False, **ring)
+    low, high = rates[:, plotted].min(), rates[:, plotted].max()
+    axes.set(xlabel=f"Weight of {title}", ylabel="Lists that meet its target", xlim=(-0.04, 1.04))
+    axes.set_ylim(max(-0.03, low - 0.06), min(1.03, high + 0.06))  # no tick above 100%
+    axes.locator_params("y", nbins=6, steps=[5, 10])
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.spines[["top", "right"]].set_visible(False)
-    figure.colorbar(points, label="Weight of theatre use", location="top", aspect=30)
+    figure.colorbar(points, label=f"Weight of {shading_title}", location="top", aspect=30)
     image = io.BytesIO()
     figure.savefig(image, format="png", metadata={"Software": None})
     return image.getvalue()

@@ -14,7 +14,7 @@ from theatreplan.analytics.weights.replay_check import ReplayCheck, choose_recom
 from theatreplan.optimizer.problem import GOALS, Goal, Goals, Problem
 from theatreplan.outputs.common.pages import render_template
 from theatreplan.outputs.weights import weight_words
-from theatreplan.outputs.weights.charts import build_heat_map, draw_scatter_plot
+from theatreplan.outputs.weights.charts import build_heat_map, choose_plotted_goals, draw_scatter_plot
 from theatreplan.plan.summary_lines import FigureLine, format_wait
 from theatreplan.words import GOAL_TITLES, format_count, format_period
 
@@ -140,10 +140,12 @@ class AcceptanceReport:
         return lines
 
     def render_html(self) -> str:
-        figure = draw_scatter_plot(self.analysis, self.current, self.current_rates)
+        plotted = choose_plotted_goals(self.analysis)
+        figure = draw_scatter_plot(self.analysis, plotted, self.current, self.current_rates) if plotted else b""
         return render_template(
             "acceptance.html",
             report=self,
+            plotted=plotted,
             figure=f"data:image/png;base64,{b64encode(figure).decode()}",
             lists=len(self.pools),
             few_lists=FEW_LISTS,
@@ -165,9 +167,7 @@ class AcceptanceReport:
         share = f"{on_time / booked:.0%}" if booked else "–"
         return [
             FigureLine("Booked on time", share, f"of {format_count(booked, 'booking')}: a plan, not what happened"),
-            FigureLine(
-                "Longest wait", format_wait(counts[-1]["longest_wait_days"]), "of those whom the last plan left"
-            ),
+            FigureLine("Longest wait", format_wait(counts[-1]["longest_wait_days"]), "among those not booked"),
         ]
 
     def _group_best_sets(self) -> list[tuple[Goals, list[int]]]:

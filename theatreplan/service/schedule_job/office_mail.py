@@ -6,7 +6,7 @@ from typing import cast
 from sqlalchemy import Connection
 
 from theatreplan.bookings.change_counts import ChangeCount
-from theatreplan.etl.store import action_items, outbox, publications, runs, totals
+from theatreplan.etl.store import action_items, outbox, publications, runs
 from theatreplan.outputs.emails.messages import build_office_email
 from theatreplan.plan.summary import Summary
 from theatreplan.service.context import Service
@@ -44,7 +44,7 @@ def _build_email(
         new_items,
         calls,
         report_folder(service, version),
-        changes=[ChangeCount(*count) for count in totals.read_change_causes(connection, run.id)],
+        changes=[ChangeCount(*count) for count in runs.read_change_causes(connection, run.id) or ()],
         has_files=has_files,
         has_address=bool(service.environment.office_to),
     )

@@ -94,7 +94,8 @@ def test_the_views_and_the_mail_agree_with_the_ledger_and_the_views_outlive_the_
     }
     specialty, hospital = read_measures(march), read_measures(march, "hospital_measures")
     assert {name: specialty[name] for name in expected} == expected
-    assert hospital == specialty | {"specialty": "", "waiting": 13, "overdue": 1, "counted_on": str(day(-7))}
+    whole = {"specialty": "", "waiting": 13, "overdue": 1, "counted_on": str(day(-7)), "first_day": str(day(0))}
+    assert hospital == specialty | whole
 
     march.configure('[service]\nadvice = false\nhospital_name = "St <b>Mary"\n')
     assert cli("report", "--jobs", 1).status == 0
