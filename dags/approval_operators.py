@@ -20,12 +20,12 @@ class StartApproval(TriggerDagRunOperator):
     """Starts the DAG that asks the approvers, if this DAG run's report recommends a set."""
 
     def execute(self, context: Any) -> None:
-        from theatreplan.service.weight_approval import find_request_to_ask, name_dag_run
+        from theatreplan.service.weight_approval import find_request_to_ask
 
         request_id = with_service(lambda service: find_request_to_ask(service, context["run_id"]))
         if request_id is None:
             raise AirflowSkipException("No set is recommended, or [service] approvers is not set.")
-        self.trigger_run_id = name_dag_run(request_id)
+        self.trigger_run_id = f"request_{request_id}"
         self.conf = {"request": request_id}
         self.log.info("Starting %s for request %d.", self.trigger_dag_id, request_id)
         super().execute(context)

@@ -27,16 +27,16 @@ class Browser:
         with sync_playwright() as playwright:
             yield cls(playwright.chromium.launch(executable_path=program, args=_ONLY_LOOPBACK))
 
-    def log_in(self, url, user, password):
+    def log_in(self, url, user, password, width=1600):
         """Return the user's window. At first, follow the link, and log in when Airflow asks."""
         if user not in self.pages:
-            page = self.pages[user] = self.chromium.new_page(viewport={"width": 1600, "height": 1000}, locale="en-GB")
+            page = self.pages[user] = self.chromium.new_page(viewport={"width": width, "height": 1000}, locale="en-GB")
             page.set_default_timeout(180_000)
             page.goto(url)
             page.locator("input[name=username]").fill(user)
             page.locator("input[name=password]").fill(password)
             page.locator("button[type=submit]").click()
-            page.wait_for_url(lambda address: "/auth/login" not in address)
+            page.wait_for_url(lambda address: "/auth/login" not in address, wait_until="commit")
         return self.pages[user]
 
     @staticmethod

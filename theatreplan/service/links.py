@@ -33,9 +33,14 @@ class Links:
     def to_run_tab(self, dag_id: str, dag_run: str) -> str:
         return f"{self.to_dag_run(dag_id, dag_run)}/plugin/{RUN_TAB}"
 
-    def to_approval(self, dag_run: str) -> str:
-        """Return the address of the form on which an approver answers."""
-        return f"{self.to_dag_run(APPROVAL_DAG, dag_run)}/tasks/{APPROVAL_TASK}/required_actions"
+    def to_approval(self, request_id: int) -> str:
+        """Return the address of the page on which an approver answers."""
+        return self._join(f"{PAGES_PATH}/{APPROVAL_DAG}/{request_id}")
+
+    def to_answer_api(self, dag_run: str) -> str:
+        """Return the address in Airflow's API that takes the answer."""
+        task = f"dagRuns/{quote(dag_run, safe='')}/taskInstances/{APPROVAL_TASK}/-1"
+        return self._join(f"/api/v2/dags/{APPROVAL_DAG}/{task}/hitlDetails")
 
     def _join(self, path: str) -> str:
         return self.airflow_url.rstrip("/") + path

@@ -38,11 +38,6 @@ class Answer(NamedTuple):
     note: str = ""
 
 
-def name_dag_run(request_id: int) -> str:
-    """Return the id of the DAG run that the monthly job starts for a request. The mail links to it."""
-    return f"request_{request_id}"
-
-
 def find_request_to_ask(service: Service, report: str) -> int | None:
     """Return the id of the request that a monthly report has made, if approvers are named and not yet asked."""
     with service.store.transaction() as connection:
@@ -79,7 +74,7 @@ def open_request(
             request = _get_request(connection, dag_run)
         in_force = approvals.find_latest(connection)
     links = service.environment.links
-    address = f" The question is at {links.to_approval(dag_run)}" if links and request.status == "asked" else ""
+    address = f" The question is at {links.to_approval(request.id)}" if links and request.status == "asked" else ""
     log.info("Request %d: %s%s", request.id, describe_request(request, settings.zone), address)
     if request.status != "asked" or request.answer_by is None:
         return None

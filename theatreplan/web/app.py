@@ -8,10 +8,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
 from starlette.exceptions import HTTPException
 
-from theatreplan.web import run_routes
+from theatreplan.web import approval_routes, run_routes
 from theatreplan.web.site import Page, Site, make_message
 
-ROUTERS = (run_routes.router,)
+ROUTERS = (run_routes.router, approval_routes.router)
 
 
 def build_app(site: Site, require_login: Callable[..., None]) -> FastAPI:
@@ -24,16 +24,22 @@ def build_app(site: Site, require_login: Callable[..., None]) -> FastAPI:
     @app.exception_handler(HTTPException)
     @app.exception_handler(RequestValidationError)
     def show_refusal(request: Request, error: Exception) -> HTMLResponse:
-        return site.render(_explain_refusal(site, request, getattr(error, "status_code", 404)))
+        status = getattr(error, "status_code", 404)
+        if status in (401, 403):
+            return _ask_to_log_in(site, request, status)
+        return site.render(make_message("There is no such page", "Check its address.", status))
 
     return app
 
 
-def _explain_refusal(site: Site, request: Request, status: int) -> Page:
-    if status not in (401, 403):
-        return make_message("There is no such page", "Check its address.", status)
-    # Airflow also answers 403 to a login from before it was given a new key, so both pages lead to the login.
+def _ask_to_log_in(site: Site, request: Request, status: int) -> HTMLResponse:
+    """Return the refusal, with a link to the login. A browser that has no login follows it at once."""
     path = site.airflow_path + request.url.path.removeprefix(site.airflow_path)
     login_url = f"{site.airflow_path}/api/v2/auth/login?{urlencode({'next': path})}"
     text = "This page needs an Airflow login that may see the runs of fortnightly_schedule."
-    return Page("message.html", {"title": "Please log in", "text": text, "login_url": login_url}, status)
+    response = site.render(
+        Page("message.html", {"title": "Please log in", "text": text, "login_url": login_url}, status)
+    )
+    if status == 401:  # after 403, logging in again may only lead back here
+        response.headers["Refresh"] = f"0; url={login_url}"
+    return response

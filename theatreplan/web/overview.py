@@ -50,7 +50,7 @@ def build_overview(service: Service) -> Page:
             "in_force": approvals.find_latest(connection),
             "requests": weight_requests.list_latest(connection, 5),
         }
-    return Page("overview.html", values | {"describe_request": describe_request, "links": service.environment.links})
+    return Page("overview.html", values | {"describe_request": describe_request})
 
 
 def build_run_list(service: Service, before: int | None) -> Page:

@@ -107,7 +107,10 @@ def _describe_plan(run: runs.Run) -> dict[str, Any] | None:
     return {
         "summary": summary,
         "patients": describe_patients(summary["patients"]) if "patients" in summary else [],
-        "cautions": [*describe_breaches(summary), *([describe_cancellations(expected)] if expected else [])],
+        "cautions": [
+            *describe_breaches(summary, with_needs=False),
+            *([describe_cancellations(expected)] if expected else []),
+        ],
         "goals": describe_goals(summary["goals"]),
         "search": describe_search(summary),
     }

@@ -8,10 +8,9 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query
 from fastapi.responses import HTMLResponse
 
-from theatreplan.web.site import CurrentSite
+from theatreplan.web.site import LAST_ID, CurrentSite
 
 router = APIRouter()
-_LAST_ID = 2**31 - 1
 
 
 @router.get("/")
@@ -22,14 +21,14 @@ def show_overview(site: CurrentSite) -> HTMLResponse:
 
 
 @router.get("/runs")
-def show_runs(site: CurrentSite, before: Annotated[int | None, Query(ge=1, le=_LAST_ID)] = None) -> HTMLResponse:
+def show_runs(site: CurrentSite, before: Annotated[int | None, Query(ge=1, le=LAST_ID)] = None) -> HTMLResponse:
     from theatreplan.web.overview import build_run_list
 
     return site.show(lambda service: build_run_list(service, before))
 
 
 @router.get("/runs/{run_id}")
-def show_run(site: CurrentSite, run_id: Annotated[int, Path(ge=1, le=_LAST_ID)]) -> HTMLResponse:
+def show_run(site: CurrentSite, run_id: Annotated[int, Path(ge=1, le=LAST_ID)]) -> HTMLResponse:
     from theatreplan.web.run_page import build_run_page
 
     return site.show(lambda service: build_run_page(service, run_id))

@@ -1,5 +1,6 @@
 """What every page shares: where it is served, how it opens the service, and how it is rendered."""
 
+import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
@@ -18,15 +19,11 @@ if TYPE_CHECKING:
     from theatreplan.service.context import Service
     from theatreplan.service.environment import Environment
 
-HEADERS = {
-    # A page runs in a frame with the reader's login. It needs no script, so none may run, and it loads nothing.
-    "Content-Security-Policy": (
-        "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'self'; frame-ancestors 'self'"
-    ),
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "same-origin",
-    "Cache-Control": "no-store",
-}
+LAST_ID = 2**31 - 1
+"""The highest id that the store can hold."""
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'self'; frame-ancestors 'self'"
+"""A page runs with the reader's login. So it may load nothing, and run no script but its own."""
+_HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin", "Cache-Control": "no-store"}
 
 
 class Page(NamedTuple):
@@ -35,6 +32,8 @@ class Page(NamedTuple):
     template: str
     values: dict[str, Any]
     status: int = 200
+    has_script: bool = False
+    """Whether a script with the template's `nonce` may run, and call Airflow's API."""
 
 
 def make_message(title: str, text: str, status: int = 200) -> Page:
@@ -68,9 +67,11 @@ class Site:
         def format_moment(moment: datetime) -> str:
             return f"{moment.astimezone(zone):%Y-%m-%d %H:%M}"
 
-        common = {"root": self.airflow_path + PAGES_PATH, "zone": zone, "moment": format_moment}
+        nonce = secrets.token_urlsafe()
+        common = {"root": self.airflow_path + PAGES_PATH, "zone": zone, "moment": format_moment, "nonce": nonce}
+        policy = f"{_POLICY}; script-src 'nonce-{nonce}'; connect-src 'self'" if page.has_script else _POLICY
         html = _load_templates().get_template(page.template).render(page.values | common)
-        return HTMLResponse(html, page.status, HEADERS)
+        return HTMLResponse(html, page.status, _HEADERS | {"Content-Security-Policy": policy})
 
 
 def _get_site(request: Request) -> Site:

@@ -43,4 +43,4 @@ def _build_weights_tab(service: Service, dag_id: str, dag_run: str) -> Page:
             "in_force": approvals.find_latest(connection),
             "mails": outbox.read_by_key(connection, outbox.name_monthly_mail(dag_run)) if is_monthly else None,
         }
-    return Page("weights_tab.html", values | {"describe_request": describe_request, "links": service.environment.links})
+    return Page("weights_tab.html", values | {"describe_request": describe_request})

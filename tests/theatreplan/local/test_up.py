@@ -180,20 +180,21 @@ def test_a_good_run_has_a_tab_and_a_named_approver_rejects_and_approves(airflow,
     for dag_run in (rejected, approved):
         assert airflow.wait_for_task("weight_approval", dag_run, "ask") == ("awaiting_input", 1)
     with pytest.raises(HTTPError, match="403"):  # the admin is not among the approvers
-        question = f"/api/v2/dags/weight_approval/dagRuns/{approved}/taskInstances/ask/-1/hitlDetails"
-        airflow.call("PATCH", question, chosen_options=["Approve"], params_input={})
-    page.goto(links.to_approval(rejected))
+        airflow.call("PATCH", Links("").to_answer_api(approved), chosen_options=["Approve"], params_input={})
+    page.goto(f"{links.to_dag_run('weight_approval', rejected)}/tasks/ask/required_actions")  # Airflow's own form
     page.get_by_role("button", name="Reject").click()
-    assert wait_for(
-        lambda: airflow.sql("SELECT answered_by FROM theatreplan.weight_requests WHERE status = 'rejected'")
-    )
+    assert wait_for(lambda: airflow.sql("SELECT FROM theatreplan.weight_requests WHERE status = 'rejected'"))
     assert airflow.sql("SELECT count(*) FROM theatreplan.weight_approval") == [(1,)]
-    page.goto(links.to_approval(approved))
-    page.get_by_text("For the <b>winter</b>.").wait_for()
-    page.locator("[name=element_note]").fill("Minute 4.")
-    page.get_by_role("button", name="Approve").click()
+
+    [(request_id,)] = airflow.sql("SELECT id FROM theatreplan.weight_requests WHERE status = 'asked'")
+    phone = browser.log_in(links.to_approval(request_id), "ben", airflow.passwords["ben"], width=375)
+    phone.get_by_text("For the <b>winter</b>.").wait_for()
+    assert phone.evaluate("document.documentElement.scrollWidth") == 375
+    phone.get_by_label("note").fill("Minute 4.")
+    phone.get_by_role("button", name="Approve").click()
+    phone.get_by_text("Airflow has your answer").wait_for()
     [approval] = wait_for(lambda: airflow.sql("SELECT * FROM theatreplan.weight_approval WHERE id = 2"))
-    assert (approval[1], approval[5]) == (0.7, "ana")
+    assert (approval[1], approval[5]) == (0.7, "ben")
     assert approval[7].endswith("Minute 4.")
 
     assert airflow.wait_for_task("fortnightly_schedule", good, "notify") == ("success", 1)
@@ -208,7 +209,7 @@ def test_a_good_run_has_a_tab_and_a_named_approver_rejects_and_approves(airflow,
 
     page.locator("a[href$='/plugin/theatreplan']").click()
     text = browser.read_frame(page, "Overview")
-    assert "Approved by ana" in text
+    assert "Approved by ben" in text
     assert "Rejected by ana" in text
 
 

@@ -60,7 +60,9 @@ def test_an_approval_is_recorded_once_with_who_gave_it(service):
         open_request(service, "another run")
 
 
-def test_the_monthly_mail_links_to_the_dag_run_that_the_monthly_job_starts(service, mail_server, monkeypatch, tmp_path):
+def test_the_monthly_mail_links_to_the_request_that_the_monthly_job_asks_about(
+    service, mail_server, monkeypatch, tmp_path
+):
     monkeypatch.setenv("AIRFLOW_HOME", str(tmp_path))
     pytest.importorskip("airflow")
     from airflow.sdk.exceptions import AirflowSkipException, DagRunTriggerException
@@ -80,10 +82,10 @@ def test_the_monthly_mail_links_to_the_dag_run_that_the_monthly_job_starts(servi
         dag.get_task("start_approval").execute({"run_id": "april"})
 
     text = text_of(mail_server.messages[0])
-    run = f"/airflow/dags/weight_approval/runs/{started.value.dag_run_id}"
-    assert f'href="https://tools.example.org{run}/tasks/ask/required_actions"' in text
+    request_id = started.value.conf["request"]
+    assert f'href="https://tools.example.org/airflow/theatreplan/weight_approval/{request_id}"' in text
     assert "For 7 or ben" in text
-    question = open_request(service, started.value.dag_run_id, request_id=started.value.conf["request"])
+    question = open_request(service, started.value.dag_run_id, request_id=request_id)
     assert "it misses bed use in 12 more fortnights" in question.body
     with pytest.raises(AirflowSkipException):
         dag.get_task("start_approval").execute({"run_id": "a month without a recommendation"})

@@ -9,6 +9,7 @@ import pytest
 from tests.support.days import day
 from theatreplan.service.context import open_service
 from theatreplan.service.environment import Environment
+from theatreplan.service.weight_approval import open_request
 from theatreplan.web.agenda import build_agenda
 
 pytest.importorskip("fastapi", reason="It comes with Airflow.")
@@ -52,7 +53,7 @@ def test_a_good_a_held_and_a_failed_run_each_say_what_happened_and_name_no_patie
     assert "Unit <script> has more patients than beds" in good
     assert re.search(r"sent management Operating", good)
     assert "The replan was held for a person to decide. Version 1, from run 1 , is the current one." in held
-    assert "What would change, and why Bookings Change Likely cause 1 dropped The session is no longer there" in held
+    assert "What would change, and why Change Likely cause 1 dropped The session is no longer there" in held
     assert "sent engineers theatreplan: the replan of the horizon" in held
     assert "The task validate failed, and nothing was published." in failed
     assert "waiting_list 3 8 -5 (-62%)" in failed
@@ -83,6 +84,18 @@ def test_a_dag_runs_tab_opens_on_the_run_that_needs_a_look(days, pages):
     assert "No run" in read(pages, "/runs/fortnightly_schedule/manual%2F1%2B2")
     assert "has not queued its report" in read(pages, "/runs/weight_analytics/any")
     assert "Not a DAG of theatreplan" in read(pages, "/runs/payroll/any")
+
+
+def test_an_approver_gets_no_buttons_once_other_weights_are_in_force(hospital, pages, cli):
+    (hospital.home / "hospital.toml").write_text('[service]\napprovers = ["ana"]')
+    with open_service() as service:
+        open_request(service, "manual/1", weights=[7, 1, 1, 1])
+    assert "Due dates 25% 70%" in read(pages, "/weight_approval/1")
+    api = "/airflow/api/v2/dags/weight_approval/dagRuns/manual%2F1/taskInstances/ask/-1/hitlDetails"
+    assert api in pages.get("/weight_approval/1").text
+    cli("weights", "approve", 1, 2, 1, 1, "--by", "the board")
+    assert "other weights were approved in the meantime" in read(pages, "/weight_approval/1")
+    assert "<button" not in pages.get("/weight_approval/1").text
 
 
 def test_a_page_that_cannot_be_shown_says_why(hospital, pages, monkeypatch, closed_port):

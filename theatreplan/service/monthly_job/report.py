@@ -17,7 +17,6 @@ from theatreplan.service.context import Service
 from theatreplan.service.monthly_job import grid_advice
 from theatreplan.service.monthly_job.stored_lists import select_runs
 from theatreplan.service.monthly_job.weight_analysis import StoredSweep, save_report
-from theatreplan.service.weight_approval import name_dag_run
 from theatreplan.words import format_count
 
 log = logging.getLogger(__name__)
@@ -61,7 +60,7 @@ def store_report(
 
 def _describe_request(service: Service, request_id: int) -> ApprovalRequest | None:
     settings, links = service.settings.service, service.environment.links
-    url = links.to_approval(name_dag_run(request_id)) if links else ""
+    url = links.to_approval(request_id) if links else ""
     return ApprovalRequest(settings.approvers, settings.approval_days, url) if settings.approvers else None
 
 
