@@ -2,7 +2,7 @@
 
 Protected patients who cannot safely wait go first, at any cost. The others are compared by these costs:
 
-1. `_compute_needs` gives each case a *need*, which says how pressing it is. Need is the logarithm of a cost.
+1. `HarmScale` gives each case a *need*, which says how pressing it is. Need is the logarithm of a cost.
 2. `_find_margins` finds the need of the first patient for whom the theatres have no time. This is the *margin*.
 3. `compute_waiting_cost` turns the need above the margin into the cost of leaving the case out.
 4. `compute_late_day_costs` says what a late day costs, as a share of that.
@@ -17,6 +17,7 @@ from dataclasses import replace
 from math import exp, log, log1p
 from statistics import fmean
 
+from theatreplan.optimizer.forecast.days_after import guess_days_after
 from theatreplan.optimizer.model.next_horizon import find_cases_that_cannot_wait
 from theatreplan.optimizer.problem import Case, Harm, Preset, Problem
 
@@ -42,6 +43,8 @@ MAX_MARGIN_GAP = 2.5
 """A specialty is measured against a margin at most this far from its own."""
 EXPONENTIAL_RANGE = 4.0
 """The cost is exponential in the need up to this far from the margin."""
+_USUAL_CASE = Case(id="", specialty="", minutes=60, expected_minutes=60, priority="", bucket="D0", weight=1)
+"""It sets the scale of an empty list."""
 
 
 def compute_late_day_costs(waiting_cost: float, due_day: int, horizon_days: int) -> tuple[float, ...]:
@@ -82,76 +85,86 @@ def compute_waiting_cost(size: float, need_above_margin: float) -> float:
     return size * factor
 
 
+def can_wait(problem: Problem, case: Case) -> bool:
+    """Return whether a protected or cancelled patient would still be in time in the next horizon."""
+    return not case.goes_first and (case.rebook_by is None or case.rebook_by >= problem.days + NEXT_CHANCE_DAYS)
+
+
 def apply_preset(problem: Problem, preset: Preset) -> Problem:
     """Return the same problem, to be planned under this preset."""
     if preset == "patients":
-        return _add_harms(problem)
+        return HarmScale(problem).apply()
     if problem.preset == "paper":
         return problem
     cases = tuple(replace(case, harm=None, goes_first=False, secured=None) for case in problem.cases)
     return replace(problem, cases=cases, harm_unit=None)
 
 
-def _add_harms(problem: Problem) -> Problem:
-    """Return the problem with `harm` and `goes_first` set on every case."""
-    if not problem.cases:
-        return replace(problem, harm_unit=1.0)
-    goes_first = find_cases_that_cannot_wait(problem)
-    needs = _compute_needs(problem, goes_first)
-    sizes = _compute_sizes(problem)
-    planned_minutes = _count_planned_minutes(problem)
-    margins = _find_margins(problem, needs, planned_minutes, goes_first)
+class HarmScale:
+    """What one waiting list's harms are measured against. A case that is listed later can be measured by it too."""
 
-    cases = []
-    for case in problem.cases:
-        need = needs[case.id]
-        waiting_cost = compute_waiting_cost(sizes[case.id], need - margins[case.specialty])
-        harm = Harm(need, waiting_cost, compute_late_day_costs(waiting_cost, case.due_day, problem.days))
-        cases.append(replace(case, harm=harm, goes_first=case.id in goes_first))
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._goes_first = find_cases_that_cannot_wait(problem) if problem.cases else set()
+        cases = problem.cases or (_USUAL_CASE,)
+        unprotected = [case for case in cases if not case.protected] or cases
+        self._usual_weight = fmean(map(_log_weight, unprotected))
+        self._usual_pace = fmean(map(_log_pace, unprotected))
+        self._least_weight = min(map(_log_weight, unprotected))
+        self._mean_minutes = fmean(case.minutes for case in cases)
+        self._mean_bed_days = fmean(map(self._count_bed_days, cases))
+        self._planned_minutes = _count_planned_minutes(problem)
+        needs = {case.id: self._compute_need(case) for case in problem.cases}
+        self._margins = _find_margins(problem, needs, self._planned_minutes, self._goes_first)
 
-    places = max(1.0, planned_minutes.total() / fmean(case.minutes for case in problem.cases))
-    return replace(problem, cases=tuple(cases), harm_unit=places / PRICE)
+    def apply(self) -> Problem:
+        """Return the problem under the preset `patients`."""
+        problem = self._problem
+        places = max(1.0, self._planned_minutes.total() / self._mean_minutes) if problem.cases else PRICE
+        wards = replace(problem.wards, days_after=guess_days_after(problem) if problem.cancellation_cost else {})
+        return replace(problem, cases=tuple(map(self.add_harm, problem.cases)), harm_unit=places / PRICE, wards=wards)
 
+    def add_harm(self, case: Case) -> Case:
+        """Return the case with `harm` and `goes_first` set."""
+        need = self._compute_need(case)
+        margin = self._margins.get(case.specialty, LOWEST_MARGIN)
+        waiting_cost = compute_waiting_cost(self._compute_size(case), need - margin)
+        harm = Harm(need, waiting_cost, compute_late_day_costs(waiting_cost, case.due_day, self._problem.days))
+        return replace(case, harm=harm, goes_first=self._must_go_first(case))
 
-def _compute_needs(problem: Problem, goes_first: Container[str]) -> dict[str, float]:
-    """Return each case's need, by id. Only the ratios of the classes' limits and weights count."""
-    log_weights = {case.id: log(max(case.class_weight, 1e-3)) for case in problem.cases}
-    log_paces = {
-        case.id: PACE_WEIGHT_POWER * log_weights[case.id] - PACE_LIMIT_POWER * log(max(case.class_days, 1))
-        for case in problem.cases
-    }
-    unprotected = [case for case in problem.cases if not case.protected] or problem.cases
-    usual_weight = fmean([log_weights[case.id] for case in unprotected])
-    usual_pace = fmean([log_paces[case.id] for case in unprotected])
-    least_weight = min(log_weights[case.id] for case in unprotected)
+    def _must_go_first(self, case: Case) -> bool:
+        if case.id in self._problem.case:
+            return case.id in self._goes_first
+        return case.protected and case.due_day < self._problem.days + NEXT_CHANCE_DAYS
 
-    needs = {}
-    for case in problem.cases:
-        days_overdue = max(0, -case.due_day) * exp(log_paces[case.id] - usual_pace)
-        days_late = problem.days - max(0, case.due_day) + days_overdue
+    def _compute_need(self, case: Case) -> float:
+        """Return how pressing the case is. Only the ratios of the classes' limits and weights count."""
+        days_overdue = max(0, -case.due_day) * exp(_log_pace(case) - self._usual_pace)
+        days_late = self._problem.days - max(0, case.due_day) + days_overdue
         days_per_unit = LATENESS_DAYS if days_late > 0 else AHEAD_DAYS
         lateness = NEXT_CHANCE_DAYS / LATENESS_DAYS + days_late / days_per_unit
         # A protected patient who can wait is sure of a place later, so the class gives no advantage now.
-        can_wait = case.protected and case.id not in goes_first
-        weight = least_weight if can_wait else log_weights[case.id]
-        needs[case.id] = lateness + CLASS_POWER * (weight - usual_weight)
-    return needs
+        is_in_time = case.protected and not self._must_go_first(case)
+        weight = self._least_weight if is_in_time else _log_weight(case)
+        return lateness + CLASS_POWER * (weight - self._usual_weight)
+
+    def _compute_size(self, case: Case) -> float:
+        """Return how much theatre time and how many bed-days the case takes. The average is 1."""
+        theatre_size = case.minutes / self._mean_minutes
+        ward_size = self._count_bed_days(case) / self._mean_bed_days if self._mean_bed_days else theatre_size
+        return float(((theatre_size + ward_size) / 2) ** SIZE_POWER)
+
+    def _count_bed_days(self, case: Case) -> int:
+        return 0 if self._problem.beds is None else case.preop_days + case.stay_days
 
 
-def _compute_sizes(problem: Problem) -> dict[str, float]:
-    """Return each case's size, by id: how much theatre time and how many bed-days it takes. The average is 1."""
+def _log_weight(case: Case) -> float:
+    return log(max(case.class_weight, 1e-3))
 
-    def count_bed_days(case: Case) -> int:
-        return 0 if problem.beds is None else case.preop_days + case.stay_days
 
-    mean_minutes = fmean(case.minutes for case in problem.cases)
-    mean_bed_days = fmean(map(count_bed_days, problem.cases))
-    sizes = {}
-    for case in problem.cases:
-        theatre_size = case.minutes / mean_minutes
-        ward_size = count_bed_days(case) / mean_bed_days if mean_bed_days else theatre_size
-        sizes[case.id] = ((theatre_size + ward_size) / 2) ** SIZE_POWER
-    return sizes
+def _log_pace(case: Case) -> float:
+    """Return the logarithm of how fast the days overdue count in the case's class."""
+    return PACE_WEIGHT_POWER * _log_weight(case) - PACE_LIMIT_POWER * log(max(case.class_days, 1))
 
 
 def _count_planned_minutes(problem: Problem) -> Counter[str]:
