@@ -318,6 +318,11 @@ class Problem:
         """Whether the expected cancellations are part of the harm."""
         return self.preset == "patients" and self.cancellation_cost > 0
 
+    @property
+    def cancellation_price(self) -> float:
+        """What an expected cancellation adds to the value of the due-date goal."""
+        return self.cancellation_cost / self.harm_unit if self.harm_unit else 0.0
+
     @cached_property
     def case(self) -> Mapping[str, Case]:
         """The cases by id."""
