@@ -11,6 +11,7 @@ from itertools import combinations
 from math import erf, exp, fsum, hypot, log1p, sqrt
 from typing import NamedTuple, TypeAlias
 
+from theatreplan.optimizer.checker_cancellations import count_cancellations
 from theatreplan.optimizer.problem import (
     BED_GIVE,
     GOALS,
@@ -49,6 +50,10 @@ class Score:
     """The due-date goal of the preset `patients`, whose target is 0. None under `paper`."""
     idle: float | None = None
     """The part of `or_use` that lies below the planned fullness. None unless the risk is limited."""
+    cancellations: float | None = None
+    """The part of `harm` that comes from expected cancellations. None if they are not weighed."""
+    empty_beds: float | None = None
+    """The part of `bed_use` that lies below the planned fullness. None unless cancellations are weighed."""
 
     def reported_value(self, goal: Goal) -> float | None:
         """Return the value as outputs give it: None if the goal is off, and a count as a whole number."""
@@ -83,10 +88,12 @@ class Score:
     def cost(self, weights: Goals) -> float:
         """Return what the solver minimises.
 
-        This is the paper's objective, except that `harm` replaces `due_dates` and `idle` replaces `or_use`
-        where they are set.
+        This is the paper's objective, except that `harm` replaces `due_dates`, `idle` replaces `or_use` and
+        `empty_beds` replaces `bed_use`, where they are set.
         """
-        score = self if self.idle is None else replace(self, values=self.values._replace(or_use=self.idle))
+        one_sided = {"or_use": self.idle, "bed_use": self.empty_beds}
+        replaced = {goal: value for goal, value in one_sided.items() if value is not None}
+        score = replace(self, values=self.values._replace(**replaced))
         if self.harm is None:
             return score.objective(weights)
         other_weights = weights._replace(due_dates=0, bed_use=weights.bed_use / BED_GIVE)
@@ -527,7 +534,12 @@ def _compute_score(problem: Problem, usage: _Usage) -> Score:
     idle = None
     if problem.max_overrun is not None:
         idle = _mean([max(0.0, problem.or_utilisation - fullness) for fullness in session_fullness])
-    return Score(values, problem.targets, off, _sum_harm(problem, usage), idle)
+    harm, cancellations, empty_beds = _sum_harm(problem, usage), None, None
+    if harm is not None and problem.weighs_cancellations:
+        cancellations = problem.cancellation_price * count_cancellations(problem, usage.bookings)
+        harm += cancellations
+        empty_beds = _mean([max(0.0, problem.bed_utilisation - fullness) for fullness in ward_fullness])
+    return Score(values, problem.targets, off, harm, idle, cancellations, empty_beds)
 
 
 def _list_ward_fullness(problem: Problem, usage: _Usage) -> list[float]:
@@ -544,7 +556,7 @@ def _list_ward_fullness(problem: Problem, usage: _Usage) -> list[float]:
 
 
 def _sum_harm(problem: Problem, usage: _Usage) -> float | None:
-    """Return the due-date goal of the preset `patients`, or None under `paper`."""
+    """Return the harm of waiting and of late days, or None under `paper`."""
     if problem.harm_unit is None:
         return None
     costs = []

@@ -23,6 +23,7 @@ FLOORS = {
         "problem deadline",
         "list_order ward_choice",
         "order_search",
+        "checker_cancellations",
         "checker spread start_times",
         "forecast result",
         "verify",
@@ -122,7 +123,8 @@ def test_only_the_dags_import_airflow():
 
 
 def test_the_checker_shares_only_the_problem_with_the_model():
-    assert ours(imports(ROOT / "optimizer/checker.py"), depth=2) == {"problem"}
+    assert ours(imports(ROOT / "optimizer/checker.py"), depth=2) == {"problem", "checker_cancellations"}
+    assert ours(imports(ROOT / "optimizer/checker_cancellations.py"), depth=2) == {"problem", "wards"}
 
 
 def test_every_package_is_in_the_wheel():

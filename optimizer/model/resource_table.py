@@ -181,6 +181,7 @@ class ResourceTable:
         if beds.beds and 0 <= day < problem.days and unit != problem.icu_unit:
             excess = census / beds.beds - problem.bed_utilisation
             resource = resource._replace(measure=WARDS, excess=excess, step=1 / beds.beds)
+            resource = resource._replace(may_exceed=problem.weighs_cancellations)  # they price a fuller ward
         return resource
 
     def _count_loads(self, schedule: Schedule) -> Counter[int]:

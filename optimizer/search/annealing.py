@@ -57,6 +57,8 @@ CANDIDATE_LIMIT = 14
 """A cycle leaves out the bookings that cost more than this many temperatures. That is about half of them."""
 REPAIR_PENALTIES = 2 * 4.0 ** np.arange(8)
 """The penalty for each overbooked slot or bed in each epoch of a repair, in temperatures."""
+QUICK_CANDIDATES = 7
+"""A quick search under `patients` spends its effort as if there were at most so many candidates for each booking."""
 MOVES_PER_CALL = 500_000
 """About this many moves are made between two checks of the deadline."""
 
@@ -115,6 +117,11 @@ class Search:
             chain.multipliers.band_factor[:] = 1
             chain.multipliers.goal_price[:] = relaxation.prices
             chain.multipliers.load_price[:] = relaxation.load_prices
+
+    def limit_effort(self) -> None:
+        """Let the number of moves grow with the size of the schedule, and no longer with the choices."""
+        for chain in self._chains:
+            chain.max_candidates = QUICK_CANDIDATES * max(len(self.schedule), 50)
 
     def run_round(self, deadline: Deadline, moves: int = EPOCH_MOVES) -> None:
         """Run a cycle at each temperature, and then a descent from the best schedule."""
@@ -188,6 +195,7 @@ class _Chain:
         self.arrays = arrays
         self.objective = objective
         self.state = state
+        self.max_candidates = arrays.choices
         self.random = seed.generate_state(1, np.uint64).astype(np.uint64)
         true_cost = PiecewiseCost(objective.target, objective.reward, objective.reward + objective.penalty)
         self.best = BestSchedule(true_cost, state.bookings.copy(), state.measures.copy())
@@ -218,7 +226,7 @@ class _Chain:
             load_price=multipliers.load_price - discount,
             max_cost=CANDIDATE_LIMIT * temperature,
         )
-        moves = ceil(moves_per_candidate * len(space.candidates.subgroups))
+        moves = ceil(moves_per_candidate * min(len(space.candidates.subgroups), self.max_candidates))
         # The kernel counts each measure from its target.
         stop_cost = bound + 1e-7 - float(objective.reward @ objective.target)
         calls = min(len(BANDS), 1 + moves * len(BANDS) // MOVES_PER_CALL)
@@ -232,7 +240,7 @@ class _Chain:
 
     def descend(self, state: State, temperatures: Floats, moves_per_candidate: float, deadline: Deadline) -> None:
         """Run an epoch on the true costs at each temperature, without overloading anything."""
-        moves = ceil(moves_per_candidate * self.arrays.choices)
+        moves = ceil(moves_per_candidate * min(self.arrays.choices, self.max_candidates))
         no_penalty = np.zeros_like(self.multipliers.penalised_cost.penalty)
         cost = PenalisedCost(self.best.objective, no_penalty, stay_price=np.zeros(0))
         for temperature in temperatures.tolist():

@@ -13,10 +13,20 @@ from numpy.typing import NDArray
 
 from theatreplan.optimizer.model.groups import Group, Grouping
 from theatreplan.optimizer.model.objective import COUNT, DUE, MEASURES, ROOMS, WAITS, WARDS, Floats
-from theatreplan.optimizer.model.resources import Uses
+from theatreplan.optimizer.model.resources import Stay, Uses
 from theatreplan.optimizer.problem import Case, Schedule
-from theatreplan.optimizer.search.kernel import FORBIDDEN, NONE, Candidates, SearchSpace, State, UseRows
+from theatreplan.optimizer.search.kernel import (
+    CANCELLED,
+    FORBIDDEN,
+    NONE,
+    Candidates,
+    SearchSpace,
+    State,
+    UseRows,
+    count_all_risks,
+)
 from theatreplan.optimizer.search.levels import Levels
+from theatreplan.optimizer.search.risks import build_risks
 from theatreplan.optimizer.search.rows import (
     Indexes,
     Ints,
@@ -30,12 +40,15 @@ from theatreplan.optimizer.search.rows import (
 
 
 class Subgroup(NamedTuple):
-    """The cases of one group that are ready from the same day, the most urgent first."""
+    """The cases of one group that are ready from the same day and add the same risk, the most urgent first."""
 
-    group_index: int
     group: Group
+    queue: int
+    """Subgroups with the same number differ only in their first day, so their cases can take each other's places."""
     days: tuple[int, ...]
     cases: list[Case]
+    stay: tuple[Stay, bool]
+    """Its stay, and whether the risk to its patients counts more."""
 
 
 class SearchArrays:
@@ -43,9 +56,14 @@ class SearchArrays:
 
     def __init__(self, grouping: Grouping) -> None:
         self.grouping = grouping
-        self.subgroups = list(_split_groups(grouping))
+        self._queues, self.subgroups = _split_groups(grouping)
         self._subgroup_of = {case.id: index for index, own in enumerate(self.subgroups) for case in own.cases}
-        self._stay_index = {stay: index for index, stay in enumerate(dict.fromkeys(g.stay for g in grouping.groups))}
+        self._stay_index = {stay: index for index, stay in enumerate(dict.fromkeys(s.stay for s in self.subgroups))}
+        self._risks, self._pinned_loads = build_risks(
+            grouping.problem,
+            by_subgroup=[subgroup.cases[0] for subgroup in self.subgroups],
+            by_stay=list({subgroup.stay: subgroup.cases[0] for subgroup in self.subgroups}.values()),
+        )
         self._shape_index = {
             shape: index for index, shape in enumerate(dict.fromkeys(g.shape for g in grouping.groups))
         }
@@ -84,11 +102,7 @@ class SearchArrays:
         bookings = np.full((session_total, positions), NONE, np.int32)
         bookings[np.arange(positions) < session_count[:, None]] = subgroups[sessions.argsort(kind="stable")]
 
-        level = self.levels.first_level[:-1].copy()
-        np.add.at(level, sessions, space.subgroup_slots[subgroups])
-        for uses, rows in self._find_rows(subgroups, sessions):
-            np.add.at(level, uses.resource, uses.amount * count_row_uses(uses.start, rows))
-
+        level = self.levels.first_level[:-1] + self._sum_loads(subgroups, sessions)
         # A subgroup with k bookings has its first k cases booked.
         booked_end = np.repeat(space.case_start[:-1] + subgroup_count, space.subgroup_size)
         measures = space.case_effect[np.arange(len(booked_end)) < booked_end].sum(axis=0)
@@ -96,14 +110,48 @@ class SearchArrays:
         delay = space.subgroup_delay[subgroups, space.session_day[sessions]].sum()
         measures[DUE] += grouping.open_cost / (grouping.due_unit or 1) + delay
         measures[COUNT] -= len(grouping.pinned)
-        return State(bookings, session_count, subgroup_count, level, measures, measures.copy())
+        totals = self._sum_risks(subgroups, sessions)
+        measures[DUE] += space.risks.price * totals[:, CANCELLED].sum()
+        changed = np.zeros(len(totals), np.int32)
+        return State(
+            bookings, session_count, subgroup_count, level, measures, measures.copy(), totals, totals.copy(), changed
+        )
+
+    def has_room(self, subgroups: Indexes, sessions: Indexes) -> bool:
+        """Return whether these bookings overload no resource, apart from those that only steer the search."""
+        loads = self._sum_loads(subgroups, sessions).tolist()
+        resources = self.grouping.table.resources
+        return all(load <= own.free or own.advisory for load, own in zip(loads, resources, strict=True) if load)
+
+    def _sum_loads(self, subgroups: Indexes, sessions: Indexes) -> Ints:
+        """Return each resource's load under these bookings."""
+        loads = np.zeros(len(self.levels.width), np.int32)
+        np.add.at(loads, sessions, self.space.subgroup_slots[subgroups])
+        for uses, rows in self._find_rows(subgroups, sessions):
+            np.add.at(loads, uses.resource, uses.amount * count_row_uses(uses.start, rows))
+        return loads
+
+    def _sum_risks(self, subgroups: Indexes, sessions: Indexes) -> Floats:
+        """Return each risk's totals under these bookings."""
+        space, risks = self.space, self._risks
+        totals = np.column_stack([self._pinned_loads, np.zeros(len(self._pinned_loads))])
+        if risks.price:
+            loads = totals[:, :CANCELLED]
+            np.add.at(loads, sessions, risks.subgroup_load[subgroups])
+            rows = space.subgroup_stay[subgroups] * space.days + space.session_day[sessions]
+            np.add.at(loads, risks.stay_risk, risks.stay_load * count_row_uses(risks.stay_start, rows)[:, None])
+            count_all_risks(space, totals)
+        return totals
 
     def read_schedule(self, bookings: Ints) -> Schedule:
         """Return the schedule of named cases that a state's bookings stand for."""
-        return self.grouping.fill_places(
-            (self.subgroups[bookings[session, position]].group_index, session)
-            for session, position in np.argwhere(bookings != NONE).tolist()
-        )
+        sessions, positions = np.nonzero(bookings != NONE)
+        return self.name_cases(bookings[sessions, positions], sessions)
+
+    def name_cases(self, subgroups: Indexes, sessions: Indexes) -> Schedule:
+        """Return the schedule that gives these bookings to named cases."""
+        queues = (self.subgroups[index].queue for index in subgroups.tolist())
+        return self.grouping.fill_places(zip(queues, sessions.tolist(), strict=True), self._queues)
 
     def drop_costly_candidates(self, goal_price: Floats, load_price: Floats, max_cost: float) -> SearchSpace:
         """Return the space without the bookings that cost more than `max_cost` at these prices.
@@ -139,7 +187,7 @@ class SearchArrays:
         case_effect[:, COUNT] = -1
         case_effect[:, WAITS] = [-max(0, case.waited_days or 0) for case in cases]
         session_day = to_ints(session.day for session in grouping.problem.sessions)
-        subgroup_stay = to_ints(self._stay_index[group.stay] for group in groups)
+        subgroup_stay = to_ints(self._stay_index[subgroup.stay] for subgroup in self.subgroups)
         return SearchSpace(
             days=days,
             session_day=session_day,
@@ -156,6 +204,7 @@ class SearchArrays:
             measure_of=self.levels.measure_of,
             deviation=self.levels.deviation,
             overload=self.levels.overload,
+            risks=self._risks,
             candidates=_build_candidates(self._find_allowed(), session_day, subgroup_stay, days),
         )
 
@@ -169,10 +218,9 @@ class SearchArrays:
 
     def _list_day_uses(self) -> UseRows:
         days = self.grouping.problem.days
-        choices = {(group.stay, day) for group in self.grouping.groups for day in group.days}
-        rows = {
-            self._stay_index[stay] * days + day: self.grouping.table.list_day_uses(stay, day) for stay, day in choices
-        }
+        choices = {(subgroup.stay, day) for subgroup in self.subgroups for day in subgroup.days}
+        list_uses = self.grouping.table.list_day_uses
+        rows = {self._stay_index[stay] * days + day: list_uses(stay[0], day) for stay, day in choices}
         return _flatten_uses(rows, len(self._stay_index) * days)
 
     def _list_session_uses(self) -> UseRows:
@@ -194,13 +242,27 @@ class SearchArrays:
         return largest
 
 
-def _split_groups(grouping: Grouping) -> Iterator[Subgroup]:
-    for index, group in enumerate(grouping.groups):
-        by_first_day = defaultdict(list)
+def _split_groups(grouping: Grouping) -> tuple[list[dict[Case, int]], list[Subgroup]]:
+    """Split each group into queues of cases that add the same risk, and each queue by the first day.
+
+    The model's groups ignore the risk, because its linear relaxation would be far slower with more of them.
+    """
+    weighs_risk = grouping.problem.weighs_cancellations
+    queues, subgroups = [], []
+    for group in grouping.groups:
+        by_risk: dict[tuple[bool, float, float], dict[Case, int]] = defaultdict(dict)
         for case, first_day in group.cases.items():
-            by_first_day[first_day].append(case)
-        for first_day, cases in by_first_day.items():
-            yield Subgroup(index, group, group.days[group.days.index(first_day) :], cases)
+            risk = case.is_sheltered, case.expected_minutes + case.extra_minutes, case.minutes_sd
+            by_risk[risk if weighs_risk else (False, 0, 0)][case] = first_day
+        for (is_sheltered, _, _), queue in by_risk.items():
+            by_first_day = defaultdict(list)
+            for case, first_day in queue.items():
+                by_first_day[first_day].append(case)
+            for first_day, cases in by_first_day.items():
+                days = group.days[group.days.index(first_day) :]
+                subgroups.append(Subgroup(group, len(queues), days, cases, (group.stay, is_sheltered)))
+            queues.append(queue)
+    return queues, subgroups
 
 
 def _flatten_uses(rows: Mapping[int, Uses], row_count: int) -> UseRows:

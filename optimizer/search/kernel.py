@@ -8,6 +8,7 @@ The terms used here:
 - A *resource* is a row of model/resource_table.py. The sessions come first.
 - A *level* is one possible load of one resource. It is the index into the tables of deviation,
   overload and penalty.
+- A *risk* is a row of model/cancellations.py, with a *load*. The sessions come first there too.
 - An *epoch* is a number of moves during which the prices stay the same.
 - A *band* is how far the charged cost of one more slot or bed may be from its price.
 
@@ -22,6 +23,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from theatreplan.optimizer.model.cancellations import MEAN, PATIENTS, SHELTERED, VARIANCE, compute_loss, compute_tail
 from theatreplan.optimizer.model.objective import DUE, MEASURES, Floats
 from theatreplan.optimizer.search.rows import Ints
 
@@ -49,6 +51,13 @@ NO_CACHE_WARNING = (
     "The compiled search cannot be saved, so every run takes about 20 s longer. "
     "Set NUMBA_CACHE_DIR to a folder that this user may write to."
 )
+
+CANCELLED = 4
+"""A risk's totals are the four columns of its load, and then this one: the cancellations that count at that load."""
+MAX_Z, STEPS_PER_Z = 5, 128
+_GRID = (np.arange(-MAX_Z * STEPS_PER_Z, MAX_Z * STEPS_PER_Z + 2) / STEPS_PER_Z).tolist()
+TAILS, LOSSES = np.array([[compute_tail(z) for z in _GRID], [compute_loss(z) for z in _GRID]])
+"""The normal tail and loss, from −MAX_Z to MAX_Z. Values between the steps are right to within 4 millionths."""
 
 ADD, DROP, REPLACE, MERGE, SPLIT, PASS_BEDS, SHIFT, SWAP, EJECT = range(9)
 MOVE_MIX = np.repeat(np.arange(9), [3, 1, 4, 1, 2, 5, 2, 5, 3])
@@ -79,6 +88,24 @@ class UseRows(NamedTuple):
     amount: Ints
 
 
+class Risks(NamedTuple):
+    """Where patients can be cancelled, and what each booking adds there. It is empty if that does not count."""
+
+    price: float
+    """What a cancellation adds to the measure DUE."""
+    bed_share: float
+    shelter: float
+    """Constants of another file. They are passed in, because numba's cache would not notice a change to them."""
+    capacity: Floats
+    floor: Floats
+    subgroup_load: Floats
+    """By subgroup: what a case adds to its session."""
+    stay_start: Ints
+    stay_risk: Ints
+    stay_load: Floats
+    """A row for each stay × days + day: its risks in the wards, and what it adds to each."""
+
+
 class SearchSpace(NamedTuple):
     """The problem as arrays: what each booking uses, and what it is worth."""
 
@@ -105,6 +132,7 @@ class SearchSpace(NamedTuple):
     """By level: what the resource adds to its measure."""
     overload: Ints
     """By level: how far the load is above the resource's capacity, or FORBIDDEN."""
+    risks: Risks
     candidates: Candidates
 
 
@@ -123,6 +151,12 @@ class State(NamedTuple):
     """Those of model/objective.py."""
     tried_measures: Floats
     """The same, after the move that is being tried."""
+    risk_totals: Floats
+    """By risk: its columns from MEAN to CANCELLED."""
+    tried_totals: Floats
+    """The same, after the move that is being tried. CANCELLED is −1 from a change of load until it is counted."""
+    changed_risks: Ints
+    """The risks whose load that move changes."""
 
 
 class PiecewiseCost(NamedTuple):
@@ -148,7 +182,7 @@ class PenalisedCost(NamedTuple):
     penalty: Floats
     """By level: the cost of a resource that has this load."""
     stay_price: Floats
-    """By stay × days + day: an estimate of the penalty that its resources add. Empty if there is none."""
+    """By stay × days + day: an estimate of what it costs in the wards. Empty if there is none."""
 
 
 class Multipliers(NamedTuple):
@@ -534,6 +568,109 @@ _supply_move = _extend_to_move(_supply)
 
 
 @_inline
+def _look_up(table: Floats, z: float) -> Any:
+    position = (min(max(z, -MAX_Z), MAX_Z) + MAX_Z) * STEPS_PER_Z
+    step = _as_index(position)
+    return table[step] + (position - step) * (table[step + 1] - table[step])
+
+
+@_inline
+def _look_up_loss(z: float) -> Any:
+    return -z if z < -MAX_Z else _look_up(LOSSES, z)
+
+
+@_inline
+def _count_cancellations(space: SearchSpace, totals: Floats, risk: int) -> Any:
+    """Return the cancellations that count at this risk's load, by the formulas of model/cancellations.py."""
+    risks, is_session, patients = space.risks, risk < len(space.session_day), totals[risk, PATIENTS]
+    spare = risks.capacity[risk] - totals[risk, MEAN]
+    variance = totals[risk, VARIANCE] + 1 if is_session else max(totals[risk, VARIANCE], 1e-12)
+    if patients < (1.5 if is_session else 1e-6) or spare * abs(spare) > MAX_Z * MAX_Z * variance:
+        return 0.0
+    sd = np.sqrt(variance)
+    if is_session:
+        cancelled = _look_up(TAILS, spare / sd)
+    else:
+        cancelled = risks.bed_share * sd * (_look_up_loss(spare / sd) - _look_up_loss((spare + patients) / sd))
+    return max(0.0, cancelled * (1 + risks.shelter * totals[risk, SHELTERED] / patients) - risks.floor[risk])
+
+
+@_inline
+def _add_to_risk(state: State, risk: int, loads: Floats, row: int, sign: int, changed: int) -> int:
+    """Add a row of `loads` to the risk's tried totals. Return how many risks the move has changed so far."""
+    risk = _as_index(risk)
+    for column in range(CANCELLED):
+        state.tried_totals[risk, column] += sign * loads[_as_index(row), column]
+    if state.tried_totals[risk, CANCELLED] < 0:
+        return changed
+    state.tried_totals[risk, CANCELLED] = -1
+    state.changed_risks[_as_index(changed)] = risk
+    return changed + 1
+
+
+@_inline
+def _risk_time(space: SearchSpace, state: State, _: None, booking: Booking, sign: int, changed: int) -> int:
+    """Book (sign 1) or release (sign −1) a case in the risk of its session."""
+    if booking.subgroup < 0:
+        return changed
+    return _add_to_risk(state, booking.session, space.risks.subgroup_load, booking.subgroup, sign, changed)
+
+
+@_inline
+def _risk_beds(space: SearchSpace, state: State, _: None, booking: Booking, sign: int, changed: int) -> int:
+    """Book (sign 1) or release (sign −1) a case in the risks of the wards."""
+    if booking.subgroup < 0:
+        return changed
+    risks, row = space.risks, _stay_row(space, booking)
+    for item in range(_as_index(risks.stay_start[row]), risks.stay_start[row + 1]):
+        changed = _add_to_risk(state, risks.stay_risk[_as_index(item)], risks.stay_load, item, sign, changed)
+    return changed
+
+
+_risk_time_move = _extend_to_move(_risk_time)
+_risk_beds_move = _extend_to_move(_risk_beds)
+
+
+@_inline
+def _count_changed_risks(space: SearchSpace, state: State, first: int, end: int) -> None:
+    """Count the cancellations at `changed_risks[first:end]`, and add the difference to the tried measures."""
+    added = 0.0
+    for item in range(first, end):
+        risk = _as_index(state.changed_risks[_as_index(item)])
+        state.tried_totals[risk, CANCELLED] = _count_cancellations(space, state.tried_totals, risk)
+        added += state.tried_totals[risk, CANCELLED] - state.risk_totals[risk, CANCELLED]
+    state.tried_measures[DUE] += space.risks.price * added
+
+
+@_inline
+def _copy_changed_risks(state: State, changed: int, source: Floats, target: Floats) -> None:
+    for item in range(changed):
+        risk = _as_index(state.changed_risks[item])
+        for column in range(CANCELLED + 1):
+            target[risk, column] = source[risk, column]
+
+
+@_compile_and_keep
+def count_all_risks(space: SearchSpace, totals: Floats) -> None:
+    """Fill the column CANCELLED from the loads."""
+    for risk in range(len(totals)):
+        totals[risk, CANCELLED] = _count_cancellations(space, totals, risk)
+
+
+@_inline
+def _moves_beds(space: SearchSpace, move: Move) -> bool:
+    """Return whether the move can change the wards. It cannot if each new booking takes an old one's very beds."""
+    out, also_out = _find_stay(space, move.out), _find_stay(space, move.also_out)
+    into, also_into = _find_stay(space, move.into), _find_stay(space, move.also_into)
+    return not ((out == into and also_out == also_into) or (out == also_into and also_out == into))
+
+
+@_inline
+def _find_stay(space: SearchSpace, booking: Booking) -> Any:
+    return _stay_row(space, booking) if booking.subgroup >= 0 else NONE
+
+
+@_inline
 def _look_up_stay_price(space: SearchSpace, stay_price: Floats, booking: Booking) -> Any:
     return stay_price[_stay_row(space, booking)] if booking.subgroup >= 0 else 0.0
 
@@ -630,18 +767,28 @@ def anneal(
             for measure in range(MEASURES):
                 tried[measure] = state.measures[measure]
             strain = _seat_move(space, state, penalty, move, Strain(0.0, overload))
+            fits_sessions, changed = strain.overload - overload <= max_overload, 0
+            if space.risks.price and fits_sessions:
+                changed = _risk_time_move(space, state, None, move, 0)
+                _count_changed_risks(space, state, 0, changed)
             estimate = (
                 _evaluate_cost(measure_cost, tried) + strain.penalty + _estimate_bed_cost(space, stay_price, move)
             )
-            if strain.overload - overload > max_overload or estimate > threshold + ESTIMATE_MARGIN * temperature:
+            if not fits_sessions or estimate > threshold + ESTIMATE_MARGIN * temperature:
                 _unseat_move(space, state, None, move, None)
+                _copy_changed_risks(state, changed, state.risk_totals, state.tried_totals)
                 continue
             strain = _supply_move(space, state, penalty, move, strain)
+            if space.risks.price and strain.overload <= max_overload and _moves_beds(space, move):
+                sessions, changed = changed, _risk_beds_move(space, state, None, move, changed)
+                _count_changed_risks(space, state, sessions, changed)
             if strain.overload > max_overload or _evaluate_cost(measure_cost, tried) + strain.penalty > threshold:
                 _unseat_move(space, state, None, move, None)
                 _supply_move(space, state, penalty, _reverse_move(move), strain)
+                _copy_changed_risks(state, changed, state.risk_totals, state.tried_totals)
                 continue
             _accept_move(state, move)
+            _copy_changed_risks(state, changed, state.tried_totals, state.risk_totals)
             energy, overload = _evaluate_cost(measure_cost, tried), strain.overload
             if overload == 0 and _evaluate_cost(best.objective, tried) < best_cost - 1e-12:
                 best_cost = _evaluate_cost(best.objective, tried)
@@ -691,7 +838,7 @@ def _price_stays(space: SearchSpace, state: State, multipliers: Multipliers) -> 
 
     A bed counts at its price, but at no more than taking one costs now, and no less than freeing one saves.
     """
-    _, penalty, stay_price = multipliers.penalised_cost
+    measure_cost, penalty, stay_price = multipliers.penalised_cost
     for row in range(len(stay_price)):
         stay_price[row] = 0.0
         for item in range(space.day_uses.start[row], space.day_uses.start[row + 1]):
@@ -700,6 +847,23 @@ def _price_stays(space: SearchSpace, state: State, multipliers: Multipliers) -> 
             saving = penalty[level] - penalty[level - 1] if level > multipliers.first_level[resource] else -np.inf
             price = max(saving, min(multipliers.load_price[resource], penalty[level + 1] - penalty[level]))
             stay_price[row] += space.day_uses.amount[item] * price
+        if space.risks.price:
+            stay_price[row] += measure_cost.slope_above[DUE] * _estimate_stay_risk(space, state, row)
+
+
+@_inline
+def _estimate_stay_risk(space: SearchSpace, state: State, row: int) -> Any:
+    """Return the mean of what one more such stay would add to the measure DUE, and what one fewer would save."""
+    risks, totals, difference = space.risks, state.tried_totals, 0.0
+    for item in range(risks.stay_start[row], risks.stay_start[row + 1]):
+        risk = risks.stay_risk[item]
+        for sign in (1, -1):
+            for column in range(CANCELLED):
+                totals[risk, column] = state.risk_totals[risk, column] + sign * risks.stay_load[item, column]
+            difference += sign * _count_cancellations(space, totals, risk)
+        for column in range(CANCELLED):
+            totals[risk, column] = state.risk_totals[risk, column]
+    return risks.price * difference / 2
 
 
 @_inline

@@ -63,6 +63,9 @@ class Engine:
     def guide(self, search: Search, deadline: Deadline, relaxation: Relaxation | None = None) -> None:
         """Give the search a bound and prices from the linear relaxation, if the time allows."""
         objective = search.objective
+        if not self.arrays.choices:  # there is only one schedule
+            search.bound = search.cost
+            return
         if relaxation is None and deadline.left:
             relaxation = self.solver.relax(objective, deadline)
         if relaxation is None:

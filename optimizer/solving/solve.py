@@ -12,6 +12,7 @@ from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Case, Goals, Problem, Schedule, Session
 from theatreplan.optimizer.result import NoScheduleError, Optimised, Options, Progress, Result, SolveStatus
 from theatreplan.optimizer.search.annealing import EPOCH_MOVES, QUICK_MOVES, Search
+from theatreplan.optimizer.search.exhaustive import try_every_schedule
 from theatreplan.optimizer.solving.bounds import PaperBounds
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.polish import polish
@@ -87,7 +88,9 @@ class _Stages:
         claimed = None if self.claimed is None else replace(score, values=self.claimed)
         # A bound is on the model that was solved. The printed one is a relaxation, so its bound holds for ours too.
         optimised = Optimised(score.cost(weights), min(self.bound, score.cost(weights)))
-        is_proven = (claimed or score).cost(weights) <= self.bound + 2e-6 * max(1, self.bound)
+        # The search reads the normal distribution from a table, so its cancellations are a little less exact.
+        tolerance = 1e-4 if self.problem.weighs_cancellations else 2e-6
+        is_proven = (claimed or score).cost(weights) <= self.bound + tolerance * max(1, self.bound)
         paper_objective = score.objective(weights)
         is_paper = self.paper_bounds.is_minimised
         return Result(
@@ -113,7 +116,8 @@ class _Stages:
 
     def _solve_corrected_model(self) -> Schedule:
         """Search for the best schedule, and then polish it."""
-        if not self.options.polish:
+        # Schedules hardly ever tie in their expected cancellations, so a quick solve then skips the polish.
+        if not self.options.polish or (self.options.quick and self.problem.weighs_cancellations):
             return self._run_search(self.deadline).schedule
         search = self._run_search(self.deadline.share(1 - POLISH_SHARE[self.problem.preset]))
         self._report("polishing", search)
@@ -133,6 +137,8 @@ class _Stages:
             self.engine.guide(search, deadline)
         search.improved = lambda: self._report("searching", search)
         if self.options.quick:
+            if self.problem.preset == "patients":
+                search.limit_effort()
             search.run_round(deadline, QUICK_MOVES)
             self.engine.prove(search, deadline, SMALL_COLUMNS)
         else:
@@ -161,6 +167,8 @@ class _Stages:
             has_gained = search.cost < cost_before - MIN_GAIN[preset]
             idle_rounds = 0 if has_gained else idle_rounds + 1
         self._report("proving", search)
+        if self.problem.weighs_cancellations and not search.is_optimal:
+            try_every_schedule(search, deadline)
         self.engine.prove(search, deadline)
 
     def _solve_printed_model(self) -> Schedule:

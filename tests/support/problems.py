@@ -11,6 +11,7 @@ from theatreplan.optimizer.problem import Beds, Case, Goals, Problem, Session
 from theatreplan.optimizer.result import Options
 from theatreplan.optimizer.solving.solve import solve
 from theatreplan.optimizer.verify import check_bookings
+from theatreplan.optimizer.wards import Census, WardForecast
 
 MONDAY = date(2027, 1, 11)
 EQUAL = Goals(0.25, 0.25, 0.25, 0.25)
@@ -229,3 +230,24 @@ def with_protected(tiny, seed):
     cases = (replace(case, protected=pick((True, True, False)), due_day=pick(range(-2, 8))) for case in tiny.cases)
     # The checker lets any protected patient take reserved minutes, and the solver only those who need them.
     return apply_preset(replace(tiny, cases=tuple(cases), first_held_day=tiny.days), "patients")
+
+
+def with_risks(tiny, seed):
+    """Return the problem under `patients`, with minutes and stays that vary, and a cost of cancellations."""
+    pick = Random(seed).choice
+    cases = tuple(
+        replace(case, minutes_sd=pick((0, 20, 40)), extra_minutes=pick((0, 0, -5, 10))) for case in tiny.cases
+    )
+    stays = {("ward", days): (1.0, *(0.7**day for day in range(1, days + 3))) for days in (1, 2, 3)}
+    census = {
+        unit_day: Census(row.occupied + pick((0, 0.4, 1)), pick((0, 0.3, 1)), admissions=pick((0, 0, 1)))
+        for unit_day, row in (tiny.beds or {}).items()
+    }
+    risky = replace(
+        tiny,
+        cases=cases,
+        wards=WardForecast(census, stays),
+        cancellation_cost=pick((5, 50, 500)),
+        turnover_minutes=pick((0, 10)),
+    )
+    return apply_preset(risky, "patients")

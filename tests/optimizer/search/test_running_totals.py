@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.support.problems import PRESETS, random_problem, tangled_problem, with_protected
+from tests.support.problems import PRESETS, random_problem, tangled_problem, with_protected, with_risks
+from theatreplan.optimizer.checker_cancellations import count_cancellations
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.objective import ROOMS, WARDS, Objective
@@ -29,7 +30,7 @@ from theatreplan.optimizer.search.kernel import (
 )
 from theatreplan.optimizer.solving.protected import secure_protected
 
-KINDS = ("random", "tangled", "risk", "secured", "tangled risk secured")
+KINDS = ("random", "tangled", "risk", "secured", "tangled risk secured", "tangled cancellations")
 SEEDS = range(8)
 TEMPERATURES = (100.0, 3.0, 0.3) * 8
 """At the hottest, nearly every possible move is accepted. At the others, many are tried and undone."""
@@ -58,6 +59,8 @@ def build_problem(kind, seed):
             replace(case, expected_minutes=case.minutes - 10, minutes_sd=case.minutes / 5) for case in problem.cases
         )
         problem = replace(problem, cases=tuple(cases), max_overrun=0.3, turnover_minutes=5)
+    if "cancellations" in kind:
+        problem = replace(with_risks(problem, seed), cancellation_cost=2)
     if "secured" in kind:
         # Only some cases are protected, so that the others have room to move.
         some = with_protected(problem, seed)
@@ -90,6 +93,11 @@ def run_walk(kind, seed):
     return Walk(arrays, states, best)
 
 
+def find_tolerance(kind):
+    """Allow for the table from which the kernel reads the normal distribution."""
+    return 1e-4 if "cancellations" in kind else 1e-9
+
+
 def count_afresh(arrays, bookings):
     """Return the totals of these bookings."""
     grouping = arrays.grouping
@@ -99,6 +107,8 @@ def count_afresh(arrays, bookings):
     loads = np.zeros(len(resources), int)
     due_cost = grouping.open_cost
     days_waited = 0
+    problem = grouping.problem
+    booked = [(problem.case[one], problem.session[other]) for one, other in grouping.pinned.items()]
     for session, position in np.argwhere(bookings != NONE).tolist():
         subgroup = bookings[session, position]
         case = arrays.subgroups[subgroup].cases[subgroup_count[subgroup]]
@@ -108,13 +118,14 @@ def count_afresh(arrays, bookings):
             loads[resource] += amount
         due_cost += grouping.delay_of(case)[grouping.problem.sessions[session].day] - case.worth
         days_waited += max(0, case.waited_days)
+        booked.append((case, problem.sessions[session]))
 
     def average_deviation(measure):
         deviations = [resources[index].deviation(loads[index]) for index in grouping.table.list_measured(measure)]
         return np.mean(deviations) if deviations else 0.0
 
     measures = [
-        due_cost / (grouping.due_unit or 1),
+        due_cost / (grouping.due_unit or 1) + problem.cancellation_price * count_cancellations(problem, booked),
         average_deviation(ROOMS),
         average_deviation(WARDS),
         -len(grouping.pinned) - session_count.sum(),
@@ -132,7 +143,7 @@ def test_the_running_totals_equal_a_fresh_count(kind, seed):
         assert_array_equal(state.session_count, fresh.session_count, err_msg="bookings by session")
         assert_array_equal(state.subgroup_count, fresh.subgroup_count, err_msg="bookings by subgroup")
         assert_array_equal(state.level, fresh.level, err_msg="levels")
-        assert_allclose(state.measures, fresh.measures, rtol=0, atol=1e-9, err_msg="measures")
+        assert_allclose(state.measures, fresh.measures, rtol=0, atol=find_tolerance(kind), err_msg="measures")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -140,7 +151,7 @@ def test_the_running_totals_equal_a_fresh_count(kind, seed):
 def test_the_best_schedule_has_true_measures_and_no_overload(kind, seed):
     arrays, _, best = run_walk(kind, seed)
     fresh = count_afresh(arrays, best.bookings)
-    assert_allclose(best.measures, fresh.measures, rtol=0, atol=1e-9)
+    assert_allclose(best.measures, fresh.measures, rtol=0, atol=find_tolerance(kind))
     assert_array_equal(arrays.space.overload[fresh.level], 0)
 
 
