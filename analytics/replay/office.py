@@ -12,7 +12,7 @@ from theatreplan.analytics.replay.planners import Planner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.forecast.outlook import Outlook, compute_outlook
-from theatreplan.optimizer.policy import apply_preset
+from theatreplan.optimizer.policy import HarmScale
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session, classify_due_day
 from theatreplan.optimizer.start_times import assign_start_times
 from theatreplan.optimizer.verify import verify_schedule
@@ -49,6 +49,10 @@ class BookingOffice:
         """Each known person's bookings, by case id. Those that are done stay."""
         self._shifted: dict[int, dict[str, Case]] = {}
         """For each open horizon, by its first day: the waiting cases with their days counted from it."""
+        self._scales: dict[int, HarmScale] = {}
+        """Under `patients`, the scale with which each horizon was planned. The nightly step uses it too."""
+        self._known: set[str] = set()
+        """The cases that the last plan or nightly step has seen."""
         self._pinned: dict[str, Case] = {}
         """Each booking's case, as the nightly step sees it."""
 
@@ -87,7 +91,10 @@ class BookingOffice:
             self.beds.records.learn(self.beds.today)
         cases = [self._add_busy_days(self._shift(case_id, start), start) for case_id in sorted(self._waiting)]
         problem = self._build_problem(today, start, today, cases, self._year.first.sessions, self._year.units)
-        problem = apply_preset(problem, self._planner.preset)
+        if self._planner.preset == "patients":
+            self._scales[start] = HarmScale(problem)
+            problem = self._scales[start].apply()
+        self._known = set(self._waiting)
         schedule = self._planner.plan(problem)
         offsets = assign_start_times(problem, schedule)
         score = verify_schedule(problem, schedule, offsets)
@@ -102,6 +109,7 @@ class BookingOffice:
         booked_before = len(self.bookings)
         for start in self._shifted:
             self._top_up_horizon(tonight, start)
+        self._known = set(self._waiting)
         return list(self.bookings)[booked_before:]
 
     def _top_up_horizon(self, tonight: int, start: int) -> None:
@@ -114,12 +122,15 @@ class BookingOffice:
             return
         booked = [booking for session in sessions for booking in lists[session]]
         cases = [self._pinned[booking.case.id] for booking in booked]
-        cases += (self._add_busy_days(self._shift(case.id, start), start) for case in candidates)
+        candidates = [self._add_busy_days(self._shift(case.id, start), start) for case in candidates]
+        cases += map(self._scales[start].add_harm, candidates) if start in self._scales else candidates
         needed = {self._year.get_unit(case, day) for case in candidates for day in (-1, 0)}
         units = [unit for unit in self._year.units if unit in needed]
         problem = self._build_problem(tonight, start, first_admission, cases, sessions, units)
+        if self._year.nightly_cancellation_cost is not None:
+            problem = replace(problem, cancellation_cost=self._year.nightly_cancellation_cost)
         kept = {booking.case.id: booking.session.id for booking in booked}
-        schedule = kept | dict(self._planner.top_up(problem))
+        schedule = kept | dict(self._planner.top_up(problem, self._known))
         if len(schedule) > len(kept):
             self._publish_additions(problem, schedule, booked, tonight, start)
 

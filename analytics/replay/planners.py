@@ -1,6 +1,6 @@
 """The policies that a replay compares: how each books a horizon, and how it fills free time at night."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import partial
 from operator import attrgetter
 from typing import Literal, NamedTuple, TypeAlias
@@ -26,15 +26,15 @@ class Planner(NamedTuple):
     """The preset under which its problems are stated."""
     plan: Callable[[Problem], Schedule]
     """It books a whole horizon."""
-    top_up: Callable[[Problem], Schedule]
-    """It adds bookings beside the pinned ones, which it need not return."""
+    top_up: Callable[[Problem, Container[str]], Schedule]
+    """It adds bookings beside the pinned ones, which it need not return. It is told which cases are not new."""
 
 
 def make_planner(policy: ReplayPolicy, table_order: Sequence[str], seed: int, time_limit: float | None) -> Planner:
     """Return a policy's planner. Without a time limit, each horizon gets the same small effort."""
     if policy in CLERKS:
         clerk = partial(book_in_order, table_order=table_order, rank=CLERKS[policy])
-        return Planner("paper", clerk, partial(clerk, at_night=True))
+        return Planner("paper", clerk, lambda problem, _: clerk(problem, at_night=True))
     options = Options(time_limit=time_limit or QUICK_SECONDS, threads=1, seed=seed, quick=time_limit is None)
 
     def plan(problem: Problem) -> Schedule:
@@ -42,5 +42,5 @@ def make_planner(policy: ReplayPolicy, table_order: Sequence[str], seed: int, ti
 
     if policy == "paper":
         by_weight = partial(book_in_order, table_order=table_order, rank=attrgetter("urgency"), at_night=True)
-        return Planner("paper", plan, by_weight)
+        return Planner("paper", plan, lambda problem, _: by_weight(problem))
     return Planner("patients", plan, top_up)

@@ -4,16 +4,21 @@ from collections.abc import Container, Mapping
 from dataclasses import replace
 
 from theatreplan.optimizer.deadline import Deadline
+from theatreplan.optimizer.model.cancellations import MAX_DISPLACED, RiskTable
 from theatreplan.optimizer.model.objective import COUNT, DUE, Objective
+from theatreplan.optimizer.policy import can_wait
 from theatreplan.optimizer.problem import Harm, Problem, Schedule
 from theatreplan.optimizer.solving.engine import Engine
 from theatreplan.optimizer.verify import verify_schedule
+
+REBOOKING_RISK_COST = 0.3
+"""What a cancellation weighs when cancelled patients are booked again: less than being late, more than a later day."""
 
 
 def rebook_cancelled(problem: Problem, seed: int, deadline: Deadline) -> Problem:
     """Return the problem with the cases that the hospital cancelled pinned to new sessions, where they fit.
 
-    Each is booked by its `rebook_by` day if possible, and then as soon as possible.
+    Each is booked by its `rebook_by` day if possible, and then into a safe and early place.
     """
     last_days = {
         case.id: case.rebook_by for case in problem.cases if case.rebook_by is not None and not case.is_promised
@@ -24,7 +29,32 @@ def rebook_cancelled(problem: Problem, seed: int, deadline: Deadline) -> Problem
         # Leaving a case out costs 2 to 3, booking it too late costs 1, and a later day adds less than 0.1.
         on_day = tuple((1 if day > last_days[case_id] else 0) + 0.1 * day / problem.days for day in range(problem.days))
         harms[case_id] = Harm(need=-rank, waiting=3 - rank / len(queue), on_day=on_day)
-    return book_first(problem, last_days, seed, deadline, harms)
+    return _unpin_displacing(problem, book_first(problem, last_days, seed, deadline, harms))
+
+
+def book_newly_listed(problem: Problem, case_ids: Container[str], seed: int, deadline: Deadline) -> Problem:
+    """Return the problem with these new protected patients pinned to free time, where there is some."""
+    return _unpin_displacing(problem, book_first(problem, case_ids, seed, deadline))
+
+
+def _unpin_displacing(before: Problem, after: Problem) -> Problem:
+    """Return `after` without the new pins of those who can wait, and whose admission may well send someone home.
+
+    Such a patient is left to the goal program, which weighs the wait against that risk.
+    """
+    if not after.weighs_cancellations or after is before:
+        return after
+    new = [case for case in after.cases if case.pinned_session and not before.case[case.id].pinned_session]
+    risks = RiskTable(after)
+    risks.take({case.id: case.secured.session for case in after.cases if case.secured})
+    displacing = {}
+    for case in sorted((case for case in new if can_wait(after, case)), key=lambda case: case.urgency, reverse=True):
+        risks.take({case.id: case.pinned_session}, -1)
+        if risks.count_added_for_beds(case, after.session[case.pinned_session].day) > MAX_DISPLACED:
+            displacing[case.id] = ""
+        else:
+            risks.take({case.id: case.pinned_session})
+    return after.with_pins(displacing)
 
 
 def book_first(
@@ -40,7 +70,8 @@ def book_first(
     cases = tuple(case for case in problem.cases if case.pinned_session or case.secured or case.id in case_ids)
     if harms:
         cases = tuple(replace(case, harm=harms.get(case.id, Harm(0, 0))) for case in cases)
-        subproblem = replace(problem, cases=cases, harm_unit=1.0)
+        cost = REBOOKING_RISK_COST if problem.weighs_cancellations else 0.0
+        subproblem = replace(problem, cases=cases, harm_unit=1.0, cancellation_cost=cost)
     else:
         subproblem = replace(problem, cases=cases)
     schedule = _book_most(subproblem, seed, deadline)
@@ -54,10 +85,13 @@ def _book_most(problem: Problem, seed: int, deadline: Deadline) -> Schedule:
     engine = Engine(problem, seed=seed)
     # The whole due-date goal is scaled to at most 0.9, so that one more case always outweighs it.
     worst_due_value = max(1.0, engine.grouping.open_cost / (engine.grouping.due_unit or 1))
+    worst_due_value += problem.cancellation_price * len(problem.cases)
     objective = Objective.from_rewards({COUNT: 1.0, DUE: 0.9 / worst_due_value})
     search = engine.search(objective, engine.grouping.start)
     if engine.arrays.choices:
         search.descend(deadline, 10)
-        engine.prove(search, deadline)
+        # HiGHS knows nothing of the risk, so it can only help by finding room for more.
+        if not problem.weighs_cancellations or len(search.schedule) < len(problem.cases):
+            engine.prove(search, deadline)
     verify_schedule(engine.problem, search.schedule)
     return search.schedule

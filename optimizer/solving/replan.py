@@ -21,7 +21,7 @@ from theatreplan.optimizer.solving.booked_dates import pin_booked_dates
 from theatreplan.optimizer.solving.exchanges import find_exchanges
 from theatreplan.optimizer.solving.kept_bookings import keep_bookings
 from theatreplan.optimizer.solving.protected import secure_protected
-from theatreplan.optimizer.solving.rebooking import book_first, rebook_cancelled
+from theatreplan.optimizer.solving.rebooking import book_first, book_newly_listed, rebook_cancelled
 from theatreplan.optimizer.solving.solve import solve, warm_up
 from theatreplan.optimizer.verify import check_bookings, check_pins, verify_schedule
 from theatreplan.optimizer.ward_choice import choose_wards, list_sure_bookings, with_chosen_wards
@@ -78,7 +78,7 @@ def replan(
     movable = {case.id for case in problem.cases if case.id in previous and not case.is_promised}
     exchanges = find_exchanges(fixed, previous, movable, deadline.share(0.6))
     fixed = with_chosen_wards(fixed, {**list_sure_bookings(fixed), **exchanges}).with_pins(exchanges)
-    fixed = book_first(fixed, newly_listed, options.seed, deadline.share(0.65))
+    fixed = book_newly_listed(fixed, newly_listed, options.seed, deadline.share(0.65))
 
     result = solve(fixed, replace(options, time_limit=deadline.left))
     reasons = _find_reasons(with_kept, previous, result.schedule, must_move)

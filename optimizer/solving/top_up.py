@@ -1,16 +1,50 @@
-"""Give the time that is still free to patients who come at short notice."""
+"""Give the time that is still free to patients who come at short notice. It is a quick stand-in for a replan."""
 
+from collections.abc import Container
+
+from theatreplan.optimizer.model.cancellations import MAX_DISPLACED, RiskTable
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
-from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.policy import can_wait
+from theatreplan.optimizer.problem import Case, Problem, Schedule
 
 
-def top_up(problem: Problem) -> Schedule:
-    """Return new bookings beside the pinned ones. Protected patients go first, then cancelled ones, by due date."""
+def top_up(problem: Problem, known: Container[str] = ()) -> Schedule:
+    """Return new bookings beside the pinned ones. Each goes where its lateness and its risk cost least.
+
+    As in a replan, a place is owed to protected patients who are due, to cancelled patients, and to protected
+    patients who are not among the `known`, in that order. The others are booked only where waiting would cost more.
+    """
+
+    def is_owed(case: Case) -> bool:
+        return case.goes_first or case.rebook_by is not None or (case.protected and case.id not in known)
+
     spare = SpareCapacity(problem, {})
+    risks = RiskTable(problem)
     waiting = [case for case in problem.cases if not case.pinned_session]
-    waiting.sort(key=lambda case: (not case.protected, case.rebook_by is None, case.due_day, case.id))
+    waiting.sort(key=lambda case: (not case.goes_first, case.rebook_by is None, not is_owed(case), case.urgency))
     added = {}
     for case in waiting:
-        if (session := spare.book_first_fit(case, spare.list_open_sessions(case))) is not None:
+        if (session := _choose_session(spare, risks, case, is_owed=is_owed(case))) is not None:
             added[case.id] = problem.sessions[session].id
+            spare.take(case, session)
+            risks.take({case.id: added[case.id]})
     return added
+
+
+def _choose_session(spare: SpareCapacity, risks: RiskTable, case: Case, *, is_owed: bool) -> int | None:
+    """Return the best session that has room for the case, or None if it is better left waiting."""
+    problem = spare.problem
+    last_timely_day = case.due_day if case.goes_first or case.rebook_by is None else case.rebook_by
+    offers = []
+    for session in spare.list_open_sessions(case):
+        if not spare.fits(case, session):
+            continue
+        day = problem.sessions[session].day
+        for_beds = risks.count_added_for_beds(case, day) if problem.weighs_cancellations else 0.0
+        for_time = risks.count_added_for_time(case, session)
+        cost = spare.grouping.delay_of(case)[day] + problem.cancellation_cost * (for_beds + for_time)
+        if is_owed and (for_beds <= MAX_DISPLACED or not can_wait(problem, case)):
+            offers.append((max(0, day - last_timely_day), cost, session))
+        elif cost < case.worth:
+            offers.append((problem.days, cost, session))
+    return min(offers)[2] if offers else None

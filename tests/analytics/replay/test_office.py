@@ -27,8 +27,8 @@ def watch(hospital, policy="due-date-first", rates=VARIED):
     calls = []
 
     def record(book):
-        def book_and_record(problem):
-            calls.append((problem, dict(book(problem))))
+        def book_and_record(problem, *known):
+            calls.append((problem, dict(book(problem, *known))))
             return calls[-1][1]
 
         return book_and_record
