@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class GoalValue(TypedDict):
-    """How a schedule does on one goal. The last three keys are only in a summary's own `goals`."""
+    """How a schedule does on one goal. The last four keys are only in a summary's own `goals`."""
 
     value: float | None
     target: float
@@ -33,6 +33,8 @@ class GoalValue(TypedDict):
     best_alone: NotRequired[float | None]
     """No schedule does better on this goal. None if that bound was not found in time."""
     out_of_reach: NotRequired[bool]
+    is_guide: NotRequired[bool]
+    """True if the policy is made to pass this target when that serves patients. A miss then needs no action."""
 
 
 class PolicySummary(TypedDict):
@@ -41,6 +43,10 @@ class PolicySummary(TypedDict):
     preset: Literal["patients", "paper"]
     objective: float
     bound: float
+    cancellations: NotRequired[float]
+    """The part of `objective` that is expected cancellations. Only if they are weighed."""
+    bound_ignores: NotRequired[Literal["cancellations"]]
+    """The bound is then that of a model without them. It still holds, but no schedule may come near it."""
 
 
 class NeedCount(TypedDict):
@@ -153,11 +159,7 @@ def build_summary(plan: "Plan") -> Summary:
         "gap": result.gap,
         "seconds": round(result.seconds, 3),
         "model": "printed" if result.claimed else "corrected",
-        "policy": {
-            "preset": "patients" if result.score.harm is not None else "paper",
-            "objective": result.optimised.objective,
-            "bound": result.optimised.bound,
-        },
+        "policy": _summarise_policy(plan),
         "patients": count_patients(problem, result.schedule),
         "breaches": _count_breaches(plan),
         "protected": _summarise_protected(plan),
@@ -189,6 +191,15 @@ def build_summary(plan: "Plan") -> Summary:
     return summary
 
 
+def _summarise_policy(plan: "Plan") -> PolicySummary:
+    score, (objective, bound) = plan.result.score, plan.result.optimised
+    policy = PolicySummary(preset="paper" if score.harm is None else "patients", objective=objective, bound=bound)
+    if score.cancellations is not None:
+        policy["cancellations"] = plan.problem.weights.due_dates * score.cancellations
+        policy["bound_ignores"] = "cancellations"
+    return policy
+
+
 def summarise_goals(score: Score) -> dict[Goal, GoalValue]:
     """Return each goal's value and target, for any schedule that has been scored."""
     return {
@@ -210,6 +221,7 @@ def _summarise_goals_with_bounds(plan: "Plan") -> dict[Goal, GoalValue]:
         value["weight"] = plan.problem.weights.of(goal)
         value["best_alone"] = None if goal in result.unbounded else best.reported_value(goal)
         value["out_of_reach"] = not best.met(goal)
+        value["is_guide"] = goal == "bed_use" and plan.problem.preset == "patients"
     return goals
 
 

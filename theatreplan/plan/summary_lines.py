@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from theatreplan.optimizer.explain.patient_counts import PatientCounts
     from theatreplan.plan.summary import GoalValue, Summary
 
+GUIDE_COMMENT = "This needs no action. Each ward is filled as far as its waiting patients and its risk allow."
+
 
 class FigureLine(NamedTuple):
     """A headline figure, with a few words that explain it."""
@@ -28,7 +30,7 @@ class GoalLine(NamedTuple):
     """Whole sentences, which give the value and the target."""
     target: str
     verdict: str
-    """Met, Missed or Off."""
+    """Met, Missed, Guide or Off."""
     comment: str
     """Why the target was missed, if that is known."""
 
@@ -70,6 +72,8 @@ def _describe_goal(goal: Goal, result: "GoalValue", fullness: float | None) -> G
     meaning = f"{_explain_value(goal, value, fullness)} The target is {_add_unit(goal, target)}."
     if result["met"]:
         return GoalLine(title, value, meaning, target, "Met", "")
+    if result.get("is_guide"):
+        return GoalLine(title, value, meaning, target, "Guide", GUIDE_COMMENT)
     return GoalLine(title, value, meaning, target, "Missed", _explain_miss(goal, result))
 
 
@@ -107,6 +111,8 @@ def describe_search(summary: "Summary") -> str:
     else:
         objective = f"cost {policy['objective']:.4f}"
     gap = f"{objective}, at most {summary['gap']:.4f} above the best possible"
+    if policy and (cancellations := policy.get("cancellations", 0.0)) >= 5e-5:
+        gap += f"; that limit is wide, because its proof ignores the {cancellations:.4f} for expected cancellations"
     if summary["model"] == "printed":
         claimed = summary["claimed"]["objective"]
         return f"The paper's printed model claims an objective of {claimed:.4f}; the real {gap}."
