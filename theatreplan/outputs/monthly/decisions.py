@@ -45,13 +45,11 @@ def list_decisions(
     decisions = []
     if stranded:
         question = f"Make room for {format_count(stranded, 'cancelled patient')}?"
-        evidence = (
-            f"They have waited over {rebook_days} days since, and have no date. The booking office has the names."
-        )
+        evidence = f"They have waited over {rebook_days} days since, and have no date."
         decisions.append(Decision(question, evidence))
     if weights and weights.recommended:
         command = format_approve_command(weights.recommended.candidate.weights)
-        decisions.append(Decision("Approve other weights for the targets?", weights.reason, command, request))
+        decisions.append(Decision("Approve other weights?", weights.reason, command, request))
     if advice:
         decisions += _list_capacity_decisions(advice)
     return decisions[:MAX_DECISIONS]

@@ -39,7 +39,8 @@ def list_measures(months: Sequence[Measures], protected: Collection[str], rebook
             Measure("By the hospital", lambda month: _format_number(month.cancelled_by_hospital)),
             Measure("Cancelled on the day", lambda month: _format_number(month.cancelled_on_the_day), True),
             *(_make_cause_measure(cause) for cause in _CAUSES),
-            Measure(f"{rebook_days}-day standard missed", _format_rebooking, True),
+            Measure(f"{rebook_days}-day breaches", lambda month: _format_number(month.rebooking_missed), True),
+            Measure("Of those covered", _format_rebooking),
             Measure(f"Still within the {rebook_days} days", lambda month: _format_number(month.rebooking_open)),
         ],
         "Theatres": [
@@ -98,13 +99,12 @@ def describe_gaps(month: Measures) -> list[str]:
         gaps.append(f"The theatre log has not yet reached {format_count(month.outcomes_awaited, 'booking')}.")
     if month.outcomes_inferred:
         outcomes = format_count(month.outcomes_inferred, "outcome")
-        gaps.append(f"Taken from the waiting list, as no theatre log confirms them: {outcomes}.")
+        gaps.append(f"No theatre log confirms {outcomes}.")
     if month.treated and month.wait_median_days is None:
         gaps.append("Waits are not known, as the list does not say when patients became ready.")
     if month.treated and not month.sessions_timed:
         gaps.append(
-            "Capped utilisation, late starts, early finishes and overruns are not known. "
-            "They need the times of day in the theatre log and in the timetable."
+            "Capped utilisation, late starts and overruns are not known: the log or the timetable has no times of day."
         )
     return gaps
 
@@ -138,9 +138,7 @@ def _make_class_measure(name: str, *, is_in_mail: bool) -> Measure:
 
 
 def _format_rebooking(month: Measures) -> str:
-    """Return text such as "2/9": those who were not treated in time, of those whom the standard covers."""
-    covered = month.rebooking_met + month.rebooking_missed + month.rebooking_open
-    return f"{month.rebooking_missed:,}/{covered:,}" if covered else "0"
+    return _format_share(month.rebooking_missed, month.rebooking_met + month.rebooking_missed + month.rebooking_open)
 
 
 def _format_number(number: float | None) -> str:

@@ -17,7 +17,6 @@ from theatreplan.outputs.weights.files import SWEEP_FILES, stage_sweep
 from theatreplan.outputs.weights.report import AcceptanceReport
 
 MONTHS_IN_MAIL = 3
-"""The mail has this many whole months, and the present month so far."""
 MONTHS_ON_PAGE = 13
 
 
@@ -76,10 +75,9 @@ class MonthlyReport:
         """Return the mail's body, as "html" or as "txt"."""
         return render_template(f"monthly_mail.{suffix}", **self._build_context(MONTHS_IN_MAIL))
 
-    def _build_context(self, whole_months: int) -> dict[str, Any]:
+    def _build_context(self, columns: int) -> dict[str, Any]:
         running = [month for month in self.months if not _has_ended(month, self.today)]
-        ended = [month for month in self.months if _has_ended(month, self.today)]
-        months = ended[-whole_months:] + running
+        months = self.months[-columns:]
         return {
             "report": self,
             "months": months,

@@ -117,7 +117,7 @@ def test_the_views_and_the_mail_agree_with_the_ledger_and_the_views_outlive_the_
         "Overdue on the list": ["1"],
         "Cancelled": [str(cancelled)],
         "Cancelled on the day": ["4"],
-        "28-day standard missed": ["1/2"],
+        "28-day breaches": ["1"],
         "Capped utilisation": ["71%"],
     }
     for part in ("plain", "html"):
@@ -166,5 +166,5 @@ def test_without_a_log_the_measures_that_need_one_are_null_and_the_mail_says_so(
     assert "March 2027 so far: 1 treated" in mail["Subject"]
     assert "Capped utilisation" not in read_rows(mail)
     text = mail.get_body(("plain",)).get_content()
-    for gap in ("no theatre log confirms them: 2 outcomes", "1 with no cause", "overruns are not known"):
+    for gap in ("No theatre log confirms 2 outcomes", "1 with no cause", "overruns are not known"):
         assert gap in text
