@@ -4,7 +4,7 @@ Every comparison goes through `PairedReplays.compare`, which adds one replayed y
 the answer is known. The caller says what counts as known.
 """
 
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import accumulate, product
@@ -104,18 +104,23 @@ def add_observed_arrivals(year: Year, lists: Sequence[Problem]) -> Year:
     return replace(year, arrivals=repeated and tuple(arrival for arrival in repeated if arrival.listed_day < end))
 
 
-def shorten_year(year: Year) -> Year:
-    """Return the trimmed year, with as many horizons as can be replayed within `WORK_BUDGET`.
+def shorten_year(year: Year, budget: float = WORK_BUDGET) -> Year:
+    """Return the trimmed year, with as many horizons as can be replayed within the budget.
 
     A list that keeps growing makes each horizon slower to plan, but it also shows its lateness early.
     A quick replay with the clerk's rule predicts how long the list will be.
     """
-    year = trim_arrivals(year)
-    if year.fortnights <= MIN_HORIZONS:
-        return year
-    quick_replay = Trial(resample_arrivals(year, 0), "due-date-first", event_rates=AS_PLANNED).run()
-    list_sizes = quick_replay.everyone.series["waiting"][:-1]
     usual_size = USUAL_CASES_PER_SESSION * max(PAPER_SESSIONS, len(year.first.sessions))
-    costs = [((size or 0) / usual_size) ** 1.5 for size in list_sizes]
-    horizons = max(MIN_HORIZONS, sum(total <= WORK_BUDGET for total in accumulate(costs)))
-    return trim_arrivals(replace(year, fortnights=horizons)) if horizons < WORTH_SHORTENING * year.fortnights else year
+
+    def count_affordable(list_sizes: Iterable[float | None]) -> int:
+        costs = (((size or 0) / usual_size) ** 1.5 for size in list_sizes)
+        return max(MIN_HORIZONS, sum(total <= budget for total in accumulate(costs)))
+
+    def cut(horizons: int) -> Year:
+        return trim_arrivals(replace(year, fortnights=min(horizons, year.fortnights)))
+
+    horizons = count_affordable([len(year.listed)] * year.fortnights)
+    if horizons > MIN_HORIZONS:
+        quick_replay = Trial(resample_arrivals(cut(horizons), 0), "due-date-first", event_rates=AS_PLANNED).run()
+        horizons = count_affordable(quick_replay.everyone.series["waiting"][:-1])
+    return cut(horizons if horizons < WORTH_SHORTENING * year.fortnights else year.fortnights)

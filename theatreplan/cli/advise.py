@@ -24,6 +24,7 @@ def advise(
     jobs: options.Jobs = None,
 ) -> None:
     """Compare demand with capacity, and say what another grid or an extra session or bed would gain."""
+    from theatreplan.analytics.replay.paired import WORK_BUDGET
     from theatreplan.outputs.advice.files import require_advice_folder, write_advice
     from theatreplan.workflows.advise import build_advice, find_spare_sessions, load_hospital
     from theatreplan.workflows.parallel import choose_workers
@@ -41,7 +42,7 @@ def advise(
             partial(Replayer, choose_workers(jobs), show),
             max_changes=max_changes,
             seeds=seeds,
-            may_shorten=fortnights is None,
+            work_budget=WORK_BUDGET if fortnights is None else None,
             spare=find_spare_sessions(hospital.snapshot),
         )
     write_advice(report, original, out)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.replay.arrivals import count_table_days, trim_arrivals
-from theatreplan.analytics.replay.paired import MakeRunner, shorten_year
+from theatreplan.analytics.replay.paired import WORK_BUDGET, MakeRunner, shorten_year
 from theatreplan.analytics.replay.year import Year
 from theatreplan.etl.derive import build_problem
 from theatreplan.etl.files.folder import read_folder
@@ -48,16 +48,16 @@ def build_advice(
     *,
     max_changes: int = 6,
     seeds: int = 6,
-    may_shorten: bool = True,
+    work_budget: float | None = WORK_BUDGET,
     spare: list[SpareSessionSummary] | None = None,
     source: str = FROM_ARRIVALS_TABLE,
 ) -> AdviceReport:
     """Look for a better grid under the policy in the hospital's settings, and return the report.
 
-    With `may_shorten`, fewer horizons are replayed if the list is very long.
+    Fewer horizons are replayed if the list is too long for `work_budget`. With None, all of them are.
     """
     snapshot = hospital.snapshot
-    year = shorten_year(hospital.year) if may_shorten else trim_arrivals(hospital.year)
+    year = trim_arrivals(hospital.year) if work_budget is None else shorten_year(hospital.year, work_budget)
     fixed = find_fixed_sessions(snapshot)
     advice = advise(year, snapshot.settings.preset, make_runner, fixed=fixed, max_changes=max_changes, seeds=seeds)
     demand = _describe_replayed_demand(hospital.year, year, source)
@@ -78,5 +78,5 @@ def _describe_replayed_demand(given: Year, replayed: Year, source: str) -> str:
         sentences.append(f"Listed before the first plan, and so counted as waiting: {rows} of that table.")
     if replayed.fortnights < given.fortnights:
         weeks = format_count(replayed.end // 7, "week")
-        sentences.append(f"The list is or grows so long that only {weeks} were replayed.")
+        sentences.append(f"With a list of this length, only {weeks} were replayed, to save time.")
     return " ".join(sentences)

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 from pydantic import TypeAdapter, ValidationError
 
-from theatreplan.analytics.replay.paired import MakeRunner, shorten_year
+from theatreplan.analytics.replay.paired import MakeRunner
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights.acceptance import Analysis
 from theatreplan.analytics.weights.correlation import Refinement
@@ -114,10 +114,10 @@ def replay_best_sets(
 ) -> list[ReplayCheck]:
     """Replay the best weight sets beside the `current` weights.
 
-    `load_year` returns the year that begins with the last list. It is called only if a set is worth a replay.
+    `load_year` returns the shortened year that begins with the last list. It is called only if a set needs it.
     """
     candidates = shortlist_candidates([swept.pool for swept in lists], weight_sets, current)
-    return check_in_replays(shorten_year(load_year()), current, candidates, make_runner) if candidates else []
+    return check_in_replays(load_year(), current, candidates, make_runner) if candidates else []
 
 
 def build_report(

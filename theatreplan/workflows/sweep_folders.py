@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from theatreplan.analytics.replay.paired import add_observed_arrivals
+from theatreplan.analytics.replay.paired import add_observed_arrivals, shorten_year
 from theatreplan.analytics.replay.year import Year
 from theatreplan.analytics.weights import space
 from theatreplan.etl import limits
@@ -82,7 +82,7 @@ def sweep_folders(
 
     def load_last_year() -> Year:
         year = load_year(last_folder, policy=options.policy).year
-        return add_observed_arrivals(year, [swept.problem for swept in lists.values()])
+        return shorten_year(add_observed_arrivals(year, [swept.problem for swept in lists.values()]))
 
     invalid = [f"{name}, which is not a valid snapshot." for name in folders if name not in problems]
     unsolved = [f"{name}, which could not be solved." for name in problems if name not in lists]

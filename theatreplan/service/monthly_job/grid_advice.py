@@ -12,7 +12,7 @@ from theatreplan.etl.store import runs
 from theatreplan.outputs.advice.report import MailedAdvice
 from theatreplan.service.context import Service
 from theatreplan.service.monthly_job.replays import LateError, Worker
-from theatreplan.service.monthly_job.stored_lists import StoredList, build_observed_year, load_lists
+from theatreplan.service.monthly_job.stored_lists import WORK_BUDGET, StoredList, build_observed_year, load_lists
 from theatreplan.workflows.advise import build_advice
 from theatreplan.workflows.replay import Hospital
 
@@ -60,6 +60,7 @@ def _work_out_advice(
             Hospital(list(lists.values())[-1].snapshot, year),
             worker.share_replays(service.store),
             max_changes=service.settings.service.advice_max_changes,
+            work_budget=WORK_BUDGET,
             source="The stored lists show",
         )
     except LateError:

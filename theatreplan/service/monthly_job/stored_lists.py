@@ -19,6 +19,8 @@ from theatreplan.workflows.replay import build_year
 from theatreplan.workflows.sweep import Sweeper, SweptList
 
 log = logging.getLogger(__name__)
+WORK_BUDGET = 18
+"""What one of the job's replays may cost. It is less than a command allows, so that the job ends within minutes."""
 
 
 class StoredList(NamedTuple):

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import partial
 
 from sqlalchemy import Connection
 
+from theatreplan.analytics.replay.paired import shorten_year
 from theatreplan.analytics.weights.replay_check import ReplayCheck
 from theatreplan.analytics.weights.space import build_weight_sets
 from theatreplan.etl.store import runs, sweeps
@@ -45,7 +45,7 @@ class StoredSweep:
             self.swept.values(),
             stored_lists.list_weight_sets(self.finer),
             stored_lists.load_approved_weights(self.service),
-            partial(stored_lists.build_observed_year, self.service, self.lists),
+            lambda: shorten_year(stored_lists.build_observed_year(self.service, self.lists), stored_lists.WORK_BUDGET),
             worker.share_replays(self.service.store),
         )
 
