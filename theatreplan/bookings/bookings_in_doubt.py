@@ -52,9 +52,18 @@ def find_bookings_without_bed(
 
 
 def excuse_beds(snapshot: Snapshot, context: ReplanContext, bookings: Schedule) -> ReplanContext:
-    """Return the context with as many inpatients excused as these bookings need, and no more."""
+    """Return the context with as many inpatients excused as these bookings need, and no more.
+
+    Where any are excused, so are enough for the hospital's new pins, which would otherwise take those beds.
+    """
     inpatients = _count(snapshot, "inpatients")
-    return replace(context, excused_beds=_list_missing_beds(snapshot, context, bookings, inpatients))
+    excused = _list_missing_beds(snapshot, context, bookings, inpatients)
+    pins = {case["case_id"]: pin for case in snapshot.cases if (pin := case["pinned_session"])}
+    if excused and pins:
+        in_doubt = {(unit, day): inpatients[unit, day] for unit, day, _ in excused}
+        with_pins = _list_missing_beds(snapshot, context, {**bookings, **pins}, in_doubt)
+        excused = tuple({beds[:2]: beds for beds in sorted(excused + with_pins)}.values())  # the larger of the two
+    return replace(context, excused_beds=excused)
 
 
 def take_back_excused_beds(snapshot: Snapshot, context: ReplanContext, bookings: Schedule) -> ReplanContext:

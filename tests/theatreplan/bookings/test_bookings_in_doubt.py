@@ -78,3 +78,11 @@ def test_a_new_pin_does_not_take_over_a_bed_that_a_known_stay_holds(ward):
     ward.run_nightly(-1)
     assert ward.read_bookings() == {"far": "far"}
     assert ("pin", "far") in ward.read_action_items()
+
+
+def test_a_new_pin_displaces_nobody_because_of_stays_that_are_only_guessed(ward):
+    ward.set_beds("ward", 2)
+    admit_emergencies(ward, 2)
+    ward.update("waiting_list", "waiting", pinned_session="far")
+    ward.run_nightly(-6)
+    assert ward.read_bookings() == {"near": "near", "far": "far", "waiting": "far"}

@@ -114,7 +114,7 @@ class HospitalDays(RestlessHospital):
                 self.slots[start] = self.slot if from_scratch else self.slots[start]
                 self.is_calm &= not from_scratch
 
-    @event(slip=["the booked cases leave the list", "the sessions start an hour early"])
+    @event(slip=["the booked cases leave the list", "the sessions start three hours early"])
     def a_feed_slips_for_one_run(self, slip):
         """Check that a slip which would disturb many changes no booking to come."""
         before = self.list_bookings_to_come()
@@ -126,7 +126,7 @@ class HospitalDays(RestlessHospital):
         if table == "waiting_list":
             self.hospital.remove_cases(*(booking.case_id for booking in before))
         else:
-            early = "UPDATE hospital.sessions SET start_time = '07:00' WHERE date = ANY(:days)"
+            early = "UPDATE hospital.sessions SET start_time = '05:00' WHERE date = ANY(:days)"
             self.hospital.sql(early, days=[booking.date for booking in before])
         runs = self.replan_open_horizons()
         self.hospital.sql(f"DELETE FROM hospital.{table}; INSERT INTO hospital.{table} TABLE hospital.saved")
