@@ -65,7 +65,7 @@ def test_a_pinned_case_whose_session_is_removed_is_rebooked_with_a_note(days):
     assert "nothing has changed" in days.run(-5)
     assert days.read_history("pinned") == [("promised", "moved"), ("other", "booked")]
     assert days.read_file("rejected") == {}
-    assert "pins to a session that has been removed" in (days.find_folder() / "report.html").read_text()
+    assert "or has been removed are cleared" in (days.find_folder() / "report.html").read_text()
 
 
 def test_when_every_bed_closes_the_bookings_are_cancelled_and_come_first_afterwards(full, mail_server, monkeypatch):
