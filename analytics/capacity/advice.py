@@ -114,13 +114,14 @@ def advise(
     fixed: Collection[str] = (),
     max_changes: int = 6,
     seeds: int = 6,
+    horizon_days: int = 0,
 ) -> Advice:
     """Return the advice for a year that has been through `trim_arrivals`.
 
-    The sessions in `fixed` keep their owners.
+    The sessions in `fixed` keep their owners. `horizon_days` is as for `PairedReplays`.
     """
     grid = Grid(year, fixed)
-    replays = PairedReplays(year, policy, make_runner)
+    replays = PairedReplays(year, policy, make_runner, horizon_days)
     streams = estimate_streams(year)
     believed_streams = discount_random_differences(year, streams)
     steady_state = SteadyState(year, streams)

@@ -90,7 +90,7 @@ class BookingOffice:
         if self._forecasts:
             self.beds.records.learn(self.beds.today)
         cases = [self._add_busy_days(self._shift(case_id, start), start) for case_id in sorted(self._waiting)]
-        problem = self._build_problem(today, start, today, cases, self._year.first.sessions, self._year.units)
+        problem = self._build_problem(today, start, today, cases, self._get_sessions(start), self._year.units)
         if self._planner.preset == "patients":
             self._scales[start] = HarmScale(problem)
             problem = self._scales[start].apply()
@@ -153,7 +153,10 @@ class BookingOffice:
         for booking in self.bookings.values():
             if booking.start == start:
                 by_id[booking.session.id].append(booking)
-        return {session: by_id[session.id] for session in self._year.first.sessions if start + session.day >= first_day}
+        return {session: by_id[session.id] for session in self._get_sessions(start) if start + session.day >= first_day}
+
+    def _get_sessions(self, start: int) -> tuple[Session, ...]:
+        return self._year.first.get_sessions(start // self._year.first.days)
 
     def _build_problem(
         self,
@@ -171,6 +174,7 @@ class BookingOffice:
             start=first.date_of(start),
             cases=tuple(cases),
             sessions=tuple(sessions),
+            later_sessions=first.later_sessions and (self._get_sessions(start + first.days),),
             first_admission=first_admission - start,
             first_held_day=max(0, today + self._year.timing.release_days + 1 - start),
             harm_unit=1.0 if self._planner.preset == "patients" else None,

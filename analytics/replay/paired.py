@@ -11,6 +11,7 @@ from itertools import accumulate, product
 from typing import TypeAlias, TypeVar
 
 from theatreplan.analytics.replay.arrivals import repeat_past_arrivals, resample_arrivals, trim_arrivals
+from theatreplan.analytics.replay.cycle import split_into_horizons
 from theatreplan.analytics.replay.events import AS_PLANNED
 from theatreplan.analytics.replay.planners import ReplayPolicy
 from theatreplan.analytics.replay.result import ReplayResult
@@ -40,8 +41,9 @@ class PairedReplays:
     A variant is given by its first horizon. Each seed draws its own arrivals, which all variants share.
     """
 
-    def __init__(self, year: Year, policy: ReplayPolicy, make_runner: MakeRunner) -> None:
-        """`year` must have been through `trim_arrivals`."""
+    def __init__(self, year: Year, policy: ReplayPolicy, make_runner: MakeRunner, horizon_days: int = 0) -> None:
+        """`year` must have been through `trim_arrivals`. If it is widened to a cycle, give its real `horizon_days`."""
+        self._horizon_days = horizon_days or year.first.days
         self._policy = policy
         self._make_runner = make_runner
         self._draw_year = cache(lambda seed: year if year.arrivals == () else resample_arrivals(year, seed))
@@ -91,7 +93,8 @@ class PairedReplays:
     def _build_trial(self, variant: Problem, seed: int) -> Trial:
         year = self._draw_year(seed)
         order = tuple(dict.fromkeys((*year.table_order, *variant.session)))  # an added session comes last
-        return Trial(replace(year, first=variant, table_order=order), self._policy, seed)
+        year = split_into_horizons(replace(year, first=variant, table_order=order), self._horizon_days)
+        return Trial(year, self._policy, seed)
 
 
 def add_observed_arrivals(year: Year, lists: Sequence[Problem]) -> Year:

@@ -10,6 +10,7 @@ from theatreplan.etl.cells.clean_table import CleanTable
 from theatreplan.etl.errors import Fault
 from theatreplan.etl.settings import Settings
 from theatreplan.etl.snapshot import RawSnapshot, Record
+from theatreplan.etl.tables import CLOSURES, SESSIONS
 from theatreplan.etl.timetable import Timetable
 from theatreplan.etl.validation.breaks import check_breaks
 from theatreplan.etl.validation.joins import warn_of_failed_joins
@@ -75,7 +76,7 @@ def check_grid(
 def read_session_dates(raw: RawSnapshot) -> dict[str, str | None]:
     """Return the date of each session that a pin can name, by id. `raw` must have passed validation."""
     validator = TableValidator()
-    tables = {name: validator.read(raw, name) for name in ("sessions", "closures") if name in raw.tables}
+    tables = {name: validator.read(raw, name) for name in raw.tables if name in (SESSIONS.name, CLOSURES.name)}
     return check_grid(raw, tables, validator, allow_no_sessions=True).session_dates
 
 

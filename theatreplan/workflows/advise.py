@@ -6,9 +6,10 @@ from pathlib import Path
 
 from theatreplan.analytics.capacity.advice import advise
 from theatreplan.analytics.replay.arrivals import count_table_days, trim_arrivals
+from theatreplan.analytics.replay.cycle import widen_to_cycle
 from theatreplan.analytics.replay.paired import WORK_BUDGET, MakeRunner, shorten_year
 from theatreplan.analytics.replay.year import Year
-from theatreplan.etl.derive import build_problem
+from theatreplan.etl.derive import build_problem, build_sessions
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.snapshot import Snapshot
 from theatreplan.optimizer.problem import Preset
@@ -58,10 +59,32 @@ def build_advice(
     """
     snapshot = hospital.snapshot
     year = trim_arrivals(hospital.year) if work_budget is None else shorten_year(hospital.year, work_budget)
-    fixed = find_fixed_sessions(snapshot)
-    advice = advise(year, snapshot.settings.preset, make_runner, fixed=fixed, max_changes=max_changes, seeds=seeds)
     demand = _describe_replayed_demand(hospital.year, year, source)
+    usual = _use_usual_grid(Hospital(snapshot, year))
+    advice = advise(
+        usual.year,
+        snapshot.settings.preset,
+        make_runner,
+        fixed=find_fixed_sessions(usual.snapshot),
+        max_changes=max_changes,
+        seeds=seeds,
+        horizon_days=year.first.days,
+    )
+    if snapshot.timetable:
+        demand += " The grid is the usual one: closures, and sessions that do not repeat, are left out."
     return AdviceReport(snapshot, advice, spare, demand, max_changes)
+
+
+def _use_usual_grid(hospital: Hospital) -> Hospital:
+    """Return the hospital with whole cycles of its timetable as its grid, and no exception to it."""
+    snapshot, year = hospital
+    if snapshot.timetable is None:
+        return hospital
+    usual = snapshot.timetable.keep_usual()
+    records = usual.list_sessions(usual.start, usual.cycle_days)
+    year = widen_to_cycle(year, build_sessions(snapshot, records, usual.start), usual.cycle_days)
+    year = replace(year, table_order=tuple(usual.list_ids(usual.cycle_days)))
+    return Hospital(replace(snapshot, sessions=records), trim_arrivals(year))
 
 
 def _describe_replayed_demand(given: Year, replayed: Year, source: str) -> str:

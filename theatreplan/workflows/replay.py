@@ -19,7 +19,7 @@ from theatreplan.analytics.wards.emergencies import EmergencyStay
 from theatreplan.estimates.apply import apply_estimates, validate_and_estimate
 from theatreplan.estimates.wards import study_wards
 from theatreplan.etl.case_row import CaseRow
-from theatreplan.etl.derive import build_case, build_problem
+from theatreplan.etl.derive import build_case, build_later_sessions, build_problem
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.etl.snapshot import RawSnapshot, Record, Snapshot
 from theatreplan.etl.validation.arrivals import validate_arrivals
@@ -66,7 +66,7 @@ def load_year(folder: Path, fortnights: int = 26, *, policy: Preset | None = Non
     raw = read_folder(folder, also=("arrivals", "theatre_log"))
     snapshot, year = build_hospital(replace(raw, settings=raw.settings.with_preset(policy)), fortnights)
     settings = snapshot.settings.model_copy(update={"policy": raw.settings.policy})
-    findings = snapshot.findings + check_year(year)
+    findings = snapshot.findings + check_year(year, snapshot.timetable)
     return Hospital(replace(snapshot, settings=settings, findings=findings), year)
 
 
@@ -100,7 +100,10 @@ def build_year(
 ) -> Year:
     """Return the year that begins with the snapshot's horizon. Without rows, the arrivals are unknown."""
     settings = snapshot.settings
-    first = replace(build_problem(snapshot), later_sessions=())
+    first = replace(build_problem(snapshot), later_sessions=build_later_sessions(snapshot, fortnights))
+    order = [session["session_id"] for session in snapshot.sessions]
+    if snapshot.timetable:
+        order = snapshot.timetable.list_ids((fortnights + 1) * first.days)
     future = future or Future(emergencies=snapshot.emergencies)
     timing = Timing._make(getattr(settings.service, name) for name in Timing._fields)
     take_short_notice = {row["case_id"] for row in (*snapshot.cases, *(arrival_rows or ())) if row.get("short_notice")}
@@ -119,7 +122,7 @@ def build_year(
         first=replace(first, cases=pinned, beds=_remove_inpatients(first.beds, inpatients), wards=WardForecast()),
         listed=tuple(make_arrival(case, -timing.lead_days) for case in first.cases),
         bucket_weights=dict(settings.buckets),
-        table_order=tuple(session["session_id"] for session in snapshot.sessions),
+        table_order=tuple(order),
         arrivals=None if arrival_rows is None else tuple(arrivals),
         fortnights=fortnights,
         timing=timing,

@@ -3,12 +3,14 @@
 from calendar import SATURDAY
 from collections import Counter
 from collections.abc import Sequence
+from datetime import date
 from statistics import median
 
 from theatreplan.analytics.replay.arrival_rates import can_be_fitted, estimate_daily_rates
 from theatreplan.analytics.replay.events import EventRates, find_last_known_emergency
 from theatreplan.analytics.replay.year import Year
 from theatreplan.etl.snapshot import format_days
+from theatreplan.etl.timetable import Timetable
 from theatreplan.words import format_count
 
 FROM_ARRIVALS_TABLE = "The hospital's table gives"
@@ -61,9 +63,20 @@ def _describe_actuals(what: str, actuals: Sequence[float | None]) -> str:
     return f"The {what} are the real ones for {format_count(known, 'case')}, and are drawn for the others."
 
 
-def check_year(year: Year) -> list[str]:
+def check_year(year: Year, timetable: Timetable | None) -> list[str]:
     """Return a warning for each thing that would make the year's figures mislead."""
-    return _check_end_of_arrivals(year) + _check_usual_horizon(year)
+    if timetable and timetable.repeats:
+        return _check_end_of_arrivals(year) + _check_end_of_timetable(year, timetable)
+    return _check_end_of_arrivals(year) + _check_usual_horizon(year, timetable)
+
+
+def _check_end_of_timetable(year: Year, timetable: Timetable) -> list[str]:
+    if year.day_of(timetable.last_day) >= year.end - 1:
+        return []
+    return [
+        f"The timetable ends on {timetable.last_day}, before the replay does, and nobody is treated after that. "
+        "Leave valid_to empty for the sessions that will go on"
+    ]
 
 
 def _check_end_of_arrivals(year: Year) -> list[str]:
@@ -79,12 +92,16 @@ def _check_end_of_arrivals(year: Year) -> list[str]:
     ]
 
 
-def _check_usual_horizon(year: Year) -> list[str]:
+def _check_usual_horizon(year: Year, timetable: Timetable | None) -> list[str]:
     """Return a warning if the horizon that is repeated all year seems to have a holiday in it."""
     first = year.first
     minutes = Counter[int]()
-    for session in first.sessions:
-        minutes[session.day] += session.minutes
+    if timetable:  # its closures are not repeated
+        for _, row in timetable.list_planned(first.start, first.days):
+            minutes[year.day_of(date.fromisoformat(row["date"]))] += row["minutes"]
+    else:
+        for session in first.sessions:
+            minutes[session.day] += session.minutes
     working_days = [day for day in range(first.days) if first.date_of(day).weekday() < SATURDAY]
     usual = median(minutes[day] for day in working_days) if working_days else 0
     # A weekday that is quiet in every week is part of the timetable.
@@ -97,5 +114,5 @@ def _check_usual_horizon(year: Year) -> list[str]:
         return []
     return [
         f"There is little or no theatre time on {format_days(quiet_days)}, unlike the same weekday in another week. "
-        "The replay repeats that in every horizon. If it is a holiday, replay an ordinary horizon instead"
+        "The replay repeats that in every horizon. If it is a holiday, keep its sessions, and list it in closures"
     ]
