@@ -74,7 +74,8 @@ def draw_missing_arrivals(year: Year, seed: int) -> Year:
     models = [_reset_wait(patient) for patient in sample]
     ids = year.generate_ids()
     arrivals = (_copy_to_day(models[choice], next(ids), day) for choice, day in zip(choices, days, strict=True))
-    return replace(year, arrivals=tuple(arrivals))
+    # Whoever was listed by the day of the snapshot is on its list already.
+    return replace(year, arrivals=tuple(arrival for arrival in arrivals if arrival.listed_day > year.first_open_day))
 
 
 def resample_arrivals(year: Year, seed: int) -> Year:

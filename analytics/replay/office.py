@@ -90,7 +90,9 @@ class BookingOffice:
         if self._forecasts:
             self.beds.records.learn(self.beds.today)
         cases = [self._add_busy_days(self._shift(case_id, start), start) for case_id in sorted(self._waiting)]
-        problem = self._build_problem(today, start, today, cases, self._get_sessions(start), self._year.units)
+        problem = self._build_problem(
+            today, start, max(today, self._year.first_open_day), cases, self._get_sessions(start), self._year.units
+        )
         if self._planner.preset == "patients":
             self._scales[start] = HarmScale(problem)
             problem = self._scales[start].apply()
@@ -114,7 +116,7 @@ class BookingOffice:
 
     def _top_up_horizon(self, tonight: int, start: int) -> None:
         """Add bookings to one horizon. Its problem has only the cases, sessions and units that could matter."""
-        first_admission = tonight + max(1, self._year.timing.notice_days)
+        first_admission = max(tonight + max(1, self._year.timing.notice_days), self._year.first_open_day)
         lists = self._list_sessions_from(start, first_admission)
         waiting = (case for case in self._waiting.values() if case.short_notice and (start or not case.pinned_session))
         candidates, sessions = find_gaps(waiting, lists, self.beds, start, first_admission)

@@ -86,6 +86,11 @@ class Year:
         return 1 - self.timing.lead_days
 
     @property
+    def first_open_day(self) -> int:
+        """The first day on which anyone can be admitted. A snapshot from within its horizon has days that are gone."""
+        return self.as_of if 0 < self.as_of < self.first.days else -self.timing.lead_days
+
+    @property
     def end(self) -> int:
         """The first day after the replay."""
         return self.fortnights * self.first.days

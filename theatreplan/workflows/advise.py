@@ -38,7 +38,7 @@ def load_hospital(folder: Path, fortnights: int | None, policy: Preset | None) -
 
 def find_spare_sessions(snapshot: Snapshot) -> list[SpareSessionSummary]:
     """Return the sessions that can be given back, from a quick schedule of the snapshot's own horizon."""
-    problem = build_problem(snapshot)
+    problem = build_problem(snapshot).as_of(snapshot.as_of)
     result = solve(problem, Options(threads=1, quick=True))
     return summarise_spare_sessions(snapshot, problem, result.schedule)
 

@@ -46,6 +46,14 @@ def test_a_horizon_is_planned_seven_days_before_it_starts(policy):
     ]
 
 
+@pytest.mark.parametrize("vary", [False, True])
+@pytest.mark.parametrize("policy", POLICIES)
+def test_nobody_is_booked_on_a_day_before_the_snapshot_was_taken(policy, vary):
+    cases = [case("a", due_day=1, protected=True), case("b", due_day=2, protected=True)]
+    hospital = replace(year(cases, [session("gone", 1, 70), session("to come", 8, 70)]), as_of=3)
+    assert min(day for _, day in replay(hospital, policy, vary=vary).treated) == 8
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 def test_a_stay_holds_its_bed_into_the_next_horizon(policy):
     hospital = year([inpatient(name, 16) for name in "ab"], [session("s", 2)], ward(*[1] * 14))
