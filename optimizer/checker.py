@@ -432,7 +432,7 @@ class _Audit:
             return
         for session_id, spans in self.lists.items():
             cases = [self.problem.case[span.case_id] for span in sorted(spans)]
-            for before, after in combinations(cases, 2):
+            for before, after in combinations((case for case in cases if not case.is_done), 2):
                 if before.list_position == after.list_position and before.pinned_session and after.pinned_session:
                     continue
                 if after.list_position == "first":

@@ -48,6 +48,8 @@ class Parts(NamedTuple):
 
         So unless another case is early, one that needs intensive care is like any other.
         """
+        if case.is_done:
+            return cls(Part.FIRST, Part.LAST)
         part = find_usual_part(case)
         if part is not Part.INTENSIVE_CARE:
             return cls(part, part)

@@ -140,6 +140,8 @@ class Case:
     """The unit-days on which the census already counts that person. They need no admission or second bed there."""
     rebook_by: int | None = None
     """If the hospital cancelled it, the day by which to book it again. Only `goes_first` cases come before it."""
+    is_done: bool = False
+    """Whether it only takes up the time of an operation that is over. Its place in the list then binds nobody."""
     short_notice: bool = True
     """Whether the patient would come at short notice. If not, `Problem.first_usual_admission` applies."""
 
@@ -167,6 +169,10 @@ class Case:
     def in_ward(self, unit: str) -> "Case":
         """Return the case with this unit as its chosen ward."""
         return replace(self, bed_unit=unit, ward_is_chosen=True) if self.wards else self
+
+    def with_open_wards(self) -> "Case":
+        """Return the case as it was before its ward was chosen."""
+        return replace(self, bed_unit=self.wards[0], ward_is_chosen=False) if self.ward_is_chosen else self
 
     def list_ward_options(self) -> "list[Case]":
         """Return the case as it would be in each ward that it may go to, the best first."""

@@ -37,16 +37,20 @@ def find_gaps(
                 free_time[specialty].append((minutes, start + session.day, session.id))
 
     is_full = cache(beds.is_full)
+
+    def may_have_bed(case: Case, day: int) -> bool:
+        return not all(any(map(is_full, beds.list_beds(option, day))) for option in case.list_ward_options())
+
     places_by_kind: dict[object, list[str]] = {}
     cases = []
     for case in waiting:
         first_day = max(case.earliest_day, first_admission + case.preop_days)
         kind = case.specialty, case.minutes, first_day, case.bed_unit, case.stay_days, case.icu_days, case.preop_days
-        if (key := (kind, case.own_beds)) not in places_by_kind:
+        if (key := (kind, case.own_beds, case.wards)) not in places_by_kind:
             places_by_kind[key] = [
                 session_id
                 for minutes, day, session_id in free_time[case.specialty]
-                if case.minutes <= minutes and day >= first_day and not any(map(is_full, beds.list_beds(case, day)))
+                if case.minutes <= minutes and day >= first_day and may_have_bed(case, day)
             ]
         if places_by_kind[key]:
             cases.append(case)

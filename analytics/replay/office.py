@@ -14,6 +14,8 @@ from theatreplan.optimizer.checker import Score
 from theatreplan.optimizer.forecast.outlook import Outlook, compute_outlook
 from theatreplan.optimizer.policy import HarmScale
 from theatreplan.optimizer.problem import Case, Problem, Schedule, Session, classify_due_day
+from theatreplan.optimizer.solving.booked_dates import place_booked_dates
+from theatreplan.optimizer.solving.preferred_wards import settle_wards
 from theatreplan.optimizer.start_times import assign_start_times
 from theatreplan.optimizer.verify import verify_schedule
 from theatreplan.optimizer.wards import WardForecast
@@ -69,11 +71,11 @@ class BookingOffice:
 
     def cancel(self, cancellation: Cancellation) -> None:
         """Put a cancelled case back on the list. Its first cancellation sets the day by which to book it again."""
-        case = self._release(cancellation.case_id).case
+        case = self._release(cancellation.case_id).case.with_open_wards()
         rebook_by = cancellation.day + self._year.timing.rebook_days if case.rebook_by is None else case.rebook_by
         for shifted in self._shifted.values():
             shifted.pop(case.id, None)
-        self.add_patient(replace(case, rebook_by=rebook_by, pinned_session=""), short_notice=True)
+        self.add_patient(replace(case, rebook_by=rebook_by, pinned_session="", booked_day=None), short_notice=True)
 
     def close_day(self, today: int) -> None:
         """Note that today's admissions and operations are over."""
@@ -93,18 +95,31 @@ class BookingOffice:
         problem = self._build_problem(
             today, start, max(today, self._year.first_open_day), cases, self._get_sessions(start), self._year.units
         )
+        problem = self._pin_booked_dates(problem, start)
         if self._planner.preset == "patients":
             self._scales[start] = HarmScale(problem)
             problem = self._scales[start].apply()
         self._known = set(self._waiting)
         schedule = self._planner.plan(problem)
+        problem = problem.with_wards(settle_wards(problem, schedule))
         offsets = assign_start_times(problem, schedule)
         score = verify_schedule(problem, schedule, offsets)
         outlook = compute_outlook(problem, schedule, offsets, OUTLOOK_SAMPLES) if self._forecasts else None
         self.published.append(Published(start, today, score, outlook))
         for case_id, session_id in sorted(schedule.items()):
-            booking = Booking(self._waiting[case_id], start, problem.session[session_id], offsets[case_id], today)
+            case = self._waiting[case_id].in_ward(problem.case[case_id].bed_unit)
+            booking = Booking(case, start, problem.session[session_id], offsets[case_id], today)
             self._book(booking, 1 - outlook.chances[case_id].no_time if outlook else 1.0)
+
+    def _pin_booked_dates(self, problem: Problem, start: int) -> Problem:
+        """Return the problem with its dated cases pinned. A date that has passed, or cannot be kept, is given up."""
+        problem = problem.with_pins(place_booked_dates(problem, {}))
+        dated = (case for case in problem.cases if case.booked_day is not None and case.booked_day < problem.days)
+        lost = {case.id for case in dated if not case.pinned_session}
+        for case_id in lost:
+            self._waiting[case_id] = replace(self._waiting[case_id], booked_day=None)
+            del self._shifted[start][case_id]
+        return problem.without_booked_days(lost)
 
     def top_up(self, tonight: int) -> list[str]:
         """Give the free time of each open horizon to patients who come at short notice, and return their cases."""
@@ -118,7 +133,8 @@ class BookingOffice:
         """Add bookings to one horizon. Its problem has only the cases, sessions and units that could matter."""
         first_admission = max(tonight + max(1, self._year.timing.notice_days), self._year.first_open_day)
         lists = self._list_sessions_from(start, first_admission)
-        waiting = (case for case in self._waiting.values() if case.short_notice and (start or not case.pinned_session))
+        waiting = (case for case in self._waiting.values() if case.short_notice and case.booked_day is None)
+        waiting = (case for case in waiting if start or not case.pinned_session)
         candidates, sessions = find_gaps(waiting, lists, self.beds, start, first_admission)
         if not candidates:
             return
@@ -126,7 +142,7 @@ class BookingOffice:
         cases = [self._pinned[booking.case.id] for booking in booked]
         candidates = [self._add_busy_days(self._shift(case.id, start), start) for case in candidates]
         cases += map(self._scales[start].add_harm, candidates) if start in self._scales else candidates
-        needed = {self._year.get_unit(case, day) for case in candidates for day in (-1, 0)}
+        needed = {unit for case in candidates for unit in (self._year.get_unit(case, 0), case.bed_unit, *case.wards)}
         units = [unit for unit in self._year.units if unit in needed]
         problem = self._build_problem(tonight, start, first_admission, cases, sessions, units)
         if self._year.nightly_cancellation_cost is not None:
@@ -140,12 +156,14 @@ class BookingOffice:
         self, problem: Problem, schedule: Schedule, booked: list[Booking], tonight: int, start: int
     ) -> None:
         """Check a topped-up schedule, and book its new cases. The others keep their times where possible."""
+        problem = problem.with_wards(settle_wards(problem, schedule))
         offsets = assign_start_times(problem, schedule, {booking.case.id: booking.offset for booking in booked})
         verify_schedule(problem, schedule, offsets)
         for case_id, session_id in sorted(schedule.items()):
             if case_id in self._waiting:
                 session = problem.session[session_id]
-                self._book(Booking(self._waiting[case_id], start, session, offsets[case_id], tonight, at_night=True))
+                case = self._waiting[case_id].in_ward(problem.case[case_id].bed_unit)
+                self._book(Booking(case, start, session, offsets[case_id], tonight, at_night=True))
             elif offsets[case_id] != self.bookings[case_id].offset:
                 self.bookings[case_id] = self.bookings[case_id]._replace(offset=offsets[case_id])
 

@@ -26,6 +26,7 @@ from theatreplan.optimizer.search.annealing import QUICK_MOVES, Search
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.solve import warm_up
+from theatreplan.optimizer.solving.ward_twins import choose_fixed_wards
 from theatreplan.optimizer.verify import verify_schedule
 
 FIRST_SEARCHES = 5
@@ -66,6 +67,7 @@ class _Sweep:
         self.deadline = Deadline(SECONDS)
         # Protected patients get their places first, so that no weight set can take them away.
         self.problem, _ = secure_protected(problem, self.deadline.share(0.15))
+        self.problem = choose_fixed_wards(self.problem)
         self.engine = Engine(self.problem)
         self.searches: dict[Goals, Search] = {}
 

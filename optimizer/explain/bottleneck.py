@@ -14,6 +14,7 @@ from theatreplan.optimizer.model.matrix import compile_directly
 from theatreplan.optimizer.model.objective import DUE, Objective
 from theatreplan.optimizer.policy import apply_preset
 from theatreplan.optimizer.problem import Beds, Problem, Session
+from theatreplan.optimizer.solving.ward_twins import add_twins
 
 MIN_GAIN = 0.001
 """A limit whose removal gains less than this is not reported."""
@@ -50,7 +51,7 @@ def _bound_missed_share(problem: Problem, deadline: Deadline) -> float | None:
     """Return a lower bound on the missed share of the due weight, or None if the time ran out."""
     if not deadline.left:
         return None
-    solver = Solver(compile_directly(Grouping(problem)))
+    solver = Solver(compile_directly(Grouping(add_twins(problem))))
     return solver.bound(Objective.from_rewards({DUE: 1.0}), deadline)
 
 
@@ -60,7 +61,7 @@ def _remove_each_limit(problem: Problem) -> Iterator[tuple[Bottleneck, Problem]]
         yield Bottleneck("theatre time", specialty, 0.0), _add_ample_time(problem, specialty)
     if problem.beds is None:
         return
-    units = {case.bed_unit for case in problem.cases}
+    units = {unit for case in problem.cases for unit in (case.bed_unit, *case.wards)}
     if any(case.icu_days for case in problem.cases):
         units.add(problem.icu_unit)
     for unit in sorted(units - {""}):
@@ -71,7 +72,10 @@ def _add_ample_time(problem: Problem, specialty: str) -> Problem:
     """Return the problem with one more session on each operating day, long enough for all the specialty's cases."""
     operating_days = sorted({session.day for session in problem.sessions}) or range(problem.days)
     minutes = sum(case.minutes for case in problem.cases if case.specialty == specialty)
-    extra = (Session(id=f"\0{day}", day=day, specialty=specialty, minutes=minutes) for day in operating_days)
+    tags = tuple(sorted({tag for case in problem.cases for tag in case.needs}))
+    extra = (
+        Session(id=f"\0{day}", day=day, specialty=specialty, minutes=minutes, offers=tags) for day in operating_days
+    )
     return replace(problem, sessions=(*problem.sessions, *extra))
 
 

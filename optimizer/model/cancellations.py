@@ -74,13 +74,20 @@ class RiskTable:
     def take(self, bookings: Schedule, sign: int = 1) -> None:
         """Add these bookings to the loads, or with sign −1 take them away."""
         for case_id, session_id in bookings.items():
-            case, session = self.problem.case[case_id], self._session_index[session_id]
-            day = self.problem.sessions[session].day
-            if day >= self.problem.frozen_days:
-                self.loads[session] += np.multiply(sign, self.get_session_load(case))
-            if case.stay_days or case.preop_days:
-                days, risks, loads = self.get_stay_loads(case)
-                self.loads[risks[days == day]] += sign * loads[days == day]
+            self.take_case(self.problem.case[case_id], self._session_index[session_id], sign)
+
+    def take_case(self, case: Case, session: int, sign: int = 1) -> None:
+        """Do the same for one case, which may be in another ward than the problem has it."""
+        day = self.problem.sessions[session].day
+        if day >= self.problem.frozen_days:
+            self.loads[session] += np.multiply(sign, self.get_session_load(case))
+        if case.stay_days or case.preop_days:
+            days, risks, loads = self.get_stay_loads(case)
+            self.loads[risks[days == day]] += sign * loads[days == day]
+
+    def count_cancellations(self, risk: int) -> float:
+        """Return the cancellations that are expected at one risk's present load."""
+        return self._expect(risk, *self.loads[risk].tolist())
 
     def count_added_for_time(self, case: Case, session: int) -> float:
         """Return how many more cancellations count in the session if the case is booked there too."""

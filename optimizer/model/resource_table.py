@@ -9,7 +9,7 @@ from collections.abc import Hashable, Mapping
 from functools import cache
 from math import ceil
 
-from theatreplan.optimizer.list_order import Part
+from theatreplan.optimizer.list_order import Part, Parts
 from theatreplan.optimizer.model.objective import ROOMS, WARDS
 from theatreplan.optimizer.model.resources import Kind, Resource, Shape, Stay, Uses
 from theatreplan.optimizer.model.risk import share_of_session
@@ -78,7 +78,7 @@ class ResourceTable:
         uses = [(session, shape.slots)]
         for surgeon in shape.surgeons or self.problem.sessions[session].surgeons:
             uses += [(limit, shape.slots) for limit in self._surgeon_limits.get((surgeon, session), ())]
-        for key in ((Kind.CASES, session), (Kind.POSITION, (session, shape.parts.first))):
+        for key in ((Kind.CASES, session), (Kind.POSITION, (session, shape.parts))):
             if key in self.index:
                 uses.append((self.index[key], 1))
         if shape.time:
@@ -132,7 +132,7 @@ class ResourceTable:
                 self._add(index, Resource(Kind.CASES, own.max_cases, free=own.max_cases - held, held=held))
             for position, part in (("first", Part.FIRST), ("last", Part.LAST)):
                 if position in problem.list_positions:
-                    self._add((index, part), Resource(Kind.POSITION, capacity=1, free=1))
+                    self._add((index, Parts(part, part)), Resource(Kind.POSITION, capacity=1, free=1))
         if problem.max_overrun is not None:
             width = ceil(problem.slot_minutes / OVERRUN_MINUTES)
             for index, own in enumerate(problem.sessions):

@@ -9,6 +9,8 @@ from theatreplan.optimizer.model.objective import COUNT, DUE, Objective
 from theatreplan.optimizer.policy import can_wait
 from theatreplan.optimizer.problem import Harm, Problem, Schedule
 from theatreplan.optimizer.solving.engine import Engine
+from theatreplan.optimizer.solving.preferred_wards import settle_wards
+from theatreplan.optimizer.solving.ward_twins import add_twins, merge_twins
 from theatreplan.optimizer.verify import verify_schedule
 
 REBOOKING_RISK_COST = 0.3
@@ -77,12 +79,12 @@ def book_first(
     schedule = _book_most(subproblem, seed, deadline)
     secured = {case.id: case.secured._replace(session=schedule[case.id]) for case in cases if case.secured}
     pins = {case_id: session_id for case_id, session_id in schedule.items() if case_id in case_ids}
-    return problem.with_secured_places(secured).with_pins(pins)
+    return problem.with_wards(settle_wards(subproblem, schedule)).with_secured_places(secured).with_pins(pins)
 
 
 def _book_most(problem: Problem, seed: int, deadline: Deadline) -> Schedule:
     """Return a checked schedule with the most cases. The due-date goal only breaks ties."""
-    engine = Engine(problem, seed=seed)
+    engine = Engine(add_twins(problem), seed=seed)
     # The whole due-date goal is scaled to at most 0.9, so that one more case always outweighs it.
     worst_due_value = max(1.0, engine.grouping.open_cost / (engine.grouping.due_unit or 1))
     worst_due_value += problem.cancellation_price * len(problem.cases)
@@ -93,5 +95,6 @@ def _book_most(problem: Problem, seed: int, deadline: Deadline) -> Schedule:
         # HiGHS knows nothing of the risk, so it can only help by finding room for more.
         if not problem.weighs_cancellations or len(search.schedule) < len(problem.cases):
             engine.prove(search, deadline)
-    verify_schedule(engine.problem, search.schedule)
-    return search.schedule
+    schedule = merge_twins(engine.problem, search.schedule)
+    verify_schedule(problem, schedule)
+    return schedule

@@ -15,9 +15,12 @@ from theatreplan.optimizer.search.annealing import EPOCH_MOVES, QUICK_MOVES, Sea
 from theatreplan.optimizer.search.exhaustive import try_every_schedule
 from theatreplan.optimizer.solving.bounds import PaperBounds
 from theatreplan.optimizer.solving.engine import SMALL_COLUMNS, Engine
+from theatreplan.optimizer.solving.one_room import can_scatter_surgeons, keep_surgeons_in_one_room
 from theatreplan.optimizer.solving.polish import polish
+from theatreplan.optimizer.solving.preferred_wards import settle_wards
 from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.rebooking import rebook_cancelled
+from theatreplan.optimizer.solving.ward_twins import add_twins, merge_twins
 from theatreplan.optimizer.verify import verify_schedule
 
 SPRINTS = 8
@@ -30,6 +33,8 @@ MIN_GAIN = {"paper": 1e-4, "patients": 1e-3}
 """A smaller fall in the objective is not worth waiting for."""
 POLISH_SHARE = {"paper": 0.2, "patients": 0.05}
 """The share of the time limit that is kept for the polish."""
+ONE_ROOM_SHARE = 0.05
+"""The share that is kept for the exchanges that keep each surgeon in one room, if any could be needed."""
 
 
 def solve(problem: Problem, options: Options | None = None) -> Result:
@@ -63,15 +68,18 @@ def warm_up() -> None:
 
 
 class _Stages:
-    """The stages of one solve: protected patients, cancelled patients, the goals, the polish and the check."""
+    """The stages of one solve: protected patients, cancelled patients, the goals, the wards and rooms, the check."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         """Place the protected and the cancelled patients, and prepare to solve for the goals."""
         self.options = options
-        self.deadline = Deadline(options.time_limit, options.stop)
+        self.whole_deadline = self.deadline = Deadline(options.time_limit, options.stop)
+        self.gathers_surgeons = options.polish and options.model != "printed" and can_scatter_surgeons(problem)
+        if self.gathers_surgeons:
+            self.deadline = self.deadline.share(1 - ONE_ROOM_SHARE)
         self.problem, self.protected = secure_protected(problem, self.deadline.share(0.3))
         with_rebookings = rebook_cancelled(self.problem, options.seed, self.deadline.share(0.4))
-        self.engine = Engine(with_rebookings, seed=options.seed, threads=options.threads)
+        self.engine = Engine(add_twins(with_rebookings), seed=options.seed, threads=options.threads)
         self.objective = Objective.from_weights(problem, problem.weights)
         self.bound = 0.0
         self.paper_bounds = PaperBounds(self.engine)
@@ -83,7 +91,12 @@ class _Stages:
         """Solve for the goals, and return the checked result."""
         is_printed = self.options.model == "printed"
         schedule = self._solve_printed_model() if is_printed else self._solve_corrected_model()
-        score = verify_schedule(self.problem, schedule)
+        schedule = merge_twins(self.engine.problem, schedule)
+        wards = settle_wards(self.problem, schedule)
+        problem = self.problem.with_wards(wards)
+        if self.gathers_surgeons:
+            schedule = keep_surgeons_in_one_room(problem, schedule, self.whole_deadline)
+        score = verify_schedule(problem, schedule)
         weights = self.problem.weights
         claimed = None if self.claimed is None else replace(score, values=self.claimed)
         # A bound is on the model that was solved. The printed one is a relaxation, so its bound holds for ours too.
@@ -105,6 +118,7 @@ class _Stages:
             own=None if is_paper else optimised,
             unbounded=self.paper_bounds.unbounded,
             protected=self.protected,
+            wards=wards,
         )
 
     def _choose_status(self, is_proven: bool) -> SolveStatus:

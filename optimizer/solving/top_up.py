@@ -20,14 +20,14 @@ def top_up(problem: Problem, known: Container[str] = ()) -> Schedule:
 
     spare = SpareCapacity(problem, {})
     risks = RiskTable(problem)
-    waiting = [case for case in problem.cases if not case.pinned_session]
+    waiting = [case for case in problem.cases if not case.is_promised]
     waiting.sort(key=lambda case: (not case.goes_first, case.rebook_by is None, not is_owed(case), case.urgency))
     added = {}
     for case in waiting:
         if (session := _choose_session(spare, risks, case, is_owed=is_owed(case))) is not None:
             added[case.id] = problem.sessions[session].id
+            risks.take_case(spare.choose_ward(case, session), session)
             spare.take(case, session)
-            risks.take({case.id: added[case.id]})
     return added
 
 
@@ -40,7 +40,9 @@ def _choose_session(spare: SpareCapacity, risks: RiskTable, case: Case, *, is_ow
         if not spare.fits(case, session):
             continue
         day = problem.sessions[session].day
-        for_beds = risks.count_added_for_beds(case, day) if problem.weighs_cancellations else 0.0
+        for_beds = (
+            risks.count_added_for_beds(spare.choose_ward(case, session), day) if problem.weighs_cancellations else 0.0
+        )
         for_time = risks.count_added_for_time(case, session)
         cost = spare.grouping.delay_of(case)[day] + problem.cancellation_cost * (for_beds + for_time)
         if is_owed and (for_beds <= MAX_DISPLACED or not can_wait(problem, case)):

@@ -19,6 +19,15 @@ first. The others keep to the ward that could take them on the most days."""
 
 def add_twins(problem: Problem) -> Problem:
     """Return the problem with every ward chosen, and with twins for the waiting cases that have a real choice."""
+    return _choose_or_twin(problem, max(MIN_TWINNED, TWINNED_PER_SESSION * len(problem.sessions)))
+
+
+def choose_fixed_wards(problem: Problem) -> Problem:
+    """Return the problem with every ward chosen, and no twins."""
+    return _choose_or_twin(problem, 0)
+
+
+def _choose_or_twin(problem: Problem, to_twin: int) -> Problem:
     if not problem.has_open_wards:
         return problem
     pins = {case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session}
@@ -31,12 +40,12 @@ def add_twins(problem: Problem) -> Problem:
         stay = table.stay_of(case)
         return sum(day >= case.earliest_day and has_beds(stay, day) for day in days_of(case.specialty))
 
-    to_twin = max(MIN_TWINNED, TWINNED_PER_SESSION * len(problem.sessions))
     versions = {}
     for case in sorted((case for case in problem.cases if case.open_wards), key=lambda case: case.urgency):
         days = {option: count_days(option) for option in case.list_ward_options()}
         possible = [option for option in days if days[option]]
-        if to_twin and len(possible) > 1 and not case.pinned_session:
+        needs_ward = case.preop_days or case.stay_days > case.icu_days
+        if to_twin and needs_ward and len(possible) > 1 and not case.pinned_session:
             to_twin -= 1
             versions[case.id] = _make_twins(possible)
         else:
@@ -47,12 +56,6 @@ def add_twins(problem: Problem) -> Problem:
 def merge_twins(twinned: Problem, schedule: Schedule) -> Schedule:
     """Return a schedule of the problem with twins, under the ids of the real cases."""
     return {twinned.case[case_id].twin_of or case_id: session_id for case_id, session_id in schedule.items()}
-
-
-def list_wards(twinned: Problem, schedule: Schedule) -> dict[str, str]:
-    """Return the wards that a schedule of the problem with twins gives to the real cases that may go to several."""
-    cases = map(twinned.case.__getitem__, schedule)
-    return {case.twin_of or case.id: case.bed_unit for case in cases if case.wards}
 
 
 def _make_twins(options: list[Case]) -> list[Case]:

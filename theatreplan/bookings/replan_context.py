@@ -101,6 +101,7 @@ class ReplanContext:
             due_day=(row.due_date - horizon_start).days,
             surgeon=row.surgeon,
             pinned_session=session.id,
+            is_done=True,
         )
 
 

@@ -26,6 +26,10 @@ def inspect_folder(folder: Path, *, with_cells: bool) -> tuple[Reading, InputErr
         raw = read_folder(folder, also=("theatre_log", "arrivals") if with_cells else ("theatre_log",))
         snapshot, problem = prepare_problem(raw)
         check_pins(problem)
+        if problem.dated_cases:
+            from theatreplan.optimizer.solving.booked_dates import pin_booked_dates  # it needs the solver
+
+            pin_booked_dates(problem, {})
         if snapshot.rejected and not snapshot.cases:
             raise input_error(raw.tables["waiting_list"].source, "has no good row", "Fix the rejected rows.")
     except InputError as raised:

@@ -44,3 +44,20 @@ def test_a_new_absence_or_a_lost_offer_moves_a_booking(days):
     days.update("sessions", "wed", offers=None)
     days.run_nightly(-5)
     assert "does not offer all that the case needs" in days.read_file("changes")["robot"]["why"]
+
+
+def test_a_patient_keeps_the_ward_that_they_were_told_until_it_has_no_bed(days):
+    days.set_beds("short", 0)
+    days.add_sessions(mon=0)
+    days.add_cases("a", stay_days=2, bed_unit="short; ward")
+    days.run(-7)
+    assert days.read_history("a", "bed_unit") == [("ward",)]
+
+    days.set_beds("short", 5)
+    days.run_nightly(-6)
+    assert days.read_history("a", "bed_unit") == [("ward",)]
+
+    days.set_beds("ward", 0)
+    days.run_nightly(-5)
+    assert days.read_history("a", "bed_unit, status") == [("short", "booked")]
+    assert "The ward is short and not ward." in days.read_file("changes")["a"]["why"]
