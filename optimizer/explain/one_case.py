@@ -82,4 +82,4 @@ def _try_session(problem: Problem, others: Schedule, case: Case, session: Sessio
     """Pin the case to the session, and keep as many of the other bookings as possible."""
     kept = keep_bookings(problem.with_pins({case.id: session.id}), others, Deadline(inf))
     displaced = tuple(problem.case[other_id] for other_id in others if other_id not in kept)
-    return Alternative(session, displaced, verify_schedule(problem, kept))
+    return Alternative(session, displaced, verify_schedule(problem.with_pins(kept), kept))

@@ -156,5 +156,9 @@ def _describe_booked_date(problem: Problem, case_id: str, schedule: Schedule) ->
 def _find_broken_rule(problem: Problem, kept: dict[str, str], case_id: str, session_id: str) -> str:
     """Return the checker's message for putting the case's old booking back among the kept ones."""
     booking = {case_id: session_id}
-    violations = check_bookings(problem.with_pins(booking), (kept | booking).items()).violations
-    return next(violation.message for violation in violations if case_id in violation.cases)
+    # As a pin it needs no notice. But pins override the risk of running over, and may share the first or last place.
+    for tried, rules in ((problem.with_pins(booking), None), (problem, ("overrun_risk", "list_position"))):
+        for violation in check_bookings(tried, (kept | booking).items()).violations:
+            if case_id in violation.cases and (rules is None or violation.rule in rules):
+                return violation.message
+    return "the other bookings leave no room for it"

@@ -27,3 +27,9 @@ def test_explain_displaces_as_few_as_brute_force(seed):
 def test_explain_keeps_a_booking_whose_patient_has_since_been_admitted_for_something_else():
     tiny = problem([case("kept", busy=(0,)), case("new")], [session("s", minutes=120)])
     assert [alternative.displaced for alternative in explain_case(tiny, {"kept": "s"}, "new").alternatives] == [()]
+
+
+def test_a_pin_may_push_another_booking_into_reserved_time():
+    tiny = problem([case("booked"), case("waiting")], [session("s", 0, 120, reserved_minutes=60)])
+    [alternative] = explain_case(tiny, {"booked": "s"}, "waiting").alternatives
+    assert (alternative.session.id, alternative.displaced) == ("s", ())

@@ -146,3 +146,15 @@ def test_a_protected_patient_who_was_known_and_can_wait_has_no_claim_to_free_tim
 def test_a_newly_listed_protected_patient_moves_nobody():
     tiny = make_cancer_problem(case("cancer", due_day=3), [case("kept", due_day=80)], [session("s"), session("t", 8)])
     assert replan(tiny, {"kept": "s"}, OPTIONS).result.schedule == {"kept": "s", "cancer": "t"}
+
+
+@pytest.mark.parametrize(
+    ("given", "limit", "words"),
+    [({"list_position": "last"}, None, "must be last"), ({"minutes_sd": 20}, 0.1, "running over")],
+)
+def test_a_booking_that_only_a_pin_could_keep_is_moved_with_its_reason(given, limit, words):
+    cases = [case("a", weight=5, **given), case("b", **given)]
+    tiny = problem(cases, [session("s", 0, 120), session("t", 1, 120)], max_overrun=limit)
+    new = replan(tiny, {"a": "s", "b": "s"}, Options(threads=1))
+    assert new.result.schedule == {"a": "s", "b": "t"}
+    assert words in new.reasons["b"]
