@@ -55,9 +55,10 @@ class CaseRules:
             if case["list_position"]:
                 case["list_position"] = label_key(case["list_position"])
             if case["bed_unit"] and case["bed_unit"] not in self.units:  # a unit that has this very name wins
-                case["bed_unit"], *others = dict.fromkeys(split_names(case["bed_unit"]) or [None])
-                if others:
-                    case["other_units"] = others
+                units = list(dict.fromkeys(split_names(case["bed_unit"])))
+                case["bed_unit"] = units[0] if units else None
+                if len(units) > 1:
+                    case["other_units"] = units[1:]
 
     def list_rules(self, cases: CleanTable) -> Iterator[Rule]:
         """Yield every rule that a row must keep."""
