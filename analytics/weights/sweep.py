@@ -161,7 +161,8 @@ class _Sweep:
         search = self._resume_search(weights, relaxation)
         search.run_round(self.deadline, QUICK_MOVES)
         self.engine.prove(search, self.deadline, SMALL_COLUMNS)
-        if search.cost - search.bound > WIDE_GAP[self.problem.preset]:
+        # The bound ignores expected cancellations. Where they count, the gap stays wide however long the search.
+        if search.cost - search.bound > WIDE_GAP[self.problem.preset] and not self.problem.weighs_cancellations:
             search.run_warm_cycles(self.deadline, 1, min(LONG_MOVES, LONG_EPOCH / (1 + self.engine.arrays.choices)))
         self._add_schedule(search.schedule)
         return search.bound
