@@ -1,7 +1,7 @@
 """A made-up hospital: its grid, its beds, and its waiting list."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import chain, product
 from math import ceil
@@ -55,6 +55,8 @@ class SyntheticHospital:
     classes: tuple[SyntheticClass, ...] = PAPER_CLASSES
     backlog_weeks: float = 0
     """This many weeks of work are added to the list, in the class with the longest limit. Nothing else changes."""
+    targets: Mapping[str, float] = field(default_factory=dict)
+    """Targets that replace the paper's."""
 
     def write(self, folder: Path) -> Path:
         """Write the hospital as a snapshot folder, and return the folder."""
@@ -98,7 +100,7 @@ class SyntheticHospital:
         settings: dict[str, Any] = {
             "horizon": {"start": self.start},
             "model": {"turnover_minutes": self._turnover_minutes},
-            "targets": {"due_dates": 0.15, "or_use": 0.10, "bed_use": 0.05, "surgeries": surgeries},
+            "targets": {"due_dates": 0.15, "or_use": 0.10, "bed_use": 0.05, "surgeries": surgeries, **self.targets},
             "weights": dict.fromkeys(("due_dates", "or_use", "bed_use", "surgeries"), 0.25),
         }
         if self.classes != PAPER_CLASSES:

@@ -13,7 +13,7 @@ from theatreplan.etl.snapshot import Record
 from theatreplan.etl.synthetic.log import draw_log
 from theatreplan.etl.synthetic.year import SyntheticYear
 
-PAST_CASES = 1500
+PAST_CASES_PER_ROOM = 375
 MEAN_START_DELAY = 15
 TURNOVER = 5
 ALLOWED_OVERRUN = 15
@@ -40,7 +40,7 @@ class RollingHospital:
         cases = self._tables["waiting_list"] + self._tables["arrivals"]
         self._untreated = {case["case_id"]: case for case in cases}
         log_end = hospital.start - timedelta(days=8)
-        self._log = draw_log(cases, end=log_end, cases=PAST_CASES, days=180)
+        self._log = draw_log(cases, end=log_end, cases=PAST_CASES_PER_ROOM * hospital.rooms, days=180)
         self._possible_log_rows = defaultdict(list)
         """For each procedure, the rows from which the result of an operation is drawn."""
         for row in draw_log(cases, end=log_end, seed=1):

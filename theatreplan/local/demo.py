@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from email import message_from_bytes
 from email.policy import SMTP
+from itertools import takewhile
 from pathlib import Path
 from typing import cast
 
@@ -27,17 +28,24 @@ from theatreplan.service.schedule_job import runner
 from theatreplan.workflows.parallel import choose_workers
 from theatreplan.workflows.progress import Show
 
-FORTNIGHTS = 4
-HOSPITAL = SyntheticYear(seed=3, rooms=2, demand=1.05, bed_load=1.0, list_weeks=7)
-"""Its demand is a little more than it can meet."""
+FORTNIGHTS = 8
+HOSPITAL = SyntheticYear(
+    seed=3,
+    rooms=1,
+    demand=1.02,
+    bed_load=0.9,
+    list_weeks=8,
+    targets={"due_dates": 0.1, "bed_use": 0.14, "surgeries": 84},
+)
+"""Its demand is a little more than it can meet. Each target is within reach, but seldom all of them at once."""
 SETTINGS = """
 [service]
 hospital_name = "A synthetic hospital"
 analytics_fortnights = 8
 advice = false
 """
-PAST_TIME_LIMIT = 0.6
-LAST_TIME_LIMIT = 3
+PAST_TIME_LIMIT = 0.3
+LAST_TIME_LIMIT = 2
 """Seconds for solving. Only the last fortnight's schedule is shown, so it gets more time."""
 
 
@@ -80,25 +88,30 @@ def open_scratch_service(hospital: SyntheticYear, settings: str) -> Iterator[Ser
 
 
 def run_fortnights(service: Service, hospital: SyntheticYear, time_limits: Sequence[float], show: Show) -> runs.Run:
-    """Plan and carry out a fortnight for each time limit, from the hospital's start. Return the last run."""
+    """Plan and carry out a fortnight for each time limit, from the hospital's start. Return the last run.
+
+    Only the last fortnight's files are written, which saves time.
+    """
     rolling = RollingHospital(hospital)
     for number, time_limit in enumerate(time_limits):
         start = hospital.start + timedelta(days=14 * number)
         show(f"scheduling fortnight {number + 1} of {len(time_limits)}, from {start}")
-        run = _run_fortnight(service, rolling, start, time_limit)
-    return run
+        run_id = _run_fortnight(service, rolling, start, time_limit)
+    return runner.run_step(service, run_id, "notify")
 
 
-def _run_fortnight(service: Service, hospital: RollingHospital, start: date, time_limit: float) -> runs.Run:
-    """Publish a schedule on the day before `start`, and let the hospital carry it out."""
+def _run_fortnight(service: Service, hospital: RollingHospital, start: date, time_limit: float) -> int:
+    """Publish a schedule on the day before `start`, and let the hospital carry it out. Return the run's id."""
     today = start - timedelta(days=1)
     snapshot = hospital.write(start, today, service.environment.home / "snapshot")
     load_reference(service.source, read_folder(snapshot, also=("theatre_log",)))
     request = runner.Request(start=start, today=today, triggered_by="demo", time_limit=time_limit)
-    run = runner.run_all(service, request)
+    run_id = runner.start_run(service, request)
+    for step in takewhile(lambda step: step != "notify", runner.STEPS):
+        runner.run_step(service, run_id, step)
     with service.store.transaction() as connection:
-        hospital.operate(publications.read_bookings(connection, run.id))
-    return run
+        hospital.operate(publications.read_bookings(connection, run_id))
+    return run_id
 
 
 def _find_latest_mail(home: Path, subject: str) -> Path:

@@ -6,6 +6,8 @@ from types import SimpleNamespace
 import pytest
 from sqlalchemy.exc import DataError
 
+from tests.support.snapshots import read_csv
+from theatreplan.local import demo
 from theatreplan.service import embedded_postgres
 
 
@@ -33,6 +35,7 @@ def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_databa
     cli, tmp_path, monkeypatch, closed_port
 ):
     monkeypatch.setenv("THEATREPLAN_DATABASE_URL", f"postgresql://127.0.0.1:{closed_port}/real")
+    monkeypatch.setattr(demo, "FORTNIGHTS", 3)
     assert cli("demo", "--out", tmp_path).status == 0
     assert cli("check", tmp_path / "snapshot", tmp_path / "schedule/schedule.csv").status == 0
     mail = message_from_bytes((tmp_path / "acceptance-mail.eml").read_bytes(), policy=policy.default)
@@ -42,8 +45,10 @@ def test_demo_leaves_a_checked_schedule_and_the_mail_and_ignores_the_real_databa
         "acceptance.xlsx",
     ]
     text = mail.get_body(("plain",)).get_content()
-    assert text.index("Treated on time") < text.index("Waiting list") < text.index("MEET EACH TARGET")
+    assert text.index("Treated on time") < text.index("Waiting list") < text.index("target met in")
     assert "Capped utilisation: " in text
+    rates = [float(row["AR4"]) for row in read_csv(tmp_path / "acceptance/acceptance.csv")]
+    assert max(rates) - min(rates) > 0.5, "the weights must make a difference"
 
 
 def test_on_windows_the_demo_says_what_it_needs(cli, tmp_path, monkeypatch):

@@ -18,10 +18,10 @@ _ORANGE = (240, 150, 70)
 def choose_plotted_goals(analysis: Analysis) -> tuple[Goal, Goal] | None:
     """Return the goal whose rate is plotted, and the goal whose weight shades the dots. None if no rate varies.
 
-    The paper plots due dates, shaded by theatre use. If that rate never changes, the one that changes most is taken.
+    The paper plots due dates, shaded by theatre use. If another rate varies over twice as much, that is taken.
     """
     spreads = Goals._make(np.ptp(analysis.arrays[1], axis=0).tolist())
-    goal = "due_dates" if spreads.due_dates else max(GOALS, key=spreads.of)
+    goal: Goal = "due_dates" if 2 * spreads.due_dates >= max(spreads) else max(GOALS, key=spreads.of)
     return (goal, "or_use" if goal == "due_dates" else "due_dates") if spreads.of(goal) else None
 
 

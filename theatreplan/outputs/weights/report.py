@@ -136,6 +136,8 @@ class AcceptanceReport:
             rate = self.current_rates.of(goal)
             met = f"{round(rate * len(self.pools))} of {format_count(len(self.pools), self.horizon_noun)}"
             target = weight_words.describe_target(goal, targets.of(goal), fullness.get(goal, 0))
+            if goal == "bed_use" and self.is_patients_policy:
+                target += ". It is only a guide, so a miss needs no action"
             lines.append(TargetLine(goal, GOAL_TITLES[goal], target, met, rate))
         return lines
 
