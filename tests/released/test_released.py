@@ -352,6 +352,20 @@ def test_the_views_for_dashboards_are_filled_from_the_released_store(upgraded):
     assert upgraded.sql(trend) == sorted(upgraded.sql(firsts))
 
 
+def test_every_run_has_a_page_and_the_last_horizon_can_be_exported(upgraded, cli, tmp_path):
+    pytest.importorskip("fastapi", reason="It comes with Airflow.")
+    from theatreplan.web.run_page import build_run_page
+    from theatreplan.web.site import Site
+
+    with open_service() as service:
+        site = Site("", lambda: service.environment)
+        for run_id, status in upgraded.sql("SELECT run_id, status FROM theatreplan.run_overview"):
+            assert f"Run {run_id}: {status}" in site.render(build_run_page(service, run_id)).body.decode()
+    assert cli("export", tmp_path / "export", "--today", TODAY).status == 0
+    exported = {row["case_id"]: row["session_id"] for row in read_csv(tmp_path / "export/schedule.csv")}
+    assert exported == upgraded.published(SECOND)
+
+
 def test_commands_and_flags_stay(interface):
     now = recorded.commands()
     for command, names in interface["commands"].items():

@@ -4,10 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import groupby
 from statistics import median_low
 
-from theatreplan.bookings.whereabouts import DAY, Person, Place, Whereabouts
+from theatreplan.bookings.whereabouts import DAY, Person, Place, Whereabouts, split_into_stays
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.ledger_entry import LedgerEntry
 from theatreplan.etl.snapshot import Record, Snapshot
@@ -37,9 +36,7 @@ def add_occupants(snapshot: Snapshot, whereabouts: Whereabouts) -> WardState | N
 
 def _list_last_units(places: Mapping[date, Place], today: date) -> Iterator[tuple[Place, list[date]]]:
     """Yield the last place of each of a person's stays that has not ended, with the days there."""
-    in_order = enumerate(sorted(places))
-    for (place, _), run in groupby(in_order, lambda item: (places[item[1]], item[1].toordinal() - item[0])):
-        days = [day for _, day in run]
+    for place, days in split_into_stays(places):
         if days[-1] >= today and days[-1] + DAY not in places:
             yield place, days
 

@@ -4,13 +4,12 @@ The waiting list loses the cases that this horizon may not book. The table of in
 needs a bed. All other tables stay as they were read.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
-from itertools import groupby
 from typing import Any
 
-from theatreplan.bookings.whereabouts import Person, Place, Source, Whereabouts
+from theatreplan.bookings.whereabouts import Person, Place, Source, Whereabouts, split_into_stays
 from theatreplan.etl.files.sheets import format_cell
 from theatreplan.etl.labels import label_key
 from theatreplan.etl.snapshot import RawSnapshot, RawTable, Record, Snapshot
@@ -41,11 +40,11 @@ def build_waiting_list(raw: RawSnapshot, snapshot: Snapshot, bookings: Mapping[s
     rows = {}
     for number, cells in table.rows.items():
         record = records.get(number, {})
-        case_id = record.get("case_id")
+        case_id = record.get("case_id") or ""
         if case_id in snapshot.restored or (case_id in snapshot.case_rows and case_id not in cases):
             continue
         rows[number] = [
-            _update_cell(name, cell, record, cases.get(case_id or ""))
+            _update_cell(name, cell, record, cases.get(case_id))
             for name, cell in zip(table.columns, cells, strict=True)
         ]
     for number, case_id in enumerate(sorted(cases.keys() & snapshot.restored), max(table.rows, default=0) + 1):
@@ -104,7 +103,7 @@ def _list_stays(whereabouts: Whereabouts, person: Person) -> Iterator[Record]:
         day: place for day, place in whereabouts.places[person].items() if place.unit and day >= whereabouts.today
     }
     reported, entry = whereabouts.reports.get(person, ([], None))
-    for place, days in _split_into_stays(places):
+    for place, days in split_into_stays(places):
         report = next((row for row in reported if label_key(row["bed_unit"]) == label_key(place.unit)), {})
         stay = report | {
             "bed_unit": place.unit,
@@ -129,10 +128,3 @@ def _is_guessed(report: Record, whereabouts: Whereabouts, place: Place, last_day
         return last_day >= whereabouts.last_counted_day
     overdue_days = whereabouts.settings.service.overdue_discharge_days
     return report["expected_discharge"] < str(whereabouts.today) and (last_day - whereabouts.today).days == overdue_days
-
-
-def _split_into_stays(places: Mapping[date, Place]) -> Iterator[tuple[Place, Sequence[date]]]:
-    """Yield each run of days that follow one another in the same place."""
-    in_order = enumerate(sorted(places))
-    for (place, _), run in groupby(in_order, lambda item: (places[item[1]], item[1].toordinal() - item[0])):
-        yield place, [day for _, day in run]

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from enum import Enum, auto
+from itertools import groupby
 from typing import Any, NamedTuple, TypeAlias
 
 from theatreplan.etl.labels import label_key
@@ -249,6 +250,13 @@ class Whereabouts:
                 if not self._is_planned_by_this_run(entry):  # otherwise the plan counts the new bed
                     units[day] = unit
         return units
+
+
+def split_into_stays(places: Mapping[date, Place]) -> Iterator[tuple[Place, list[date]]]:
+    """Yield each run of days that follow one another in the same place."""
+    in_order = enumerate(sorted(places))
+    for (place, _), run in groupby(in_order, lambda item: (places[item[1]], item[1].toordinal() - item[0])):
+        yield place, [day for _, day in run]
 
 
 def _find_patient_ids(

@@ -69,9 +69,6 @@ def open_request(
             chosen = _choose_request(connection, dag_run, request_id, weights, reason)
             weight_requests.start_asking(connection, chosen.id, dag_run, settings.approvers, settings.approval_days)
         request = _get_request(connection, dag_run)
-        if request.status == "asked" and _is_outdated(connection, request):
-            weight_requests.close(connection, request.id, "outdated")
-            request = _get_request(connection, dag_run)
         in_force = approvals.find_latest(connection)
     links = service.environment.links
     address = f" The question is at {links.to_approval(request.id)}" if links and request.status == "asked" else ""
@@ -146,13 +143,8 @@ def _judge_answer(connection: Connection, request: WeightRequest, answer: Answer
         return "unanswered"
     if not answer.approves:
         return "rejected"
-    return "outdated" if _is_outdated(connection, request) else "approved"
-
-
-def _is_outdated(connection: Connection, request: WeightRequest) -> bool:
-    """Return whether the weights with which the set was compared are no longer in force."""
     in_force = approvals.find_latest(connection)
-    return request.replaces != (in_force.id if in_force else None)
+    return "approved" if request.replaces == (in_force.id if in_force else None) else "outdated"
 
 
 def _clean(text: str) -> str:

@@ -31,9 +31,6 @@ def _build_page(service: "Service", request_id: int, links: Links) -> Page:
         history = approvals.history(connection)
     if request is None:
         return make_message(f"There is no request {request_id}", "Check the link.", 404)
-    is_outdated = request.replaces != (history[0].id if history else None)
-    if is_outdated and request.status in ("proposed", "asked"):
-        request = request._replace(status="outdated")
     values = {
         "request": request,
         "before": next((approval for approval in history if approval.id == request.replaces), None),

@@ -42,8 +42,12 @@ CREATE TABLE theatreplan.weight_request (
     approval_id integer REFERENCES theatreplan.weight_approval
 );
 
+-- A request ends when its time is up, or when other weights are approved, even if Airflow never reports back.
 CREATE VIEW theatreplan.weight_requests AS
 SELECT id, proposed_by, proposed_at, weights, reason, replaces,
-       CASE WHEN status = 'asked' AND answer_by < now() THEN 'unanswered' ELSE status END AS status,
+       CASE WHEN status = 'asked' AND answer_by < now() THEN 'unanswered'
+            WHEN status IN ('proposed', 'asked')
+                 AND replaces IS DISTINCT FROM (SELECT max(id) FROM theatreplan.weight_approval) THEN 'outdated'
+            ELSE status END AS status,
        dag_run, approvers, answer_by, answered_by, answered_at, note, approval_id
 FROM theatreplan.weight_request;

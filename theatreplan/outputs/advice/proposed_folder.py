@@ -19,7 +19,8 @@ from theatreplan.etl.tables import SESSIONS
 from theatreplan.etl.timetable import REPEAT_COLUMNS, WEEKDAYS, Timetable, name_session
 from theatreplan.etl.validation.table_validator import TableValidator
 from theatreplan.optimizer.problem import MINUTES_PER_DAY
-from theatreplan.outputs.common.spreadsheets import Rows, build_workbook, is_formula, write_csv
+from theatreplan.outputs.common.snapshot_folder import write_table
+from theatreplan.outputs.common.spreadsheets import Rows
 
 _WORKBOOK_MARK = b"PK\x03\x04"
 _SECTIONS_BY_TABLE = ("sheets", "columns", "units", "filter", "ignore")
@@ -54,10 +55,7 @@ class OriginalSnapshot:
         timetable = _give_sessions(Timetable(self.settings.horizon, dict(enumerate(self.sessions)), []), teams)
         grid = self._build_grid(timetable)
         settings = self.settings.model_copy(update={"horizon": timetable.horizon})
-        if any(is_formula(cell) for row in grid.rows for cell in row):  # a CSV file would have to alter it
-            (folder / "sessions.xlsx").write_bytes(build_workbook({SESSIONS.name: grid}))
-        else:
-            write_csv(folder / "sessions.csv", grid)
+        write_table(folder, SESSIONS.name, grid)
         (folder / SETTINGS_FILE).write_text(_HEADING + tomli_w.dumps(self._build_settings(settings)), "utf-8")
 
     @staticmethod

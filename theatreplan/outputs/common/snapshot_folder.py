@@ -26,8 +26,6 @@ def write_snapshot(raw: RawSnapshot, folder: Path, heading: str) -> None:
 
 def write_table(folder: Path, name: str, table: Rows) -> None:
     """Write a table as CSV, or as a workbook if it has text that a CSV file would have to alter."""
-    for suffix in SUFFIXES:
-        (folder / f"{name}{suffix}").unlink(missing_ok=True)
     if any(is_formula(cell) for row in (table.header, *table.rows) for cell in row):
         (folder / f"{name}.xlsx").write_bytes(build_workbook({name: table}))
     else:
