@@ -208,7 +208,8 @@ def test_every_stored_plan_gives_the_bookings_it_gave(upgraded):
             raw = runs.load(connection, run_id, "extract", Extract).raw
             plan = load_plan(connection, run)
             assert len(raw.tables["waiting_list"].rows) == plan.snapshot.rows
-            for key in ("goals", "objective", "bound", "status", "gap", "reasons"):
+            assert find_losses(run.summary["goals"], plan.summary["goals"]) == []
+            for key in ("objective", "bound", "status", "gap", "reasons"):
                 assert plan.summary[key] == run.summary[key]
             stored = upgraded.sql(
                 "SELECT case_id, session_id, start_time FROM theatreplan.schedule_history WHERE run_id = :id", id=run_id

@@ -17,6 +17,8 @@ from theatreplan.service.schedule_job import solve
 
 FIRST = date(2027, 3, 1)
 SETTINGS = "[targets]\nor_use = 1\nbed_use = 1\nsurgeries = 50\n"
+NO_CAUTION = "[risk]\ncancellation_cost = 0\n"
+"""For a test that needs sessions or wards to be booked to the last minute or bed."""
 _DATES = ("date", "earliest_date", "due_date", "unavailable_from", "unavailable_to", "expected_discharge")
 
 

@@ -2,11 +2,12 @@
 
 import pytest
 
-from tests.support.days import day
+from tests.support.days import NO_CAUTION, day
 
 
 @pytest.fixture
 def ward(days):
+    days.configure(NO_CAUTION)
     days.set_beds("ward", 1)
     return days
 

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from tests.support.days import day
+from tests.support.days import NO_CAUTION, day
 from theatreplan.bookings.session_identity import find_renamed_sessions
 
 NEW_IDS = "UPDATE hospital.sessions SET session_id = 'new-' || session_id"
@@ -13,6 +13,7 @@ SHIFTED_IDS = "UPDATE hospital.sessions SET session_id = 's' || (substr(session_
 
 @pytest.fixture
 def published(days):
+    days.configure(NO_CAUTION)
     days.add_sessions(120, s1=0, s2=2, s3=4, s4=7)
     days.add_cases(*"abcdefg")
     days.add_cases("pinned", pinned_session="s3")

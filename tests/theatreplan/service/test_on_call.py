@@ -27,7 +27,7 @@ def list_texts(node):
 
 @pytest.fixture(scope="module")
 def texts():
-    folders = (folder for layer in ("dags", "etl", "theatreplan") for folder in os.walk(ROOT / layer))
+    folders = (folder for layer in ("dags", "etl", "optimizer", "theatreplan") for folder in os.walk(ROOT / layer))
     paths = (Path(top, name) for top, _, names in folders for name in names if name.endswith(".py"))
     return {text for path in paths for text in list_texts(ast.parse(path.read_text("utf-8")))}
 

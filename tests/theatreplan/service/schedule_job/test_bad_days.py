@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.days import day
+from tests.support.days import NO_CAUTION, day
 from tests.support.mail_server import text_of
 
 
@@ -17,7 +17,7 @@ from tests.support.mail_server import text_of
     ids=["days", "slot_minutes", "turnover_minutes", "max_overrun"],
 )
 def test_a_published_horizon_keeps_the_settings_that_shape_it(days, changed):
-    days.configure("[model]\nslot_minutes = 15")
+    days.configure(NO_CAUTION + "[model]\nslot_minutes = 15")
     days.add_sessions(90, early=1, late=10)
     days.add_cases(*"abcd", expected_minutes=45)
     days.run(-7)
@@ -29,10 +29,11 @@ def test_a_published_horizon_keeps_the_settings_that_shape_it(days, changed):
 
 
 def test_the_next_horizon_and_a_run_from_scratch_take_the_new_settings(days):
+    days.configure(NO_CAUTION)
     days.add_sessions(90, now=1, next=15)
     days.add_cases(*"abcd", expected_minutes=45)
     days.run(-7)
-    days.configure("[model]\nslot_minutes = 15")
+    days.configure(NO_CAUTION + "[model]\nslot_minutes = 15")
     days.run(-6, start=14)
     assert len(days.published(day(14))) == 2
     days.run(-6, "--from-scratch")
@@ -92,6 +93,7 @@ def test_a_fortnight_without_sessions_can_be_accepted_as_empty(days):
 
 def test_when_a_published_fortnight_closes_and_that_is_accepted_the_office_is_told(days, mail_server, monkeypatch):
     monkeypatch.setenv("THEATREPLAN_OFFICE_TO", "office@example.org")
+    days.configure(NO_CAUTION)
     days.add_sessions(240, a=1, b=3)
     days.add_cases(*"abcdefgh")
     days.run(-7)

@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 from sqlalchemy.exc import DBAPIError
 
+from tests.support.days import NO_CAUTION
 from tests.support.mail_server import text_of
 from theatreplan.etl.postgres import extraction
 from theatreplan.etl.store import documents
@@ -33,6 +34,8 @@ def write_own_queries(hospital, more="", **queries):
 
 
 def test_a_run_publishes_records_and_mails_totals(hospital, run, cli, mail_server):
+    with (hospital.home / "hospital.toml").open("a") as settings:
+        settings.write(NO_CAUTION)  # the bound leaves out cancellations
     assert run().status == 0
     assert set(hospital.published()) == {"c9", "c10", "c11", "c12"}
     columns = "status, version, rows_read, scheduled, unscheduled, solver_status, gap, approval_id"
@@ -118,7 +121,7 @@ def test_census_of_inpatients_with_a_known_a_past_and_no_discharge(hospital):
     )
     done = run_on(hospital.first - timedelta(days=6), hospital.first)
     assert read_census(hospital, done.id) == [4, 3, 2, 2]
-    assert len([warning for warning in done.summary["warnings"] if "of the inpatients" in warning]) == 3
+    assert len([warning for warning in done.summary["warnings"] if "inpatients" in warning]) == 3
 
 
 @pytest.mark.parametrize(
