@@ -65,16 +65,16 @@ def build_revision_email(
     rows, cancelled = change.disturbance.changed, change.disturbance.cancelled
     counts = {"cancelled": cancelled, "moved": len(rows) - cancelled}
     totals = ", ".join(f"{format_count(count, 'operation')} {what}" for what, count in counts.items() if count)
-    paragraphs = [_list_causes("The likely cause", causes)]
+    first_day = max(today, min(row.admission_date for row in rows))
+    paragraphs = [
+        f"That is {len(rows):,} of the {format_count(change.disturbance.booked, 'booking')} that were still to come. "
+        f"The first of these patients was to come in on {format_day(first_day)}.",
+        _list_causes("The likely cause", causes),
+    ]
     if change.protected:
         patients = format_count(change.protected, "protected patient")
         paragraphs.append(f"Because of this, {patients} will be late, or later than planned.")
-    first_day = max(today, min(row.admission_date for row in rows))
-    paragraphs += [
-        f"That is {len(rows):,} of the {format_count(change.disturbance.booked, 'booking')} that were still to come. "
-        f"The first of these patients was to come in on {format_day(first_day)}.",
-        "The booking office has the names, and has been asked to phone them.",
-    ]
+    paragraphs.append("The booking office has the names, and has been asked to phone them.")
     return build_notice_email(f"Revised operating schedule, {_format_horizon(summary)}: {totals}", *paragraphs)
 
 

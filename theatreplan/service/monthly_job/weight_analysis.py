@@ -8,13 +8,14 @@ from sqlalchemy import Connection
 from theatreplan.analytics.replay.paired import shorten_year
 from theatreplan.analytics.weights.replay_check import ReplayCheck
 from theatreplan.analytics.weights.space import build_weight_sets
+from theatreplan.etl.errors import ServiceError
 from theatreplan.etl.store import runs, sweeps
 from theatreplan.optimizer.problem import Goals
 from theatreplan.outputs.weights.files import summarise_analysis
 from theatreplan.outputs.weights.report import AcceptanceReport, PreviousReport
 from theatreplan.service.context import Service
 from theatreplan.service.monthly_job import stored_lists
-from theatreplan.service.monthly_job.replays import LateError, Worker
+from theatreplan.service.monthly_job.replays import Worker
 from theatreplan.workflows.sweep import SweptList, build_report, choose_refinement, replay_best_sets
 
 
@@ -64,7 +65,9 @@ class StoredSweep:
         )
         try:
             report = replace(report, replay_checks=self.replay_best_sets(Worker(due_at=datetime.now(UTC))))
-        except LateError:
+        except ServiceError:
+            raise  # a retry may succeed
+        except Exception:  # the replays were late, or failed. Their own task has said why
             report = replace(report, replays_missing=True)
         left_out = [
             f"the list of {name}, which could not be {'solved, or not in time' if run_id in self.lists else 'read'}."
