@@ -124,7 +124,7 @@ def _find_changed_data(
 def find_broken_rules(plan: Plan, state: BookingState) -> dict[str, set[str]]:
     """Return, for any of the checker's rules, the cases that would break it if no booking changed."""
     bookings = {entry.case_id: entry.session_id for entry in state.live if entry.horizon_start == plan.problem.start}
-    broken = defaultdict(set)
+    broken: dict[str, set[str]] = defaultdict(set)
     for violation in check_bookings(plan.problem.with_pins(bookings), bookings.items()).violations:
         broken[violation.rule].update(violation.cases)
     return broken

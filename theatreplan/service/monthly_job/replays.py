@@ -68,7 +68,7 @@ class Worker:
         A worker with one core takes one trial, and leaves the rest to the others.
         """
         with ExitStack() as locks:
-            taken = []
+            taken: list[str] = []
             for key in trials:
                 if (self.jobs > 1 or not taken) and _try_lock(locks, store, key):
                     taken.append(key)
