@@ -20,6 +20,7 @@ Effort is counted in moves and never in seconds. So a search that ends before it
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from math import ceil, floor, log2
+from statistics import fmean
 
 import numpy as np
 
@@ -51,6 +52,8 @@ WARM = {"paper": np.geomspace(0.035, 0.022, 3), "patients": np.geomspace(0.08, 0
 
 `patients` starts warmer, because harms differ more than weights do.
 """
+HOT = np.geomspace(1.5, 0.04, 5)
+"""The temperatures of a search that has no relaxation. The hot ones move the prices in large steps."""
 COLD = 0.1
 """A round cools down to this share of the cheapest typical step, so that a goal with a tiny weight still counts."""
 CANDIDATE_LIMIT = 14
@@ -58,7 +61,7 @@ CANDIDATE_LIMIT = 14
 REPAIR_PENALTIES = 2 * 4.0 ** np.arange(8)
 """The penalty for each overbooked slot or bed in each epoch of a repair, in temperatures."""
 QUICK_CANDIDATES = 7
-"""A quick search under `patients` spends its effort as if there were at most so many candidates for each booking."""
+"""A quick search under `patients` spends its effort as if there were at most so many candidates for each place."""
 MOVES_PER_CALL = 500_000
 """About this many moves are made between two checks of the deadline."""
 
@@ -107,6 +110,13 @@ class Search:
         self._guidance = relaxation, rounded
         self.restart()
 
+    def find_own_prices(self) -> None:
+        """Continue without a relaxation. Only a goal whose target is 0 is sure to be missed, and so has a price."""
+        prices = np.where(self.objective.target == 0, self.objective.penalty, 0.0)
+        self.guide(Relaxation(-np.inf, prices, np.zeros(len(self.arrays.levels.width)), []), self.schedule)
+        self._warm_temperatures = HOT * self._warm_temperatures[0] / WARM["patients"][0]
+        self._cold_temperatures = np.zeros(0)
+
     def restart(self) -> None:
         """Put every chain back to the relaxation. Prices that have drifted far can hold a chain in a poor region."""
         if self._guidance is None:
@@ -119,9 +129,12 @@ class Search:
             chain.multipliers.load_price[:] = relaxation.load_prices
 
     def limit_effort(self) -> None:
-        """Let the number of moves grow with the size of the schedule, and no longer with the choices."""
+        """Let the number of moves grow with the cases that the sessions hold, and no longer with the choices."""
+        problem = self.arrays.grouping.problem
+        minutes = problem.or_utilisation * sum(session.minutes for session in problem.sessions)
+        places = minutes / fmean([case.minutes for case in problem.cases] or [1])
         for chain in self._chains:
-            chain.max_candidates = QUICK_CANDIDATES * max(len(self.schedule), 50)
+            chain.max_candidates = ceil(QUICK_CANDIDATES * max(places, 50))
 
     def run_round(self, deadline: Deadline, moves: int = EPOCH_MOVES) -> None:
         """Run a cycle at each temperature, and then a descent from the best schedule."""

@@ -248,7 +248,8 @@ def _split_groups(grouping: Grouping) -> tuple[list[dict[Case, int]], list[Subgr
     The model's groups ignore the risk, because its linear relaxation would be far slower with more of them.
     """
     weighs_risk = grouping.problem.weighs_cancellations
-    queues, subgroups = [], []
+    queues: list[dict[Case, int]] = []
+    subgroups = []
     for group in grouping.groups:
         by_risk: dict[tuple[bool, float, float], dict[Case, int]] = defaultdict(dict)
         for case, first_day in group.cases.items():

@@ -31,6 +31,9 @@ LONGEST_ROUND = {"paper": 6, "patients": 1}
 """Each round is longer than the last, up to this many times the first. Long rounds find what short ones miss."""
 MIN_GAIN = {"paper": 1e-4, "patients": 1e-3}
 """A smaller fall in the objective is not worth waiting for."""
+LARGE_CHOICES, LARGE_MOVES = 20_000, 1
+"""With more choices than this, the relaxation would take most of a quick solve's time, and gain under a thousandth of
+its objective. The search then finds its own prices, with so many moves for each candidate."""
 POLISH_SHARE = {"paper": 0.2, "patients": 0.05}
 """The share of the time limit that is kept for the polish."""
 ONE_ROOM_SHARE = 0.05
@@ -145,19 +148,28 @@ class _Stages:
         """Return the finished search for the goals, and record its bound."""
         search = self.engine.search(self.objective, self.engine.grouping.start)
         search.bound = 0.0
+        if self.options.quick and self.problem.preset == "patients":
+            search.limit_effort()
+            if self.engine.arrays.choices > LARGE_CHOICES:
+                return self._search_without_relaxation(search, deadline)
         search.descend(deadline, 2, QUICK_MOVES)  # so that there is a sensible schedule, however short the limit
         self._report("bounding", search)
         if not search.is_optimal:
             self.engine.guide(search, deadline)
         search.improved = lambda: self._report("searching", search)
         if self.options.quick:
-            if self.problem.preset == "patients":
-                search.limit_effort()
             search.run_round(deadline, QUICK_MOVES)
             self.engine.prove(search, deadline, SMALL_COLUMNS)
         else:
             self._search_until_stalled(search, deadline)
         self.bound = search.bound
+        self.ran_out_of_time = not deadline.left
+        return search
+
+    def _search_without_relaxation(self, search: Search, deadline: Deadline) -> Search:
+        search.descend(deadline, 2, QUICK_MOVES)
+        search.find_own_prices()
+        search.run_round(deadline, LARGE_MOVES)
         self.ran_out_of_time = not deadline.left
         return search
 
