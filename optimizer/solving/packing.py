@@ -60,6 +60,8 @@ class Packing:
         """What is free beside the pinned and the placed cases."""
         self._in_ward = cache(lambda case_id, ward: problem.case[case_id].in_ward(ward))
         self._uses = cache(self._find_uses)
+        self._choices: dict[object, list[Place]] = {}
+        """The result of `list_choices`, which many cases share."""
         self._users: dict[int, set[str]] = defaultdict(set)
         self._certain_use: dict[str, Counter[int]] = defaultdict(Counter)
         """What each placed case uses, whichever of its allowed places it takes."""
@@ -103,13 +105,16 @@ class Packing:
     def list_choices(self, case: Case) -> list[Place]:
         """Return the places that could take the case beside the pinned ones alone, in date order."""
         last_day = self._empty.grouping.last_day(case)
-        options = case.list_ward_options()
-        return [
-            Place(session, option.bed_unit)
-            for session in self._empty.list_open_sessions(case)
-            for option in options
-            if self.problem.sessions[session].day <= last_day and self._empty.fits(option, session, use_held=True)
-        ]
+        key = self._empty.fit_key(case), case.bed_unit, last_day
+        if key not in self._choices:
+            options = case.list_ward_options()
+            self._choices[key] = [
+                Place(session, option.bed_unit)
+                for session in self._empty.list_open_sessions(case)
+                for option in options
+                if self.problem.sessions[session].day <= last_day and self._empty.fits(option, session, use_held=True)
+            ]
+        return self._choices[key]
 
     def day_of(self, place: Place) -> int:
         return self.problem.sessions[place.session].day
@@ -150,7 +155,7 @@ class Packing:
         self._remove(case.id)
         self._columns_solved = 0
         try:
-            moves = self._find_moves(case, [place for place in places if self._might_fit(case.id, place)])
+            moves = self._find_moves(case, places)
         except UndecidedError:
             self.undecided.add(case.id)
             moves = None
@@ -178,15 +183,18 @@ class Packing:
 
     def _allow(self, case_id: str, places: list[Place]) -> None:
         """Record the places that the case may take, and what it uses in all of them."""
+        if self.allowed.get(case_id) == places:
+            return
         self.allowed[case_id] = places
-        certain = Counter(self._uses(case_id, places[0]))
-        for place in places[1:]:
-            certain = certain & Counter(self._uses(case_id, place))
+        certain = self._uses(case_id, places[0])
+        for place in reversed(places):  # the furthest places have the least in common
+            uses = self._uses(case_id, place)
+            certain = {resource: min(use, uses[resource]) for resource, use in certain.items() if resource in uses}
             if not certain:
                 break
         self._total_certain_use.subtract(self._certain_use[case_id])
         self._total_certain_use.update(certain)
-        self._certain_use[case_id] = certain
+        self._certain_use[case_id] = Counter(certain)
 
     def _might_fit(self, case_id: str, place: Place) -> bool:
         """Return whether the case fits beside what the others are certain to use."""
@@ -201,6 +209,7 @@ class Packing:
         for place in places:
             if self._fits(case.id, place, use_held=True):
                 return {case.id: place}
+        places = [place for place in places if self._might_fit(case.id, place)]
         reachable = self._find_reachable(places)
         free_slots = sum(self._spare.count_left(session, use_held=True) for session in reachable)
         if free_slots < self._empty.table.shape_of(case).slots:
