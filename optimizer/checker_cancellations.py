@@ -10,7 +10,7 @@ from math import fsum, sqrt
 from statistics import NormalDist
 
 from theatreplan.optimizer.problem import Case, Problem, Session, UnitDay
-from theatreplan.optimizer.wards import BED_SHARE, GRACE_MINUTES, SHELTER, WardLoad
+from theatreplan.optimizer.wards import GRACE_MINUTES, SHELTER, WardLoad
 
 _NORMAL = NormalDist()
 
@@ -35,7 +35,8 @@ def count_cancellations(problem: Problem, bookings: Iterable[tuple[Case, Session
         _count_for_beds(ward_days[unit_day], own, admitted[unit_day]) - _count_for_beds(ward_days[unit_day], [], [])
         for unit_day, own in chances.items()
     ]
-    return fsum(max(0.0, cancellations) for cancellations in for_time + for_beds)
+    factors = problem.risk_factors
+    return factors.time * fsum(for_time) + factors.beds * fsum(max(0.0, added) for added in for_beds)
 
 
 def _follow_stay(problem: Problem, case: Case, surgery_day: int) -> Iterator[tuple[UnitDay, float]]:
@@ -70,7 +71,7 @@ def _count_for_beds(ward: WardLoad, chances: list[float], admitted: list[Case]) 
     mean = ward.census.mean + fsum(chances)
     sd = sqrt(ward.census.variance + fsum(chance * (1 - chance) for chance in chances))
     cancelled = _expect_excess(mean - ward.beds, sd) - _expect_excess(mean - ward.beds - admissions, sd)
-    return BED_SHARE * cancelled * (1 + SHELTER * sum(case.is_sheltered for case in admitted) / admissions)
+    return cancelled * (1 + SHELTER * sum(case.is_sheltered for case in admitted) / admissions)
 
 
 def _expect_excess(mean: float, sd: float) -> float:

@@ -19,7 +19,7 @@ from statistics import fmean
 
 from theatreplan.optimizer.forecast.days_after import guess_days_after
 from theatreplan.optimizer.model.next_horizon import find_cases_that_cannot_wait
-from theatreplan.optimizer.problem import Case, Harm, Preset, Problem
+from theatreplan.optimizer.problem import Case, Harm, Preset, Problem, RiskFactors
 
 LATENESS_DAYS = 17
 """Need rises by 1 in this many days of lateness."""
@@ -43,6 +43,10 @@ MAX_MARGIN_GAP = 2.5
 """A specialty is measured against a margin at most this far from its own."""
 EXPONENTIAL_RANGE = 4.0
 """The cost is exponential in the need up to this far from the margin."""
+RISK_POWER = 0.6
+RISK_FACTOR_RANGE = 0.3, 1.25
+USUAL_BED_DAYS = 2.2
+"""These three say how much a cancellation counts. See `compute_risk_factors`."""
 _USUAL_CASE = Case(id="", specialty="", minutes=60, expected_minutes=60, priority="", bucket="D0", weight=1)
 """It sets the scale of an empty list."""
 
@@ -85,6 +89,18 @@ def compute_waiting_cost(size: float, need_above_margin: float) -> float:
     return size * factor
 
 
+def compute_risk_factors(margin: float, mean_bed_days: float) -> RiskFactors:
+    """Return how much a cancellation for lack of time, and one for lack of a bed, counts with this waiting list.
+
+    As the margin rises, idle theatre time harms more, so lack of time counts for less. Otherwise caution would feed a
+    backlog. Where stays are long, each patient adds risk to many days, so lack of a bed counts for less. Otherwise
+    such a hospital would keep far more beds empty than one with short stays.
+    """
+    least, most = RISK_FACTOR_RANGE
+    ratios = exp(LOWEST_MARGIN - margin), USUAL_BED_DAYS / (mean_bed_days or USUAL_BED_DAYS)
+    return RiskFactors._make(min(max(ratio**RISK_POWER, least), most) for ratio in ratios)
+
+
 def can_wait(problem: Problem, case: Case) -> bool:
     """Return whether a protected or cancelled patient would still be in time in the next horizon."""
     return not case.goes_first and (case.rebook_by is None or case.rebook_by >= problem.days + NEXT_CHANCE_DAYS)
@@ -97,7 +113,7 @@ def apply_preset(problem: Problem, preset: Preset) -> Problem:
     if problem.preset == "paper":
         return problem
     cases = tuple(replace(case, harm=None, goes_first=False, secured=None) for case in problem.cases)
-    return replace(problem, cases=cases, harm_unit=None)
+    return replace(problem, cases=cases, harm_unit=None, risk_factors=RiskFactors())
 
 
 class HarmScale:
@@ -115,14 +131,16 @@ class HarmScale:
         self._mean_bed_days = fmean(map(self._count_bed_days, cases))
         self._planned_minutes = _count_planned_minutes(problem)
         needs = {case.id: self._compute_need(case) for case in problem.cases}
-        self._margins = _find_margins(problem, needs, self._planned_minutes, self._goes_first)
+        margin, self._margins = _find_margins(problem, needs, self._planned_minutes, self._goes_first)
+        self.risk_factors = compute_risk_factors(margin, self._mean_bed_days)
 
     def apply(self) -> Problem:
         """Return the problem under the preset `patients`."""
         problem = self._problem
         places = max(1.0, self._planned_minutes.total() / self._mean_minutes) if problem.cases else PRICE
         wards = replace(problem.wards, days_after=guess_days_after(problem) if problem.cancellation_cost else {})
-        return replace(problem, cases=tuple(map(self.add_harm, problem.cases)), harm_unit=places / PRICE, wards=wards)
+        cases = tuple(map(self.add_harm, problem.cases))
+        return replace(problem, cases=cases, harm_unit=places / PRICE, wards=wards, risk_factors=self.risk_factors)
 
     def add_harm(self, case: Case) -> Case:
         """Return the case with `harm` and `goes_first` set."""
@@ -178,8 +196,8 @@ def _count_planned_minutes(problem: Problem) -> Counter[str]:
 
 def _find_margins(
     problem: Problem, needs: Mapping[str, float], planned_minutes: Counter[str], goes_first: Container[str]
-) -> dict[str, float]:
-    """Return each specialty's margin: the need of the first patient for whom the hospital has no time.
+) -> tuple[float, dict[str, float]]:
+    """Return the hospital's margin, and each specialty's: the need of the first patient for whom there is no time.
 
     Costs are measured from the margin, so the other goals still count however long the list is. All specialties
     use the hospital's margin, unless their own is far from it. Otherwise one specialty's backlog would make the
@@ -204,4 +222,4 @@ def _find_margins(
     for specialty in {case.specialty for case in problem.cases}:
         own_margin = find_margin(queues[specialty], planned_minutes[specialty])
         margins[specialty] = min(max(hospital_margin, own_margin - MAX_MARGIN_GAP), own_margin + MAX_MARGIN_GAP)
-    return margins
+    return hospital_margin, margins

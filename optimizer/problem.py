@@ -145,6 +145,10 @@ class Case:
     short_notice: bool = True
     """Whether the patient would come at short notice. If not, `Problem.first_usual_admission` applies."""
 
+    def __hash__(self) -> int:
+        """Hash the id alone. Cases are keys of many tables, and hashing every field is slow."""
+        return hash(self.id)
+
     @property
     def group(self) -> str:
         """The name of its surgery group: specialty, ST, days before and after surgery, and bed unit."""
@@ -275,6 +279,16 @@ class Beds(NamedTuple):
     occupied: int
 
 
+class RiskFactors(NamedTuple):
+    """How much a cancellation of each cause counts. `policy.py` sets them, so that one cost suits any hospital."""
+
+    time: float = 1.0
+    beds: float = 1.0
+
+
+_FULL_RISK = RiskFactors()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """A validated snapshot, ready to solve. Vary it with `dataclasses.replace`."""
@@ -312,6 +326,7 @@ class Problem:
     wards: WardForecast = field(default_factory=WardForecast)
     cancellation_cost: float = 0.0
     """What a cancellation on the day adds to the harm. A patient at the margin who is left waiting adds 1."""
+    risk_factors: RiskFactors = _FULL_RISK
     later_sessions: tuple[tuple[Session, ...], ...] = ()
     """The sessions of the following horizons, each with its own day 0. Empty if this horizon's are taken to repeat."""
 

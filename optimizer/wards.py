@@ -18,8 +18,6 @@ GRACE_MINUTES = 15
 """A case starts only if it is expected to end within so many minutes of its session's end."""
 SHELTER = 0.25
 """In the objective, the risk to a protected patient, or to one who was cancelled before, counts this much more."""
-BED_SHARE = 0.6
-"""The objective counts this share of each day's excess patients, since one cancellation eases the next days too."""
 ANY_UNIT = ""
 UNKNOWN_STAY = 0
 """The planned days of an inpatient for whom no discharge is planned."""

@@ -99,6 +99,10 @@ class BookingOffice:
         if self._planner.preset == "patients":
             self._scales[start] = HarmScale(problem)
             problem = self._scales[start].apply()
+            self._shifted[start] = {  # with their harms, but without today's busy days
+                case.id: replace(case, busy=self._shifted[start][case.id].busy) if case.busy else case
+                for case in problem.cases
+            }
         self._known = set(self._waiting)
         schedule = self._planner.plan(problem)
         problem = problem.with_wards(settle_wards(problem, schedule))
@@ -140,13 +144,12 @@ class BookingOffice:
             return
         booked = [booking for session in sessions for booking in lists[session]]
         cases = [self._pinned[booking.case.id] for booking in booked]
-        candidates = [self._add_busy_days(self._shift(case.id, start), start) for case in candidates]
-        cases += map(self._scales[start].add_harm, candidates) if start in self._scales else candidates
+        cases += (self._add_busy_days(self._shift(case.id, start), start) for case in candidates)
         needed = {unit for case in candidates for unit in (self._year.get_unit(case, 0), case.bed_unit, *case.wards)}
         units = [unit for unit in self._year.units if unit in needed]
         problem = self._build_problem(tonight, start, first_admission, cases, sessions, units)
-        if self._year.nightly_cancellation_cost is not None:
-            problem = replace(problem, cancellation_cost=self._year.nightly_cancellation_cost)
+        if start in self._scales:
+            problem = replace(problem, risk_factors=self._scales[start].risk_factors)
         kept = {booking.case.id: booking.session.id for booking in booked}
         schedule = kept | dict(self._planner.top_up(problem, self._known))
         if len(schedule) > len(kept):
@@ -212,7 +215,7 @@ class BookingOffice:
             weight = case.class_weight * self._year.bucket_weights[bucket]
             if (bucket, weight) != (case.bucket, case.weight) or case.pinned_session:
                 case = replace(case, bucket=bucket, weight=weight, pinned_session="" if start else case.pinned_session)
-            shifted[case_id] = case
+            shifted[case_id] = self._scales[start].add_harm(case) if start in self._scales else case
         return shifted[case_id]
 
     def _add_busy_days(self, case: Case, start: int) -> Case:

@@ -67,8 +67,6 @@ class Year:
     fortnights: int = 26
     """The number of horizons."""
     timing: Timing = field(default_factory=Timing)
-    nightly_cancellation_cost: float | None = None
-    """What a cancellation weighs in the nightly step. None means as much as when a horizon is planned."""
     ward_model: WardModel = field(default_factory=WardModel)
     """How stays vary and emergencies come, as learnt before the start."""
     past_stays: tuple[PastStay, ...] = ()

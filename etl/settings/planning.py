@@ -31,7 +31,7 @@ class Model(Section):
 class Risk(Section):
     max_overrun: float | None = Field(default=None, ge=0.001, lt=1)
     stay_sd_share: float | None = Field(default=None, ge=0, le=3)
-    cancellation_cost: float = Field(default=4.0, ge=0, le=1000)
+    cancellation_cost: float = Field(default=5.0, ge=0, le=1000)
 
 
 PROTECTED_DAYS = 31

@@ -1,7 +1,7 @@
 """Guess how full the wards will be on the next horizon's first days, into which this horizon's stays run on."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import zip_longest
 
 from theatreplan.optimizer.problem import Beds, Problem
@@ -62,7 +62,7 @@ def _count_steady_patients(curve: list[float], open_days: list[int]) -> float:
 
 
 def _admit_daily(
-    known: Mapping[int, WardLoad], open_days: Iterable[int], daily: float, curve: list[float]
+    known: Mapping[int, WardLoad], open_days: list[int], daily: float, curve: list[float]
 ) -> dict[int, WardLoad]:
     """Return the days with this many patients admitted on each of the open days."""
     admitted = {}

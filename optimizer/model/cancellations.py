@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from theatreplan.optimizer.model.objective import Floats
 from theatreplan.optimizer.model.resources import Stay
 from theatreplan.optimizer.problem import Case, Problem, Schedule
-from theatreplan.optimizer.wards import BED_SHARE, DAYS_AFTER, GRACE_MINUTES, SHELTER
+from theatreplan.optimizer.wards import DAYS_AFTER, GRACE_MINUTES, SHELTER
 
 MEAN, VARIANCE, PATIENTS, SHELTERED = range(4)
 """The columns of a load: the mean and the variance of the minutes or the beds that are needed, how many patients can
 be cancelled there, and how many of those are protected or were cancelled before."""
-MAX_DISPLACED = 0.15
+MAX_DISPLACED = 0.1
 """A patient who can safely wait is not put first into a ward where that adds more cancellations than this."""
 _NO_RISK, _CLOSED = -1, -2
 
@@ -58,6 +58,7 @@ class RiskTable:
         """By risk: the cancellations that are expected even if nobody is booked. They do not count."""
         self.loads = np.array(loads, float).reshape(-1, 4)
         self._stay_loads = cache(self._find_stay_loads)
+        self._added_for_beds = cache(self._count_added_for_beds)
         self._session_index = {session.id: index for index, session in enumerate(problem.sessions)}
         self.take({case.id: case.pinned_session for case in problem.cases if case.pinned_session in problem.session})
 
@@ -68,11 +69,11 @@ class RiskTable:
 
     def get_stay_loads(self, case: Case) -> StayLoads:
         """Return what the case adds to the wards."""
-        stay = Stay(case.bed_unit, case.preop_days, case.stay_days, case.icu_days, "", case.own_beds)
-        return self._stay_loads(stay, case.is_sheltered)
+        return self._stay_loads(_get_stay(case), case.is_sheltered)
 
     def take(self, bookings: Schedule, sign: int = 1) -> None:
         """Add these bookings to the loads, or with sign −1 take them away."""
+        self._added_for_beds.cache_clear()
         for case_id, session_id in bookings.items():
             self.take_case(self.problem.case[case_id], self._session_index[session_id], sign)
 
@@ -95,7 +96,14 @@ class RiskTable:
 
     def count_added_for_beds(self, case: Case, day: int) -> float:
         """Return how many more cancellations count in the wards if the case is booked on this day too."""
-        days, risks, loads = self.get_stay_loads(case)
+        return self._added_for_beds(_get_stay(case), case.is_sheltered, day)
+
+    def sends_others_home(self, case: Case, day: int) -> bool:
+        """Return whether booking the case on this day adds more than MAX_DISPLACED cancellations in the wards."""
+        return self.count_added_for_beds(case, day) > MAX_DISPLACED * self.problem.risk_factors.beds
+
+    def _count_added_for_beds(self, stay: Stay, is_sheltered: bool, day: int) -> float:
+        days, risks, loads = self._stay_loads(stay, is_sheltered)
         return sum(map(self._count_added, risks[days == day].tolist(), loads[days == day]))
 
     def _count_added(self, risk: int, added: Floats) -> float:
@@ -107,14 +115,14 @@ class RiskTable:
         """Return the cancellations at this load, with the extra weight of its sheltered patients."""
         if patients < 1e-6:
             return 0.0
-        spare = self.capacity[risk] - mean
+        spare, factors = self.capacity[risk] - mean, self.problem.risk_factors
         if risk < len(self.problem.sessions):
             # The chance that the list runs so late that its last case is cancelled. A first case always starts.
-            cancelled = compute_tail(spare / sqrt(variance + 1)) if patients > 1.5 else 0.0
+            cancelled = factors.time * compute_tail(spare / sqrt(variance + 1)) if patients > 1.5 else 0.0
         else:
             # The mean of min(admissions, patients − beds), where that is positive.
             sd = sqrt(max(variance, 1e-12))
-            cancelled = BED_SHARE * sd * (compute_loss(spare / sd) - compute_loss((spare + patients) / sd))
+            cancelled = factors.beds * sd * (compute_loss(spare / sd) - compute_loss((spare + patients) / sd))
         return cancelled * (1 + SHELTER * sheltered / patients)
 
     def _find_stay_loads(self, stay: Stay, is_sheltered: bool) -> StayLoads:
@@ -137,6 +145,10 @@ class RiskTable:
                 counts &= risks != self._risk_at[self._unit_row.get(unit, -1), day - self._first_day]
         days, items = np.nonzero(counts)
         return StayLoads(days, risks[days, items], loads[items])
+
+
+def _get_stay(case: Case) -> Stay:
+    return Stay(case.bed_unit, case.preop_days, case.stay_days, case.icu_days, own_beds=case.own_beds)
 
 
 def compute_tail(z: float) -> float:

@@ -93,9 +93,10 @@ class Risks(NamedTuple):
 
     price: float
     """What a cancellation adds to the measure DUE."""
-    bed_share: float
+    time_factor: float
+    bed_factor: float
     shelter: float
-    """Constants of another file. They are passed in, because numba's cache would not notice a change to them."""
+    """A constant of another file. It is passed in, because numba's cache would not notice a change to it."""
     capacity: Floats
     floor: Floats
     subgroup_load: Floats
@@ -589,9 +590,9 @@ def _count_cancellations(space: SearchSpace, totals: Floats, risk: int) -> Any:
         return 0.0
     sd = np.sqrt(variance)
     if is_session:
-        cancelled = _look_up(TAILS, spare / sd)
+        cancelled = risks.time_factor * _look_up(TAILS, spare / sd)
     else:
-        cancelled = risks.bed_share * sd * (_look_up_loss(spare / sd) - _look_up_loss((spare + patients) / sd))
+        cancelled = risks.bed_factor * sd * (_look_up_loss(spare / sd) - _look_up_loss((spare + patients) / sd))
     return max(0.0, cancelled * (1 + risks.shelter * totals[risk, SHELTERED] / patients) - risks.floor[risk])
 
 

@@ -9,7 +9,7 @@ from theatreplan.optimizer.model.objective import Floats
 from theatreplan.optimizer.problem import Case, Problem
 from theatreplan.optimizer.search.kernel import Risks
 from theatreplan.optimizer.search.rows import compute_starts
-from theatreplan.optimizer.wards import BED_SHARE, SHELTER
+from theatreplan.optimizer.wards import SHELTER
 
 
 def build_risks(problem: Problem, by_subgroup: Sequence[Case], by_stay: Sequence[Case]) -> tuple[Risks, Floats]:
@@ -19,12 +19,13 @@ def build_risks(problem: Problem, by_subgroup: Sequence[Case], by_stay: Sequence
     """
     no_items, no_loads = np.zeros(0, np.int32), np.zeros((0, 4))
     if not problem.weighs_cancellations:
-        return Risks(0.0, 0.0, 0.0, np.zeros(0), np.zeros(0), no_loads, no_items, no_items, no_loads), no_loads
+        return Risks(0.0, 0.0, 0.0, 0.0, np.zeros(0), np.zeros(0), no_loads, no_items, no_items, no_loads), no_loads
     table = RiskTable(problem)
     stays = [table.get_stay_loads(case) for case in by_stay]
     risks = Risks(
         price=problem.cancellation_price,
-        bed_share=BED_SHARE,
+        time_factor=problem.risk_factors.time,
+        bed_factor=problem.risk_factors.beds,
         shelter=SHELTER,
         capacity=np.array(table.capacity, float),
         floor=np.array(table.floor, float),

@@ -4,7 +4,7 @@ from collections.abc import Container, Mapping
 from dataclasses import replace
 
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.model.cancellations import MAX_DISPLACED, RiskTable
+from theatreplan.optimizer.model.cancellations import RiskTable
 from theatreplan.optimizer.model.objective import COUNT, DUE, Objective
 from theatreplan.optimizer.policy import can_wait
 from theatreplan.optimizer.problem import Harm, Problem, Schedule
@@ -52,7 +52,7 @@ def _unpin_displacing(before: Problem, after: Problem) -> Problem:
     displacing = {}
     for case in sorted((case for case in new if can_wait(after, case)), key=lambda case: case.urgency, reverse=True):
         risks.take({case.id: case.pinned_session}, -1)
-        if risks.count_added_for_beds(case, after.session[case.pinned_session].day) > MAX_DISPLACED:
+        if risks.sends_others_home(case, after.session[case.pinned_session].day):
             displacing[case.id] = ""
         else:
             risks.take({case.id: case.pinned_session})

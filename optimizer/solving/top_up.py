@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 
-from theatreplan.optimizer.model.cancellations import MAX_DISPLACED, RiskTable
+from theatreplan.optimizer.model.cancellations import RiskTable
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.policy import can_wait
 from theatreplan.optimizer.problem import Case, Problem, Schedule
@@ -35,18 +35,21 @@ def _choose_session(spare: SpareCapacity, risks: RiskTable, case: Case, *, is_ow
     """Return the best session that has room for the case, or None if it is better left waiting."""
     problem = spare.problem
     last_timely_day = case.due_day if case.goes_first or case.rebook_by is None else case.rebook_by
+    harm = problem.cancellation_cost
+    may_displace = not (harm and can_wait(problem, case))
     offers = []
     for session in spare.list_open_sessions(case):
-        if not spare.fits(case, session):
+        if not spare.has_time(case, session):
             continue
         day = problem.sessions[session].day
-        for_beds = (
-            risks.count_added_for_beds(spare.choose_ward(case, session), day) if problem.weighs_cancellations else 0.0
-        )
-        for_time = risks.count_added_for_time(case, session)
-        cost = spare.grouping.delay_of(case)[day] + problem.cancellation_cost * (for_beds + for_time)
-        if is_owed and (for_beds <= MAX_DISPLACED or not can_wait(problem, case)):
+        in_ward = spare.choose_ward(case, session)
+        cost = spare.grouping.delay_of(case)[day] + harm * risks.count_added_for_beds(in_ward, day)
+        must_book = is_owed and (may_displace or not risks.sends_others_home(in_ward, day))
+        if not must_book and cost >= case.worth:
+            continue
+        cost += harm * risks.count_added_for_time(case, session)
+        if must_book:
             offers.append((max(0, day - last_timely_day), cost, session))
         elif cost < case.worth:
             offers.append((problem.days, cost, session))
-    return min(offers)[2] if offers else None
+    return next((session for _, _, session in sorted(offers) if spare.fits(case, session)), None)

@@ -31,7 +31,7 @@ from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.replan import replan
 from theatreplan.optimizer.solving.solve import solve
 from theatreplan.optimizer.solving.top_up import top_up
-from theatreplan.optimizer.wards import BED_SHARE, Census, WardForecast
+from theatreplan.optimizer.wards import Census, WardForecast
 
 ONLY_HARM = Goals(1, 0, 0, 0)
 
@@ -98,14 +98,30 @@ def test_the_search_and_the_table_count_as_the_checker_does(seed):
 
 def test_the_count_for_time_is_near_the_simulated_one():
     cases = [case(str(number), minutes_sd=18) for number in range(6)]
-    tiny = weigh(problem(cases, [session("s", minutes=375)]))
+    tiny = problem(cases, [session("s", minutes=375)])
     schedule = dict.fromkeys(tiny.case, "s")
     assert count(tiny, schedule) == pytest.approx(compute_outlook(tiny, schedule).expected.no_time, rel=0.2)
 
 
+def test_a_backlog_lowers_the_weight_of_lack_of_time_but_never_to_nothing():
+    def find_share(due_day):
+        return weigh(
+            problem([case(str(number), due_day=due_day) for number in range(9)], [session("s")])
+        ).risk_factors.time
+
+    assert find_share(90) == 1
+    assert find_share(90) > find_share(14) > find_share(-20) == find_share(-400) > 0
+
+
+def test_long_stays_lower_the_weight_of_lack_of_a_bed():
+    hospitals = [weigh(problem([inpatient("a", days)], [session("s")], ward(1))) for days in (2, 7, 90, 300)]
+    short, long, longer, longest = (tiny.risk_factors.beds for tiny in hospitals)
+    assert short > long > longer == longest > 0
+
+
 def test_no_more_are_cancelled_than_are_admitted():
     tiny = with_census(problem([inpatient("a"), inpatient("b")], [session("s", minutes=600)], ward(5)), 30)
-    assert count(weigh(tiny), {"a": "s", "b": "s"}) == pytest.approx(2 * BED_SHARE)
+    assert count(tiny, {"a": "s", "b": "s"}) == pytest.approx(2)
 
 
 def test_a_cost_leaves_a_risky_place_empty_but_not_under_paper():
