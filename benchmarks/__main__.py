@@ -7,7 +7,7 @@ import argparse
 import subprocess
 import sys
 
-PARTS = ("year", "risk", "startup", "search", "rules", "sweep", "estimates", "advice", "monthly", "store")
+PARTS = ("year", "risk", "startup", "search", "growth", "rules", "sweep", "estimates", "advice", "monthly", "store")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))

@@ -2,7 +2,7 @@
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import inf
 from multiprocessing import get_context
 from pathlib import Path
@@ -48,7 +48,8 @@ def time_to_goals(runs: list[Measurement], goals: list[float]) -> list[float]:
 
 def compare_solvers(title: str, folders: list[Path], preset: Preset, limit: float) -> list[list[object]]:
     """Return a row for each solver. HiGHS gets BASELINE_SECONDS, and the others get `limit`."""
-    problems = {folder.name: load_folder(folder, policy=preset)[1] for folder in folders}
+    # No linear model can hold the expected cancellations, so they are left out for every solver.
+    problems = {folder.name: replace(load_folder(folder, policy=preset)[1], cancellation_cost=0) for folder in folders}
     runs_of = {}
     for solver in SOLVERS:
         seconds = BASELINE_SECONDS if solver == "HiGHS" else limit
