@@ -33,8 +33,8 @@ BUCKET_TITLES = {
 }
 PATIENTS_POLICY = (
     "Patients of the most urgent classes are protected: once they are due, they come before every target. "
-    "Other patients' lateness is weighed against the targets for theatre use, bed use and the number of operations. "
-    "So an overdue routine patient can be left out to keep a session or a ward near its planned fullness."
+    "Other patients' lateness is weighed against the risk of cancellations on the day, and against the targets. "
+    "So an overdue routine patient can be left out to keep a session or a ward from being too full."
 )
 
 
