@@ -20,13 +20,14 @@ class Part(IntEnum):
 _PART_BY_POSITION = {"first": Part.FIRST, "early": Part.EARLY, "last": Part.LAST}
 
 
-def rank_in_list(case: Case) -> tuple[Part, bool, tuple[float, float, float, int, str]]:
+def rank_in_list(case: Case) -> tuple[Part, bool, bool, tuple[float, float, float, int, str]]:
     """Return a sort key for the usual order of a list.
 
-    Within each part, patients who go home the same day come first, so that they have time to recover. The most
-    urgent come next.
+    The end of a list is what gets cancelled. So under `patients`, each part begins with those who are protected or
+    were cancelled before. Then come patients who go home the same day, who need time to recover, and then the urgent.
     """
-    return find_usual_part(case), case.stay_days > 1, case.urgency
+    is_sheltered = case.is_sheltered and case.harm is not None
+    return find_usual_part(case), not is_sheltered, case.stay_days > 1, case.urgency
 
 
 def find_usual_part(case: Case) -> Part:

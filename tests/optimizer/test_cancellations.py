@@ -31,6 +31,7 @@ from theatreplan.optimizer.solving.protected import secure_protected
 from theatreplan.optimizer.solving.replan import replan
 from theatreplan.optimizer.solving.solve import solve
 from theatreplan.optimizer.solving.top_up import top_up
+from theatreplan.optimizer.start_times import assign_start_times
 from theatreplan.optimizer.wards import Census, WardForecast
 
 ONLY_HARM = Goals(1, 0, 0, 0)
@@ -171,6 +172,14 @@ def test_the_safer_of_two_timely_places_goes_to_a_protected_or_cancelled_patient
     means = (2, 4) if safe_day == 0 else (4, 2)
     schedule = solve_bookings(weigh(with_census(tiny, *means), 1))
     assert schedule == {"sheltered": f"s{safe_day}", "routine": f"s{1 - safe_day}"}
+
+
+@pytest.mark.parametrize("sheltered", [{"protected": True}, {"rebook_by": 6}])
+def test_a_protected_or_cancelled_patient_is_not_last_on_the_list(sheltered):
+    tiny = problem([case("day case"), inpatient("sheltered", 3, due_day=50, **sheltered)], [session("s", minutes=120)])
+    schedule = dict.fromkeys(tiny.case, "s")
+    assert assign_start_times(weigh(tiny), schedule) == {"sheltered": 0, "day case": 60}
+    assert assign_start_times(tiny, schedule) == {"day case": 0, "sheltered": 60}, "the preset paper"
 
 
 def book_by_replan(tiny):
