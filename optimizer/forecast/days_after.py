@@ -23,7 +23,7 @@ def guess_days_after(problem: Problem) -> dict[UnitDay, WardLoad]:
             stay = case.bed_unit, case.stay_days
             curves[case.bed_unit].append(problem.wards.stays.get(stay, (1.0,) * case.stay_days))
 
-    guesses = {}
+    guesses: dict[UnitDay, WardLoad] = {}
     for unit in sorted({unit for unit, _ in problem.beds or ()}):
         known = {day: load for day in days if (load := _find_known(problem, unit, day))}
         is_booked = any(load.census.admissions for load in known.values())

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.cancellations import RiskTable
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
-from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
+from theatreplan.optimizer.problem import Case, Problem, RiskFactors, Schedule, Session
 from theatreplan.optimizer.wards import WardForecast
 
 RISK_PRICES = (0.0, 0.003, 0.01, 0.03)
@@ -86,7 +86,7 @@ class _Rooms:
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
         self._problem = problem
         self._spare = SpareCapacity(problem, schedule)
-        self._risks = RiskTable(replace(problem, cases=(), beds=None, wards=WardForecast()))
+        self._risks = RiskTable(replace(problem, cases=(), beds=None, wards=WardForecast(), risk_factors=RiskFactors()))
         expected = 0.0
         self._minutes = Counter[_Visit]()
         self.movable: dict[int, list[Case]] = defaultdict(list)

@@ -61,7 +61,7 @@ def warm_up() -> None:
     session = Session(id="session", day=0, specialty="", minutes=30)
     goals = Goals(1, 1, 1, 1)
     toy = Problem(start=date.min, days=1, cases=(case,), sessions=(session,), beds=None, targets=goals, weights=goals)
-    engine = Engine(toy)
+    engine = Engine(replace(toy, harm_unit=1.0, cancellation_cost=1.0))
     deadline = Deadline(inf)
     search = engine.search(Objective.from_weights(toy, goals), {})
     search.descend(deadline, 1)
