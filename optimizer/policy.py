@@ -1,6 +1,7 @@
 """The preset `patients`: what it costs to leave a patient waiting, or to operate after the due date.
 
-Protected patients who cannot safely wait go first, at any cost. The others are compared by these costs:
+Protected patients who cannot safely wait go first, at any cost. The others are compared by these costs, which
+the manual calls their *harm*:
 
 1. `HarmScale` gives each case a *need*, which says how pressing it is. Need is the logarithm of a cost.
 2. `_find_margins` finds the need of the first patient for whom the theatres have no time. This is the *margin*.

@@ -1,7 +1,8 @@
 """Which bookings a replan may move.
 
 A *fixed* booking is placed before any planning, and nothing displaces it. A *kept* booking stays
-where it is, unless it no longer fits. Every other booking is planned again.
+where it is, unless it no longer fits, or moving it saves another operation. Every other booking is
+planned again.
 """
 
 from collections import defaultdict
