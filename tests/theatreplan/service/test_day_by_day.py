@@ -276,7 +276,10 @@ class HospitalDays(RestlessHospital):
         assert operated <= done <= operated | self.seem_operated
 
         assert live.keys() <= self.waiting | unreported
-        assert all(count_days_to(row.date) >= self.today or row.case_id in unreported for row in live.values())
+        # A pin can book a case for today after the day's operations. A log that is behind is awaited for it too.
+        is_log_behind = self.reports_again_on > self.today
+        awaited = unreported | {case for case, pin in self.read_pins().items() if pin and is_log_behind}
+        assert all(count_days_to(row.date) >= self.today or row.case_id in awaited for row in live.values())
         published = self.fetch_rows(
             "SELECT case_id FROM theatreplan.published_schedule WHERE date > :day", day=day(self.today)
         )
@@ -284,6 +287,7 @@ class HospitalDays(RestlessHospital):
 
     def check_the_minutes(self):
         lists = defaultdict(list)
+        to_come = self.waiting - {case for case, _, outcome in self.wrong_rows if outcome}
         query = """
             SELECT p.*, s.date AS session_date, s.start_time + s.minutes * interval '1 minute' AS closes
             FROM theatreplan.published_schedule p LEFT JOIN hospital.sessions s USING (session_id)
@@ -291,7 +295,7 @@ class HospitalDays(RestlessHospital):
         """
         for row in self.fetch_rows(query, day=day(self.today)):
             lists[row.session_id, row.date].append(row)
-            assert row.case_id not in self.waiting or (row.date == row.session_date and row.end_time <= row.closes)
+            assert row.case_id not in to_come or (row.date == row.session_date and row.end_time <= row.closes)
         assert all(one.end_time <= other.start_time for rows in lists.values() for one, other in pairwise(rows))
 
     def check_the_beds(self, before, live, capacity):
