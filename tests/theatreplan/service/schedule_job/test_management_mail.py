@@ -2,11 +2,14 @@
 
 import pytest
 
+from tests.support.days import NO_CAUTION
+
 
 @pytest.fixture
 def published(days, monkeypatch):
     """Return a hospital with a protected patient alone in `solo`, two routine ones in `small`, and six in `large`."""
     monkeypatch.setenv("THEATREPLAN_OFFICE_TO", "office@example.org")
+    days.configure(NO_CAUTION)
     days.add_sessions(solo=3)
     days.add_sessions(120, small=4)
     days.add_sessions(360, large=8)
