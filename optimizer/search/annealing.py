@@ -61,7 +61,7 @@ CANDIDATE_LIMIT = 14
 REPAIR_PENALTIES = 2 * 4.0 ** np.arange(8)
 """The penalty for each overbooked slot or bed in each epoch of a repair, in temperatures."""
 QUICK_CANDIDATES = 7
-"""A quick search under `patients` spends its effort as if there were at most so many candidates for each place."""
+"""A search of limited effort makes its moves as if there were at most so many candidates for each place."""
 MOVES_PER_CALL = 500_000
 """About this many moves are made between two checks of the deadline."""
 

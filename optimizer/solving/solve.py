@@ -148,10 +148,11 @@ class _Stages:
         """Return the finished search for the goals, and record its bound."""
         search = self.engine.search(self.objective, self.engine.grouping.start)
         search.bound = 0.0
-        if self.options.quick and self.problem.preset == "patients":
+        is_large = self.problem.preset == "patients" and self.engine.arrays.choices > LARGE_CHOICES
+        if self.options.quick and (is_large or self.problem.weighs_cancellations):
             search.limit_effort()
-            if self.engine.arrays.choices > LARGE_CHOICES:
-                return self._search_without_relaxation(search, deadline)
+        if self.options.quick and is_large:
+            return self._search_without_relaxation(search, deadline)
         search.descend(deadline, 2, QUICK_MOVES)  # so that there is a sensible schedule, however short the limit
         self._report("bounding", search)
         if not search.is_optimal:
