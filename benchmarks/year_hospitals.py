@@ -15,7 +15,7 @@ ROUGH_YEARS = {
     "short-notice": replace(CHILDREN, bed_load=0.97, short_notice_share=0.3),
 }
 """Years that do not go to plan. In `short-notice`, beds are what binds, and three in ten come at short notice."""
-ROUGH_SEEDS = (601, 602, 603)
+ROUGH_SEEDS = (611, 612, 613)
 
 DEMANDS = (90, 100, 110)
 GENERAL_YEARS = {

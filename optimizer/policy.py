@@ -44,9 +44,9 @@ MAX_MARGIN_GAP = 2.5
 """A specialty is measured against a margin at most this far from its own."""
 EXPONENTIAL_RANGE = 4.0
 """The cost is exponential in the need up to this far from the margin."""
-RISK_POWER = 0.6
-RISK_FACTOR_RANGE = 0.3, 1.25
-USUAL_BED_DAYS = 2.2
+TIME_RISK_POWER = 0.6
+USUAL_BED_DAYS = 3.5
+RISK_FACTOR_RANGE = 0.3, 1.05
 """These three say how much a cancellation counts. See `compute_risk_factors`."""
 _USUAL_CASE = Case(id="", specialty="", minutes=60, expected_minutes=60, priority="", bucket="D0", weight=1)
 """It sets the scale of an empty list."""
@@ -98,8 +98,8 @@ def compute_risk_factors(margin: float, mean_bed_days: float) -> RiskFactors:
     such a hospital would keep far more beds empty than one with short stays.
     """
     least, most = RISK_FACTOR_RANGE
-    ratios = exp(LOWEST_MARGIN - margin), USUAL_BED_DAYS / (mean_bed_days or USUAL_BED_DAYS)
-    return RiskFactors._make(min(max(ratio**RISK_POWER, least), most) for ratio in ratios)
+    factors = exp(TIME_RISK_POWER * (LOWEST_MARGIN - margin)), USUAL_BED_DAYS / (mean_bed_days or USUAL_BED_DAYS)
+    return RiskFactors._make(min(max(factor, least), most) for factor in factors)
 
 
 def can_wait(problem: Problem, case: Case) -> bool:
