@@ -6,12 +6,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from theatreplan.optimizer.explain.barriers import Opening, find_barriers, find_lasting_rules
+from theatreplan.optimizer.model.cancellations import RiskTable
 from theatreplan.optimizer.model.rules import BED_BARRIERS, Barrier, BarrierKind, find_first_day
 from theatreplan.optimizer.model.spare_capacity import SpareCapacity
 from theatreplan.optimizer.problem import NO_SESSION, Case, Problem, Schedule, Session
 
 MAX_DATES = 3
 """The dates of sessions are named only if there are at most this many."""
+LEAST_RISK = 1e-4
+"""A booking that adds fewer expected cancellations than this is not said to add any."""
 
 
 class Obstacle(StrEnum):
@@ -73,6 +76,8 @@ _WORDING = {
 def find_reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
     """Return a reason for every case that the schedule leaves out, by case id."""
     spare = SpareCapacity(problem, schedule)
+    risks = RiskTable(spare.grouping.problem)
+    risks.take(schedule)
     by_kind: dict[object, Reason] = {}
     by_case = {}
     for case in problem.cases:
@@ -81,18 +86,18 @@ def find_reasons(problem: Problem, schedule: Schedule) -> dict[str, Reason]:
         # Cases of one kind have the same reason, so it is worked out once.
         kind = spare.fit_key(case), case.pinned_session, case.booked_day, case.earliest_day >= problem.days
         if kind not in by_kind:
-            by_kind[kind] = _find_reason(spare, case)
+            by_kind[kind] = _find_reason(spare, risks, case)
         by_case[case.id] = by_kind[kind]
     return by_case
 
 
-def _find_reason(spare: SpareCapacity, case: Case) -> Reason:
+def _find_reason(spare: SpareCapacity, risks: RiskTable, case: Case) -> Reason:
     """Return why the case is waiting, with a warning if no later horizon could take it either."""
     if case.booked_day is not None and case.pinned_session in ("", NO_SESSION):
         return _describe_booked_date(spare.problem, case.booked_day)
     if case.pinned_session:
         return Reason(Obstacle.PINNED_OUTSIDE, f"It is pinned to session {case.pinned_session}.")
-    reason = _find_reason_in_horizon(spare, case)
+    reason = _find_reason_in_horizon(spare, risks, case)
     if reason.obstacle is Obstacle.OUTRANKED:
         return reason
     lasting = find_lasting_rules(spare, case)
@@ -110,7 +115,7 @@ def _describe_booked_date(problem: Problem, day: int) -> Reason:
     return Reason(Obstacle.NO_SESSION, f"{given}, {cause}. To book it on another day, clear or change that date.")
 
 
-def _find_reason_in_horizon(spare: SpareCapacity, case: Case) -> Reason:
+def _find_reason_in_horizon(spare: SpareCapacity, risks: RiskTable, case: Case) -> Reason:
     problem = spare.problem
     first_day = find_first_day(problem, case)
     if case.earliest_day >= problem.days:
@@ -118,18 +123,31 @@ def _find_reason_in_horizon(spare: SpareCapacity, case: Case) -> Reason:
         return Reason(Obstacle.NOT_READY, f"It cannot be done before {first_date}, after the horizon.")
     outcome = find_barriers(spare, case)
     if isinstance(outcome, Opening):
-        return Reason(Obstacle.OUTRANKED, _describe_opening(outcome))
+        return Reason(Obstacle.OUTRANKED, _describe_opening(outcome, _list_risks(spare, risks, case, outcome.session)))
     return _describe_barriers(problem, case, first_day, outcome)
 
 
-def _describe_opening(opening: Opening) -> str:
+def _list_risks(spare: SpareCapacity, risks: RiskTable, case: Case, session: Session) -> list[str]:
+    """Return which of "time" and "a bed" someone would be more likely to lack, if the policy weighs that."""
+    if not spare.problem.weighs_cancellations:
+        return []
+    index = spare.table.session_index[session.id]
+    added = {
+        "time": risks.count_added_for_time(case, index),
+        "a bed": risks.count_added_for_beds(spare.choose_ward(case, index), session.day),
+    }
+    return [lack for lack, cancellations in added.items() if cancellations >= LEAST_RISK]
+
+
+def _describe_opening(opening: Opening, risks: list[str]) -> str:
     fits = f"It would fit in session {opening.session.id}"
-    if not opening.overfilled:
+    costs = [f"fill {' and '.join(opening.overfilled)} past the planned fullness"] if opening.overfilled else []
+    if risks:
+        costs.append(f"raise the risk that someone is cancelled for lack of {' or '.join(risks)}")
+    if not costs:
         return f"{fits}, at no cost. To book it, set its pinned_session to that session and replan."
-    return (
-        f"{fits}, but fill {' and '.join(opening.overfilled)} past the planned fullness. "
-        "To book it all the same, set its pinned_session to that session and replan."
-    )
+    remedy = "To book it all the same, set its pinned_session to that session and replan."
+    return f"{fits}, but {', and '.join(costs)}. {remedy}"
 
 
 def _describe_barriers(problem: Problem, case: Case, first_day: int, barred: Mapping[Barrier, list[Session]]) -> Reason:

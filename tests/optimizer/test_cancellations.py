@@ -20,6 +20,7 @@ from tests.support.problems import (
 from theatreplan.optimizer.checker import check
 from theatreplan.optimizer.checker_cancellations import count_cancellations
 from theatreplan.optimizer.deadline import Deadline
+from theatreplan.optimizer.explain.reasons import find_reasons
 from theatreplan.optimizer.forecast.outlook import compute_outlook
 from theatreplan.optimizer.model.cancellations import RiskTable
 from theatreplan.optimizer.model.objective import Objective
@@ -130,6 +131,15 @@ def test_a_cost_leaves_a_risky_place_empty_but_not_under_paper():
     assert solve_bookings(weigh(tiny, 0)) == {"a": "s"}
     assert solve_bookings(weigh(tiny, 100)) == {}
     assert solve_bookings(apply_preset(weigh(tiny, 100), "paper")) == {"a": "s"}
+
+
+def test_a_patient_who_is_left_out_for_the_risk_is_told_so():
+    for_a_bed = with_census(problem([inpatient("a", due_day=40)], [session("s", minutes=600)], ward(5)), 4)
+    waiting = [case(name, minutes_sd=60, due_day=40) for name in "ab"]
+    for tiny, lack in ((for_a_bed, "a bed"), (problem(waiting, [session("s", minutes=150)]), "time")):
+        tiny = weigh(tiny, 100)
+        [reason] = find_reasons(tiny, solve_bookings(tiny)).values()
+        assert f"but raise the risk that someone is cancelled for lack of {lack}. To book it" in reason.detail
 
 
 def test_the_risk_and_not_the_target_says_how_full_a_ward_may_be():

@@ -66,6 +66,7 @@ def test_the_longest_wait_is_listed_though_it_is_not_due(report):
 def test_an_overdue_patient_left_out_for_a_target_is_booked_by_doing_what_the_page_says(cli, snapshot, tmp_path):
     rows = [f"{name},ENT,30,1,ward,C,2026-10-10," for name in "abcd"]
     settings = "[weights]\ndue_dates = 0.01\nbed_use = 10\nor_use = 0.01\nsurgeries = 0.01\n"
+    settings += "[risk]\ncancellation_cost = 0\n"  # otherwise the risk, and no target, says how full a ward may be
     beds = beds_table((10,) * 7, (7,) * 7)
 
     def write_list():
@@ -75,7 +76,7 @@ def test_an_overdue_patient_left_out_for_a_target_is_booked_by_doing_what_the_pa
     left = read_csv(tmp_path / "first/unscheduled.csv")[0]
     page = text_of((tmp_path / "first/report.html").read_text("utf-8"))
     assert int(left["days_overdue"]) > 0
-    assert "an overdue routine patient can be left out to keep a session or a ward near its planned fullness" in page
+    assert "an overdue routine patient can be left out to keep a session or a ward from being too full" in page
     assert "fit in session mon, but fill the beds past the planned fullness. To book it all the same, set its" in page
 
     rows["abcd".index(left["case_id"])] += "mon"
