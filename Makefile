@@ -2,6 +2,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 LINKS := $(addprefix theatreplan/,analytics dags etl optimizer sql)
+IN_PARALLEL := --numprocesses 2 --dist loadfile --no-loadscope-reorder
 LOWEST := .tools/lowest
 QUICK_TESTS := tests/etl/test_database.py tests/etl/store tests/etl/files/test_workbook.py tests/theatreplan/outputs \
 	tests/theatreplan/cli/test_schedule.py tests/theatreplan/service/test_freshness.py \
@@ -15,14 +16,14 @@ demo: .venv/.running
 	$(BIN)/theatreplan demo
 
 test: lint types
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest $(IN_PARALLEL)
 
 # The tests again, on the lowest version of each library that pyproject.toml allows. QUICK=1 leaves out Airflow, and
 # runs a few tests of each library.
 test-lowest: $(UV)
 	$(UV) venv --clear --python $(PYTHON) $(LOWEST)
 	$(UV) pip install --python $(LOWEST) --resolution lowest-direct --group dev --editable '.$(if $(QUICK),,[celery])'
-	$(LOWEST)/bin/pytest $(if $(QUICK),$(QUICK_TESTS),--numprocesses 2 --dist loadfile)
+	$(LOWEST)/bin/pytest $(if $(QUICK),$(QUICK_TESTS),$(IN_PARALLEL))
 
 lint: setup
 	$(BIN)/ruff check .

@@ -18,6 +18,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+SLOW_FILES = ("test_up", "test_dags", "test_released", "test_tutorial", "test_local", "test_docker", "test_day_by_day")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the slow files first, so that neither worker is left with one of them at the end."""
+    rank = {name: index for index, name in enumerate(SLOW_FILES)}
+    items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _isolate_environment(tmp_path_factory):
     """Keep the tests away from the database, the mail server and the Airflow of whoever runs them."""
