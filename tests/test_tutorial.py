@@ -80,11 +80,12 @@ def test_the_replan_lists_the_patients_to_phone(walkthrough):
     assert (folder / "report.html").is_file()
 
 
-def test_the_only_mails_are_one_announcement_for_each_version(walkthrough):
+def test_the_first_version_is_announced_and_each_revision_goes_to_the_office(walkthrough):
     versions = list(walkthrough.home.glob("reports/2027-01-11/v*"))
     subjects = [mail["Subject"] for mail in read_mails(walkthrough.home)]
     assert len(subjects) == len(versions)
-    assert [subject for subject in subjects if "operating schedule" not in subject.lower()] == []
+    assert "operating schedule" in subjects[0].lower()
+    assert [subject for subject in subjects[1:] if not subject.startswith("Booking office")] == []
 
 
 def test_no_mail_names_a_patient(walkthrough):

@@ -12,12 +12,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.support.problems import PRESETS, random_problem, tangled_problem, with_protected, with_risks
+from tests.support.problems import PRESETS, random_problem, ruled_problem, tangled_problem, with_protected, with_risks
 from theatreplan.optimizer.checker_cancellations import count_cancellations
 from theatreplan.optimizer.deadline import Deadline
 from theatreplan.optimizer.model.groups import Grouping
 from theatreplan.optimizer.model.objective import ROOMS, WARDS, Objective
 from theatreplan.optimizer.model.resources import Kind
+from theatreplan.optimizer.problem import Beds
 from theatreplan.optimizer.search.arrays import SearchArrays
 from theatreplan.optimizer.search.kernel import (
     FORBIDDEN,
@@ -29,8 +30,9 @@ from theatreplan.optimizer.search.kernel import (
     anneal,
 )
 from theatreplan.optimizer.solving.protected import secure_protected
+from theatreplan.optimizer.solving.ward_twins import add_twins
 
-KINDS = ("random", "tangled", "risk", "secured", "tangled risk secured", "tangled cancellations")
+KINDS = ("random", "tangled", "risk", "secured", "tangled risk secured", "tangled cancellations", "rules")
 SEEDS = range(8)
 TEMPERATURES = (100.0, 3.0, 0.3) * 8
 """At the hottest, nearly every possible move is accepted. At the others, many are tried and undone."""
@@ -54,6 +56,11 @@ class Totals(NamedTuple):
 def build_problem(kind, seed):
     build = tangled_problem if "tangled" in kind else random_problem
     problem = build(seed, cases=60, sessions=10, preset=PRESETS[seed % 2])
+    if "rules" in kind:
+        problem = ruled_problem(seed, ("max_cases", "list_position"), 60, 10, PRESETS[seed % 2])
+        beds = {(unit, day): Beds(9, 0) for unit in ("ward", "other", "icu") for day in range(-1, 8)}
+        cases = tuple(replace(case, wards=("ward", "other")) for case in problem.cases)
+        problem = add_twins(replace(problem, cases=cases, beds=beds))
     if "risk" in kind:
         cases = (
             replace(case, expected_minutes=case.minutes - 10, minutes_sd=case.minutes / 5) for case in problem.cases

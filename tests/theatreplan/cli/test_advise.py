@@ -9,7 +9,7 @@ from tests.support.snapshots import cases_table, log_table, read_csv
 from theatreplan.analytics.capacity.grid import Change, apply_changes
 from theatreplan.etl.files.folder import read_folder
 from theatreplan.outputs.advice.proposed_folder import OriginalSnapshot
-from theatreplan.outputs.common.pages import render_template
+from theatreplan.outputs.common.pages import load_environment
 from theatreplan.outputs.emails.messages import build_schedule_email
 from theatreplan.workflows.replay import load_year
 
@@ -64,9 +64,7 @@ def test_the_advice_is_written_and_its_proposal_is_a_snapshot(cli, snapshot, tmp
     assert page.count('class="changed"') == 2
     for is_clear, expected in ((True, "8 more patients on time"), (False, "No clear gain (95% interval: −33 to 50)")):
         addition = {"patients": 8, "interval": [-33, 50], "clear": is_clear}
-        assert expected in render_template(
-            "advice_mail.txt", advice=advice | {"additions": [addition | {"title": "A bed"}]}
-        )
+        assert expected in load_environment().get_template("advice_words.txt").module.gain_of(addition, advice)
 
 
 @pytest.mark.parametrize("tables", [{}, {"waiting_list": cases_table(), "beds": None}, {"arrivals": cases_table()}])

@@ -45,7 +45,7 @@ def test_a_pinned_patient_whose_session_is_gone_is_rebooked_first_and_stays_book
     other_session = THURSDAY.replace("thu,", "new,")
     second, printed = plan("second", rows, other_session, first)
     assert read_bookings(second) == {"pinned": "new"}
-    assert "pins to a session that has been removed are cleared: row 2" in printed
+    assert "pins to a session that is closed or has been removed are cleared: row 2" in printed
     assert read_bookings(plan("third", rows, other_session, second)[0]) == {"pinned": "new"}
 
 
