@@ -26,7 +26,8 @@ def find_exchanges(problem: Problem, previous: Schedule, movable: Collection[str
         return {}
     exchanger = _Exchanger(problem, previous, movable, deadline)
     for case in sorted(lost, key=lambda case: (not case.is_sheltered, case.urgency)):
-        exchanger.save(case)
+        if deadline.left:
+            exchanger.save(case)
     return exchanger.new_sessions
 
 
@@ -42,6 +43,10 @@ class _Exchanger:
         self._spare = SpareCapacity(problem, secured | {case.id: case.pinned_session for case in booked})
         self._session_of = {case: self._spare.table.session_index[case.pinned_session] for case in booked}
         """The bookings that may still give way."""
+        self._resources_of = {
+            case: {resource for resource, _ in self._spare.list_uses(case, session)}
+            for case, session in self._session_of.items()
+        }
         self._can_move = cache(self._has_another_place)
         self.new_sessions: dict[str, str] = {}
 
@@ -74,7 +79,7 @@ class _Exchanger:
         others = [
             other
             for other, place in self._session_of.items()
-            if (place == session or any(resource in lacking for resource, _ in spare.list_uses(other, place)))
+            if (place == session or not lacking.isdisjoint(self._resources_of[other]))
             and self._deadline.left
             and self._can_move(other)
         ]

@@ -15,7 +15,7 @@ from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, replace
 
 from theatreplan.optimizer.deadline import Deadline
-from theatreplan.optimizer.problem import Problem, Schedule
+from theatreplan.optimizer.problem import Case, Problem, Schedule, Session
 from theatreplan.optimizer.result import Optimised, Options, Result, SolveStatus
 from theatreplan.optimizer.solving.booked_dates import pin_booked_dates
 from theatreplan.optimizer.solving.exchanges import find_exchanges
@@ -153,9 +153,33 @@ def _describe_booked_date(problem: Problem, case_id: str, schedule: Schedule) ->
     return f"Its booked_date is {problem.date_of(day)}{', when no session can take it' if has_no_session else ''}."
 
 
+def _select_rivals(problem: Problem, kept: dict[str, str], case_id: str, session_id: str) -> dict[str, str]:
+    """Return the kept bookings that could share a session, a surgeon, a bed or the patient with this one."""
+    if session_id not in problem.session:
+        return {}
+    case, session = problem.case[case_id], problem.session[session_id]
+    units = {case.bed_unit, *case.wards}
+    surgeons = {*case.surgeons, *session.surgeons}
+
+    def is_rival(other: Case, place: Session) -> bool:
+        days_later = place.day - session.day
+        if not -other.stay_days - case.preop_days - 1 <= days_later <= case.stay_days + other.preop_days + 1:
+            return False
+        shares_bed = not units.isdisjoint((other.bed_unit, *other.wards)) or bool(case.icu_days and other.icu_days)
+        # A surgeon's other rooms are linked through further surgeons, so the whole of those days is kept.
+        shares_day = bool(surgeons) and abs(days_later) <= 1
+        return place is session or shares_bed or shares_day or bool(case.patient and other.patient == case.patient)
+
+    return {other: place for other, place in kept.items() if is_rival(problem.case[other], problem.session[place])}
+
+
 def _find_broken_rule(problem: Problem, kept: dict[str, str], case_id: str, session_id: str) -> str:
     """Return the checker's message for putting the case's old booking back among the kept ones."""
     booking = {case_id: session_id}
+    # Checking the whole hospital for each lost booking would take minutes.
+    kept = _select_rivals(problem, kept, case_id, session_id)
+    sessions = tuple(problem.session[own] for own in dict.fromkeys((kept | booking).values()) if own in problem.session)
+    problem = replace(problem, cases=tuple(problem.case[own] for own in kept | booking), sessions=sessions)
     # As a pin it needs no notice. But pins override the risk of running over, and may share the first or last place.
     for tried, rules in ((problem.with_pins(booking), None), (problem, ("overrun_risk", "list_position"))):
         for violation in check_bookings(tried, (kept | booking).items()).violations:

@@ -112,7 +112,7 @@ def describe_search(summary: "Summary") -> str:
         objective = f"cost {policy['objective']:.4f}"
     gap = f"{objective}, at most {summary['gap']:.4f} above the best possible"
     if policy and (cancellations := policy.get("cancellations", 0.0)) >= 5e-5:
-        gap += f"; that limit is wide, because its proof ignores the {cancellations:.4f} for expected cancellations"
+        gap += f"; {cancellations:.4f} of that is for expected cancellations, which the proof ignores"
     if summary["model"] == "printed":
         claimed = summary["claimed"]["objective"]
         return f"The paper's printed model claims an objective of {claimed:.4f}; the real {gap}."
