@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterator
 from dataclasses import replace
 from enum import StrEnum
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -221,6 +222,31 @@ class _RemedyFinder:
 
     def _find_displaced(self, case: Case, session: Session) -> tuple[str, ...]:
         """Return the ids of the cases that would lose their booking if this case were pinned to the session."""
-        pinned = self.problem.with_pins(self.fixed | {case.id: session.id})
-        kept = keep_bookings(pinned, self.schedule, Deadline(inf))
-        return tuple(case_id for case_id in self.schedule if case_id not in kept)
+        rivals = self._select_rivals(case, session)
+        cases = tuple(self.problem.case[case_id] for case_id in dict.fromkeys([*rivals, case.id]))
+        pinned = replace(self.problem, cases=cases).with_pins(self.fixed | {case.id: session.id})
+        kept = keep_bookings(pinned, rivals, Deadline(inf))
+        return tuple(case_id for case_id in rivals if case_id not in kept)
+
+    def _select_rivals(self, case: Case, session: Session) -> Schedule:
+        """Return the bookings that use something which the case lacks in this session, or could clash with it."""
+        spare = self.spare
+        uses = spare.list_uses(case, spare.grouping.session_index[session.id])
+        lacking = {resource for resource, amount in uses if amount > spare.count_left(resource, use_held=True)}
+        cluster_of = spare.grouping.clashes.cluster_of
+        cluster = cluster_of.get(session.id)
+        return {
+            case_id: session_id
+            for case_id, session_id in self.schedule.items()
+            if not lacking.isdisjoint(self._resources_of[case_id])
+            or (cluster and cluster_of.get(session_id) == cluster)
+        }
+
+    @cached_property
+    def _resources_of(self) -> dict[str, set[int]]:
+        """By case id, the resources that each booking uses."""
+        session_index = self.spare.grouping.session_index
+        return {
+            case_id: {resource for resource, _ in self.spare.list_uses(self.problem.case[case_id], session_index[own])}
+            for case_id, own in self.schedule.items()
+        }
