@@ -39,6 +39,7 @@ class ResourceTable:
         self._patients = dict.fromkeys(patient for patient, count in cases_by_patient.items() if count > 1)
         """The patients who have several cases."""
 
+        self._facts_of = cache(lambda case: (self.shape_of(case), self.stay_of(case)))
         self.list_session_uses = cache(self._list_session_uses)
         self.list_day_uses = cache(self._list_day_uses)
         self._add_resources()
@@ -60,8 +61,8 @@ class ResourceTable:
 
     def list_uses(self, case: Case, session: int) -> Uses:
         """Return all that this booking uses."""
-        day = self.problem.sessions[session].day
-        return self.list_session_uses(self.shape_of(case), session) + self.list_day_uses(self.stay_of(case), day)
+        shape, stay = self._facts_of(case)
+        return self.list_session_uses(shape, session) + self.list_day_uses(stay, self.problem.sessions[session].day)
 
     def has_room(self, uses: Uses) -> bool:
         """Return whether this much is free for an ordinary booking, beside the pinned cases."""
