@@ -224,7 +224,9 @@ class _RemedyFinder:
         """Return the ids of the cases that would lose their booking if this case were pinned to the session."""
         rivals = self._select_rivals(case, session)
         cases = tuple(self.problem.case[case_id] for case_id in dict.fromkeys([*rivals, case.id]))
-        pinned = replace(self.problem, cases=cases).with_pins(self.fixed | {case.id: session.id})
+        session_ids = {session.id, *rivals.values()}
+        sessions = tuple(other for other in self.problem.sessions if other.id in session_ids)
+        pinned = replace(self.problem, cases=cases, sessions=sessions).with_pins(self.fixed | {case.id: session.id})
         kept = keep_bookings(pinned, rivals, Deadline(inf))
         return tuple(case_id for case_id in rivals if case_id not in kept)
 
