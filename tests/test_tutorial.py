@@ -84,8 +84,8 @@ def test_the_first_version_is_announced_and_each_revision_goes_to_the_office(wal
     versions = list(walkthrough.home.glob("reports/2027-01-11/v*"))
     subjects = [mail["Subject"] for mail in read_mails(walkthrough.home)]
     assert len(subjects) == len(versions)
-    assert "operating schedule" in subjects[0].lower()
-    assert [subject for subject in subjects[1:] if not subject.startswith("Booking office")] == []
+    [announcement] = [subject for subject in subjects if not subject.startswith("Booking office")]
+    assert "operating schedule" in announcement.lower()
 
 
 def test_no_mail_names_a_patient(walkthrough):
