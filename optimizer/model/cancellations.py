@@ -73,7 +73,6 @@ class RiskTable:
 
     def take(self, bookings: Schedule, sign: int = 1) -> None:
         """Add these bookings to the loads, or with sign −1 take them away."""
-        self._added_for_beds.cache_clear()
         for case_id, session_id in bookings.items():
             self.take_case(self.problem.case[case_id], self._session_index[session_id], sign)
 
@@ -83,6 +82,7 @@ class RiskTable:
         if day >= self.problem.frozen_days:
             self.loads[session] += np.multiply(sign, self.get_session_load(case))
         if case.stay_days or case.preop_days:
+            self._added_for_beds.cache_clear()
             days, risks, loads = self.get_stay_loads(case)
             self.loads[risks[days == day]] += sign * loads[days == day]
 

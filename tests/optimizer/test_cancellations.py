@@ -212,3 +212,9 @@ def book_by_replan(tiny):
 def test_at_night_only_a_patient_who_cannot_wait_may_send_another_home(book, given, others_in_ward, is_booked):
     tiny = problem([inpatient("new", **given)], [session("s")], {("ward", 0): Beds(5, 0)})
     assert ("new" in book(weigh(with_census(tiny, others_in_ward), 100))) == is_booked
+
+
+def test_at_night_each_booking_adds_to_the_risk_that_the_next_is_judged_by():
+    waiting = [inpatient(name, protected=True, due_day=60) for name in "abc"]
+    tiny = with_census(problem(waiting, [session("s", minutes=600)], ward(5)), 2)
+    assert len(top_up(weigh(tiny, 100))) == 2, "the third would be too likely to send someone home"
